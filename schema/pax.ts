@@ -1,0 +1,40 @@
+/**
+ * The PAX keywords that override a header: the `field` of the block that each
+ * replaces, the `property` of an entry that it becomes, and its kind.
+ */
+// deno-fmt-ignore
+export const PAX_KEYWORDS = {
+  "path":            { field: "name",     property: "path",     kind: "text" },
+  "linkpath":        { field: "linkname", property: "linkPath", kind: "text" },
+  "size":            { field: "size",     property: "size",     kind: "number" },
+  "uid":             { field: "uid",      property: "uid",      kind: "number" },
+  "gid":             { field: "gid",      property: "gid",      kind: "number" },
+  "uname":           { field: "uname",    property: "uname",    kind: "text" },
+  "gname":           { field: "gname",    property: "gname",    kind: "text" },
+  "mtime":           { field: "mtime",    property: "mtime",    kind: "time" },
+  "atime":           { field: "atime",    property: "atime",    kind: "time" },
+  "ctime":           { field: "ctime",    property: "ctime",    kind: "time" },
+  "SCHILY.devmajor": { field: "devmajor", property: "devMajor", kind: "number" },
+  "SCHILY.devminor": { field: "devminor", property: "devMinor", kind: "number" },
+} as const;
+
+/** The keywords of GNU's three PAX encodings of sparse files. */
+// deno-fmt-ignore
+export const PAX_SPARSE_KEYWORDS = {
+  size:     "GNU.sparse.size",      // 0.0  0.1
+  count:    "GNU.sparse.numblocks", // 0.0  0.1
+  offset:   "GNU.sparse.offset",    // 0.0
+  length:   "GNU.sparse.numbytes",  // 0.0
+  map:      "GNU.sparse.map",       //      0.1
+  name:     "GNU.sparse.name",      //      0.1  1.0
+  realSize: "GNU.sparse.realsize",  //           1.0
+  major:    "GNU.sparse.major",     //           1.0
+  minor:    "GNU.sparse.minor",     //           1.0
+} as const;
+
+/** How the keyword of an extended attribute begins, by its value's encoding. */
+// deno-fmt-ignore
+export const PAX_XATTR_PREFIXES = {
+  raw:    "SCHILY.xattr.",
+  base64: "LIBARCHIVE.xattr.",
+} as const;
