@@ -1,0 +1,319 @@
+import { BLOCK_SIZE } from "../schema/layout.ts";
+import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
+import { END_MARKER_SIZE, isHeader, isZero, padded } from "./block.ts";
+import {
+  badHeader,
+  quote,
+  TarError,
+  type TarWarning,
+  truncated,
+} from "./error.ts";
+import { ENTRY_TYPES, flatten, type Preface } from "./flatten.ts";
+import type { TarHeader } from "./header.ts";
+import { diagnose } from "./identify.ts";
+import { textDecoder } from "./kinds.ts";
+import { type Limits, overLimit, resolveLimits } from "./limits.ts";
+import { isCount } from "./number.ts";
+import { Globals } from "./overrides.ts";
+import { readRecords } from "./pax.ts";
+import {
+  applyMap,
+  isPaxSparse,
+  readGnuMap,
+  readPaxMap,
+  type Steps,
+  unknownEncoding,
+} from "./sparse.ts";
+import {
+  badChecksum,
+  CODECS,
+  type Codecs,
+  createCodecs,
+  dialectOf,
+} from "./variant.ts";
+
+/** How the bytes of an archive are understood, by any of the readers. */
+export interface ParseOptions {
+  /** The legacy code page of names that PAX does not hold, as `"shift_jis"`. */
+  encoding?: string;
+  /** Reads on past end markers, for archives that were concatenated. */
+  ignoreZeros?: boolean;
+  /** Makes a missing end marker `truncated` instead of a warning. */
+  requireEndMarker?: boolean;
+  /** Ceilings on what the archive may cost. */
+  limits?: Limits;
+  /** Hears of what is odd but harmless. */
+  onWarning?: (warning: TarWarning) => void;
+  /** Sees each raw header block, metadata included, before it is checked. */
+  onHeader?: (block: Uint8Array, offset: number) => void;
+}
+
+/** An entry, and where its data lies. */
+export interface Member<H = object> {
+  header: H & TarHeader;
+  /** The entry's own header block: a view of the bytes that were pushed. */
+  block: Uint8Array;
+  /** Where the data starts. */
+  start: number;
+  /** How many bytes of data there are: the content, less its holes. */
+  stored: number;
+}
+
+const { typeflag, size: sizeField } = CODECS.v7.fields;
+const METADATA_FLAGS: ReadonlySet<string> = new Set([
+  FLAG["pax-local"],
+  FLAG["pax-global"],
+  FLAG["solaris-pax"],
+  FLAG["solaris-acl"],
+  FLAG["long-name"],
+  FLAG["long-link"],
+  FLAG["volume-label"],
+]);
+
+/**
+ * Folds header blocks into entries, without doing any IO. A driver moves to
+ * `position` and pushes the `wanted` bytes there, until `wanted` is 0.
+ */
+export class Decoder<H extends object = object> {
+  position = 0;
+  wanted: number = BLOCK_SIZE;
+  /** Where the last entry or metadata header ends: the place to append. */
+  end = 0;
+  globals: Globals | undefined;
+  readonly codecs: Codecs;
+  readonly limits: Required<Limits>;
+
+  readonly #options: ParseOptions;
+  readonly #create: () => H;
+  readonly #decode: (bytes: Uint8Array) => string;
+  #steps = this.#member();
+  #lastPath: string | undefined;
+  /** Bytes that the last entry stated, and may or may not have stored. */
+  #doubtful = 0;
+  readonly #count = { entries: 0, content: 0, stored: 0, metadata: 0 };
+
+  /** `create` gives the object that each header is written onto. */
+  constructor(options: ParseOptions, create: () => H) {
+    this.#options = options;
+    this.#create = create;
+    this.#decode = textDecoder(options.encoding);
+    this.codecs = options.encoding ? createCodecs(options.encoding) : CODECS;
+    this.limits = resolveLimits(options.limits);
+    this.#steps.next();
+  }
+
+  /**
+   * Takes the bytes that the driver found at `offset`. Too few of them, or an
+   * offset short of `position`, say that the input has ended.
+   */
+  push(bytes: Uint8Array, offset: number): Member<H> | undefined {
+    if (offset < this.position) throw truncated(offset, this.#lastPath);
+    this.position += bytes.length;
+    const step = this.#steps.next(bytes);
+    if (!step.done) this.wanted = step.value;
+    else if (!step.value) this.wanted = 0;
+    else {
+      this.#steps = this.#member();
+      this.wanted = this.#steps.next().value as number;
+      return step.value;
+    }
+  }
+
+  /** Refuses input that goes on and on with bytes that are not content. */
+  checkOverhead(position: number): void {
+    if (position - this.#count.stored > this.limits.totalSize + 2 ** 20) {
+      throw overLimit(this.limits, "totalSize", { offset: position });
+    }
+  }
+
+  *#member(): Steps<Member<H> | undefined> {
+    let preface: Preface | undefined;
+    this.#count.metadata = 0;
+    for (;;) {
+      let block: Uint8Array | undefined = yield BLOCK_SIZE;
+      if (!isHeader(block)) block = yield* this.#nonHeader(block, preface);
+      if (!block) return undefined;
+      const offset = this.position - BLOCK_SIZE;
+      this.#options.onHeader?.(block, offset);
+      this.checkOverhead(offset);
+      this.#doubtful = 0;
+      const flag = typeflag.read(block);
+      if (METADATA_FLAGS.has(flag)) {
+        preface = yield* this.#metadata(block, preface);
+        continue;
+      }
+      preface ??= this.#preface(offset);
+      preface.globals = this.globals;
+      const isSparse = flag === FLAG.sparse ||
+        (preface.records !== undefined && isPaxSparse(preface.records));
+      const header = this.#create() as H & TarHeader;
+      flatten(header, block, preface);
+      let stored = header.size;
+      if (isSparse && header.type === "file") {
+        // Reading the map moves on, and a source may then reuse its buffer.
+        block = block.slice();
+        stored = yield* this.#sparse(header, block, preface);
+      }
+      return this.#admit({ header, block, start: this.position, stored }, flag);
+    }
+  }
+
+  #preface(offset: number): Preface {
+    return {
+      offset,
+      codecs: this.codecs,
+      decode: this.#decode,
+      globals: undefined,
+      records: undefined,
+      longName: undefined,
+      longLink: undefined,
+    };
+  }
+
+  /** Reads the body of a metadata header into the next entry's preface. */
+  *#metadata(block: Uint8Array, preface?: Preface): Steps<Preface | undefined> {
+    const offset = this.position - BLOCK_SIZE;
+    const flag = typeflag.read(block);
+    const size = sizeField.read(block);
+    if (!isCount(size)) throw badHeader("its size is not a number", offset);
+    const isGlobal = flag === FLAG["pax-global"];
+    this.#checkMetadata(
+      isGlobal
+        ? size + (this.globals?.size ?? 0)
+        : this.#count.metadata += size,
+    );
+    const body = (yield* this.#read(padded(size))).subarray(0, size);
+    this.end = this.position;
+    if (isGlobal) {
+      const records = readRecords(body, offset);
+      if (records.size) this.globals = new Globals(records, size, this.globals);
+    }
+    if (isGlobal || flag === FLAG["volume-label"]) return preface;
+    preface ??= this.#preface(offset);
+    if (flag === FLAG["long-name"] || flag === FLAG["long-link"]) {
+      const end = body.indexOf(0);
+      const text = this.#decode(end < 0 ? body : body.subarray(0, end));
+      preface[flag === FLAG["long-name"] ? "longName" : "longLink"] = text;
+    } else if (flag !== FLAG["solaris-acl"]) {
+      // Of two local headers in a row, GNU tar and Go keep only the second.
+      preface.records = readRecords(body, offset);
+    }
+    return preface;
+  }
+
+  *#sparse(header: TarHeader, block: Uint8Array, at: Preface): Steps<number> {
+    const next = (): Steps<Uint8Array> => {
+      this.#checkMetadata(this.#count.metadata += BLOCK_SIZE);
+      return this.#read(BLOCK_SIZE);
+    };
+    if (at.records && isPaxSparse(at.records)) {
+      return applyMap(header, yield* readPaxMap(header, at.records, next));
+    }
+    if (dialectOf(block) !== "gnu") throw unknownEncoding(header, "star's");
+    return applyMap(header, yield* readGnuMap(block, next));
+  }
+
+  *#read(count: number): Steps<Uint8Array> {
+    const bytes = count > 0 ? yield count : new Uint8Array();
+    if (bytes.length < count) throw truncated(this.position);
+    return bytes;
+  }
+
+  #checkMetadata(size: number): void {
+    if (size <= this.limits.metadataSize) return;
+    throw overLimit(this.limits, "metadataSize", { offset: this.position });
+  }
+
+  /** Settles what data follows the entry, counts it, and steps past it. */
+  #admit(member: Member<H>, flag: string): Member<H> {
+    const { header, stored } = member;
+    const { path, offset } = header;
+    const hasBody = header.type === "file" || flag === FLAG.dumpdir;
+    if (hasBody) this.position += padded(stored);
+    else if (flag === FLAG.hardlink || ENTRY_TYPES.get(flag) === "file") {
+      this.#doubtful = padded(stored);
+    }
+    if (header.type !== "file") header.size = member.stored = 0;
+    if (!ENTRY_TYPES.has(flag)) {
+      const message = `Reading ${quote(path)} as a file: its type flag ${
+        quote(flag)
+      } is unknown`;
+      this.#options.onWarning?.({
+        code: "unknown-type",
+        message,
+        path,
+        offset,
+      });
+    }
+    this.end = this.position;
+    this.#lastPath = path;
+
+    const [count, limits] = [this.#count, this.limits];
+    count.stored += member.stored;
+    const over = ++count.entries > limits.entries
+      ? "entries"
+      : header.size > limits.entrySize
+      ? "entrySize"
+      : (count.content += header.size) > limits.totalSize && "totalSize";
+    if (over) throw overLimit(limits, over, header);
+    return member;
+  }
+
+  /** Deals with what is no header. Gives the next header, unless this is the end. */
+  *#nonHeader(
+    block: Uint8Array,
+    preface: Preface | undefined,
+  ): Steps<Uint8Array | undefined> {
+    let zeros = 0;
+    for (; !isHeader(block); block = yield BLOCK_SIZE) {
+      const offset = this.position - block.length;
+      const isWhole = block.length === BLOCK_SIZE;
+      this.checkOverhead(offset);
+      if (!isZero(block)) {
+        if (zeros > 0 && !this.#options.ignoreZeros) break;
+        if (isWhole && zeros === 0 && this.#skipDoubtful(offset)) continue;
+        if (isWhole) this.#options.onHeader?.(block, offset);
+        if (offset === 0) throw diagnose(block);
+        throw isWhole ? badChecksum(offset) : truncated(this.position);
+      }
+      if (offset === 0 && !isWhole) throw diagnose(block);
+      if (preface && !isWhole) throw truncated(this.position);
+      if (preface) throw badHeader("no entry follows it", preface.offset);
+      if (!isWhole) {
+        if (zeros < END_MARKER_SIZE) this.#missEndMarker();
+        return undefined;
+      }
+      if ((zeros += BLOCK_SIZE) < END_MARKER_SIZE) continue;
+      if (!this.#options.ignoreZeros) return undefined;
+      this.globals = undefined;
+    }
+    if (zeros > 0 && !this.#options.ignoreZeros) {
+      const offset = this.position - block.length - zeros;
+      throw badHeader("it is all zeros, yet more data follows", offset);
+    }
+    return block;
+  }
+
+  // PAX lets a hard link carry data, while old tars state a size and store
+  // none. Only what follows tells the two apart.
+  #skipDoubtful(offset: number): boolean {
+    if (this.#doubtful === 0) return false;
+    this.end = this.position = offset + this.#doubtful;
+    this.#doubtful = 0;
+    const path = this.#lastPath!;
+    const message = `Ignoring the data of ${quote(path)}, which is not a file`;
+    this.#options.onWarning?.({ code: "ignored-data", message, path, offset });
+    return true;
+  }
+
+  #missEndMarker(): void {
+    const offset = this.position;
+    const found = `stops at byte ${offset} without its end marker`;
+    if (this.#options.requireEndMarker) {
+      const message = `Cannot read the archive: it ${found}`;
+      throw new TarError("truncated", message, { offset });
+    }
+    const message = `The archive ${found}, so entries may be missing`;
+    this.#options.onWarning?.({ code: "missing-end-marker", message, offset });
+  }
+}

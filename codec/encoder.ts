@@ -1,0 +1,301 @@
+import { BLOCK_SIZE, type Layout } from "../schema/layout.ts";
+import { PAX_KEYWORDS, PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
+import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
+import { USTAR } from "../schema/ustar.ts";
+import { padded, seal } from "./block.ts";
+import { quote, TarError } from "./error.ts";
+import { isDevice, type TarFormat, type TarMetadata } from "./header.ts";
+import type { FieldCodec } from "./kinds.ts";
+import { maxOctal } from "./number.ts";
+import { EXACT, type Keyword } from "./overrides.ts";
+import { formatRecords } from "./pax.ts";
+import { formatPaxMap, storedSize, writeGnuMap } from "./sparse.ts";
+import { byteLength, hasEscapedBytes, writeText } from "./text.ts";
+import { exactTime, floorTo, formatTime, SECOND } from "./time.ts";
+import { CODECS, MAGIC } from "./variant.ts";
+import { xattrRecord } from "./xattrs.ts";
+
+/** A format that can be written. */
+export type WriteFormat = Exclude<TarFormat, "star">;
+
+/** A checked header to write. Its `pax` has only records that are no field. */
+export type Outgoing = Omit<TarMetadata, "mtimeNs"> & { mtimeNs?: bigint };
+
+/** Where headers go. */
+export interface Space {
+  /** The next `count` bytes of the archive, still zero, to fill in. */
+  reserve(count: number): Uint8Array;
+}
+
+type Dialect = "v7" | "ustar" | "gnu";
+type Fields = Partial<Record<string, FieldCodec<string | number>>>;
+
+// The header is built aside, since what does not fit it must go out first.
+const BLOCK = new Uint8Array(BLOCK_SIZE);
+const FIELDS = CODECS.ustar.fields;
+
+/**
+ * The keyword table, joined with the fields of a dialect. Access and change
+ * times are left out: Python takes GNU's for a path prefix.
+ */
+function rowsOf(dialect: Dialect): Row[] {
+  const fields: Fields = CODECS[dialect].fields as Fields;
+  return Object.entries(PAX_KEYWORDS).flatMap(([keyword, row]) => {
+    const field = fields[row.field];
+    const { property } = row;
+    if (!field || property === "atime" || property === "ctime") return [];
+    return [{ keyword: keyword as Keyword, property, field }];
+  });
+}
+
+interface Row {
+  keyword: Keyword;
+  property: typeof PAX_KEYWORDS[Keyword]["property"];
+  field: FieldCodec<string | number>;
+}
+
+const ROWS = { v7: rowsOf("v7"), ustar: rowsOf("ustar"), gnu: rowsOf("gnu") };
+
+/**
+ * Writes all that comes before an entry's data. With no format that is ustar,
+ * and PAX records for what ustar cannot hold or `restate` lists.
+ */
+export function encodeEntry(
+  space: Space,
+  header: Outgoing,
+  format?: WriteFormat,
+  restate: readonly Keyword[] = [],
+): void {
+  if (format === undefined || format === "pax") {
+    return encodePaxEntry(space, header, format === "pax", restate);
+  }
+  if (restate.length > 0) {
+    const why = `the archive's global PAX ${restate[0]} would override it`;
+    const message = `Cannot write ${
+      quote(header.path)
+    } as ${format}: ${why}; use format "pax"`;
+    throw new TarError("does-not-fit", message, { path: header.path });
+  }
+  const misfit =
+    fill(header, format).find((keyword) =>
+      format !== "gnu" || !(keyword in LONG_FLAGS)
+    ) ?? extraOf(header, format);
+  if (misfit) throw doesNotFit(header, format, misfit);
+  if (format === "gnu") encodeGnuEntry(space, header);
+  else emitBlock(space);
+}
+
+/** Fills the block, and returns the keywords of the values that did not fit. */
+function fill(header: Outgoing, dialect: Dialect): Keyword[] {
+  begin(BLOCK.fill(0), dialect, FLAG[header.type]);
+  FIELDS.mode.write(BLOCK, header.mode);
+  const overflow: Keyword[] = [];
+  for (const { keyword, property, field } of ROWS[dialect]) {
+    const given = header[property] ?? 0;
+    const value = typeof given === "object"
+      ? Math.floor(given.getTime() / 1000)
+      : given;
+    if (keyword === "path") {
+      if (!fillPath(header, dialect)) overflow.push(keyword);
+    } else if (field.fits(value)) field.write(BLOCK, value);
+    else {
+      overflow.push(keyword);
+      if (typeof value === "number") field.write(BLOCK, 0);
+      else if (keyword === "linkpath") field.write(BLOCK, shorten(value));
+    }
+  }
+  return overflow;
+}
+
+function begin(block: Uint8Array, dialect: Dialect, flag: string): void {
+  const { magic = "", version = "" } = MAGIC[dialect];
+  FIELDS.magic.write(block, magic);
+  FIELDS.version.write(block, version);
+  if (dialect !== "v7" || flag !== FLAG.file) {
+    FIELDS.typeflag.write(block, flag);
+  }
+}
+
+function fillPath(header: Outgoing, dialect: Dialect): boolean {
+  const path = storedPath(header);
+  // A directory's slash is a courtesy to old readers; its flag says as much.
+  if (place(path, dialect) || place(header.path, dialect)) return true;
+  FIELDS.name.write(BLOCK, shorten(path));
+  return false;
+}
+
+function storedPath({ path, type }: Outgoing): string {
+  return type === "directory" && path && path !== "/" ? `${path}/` : path;
+}
+
+/** Writes a path if it fits, split between prefix and name if need be. */
+function place(path: string, dialect: Dialect): boolean {
+  const { name, prefix } = FIELDS;
+  if (name.fits(path)) {
+    name.write(BLOCK, path);
+    return true;
+  }
+  if (dialect !== "ustar") return false;
+  let at = Math.min(USTAR.prefix.width + 1, path.length - 1);
+  while ((at = path.lastIndexOf("/", at - 1)) > 0) {
+    if (!prefix.fits(path.slice(0, at))) continue;
+    if (!name.fits(path.slice(at + 1))) break;
+    prefix.write(BLOCK, path.slice(0, at));
+    name.write(BLOCK, path.slice(at + 1));
+    return true;
+  }
+  return false;
+}
+
+/** The start of a long name, for readers that know no extensions. */
+function shorten(path: string): string {
+  let short = "";
+  let room: number = USTAR.name.width;
+  for (const character of path) {
+    if (character === "\0" || (room -= byteLength(character)) < 0) break;
+    short += character;
+  }
+  // The cut must not make a directory or a ".." of it.
+  return short.replace(/[/.]+$/, "") || "_";
+}
+
+function emitBlock(space: Space): void {
+  seal(BLOCK);
+  space.reserve(BLOCK_SIZE).set(BLOCK);
+}
+
+/** Writes a metadata header and its text. */
+function emitMetadata(
+  space: Space,
+  dialect: Dialect,
+  flag: string,
+  text: string,
+): void {
+  const size = byteLength(text);
+  const bytes = space.reserve(BLOCK_SIZE + padded(size));
+  const block = bytes.subarray(0, BLOCK_SIZE);
+  begin(block, dialect, flag);
+  const name = dialect === "gnu" ? "././@LongLink" : "././@PaxHeader";
+  FIELDS.name.write(block, name);
+  FIELDS.mode.write(block, 0o644);
+  FIELDS.uid.write(block, 0);
+  FIELDS.gid.write(block, 0);
+  FIELDS.size.write(block, size);
+  FIELDS.mtime.write(block, 0);
+  seal(block);
+  writeText(bytes, BLOCK_SIZE, text);
+}
+
+const LONG_FLAGS: Partial<Record<Keyword, string>> = {
+  linkpath: FLAG["long-link"],
+  path: FLAG["long-name"],
+};
+
+function encodeGnuEntry(space: Space, header: Outgoing): void {
+  const { sparse, size } = header;
+  const stored = sparse ? { ...header, size: storedSize(sparse) } : header;
+  for (const keyword of fill(stored, "gnu")) {
+    const text = `${valueOf(header, keyword, false)}\0`;
+    emitMetadata(space, "gnu", LONG_FLAGS[keyword]!, text);
+  }
+  if (sparse) FIELDS.typeflag.write(BLOCK, FLAG.sparse);
+  const extensions = sparse ? writeGnuMap(BLOCK, sparse, size) : [];
+  emitBlock(space);
+  for (const block of extensions) space.reserve(BLOCK_SIZE).set(block);
+}
+
+function encodePaxEntry(
+  space: Space,
+  header: Outgoing,
+  exact: boolean,
+  restate: readonly Keyword[],
+): void {
+  const { sparse, pax, xattrs } = header;
+  const map = sparse ? formatPaxMap(sparse, header.size) : "";
+  const stored = !sparse ? header : {
+    ...header,
+    // A reader that knows no sparse files must not take the map for the file.
+    path: `GNUSparseFile.0/${shorten(header.path.replace(/.*\//s, ""))}`,
+    size: padded(map.length) + storedSize(sparse),
+  };
+  const keywords = fill(stored, "ustar");
+  if (exact) keywords.push("mtime");
+  if (header.atime) keywords.push("atime");
+  if (header.ctime) keywords.push("ctime");
+  if (keywords.length + restate.length === 0 && !sparse && !pax && !xattrs) {
+    return emitBlock(space);
+  }
+
+  const records = new Map<string, string>();
+  for (const keyword of [...keywords, ...restate]) {
+    records.set(keyword, valueOf(stored, keyword, exact));
+  }
+  if (sparse) {
+    records.set(SPARSE.major, "1").set(SPARSE.minor, "0")
+      .set(SPARSE.name, header.path).set(SPARSE.realSize, String(header.size));
+  }
+  const isBinary = [...records.values()].some(hasEscapedBytes);
+  for (const [keyword, value] of pax ?? []) records.set(keyword, value);
+  for (const [name, value] of xattrs ?? []) {
+    records.set(...xattrRecord(name, value));
+  }
+  const charset = isBinary ? formatRecords(BINARY) : "";
+  const text = charset + formatRecords(records);
+  emitMetadata(space, "ustar", FLAG["pax-local"], text);
+  emitBlock(space);
+  if (sparse) writeText(space.reserve(padded(map.length)), 0, map);
+}
+
+const BINARY = new Map([["hdrcharset", "BINARY"]]);
+
+/** A field's value, as a PAX record has it. */
+function valueOf(header: Outgoing, keyword: Keyword, exact: boolean): string {
+  const row = PAX_KEYWORDS[keyword];
+  if (keyword === "path") return storedPath(header);
+  if (row.kind !== "time") return String(header[row.property] ?? 0);
+  const date = header[row.property] ?? header.mtime;
+  const time = exactTime(date, header[EXACT[row.property]]);
+  return formatTime(exact ? time : floorTo(time, SECOND));
+}
+
+type Misfit = Keyword | "type" | "pax" | "xattrs";
+
+/** What the entry has, beside its fields, that the dialect has no place for. */
+function extraOf(header: Outgoing, dialect: Dialect): Misfit | undefined {
+  const { type } = header;
+  if (dialect === "v7" && (isDevice(type) || type === "fifo")) return "type";
+  if (header.xattrs) return "xattrs";
+  if (header.pax) return "pax";
+  // A long name ends at its first NUL.
+  if (header.path.includes("\0")) return "path";
+  if (header.linkPath.includes("\0")) return "linkpath";
+}
+
+function doesNotFit(header: Outgoing, format: Dialect, what: Misfit): TarError {
+  const gnuHoldsIt = !extraOf(header, "gnu") &&
+    fill(header, "gnu").every((keyword) => keyword in LONG_FLAGS);
+  return new TarError(
+    "does-not-fit",
+    `Cannot write ${quote(header.path)} as ${format}: ${
+      describe(header, what)
+    }; use format "pax"${gnuHoldsIt ? ' or "gnu"' : ""}`,
+    { path: header.path },
+  );
+}
+
+function describe(header: Outgoing, what: Misfit): string {
+  if (what === "type") return `it has no type ${header.type}`;
+  if (what === "xattrs") return "it has no place for xattrs";
+  if (what === "pax") {
+    const [keyword] = header.pax!.keys();
+    return `it has no place for the pax record ${quote(keyword)}`;
+  }
+  const { field, property, kind } = PAX_KEYWORDS[what];
+  const value = valueOf(header, what, false);
+  if (kind === "text") {
+    return `its ${property} of ${byteLength(value)} bytes does not fit`;
+  }
+  const max = maxOctal((USTAR as Layout)[field].width);
+  const bound = value.startsWith("-") ? "below 0" : `above ${max}`;
+  return `${property} ${value} is ${bound}`;
+}

@@ -1,0 +1,140 @@
+import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
+import { TYPE_FLAGS } from "../schema/type_flags.ts";
+import { badHeader, quote } from "./error.ts";
+import { type EntryType, isDevice, isLink, type TarHeader } from "./header.ts";
+import { isCount } from "./number.ts";
+import {
+  EXACT,
+  type Globals,
+  type Origin,
+  override,
+  withoutDeleted,
+} from "./overrides.ts";
+import { trimSlashes } from "./text.ts";
+import { dateAt, SECOND } from "./time.ts";
+import { type Codecs, dialectOf } from "./variant.ts";
+import { readXattrs } from "./xattrs.ts";
+
+/** What the metadata headers before an entry said about it. */
+export interface Preface extends Origin {
+  codecs: Codecs;
+  globals: Globals | undefined;
+  records: Map<string, string> | undefined;
+  longName: string | undefined;
+  longLink: string | undefined;
+}
+
+/** What each flag that stands for an entry means. */
+export const ENTRY_TYPES: ReadonlyMap<string, EntryType> = new Map([
+  [TYPE_FLAGS["old-file"], "file"],
+  [TYPE_FLAGS.contiguous, "file"],
+  [TYPE_FLAGS.sparse, "file"],
+  [TYPE_FLAGS.dumpdir, "directory"],
+  ...([
+    "file",
+    "directory",
+    "symlink",
+    "hardlink",
+    "character-device",
+    "block-device",
+    "fifo",
+  ] as const).map((type) => [TYPE_FLAGS[type], type] as const),
+]);
+
+/**
+ * Fills in a flat header from an entry's block and its preface. `size` is left
+ * as the archive states it, whatever the type.
+ */
+export function flatten(
+  header: TarHeader,
+  block: Uint8Array,
+  preface: Preface,
+): void {
+  readBlock(header, block, preface);
+  const { globals, records } = preface;
+  if (globals || records) {
+    header.format = "pax";
+    for (const [keyword, value] of globals?.overrides ?? []) {
+      if (!records?.has(keyword)) override(header, keyword, value, preface);
+    }
+    if (records) readRecords(header, records, preface);
+    if (globals) globals.show(header, records);
+    else if (records) header.pax = withoutDeleted(records);
+  }
+  if (header.path.endsWith("/")) {
+    // Before POSIX, the slash was all that marked a directory.
+    if (header.type === "file") header.type = "directory";
+    header.path = trimSlashes(header.path);
+  }
+  if (!isLink(header.type)) header.linkPath = "";
+  // Some systems store "nobody" as -2.
+  if (header.uid < 0) header.uid += 2 ** 32;
+  if (header.gid < 0) header.gid += 2 ** 32;
+  check(header, "size", isCount(header.size));
+  check(header, "uid", isCount(header.uid));
+  check(header, "gid", isCount(header.gid));
+  check(header, "mode", !Number.isNaN(header.mode));
+  check(header, "mtime", !Number.isNaN(header.mtime.getTime()));
+  check(header, "devmajor", isCount(header.devMajor ?? 0));
+  check(header, "devminor", isCount(header.devMinor ?? 0));
+  header.mode &= 0o7777;
+}
+
+function readBlock(
+  header: TarHeader,
+  block: Uint8Array,
+  { codecs, longName, longLink, offset }: Preface,
+): void {
+  const format = dialectOf(block);
+  const fields = codecs.ustar.fields;
+  const name = fields.name.read(block);
+  const prefix = format === "ustar" || format === "star"
+    ? codecs[format].fields.prefix.read(block)
+    : "";
+  const seconds = fields.mtime.read(block);
+  header.path = longName ?? (prefix ? `${prefix}/${name}` : name);
+  header.type = ENTRY_TYPES.get(fields.typeflag.read(block)) ?? "file";
+  header.size = fields.size.read(block);
+  header.mode = fields.mode.read(block);
+  header.uid = fields.uid.read(block);
+  header.gid = fields.gid.read(block);
+  header.uname = format === "v7" ? "" : fields.uname.read(block);
+  header.gname = format === "v7" ? "" : fields.gname.read(block);
+  header.linkPath = longLink ?? fields.linkname.read(block);
+  header.mtime = dateAt(seconds * 1000);
+  header.mtimeNs = BigInt(seconds || 0) * SECOND;
+  header.format = format;
+  header.offset = offset;
+  if (format !== "v7" && isDevice(header.type)) {
+    header.devMajor = fields.devmajor.read(block);
+    header.devMinor = fields.devminor.read(block);
+  }
+  if (format === "gnu" || format === "star") {
+    for (const time of ["atime", "ctime"] as const) {
+      // Usually blank; and old Go wrote a prefix here, which is no number.
+      const seconds = codecs[format].fields[time].read(block);
+      if (!seconds) continue;
+      header[time] = dateAt(seconds * 1000);
+      header[EXACT[time]] = BigInt(seconds) * SECOND;
+    }
+  }
+}
+
+function readRecords(
+  header: TarHeader,
+  records: Map<string, string>,
+  origin: Origin,
+): void {
+  for (const [keyword, value] of records) {
+    override(header, keyword, value, origin);
+  }
+  override(header, "path", records.get(SPARSE.name) ?? "", origin);
+  const xattrs = readXattrs(records);
+  if (xattrs) header.xattrs = xattrs;
+}
+
+function check(header: TarHeader, field: string, isValid: boolean): void {
+  if (isValid) return;
+  const found = `the ${field} of ${quote(header.path)} is not a usable number`;
+  throw badHeader(found, header.offset);
+}

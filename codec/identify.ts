@@ -1,0 +1,49 @@
+// deno-lint-ignore-file no-control-regex
+import { V7 } from "../schema/v7.ts";
+import { BLOCK_SIZE } from "../schema/layout.ts";
+import { isZero } from "./block.ts";
+import { quote, TarError, truncated } from "./error.ts";
+import { decodeText } from "./text.ts";
+import { badChecksum, dialectOf } from "./variant.ts";
+
+/** What people mistake for a tar archive, by its first bytes, and what to do. */
+// deno-fmt-ignore
+const IMPOSTORS: [RegExp, string][] = [
+  [/^$/,                      "empty; check that it was written or downloaded"],
+  [/^PK(\x03\x04|\x05\x06)/,  "a zip archive; use a zip library"],
+  [/^7z\xbc\xaf/,             "a 7z archive; use 7-Zip"],
+  [/^Rar!/,                   "a RAR archive; use unrar"],
+  [/^!<arch>\n/,              "an ar archive, such as a Debian package; take its data.tar out with ar"],
+  [/^\x1f\x8b/,               "compressed twice; gunzip it first"],
+  [/^\x1f\x9d/,               "compressed with compress (.Z); decompress it first"],
+  [/^LZIP/,                   "compressed with lzip; decompress it first"],
+  [/^\x04\x22\x4d\x18/,       "compressed with lz4; decompress it first"],
+  [/^version https:\S*git-lfs/, "a Git LFS pointer; run git lfs pull"],
+  [/^(\xef\xbb\xbf)?\s*<(!doctype|html|head|body)/i, "an HTML page, perhaps an error or a login; check the URL"],
+];
+
+/** The first bytes of some input, a character each, for a pattern to match. */
+export function signature(bytes: Uint8Array): string {
+  return String.fromCharCode(...bytes.subarray(0, 100));
+}
+
+/** Says what is wrong with input whose first block is not a header. */
+export function diagnose(head: Uint8Array): TarError {
+  const start = signature(head);
+  const impostor = IMPOSTORS.find(([pattern]) => pattern.test(start))?.[1];
+  if (!impostor && resemblesHeader(head)) {
+    return head.length < BLOCK_SIZE ? truncated(head.length) : badChecksum(0);
+  }
+  const found = impostor ??
+    `not tar: it starts with ${quote(decodeText(head.subarray(0, 24)))}`;
+  const message = `Cannot read the archive: the input is ${found}`;
+  return new TarError("not-tar", message, { offset: 0 });
+}
+
+// Text can have "ustar" in the right place, but has no NUL after it.
+function resemblesHeader(head: Uint8Array): boolean {
+  if (dialectOf(head) !== "v7" && head.includes(0)) return true;
+  const name = head.subarray(V7.name.offset, V7.name.offset + V7.name.width);
+  const end = name.indexOf(0);
+  return head.length < BLOCK_SIZE && end > 0 && isZero(name.subarray(end));
+}

@@ -1,0 +1,26 @@
+/**
+ * What the bytes mean: a generic codec for any table of fields, and the making
+ * and parsing of one header or one set of PAX records. Pure and synchronous.
+ *
+ * ```ts
+ * import { createCodec, encodeHeader } from "@tartan/tar/codec";
+ * import { USTAR } from "@tartan/tar/schema";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const block = encodeHeader({ format: "ustar", name: "a.txt", uid: 1000 });
+ * assertEquals(createCodec(USTAR).fields.uid.read(block), 1000);
+ * ```
+ *
+ * @module
+ */
+
+export { checksum } from "./block.ts";
+export { type Codec, createCodec } from "./codec.ts";
+export type { CodecOptions, FieldCodec } from "./kinds.ts";
+export { decodePax, encodePax } from "./pax.ts";
+export {
+  type BlockVariant,
+  decodeHeader,
+  encodeHeader,
+  type Variant,
+} from "./variant.ts";

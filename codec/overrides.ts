@@ -1,0 +1,114 @@
+import { PAX_KEYWORDS } from "../schema/pax.ts";
+import { badHeader, quote } from "./error.ts";
+import type { TarMetadata } from "./header.ts";
+import { parseCount } from "./number.ts";
+import { encodeText, hasEscapedBytes } from "./text.ts";
+import { dateOf, parseTime } from "./time.ts";
+
+/** A keyword that overrides a field of the header. */
+export type Keyword = keyof typeof PAX_KEYWORDS;
+
+/** The rows of the keyword table, safe to look up by an archive's own text. */
+export const KEYWORDS: ReadonlyMap<string, typeof PAX_KEYWORDS[Keyword]> =
+  new Map(Object.entries(PAX_KEYWORDS));
+
+/** Where records came from, and how to read text in them that is not UTF-8. */
+export interface Origin {
+  offset: number;
+  decode(bytes: Uint8Array): string;
+}
+
+/** Sets what one PAX record says on the header, if it is in the table. */
+export function override(
+  header: TarMetadata,
+  keyword: string,
+  value: string,
+  origin: Origin,
+): void {
+  const row = KEYWORDS.get(keyword);
+  if (!row) return;
+  if (value === "") {
+    // POSIX has an empty value delete the field. An entry cannot do without
+    // its path or numbers, so for those the header block shows through.
+    if (row.property === "uname" || row.property === "gname") {
+      header[row.property] = "";
+    }
+  } else if (row.kind === "text") {
+    header[row.property] = hasEscapedBytes(value)
+      ? origin.decode(encodeText(value))
+      : value;
+  } else if (row.kind === "number") {
+    const number = value[0] === "-"
+      ? -parseCount(value.slice(1))
+      : parseCount(value);
+    if (Number.isNaN(number)) throw badValue(keyword, value, origin);
+    header[row.property] = number;
+  } else {
+    const time = parseTime(value);
+    if (time === undefined) throw badValue(keyword, value, origin);
+    header[row.property] = dateOf(time);
+    header[EXACT[row.property]] = time;
+  }
+}
+
+/** The property that holds each time in nanoseconds. */
+export const EXACT = {
+  mtime: "mtimeNs",
+  atime: "atimeNs",
+  ctime: "ctimeNs",
+} as const;
+
+function badValue(keyword: string, value: string, origin: Origin): Error {
+  const found = `the PAX ${keyword} ${quote(value)} is not a usable number`;
+  return badHeader(found, origin.offset);
+}
+
+/** The global records so far: the latest header's, over all earlier ones. */
+export class Globals {
+  /** The records that override a field. There are a dozen at most. */
+  readonly overrides: Map<string, string>;
+  /** The bytes that all the records took. */
+  readonly size: number;
+  readonly #records: Map<string, string>;
+  readonly #earlier: Globals | undefined;
+
+  constructor(records: Map<string, string>, size: number, earlier?: Globals) {
+    this.size = size + (earlier?.size ?? 0);
+    this.#records = records;
+    this.#earlier = earlier;
+    this.overrides = new Map(earlier?.overrides);
+    for (const [keyword, value] of records) {
+      if (KEYWORDS.has(keyword)) this.overrides.set(keyword, value);
+    }
+  }
+
+  /**
+   * Gives the header its `pax`, merged on first use. Merging for every entry
+   * would cost the number of global records times the number of entries.
+   */
+  show(header: TarMetadata, local: Map<string, string> | undefined): void {
+    let merged: TarMetadata["pax"];
+    Object.defineProperty(header, "pax", {
+      enumerable: true,
+      configurable: true,
+      get: () => merged ??= this.#merge(local),
+      set: (records: TarMetadata["pax"]) => merged = records ?? new Map(),
+    });
+  }
+
+  #merge(local: Map<string, string> = new Map()): Map<string, string> {
+    const layers = [local, this.#records];
+    for (let at = this.#earlier; at; at = at.#earlier) layers.push(at.#records);
+    return withoutDeleted(new Map(layers.reverse().flatMap((map) => [...map])));
+  }
+}
+
+/** Removes the records that an empty value deletes. */
+export function withoutDeleted(
+  records: Map<string, string>,
+): Map<string, string> {
+  for (const [keyword, value] of records) {
+    if (value === "") records.delete(keyword);
+  }
+  return records;
+}

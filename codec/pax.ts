@@ -1,0 +1,106 @@
+import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
+import { isZero } from "./block.ts";
+import { badHeader, quote, TarError } from "./error.ts";
+import { byteLength, decodeText, writeText } from "./text.ts";
+
+const [NEWLINE, SPACE, EQUALS, ZERO, NINE] = [0x0a, 0x20, 0x3d, 0x30, 0x39];
+
+/**
+ * Parses the body of a PAX header. In a value, bytes that are not UTF-8 become
+ * U+DC80 to U+DCFF, so binary values survive.
+ *
+ * ```ts
+ * import { decodePax } from "@tartan/tar/codec";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const records = decodePax(new TextEncoder().encode("16 path=a = b.c\n"));
+ * assertEquals(records.get("path"), "a = b.c");
+ * ```
+ */
+export function decodePax(bytes: Uint8Array): Map<string, string> {
+  return readRecords(bytes);
+}
+
+/** {@link decodePax}, with the header's offset for errors. */
+export function readRecords(
+  bytes: Uint8Array,
+  offset?: number,
+): Map<string, string> {
+  const records = new Map<string, string>();
+  const oldMap: string[] = [];
+  // While each byte is one character, one decoding serves every record.
+  const whole = decodeText(bytes);
+  const text = whole.length === bytes.length
+    ? (from: number, to: number) => whole.slice(from, to)
+    : (from: number, to: number) => decodeText(bytes.subarray(from, to));
+  for (let start = 0; start < bytes.length;) {
+    if (bytes[start] === 0 && isZero(bytes.subarray(start))) break;
+    let at = start;
+    let length = 0;
+    while (bytes[at] >= ZERO && bytes[at] <= NINE) {
+      length = length * 10 + bytes[at++] - ZERO;
+    }
+    const last = start + length - 1;
+    let equals = at + 1;
+    while (equals < bytes.length && bytes[equals] !== EQUALS) equals++;
+    if (
+      bytes[at] !== SPACE || bytes[last] !== NEWLINE ||
+      equals === at + 1 || equals >= last
+    ) {
+      const found = quote(text(start, Math.min(start + 40, bytes.length)));
+      throw badHeader(`the PAX record at ${found} is malformed`, offset);
+    }
+    const keyword = text(at + 1, equals);
+    const value = text(equals + 1, last);
+    // Sparse 0.0 repeats two keywords. Together they make what 0.1 calls a map.
+    if (keyword === SPARSE.offset || keyword === SPARSE.length) {
+      if (keyword !== (oldMap.length % 2 ? SPARSE.length : SPARSE.offset)) {
+        throw badHeader(`${keyword} is out of order`, offset);
+      }
+      oldMap.push(value);
+    } else records.set(keyword, value);
+    start = last + 1;
+  }
+  if (oldMap.length > 0) records.set(SPARSE.map, oldMap.join(","));
+  return records;
+}
+
+/**
+ * Makes the body of a PAX header.
+ *
+ * ```ts
+ * import { encodePax } from "@tartan/tar/codec";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const bytes = encodePax(new Map([["uid", "3000000"]]));
+ * assertEquals(new TextDecoder().decode(bytes), "15 uid=3000000\n");
+ * ```
+ */
+export function encodePax(
+  records: ReadonlyMap<string, string>,
+): Uint8Array<ArrayBuffer> {
+  const text = formatRecords(records);
+  const bytes = new Uint8Array(byteLength(text));
+  writeText(bytes, 0, text);
+  return bytes;
+}
+
+/** {@link encodePax}, as text. */
+export function formatRecords(records: ReadonlyMap<string, string>): string {
+  let text = "";
+  for (const [keyword, value] of records) {
+    if (keyword === "" || keyword.includes("=")) {
+      throw new TarError(
+        "does-not-fit",
+        `Cannot write the PAX keyword ${
+          quote(keyword)
+        }: it is empty or has "="`,
+      );
+    }
+    // The length counts its own digits, and they may carry it past a power of ten.
+    const rest = byteLength(keyword) + byteLength(value) + " =\n".length;
+    const length = rest + String(rest + String(rest).length).length;
+    text += `${length} ${keyword}=${value}\n`;
+  }
+  return text;
+}

@@ -1,0 +1,137 @@
+import { GNU, GNU_MAGIC } from "../schema/gnu.ts";
+import { BLOCK_SIZE, type Field, type RecordOf } from "../schema/layout.ts";
+import { STAR, STAR_MAGIC } from "../schema/star.ts";
+import { USTAR, USTAR_MAGIC } from "../schema/ustar.ts";
+import { V7 } from "../schema/v7.ts";
+import { isHeader, seal } from "./block.ts";
+import { type Codec, createCodec } from "./codec.ts";
+import { TarError } from "./error.ts";
+
+/** A header block, field by field, in the layout that its `format` names. */
+export type BlockVariant =
+  | { format: "v7" } & RecordOf<typeof V7>
+  | { format: "ustar" } & RecordOf<typeof USTAR>
+  | { format: "gnu" } & RecordOf<typeof GNU>
+  | { format: "star" } & RecordOf<typeof STAR>;
+
+/** An entry's header as stored: a block, or a ustar block and PAX records. */
+export type Variant =
+  | BlockVariant
+  | { format: "pax"; records: ReadonlyMap<string, string> }
+    & RecordOf<typeof USTAR>;
+
+/** The layout of a block. */
+export type Dialect = BlockVariant["format"];
+
+/** A codec for each layout. */
+export interface Codecs {
+  v7: Codec<typeof V7>;
+  ustar: Codec<typeof USTAR>;
+  gnu: Codec<typeof GNU>;
+  star: Codec<typeof STAR>;
+}
+
+/** Makes the codecs that read text in a given code page. */
+export function createCodecs(encoding?: string): Codecs {
+  return {
+    v7: createCodec(V7, { encoding }),
+    ustar: createCodec(USTAR, { encoding }),
+    gnu: createCodec(GNU, { encoding, base256: true }),
+    star: createCodec(STAR, { encoding }),
+  };
+}
+
+/** The codecs for UTF-8. */
+export const CODECS: Codecs = createCodecs();
+
+/** The fields that mark each dialect. */
+export const MAGIC: Record<Dialect, { magic?: string; version?: string }> = {
+  v7: {},
+  ustar: USTAR_MAGIC,
+  gnu: GNU_MAGIC,
+  star: STAR_MAGIC,
+};
+
+/** Tells a block's layout by its magic. */
+export function dialectOf(block: Uint8Array): Dialect {
+  const fields = CODECS.star.fields;
+  const magic = fields.magic.read(block);
+  if (magic === GNU_MAGIC.magic) {
+    return fields.version.read(block) === GNU_MAGIC.version ? "gnu" : "ustar";
+  }
+  if (magic !== USTAR_MAGIC.magic) return "v7";
+  const isStar = fields.trailer.read(block) === STAR_MAGIC.trailer ||
+    // xustar has no trailer, but its times show: star ends them with a space.
+    (lastByte(block, STAR.atime) === " " &&
+      lastByte(block, STAR.ctime) === " " &&
+      lastByte(block, STAR.prefix) === "\0");
+  return isStar ? "star" : "ustar";
+}
+
+function lastByte(block: Uint8Array, { offset, width }: Field): string {
+  return String.fromCharCode(block[offset + width - 1]);
+}
+
+/**
+ * Parses the header block at the start of `bytes`, or throws `bad-checksum`.
+ * The result narrows by `format`.
+ *
+ * ```ts
+ * import { decodeHeader, encodeHeader } from "@tartan/tar/codec";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const block = encodeHeader({ format: "ustar", prefix: "src", name: "a.ts" });
+ * const header = decodeHeader(block);
+ * if (header.format === "ustar") assertEquals(header.prefix, "src");
+ * // @ts-expect-error A GNU header has no prefix.
+ * if (header.format === "gnu") header.prefix;
+ * ```
+ */
+export function decodeHeader(bytes: Uint8Array): BlockVariant {
+  const block = bytes.subarray(0, BLOCK_SIZE);
+  if (!isHeader(block)) throw badChecksum(0);
+  return variantOf(block) as BlockVariant;
+}
+
+/**
+ * Makes one header block, with its magic and checksum. Fields that are left
+ * out stay blank.
+ *
+ * ```ts
+ * import { decodeHeader, encodeHeader } from "@tartan/tar/codec";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const block = encodeHeader({ format: "gnu", name: "big", size: 2 ** 40 });
+ * assertEquals(decodeHeader(block).size, 2 ** 40);
+ * ```
+ */
+export function encodeHeader(
+  header: Partial<BlockVariant> & { format: BlockVariant["format"] },
+): Uint8Array<ArrayBuffer> {
+  const record = { ...header, ...MAGIC[header.format], checksum: undefined };
+  const block = CODECS[header.format].encode(record);
+  seal(block);
+  return block;
+}
+
+/** The variant of a block, under the PAX records that apply to it, if any. */
+export function variantOf(
+  block: Uint8Array,
+  records?: ReadonlyMap<string, string>,
+  codecs: Codecs = CODECS,
+): Variant {
+  const format = dialectOf(block);
+  const variant = { format, ...codecs[format].decode(block) } as BlockVariant;
+  if (!records) return variant;
+  const prefix = "prefix" in variant ? variant.prefix : "";
+  return { format: "pax", ...codecs.ustar.decode(block), prefix, records };
+}
+
+/** A block that should be a header is not one. */
+export function badChecksum(offset: number): TarError {
+  return new TarError(
+    "bad-checksum",
+    `Cannot read the header at byte ${offset}: its checksum is wrong, so the archive is damaged there`,
+    { offset },
+  );
+}
