@@ -1,0 +1,3 @@
+// Stands in for @std/path where JSR is out of reach, and in the npm package.
+
+export { basename, dirname, parse, resolve } from "node:path";
