@@ -1,0 +1,107 @@
+import type { Decoder, Member } from "../../codec/decoder.ts";
+import { overLimit } from "../../codec/limits.ts";
+import { type Variant, variantOf } from "../../codec/variant.ts";
+import type { Bytes } from "../bytes.ts";
+import {
+  Content,
+  join,
+  type Run,
+  RUNS,
+  runsOf,
+  type TarContent,
+} from "../content.ts";
+import type { TarEntry } from "../reader.ts";
+import type { ReadAhead } from "./read_ahead.ts";
+import { refuseIndex } from "./saved_index.ts";
+
+/** An entry whose content can be read again, concurrently and in part. */
+export interface ArchiveEntry extends TarEntry {
+  /** Part of the content, with bounds as for `Blob.slice`. */
+  slice(start?: number, end?: number): TarContent & { readonly size: number };
+}
+
+/** What an entry needs in order to be read. */
+export interface Location extends Member {
+  source: ReadAhead;
+  decoder: Decoder;
+  /** The headers as an index has them, until the archive confirms them. */
+  unconfirmed: Bytes | undefined;
+}
+
+/** The most that one read asks for. */
+const MAX_READ = 2 ** 22;
+
+async function read(at: Location, offset: number, max: number): Promise<Bytes> {
+  const { source, start, unconfirmed: expected } = at;
+  const length = Math.min(max, MAX_READ);
+  if (expected) {
+    // The headers lie just before the data, so one request can bring both.
+    const lead = expected.length;
+    const bytes = await source.read(start - lead, lead + (offset ? 0 : length));
+    if (!expected.every((byte, i) => byte === bytes[i])) {
+      throw refuseIndex("belongs to another archive");
+    }
+    at.unconfirmed = undefined;
+    if (offset === 0) return bytes.subarray(lead);
+  }
+  return source.read(start + offset, length);
+}
+
+class Slice extends Content {
+  readonly #at: Location;
+  readonly #start: number;
+
+  constructor(at: Location, start: number, end: number) {
+    super();
+    this.#at = at;
+    this.#start = start;
+    this.size = Math.max(0, end - start);
+  }
+
+  [RUNS](): AsyncIterable<Run> {
+    const range: [number, number] = [this.#start, this.#start + this.size];
+    const at = this.#at;
+    return runsOf(at.header.sparse, range, (from, max) => read(at, from, max));
+  }
+
+  async bytes(): Promise<Bytes> {
+    const { decoder: { limits }, header } = this.#at;
+    if (this.size > limits.bufferSize) {
+      throw overLimit(limits, "bufferSize", header);
+    }
+    return await join(this[RUNS](), this.size);
+  }
+}
+
+/** Gives an entry its place, once the decoder has found it. */
+export const LOCATE: unique symbol = Symbol("locate");
+
+/** The entry of an archive with random access. */
+export class SeekableEntry extends Content {
+  #at!: Location;
+
+  [LOCATE](at: Location): void {
+    this.#at = at;
+  }
+
+  slice(start = 0, end = Infinity): Slice {
+    const { size } = this;
+    const clamp = (bound: number): number =>
+      bound < 0 ? Math.max(size + bound, 0) : Math.min(bound, size);
+    const [from, to] = [start, end].map((bound) => Math.trunc(bound) || 0);
+    return new Slice(this.#at, clamp(from), clamp(to));
+  }
+
+  [RUNS](): AsyncIterable<Run> {
+    return this.slice()[RUNS]();
+  }
+
+  bytes(): Promise<Bytes> {
+    return this.slice().bytes();
+  }
+
+  variant(): Variant {
+    const { block, header, decoder } = this.#at;
+    return variantOf(block, header.pax, decoder.codecs);
+  }
+}

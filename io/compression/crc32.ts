@@ -1,0 +1,44 @@
+import { findZlib } from "./zlib.ts";
+
+let table: Int32Array | undefined;
+
+/** gzip's CRC-32 of some bytes, continuing from that of the bytes before. */
+export function crc32(bytes: Uint8Array, crc = 0): number {
+  const zlib = findZlib();
+  if (zlib) return bytes.length > 0 ? zlib.crc32(bytes, crc) : crc;
+  table ??= Int32Array.from({ length: 256 }, (_, value) => {
+    for (let bit = 0; bit < 8; bit++) {
+      value = (value >>> 1) ^ (value & 1 ? 0xedb88320 : 0);
+    }
+    return value;
+  });
+  crc = ~crc;
+  for (let i = 0; i < bytes.length; i++) {
+    crc = table[(crc ^ bytes[i]) & 0xff] ^ (crc >>> 8);
+  }
+  return ~crc >>> 0;
+}
+
+/** The check that ends a gzip member: its data's CRC-32 and size. */
+export class Trailer {
+  static readonly SIZE = 8;
+  crc = 0;
+  /** Modulo 2^32, as gzip stores it. */
+  size = 0;
+
+  add(data: Uint8Array): void {
+    this.crc = crc32(data, this.crc);
+    this.size = (this.size + data.length) % 2 ** 32;
+  }
+
+  get bytes(): Uint8Array<ArrayBuffer> {
+    const view = new DataView(new ArrayBuffer(Trailer.SIZE));
+    view.setUint32(0, this.crc, true);
+    view.setUint32(4, this.size, true);
+    return new Uint8Array(view.buffer);
+  }
+
+  matches(stored: Uint8Array): boolean {
+    return this.bytes.every((byte, i) => byte === stored[i]);
+  }
+}

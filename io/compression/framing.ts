@@ -1,0 +1,119 @@
+// What gzip, zstd and bzip2 share: a file is a row of members, perhaps padded.
+
+import { TarError } from "../../codec/error.ts";
+import { signature } from "../../codec/identify.ts";
+import type { Steps } from "../../codec/sparse.ts";
+import { ByteReader } from "../byte_reader.ts";
+import { type Bytes, Collector } from "../bytes.ts";
+import type { Compression } from "./compression.ts";
+
+/** How each compression starts. */
+// deno-lint-ignore no-control-regex
+const GZIP = /^\x1f\x8b/;
+// deno-lint-ignore no-control-regex
+const ZSTD = /^(\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)/;
+
+/** Tells each compression by its first bytes. */
+export const DETECT = {
+  gzip: (head: Uint8Array): boolean => GZIP.test(signature(head)),
+  zstd: (head: Uint8Array): boolean => ZSTD.test(signature(head)),
+  xz: (head: Uint8Array): boolean => signature(head).startsWith("\xfd7zXZ\0"),
+  bzip2: (head: Uint8Array): boolean => /^BZh[1-9]/.test(signature(head)),
+};
+
+/** Enough bytes to tell any of them. */
+export const MAGIC_SIZE = 6;
+
+/** Compressed input ends too soon. */
+export function cutOff(name: string): TarError {
+  const message =
+    `Cannot read the archive: its ${name} data is cut off; get a whole copy`;
+  return new TarError("truncated", message);
+}
+
+/** Compressed input is not valid. */
+export function damaged(name: string, why: string, cause?: unknown): TarError {
+  const message =
+    `Cannot read the archive: its ${name} data is damaged (${why})`;
+  return new TarError("compression", message, { cause });
+}
+
+/**
+ * What follows a member is not one. After the end marker that is harmless.
+ * Before it, it is a member with damaged magic, and must not pass for the end.
+ */
+export class TrailingBytes extends TarError {
+  constructor(name: string) {
+    super("compression", damaged(name, "a member has no magic").message);
+  }
+}
+
+/** Decompresses member after member, over any zeros between and after them. */
+export async function* members(
+  source: AsyncIterable<Uint8Array>,
+  { name, detect }: Pick<Compression, "name" | "detect">,
+  member: (input: ByteReader) => AsyncIterable<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  const input = new ByteReader(source);
+  for (let bytes; (bytes = await input.some()).length > 0;) {
+    const start = bytes.findIndex((byte) => byte !== 0);
+    if (start < 0) continue;
+    input.advance(start - bytes.length);
+    if (!detect(await input.peek(MAGIC_SIZE))) throw new TrailingBytes(name);
+    yield* member(input);
+  }
+}
+
+/** Runs a parser of framing over input, and gives the bytes that it takes. */
+export async function* pieces(
+  steps: Steps<void>,
+  input: ByteReader,
+  name: string,
+): AsyncGenerator<Bytes> {
+  for (let step = steps.next(); !step.done;) {
+    const bytes = await input.read(step.value);
+    if (bytes.length < step.value) throw cutOff(name);
+    step = steps.next(bytes);
+    yield bytes;
+  }
+}
+
+/** Runs a parser of framing over bytes in memory, and counts those it takes. */
+export function measure(
+  steps: Steps<void>,
+  bytes: Bytes,
+  name: string,
+): number {
+  let at = 0;
+  for (let step = steps.next(); !step.done;) {
+    if (at + step.value > bytes.length) throw cutOff(name);
+    step = steps.next(bytes.subarray(at, at += step.value));
+  }
+  return at;
+}
+
+/** An unsigned little-endian number. */
+export function littleEndian(bytes: Uint8Array): number {
+  return bytes.reduceRight((value, byte) => value * 256 + byte, 0);
+}
+
+/** How much a compressor is given at once. */
+export const BLOCK = 2 ** 20;
+
+/** Cuts input into fixed blocks, so that output never depends on chunking. */
+export async function* blocks(
+  source: AsyncIterable<Uint8Array>,
+): AsyncGenerator<Bytes> {
+  let block = new Collector(BLOCK);
+  for await (let chunk of source) {
+    while (block.length + chunk.length >= BLOCK) {
+      const room = BLOCK - block.length;
+      block.add(chunk.subarray(0, room));
+      chunk = chunk.subarray(room);
+      yield block.bytes;
+      block = new Collector(BLOCK);
+    }
+    block.add(chunk);
+  }
+  if (block.length > 0) yield block.bytes;
+}
