@@ -1,0 +1,85 @@
+import type { TarMetadata } from "../../codec/header.ts";
+import { bzip2, xz } from "../compression/mod.ts";
+import type { TarContent } from "../content.ts";
+import { Reader } from "../reader.ts";
+import { components, IS_WINDOWS } from "../safe_path.ts";
+import { type TarSource, toChunks } from "../source.ts";
+import type { ExtractOptions, ExtractReport } from "./extraction.ts";
+import { Extractor } from "./extractor.ts";
+import { fileChunks } from "./file_source.ts";
+
+/**
+ * Extracts an archive into a directory, which is made if need be, and never
+ * writes outside it. The source is a file's path or anything that `readTar`
+ * takes: plain, or compressed with gzip, zstd, xz or bzip2.
+ *
+ * ```ts
+ * import { extract } from "@tartan/tar/fs";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const out = await Deno.makeTempDir();
+ * await extract("fixtures/gnu.tar.xz", out, { strip: 1 });
+ * assertEquals(await Deno.readTextFile(`${out}/hello.txt`), "hello\n");
+ * await Deno.remove(out, { recursive: true });
+ * ```
+ */
+export async function extract(
+  source: TarSource | string,
+  directory: string,
+  options: ExtractOptions = {},
+): Promise<ExtractReport> {
+  const extractor = new Extractor(directory, options);
+  const plugins = [...options.plugins ?? [], xz, bzip2];
+  const chunks = typeof source === "string"
+    ? fileChunks(source)
+    : toChunks(source);
+  return await extractor.run(new Reader(chunks, { ...options, plugins }));
+}
+
+/**
+ * By destination, the symlinks from earlier calls that a later one could turn
+ * outward: those with a ".." after a name. Honest archives have almost none.
+ */
+const watched = new Map<string, string[]>();
+
+function climbsLate(target: string): boolean {
+  const names = components(target, IS_WINDOWS);
+  return names.some((name, i) =>
+    name === ".." && i > 0 && names[i - 1] !== ".."
+  );
+}
+
+/**
+ * Extracts one entry, under the rules of {@link extract}. A directory gets its
+ * mode and time at once, so extract it after what it holds.
+ *
+ * ```ts
+ * import { openTar } from "@tartan/tar";
+ * import { extractEntry, fileSource } from "@tartan/tar/fs";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const out = await Deno.makeTempDir();
+ * const archive = await openTar(fileSource("fixtures/gnu.tar"));
+ * const entry = await archive.get("tree/hello.txt");
+ * assertEquals((await extractEntry(entry!, out)).files, 1);
+ * await Deno.remove(out, { recursive: true });
+ * ```
+ */
+export async function extractEntry(
+  entry: TarMetadata & TarContent,
+  directory: string,
+  options: Omit<ExtractOptions, "members"> = {},
+): Promise<ExtractReport> {
+  const extractor = new Extractor(directory, options);
+  const { links: { made }, job: { destination: { root } } } = extractor;
+  const earlier = new Set(watched.get(root));
+  for (const path of earlier) made.add(path);
+  try {
+    return await extractor.run([entry]);
+  } finally {
+    const isRisky = entry.type === "hardlink" || climbsLate(entry.linkPath);
+    const paths = [...made].filter((path) => isRisky || earlier.has(path));
+    if (paths.length > 0) watched.set(root, paths);
+    else watched.delete(root);
+  }
+}

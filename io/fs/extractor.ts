@@ -1,0 +1,112 @@
+import { quote } from "../../codec/error.ts";
+import type { TarMetadata } from "../../codec/header.ts";
+import type { TarContent } from "../content.ts";
+import { ignore } from "../feed.ts";
+import { isTired, rest } from "../pace.ts";
+import { components, unsafePath } from "../safe_path.ts";
+import { isRooted } from "./destination.ts";
+import { Directories } from "./extract_directories.ts";
+import { extractFile } from "./extract_file.ts";
+import { Links } from "./extract_links.ts";
+import {
+  Extraction,
+  type ExtractOptions,
+  type ExtractReport,
+} from "./extraction.ts";
+import { Members, Selection } from "./selection.ts";
+import { mkdir } from "./system.ts";
+
+type Entry = TarMetadata & TarContent;
+
+/** Takes entries through selection to the disk, and tidies up after them. */
+export class Extractor {
+  readonly job: Extraction;
+  readonly links: Links;
+  readonly #directories: Directories;
+  readonly #selection: Selection;
+  readonly #members: Members | undefined;
+  #hasRoot = false;
+
+  constructor(directory: string, options: ExtractOptions) {
+    this.job = new Extraction(directory, options);
+    this.links = new Links(this.job);
+    this.#directories = new Directories(this.job);
+    this.#selection = new Selection(options);
+    this.#members = options.members && new Members(options.members);
+  }
+
+  async run(
+    entries: Iterable<Entry> | AsyncIterable<Entry>,
+  ): Promise<ExtractReport> {
+    const { job } = this;
+    try {
+      for await (const entry of entries) {
+        job.options.signal?.throwIfAborted();
+        this.#makeRoot();
+        try {
+          const writing = this.#add(entry);
+          if (writing) await writing;
+        } catch (error) {
+          job.fail(entry.path, error);
+        }
+        if (isTired()) await rest();
+      }
+      this.#makeRoot();
+      await this.links.finish();
+      if (job.options.fsync) await this.#directories.sync();
+      await this.#directories.finish();
+      job.options.signal?.throwIfAborted();
+    } catch (error) {
+      await this.links.removeEscaped().catch(ignore);
+      await this.#directories.finish().catch(ignore);
+      throw error;
+    }
+    this.#members?.checkFound();
+    return { ...job.report, bytes: job.progress.bytes };
+  }
+
+  // It is made late, so that input which is no archive leaves nothing behind.
+  #makeRoot(): void {
+    if (!this.#hasRoot) mkdir(this.job.destination.root, { recursive: true });
+    this.#hasRoot = true;
+  }
+
+  #add(stored: Entry): Promise<void> | void {
+    if (this.#members?.has(stored.path) === false) return;
+    const { job, links } = this;
+    const entry = this.#selection.apply(stored);
+    if (entry === "filtered") return;
+    if (entry === "stripped") return job.skip(stored.path, entry);
+    const path = job.destination.locate(entry.path);
+    if (path === "") {
+      // The destination is the caller's, and keeps its own mode and time.
+      if (entry.type === "directory") return;
+      throw unsafePath(entry.path, "it would replace the destination itself");
+    }
+    if (path !== entry.path) this.#noteRename(entry.path, path);
+    job.destination.makeParents(path);
+    if (job.options.fsync) this.#directories.touch(path);
+    links.supersede(path);
+    switch (entry.type) {
+      case "file":
+        return extractFile(job, path, entry, stored);
+      case "directory":
+        return this.#directories.add(path, entry);
+      case "symlink":
+        return links.symlink(path, entry);
+      case "hardlink":
+        return links.hardlink(path, entry);
+      default:
+        return links.omit(path, "special-file");
+    }
+  }
+
+  #noteRename(path: string, to: string): void {
+    const hasRoot = isRooted(path);
+    if (!hasRoot && components(path).join("/") === to) return;
+    this.job.report.renamed.push({ path, to });
+    const why = hasRoot ? "it is absolute" : "the disk cannot take its name";
+    const message = `Extracting ${quote(path)} as ${quote(to)}: ${why}`;
+    this.job.options.onWarning?.({ code: "renamed", message, path });
+  }
+}

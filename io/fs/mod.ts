@@ -1,0 +1,35 @@
+/**
+ * Archives and the disk: extracting, packing, and saving and editing archive
+ * files. It needs read and write permission, scoped to the paths you give.
+ *
+ * ```ts
+ * import { extract, pack } from "@tartan/tar/fs";
+ *
+ * const out = await Deno.makeTempDir();
+ * const report = await extract(pack("schema"), out);
+ * console.log(`${report.files} files, ${report.bytes} bytes`);
+ * await Deno.remove(out, { recursive: true });
+ * ```
+ *
+ * @module
+ */
+
+export { extract, extractEntry } from "./extract.ts";
+export { pack, type PackOptions } from "./pack.ts";
+export {
+  readTree,
+  type TreeEntry,
+  type TreeOptions,
+  type TreePath,
+} from "./tree.ts";
+export { type SaveOptions, saveTar } from "./save.ts";
+export { type AppendOptions, appendTar, updateTar } from "./append.ts";
+export { deleteFromTar } from "./delete.ts";
+export { fileSource } from "./file_source.ts";
+
+export type {
+  ExtractOptions,
+  ExtractReport,
+  SkipReason,
+} from "./extraction.ts";
+export type { JobOptions, ProgressEvent } from "./job.ts";
