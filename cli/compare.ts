@@ -1,0 +1,97 @@
+import { Buffer } from "node:buffer";
+import {
+  closeSync,
+  lstatSync,
+  openSync,
+  readlinkSync,
+  readSync,
+  type Stats,
+} from "node:fs";
+import { resolve } from "@std/path";
+import { type EntryType, safePath, type TarEntry } from "../mod.ts";
+import type { Run } from "./archive.ts";
+import { eachMember } from "./list.ts";
+import { escape } from "./terminal.ts";
+
+// deno-fmt-ignore
+const FILE_TYPES: Record<Exclude<EntryType, "hardlink">, number> = {
+  "fifo": 0o01, "character-device": 0o02, "directory": 0o04,
+  "block-device": 0o06, "file": 0o10, "symlink": 0o12,
+};
+
+/** `-d`, in GNU tar's words, since scripts match them. */
+export function compare(run: Run): Promise<void> {
+  const { command: { directory, flags }, report } = run;
+  const strip = Number(flags["strip-components"] ?? 0);
+  const locate = (path: string): string => {
+    if (strip > 0) {
+      path = path.split("/").filter(Boolean).slice(strip).join("/");
+    }
+    return resolve(
+      directory,
+      "absolute-names" in flags ? path : safePath(path),
+    );
+  };
+  return eachMember(run, async (entry) => {
+    if (strip > 0 && entry.path.split("/").filter(Boolean).length <= strip) {
+      return;
+    }
+    try {
+      for await (const how of differences(entry, locate)) {
+        report.differ(entry.path, how);
+      }
+    } catch (error) {
+      const { code } = error as { code?: string };
+      if (code === "ENOENT") {
+        report.fail(`Cannot compare "${entry.path}": it is not on the disk`, 1);
+      } else if (code === "unsafe-path" || code?.startsWith("E")) {
+        report.fail(error);
+      } else throw error;
+    }
+  });
+}
+
+async function* differences(
+  entry: TarEntry,
+  locate: (path: string) => string,
+): AsyncGenerator<string> {
+  const path = locate(entry.path);
+  const stat = lstatSync(path);
+  if (entry.type === "hardlink") {
+    const { dev, ino } = lstatSync(locate(entry.linkPath));
+    if (stat.dev !== dev || stat.ino !== ino) {
+      yield `Not linked to ${escape(entry.linkPath)}`;
+    }
+  } else if (stat.mode >> 12 !== FILE_TYPES[entry.type]) {
+    yield "File type differs";
+  } else if (entry.type === "symlink") {
+    if (readlinkSync(path) !== entry.linkPath) yield "Symlink differs";
+  } else {
+    if ((stat.mode & 0o7777) !== entry.mode) yield "Mode differs";
+    if (entry.type === "file") yield* fileDifferences(entry, path, stat);
+  }
+}
+
+async function* fileDifferences(
+  entry: TarEntry,
+  path: string,
+  stat: Stats,
+): AsyncGenerator<string> {
+  if (stat.uid !== entry.uid) yield "Uid differs";
+  if (stat.gid !== entry.gid) yield "Gid differs";
+  const seconds = (date: Date): number => Math.floor(+date / 1000);
+  if (seconds(stat.mtime) !== seconds(entry.mtime)) yield "Mod time differs";
+  if (stat.size !== entry.size) return yield "Size differs";
+  const fd = openSync(path, "r");
+  try {
+    for await (const chunk of entry.readable) {
+      const found = new Uint8Array(chunk.length);
+      const count = readSync(fd, found, 0, found.length, null);
+      if (Buffer.compare(found.subarray(0, count), chunk) !== 0) {
+        return yield "Contents differ";
+      }
+    }
+  } finally {
+    closeSync(fd);
+  }
+}

@@ -1,0 +1,48 @@
+import { readFileSync } from "node:fs";
+import process from "node:process";
+import { usage } from "./command.ts";
+import { isPermitted } from "./terminal.ts";
+
+/** Whether the command runs as root, as far as it is allowed to know. */
+export function isRoot(): boolean {
+  return isPermitted({ name: "sys", kind: "uid" }) && process.getuid?.() === 0;
+}
+
+/** The names and ids of users or groups. Where they cannot be read, none. */
+export class Accounts {
+  readonly ids: Map<string, number> = new Map();
+  readonly names: Map<number, string> = new Map();
+
+  constructor(path: "/etc/passwd" | "/etc/group") {
+    let text = "";
+    try {
+      if (isPermitted({ name: "read", path })) {
+        text = readFileSync(path, "utf8");
+      }
+    } catch {
+      // Windows has no such file, and then ids alone are used.
+    }
+    const rows = [...text.matchAll(/^([^#:\n]+):[^:\n]*:(\d+)/gm)];
+    for (const [, name, id] of rows.reverse()) {
+      this.ids.set(name, Number(id));
+      this.names.set(Number(id), name);
+    }
+  }
+
+  /** Reads the `NAME`, `ID` or `NAME:ID` of `--owner` and `--group`. */
+  parse(text: string | undefined): { name: string; id?: number } | undefined {
+    if (text === undefined) return undefined;
+    const [, name, digits] = /^(?:([^:]*):)?\+?(\d+)$/.exec(text) ?? [];
+    if (digits) {
+      const id = Number(digits);
+      return { id, name: name || (this.names.get(id) ?? "") };
+    }
+    if (!/^[^:]+$/.test(text)) {
+      throw usage(`"${text}" is not a NAME, an ID or NAME:ID`);
+    }
+    return {
+      name: text,
+      id: this.ids.get(text) ?? (text === "root" ? 0 : undefined),
+    };
+  }
+}

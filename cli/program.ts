@@ -1,0 +1,79 @@
+import { spawn } from "node:child_process";
+import { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { type Compression, TarError } from "../mod.ts";
+
+/** A system's program, such as `xz -9`, as a compression plug-in. */
+export function program(command: string): Compression {
+  return {
+    name: command,
+    detect: () => true,
+    decompress: (input) => filter(`${command} -d`, input),
+    compress: (input) => filter(command, input),
+  };
+}
+
+async function* filter(
+  command: string,
+  input: AsyncIterable<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  const stdio: ["pipe", "pipe", "inherit"] = ["pipe", "pipe", "inherit"];
+  // Without a shell, Deno's permission can name the one program.
+  const [name, ...args] = command.trim().split(/\s+/);
+  const child = /["'\\$|&;<>=~]/.test(command)
+    ? spawn(command, { stdio, shell: true })
+    : spawn(name, args, { stdio });
+  const failure = new Promise<string | undefined>((resolve) => {
+    child.on(
+      "error",
+      ({ message }) =>
+        resolve(
+          /ENOENT/.test(message)
+            ? "it is not installed, or not on the PATH"
+            : message,
+        ),
+    );
+    child.on(
+      "close",
+      (status, signal) =>
+        resolve(
+          status === 0
+            ? undefined
+            : `it ended with ${signal ?? `status ${status}`}`,
+        ),
+    );
+  });
+  let broken: { error: unknown } | undefined;
+  async function* watched(): AsyncGenerator<Uint8Array> {
+    const iterator = input[Symbol.asyncIterator]();
+    for (;;) {
+      const step = await iterator.next().catch((error) =>
+        void (broken = { error })
+      );
+      if (!step || step.done) return;
+      yield step.value;
+    }
+  }
+  try {
+    if (child.pid !== undefined) {
+      // If the program stops reading, its status says why.
+      const fed = pipeline(
+        Readable.from(watched(), { objectMode: false }),
+        child.stdin,
+      )
+        .then(() => true, () => false);
+      yield* child.stdout;
+      if (!await failure && !await fed) {
+        throw new TarError(
+          "compression",
+          `Cannot use ${name}: it stopped reading its input`,
+        );
+      }
+    }
+    if (broken) throw broken.error;
+    const why = await failure;
+    if (why) throw new TarError("compression", `Cannot run ${name}: ${why}`);
+  } finally {
+    if (child.pid !== undefined && child.exitCode === null) child.kill();
+  }
+}

@@ -1,0 +1,70 @@
+import process from "node:process";
+import { escape, humanSize, type Outlet } from "./terminal.ts";
+
+/** Work that is over sooner than this shows no bar. */
+const DELAY_MS = 500;
+const WIDTH = 24;
+
+/** One line on a terminal, redrawn while long work goes on. */
+export class ProgressBar {
+  done = 0;
+  total: number | undefined;
+  name = "";
+  /** Runs when the bar first shows, to work out a total that costs time. */
+  onShow: (() => void) | undefined;
+
+  readonly #outlet: Outlet;
+  readonly #start = performance.now();
+  readonly #timer: ReturnType<typeof setInterval> | undefined;
+  #isDrawn = false;
+
+  constructor(outlet: Outlet) {
+    this.#outlet = outlet;
+    if (outlet.isTerminal) this.#timer = setInterval(() => this.#draw(), 100);
+  }
+
+  /** Makes way for other output. */
+  clear(): void {
+    if (this.#isDrawn) this.#outlet.print("\r\x1b[K");
+    this.#isDrawn = false;
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+    this.clear();
+  }
+
+  #draw(): void {
+    const elapsed = performance.now() - this.#start;
+    if (elapsed < DELAY_MS || this.done === 0) return;
+    this.onShow?.();
+    this.onShow = undefined;
+    const line = render(this, elapsed, process.stderr.columns || 80);
+    // With wrapping off, a name of wide characters cannot spill onto a new line.
+    this.#outlet.print(`\r\x1b[?7l${line}\x1b[K\x1b[?7h`);
+    this.#isDrawn = true;
+  }
+}
+
+function render(
+  { done, total, name }: ProgressBar,
+  elapsed: number,
+  columns: number,
+): string {
+  const share = total ? Math.min(1, done / total) : undefined;
+  const filled = Math.round((share ?? 0) * WIDTH);
+  const bar = share === undefined ? [] : [
+    "█".repeat(filled) + "░".repeat(WIDTH - filled),
+    `${Math.floor(share * 100)}%`.padStart(4),
+  ];
+  const rate = `${humanSize(Math.round(done / elapsed * 1000))}/s`;
+  const figures = [...bar, humanSize(done).padStart(9), rate.padStart(11)].join(
+    " ",
+  );
+  const room = Math.max(1, columns - figures.length - 3);
+  const text = [...escape(name)];
+  const label = text.length > room
+    ? ["…", ...text.slice(text.length - room + 1)]
+    : text;
+  return `${figures}  ${label.join("")}`.slice(0, 2 * columns);
+}
