@@ -1,0 +1,281 @@
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { fileSource } from "../../../io/fs/mod.ts";
+import { openTar, parseTar, type TarArchive, writeTar } from "../../../mod.ts";
+import {
+  archiveOf,
+  bytesOf,
+  fails,
+  fixture,
+  hardlink,
+  join,
+  noise,
+  symlink,
+  texts,
+} from "../../support/archives.ts";
+import { RangeFile, serving } from "../../support/server.ts";
+import { diskTest } from "../../support/system.ts";
+
+const MIB = 2 ** 20;
+const all = (archive: TarArchive) =>
+  Promise.all(
+    [...archive].map(async (entry) => ({
+      ...entry,
+      body: await entry.bytes(),
+    })),
+  );
+const saved = async (archive: TarArchive) =>
+  JSON.parse(JSON.stringify(await archive.index()));
+
+diskTest(
+  "every source gives the same entries, again, at once and by index",
+  async (directory) => {
+    for (
+      const name of [
+        "gnu.tar",
+        "python.tar",
+        "sparse-gnu.tar",
+        "sparse-1.0.tar",
+      ]
+    ) {
+      const bytes = fixture(name);
+      Deno.writeFileSync(`${directory}/a.tar`, bytes);
+      using file = await Deno.open(`${directory}/a.tar`);
+      const short = {
+        size: bytes.length,
+        read: (at: number, length: number) =>
+          Promise.resolve(bytes.slice(at, at + Math.min(length, 700))),
+      };
+      for (
+        const source of [
+          bytes,
+          new Blob([bytes]),
+          file,
+          fileSource(`${directory}/a.tar`),
+          short,
+        ]
+      ) {
+        const archive = await openTar(source);
+        assertEquals([await all(archive), await all(archive)], [
+          parseTar(bytes),
+          parseTar(bytes),
+        ]);
+        assertEquals(
+          await all(await openTar(source, { index: await saved(archive) })),
+          parseTar(bytes),
+        );
+      }
+    }
+  },
+);
+
+Deno.test("byte ranges cross data and holes", async () => {
+  const [[entry], [{ body }]] = [
+    await openTar(fixture("sparse-0.1.tar")),
+    parseTar(fixture("sparse-0.1.tar")),
+  ];
+  for (
+    const [start, end] of [
+      [0, 9],
+      [2 ** 17 - 2, 2 ** 17 + 3],
+      [2 ** 17 + 3, 2 ** 19 + 2],
+      [-5, undefined],
+      [9, 2],
+      [5, 2 ** 30],
+    ]
+  ) {
+    assertEquals(await entry.slice(start, end).bytes(), body.slice(start, end));
+    assertEquals(
+      await bytesOf(entry.slice(start, end).readable),
+      body.slice(start, end),
+    );
+  }
+  assertEquals(entry.variant().format, "pax");
+});
+
+Deno.test("get gives the last of a name, and follows links inside the archive", async () => {
+  const archive = await openTar(archiveOf(
+    { path: "./d/f", body: "old" },
+    hardlink("h", "d/f"),
+    { path: "d/f", body: "new" },
+    symlink("e", "d"),
+    symlink("d/up", "../e/f"),
+    symlink("loop", "loop"),
+    symlink("out", "../d/f"),
+    symlink("root", "/d/f"),
+  ));
+  const text = async (path: string) =>
+    (await archive.get(path, { follow: true }))?.text();
+  assertEquals(await Promise.all(["/d/f", "h", "e/f", "e/up"].map(text)), [
+    "new",
+    "old",
+    "new",
+    "new",
+  ]);
+  assertEquals(
+    await Promise.all(["loop", "out", "root", "none"].map(text)),
+    Array(4).fill(undefined),
+  );
+  assertEquals((await archive.get("e"))?.type, "symlink");
+  assertEquals((await texts(writeTar(archive)))[2], "d/f: new");
+});
+
+diskTest(
+  "what cannot seek, is cut or has changed is refused",
+  async (directory) => {
+    for (const name of ["gnu.tar.gz", "gnu.tar.xz"]) {
+      await fails(
+        () => openTar(fixture(name)),
+        "not-seekable",
+        "compressed",
+      );
+    }
+    await fails(() => openTar(new Blob().stream() as never), "not-seekable");
+    await fails(
+      () =>
+        openTar(archiveOf({ path: "a", body: noise(9000) }).subarray(0, 5000)),
+      "truncated",
+    );
+    Deno.writeFileSync(
+      `${directory}/a.tar`,
+      archiveOf({ path: "a", body: noise(MIB) }),
+    );
+    const [entry] = await openTar(fileSource(`${directory}/a.tar`));
+    Deno.writeFileSync(
+      `${directory}/a.tar`,
+      archiveOf({ path: "b", body: noise(2 * MIB) }),
+    );
+    await fails(() => entry.bytes(), "io", "changed");
+    const stuck = { size: 9999, read: () => new Promise<Uint8Array>(() => {}) };
+    const aborter = new AbortController();
+    setTimeout(() => aborter.abort(new RangeError("stop")), 5);
+    await assertRejects(() => openTar(stuck, aborter), RangeError);
+  },
+);
+
+Deno.test("one file of 64 costs under a fifth, and with an index three requests", async () => {
+  const file = new RangeFile(
+    archiveOf(
+      ...Array.from(
+        { length: 64 },
+        (_, i) => ({ path: `f${i}`, body: noise(MIB, i) }),
+      ),
+    ),
+  );
+  await serving(file.handle, async (url) => {
+    const archive = await openTar(url);
+    assertEquals(await (await archive.get("f40"))!.bytes(), noise(MIB, 40));
+    assert(file.sent < file.bytes.length / 20, `${file.sent}`);
+    const index = await saved(archive);
+    file.sent = file.requests = 0;
+    assertEquals(
+      await (await (await openTar(url, { index })).get("f40"))!.bytes(),
+      noise(MIB, 40),
+    );
+    assert(
+      file.requests <= 3 && file.sent < MIB * 1.05,
+      `${file.requests}, ${file.sent}`,
+    );
+  });
+});
+
+Deno.test("a run of small entries is not a request each, and takes the user's headers and fetch", async () => {
+  const file = new RangeFile(
+    archiveOf(
+      ...Array.from(
+        { length: 2000 },
+        (_, i) => ({ path: `f${i}`, body: `${i}` }),
+      ),
+    ),
+  );
+  const fetch = (url: URL, init: RequestInit) => {
+    const request = new Request(url, init);
+    assertEquals(request.headers.get("authorization"), "key");
+    return Promise.resolve(file.handle(request));
+  };
+  const archive = await openTar(new URL("http://localhost/a.tar"), {
+    fetch,
+    headers: { authorization: "key" },
+  });
+  for (const entry of archive) {
+    assertEquals(`f${await entry.text()}`, entry.path);
+  }
+  assert(file.requests < 20, `${file.requests}`);
+});
+
+Deno.test("a server that ignores Range, encodes, lacks or changes the file gets a clear error", async () => {
+  const file = new RangeFile(archiveOf({ path: "a", body: noise(MIB) }));
+  await serving(
+    () => new Response(file.bytes),
+    (url) => fails(() => openTar(url), "not-seekable", "ignores Range"),
+  );
+  await serving(
+    () => new Response("", { status: 403 }),
+    (url) => fails(() => openTar(url), "io", "403"),
+  );
+  await serving(
+    new RangeFile(new Uint8Array()).handle,
+    (url) => fails(() => openTar(url), "not-tar", "empty"),
+  );
+  await serving(file.handle, async (url) => {
+    const [entry] = await openTar(url);
+    file.headers = { etag: '"2"' };
+    await fails(() => entry.bytes(), "io", "changed");
+    file.headers = { "content-encoding": "gzip" };
+    await fails(() => openTar(url), "not-seekable", "Content-Encoding");
+    file.headers = { "content-range": "bytes 5-9/99" };
+    await fails(() => openTar(url), "not-seekable", "5-9");
+  });
+});
+
+Deno.test("a damaged or foreign index is refused", async () => {
+  const make = (middle: string, seed = 1) =>
+    archiveOf(
+      ...["a", middle, "c"].map((path) => ({
+        path,
+        body: noise(50_000, seed),
+      })),
+    );
+  const bytes = make("b");
+  const index = await saved(await openTar(bytes));
+  await fails(
+    () => openTar(bytes, { index: { ...index, version: 2 } }),
+    "unsupported",
+    "version 2",
+  );
+  const { headers } = index;
+  for (
+    const damaged of [
+      null,
+      {},
+      "x",
+      { ...index, size: 1 },
+      { ...index, sample: 1 },
+      ...[
+        "",
+        5,
+        headers.slice(0, -8),
+        headers.slice(0, 60),
+        headers.slice(0, 50) + "AAAA" + headers.slice(54),
+      ].map((headers) => ({ ...index, headers })),
+    ]
+  ) {
+    await fails(
+      () => openTar(bytes, { index: damaged }),
+      "bad-checksum",
+      "index",
+    );
+  }
+  for (const other of [make("b", 2), join(bytes, "x")]) {
+    await fails(() => openTar(other, { index }), "bad-checksum", "another");
+  }
+  const entry = await (await openTar(make("x"), { index })).get("b");
+  await fails(() => entry!.slice(9).bytes(), "bad-checksum", "another");
+});
+
+Deno.test("an index of format version 1 still opens its archive", async () => {
+  const index = JSON.parse(
+    new TextDecoder().decode(fixture("index-v1/gnu.json")),
+  );
+  const bytes = fixture("index-v1/gnu.tar");
+  assertEquals(await all(await openTar(bytes, { index })), parseTar(bytes));
+});
