@@ -27,9 +27,13 @@ export function checksum(block: Uint8Array): number {
   COPY.set(block);
   for (let i = offset; i < offset + width; i++) COPY[i] = SPACE;
   let pairs = 0;
-  for (let i = 0; i < WORDS.length; i++) {
-    const word = WORDS[i];
-    pairs = (pairs + (word & 0xff00ff) + ((word >> 8) & 0xff00ff)) | 0;
+  for (let i = 0; i < BLOCK_SIZE / 4; i += 2) {
+    const a = WORDS[i];
+    const b = WORDS[i + 1];
+    if ((a | b) === 0) continue;
+    const even = (a & 0xff00ff) + (b & 0xff00ff);
+    const odd = ((a >> 8) & 0xff00ff) + ((b >> 8) & 0xff00ff);
+    pairs = (pairs + even + odd) | 0;
   }
   return (pairs & 0xffff) + (pairs >>> 16);
 }

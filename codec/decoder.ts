@@ -248,7 +248,8 @@ export class Decoder<H extends object = object> {
     this.end = this.position;
     this.#lastPath = path;
 
-    const [count, limits] = [this.#count, this.limits];
+    const count = this.#count;
+    const { limits } = this;
     count.stored += member.stored;
     const over = ++count.entries > limits.entries
       ? "entries"

@@ -1,6 +1,6 @@
 import type { Field, FieldValues } from "../schema/layout.ts";
 import { maxOctal, readNumber, writeBase256, writeOctal } from "./number.ts";
-import { byteLength, decodeText, writeText } from "./text.ts";
+import { byteLength, decodeAscii, decodeText, writeText } from "./text.ts";
 
 /** Reads and writes one field of a table. */
 export interface FieldCodec<T> {
@@ -30,13 +30,20 @@ const text = (spare: number): Kind<string> => ({ offset, width }, options) => {
       // Owners, flags and magic repeat from one header to the next, and
       // comparing is much cheaper than making a string.
       let length = 0;
-      let same = true;
-      for (let byte; length < width && (byte = bytes[offset + length]);) {
-        same &&= byte < 0x80 && byte === last.charCodeAt(length);
-        length++;
-      }
-      if (same && length === last.length) return last;
-      return last = decode(bytes.subarray(offset, offset + length));
+      while (
+        length < last.length &&
+        bytes[offset + length] === last.charCodeAt(length)
+      ) length++;
+      const same = length;
+      let bits = 0;
+      for (
+        let byte;
+        length < width && (byte = bytes[offset + length]);
+        length++
+      ) bits |= byte;
+      if (length === same && same === last.length) return last;
+      if (bits < 0x80) return last = decodeAscii(bytes, offset, length);
+      return decode(bytes.subarray(offset, offset + length));
     },
     fits: (value) =>
       byteLength(value) <= width - spare && !value.includes("\0"),

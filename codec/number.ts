@@ -11,10 +11,10 @@ export function readNumber(
   const end = at + width;
   if (bytes[at] & BASE_256) return readBase256(bytes, at, end);
   // Old tars pad with spaces, and AIX's starts some fields with a NUL.
-  while (at < end && (bytes[at] === SPACE || bytes[at] === 0)) at++;
+  while (at < end && (bytes[at] | SPACE) === SPACE) at++;
   let value = 0;
-  for (; at < end && (bytes[at] & ~7) === ZERO; at++) {
-    value = value * 8 + (bytes[at] & 7);
+  for (let digit; at < end && (digit = bytes[at] ^ ZERO) < 8; at++) {
+    value = value * 8 + digit;
   }
   while (at < end && bytes[at] === SPACE) at++;
   return at === end || bytes[at] === 0 ? value : NaN;

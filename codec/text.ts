@@ -2,12 +2,16 @@
 // surrogate, U+DC80 to U+DCFF, as in Python, and is written back unchanged.
 
 const ESCAPE = 0xdc00;
+const SHORT = 48;
 const ESCAPED_BYTE = /([\udc80-\udcff])/u;
 const UTF8 = new TextDecoder("utf-8", { ignoreBOM: true });
 const ENCODER = new TextEncoder();
 
 /** Decodes UTF-8 without loss. */
 export function decodeText(bytes: Uint8Array): string {
+  let ascii = 0;
+  while (ascii < Math.min(SHORT, bytes.length) && bytes[ascii] < 0x80) ascii++;
+  if (ascii === bytes.length) return decodeAscii(bytes, 0, ascii);
   const text = UTF8.decode(bytes);
   if (!text.includes("\ufffd")) return text;
   const parts: string[] = [];
@@ -21,6 +25,21 @@ export function decodeText(bytes: Uint8Array): string {
     } else at += length;
   }
   return parts.join("") + UTF8.decode(bytes.subarray(start));
+}
+
+/** An array of each short length, to spread into `String.fromCharCode`. */
+const CODES: number[][] = [];
+
+/** Decodes bytes that are all ASCII. For short text this beats `TextDecoder`. */
+export function decodeAscii(
+  bytes: Uint8Array,
+  at: number,
+  length: number,
+): string {
+  if (length > SHORT) return UTF8.decode(bytes.subarray(at, at + length));
+  const codes = CODES[length] ??= Array.from({ length }, () => 0);
+  for (let i = 0; i < length; i++) codes[i] = bytes[at + i];
+  return String.fromCharCode.apply(null, codes);
 }
 
 /** The length of the well-formed sequence at `at`, or 0 (Unicode, table 3-7). */

@@ -1,6 +1,7 @@
 /** Nanoseconds in a second. */
 export const SECOND = 1_000_000_000n;
 const MILLISECOND = 1_000_000n;
+const ZERO = 0x30;
 const LAST_DATE = 8.64e15;
 
 /** A `Date`, held within the range that dates have. */
@@ -15,7 +16,10 @@ export function floorTo(nanoseconds: bigint, unit: bigint): bigint {
 
 /** The millisecond in which an exact time falls. */
 export function dateOf(nanoseconds: bigint): Date {
-  return dateAt(Number(floorTo(nanoseconds, MILLISECOND) / MILLISECOND));
+  const whole = nanoseconds < 0n
+    ? floorTo(nanoseconds, MILLISECOND)
+    : nanoseconds;
+  return dateAt(Number(whole / MILLISECOND));
 }
 
 /** The exact time: `nanoseconds` where they agree with the date. */
@@ -27,11 +31,23 @@ export function exactTime(date: Date, nanoseconds?: bigint): bigint {
 
 /** Reads PAX's decimal seconds as nanoseconds. */
 export function parseTime(text: string): bigint | undefined {
-  // Python writes floats, so a time near 1970 can have an exponent.
-  if (/^-?\d(\.\d+)?e-\d+$/.test(text)) text = Number(text).toFixed(9);
-  const match = /^(-?\d{1,30})(?:\.(\d*))?$/.exec(text);
-  if (!match) return undefined;
-  return BigInt(match[1] + (match[2] ?? "").padEnd(9, "0").slice(0, 9));
+  if (!/^-?\d{1,30}(\.\d*)?$/.test(text)) {
+    // Python writes floats, so a time near 1970 can have an exponent.
+    const isTiny = /^-?\d(\.\d+)?e-\d+$/.test(text);
+    return isTiny ? parseTime(Number(text).toFixed(9)) : undefined;
+  }
+  if (text[0] === "-") return -parseTime(text.slice(1))!;
+  // Doubles are exact this far, and much faster than parsing a BigInt.
+  let at = 0, seconds = 0, fraction = 0;
+  for (; at < text.length && text[at] !== "."; at++) {
+    seconds = seconds * 10 + text.charCodeAt(at) - ZERO;
+  }
+  for (let i = at + 1; i <= at + 9; i++) {
+    fraction = fraction * 10 +
+      (i < text.length ? text.charCodeAt(i) - ZERO : 0);
+  }
+  return BigInt(at > 15 ? text.slice(0, at) : seconds) * SECOND +
+    BigInt(fraction);
 }
 
 /** Writes nanoseconds as PAX's decimal seconds. */

@@ -1,23 +1,85 @@
-import { type Bytes, toBytes } from "../bytes.ts";
+import type { Bytes } from "../bytes.ts";
+import { ignore } from "../feed.ts";
+import { Helper } from "../helper.ts";
+import { isTired, rest } from "../pace.ts";
 import { BLOCK } from "./framing.ts";
 import type { Zlib } from "./zlib.ts";
 
 /** An empty last block, which ends a deflate stream. */
 export const LAST_BLOCK: readonly number[] = [0x03, 0x00];
 
-/** Deflates a block on its own, ending on a byte so that blocks can be joined. */
-export function deflateBlock(zlib: Zlib, block: Bytes, level: number): Bytes {
-  const finishFlush = zlib.constants.Z_SYNC_FLUSH;
-  return toBytes(
-    zlib.deflateRawSync(block, { level, finishFlush, chunkSize: BLOCK / 4 }),
-  );
+/** Each block ends on a whole byte, so that blocks can be joined. */
+function optionsFor(zlib: Zlib, level: number): object {
+  return {
+    level,
+    finishFlush: zlib.constants.Z_SYNC_FLUSH,
+  };
 }
 
-/** Deflates blocks, in order. */
+/** Deflates a block on its own. */
+export function deflateBlock(zlib: Zlib, block: Bytes, level: number): Bytes {
+  // A copy, since a short result is a view that would keep a larger buffer alive.
+  return new Uint8Array(zlib.deflateRawSync(block, optionsFor(zlib, level)));
+}
+
+// The result goes back in the buffer that brought the block, to be used again.
+const DEFLATE = `({ bytes, length, options }) => {
+  const zlib = process.getBuiltinModule("node:zlib");
+  const deflated = zlib.deflateRawSync(bytes.subarray(0, length), options);
+  bytes.set(deflated);
+  return { bytes, length: deflated.length };
+}`;
+
+interface Task {
+  bytes: Bytes;
+  length: number;
+}
+
+/** Deflate adds at most a few bytes for every stored block of 16 KiB. */
+const MAX_DEFLATED = BLOCK + BLOCK / 64;
+
+/** Fewer blocks would not repay the start of a worker, nor would trivial ones. */
+const LARGE = 6;
+const TRIVIAL = BLOCK / 64;
+const MAX_AHEAD = 8;
+
+/** Deflates blocks, in order. In a large job, some go to a second core. */
 export async function* deflateBlocks(
   zlib: Zlib,
   blocks: AsyncIterable<Bytes>,
   level: number,
 ): AsyncGenerator<Bytes> {
-  for await (const block of blocks) yield deflateBlock(zlib, block, level);
+  const helper = new Helper<Task & { options: object }, Task>(DEFLATE);
+  const spare: Bytes[] = [];
+  const options = optionsFor(zlib, level);
+  const queue: { bytes?: Bytes; pending?: Promise<Bytes> }[] = [];
+  let count = 0;
+  try {
+    for await (const block of blocks) {
+      const slot: typeof queue[0] = {};
+      queue.push(slot);
+      if (count >= LARGE && helper.hasRoom(3)) {
+        const bytes = spare.pop() ?? new Uint8Array(MAX_DEFLATED);
+        bytes.set(block);
+        slot.pending = helper.run({ bytes, length: block.length, options }, [
+          bytes.buffer,
+        ]).then(({ bytes, length }) => {
+          spare.push(bytes);
+          return slot.bytes = bytes.slice(0, length);
+        });
+        slot.pending.catch(ignore);
+      } else {
+        if (isTired()) await rest();
+        slot.bytes = deflateBlock(zlib, block, level);
+        if (slot.bytes.length > TRIVIAL) count++;
+      }
+      while (queue[0]?.bytes || queue.length > MAX_AHEAD) {
+        const { bytes, pending } = queue.shift()!;
+        yield bytes ?? await pending!;
+      }
+    }
+    for (const { bytes, pending } of queue) yield bytes ?? await pending!;
+  } finally {
+    helper.close();
+  }
 }

@@ -4,7 +4,7 @@ import { TarError } from "../../codec/error.ts";
 import { signature } from "../../codec/identify.ts";
 import type { Steps } from "../../codec/sparse.ts";
 import { ByteReader } from "../byte_reader.ts";
-import { type Bytes, Collector } from "../bytes.ts";
+import type { Bytes } from "../bytes.ts";
 import type { Compression } from "./compression.ts";
 
 /** How each compression starts. */
@@ -100,20 +100,24 @@ export function littleEndian(bytes: Uint8Array): number {
 /** How much a compressor is given at once. */
 export const BLOCK = 2 ** 20;
 
-/** Cuts input into fixed blocks, so that output never depends on chunking. */
+/**
+ * Cuts input into fixed blocks, so that output never depends on chunking. They
+ * share one buffer: each is valid until the next is asked for.
+ */
 export async function* blocks(
   source: AsyncIterable<Uint8Array>,
 ): AsyncGenerator<Bytes> {
-  let block = new Collector(BLOCK);
+  const block = new Uint8Array(BLOCK);
+  let used = 0;
   for await (let chunk of source) {
-    while (block.length + chunk.length >= BLOCK) {
-      const room = BLOCK - block.length;
-      block.add(chunk.subarray(0, room));
-      chunk = chunk.subarray(room);
-      yield block.bytes;
-      block = new Collector(BLOCK);
+    while (used + chunk.length >= BLOCK) {
+      block.set(chunk.subarray(0, BLOCK - used), used);
+      chunk = chunk.subarray(BLOCK - used);
+      used = 0;
+      yield block;
     }
-    block.add(chunk);
+    block.set(chunk, used);
+    used += chunk.length;
   }
-  if (block.length > 0) yield block.bytes;
+  if (used > 0) yield block.subarray(0, used);
 }

@@ -52,6 +52,15 @@ async function* member(input: ByteReader): AsyncGenerator<Bytes> {
   check(trailer, await input.read(Trailer.SIZE));
 }
 
+function compressWithStreams(input: AsyncIterable<Uint8Array>): ByteReader {
+  async function* copies(): AsyncGenerator<Bytes> {
+    for await (const block of blocks(input)) yield block.slice();
+  }
+  return new ByteReader(
+    toStream(copies()).pipeThrough(new CompressionStream("gzip")),
+  );
+}
+
 /** gzip, in any number of members. */
 export const gzip: BuiltIn = {
   name: "gzip",
@@ -74,12 +83,7 @@ export const gzip: BuiltIn = {
 
   async *compress(input, level = DEFAULT_LEVEL) {
     const zlib = findZlib();
-    if (!zlib) {
-      const stream = toStream(blocks(input));
-      return yield* new ByteReader(
-        stream.pipeThrough(new CompressionStream("gzip")),
-      );
-    }
+    if (!zlib) return yield* compressWithStreams(input);
     const trailer = new Trailer();
     async function* counted(): AsyncGenerator<Bytes> {
       for await (const block of blocks(input)) {

@@ -9,7 +9,7 @@ import { chunkSize, Engine, type Zlib } from "./zlib.ts";
 
 /** Deflate makes at most this many bytes of one. */
 const MAX_RATIO = 1032;
-const [MIN_SLICE, MAX_SLICE] = [2 ** 10, 2 ** 15];
+const [MIN_SLICE, MAX_SLICE] = [2 ** 12, 2 ** 17];
 
 /** Inflates with zlib, which says how much input it used. */
 export async function* inflateWithZlib(
@@ -23,13 +23,16 @@ export async function* inflateWithZlib(
       const slice = await input.some(size);
       if (slice.length === 0) throw cutOff("gzip");
       const before = engine.used;
-      const chunks = await engine.push(slice);
+      let made = 0;
+      for await (const chunk of engine.push(slice)) {
+        made += chunk.length;
+        trailer.add(chunk);
+        yield chunk;
+      }
       unused = slice.length - (engine.used - before);
       input.advance(-unused);
-      // Input that expands greatly is taken in smaller bites.
-      size = chunks.length > 2 ? MIN_SLICE : Math.min(2 * size, MAX_SLICE);
-      for (const chunk of chunks) trailer.add(chunk);
-      yield* chunks;
+      // Deno 2.5 inflates a whole write at once, so bombs are fed in small bites.
+      size = made > 8 * MAX_SLICE ? MIN_SLICE : Math.min(2 * size, MAX_SLICE);
     }
   } finally {
     engine.destroy();
@@ -75,7 +78,7 @@ export async function* inflateWithStreams(
 /** The next place whose bytes state a size that the output could have there. */
 function nextCandidate(bytes: Bytes, size: number): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const last = Math.min(bytes.length - Trailer.SIZE, MAX_SLICE / 4);
+  const last = Math.min(bytes.length - Trailer.SIZE, MIN_SLICE);
   for (let at = 1; at < last; at++) {
     const growth = (view.getUint32(at + 4, true) - size) >>> 0;
     if (growth <= (at + 8) * MAX_RATIO) return at;

@@ -37,7 +37,9 @@ function explain(error: unknown): unknown {
   if (code === undefined) return error;
   if (code === "8") return cutOff("xz");
 
-  if (code === "7") return damaged("xz", "it fails its checks", error);
+  if (code === "5" || code === "7") {
+    return damaged("xz", "it fails its checks", error);
+  }
   return new TarError(
     "unsupported",
     "Cannot read this xz data: it has a SHA-256 check, a filter or a dictionary that the decoder lacks; decompress it with xz first",

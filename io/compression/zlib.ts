@@ -15,6 +15,8 @@ interface Options {
 
 interface Transform {
   readonly bytesWritten: number;
+  readonly readableLength: number;
+  read(size?: number): Uint8Array | null;
   on(event: string, listener: (value: unknown) => void): void;
   write(bytes: Uint8Array, done: (error?: unknown) => void): void;
   end(): void;
@@ -58,20 +60,16 @@ export function requireZlib(): Zlib {
 /** The size of the chunks that zlib gives. */
 export const chunkSize = 2 ** 18;
 
-/** Drives a zlib stream one write at a time, so its output stays bounded. */
+/** Drives a zlib stream, and takes its output only as fast as it is wanted. */
 export class Engine {
   readonly #stream: Transform;
-  readonly #output: Bytes[] = [];
   #failure: { error: unknown } | undefined;
   #wake: () => void = ignore;
 
   constructor(stream: Transform) {
     this.#stream = stream;
-    stream.on("data", (chunk) => this.#output.push(toBytes(chunk)));
-    stream.on("error", (error) => {
-      this.#failure ??= { error };
-      this.#wake();
-    });
+    stream.on("readable", () => this.#wake());
+    stream.on("error", (error) => this.#fail(error));
   }
 
   /** How much input the stream has used. */
@@ -80,14 +78,14 @@ export class Engine {
   }
 
   /** Gives the output that these bytes lead to. */
-  push(bytes: Uint8Array): Promise<Bytes[]> {
+  push(bytes: Uint8Array): AsyncGenerator<Bytes> {
     return this.#until((done) => this.#stream.write(bytes, done));
   }
 
   /** Gives the rest of the output. */
-  end(): Promise<Bytes[]> {
+  end(): AsyncGenerator<Bytes> {
     return this.#until((done) => {
-      this.#stream.on("end", () => done());
+      this.#stream.on("end", done);
       this.#stream.end();
     });
   }
@@ -96,14 +94,28 @@ export class Engine {
     this.#stream.destroy();
   }
 
-  async #until(
+  #fail(error: unknown): void {
+    this.#failure ??= { error };
+    this.#wake();
+  }
+
+  async *#until(
     start: (done: (error?: unknown) => void) => void,
-  ): Promise<Bytes[]> {
-    const error = this.#failure ?? await new Promise<unknown>((resolve) => {
-      this.#wake = () => resolve(undefined);
-      start(resolve);
+  ): AsyncGenerator<Bytes> {
+    let isDone = false;
+    start((error) => {
+      isDone = true;
+      if (error) this.#fail(error);
+      else this.#wake();
     });
-    if (this.#failure || error) throw this.#failure?.error ?? error;
-    return this.#output.splice(0);
+    for (;;) {
+      if (this.#failure) throw this.#failure.error;
+      // With no size given, all that is buffered would be joined into one chunk.
+      const size = Math.min(this.#stream.readableLength, chunkSize);
+      const chunk = this.#stream.read(size || undefined);
+      if (chunk) yield toBytes(chunk);
+      else if (isDone) return;
+      else await new Promise<void>((resolve) => this.#wake = resolve);
+    }
   }
 }

@@ -56,9 +56,9 @@ async function* member(input: ByteReader): AsyncGenerator<Bytes> {
   try {
     // A block at a time, so that no write gives more than a block of output.
     for await (const piece of pieces(frame(), input, "zstd")) {
-      if (engine && piece.length > 0) yield* await engine.push(piece);
+      if (engine && piece.length > 0) yield* engine.push(piece);
     }
-    if (engine) yield* await engine.end();
+    if (engine) yield* engine.end();
   } finally {
     engine?.destroy();
   }
@@ -107,8 +107,8 @@ export const zstd: BuiltIn = {
     const params = parameters(zlib, level);
     const engine = new Engine(zlib.createZstdCompress({ chunkSize, params }));
     try {
-      for await (const block of blocks(input)) yield* await engine.push(block);
-      yield* await engine.end();
+      for await (const block of blocks(input)) yield* engine.push(block);
+      yield* engine.end();
     } finally {
       engine.destroy();
     }

@@ -19,6 +19,7 @@ import {
   syncDirectory,
   unlink,
 } from "./system.ts";
+import type { WriteBehind } from "./write_behind.ts";
 
 /** A body up to this size is gathered first, and written in one go. */
 const SMALL = 2 ** 16;
@@ -30,6 +31,7 @@ export function extractFile(
   path: string,
   entry: TarMetadata,
   content: TarContent,
+  behind: WriteBehind,
 ): Promise<void> | undefined {
   if (!(content instanceof Content)) {
     return writeRuns(job, path, entry, content.readable);
@@ -38,14 +40,16 @@ export function extractFile(
   if (content.size > room || content.sparse || job.options.fsync) {
     return writeRuns(job, path, entry, content[RUNS]());
   }
+  const write = (bytes: Bytes): undefined => {
+    if (!behind.take(path, entry, bytes)) writeSmall(job, path, entry, bytes);
+  };
   const bytes = content[AT_HAND]();
-  if (bytes) return void writeSmall(job, path, entry, bytes);
-  return content.bytes().then((bytes) => writeSmall(job, path, entry, bytes));
+  return bytes ? write(bytes) : content.bytes().then(write);
 }
 
 // Most files are small and new. Those take their own name at once, which saves
 // a look and a rename; nothing waits between their creation and their end.
-function writeSmall(
+export function writeSmall(
   job: Extraction,
   path: string,
   entry: TarMetadata,

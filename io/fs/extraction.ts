@@ -160,8 +160,7 @@ export class Extraction {
 
   /** Calls `set` with an entry's time in seconds. */
   setTime(entry: TarMetadata, set: (seconds: number) => void): void {
-    // Microseconds, since a double could round nanoseconds into the next second.
-    const seconds = Number(exactTime(entry.mtime, entry.mtimeNs) / 1000n) / 1e6;
+    const seconds = secondsOf(entry);
     try {
       set(seconds);
     } catch (error) {
@@ -172,4 +171,9 @@ export class Extraction {
       this.options.onWarning?.({ code: "skipped", message, path });
     }
   }
+}
+
+/** An entry's time, to the microsecond: a double could round nanoseconds up a second. */
+export function secondsOf({ mtime, mtimeNs }: TarMetadata): number {
+  return Number(exactTime(mtime, mtimeNs) / 1000n) / 1e6;
 }

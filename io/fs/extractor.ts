@@ -6,7 +6,7 @@ import { isTired, rest } from "../pace.ts";
 import { components, unsafePath } from "../safe_path.ts";
 import { isRooted } from "./destination.ts";
 import { Directories } from "./extract_directories.ts";
-import { extractFile } from "./extract_file.ts";
+import { extractFile, writeSmall } from "./extract_file.ts";
 import { Links } from "./extract_links.ts";
 import {
   Extraction,
@@ -15,6 +15,7 @@ import {
 } from "./extraction.ts";
 import { Members, Selection } from "./selection.ts";
 import { mkdir } from "./system.ts";
+import { WriteBehind } from "./write_behind.ts";
 
 type Entry = TarMetadata & TarContent;
 
@@ -23,6 +24,7 @@ export class Extractor {
   readonly job: Extraction;
   readonly links: Links;
   readonly #directories: Directories;
+  readonly #behind: WriteBehind;
   readonly #selection: Selection;
   readonly #members: Members | undefined;
   #hasRoot = false;
@@ -31,6 +33,7 @@ export class Extractor {
     this.job = new Extraction(directory, options);
     this.links = new Links(this.job);
     this.#directories = new Directories(this.job);
+    this.#behind = new WriteBehind(this.job, writeSmall.bind(null, this.job));
     this.#selection = new Selection(options);
     this.#members = options.members && new Members(options.members);
   }
@@ -52,14 +55,18 @@ export class Extractor {
         if (isTired()) await rest();
       }
       this.#makeRoot();
+      await this.#behind.settle();
       await this.links.finish();
       if (job.options.fsync) await this.#directories.sync();
       await this.#directories.finish();
       job.options.signal?.throwIfAborted();
     } catch (error) {
+      await this.#behind.settle().catch(ignore);
       await this.links.removeEscaped().catch(ignore);
       await this.#directories.finish().catch(ignore);
       throw error;
+    } finally {
+      await this.#behind.close();
     }
     this.#members?.checkFound();
     return { ...job.report, bytes: job.progress.bytes };
@@ -73,7 +80,7 @@ export class Extractor {
 
   #add(stored: Entry): Promise<void> | void {
     if (this.#members?.has(stored.path) === false) return;
-    const { job, links } = this;
+    const { job } = this;
     const entry = this.#selection.apply(stored);
     if (entry === "filtered") return;
     if (entry === "stripped") return job.skip(stored.path, entry);
@@ -84,12 +91,24 @@ export class Extractor {
       throw unsafePath(entry.path, "it would replace the destination itself");
     }
     if (path !== entry.path) this.#noteRename(entry.path, path);
+    if (!this.#behind.isInTheWay(path, entry)) {
+      return this.#put(path, entry, stored);
+    }
+    return this.#behind.settle().then(() => this.#put(path, entry, stored));
+  }
+
+  #put(
+    path: string,
+    entry: TarMetadata,
+    content: TarContent,
+  ): Promise<void> | void {
+    const { job, links } = this;
     job.destination.makeParents(path);
     if (job.options.fsync) this.#directories.touch(path);
     links.supersede(path);
     switch (entry.type) {
       case "file":
-        return extractFile(job, path, entry, stored);
+        return extractFile(job, path, entry, content, this.#behind);
       case "directory":
         return this.#directories.add(path, entry);
       case "symlink":

@@ -5,6 +5,7 @@ import { AT_HAND, Content, join, type Run, RUNS, runsOf } from "../content.ts";
 import { CHUNK_SIZE } from "../output.ts";
 import { isTired, rest } from "../pace.ts";
 import type { JobOptions, Progress } from "./job.ts";
+import type { Found } from "./prefetch.ts";
 import { File } from "./system.ts";
 
 const SCRATCH = new Uint8Array(CHUNK_SIZE);
@@ -16,19 +17,21 @@ type Shape = Pick<TarMetadata, "size" | "sparse">;
 export interface Packing {
   progress: Progress;
   onError: JobOptions["onError"];
+  /** How many small files have been read. */
+  files: number;
 }
 
 /** The content of a file on disk, which is opened only when it is read. */
 export class FileBody extends Content {
-  readonly #path: string;
+  readonly #found: Found;
   readonly #entry: TarMetadata;
   readonly #packing: Packing;
 
-  constructor(path: string, entry: TarMetadata, packing: Packing) {
+  constructor(found: Found, entry: TarMetadata, packing: Packing) {
     super();
     this.size = entry.size;
     this.sparse = entry.sparse;
-    this.#path = path;
+    this.#found = found;
     this.#entry = entry;
     this.#packing = packing;
   }
@@ -38,7 +41,16 @@ export class FileBody extends Content {
     if (size >= SCRATCH.length || this.sparse) return undefined;
     const { progress } = this.#packing;
     progress.emit("file-start", this.#entry);
-    const file = new File(this.#path, "r");
+    const bytes = this.#found.bytes ?? this.#readSmall();
+    this.#packing.files++;
+    if (size > 0) progress.emit("file-progress", this.#entry, size);
+    progress.emit("file-end", this.#entry);
+    return bytes;
+  }
+
+  #readSmall(): Bytes {
+    const { size } = this;
+    const file = new File(this.#found.full, "r");
     let count: number;
     try {
       // Room for one byte more shows whether the file has grown.
@@ -48,10 +60,8 @@ export class FileBody extends Content {
     }
     if (count !== size) {
       SCRATCH.fill(0, count, size);
-      this.#fail(changed(this.#path, count > size));
+      this.#fail(changed(file.path, count > size));
     }
-    if (size > 0) progress.emit("file-progress", this.#entry, size);
-    progress.emit("file-end", this.#entry);
     return SCRATCH.subarray(0, size);
   }
 
@@ -59,7 +69,7 @@ export class FileBody extends Content {
     const { progress } = this.#packing;
     progress.emit("file-start", this.#entry);
     let left = this.size;
-    const runs = readRuns(this.#path, this, (error) => this.#fail(error));
+    const runs = readRuns(this.#found.full, this, (error) => this.#fail(error));
     for await (const run of runs) {
       const length = typeof run === "number" ? run : run.length;
       left -= length;

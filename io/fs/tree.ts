@@ -9,6 +9,7 @@ import { isBeingWritten } from "./archive_file.ts";
 import { FileBody, findExtents, type Packing } from "./file_body.ts";
 import { type JobOptions, mapped, Progress } from "./job.ts";
 import { describe, identity } from "./metadata.ts";
+import { type Found, prefetch } from "./prefetch.ts";
 import * as system from "./system.ts";
 import { errno, type Stat, typeOf } from "./system.ts";
 
@@ -52,6 +53,10 @@ interface Visit {
   real?: string;
 }
 
+/** What a visit found, unless it was left out. */
+type Step = Taken | Found & { entry: undefined };
+type Taken = Found & { entry: TreeEntry; stat: Stat };
+
 /**
  * The entries of one path or several, sorted and depth first, to mix with
  * others or to save.
@@ -71,7 +76,7 @@ export function readTree(
   paths: TreePath | readonly TreePath[],
   options: TreeOptions = {},
 ): AsyncIterableIterator<TreeEntry> {
-  return new Tree(options).walk([paths].flat());
+  return new Tree(options).read([paths].flat());
 }
 
 /** Walks the disk. */
@@ -86,38 +91,74 @@ class Tree {
     this.#packing = {
       progress: new Progress(options),
       onError: options.onError,
+      files: 0,
     };
   }
 
-  async *walk(paths: readonly TreePath[]): AsyncGenerator<TreeEntry> {
-    const { signal, onError } = this.#options;
+  async *read(paths: readonly TreePath[]): AsyncGenerator<TreeEntry> {
+    const packing = this.#packing;
+    for await (
+      const batch of prefetch(this.#walk(paths), () => packing.files)
+    ) {
+      for (const found of batch) {
+        if (isTired()) await rest();
+        this.#options.signal?.throwIfAborted();
+        if (!found.entry) continue;
+        let entry: TreeEntry;
+        try {
+          entry = found.entry.type === "file" ? this.#link(found) : found.entry;
+          if (entry.type === "file" && this.#mayHaveHoles(found.stat)) {
+            entry.sparse = await findExtents(
+              found.full,
+              entry.size,
+              this.#options.signal,
+            );
+          }
+        } catch (error) {
+          this.#fail(error);
+          continue;
+        }
+        if (entry.type === "file") {
+          entry.body = new FileBody(
+            found,
+            entry,
+            packing,
+          );
+        } else if (entry.type === "directory") {
+          packing.progress.emit(
+            "directory",
+            entry,
+          );
+        } else if (isLink(entry.type)) packing.progress.emit("link", entry);
+        yield entry;
+        // A caller that keeps its entries must not keep all their bytes.
+        found.bytes = undefined;
+      }
+    }
+  }
+
+  /** Visits paths depth first. One that is left out is a step too, to rest after. */
+  *#walk(paths: readonly TreePath[]): Generator<Step> {
     const stack = paths.map((path) => this.#root(path)).reverse();
     for (let visit; (visit = stack.pop());) {
-      if (isTired()) await rest();
-      signal?.throwIfAborted();
       try {
         const stat = this.#stat(visit);
         const entry = stat && this.#select(visit, stat);
-        if (!entry) continue;
-        if (entry.type === "file") {
-          if (this.#mayHaveHoles(stat)) {
-            entry.sparse = await findExtents(visit.full, stat.size, signal);
-          }
-          entry.body = new FileBody(visit.full, entry, this.#packing);
-        }
-        const step = isLink(entry.type) ? "link" : entry.type;
-        if (step === "link" || step === "directory") {
-          this.#packing.progress.emit(step, entry);
-        }
-        yield entry;
-        if (visit.recursive && typeOf(stat) === "directory") {
+        const size = entry?.type === "file" ? entry.size : undefined;
+        yield { full: visit.full, size, bytes: undefined, stat, entry } as Step;
+        if (entry && visit.recursive && typeOf(stat) === "directory") {
           this.#enter(visit, stack);
         }
       } catch (error) {
-        if (!onError || !(error instanceof TarError)) throw error;
-        onError(error);
+        this.#fail(error);
       }
     }
+  }
+
+  #fail(error: unknown): void {
+    const { onError } = this.#options;
+    if (!onError || !(error instanceof TarError)) throw error;
+    onError(error);
   }
 
   #root(root: TreePath): Visit {
@@ -180,15 +221,17 @@ class Tree {
     return undefined;
   }
 
-  /** Filters and maps, and only then links, so a link names what was stored. */
   #select({ name, origin, full }: Visit, stat: Stat): TreeEntry | undefined {
     const found = describe(name || ".", stat);
     if (found.type === "symlink") found.linkPath = readlink(full);
     if (this.#options.filter && !this.#options.filter(found, origin)) return;
-    const entry = mapped(this.#options, found, origin);
-    if (entry.type !== "file") return entry;
+    return mapped(this.#options, found, origin);
+  }
+
+  /** Makes a hard link of a file that has been stored, under whatever name. */
+  #link({ full, bytes, stat, entry }: Taken): TreeEntry {
     // To go on without a file, its trouble must show before its header is out.
-    if (this.#options.onError) new system.File(full, "r").close();
+    if (this.#options.onError && !bytes) new system.File(full, "r").close();
     const id = stat.nlink > 1 && identity(stat);
     if (!id) return entry;
     const linkPath = this.#stored.get(id) ?? entry.path;

@@ -1,0 +1,24 @@
+// deno task bench [JOBS [PEERS]], where each is a pattern to choose by name.
+
+import { existsSync } from "node:fs";
+import { cpus } from "node:os";
+import { memory } from "./memory.ts";
+import { latency, scaling } from "./scaling.ts";
+import { speed } from "./speed.ts";
+
+const [only, who] = [0, 1].map((i) => new RegExp(Deno.args[i] ?? ""));
+const tmpfs = existsSync("/dev/shm") ? "/dev/shm" : undefined;
+const scratch = Deno.makeTempDirSync({ dir: tmpfs });
+console.log(
+  `Deno ${Deno.version.deno}, ${navigator.hardwareConcurrency} × ${
+    cpus()[0].model
+  }, files ${tmpfs ? "on tmpfs" : "NOT on tmpfs"}`,
+);
+try {
+  await speed(scratch, only, who);
+  if (only.test("scaling")) await scaling();
+  if (only.test("latency")) await latency(scratch);
+  if (only.test("memory")) await memory();
+} finally {
+  Deno.removeSync(scratch, { recursive: true });
+}

@@ -1,0 +1,266 @@
+// Each contestant, driven the fastest way that its documentation shows. A job
+// that one cannot do is left out. This is JavaScript since peers' types clash.
+// deno-lint-ignore-file no-import-prefix
+
+import { Buffer } from "node:buffer";
+import { createReadStream, createWriteStream } from "node:fs";
+import { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { createGunzip, createGzip } from "node:zlib";
+import * as modern from "npm:modern-tar@0.8.7";
+import * as modernFs from "npm:modern-tar@0.8.7/fs";
+import * as nano from "npm:nanotar@0.3.0";
+import * as tar7 from "npm:tar@7.5.24";
+import * as tar8 from "npm:tar@8.1.10";
+import tarFs from "npm:tar-fs@3.1.4";
+import tarStream from "npm:tar-stream@3.3.0";
+import { extract, readTree, saveTar } from "../io/fs/mod.ts";
+import { readTar, writeTar } from "../mod.ts";
+import { MTIME } from "./workloads.ts";
+
+// list(stream, see) and read(stream, see) call see(path, size) for each entry.
+// write(files) gives chunks. extract(file, directory) and pack(directory, file)
+// use gzip where the file's name says so.
+
+const isGzip = (file) => file.endsWith(".gz");
+const zlibFor = (file, create) => isGzip(file) ? [create()] : [];
+const whole = (stream) => new Response(stream).bytes();
+
+async function parseWithTar7(stream, onReadEntry) {
+  const parser = new tar7.Parser({ onReadEntry });
+  const ended = new Promise((resolve) => parser.on("end", resolve));
+  for await (const chunk of stream) {
+    parser.write(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length));
+  }
+  parser.end();
+  await ended;
+}
+
+function parseWithTarStream(stream, onEntry) {
+  return pipeline(stream, tarStream.extract().on("entry", onEntry));
+}
+
+function gather(body, done) {
+  const parts = [];
+  body.on("data", (part) => parts.push(part));
+  body.on(
+    "end",
+    () => done(parts.length === 1 ? parts[0] : Buffer.concat(parts)),
+  );
+}
+
+function native(program) {
+  const run = async (...args) => {
+    const { success } = await new Deno.Command(program, { args }).spawn()
+      .status;
+    if (!success) throw new Error(`${program} failed`);
+  };
+  return {
+    extract: (file, directory) =>
+      run(
+        "-xf",
+        file,
+        "--no-same-owner",
+        "--no-same-permissions",
+        "-C",
+        directory,
+      ),
+    pack: (directory, file) =>
+      run(isGzip(file) ? "-czf" : "-cf", file, "-C", directory, "pkg"),
+  };
+}
+
+export const PEERS = {
+  "Tartan": {
+    async list(stream, see) {
+      for await (const entry of readTar(stream)) see(entry.path, entry.size);
+    },
+    async read(stream, see) {
+      for await (const entry of readTar(stream)) {
+        see(entry.path, (await entry.bytes()).length);
+      }
+    },
+    write: (files) =>
+      writeTar(files.map(({ path, body }) => ({ path, body, mtime: MTIME }))),
+    extract,
+    pack: (cwd, file) =>
+      saveTar(file, readTree("pkg", { cwd }), {
+        compression: isGzip(file) ? "gzip" : undefined,
+      }),
+  },
+  "modern-tar": {
+    async list(stream, see) {
+      for await (
+        const { header, body } of stream.pipeThrough(modern.createTarDecoder())
+      ) {
+        see(header.name, header.size);
+        await body.cancel();
+      }
+    },
+    async read(stream, see) {
+      for (const { header, data } of await modern.unpackTar(stream)) {
+        see(header.name, data.length);
+      }
+    },
+    write: (files) =>
+      modernFs.packTar(
+        files.map(({ path, body }) => ({
+          type: "content",
+          target: path,
+          content: body,
+          mtime: MTIME,
+        })),
+      ),
+    extract: (file, directory) =>
+      pipeline(
+        createReadStream(file),
+        ...zlibFor(file, createGunzip),
+        modernFs.unpackTar(directory),
+      ),
+    pack: (directory, file) =>
+      pipeline(
+        modernFs.packTar(directory),
+        ...zlibFor(file, createGzip),
+        createWriteStream(file),
+      ),
+  },
+  "tar 8": {
+    async list(stream, see) {
+      for await (const entry of tar8.entries(stream)) {
+        see(entry.path, entry.size);
+      }
+    },
+    async read(stream, see) {
+      for await (const entry of tar8.entries(stream)) {
+        see(entry.path, (await entry.bytes()).length);
+      }
+    },
+    write: (files) =>
+      tar8.create(
+        {},
+        files.map(({ path, body }) =>
+          new tar8.WriteEntry({ path, mode: 0o644, mtime: MTIME }, body)
+        ),
+      ),
+    extract: (file, cwd) =>
+      tar8.extractSync({ file, cwd, preserveOwner: false }),
+    pack: (cwd, file) =>
+      tar8.createSync({ file, cwd, gzip: isGzip(file) }, ["pkg"]),
+  },
+  "tar 7": {
+    list: (stream, see) =>
+      parseWithTar7(stream, (entry) => {
+        see(entry.path, entry.size);
+        entry.resume();
+      }),
+    read: (stream, see) =>
+      parseWithTar7(
+        stream,
+        (entry) => gather(entry, (bytes) => see(entry.path, bytes.length)),
+      ),
+    extract: (file, cwd) =>
+      tar7.x({ file, cwd, sync: true, preserveOwner: false }),
+    pack: (cwd, file) =>
+      tar7.c({ file, cwd, sync: true, gzip: isGzip(file) }, ["pkg"]),
+  },
+  "tar-stream, tar-fs": {
+    list: (stream, see) =>
+      parseWithTarStream(stream, (header, body, next) => {
+        see(header.name, header.size);
+        body.on("end", next).resume();
+      }),
+    read: (stream, see) =>
+      parseWithTarStream(
+        stream,
+        (header, body, next) =>
+          gather(body, (bytes) => {
+            see(header.name, bytes.length);
+            next();
+          }),
+      ),
+    write(files) {
+      const pack = tarStream.pack();
+      for (const { path, body } of files) {
+        pack.entry({ name: path, mtime: MTIME }, body);
+      }
+      pack.finalize();
+      return pack;
+    },
+    extract: (file, directory) =>
+      pipeline(
+        createReadStream(file),
+        ...zlibFor(file, createGunzip),
+        tarFs.extract(directory, { chown: false }),
+      ),
+    pack: (directory, file) =>
+      pipeline(
+        Readable.from(tarFs.pack(directory, { entries: ["pkg"] })),
+        ...zlibFor(file, createGzip),
+        createWriteStream(file),
+      ),
+  },
+  // It has no streams, so it is given the whole archive and gives the whole back.
+  "nanotar": {
+    async list(stream, see) {
+      for (
+        const { name, size } of nano.parseTar(await whole(stream), {
+          metaOnly: true,
+        })
+      ) see(name, size);
+    },
+    async read(stream, see) {
+      for (const { name, data } of nano.parseTar(await whole(stream))) {
+        see(name, data?.length ?? 0);
+      }
+    },
+    write: (
+      files,
+    ) => [
+      nano.createTar(
+        files.map(({ path, body }) => ({
+          name: path,
+          data: body,
+          attrs: { mtime: +MTIME },
+        })),
+      ),
+    ],
+  },
+  "GNU tar": native("tar"),
+  "bsdtar": native("bsdtar"),
+};
+
+// An import map can say where @std/tar is; otherwise it comes from JSR.
+for (const specifier of ["@std/tar", "jsr:@std/tar@0.1.10"]) {
+  const std = await import(specifier).catch(() => undefined);
+  if (!std) continue;
+  const each = async (stream, visit) => {
+    for await (const entry of stream.pipeThrough(new std.UntarStream())) {
+      if (entry.header.typeflag === "x") await entry.readable.cancel();
+      else await visit(entry);
+    }
+  };
+  PEERS["@std/tar"] = {
+    list: (stream, see) =>
+      each(
+        stream,
+        (
+          { path, header, readable },
+        ) => (see(path, header.size), readable?.cancel()),
+      ),
+    read: (stream, see) =>
+      each(
+        stream,
+        async ({ path, readable }) => see(path, (await whole(readable)).length),
+      ),
+    write: (files) =>
+      ReadableStream.from(files.map(({ path, body }) => (
+        {
+          type: "file",
+          path,
+          size: body.length,
+          readable: ReadableStream.from([body.slice()]),
+        }
+      ))).pipeThrough(new std.TarStream()),
+  };
+  break;
+}

@@ -1,0 +1,87 @@
+import type { Bytes } from "../bytes.ts";
+import { ignore } from "../feed.ts";
+import { Helper } from "../helper.ts";
+import { CHUNK_SIZE } from "../output.ts";
+
+// A file that fails, or is not of its size, is left to take the ordinary way.
+const READ = `({ paths, sizes, total }) => {
+  const fs = process.getBuiltinModule("node:fs");
+  const bytes = new Uint8Array(total + 1);
+  let at = 0;
+  const starts = paths.map((path, index) => {
+    try {
+      const fd = fs.openSync(path, "r");
+      try {
+        if (fs.readSync(fd, bytes, at, sizes[index] + 1, null) !== sizes[index]) return -1;
+      } finally {
+        fs.closeSync(fd);
+      }
+      return (at += sizes[index]) - sizes[index];
+    } catch {
+      return -1;
+    }
+  });
+  return { starts, bytes };
+}`;
+
+/** Fewer files than this would not repay the start of a worker. */
+const LARGE = 1000;
+const BATCH = 96;
+const MAX_AHEAD = 4;
+
+/** Something found on disk, and its content if that has been read already. */
+export interface Found {
+  full: string;
+  /** Of a regular file; `undefined` for anything else. */
+  size: number | undefined;
+  bytes?: Bytes;
+}
+
+/**
+ * Passes on what a walk finds. Once `consumed` says that many files have been
+ * read, the walk runs ahead, and a second core reads the small ones meanwhile.
+ */
+export async function* prefetch<T extends Found>(
+  walk: Iterator<T>,
+  consumed: () => number,
+): AsyncGenerator<T[]> {
+  const helper = new Helper<object, { starts: number[]; bytes: Bytes }>(READ);
+  const queue: Promise<T[]>[] = [];
+  try {
+    for (let isDone = false; !isDone || queue.length > 0;) {
+      const isHelped = !isDone && consumed() >= LARGE &&
+        helper.hasRoom(Infinity);
+      const batch: T[] = [];
+      while (!isDone && batch.length < (isHelped ? BATCH : 1)) {
+        const step = walk.next();
+        if (step.done) isDone = true;
+        else batch.push(step.value);
+      }
+      const small = batch.filter(({ size }) =>
+        size !== undefined && size < CHUNK_SIZE
+      );
+      if (isHelped) {
+        const [paths, sizes] = [
+          small.map(({ full }) => full),
+          small.map(({ size }) => size!),
+        ];
+        const total = sizes.reduce((sum, size) => sum + size, 0);
+        const read = helper.run({ paths, sizes, total }).then(
+          ({ starts, bytes }) => {
+            starts.forEach((at, i) =>
+              at >= 0 && (small[i].bytes = bytes.subarray(at, at + sizes[i]))
+            );
+            return batch;
+          },
+        );
+        read.catch(ignore);
+        queue.push(read);
+      } else if (batch.length > 0) queue.push(Promise.resolve(batch));
+      while (queue.length > (isHelped ? MAX_AHEAD : 0)) {
+        yield await queue.shift()!;
+      }
+    }
+  } finally {
+    helper.close();
+  }
+}
