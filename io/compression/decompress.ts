@@ -53,7 +53,7 @@ export class Decompressor {
 
   async *#inflate(compression: Compression): AsyncGenerator<Uint8Array> {
     try {
-      yield* compression.decompress(this.#raw);
+      yield* throttled(compression.decompress(this.#raw));
     } catch (error) {
       if (this.#raw.failure) throw this.#raw.failure.error;
       throw blame(compression.name, error);
@@ -87,6 +87,25 @@ export class Decompressor {
 
   async close(reason?: unknown): Promise<void> {
     await Promise.all([this.#raw.close(reason), this.#inflated?.close(reason)]);
+  }
+}
+
+const BURST = { bytes: 2 ** 23, ms: 8 };
+
+/**
+ * Holds output to about 1 GB/s, which only runs of zeros reach. They inflate
+ * faster than their buffers are collected, and memory would pile up.
+ */
+async function* throttled(
+  chunks: AsyncIterable<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  let [bytes, start] = [0, performance.now()];
+  for await (const chunk of chunks) {
+    yield chunk;
+    if ((bytes += chunk.length) < BURST.bytes) continue;
+    const early = start + BURST.ms - performance.now();
+    if (early > 0) await new Promise((resolve) => setTimeout(resolve, early));
+    [bytes, start] = [0, performance.now()];
   }
 }
 
