@@ -35,8 +35,8 @@ interface Task {
   length: number;
 }
 
-/** Deflate adds at most a few bytes for every stored block of 16 KiB. */
-const MAX_DEFLATED = BLOCK + BLOCK / 64;
+/** At level 1, data that does not compress can grow by an eighth. */
+const MAX_DEFLATED = 2 * BLOCK;
 
 /** Fewer blocks would not repay the start of a worker, nor would trivial ones. */
 const LARGE = 6;
