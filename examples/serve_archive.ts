@@ -1,0 +1,62 @@
+// Serves the files of a remote archive by range, from a saved index. It holds
+// no state, so any number of instances can run. docs/random-access.md shows how
+// to make the index.
+//
+//   export ARCHIVE_URL=https://example.com/site.tar
+//   export INDEX_URL=https://example.com/site.tar.json
+//   deno serve --allow-net --allow-env=ARCHIVE_URL,INDEX_URL examples/serve_archive.ts
+
+import { openTar, type TarIndex } from "@tartan/tar";
+
+async function loadIndex(url: string): Promise<TarIndex> {
+  const response = await fetch(url);
+  if (!response.ok) {
+    throw new Error(`Cannot load the index: ${response.status}`);
+  }
+  return await response.json();
+}
+
+const archive = await openTar(new URL(Deno.env.get("ARCHIVE_URL")!), {
+  index: await loadIndex(Deno.env.get("INDEX_URL")!),
+});
+
+function pathOf(request: Request): string | undefined {
+  try {
+    return decodeURIComponent(new URL(request.url).pathname);
+  } catch {
+    return undefined;
+  }
+}
+
+export default {
+  async fetch(request: Request): Promise<Response> {
+    const path = pathOf(request);
+    const entry = path ? await archive.get(path, { follow: true }) : undefined;
+    if (entry?.type !== "file") {
+      return new Response("Not found\n", { status: 404 });
+    }
+
+    // A fixed type, so that no file in the archive runs as a page of this site.
+    const headers = new Headers({
+      "content-type": "application/octet-stream",
+      "x-content-type-options": "nosniff",
+      "accept-ranges": "bytes",
+    });
+    // A server may ignore the forms of Range that it does not know.
+    const range = /^bytes=(\d+)-(\d*)$/.exec(
+      request.headers.get("range") ?? "",
+    );
+    const start = range ? Number(range[1]) : 0;
+    const part = entry.slice(
+      start,
+      range?.[2] ? Number(range[2]) + 1 : undefined,
+    );
+    if (range) {
+      const span = part.size > 0 ? `${start}-${start + part.size - 1}` : "*";
+      headers.set("content-range", `bytes ${span}/${entry.size}`);
+    }
+    headers.set("content-length", String(part.size));
+    const status = !range ? 200 : part.size > 0 ? 206 : 416;
+    return new Response(part.readable, { status, headers });
+  },
+};

@@ -1,0 +1,117 @@
+// Each example runs under `deno serve`, with no more permission than it documents.
+
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import { openTar } from "../mod.ts";
+import { archiveOf, noise, symlink, texts } from "./support/archives.ts";
+import { RangeFile, serving } from "./support/server.ts";
+import { DENO_RUN, ROOT } from "./support/system.ts";
+
+async function withExample(
+  name: string,
+  body: (url: string) => Promise<void>,
+  permissions: string[] = [],
+  env = {},
+) {
+  const flags = DENO_RUN.slice(1).filter((flag) => flag !== "--quiet");
+  const child = new Deno.Command(Deno.execPath(), {
+    args: [
+      "serve",
+      ...flags,
+      ...permissions,
+      "--host=127.0.0.1",
+      "--port=0",
+      `${ROOT}/examples/${name}.ts`,
+    ],
+    env: { ...env, NO_COLOR: "1" },
+    stderr: "piped",
+  }).spawn();
+  try {
+    let said = "";
+    for await (const chunk of child.stderr.values({ preventCancel: true })) {
+      if (/:\d+\/\s/.test(said += new TextDecoder().decode(chunk))) break;
+    }
+    const [url] = /http:\S+:\d+\//.exec(said) ?? [];
+    assert(url, said);
+    await body(url);
+  } finally {
+    child.kill();
+    await Promise.all([child.status, child.stderr.cancel()]);
+  }
+}
+
+Deno.test("download streams a .tar.gz, whose name stays text", () =>
+  withExample("download", async (url) => {
+    const response = await fetch(
+      `${url}?name=${encodeURIComponent('a"\r\nx: y')}`,
+    );
+    assertMatch(
+      response.headers.get("content-disposition")!,
+      /''a%22%0D%0Ax%3A%20y.tar.gz$/,
+    );
+    assertEquals((await texts(response)).at(-1), "1000.txt: 1000000\n");
+  }));
+
+Deno.test("inspect_upload lists names as text, and enforces its limits", () =>
+  withExample("inspect_upload", async (url) => {
+    const post = async (body: Uint8Array<ArrayBuffer>) => {
+      const response = await fetch(url, { method: "POST", body });
+      return `${response.status} ${await response.text()}`;
+    };
+    assertMatch(
+      await post(archiveOf({ path: "<b>", body: "x" })),
+      /^200 .*<li>&#60;b&#62; \(1 bytes\)/s,
+    );
+    assertMatch(await post(noise(600)), /^400 .*not tar/);
+    assertMatch(
+      await post(
+        archiveOf({ path: "a", sparse: [], body: new Uint8Array(6e7) }),
+      ),
+      /^413 .*totalSize/,
+    );
+  }));
+
+Deno.test("serve_archive serves files and ranges of a remote archive", async () => {
+  const file = new RangeFile(
+    archiveOf({ path: "big", body: noise(1e6) }, {
+      path: "a b",
+      body: "0123456789",
+    }, symlink("l", "a b")),
+  );
+  const index = await (await openTar(file.bytes)).index();
+  await serving(
+    (request) =>
+      request.url.endsWith(".json")
+        ? Response.json(index)
+        : file.handle(request),
+    (origin) =>
+      withExample(
+        "serve_archive",
+        async (url) => {
+          const get = async (path: string, range?: string) => {
+            const response = await fetch(url + path, {
+              headers: range ? { range } : {},
+            });
+            return [
+              response.status,
+              response.headers.get("content-range"),
+              await response.text(),
+            ];
+          };
+          assertEquals(await get("a%20b"), [200, null, "0123456789"]);
+          assertEquals(await get("l", "bytes=2-4"), [
+            206,
+            "bytes 2-4/10",
+            "234",
+          ]);
+          assertEquals(await get("l", "bytes=10-"), [416, "bytes */10", ""]);
+          assertEquals([(await get("none"))[0], (await get("%ff"))[0]], [
+            404,
+            404,
+          ]);
+          assert(file.sent < 1e5);
+        },
+        ["--allow-net=127.0.0.1", "--allow-env=ARCHIVE_URL,INDEX_URL"],
+        { ARCHIVE_URL: `${origin}`, INDEX_URL: `${origin}.json` },
+      ),
+  );
+});
