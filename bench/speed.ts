@@ -131,9 +131,9 @@ export async function speed(
   only: RegExp,
   who: RegExp,
 ): Promise<void> {
-  const peers = Object.entries<Peer>(PEERS).filter(([name]) =>
-    name === "Tartan" || who.test(name)
-  );
+  const peers = Object.entries(PEERS as object as Record<string, Peer>).filter((
+    [name],
+  ) => name === "Tartan" || who.test(name));
   if (!("@std/tar" in PEERS)) {
     console.log("@std/tar is left out: it cannot be had here.");
   }

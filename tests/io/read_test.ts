@@ -3,7 +3,7 @@ import {
   detectTar,
   parseTar,
   readTar,
-  TarError,
+  type TarError,
   UntarStream,
 } from "../../mod.ts";
 import {
