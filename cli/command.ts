@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util";
-import { resolve } from "@std/path";
+import { isAbsolute } from "@std/path";
 import { type FlagName, FLAGS, isMode, type Mode } from "./flags.ts";
 import { readList } from "./list_file.ts";
 
@@ -122,13 +122,15 @@ export async function parseCommand(args: string[]): Promise<Command> {
     flags[name] = value;
     if (name === "verbose") command.verbosity++;
     else if (name === "directory") {
-      command.directory = resolve(command.directory, value);
+      command.directory = isAbsolute(value) || command.directory === "."
+        ? value
+        : `${command.directory}/${value}`;
     } else if (name === "files-from") {
       (await readList(value, isNull)).forEach(add);
     } else if (name === "exclude") excludes.push(value);
     else if (name === "exclude-from") {
       for (const pattern of await readList(value, false)) {
-        excludes.push(pattern);
+        excludes.push(pattern.trimEnd());
       }
     }
   }

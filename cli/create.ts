@@ -44,7 +44,8 @@ export async function create(run: Run): Promise<void> {
 export async function append(run: Run): Promise<void> {
   const { command, report, signal } = run;
   const path = archivePath(command);
-  const options = { ...writeOptions(command), signal };
+  const ignoreZeros = "ignore-zeros" in command.flags;
+  const options = { ...writeOptions(command), ignoreZeros, signal };
   if (command.mode === "append") await appendTar(path, named(run), options);
   else {
     const seen = new Map<string, TreeEntry>();

@@ -40,6 +40,9 @@ export async function remove({ command, report, signal }: Run): Promise<void> {
   // With no names the chooser takes everything, and GNU tar deletes nothing.
   if (command.operands.length === 0) return;
   const chooser = new Chooser(command);
-  await deleteFromTar(path, (entry) => chooser.has(entry.path), { signal });
+  await deleteFromTar(path, (entry) => chooser.has(entry.path), {
+    ignoreZeros: "ignore-zeros" in command.flags,
+    signal,
+  });
   chooser.reportMissing(report);
 }

@@ -31,8 +31,14 @@ function translate(pattern: string): string {
       if (star || one) return star ? ".*" : ".";
       if (set === undefined) return literal(quoted ?? all);
       const members = set.replace(
-        /\[:(\w+):\]|[^-]/gsu,
-        (each, name?: string) => name ? CLASSES[name] ?? "" : literal(each),
+        /\[:(\w+):\]|(.)-(.)|./gsu,
+        (each, name?: string, from?: string, to: string = "") => {
+          if (name) return CLASSES[name] ?? "";
+          if (!from) return literal(each);
+          return from.codePointAt(0)! > to.codePointAt(0)!
+            ? ""
+            : `${literal(from)}-${literal(to)}`;
+        },
       );
       return `[${not ? "^" : ""}${members}]`;
     },
@@ -42,7 +48,7 @@ function translate(pattern: string): string {
 /** Whether a path, or a directory above it, matches at any depth. */
 export function excluder(patterns: string[]): (path: string) => boolean {
   if (patterns.length === 0) return () => false;
-  const any = patterns.map((each) => translate(trimmed(each))).join("|");
+  const any = patterns.map(translate).join("|");
   const pattern = new RegExp(`(?:^|/)(?:${any})(?:/|$)`, "su");
   return (path) => pattern.test(path);
 }

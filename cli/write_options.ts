@@ -32,8 +32,8 @@ export function writeOptions({ flags }: Command): WriteOptions {
   if (!format && "format" in flags) {
     throw usage(`--format takes v7, ustar, gnu or pax, not "${flags.format}"`);
   }
-  if (!["name", "none"].includes(flags.sort ?? "name")) {
-    throw usage(`--sort takes name or none, not "${flags.sort}"`);
+  if (!["name", "none", "inode"].includes(flags.sort ?? "name")) {
+    throw usage(`--sort takes name, none or inode, not "${flags.sort}"`);
   }
   const reproducible = "reproducible" in flags;
   const epoch = reproducible && !("mtime" in flags) &&
@@ -72,7 +72,8 @@ function parseTime(text: string): Date {
   if (text === "now") return new Date();
   const [, before, day, time = "00:00", after] =
     /^(UTC )?(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))? ?(Z|UTC|[+-]\d\d:?\d\d)?$/
-      .exec(text) ?? [];
+      .exec(text.replace(/(?<=^(?:UTC )?\d{4}(?:-\d\d?)?)-(\d)\b/g, "-0$1")) ??
+      [];
   const zone = before || after === "UTC" ? "Z" : after ?? "";
   const date = /^@-?\d+(\.\d+)?$/.test(text)
     ? new Date(Number(text.slice(1)) * 1000)

@@ -284,10 +284,13 @@ export class Decoder<H extends object = object> {
         if (zeros < END_MARKER_SIZE) this.#missEndMarker();
         return undefined;
       }
-      if ((zeros += BLOCK_SIZE) < END_MARKER_SIZE) continue;
-      if (!this.#options.ignoreZeros) return undefined;
-      this.globals = undefined;
+      zeros += BLOCK_SIZE;
+      if (zeros >= END_MARKER_SIZE && !this.#options.ignoreZeros) {
+        return undefined;
+      }
     }
+    // Global records belong to the archive that has just ended.
+    if (zeros >= END_MARKER_SIZE) this.globals = undefined;
     if (zeros > 0 && !this.#options.ignoreZeros) {
       const offset = this.position - block.length - zeros;
       throw badHeader("it is all zeros, yet more data follows", offset);

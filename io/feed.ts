@@ -4,6 +4,22 @@ export type Sequence<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T>;
 /** For a rejection that is reported elsewhere, or that nobody needs. */
 export function ignore(): void {}
 
+/** Rejects with an abort's reason, without waiting for the work. */
+export function abortable<T>(
+  work: Promise<T>,
+  signal?: AbortSignal,
+): Promise<T> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener("abort", abort);
+    work.then(resolve, reject).finally(() =>
+      signal.removeEventListener("abort", abort)
+    );
+  });
+}
+
 /** Pulls from any sequence. Closing it interrupts a pull that is waiting. */
 export class Feed<T> {
   readonly #pull: () => Promise<IteratorResult<T>> | IteratorResult<T>;

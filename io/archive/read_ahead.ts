@@ -1,4 +1,5 @@
 import type { Bytes } from "../bytes.ts";
+import { abortable } from "../feed.ts";
 import { isTired, rest } from "../pace.ts";
 import {
   MIN_READ,
@@ -52,12 +53,6 @@ export class ReadAhead {
   }
 
   #fetch(start: number, end: number): Promise<Bytes> {
-    const signal = this.#signal;
-    return new Promise((resolve, reject) => {
-      const abort = (): void => reject(signal!.reason);
-      signal?.addEventListener("abort", abort);
-      readRange(this.#source, start, end - start).then(resolve, reject)
-        .finally(() => signal?.removeEventListener("abort", abort));
-    });
+    return abortable(readRange(this.#source, start, end - start), this.#signal);
   }
 }

@@ -1,22 +1,30 @@
 import { BLOCK_SIZE } from "../../schema/layout.ts";
-import { END_MARKER_SIZE } from "../../codec/block.ts";
+import { END_MARKER_SIZE, isZero } from "../../codec/block.ts";
 import { quote, TarError } from "../../codec/error.ts";
-import type { TarHeader } from "../../codec/header.ts";
 import type { Keyword } from "../../codec/overrides.ts";
-import { Names } from "../archive/names.ts";
 import { ReadAhead } from "../archive/read_ahead.ts";
 import { type Scan, scan } from "../archive/scan.ts";
-import { Feed } from "../feed.ts";
-import type { TarInput, WriteOptions } from "../input.ts";
+import type { WriteOptions } from "../input.ts";
 import type { TarInputs } from "../write.ts";
-import { Writer } from "../writer.ts";
-import { asOutput, FileSink } from "./archive_file.ts";
+import { type Sink, Writer } from "../writer.ts";
+import {
+  asOutput,
+  copyRange,
+  FileSink,
+  inTurn,
+  replaceFile,
+} from "./archive_file.ts";
 import { fileSource } from "./file_source.ts";
+import { Newer } from "./newer.ts";
 import { saveTar } from "./save.ts";
 import { File, find, quietly, stat } from "./system.ts";
 
 /** Options of {@link appendTar} and {@link updateTar}. */
-export type AppendOptions = Omit<WriteOptions, "compression" | "level">;
+export interface AppendOptions
+  extends Omit<WriteOptions, "compression" | "level"> {
+  /** Appends to the last of several archives that were concatenated. */
+  ignoreZeros?: boolean;
+}
 
 /**
  * Adds entries to the end of an uncompressed archive file, or makes the file.
@@ -36,7 +44,10 @@ export async function appendTar(
   entries: TarInputs,
   options: AppendOptions = {},
 ): Promise<void> {
-  await append(path, await survey(path, options), entries, options);
+  await inTurn(
+    path,
+    async () => append(path, await survey(path, options), entries, options),
+  );
 }
 
 /**
@@ -58,48 +69,26 @@ export async function updateTar(
   entries: TarInputs,
   options: AppendOptions = {},
 ): Promise<string[]> {
-  const found = await survey(path, options);
-  const names = new Names<TarHeader>();
-  for (const entry of found?.entries ?? []) names.add(entry);
-  const added: string[] = [];
-  const feed = new Feed<TarInput>(entries);
-  const newer: AsyncIterator<TarInput> = {
-    async next() {
-      for (;;) {
-        const step = await feed.next();
-        if (step.done) return step;
-        if (!isNewer(step.value, names.get(step.value.path))) continue;
-        added.push(step.value.path);
-        return step;
-      }
-    },
-    return: (value) => feed.close(value).then(() => ({ done: true, value })),
-  };
-  await append(path, found, { [Symbol.asyncIterator]: () => newer }, options);
-  return added;
-}
-
-function isNewer(
-  { mtime = new Date() }: TarInput,
-  stored?: TarHeader,
-): boolean {
-  if (!stored) return true;
-  // Most formats store whole seconds, and a lost fraction is no change.
-  const unit = +stored.mtime % 1000 === 0 ? 1000 : 1;
-  return Math.floor(+mtime / unit) * unit > +stored.mtime;
+  return await inTurn(path, async () => {
+    const found = await survey(path, options);
+    const newer = new Newer(entries, found?.entries ?? []);
+    await append(path, found, newer, options);
+    return newer.paths;
+  });
 }
 
 /** Scans the archive, unless there is none yet. */
 async function survey(
   path: string,
-  { limits, signal }: AppendOptions,
+  { limits, signal, ignoreZeros }: AppendOptions,
 ): Promise<Scan | undefined> {
   if (!find(path, stat)?.size) return undefined;
-  return await scan(new ReadAhead(fileSource(path), signal), { limits });
+  return await scan(new ReadAhead(fileSource(path), signal), {
+    limits,
+    ignoreZeros,
+  });
 }
 
-// The old end marker stays in place while all that is new is written behind
-// it. Overwriting the marker, its first block last, then commits.
 async function append(
   path: string,
   found: Scan | undefined,
@@ -112,25 +101,59 @@ async function append(
   }
   if (!found) return saveTar(path, entries, options);
   const { end, globals } = found.decoder;
-  const file = new File(path, "r+");
-  try {
-    const before = file.stat();
-    const sink = new FileSink(file, end, END_MARKER_SIZE);
+  const write = (sink: Sink): Promise<void> => {
     const writer = new Writer(entries, sink, options);
     writer.restate = [...globals?.overrides.keys() ?? []] as Keyword[];
-    try {
-      await asOutput(path, before, () => writer.run());
-      file.truncate(end + sink.size);
-      await file.sync();
-      file.write(sink.held.subarray(BLOCK_SIZE), end + BLOCK_SIZE);
-      file.write(sink.held.subarray(0, BLOCK_SIZE), end);
-    } catch (error) {
-      // Cutting back and growing again restores the marker and its padding.
-      quietly(() => [end, before.size].forEach((size) => file.truncate(size)));
-      throw error;
+    return writer.run();
+  };
+  const file = new File(path, "r+");
+  try {
+    if (await isBlankFrom(file, end)) {
+      return await appendInPlace(file, end, write);
     }
-    await file.sync();
+    // Another archive, say, follows the marker. It must not be written over.
+    await replaceFile(path, async (sink) => {
+      await copyRange(file, [0, end], sink, options.signal);
+      await write(sink);
+      await copyRange(
+        file,
+        [end + END_MARKER_SIZE, file.stat().size],
+        sink,
+        options.signal,
+      );
+      file.close();
+    }, true);
   } finally {
     file.close();
   }
+}
+
+async function isBlankFrom(file: File, start: number): Promise<boolean> {
+  let isBlank = true;
+  const write = (bytes: Uint8Array): void => void (isBlank &&= isZero(bytes));
+  await copyRange(file, [start, file.stat().size], { write });
+  return isBlank;
+}
+
+// The old end marker stays in place while all that is new is written behind
+// it. Overwriting the marker, its first block last, then commits.
+async function appendInPlace(
+  file: File,
+  end: number,
+  write: (sink: Sink) => Promise<void>,
+): Promise<void> {
+  const before = file.stat();
+  const sink = new FileSink(file, end, END_MARKER_SIZE);
+  try {
+    await asOutput(file.path, before, () => write(sink));
+    file.truncate(end + sink.size);
+    await file.sync();
+    file.write(sink.held.subarray(BLOCK_SIZE), end + BLOCK_SIZE);
+    file.write(sink.held.subarray(0, BLOCK_SIZE), end);
+  } catch (error) {
+    // Cutting back and growing again restores the marker and its padding.
+    quietly(() => [end, before.size].forEach((size) => file.truncate(size)));
+    throw error;
+  }
+  await file.sync();
 }

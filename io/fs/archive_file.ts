@@ -1,9 +1,11 @@
-import { basename, dirname, resolve } from "@std/path";
+import { basename, dirname } from "@std/path";
+import { quote, TarError } from "../../codec/error.ts";
 import type { Bytes } from "../bytes.ts";
+import { ignore } from "../feed.ts";
 import { isTired, rest } from "../pace.ts";
 import type { Sink } from "../writer.ts";
 import * as system from "./system.ts";
-import { File, quietly, type Stat } from "./system.ts";
+import { File, isGranted, quietly, type Stat } from "./system.ts";
 
 const PIECE = 2 ** 20;
 
@@ -105,14 +107,51 @@ export async function asOutput<T>(
   }
 }
 
+/** By archive file, the last of the changes that are waiting their turn. */
+const turns = new Map<string, Promise<unknown>>();
+
+/** Runs this process's changes to one file one after another. */
+export function inTurn<T>(path: string, change: () => Promise<T>): Promise<T> {
+  const key = system.absolute(path);
+  const result = (turns.get(key) ?? Promise.resolve()).then(change);
+  const done: Promise<unknown> = result.catch(ignore).then(() =>
+    turns.get(key) === done && turns.delete(key)
+  );
+  turns.set(key, done);
+  return result;
+}
+
+/** Whether Deno grants what it takes to make a file beside this one. */
+export function mayReplace(path: string): boolean {
+  const directory = dirname(system.absolute(path));
+  return isGranted("read", directory) && isGranted("write", directory);
+}
+
+/** Where a path leads, whether or not a file is there yet. */
+function destinationOf(path: string): string {
+  if (system.find(path, system.stat)) return system.realpath(path);
+  if (!system.find(path)) return system.absolute(path);
+  return destinationOf(system.absolute(system.readlink(path), dirname(path)));
+}
+
 /** Makes a file beside `path`, and only once it is whole puts it there. */
 export async function replaceFile(
   path: string,
   fill: (sink: FileSink) => Promise<void>,
   fsync: boolean | undefined,
 ): Promise<void> {
-  const old = system.find(path, system.stat);
-  const target = old ? system.realpath(path) : resolve(path);
+  const target = destinationOf(path);
+  const old = system.find(target);
+  // Renaming would get past a file's write protection.
+  if (old) new File(path, "r+").close();
+  if (!mayReplace(target) && isGranted("write", target)) {
+    const message = `Cannot replace ${
+      quote(path)
+    } in one step: that takes --allow-read and --allow-write for ${
+      quote(dirname(target))
+    }`;
+    throw new TarError("io", message, { path });
+  }
   const temporary = `${dirname(target)}/${system.temporaryName()}`;
   let file: File | undefined;
   try {

@@ -11,12 +11,14 @@ import { scan } from "../archive/scan.ts";
 import type { TarInput } from "../input.ts";
 import type { ReadOptions } from "../reader.ts";
 import { Writer } from "../writer.ts";
-import { copyRange, replaceFile } from "./archive_file.ts";
+import { copyRange, inTurn, replaceFile } from "./archive_file.ts";
 import { fileSource } from "./file_source.ts";
+import { passes } from "./job.ts";
 import { Members } from "./selection.ts";
 import { File } from "./system.ts";
 
 type Range = [start: number, end: number];
+type Choice = Parameters<typeof deleteFromTar>[1];
 
 /**
  * Removes members from an uncompressed archive file: those named and all below
@@ -36,9 +38,17 @@ type Range = [start: number, end: number];
 export async function deleteFromTar(
   path: string,
   members: readonly string[] | ((entry: TarHeader) => boolean),
-  options: Pick<ReadOptions, "limits" | "signal"> = {},
+  options: Pick<ReadOptions, "ignoreZeros" | "limits" | "signal"> = {},
 ): Promise<void> {
-  const { signal, limits } = options;
+  await inTurn(path, () => rewrite(path, members, options));
+}
+
+async function rewrite(
+  path: string,
+  members: Choice,
+  options: ReadOptions,
+): Promise<void> {
+  const { signal, limits, ignoreZeros } = options;
   // Global records are not any one member's, even if they stand inside one.
   const globals: Range[] = [];
   const onHeader = (block: Uint8Array, at: number): void => {
@@ -47,7 +57,11 @@ export async function deleteFromTar(
     globals.push([at, at + BLOCK_SIZE + padded(size)]);
   };
   const source = new ReadAhead(fileSource(path), signal);
-  const { entries, ends, decoder } = await scan(source, { limits, onHeader });
+  const { entries, ends, decoder } = await scan(source, {
+    limits,
+    ignoreZeros,
+    onHeader,
+  });
   const changes = plan(entries, pick(entries, members));
   if (changes.size === 0) return;
 
@@ -74,8 +88,13 @@ export async function deleteFromTar(
           .filter((keyword) => KEYWORDS.has(keyword)) as Keyword[];
         await writer.run({ endMarker: false });
       }
-      await copy([at, decoder.end]);
-      sink.write(new Uint8Array(END_MARKER_SIZE));
+      // Whatever follows the end marker is kept too.
+      await copy([at, source.size]);
+      sink.write(
+        new Uint8Array(
+          Math.max(0, decoder.end + END_MARKER_SIZE - source.size),
+        ),
+      );
       // On Windows an open file cannot be replaced.
       file.close();
     }, true);
@@ -86,10 +105,10 @@ export async function deleteFromTar(
 
 function pick(
   entries: ArchiveEntry[],
-  members: readonly string[] | ((entry: TarHeader) => boolean),
+  members: Choice,
 ): Set<ArchiveEntry> {
   if (typeof members === "function") {
-    return new Set(entries.filter((entry) => members(entry)));
+    return new Set(entries.filter((entry) => passes(members, entry)));
   }
   const named = new Members(members);
   const picked = new Set(entries.filter((entry) => named.has(entry.path)));

@@ -2,7 +2,6 @@
 // path. Names alone are judged by `safePath`. Paths in this file are relative
 // to the destination and use "/", except those called `full`.
 
-import { resolve } from "@std/path";
 import { quote, TarError } from "../../codec/error.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
 import { byteLength } from "../../codec/text.ts";
@@ -16,7 +15,7 @@ import {
   withoutRoot,
 } from "../safe_path.ts";
 import * as system from "./system.ts";
-import { errno, find, typeOf } from "./system.ts";
+import { errno, find, isGranted, typeOf } from "./system.ts";
 
 /** No file system has a longer name, in bytes or in UTF-16 units. */
 const MAX_NAME = 255;
@@ -32,7 +31,7 @@ export class Destination {
   readonly #made = new Set<string>();
 
   constructor(directory: string, limits: Required<Limits>) {
-    this.root = resolve(directory);
+    this.root = system.absolute(directory);
     this.#prefix = this.root.endsWith("/") ? this.root : `${this.root}/`;
     this.#limits = limits;
   }
@@ -49,6 +48,12 @@ export class Destination {
       throw overLimit(this.#limits, "pathDepth", { path: name });
     }
     return path;
+  }
+
+  makeRoot(): void {
+    const isNew = isGranted("read", this.root) && !find(this.root);
+    system.mkdir(this.root, { recursive: true });
+    if (isNew) this.#made.add("");
   }
 
   /** Makes the directories above a path, and refuses a way through a symlink. */
@@ -132,6 +137,20 @@ export class Destination {
   remove(path: string): void {
     this.#directories.clear();
     system.unlink(this.full(path));
+  }
+
+  /** Removes a symlink that has escaped, even from a directory made read-only. */
+  evict(path: string): void {
+    const parent = this.full(parentOf(path));
+    try {
+      this.remove(path);
+    } catch (error) {
+      if (errno(error) !== "EACCES") throw error;
+      const mode = system.stat(parent).mode & 0o7777;
+      system.chmod(parent, mode | 0o700);
+      this.remove(path);
+      system.chmod(parent, mode);
+    }
   }
 
   /** Puts a finished file or link in place of what is there, if not a full directory. */

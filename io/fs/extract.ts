@@ -2,7 +2,7 @@ import type { TarMetadata } from "../../codec/header.ts";
 import { bzip2, xz } from "../compression/mod.ts";
 import type { TarContent } from "../content.ts";
 import { Reader } from "../reader.ts";
-import { components, IS_WINDOWS } from "../safe_path.ts";
+
 import { type TarSource, toChunks } from "../source.ts";
 import type { ExtractOptions, ExtractReport } from "./extraction.ts";
 import { Extractor } from "./extractor.ts";
@@ -37,19 +37,6 @@ export async function extract(
 }
 
 /**
- * By destination, the symlinks from earlier calls that a later one could turn
- * outward: those with a ".." after a name. Honest archives have almost none.
- */
-const watched = new Map<string, string[]>();
-
-function climbsLate(target: string): boolean {
-  const names = components(target, IS_WINDOWS);
-  return names.some((name, i) =>
-    name === ".." && i > 0 && names[i - 1] !== ".."
-  );
-}
-
-/**
  * Extracts one entry, under the rules of {@link extract}. A directory gets its
  * mode and time at once, so extract it after what it holds.
  *
@@ -70,16 +57,5 @@ export async function extractEntry(
   directory: string,
   options: Omit<ExtractOptions, "members"> = {},
 ): Promise<ExtractReport> {
-  const extractor = new Extractor(directory, options);
-  const { links: { made }, job: { destination: { root } } } = extractor;
-  const earlier = new Set(watched.get(root));
-  for (const path of earlier) made.add(path);
-  try {
-    return await extractor.run([entry]);
-  } finally {
-    const isRisky = entry.type === "hardlink" || climbsLate(entry.linkPath);
-    const paths = [...made].filter((path) => isRisky || earlier.has(path));
-    if (paths.length > 0) watched.set(root, paths);
-    else watched.delete(root);
-  }
+  return await new Extractor(directory, options).run([entry]);
 }

@@ -34,7 +34,14 @@ export function extractFile(
   behind: WriteBehind,
 ): Promise<void> | undefined {
   if (!(content instanceof Content)) {
-    return writeRuns(job, path, entry, content.readable);
+    // Only a pipe can be told to stop waiting for someone else's stream.
+    const { signal } = job.options;
+    return writeRuns(
+      job,
+      path,
+      entry,
+      content.readable.pipeThrough(new TransformStream(), { signal }),
+    );
   }
   const room = Math.min(SMALL, job.options.limits?.bufferSize ?? SMALL);
   if (content.size > room || content.sparse || job.options.fsync) {

@@ -8,16 +8,17 @@ import { readRuns } from "./file_body.ts";
 import { describe } from "./metadata.ts";
 import * as system from "./system.ts";
 import { errno, isGranted, quietly, typeOf } from "./system.ts";
+import { watch, watched } from "./watched_links.ts";
 
 /** Makes the links of one extraction. */
 export class Links {
   /** The symlinks made. A later link can change where one of them leads. */
-  readonly made = new Set<string>();
+  readonly #made = new Set<string>();
   readonly #job: Extraction;
   /** The symlinks to be copied once their targets have arrived. */
   readonly #planned = new Map<string, string>();
   /** Why things that a hard link might name were not made. */
-  readonly absent = new Map<
+  readonly #absent = new Map<
     string,
     "special-file" | "symlink" | "outside-link"
   >();
@@ -30,20 +31,20 @@ export class Links {
   /** Notes that an entry has come which takes the place of any before it. */
   supersede(path: string): void {
     if (this.#planned.size > 0) this.#planned.delete(path);
-    if (this.absent.size > 0) this.absent.delete(path);
+    if (this.#absent.size > 0) this.#absent.delete(path);
   }
 
   hardlink(path: string, entry: TarMetadata): void {
     const { destination } = this.#job;
-    const reason = this.absent.size > 0 &&
-      this.absent.get(safePath(entry.linkPath));
+    const reason = this.#absent.size > 0 &&
+      this.#absent.get(safePath(entry.linkPath));
     if (reason) return this.omit(path, reason);
     const { full, stat } = destination.linkTarget(path, entry.linkPath);
     if (typeOf(stat) === "symlink") {
       // Some systems would follow it; and from here it may lead elsewhere.
       return this.#symlink(path, entry, system.readlink(full));
     }
-    this.#make(path, entry, (at) => system.link(at, full));
+    if (this.#make(path, (at) => system.link(at, full))) this.#count(entry);
   }
 
   symlink(path: string, entry: TarMetadata): void {
@@ -59,14 +60,13 @@ export class Links {
       if (isOutside) return this.#refuse(path);
     }
     if (options.symlinks === "copy") {
-      this.absent.set(path, "symlink");
+      this.#absent.set(path, "symlink");
       return void this.#planned.set(path, target);
     }
     // Asking first keeps Deno from prompting.
     this.#mayLink ??= isGranted("read") && isGranted("write");
     if (!this.#mayLink) throw notPermitted(path);
-    if (options.outsideLinks !== "keep") this.made.add(path);
-    this.#make(path, entry, (at) => {
+    const isMade = this.#make(path, (at) => {
       system.symlink(at, target);
       try {
         this.#job.stamp(at, entry);
@@ -75,19 +75,22 @@ export class Links {
         throw error;
       }
     });
+    if (!isMade) return;
+    if (options.outsideLinks !== "keep") {
+      this.#made.add(path);
+      watch(destination.root, path, target);
+    }
+    this.#count(entry);
   }
 
-  #make(
-    path: string,
-    entry: TarMetadata,
-    create: (full: string) => void,
-  ): void {
+  /** Makes a link, in place of whatever is there, unless that is to be kept. */
+  #make(path: string, create: (full: string) => void): boolean {
     const job = this.#job;
     try {
       create(job.destination.full(path));
     } catch (error) {
       if (errno(error) !== "EEXIST") throw error;
-      if (!job.mayReplace(path)) return void this.made.delete(path);
+      if (!job.mayReplace(path)) return false;
       const successor = job.beside(path);
       try {
         create(successor);
@@ -97,8 +100,12 @@ export class Links {
         quietly(() => system.unlink(successor));
       }
     }
-    job.report.links++;
-    job.progress.emit("link", entry);
+    return true;
+  }
+
+  #count(entry: TarMetadata): void {
+    this.#job.report.links++;
+    this.#job.progress.emit("link", entry);
   }
 
   /** Skips an entry, and any hard link to it that follows. */
@@ -106,7 +113,7 @@ export class Links {
     path: string,
     reason: "special-file" | "symlink" | "outside-link",
   ): void {
-    this.absent.set(path, reason);
+    this.#absent.set(path, reason);
     this.#job.skip(path, reason);
   }
 
@@ -124,14 +131,26 @@ export class Links {
   async removeEscaped(): Promise<string[]> {
     const { destination } = this.#job;
     const escaped: string[] = [];
-    for (const path of this.made) {
+    const isGuarded = this.#job.options.outsideLinks !== "keep";
+    for (
+      const path of new Set([
+        ...this.#made,
+        ...isGuarded ? watched(destination) : [],
+      ])
+    ) {
       if (destination.hasEscaped(path)) escaped.push(path);
       if (isTired()) await rest();
     }
+    const failures: unknown[] = [];
     for (const path of escaped) {
-      this.made.delete(path);
-      destination.remove(path);
+      if (this.#made.delete(path)) this.#job.report.links--;
+      try {
+        destination.evict(path);
+      } catch (error) {
+        failures.push(error);
+      }
     }
+    if (failures.length > 0) throw failures[0];
     return escaped;
   }
 
@@ -139,7 +158,6 @@ export class Links {
   async finish(): Promise<void> {
     const job = this.#job;
     for (const path of await this.removeEscaped()) {
-      job.report.links = Math.max(0, job.report.links - 1);
       await job.attempt(path, () => this.#refuse(path));
     }
     for (const [path, target] of this.#planned) {

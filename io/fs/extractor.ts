@@ -14,15 +14,15 @@ import {
   type ExtractReport,
 } from "./extraction.ts";
 import { Members, Selection } from "./selection.ts";
-import { mkdir } from "./system.ts";
+
 import { WriteBehind } from "./write_behind.ts";
 
 type Entry = TarMetadata & TarContent;
 
 /** Takes entries through selection to the disk, and tidies up after them. */
 export class Extractor {
-  readonly job: Extraction;
-  readonly links: Links;
+  readonly #job: Extraction;
+  readonly #links: Links;
   readonly #directories: Directories;
   readonly #behind: WriteBehind;
   readonly #selection: Selection;
@@ -30,10 +30,10 @@ export class Extractor {
   #hasRoot = false;
 
   constructor(directory: string, options: ExtractOptions) {
-    this.job = new Extraction(directory, options);
-    this.links = new Links(this.job);
-    this.#directories = new Directories(this.job);
-    this.#behind = new WriteBehind(this.job, writeSmall.bind(null, this.job));
+    this.#job = new Extraction(directory, options);
+    this.#links = new Links(this.#job);
+    this.#directories = new Directories(this.#job);
+    this.#behind = new WriteBehind(this.#job, writeSmall.bind(null, this.#job));
     this.#selection = new Selection(options);
     this.#members = options.members && new Members(options.members);
   }
@@ -41,7 +41,7 @@ export class Extractor {
   async run(
     entries: Iterable<Entry> | AsyncIterable<Entry>,
   ): Promise<ExtractReport> {
-    const { job } = this;
+    const job = this.#job;
     try {
       for await (const entry of entries) {
         job.options.signal?.throwIfAborted();
@@ -56,13 +56,13 @@ export class Extractor {
       }
       this.#makeRoot();
       await this.#behind.settle();
-      await this.links.finish();
+      await this.#links.finish();
       if (job.options.fsync) await this.#directories.sync();
       await this.#directories.finish();
       job.options.signal?.throwIfAborted();
     } catch (error) {
       await this.#behind.settle().catch(ignore);
-      await this.links.removeEscaped().catch(ignore);
+      await this.#links.removeEscaped().catch(ignore);
       await this.#directories.finish().catch(ignore);
       throw error;
     } finally {
@@ -74,13 +74,13 @@ export class Extractor {
 
   // It is made late, so that input which is no archive leaves nothing behind.
   #makeRoot(): void {
-    if (!this.#hasRoot) mkdir(this.job.destination.root, { recursive: true });
+    if (!this.#hasRoot) this.#job.destination.makeRoot();
     this.#hasRoot = true;
   }
 
   #add(stored: Entry): Promise<void> | void {
     if (this.#members?.has(stored.path) === false) return;
-    const { job } = this;
+    const job = this.#job;
     const entry = this.#selection.apply(stored);
     if (entry === "filtered") return;
     if (entry === "stripped") return job.skip(stored.path, entry);
@@ -102,7 +102,8 @@ export class Extractor {
     entry: TarMetadata,
     content: TarContent,
   ): Promise<void> | void {
-    const { job, links } = this;
+    const job = this.#job;
+    const links = this.#links;
     job.destination.makeParents(path);
     if (job.options.fsync) this.#directories.touch(path);
     links.supersede(path);
@@ -123,9 +124,9 @@ export class Extractor {
   #noteRename(path: string, to: string): void {
     const hasRoot = isRooted(path);
     if (!hasRoot && components(path).join("/") === to) return;
-    this.job.report.renamed.push({ path, to });
+    this.#job.report.renamed.push({ path, to });
     const why = hasRoot ? "it is absolute" : "the disk cannot take its name";
     const message = `Extracting ${quote(path)} as ${quote(to)}: ${why}`;
-    this.job.options.onWarning?.({ code: "renamed", message, path });
+    this.#job.options.onWarning?.({ code: "renamed", message, path });
   }
 }

@@ -54,13 +54,14 @@ function isSame(a: Stat, b: Stat): boolean {
 export function fileChunks(path: string): Chunks {
   const found = stat(path);
   if (typeOf(found) !== "file") return readSpecial(path);
-  const file = new File(path, "r");
+  let file: File | undefined;
   // One buffer serves every read: fresh memory costs more than the read does.
   let buffer = new Uint8Array();
   const read = (offset: number, length: number): Promise<Uint8Array> => {
     if (length > buffer.length) buffer = new Uint8Array(length);
+    file ??= new File(path, "r");
     const count = file.read(buffer.subarray(0, length), offset, 1);
     return Promise.resolve(buffer.subarray(0, count));
   };
-  return new RangeChunks({ size: found.size, read }, 0, () => file.close());
+  return new RangeChunks({ size: found.size, read }, 0, () => file?.close());
 }

@@ -57,6 +57,18 @@ export class Progress {
   }
 }
 
+/** Calls a test, if there is one. A promise would pass for a yes. */
+export function passes<A extends unknown[]>(
+  test: ((...args: A) => boolean) | undefined,
+  ...args: A
+): boolean {
+  const result: unknown = test ? test(...args) : true;
+  if (result instanceof Promise) {
+    throw new TypeError("Cannot choose entries with an async function");
+  }
+  return Boolean(result);
+}
+
 /** Calls `map`, and makes the commonest slip in one easy to find. */
 export function mapped(
   { map }: JobOptions,

@@ -1,9 +1,14 @@
-import { dirname, resolve } from "@std/path";
 import { ByteReader } from "../byte_reader.ts";
 import type { WriteOptions } from "../input.ts";
 import { type TarInputs, writeTar } from "../write.ts";
 import { type Sink, Writer } from "../writer.ts";
-import { asOutput, copyRange, FileSink, replaceFile } from "./archive_file.ts";
+import {
+  asOutput,
+  copyRange,
+  FileSink,
+  mayReplace,
+  replaceFile,
+} from "./archive_file.ts";
 import * as system from "./system.ts";
 import { File, isGranted, quietly, typeOf } from "./system.ts";
 
@@ -32,7 +37,9 @@ export async function saveTar(
   entries: TarInputs,
   options: SaveOptions = {},
 ): Promise<void> {
+  let hasBegun = false;
   const fill: Fill = async (sink) => {
+    hasBegun = true;
     if (!options.compression) return new Writer(entries, sink, options).run();
     const chunks = new ByteReader(writeTar(entries, options));
     try {
@@ -41,30 +48,26 @@ export async function saveTar(
       await chunks.close();
     }
   };
-  const directory = dirname(resolve(path));
-  const mayRename = isGranted("read", directory) &&
-    isGranted("write", directory);
-  const isConfined = !mayRename && isGranted("write", path);
+  const isConfined = !mayReplace(path) && isGranted("write", path);
   const mayLook = !isConfined || isGranted("read", path);
   const old = mayLook ? system.find(path, system.stat) : undefined;
-  if (old && typeOf(old) !== "file") await saveToSpecial(path, fill);
-  else if (isConfined) await saveInPlace(path, fill, options.fsync);
-  else await replaceFile(path, fill, options.fsync);
-}
-
-/** A pipe or device is written into, never replaced. */
-async function saveToSpecial(path: string, fill: Fill): Promise<void> {
-  const file = new File(path, "w");
-  try {
-    await fill({ write: (chunk) => file.write(chunk, null) });
-  } finally {
-    file.close();
+  if (old && typeOf(old) !== "file") {
+    return system.writeSpecial(
+      path,
+      writeTar(entries, options),
+      options.signal,
+    );
   }
+  if (isConfined) return saveInPlace(path, fill, options.fsync);
+  await replaceFile(path, fill, options.fsync).catch((error) => {
+    if (hasBegun || !old || system.errno(error) !== "EACCES") throw error;
+    return saveInPlace(path, fill, options.fsync);
+  });
 }
 
 /**
- * Deno may grant the file alone, which leaves no room for one beside it. Then
- * the new archive is written behind the old, and moved forward once it is whole.
+ * Deno or the system may grant the file alone, with no room for one beside it.
+ * Then the new archive is written behind the old, and moved once it is whole.
  */
 async function saveInPlace(
   path: string,

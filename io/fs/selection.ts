@@ -1,7 +1,7 @@
 import { quote, TarError } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
 import { normalName } from "../archive/names.ts";
-import { type JobOptions, mapped } from "./job.ts";
+import { type JobOptions, mapped, passes } from "./job.ts";
 
 /** Names of members that were asked for. A directory's takes all below it. */
 export class Members {
@@ -9,6 +9,9 @@ export class Members {
   readonly #missing: Set<string>;
 
   constructor(names: readonly string[]) {
+    if (names.includes("")) {
+      throw new TypeError("Cannot find a member by an empty name");
+    }
     this.#wanted = new Set(names.map(normalName));
     this.#missing = new Set(this.#wanted);
   }
@@ -59,7 +62,7 @@ export class Selection {
     const linkPath = strip(stored.linkPath, isHardlink ? this.#strip : 0);
     if (path === "" && this.#strip > 0) return "stripped";
     const stripped = { ...stored, path, linkPath };
-    if (filter && !filter(stripped, stored.path)) return "filtered";
+    if (!passes(filter, stripped, stored.path)) return "filtered";
     if (isHardlink && linkPath === "") {
       const message = `Cannot extract ${
         quote(path)

@@ -3,8 +3,11 @@
 // failure is an `io` error that names the path.
 
 import * as fs from "node:fs";
+import { pipeline } from "node:stream/promises";
+import { resolve } from "@std/path";
 import { messageOf, quote, TarError } from "../../codec/error.ts";
 import type { EntryType } from "../../codec/header.ts";
+import { abortable } from "../feed.ts";
 import { IS_WINDOWS } from "../safe_path.ts";
 
 /** What the disk says of a path. */
@@ -237,6 +240,36 @@ export async function* readSpecial(path: string): AsyncGenerator<Uint8Array> {
   } catch (cause) {
     throw ioError("read", path, cause);
   }
+}
+
+/** Writes chunks to a pipe or device, whose writes may block. */
+export async function writeSpecial(
+  path: string,
+  chunks: AsyncIterable<Uint8Array>,
+  signal?: AbortSignal,
+): Promise<void> {
+  let failure: unknown;
+  const output = fs.createWriteStream(path).on(
+    "error",
+    (error) => failure = error,
+  );
+  try {
+    await abortable(pipeline(chunks, output), signal);
+  } catch (error) {
+    output.destroy();
+    throw error === failure && "errno" in Object(error)
+      ? ioError("write", path, error)
+      : error;
+  }
+}
+
+/** A path made absolute. ".." stays: after a symlink it is not the name before. */
+export function absolute(path: string, base = "."): string {
+  const hasClimb = /(^|\/)\.\.(\/|$)/.test(`${base}/${path}`);
+  if (IS_WINDOWS || !hasClimb) return resolve(base, path);
+  return path.startsWith("/")
+    ? path
+    : `${base === "." ? resolve(".") : absolute(base)}/${path}`;
 }
 
 /** A name for a file that is not finished yet. */

@@ -1,4 +1,3 @@
-import { resolve } from "@std/path";
 import { quote, TarError } from "../../codec/error.ts";
 import { isLink, type TarMetadata } from "../../codec/header.ts";
 import { trimSlashes } from "../../codec/text.ts";
@@ -7,7 +6,7 @@ import { isTired, rest } from "../pace.ts";
 import { IS_WINDOWS, withoutRoot } from "../safe_path.ts";
 import { isBeingWritten } from "./archive_file.ts";
 import { FileBody, findExtents, type Packing } from "./file_body.ts";
-import { type JobOptions, mapped, Progress } from "./job.ts";
+import { type JobOptions, mapped, passes, Progress } from "./job.ts";
 import { describe, identity } from "./metadata.ts";
 import { type Found, prefetch } from "./prefetch.ts";
 import * as system from "./system.ts";
@@ -172,7 +171,7 @@ class Tree {
     if (path === "") throw new TypeError('Cannot pack ""; use "." for it all');
 
     const given = trimSlashes(IS_WINDOWS ? path.replaceAll("\\", "/") : path);
-    const full = onDisk(cwd, given);
+    const full = system.absolute(given, cwd);
     if (allowUnsafePaths) {
       return { name: given, origin: given, full, recursive };
     }
@@ -224,7 +223,7 @@ class Tree {
   #select({ name, origin, full }: Visit, stat: Stat): TreeEntry | undefined {
     const found = describe(name || ".", stat);
     if (found.type === "symlink") found.linkPath = readlink(full);
-    if (this.#options.filter && !this.#options.filter(found, origin)) return;
+    if (!passes(this.#options.filter, found, origin)) return;
     return mapped(this.#options, found, origin);
   }
 
@@ -268,12 +267,6 @@ function below(directory: string, name: string): string {
   return directory === "" || directory === "/"
     ? directory + name
     : `${directory}/${name}`;
-}
-
-// ".." is left to the system: after a symlink it is not the name before.
-function onDisk(cwd: string, path: string): string {
-  if (withoutRoot(path, IS_WINDOWS) !== path) return path;
-  return `${resolve(cwd)}/${path}`;
 }
 
 function readlink(full: string): string {

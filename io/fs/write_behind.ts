@@ -86,9 +86,13 @@ export class WriteBehind {
   take(path: string, entry: TarMetadata, body: Bytes): boolean {
     if (!this.#isAllowed || ++this.#seen < LARGE) return false;
     if (!this.#filling && !this.#helper.hasRoom(2)) return false;
-    // In a directory that was there before, most files are too.
-    const parent = parentOf(path);
-    if (parent && !this.#job.destination.hasMade(parent)) return false;
+    // It takes only what is sure to be new, so that little can fail behind our back.
+    const { destination } = this.#job;
+    if (!destination.hasMade(parentOf(path)) || destination.hasMade(path)) {
+      return false;
+    }
+    // Deno cannot set a time before 1970 on an open file.
+    if (entry.mtime.getTime() < 0) return false;
     const batch = this.#filling ??= {
       files: [],
       bytes: this.#spare.pop() ?? new Uint8Array(2 * BATCH.bytes),

@@ -59,7 +59,7 @@ diskTest(
     const input = archiveOf({ path: "a", body: "a" });
     for (
       const [args, flag] of [["-tf a.tar", "read"], ["-x", "write"], [
-        "-tf http://127.0.0.1:1/",
+        "-tf http://127.0.0.1/",
         "net",
       ]]
     ) {

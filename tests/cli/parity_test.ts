@@ -68,6 +68,7 @@ T -chf n.tar tree/bin/x; made n.tar
 T -cSf n.tar tree/holes; made n.tar; test $(stat -c %s n.tar) -lt 99999
 T -cf n.tar --owner=me:5 --group=0 --mtime='2020-02-03 04:05:06' tree/a.txt; made n.tar
 T -cf n.tar --owner=0 --group=0 --numeric-owner --mtime=@86400 tree/a.txt; made n.tar
+T -cf n.tar --mtime=2020-1-2 tree/a.txt; made n.tar
 T -cf n.tar --format=v7 tree/a.txt; made n.tar
 T -cf n.tar --format=ustar tree/dangling
 T -cf n.tar --format=posix tree/dangling; made n.tar
@@ -87,6 +88,8 @@ T -df a.tar
 echo b >tree/lib/x; chmod 700 tree/b.log; echo more >>tree/lib/big; T -df a.tar
 rm tree/b.log; T -df a.tar
 ln -sfn other tree/bin/x; rm tree/lib/twin; cp -p tree/a.txt tree/lib/twin; T -dvf a.tar tree/bin tree/lib/twin
+T -tf a.tar --exclude='*/' --exclude='[z-a]' --exclude='[[:digit:]-]'
+ln -s tree/lib li; T -xf a.tar -C li/.. tree/a.txt
 T -cxf a.tar
 T -f a.tar
 ${

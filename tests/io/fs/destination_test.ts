@@ -146,6 +146,29 @@ refuses("a later escape, even when something else fails", [
   symlink("a", "."),
   file("../x"),
 ], ["a -> ."]);
+refuses(
+  "a later escape behind a duplicate that is kept",
+  [symlink("b", "a/.."), symlink("b", "x"), symlink("a", ".")],
+  ["a -> ."],
+  { existing: "keep" },
+);
+refuses(
+  "to replace the user's own outside symlink, and leaves it",
+  [symlink("l", "x")],
+  [TO_OUTSIDE],
+  { setUp: "ln -s ../out-side l", existing: "refuse", code: "io" },
+);
+extracts(
+  "no later escape among links that fail",
+  [symlink("x".repeat(300), "f"), symlink("b", "a/.."), symlink("a", ".")],
+  ["a -> ."],
+  { onError() {} },
+);
+scene("refuses a later escape across two extractions", async (out) => {
+  await extract(archiveOf(symlink("b", "a/..")), out);
+  await fails(() => extract(archiveOf(symlink("a", ".")), out), "unsafe-path");
+  assertEquals(snapshot(out), ["a -> ."]);
+});
 extracts(
   "outside symlinks on request",
   [symlink("l", "/etc")],

@@ -273,3 +273,69 @@ diskTest(
   },
   ["GNU tar"],
 );
+
+diskTest(
+  "what follows the end marker survives every edit, and ignoreZeros edits it",
+  async (directory) => {
+    const path = `${directory}/a.tar`;
+    const all = () => texts(Deno.readFileSync(path), { ignoreZeros: true });
+    Deno.writeFileSync(
+      path,
+      join(archiveOf(file("a"), file("b")), archiveOf(file("c"), file("d"))),
+    );
+    await assertRejects(() => appendTar(path, failing()), RangeError);
+    await deleteFromTar(path, ["a"]);
+    await appendTar(path, [file("e")]);
+    await deleteFromTar(path, ["c"], { ignoreZeros: true });
+    await appendTar(path, [file("f")], { ignoreZeros: true });
+    assertEquals(await all(), ["b: b", "e: e", "d: d", "f: f"]);
+  },
+);
+
+diskTest(
+  "edits of one file take turns, and a slip deletes nothing",
+  async (directory) => {
+    const path = `${directory}/a.tar`;
+    await Promise.all([
+      appendTar(path, [file("a")]),
+      appendTar(path, [file("b")]),
+      deleteFromTar(path, ["a"]),
+      updateTar(path, [file("c")]),
+    ]);
+    await assertRejects(() => deleteFromTar(path, [""]), TypeError);
+    await assertRejects(
+      () => deleteFromTar(path, (() => Promise.resolve(false)) as never),
+      TypeError,
+    );
+    assertEquals(await inFile(path), ["b: b", "c: c"]);
+  },
+);
+
+diskTest("an update never links a new name to other content", async (cwd) => {
+  await saveTar(`${cwd}/u.tar`, [file("a", "old")]);
+  await sh("printf new >a; touch -d @5 a; ln a b", { cwd });
+  await updateTar(`${cwd}/u.tar`, readTree(["a", "b"], { cwd }));
+  assertEquals(await inFile(`${cwd}/u.tar`), ["a: old", "b: new"]);
+});
+
+diskTest(
+  "saving respects write protection, symlinks and pipes",
+  async (cwd) => {
+    const command = script(
+      cwd,
+      `
+    if (Deno.uid() === 0) process.setuid(65534);
+    for (const path of ["protected", "locked/a", "dangling", "pipe"]) {
+      await fs.saveTar(path, [{ path: "a" }]).catch((error) => console.log(error.code, error.path));
+    }`,
+    );
+    const { out } = await sh(
+      `umask 0; chmod 777 .; mkdir locked; touch protected locked/a; chmod 444 protected; chmod 555 locked
+    ln -s target dangling; mkfifo pipe; cat pipe >piped & ${
+        command.join(" ")
+      }; wait; stat -c %s protected locked/a target piped`,
+      { cwd },
+    );
+    assertEquals(out, "io protected\n0\n1536\n1536\n1536\n");
+  },
+);

@@ -78,7 +78,12 @@ diskTest(
       const next = [{ path: a, body: "again" }, hardlink(`h${i}`, d), {
         path: `${c}/`,
       }, symlink(b, "x")];
-      entries.push(...batch, ...next.slice(i % 4), ...next.slice(0, i % 4));
+      entries.push(
+        { path: `d0/old${i}`, mtime: new Date(-5000) },
+        ...batch,
+        ...next.slice(i % 4),
+        ...next.slice(0, i % 4),
+      );
     }
     const bytes = archiveOf(...entries);
     const report = await helped(() => extract(paced([bytes]), `${out}/two`));
