@@ -59,6 +59,7 @@ export interface Member<H = object> {
   stored: number;
 }
 
+const STRAY = 8;
 const { typeflag, size: sizeField } = CODECS.v7.fields;
 const METADATA_FLAGS: ReadonlySet<string> = new Set([
   FLAG["pax-local"],
@@ -163,6 +164,7 @@ export class Decoder<H extends object = object> {
       offset,
       codecs: this.codecs,
       decode: this.#decode,
+      warn: this.#options.onWarning,
       globals: undefined,
       records: undefined,
       longName: undefined,
@@ -186,7 +188,14 @@ export class Decoder<H extends object = object> {
     this.end = this.position;
     if (isGlobal) {
       const records = readRecords(body, offset);
-      if (records.size) this.globals = new Globals(records, size, this.globals);
+      if (records.size) {
+        this.globals = new Globals(
+          records,
+          size,
+          this.#preface(offset),
+          this.globals,
+        );
+      }
     }
     if (isGlobal || flag === FLAG["volume-label"]) return preface;
     preface ??= this.#preface(offset);
@@ -271,7 +280,12 @@ export class Decoder<H extends object = object> {
       const isWhole = block.length === BLOCK_SIZE;
       this.checkOverhead(offset);
       if (!isZero(block)) {
-        if (zeros > 0 && !this.#options.ignoreZeros) break;
+        if (zeros > 0 && !this.#options.ignoreZeros) {
+          // Plexus Archiver leaves a stray byte late in the marker's second block.
+          if (!isZero(block.subarray(0, BLOCK_SIZE - STRAY))) break;
+          this.#missEndMarker();
+          return undefined;
+        }
         if (isWhole && zeros === 0 && this.#skipDoubtful(offset)) continue;
         if (isWhole) this.#options.onHeader?.(block, offset);
         if (offset === 0) throw diagnose(block);

@@ -215,7 +215,9 @@ function encodePaxEntry(
   const stored = !sparse ? header : {
     ...header,
     // A reader that knows no sparse files must not take the map for the file.
-    path: `GNUSparseFile.0/${shorten(header.path.replace(/.*\//s, ""))}`,
+    path: `GNUSparseFile.0/${
+      shorten(header.path.slice(header.path.lastIndexOf("/") + 1))
+    }`,
     size: padded(map.length) + storedSize(sparse),
   };
   const keywords = fill(stored, "ustar");

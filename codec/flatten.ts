@@ -1,8 +1,9 @@
 import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
 import { TYPE_FLAGS } from "../schema/type_flags.ts";
+import { V7 } from "../schema/v7.ts";
 import { badHeader, quote } from "./error.ts";
 import { type EntryType, isDevice, isLink, type TarHeader } from "./header.ts";
-import { isCount } from "./number.ts";
+import { isBase256, isCount } from "./number.ts";
 import {
   EXACT,
   type Globals,
@@ -54,8 +55,8 @@ export function flatten(
   const { globals, records } = preface;
   if (globals || records) {
     header.format = "pax";
-    for (const [keyword, value] of globals?.overrides ?? []) {
-      if (!records?.has(keyword)) override(header, keyword, value, preface);
+    for (const [keyword, fields] of globals?.overrides ?? []) {
+      if (!records?.has(keyword)) Object.assign(header, fields);
     }
     if (records) readRecords(header, records, preface);
     if (globals) globals.show(header, records);
@@ -90,6 +91,8 @@ function readBlock(
   const name = fields.name.read(block);
   const prefix = format === "ustar" || format === "star"
     ? codecs[format].fields.prefix.read(block)
+    : format === "gnu"
+    ? misplacedPrefix(block, codecs)
     : "";
   const seconds = fields.mtime.read(block);
   header.path = longName ?? (prefix ? `${prefix}/${name}` : name);
@@ -111,13 +114,25 @@ function readBlock(
   }
   if (format === "gnu" || format === "star") {
     for (const time of ["atime", "ctime"] as const) {
-      // Usually blank; and old Go wrote a prefix here, which is no number.
+      // Usually blank, and never worth refusing an archive for.
       const seconds = codecs[format].fields[time].read(block);
       if (!seconds) continue;
       header[time] = dateAt(seconds * 1000);
       header[EXACT[time]] = BigInt(seconds) * SECOND;
     }
   }
+}
+
+// Before 1.8, Go changed to GNU's magic when a number needed base-256, but still
+// wrote ustar's prefix, over GNU's times.
+function misplacedPrefix(block: Uint8Array, { gnu, ustar }: Codecs): string {
+  if (
+    !Number.isNaN(gnu.fields.atime.read(block) + gnu.fields.ctime.read(block))
+  ) return "";
+  const hasBase256 = Object.values(V7).some(({ kind, offset }) =>
+    kind === "number" && isBase256(block, offset)
+  );
+  return hasBase256 ? ustar.fields.prefix.read(block) : "";
 }
 
 function readRecords(

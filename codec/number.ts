@@ -9,7 +9,7 @@ export function readNumber(
   width: number,
 ): number {
   const end = at + width;
-  if (bytes[at] & BASE_256) return readBase256(bytes, at, end);
+  if (isBase256(bytes, at)) return readBase256(bytes, at, end);
   // Old tars pad with spaces, and AIX's starts some fields with a NUL.
   while (at < end && (bytes[at] | SPACE) === SPACE) at++;
   let value = 0;
@@ -18,6 +18,11 @@ export function readNumber(
   }
   while (at < end && bytes[at] === SPACE) at++;
   return at === end || bytes[at] === 0 ? value : NaN;
+}
+
+/** Whether the number that starts at `at` is marked as base-256. */
+export function isBase256(bytes: Uint8Array, at: number): boolean {
+  return (bytes[at] & BASE_256) !== 0;
 }
 
 /** Big-endian two's complement, after the bit that marks it. */

@@ -1,5 +1,5 @@
 import { PAX_KEYWORDS } from "../schema/pax.ts";
-import { badHeader, quote } from "./error.ts";
+import { badHeader, quote, type TarWarning } from "./error.ts";
 import type { TarMetadata } from "./header.ts";
 import { parseCount } from "./number.ts";
 import { encodeText, hasEscapedBytes } from "./text.ts";
@@ -16,11 +16,12 @@ export const KEYWORDS: ReadonlyMap<string, typeof PAX_KEYWORDS[Keyword]> =
 export interface Origin {
   offset: number;
   decode(bytes: Uint8Array): string;
+  warn: ((warning: TarWarning) => void) | undefined;
 }
 
 /** Sets what one PAX record says on the header, if it is in the table. */
 export function override(
-  header: TarMetadata,
+  header: Partial<TarMetadata>,
   keyword: string,
   value: string,
   origin: Origin,
@@ -41,11 +42,23 @@ export function override(
     const number = value[0] === "-"
       ? -parseCount(value.slice(1))
       : parseCount(value);
-    if (Number.isNaN(number)) throw badValue(keyword, value, origin);
+    if (Number.isNaN(number)) {
+      throw badHeader(
+        `the PAX ${keyword} ${quote(value)} is not a usable number`,
+        origin.offset,
+      );
+    }
     header[row.property] = number;
   } else {
     const time = parseTime(value);
-    if (time === undefined) throw badValue(keyword, value, origin);
+    if (time === undefined) {
+      // GNU tar and bsdtar read on too, and the header block has a time.
+      const { offset, warn } = origin;
+      const message = `Ignoring the PAX ${keyword} ${
+        quote(value)
+      }, which is not a time`;
+      return warn?.({ code: "ignored-data", message, offset });
+    }
     header[row.property] = dateOf(time);
     header[EXACT[row.property]] = time;
   }
@@ -58,27 +71,30 @@ export const EXACT = {
   ctime: "ctimeNs",
 } as const;
 
-function badValue(keyword: string, value: string, origin: Origin): Error {
-  const found = `the PAX ${keyword} ${quote(value)} is not a usable number`;
-  return badHeader(found, origin.offset);
-}
-
 /** The global records so far: the latest header's, over all earlier ones. */
 export class Globals {
-  /** The records that override a field. There are a dozen at most. */
-  readonly overrides: Map<string, string>;
+  /** What the records that override a field set. There are a dozen at most. */
+  readonly overrides: Map<Keyword, Partial<TarMetadata>>;
   /** The bytes that all the records took. */
   readonly size: number;
-  readonly #records: Map<string, string>;
-  readonly #earlier: Globals | undefined;
+  #records: Map<string, string>;
+  #earlier: Globals | undefined;
 
-  constructor(records: Map<string, string>, size: number, earlier?: Globals) {
+  constructor(
+    records: Map<string, string>,
+    size: number,
+    origin: Origin,
+    earlier?: Globals,
+  ) {
     this.size = size + (earlier?.size ?? 0);
     this.#records = records;
     this.#earlier = earlier;
     this.overrides = new Map(earlier?.overrides);
     for (const [keyword, value] of records) {
-      if (KEYWORDS.has(keyword)) this.overrides.set(keyword, value);
+      if (!KEYWORDS.has(keyword)) continue;
+      const fields = {};
+      override(fields, keyword, value, origin);
+      this.overrides.set(keyword as Keyword, fields);
     }
   }
 
@@ -97,9 +113,12 @@ export class Globals {
   }
 
   #merge(local: Map<string, string> = new Map()): Map<string, string> {
-    const layers = [local, this.#records];
+    const layers = [this.#records];
     for (let at = this.#earlier; at; at = at.#earlier) layers.push(at.#records);
-    return withoutDeleted(new Map(layers.reverse().flatMap((map) => [...map])));
+    // The layers are collapsed for good, so that none is walked twice.
+    this.#records = new Map(layers.reverse().flatMap((map) => [...map]));
+    this.#earlier = undefined;
+    return withoutDeleted(new Map([...this.#records, ...local]));
   }
 }
 

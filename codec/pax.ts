@@ -97,6 +97,13 @@ export function formatRecords(records: ReadonlyMap<string, string>): string {
         }: it is empty or has "="`,
       );
     }
+    if (typeof value !== "string") {
+      throw new TypeError(
+        `Cannot write the PAX record ${
+          quote(keyword)
+        }: its value is not a string`,
+      );
+    }
     // The length counts its own digits, and they may carry it past a power of ten.
     const rest = byteLength(keyword) + byteLength(value) + " =\n".length;
     const length = rest + String(rest + String(rest).length).length;

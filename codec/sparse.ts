@@ -77,7 +77,10 @@ export function* readPaxMap(
     const parts = (rest + decodeText(yield* next())).split("\n");
     rest = parts.pop()!;
     for (const part of parts) {
-      if (lines.length < wanted()) lines.push(parseCount(part));
+      // libarchive allows comment lines.
+      if (lines.length < wanted() && part[0] !== "#") {
+        lines.push(parseCount(part));
+      }
     }
   }
   if (lines.length !== wanted()) throw badMap(header);
@@ -92,7 +95,7 @@ export function applyMap(header: TarHeader, map: SparseMap): number {
     if (length !== 0) extents.push({ offset, length });
   }
   const stored = header.size - map.taken;
-  if (!isValidMap(extents, map.size) || storedSize(extents) !== stored) {
+  if (!isValidMap(extents, map.size) || storedSize(extents) > stored) {
     throw badMap(header);
   }
   header.size = map.size;

@@ -29,7 +29,7 @@ export function xattrRecord(name: string, value: Uint8Array): [string, string] {
 
 // GNU tar escapes "%" and "=" as in a URL; libarchive, all but plain ASCII.
 function unescapeName(name: string): string {
-  return name.replace(/(%[0-9A-F]{2})+/g, (run) => {
+  return name.replace(/(?:%[0-9A-F]{2}){1,1024}/g, (run) => {
     const pairs = run.slice(1).split("%");
     return decodeText(Uint8Array.from(pairs, (hex) => parseInt(hex, 16)));
   });

@@ -42,6 +42,11 @@ export class ByteReader implements AsyncIterable<Bytes> {
 
   /** Moves within the current chunk, forwards or back. */
   advance(count: number): void {
+    if (this.#at > this.#chunk.length) {
+      throw new TypeError(
+        "Cannot read on: the buffer of an earlier result was transferred; copy it first",
+      );
+    }
     this.#at += count;
     this.position += count;
   }

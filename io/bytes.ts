@@ -1,7 +1,7 @@
 /** Bytes that the web APIs accept. */
 export type Bytes = Uint8Array<ArrayBuffer>;
 
-/** No bytes. */
+/** No bytes. It is never given to a user, who might transfer its buffer. */
 export const EMPTY: Bytes = new Uint8Array();
 
 /** A plain `Uint8Array` on the same memory. A `Buffer`'s `slice` does not copy. */

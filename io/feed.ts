@@ -23,7 +23,7 @@ export function abortable<T>(
 /** Pulls from any sequence. Closing it interrupts a pull that is waiting. */
 export class Feed<T> {
   readonly #pull: () => Promise<IteratorResult<T>> | IteratorResult<T>;
-  readonly #cancel: (reason: unknown) => unknown;
+  readonly #cancel: (reason: unknown) => Promise<unknown> | undefined;
   #interrupt: ((reason: unknown) => void) | undefined;
   #closed: { reason: unknown } | undefined;
 
@@ -38,7 +38,9 @@ export class Feed<T> {
         ? source[Symbol.asyncIterator]()
         : source[Symbol.iterator]();
       this.#pull = () => iterator.next();
-      this.#cancel = (reason) => iterator.return?.(reason);
+      // Deferred, since a generator cannot be closed from inside its own step.
+      this.#cancel = (reason) =>
+        Promise.resolve().then(() => iterator.return?.(reason));
     }
   }
 
@@ -61,12 +63,9 @@ export class Feed<T> {
     this.#closed = { reason };
     const isPulling = this.#interrupt !== undefined;
     this.#interrupt?.(reason);
-    try {
-      const cancelled = Promise.resolve(this.#cancel(reason)).catch(ignore);
-      if (!isPulling) await cancelled;
-    } catch {
-      // The reason for closing matters more than a failure to close.
-    }
+    // The reason for closing matters more than a failure to close.
+    const cancelled = this.#cancel(reason)?.catch(ignore);
+    if (!isPulling) await cancelled;
   }
 }
 

@@ -72,6 +72,8 @@ export interface WriteOptions {
 const UNSAFE = /^$|^\/|(^|\/)\.\.(\/|$)|\0/;
 /** A lone surrogate that stands for no byte. */
 const UNENCODABLE = /[\ud800-\udc7f\udd00-\udfff]/u;
+/** Records that bsdtar and star write about the disk that a file came from. */
+const VOLATILE = /^(LIBARCHIVE.creationtime|SCHILY.(dev|ino|nlink))$/;
 const EPOCH = new Date(0);
 
 /** Checks an input and fills in its defaults. `size` is its body's. */
@@ -132,6 +134,10 @@ function pin(header: Outgoing, mtime: Date): void {
   header.uname = header.gname = "";
   header.mtime = mtime;
   header.mtimeNs = header.atime = header.ctime = undefined;
+  const kept = [...header.pax ?? []].filter(([keyword]) =>
+    !VOLATILE.test(keyword)
+  );
+  header.pax = toMap(new Map(kept));
 }
 
 function check(header: Outgoing, options: WriteOptions): void {

@@ -26,3 +26,24 @@ export function rest(): Promise<void> {
     })
   );
 }
+
+const BURST = { bytes: 2 ** 23, ms: 8 };
+
+/**
+ * Holds the making of new buffers to about 1 GB/s. Made any faster, as from a
+ * run of zeros, they outrun the garbage collector and memory piles up.
+ */
+export class Throttle {
+  #bytes = 0;
+  #start = performance.now();
+
+  /** Counts bytes, and gives something to wait for if they came too fast. */
+  after(bytes: number): Promise<void> | undefined {
+    if ((this.#bytes += bytes) < BURST.bytes) return;
+    const now = performance.now();
+    const early = Math.max(0, this.#start + BURST.ms - now);
+    this.#bytes = 0;
+    this.#start = now + early;
+    if (early > 0) return new Promise((resolve) => setTimeout(resolve, early));
+  }
+}

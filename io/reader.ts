@@ -4,7 +4,7 @@ import type { TarHeader } from "../codec/header.ts";
 import { overLimit } from "../codec/limits.ts";
 import { type Variant, variantOf } from "../codec/variant.ts";
 import type { ByteReader, Chunks } from "./byte_reader.ts";
-import { type Bytes, EMPTY } from "./bytes.ts";
+import type { Bytes } from "./bytes.ts";
 import type { Compression } from "./compression/compression.ts";
 import { Decompressor } from "./compression/decompress.ts";
 import {
@@ -213,7 +213,9 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     if (member?.header !== entry || this.#isClaimed || entry.sparse) return;
     if (member.stored > this.#bytes!.buffered) return;
     this.#isClaimed = true;
-    return member.stored === 0 ? EMPTY : this.#bytes!.take(member.stored);
+    return member.stored === 0
+      ? new Uint8Array()
+      : this.#bytes!.take(member.stored);
   }
 
   bytes(entry: StreamEntry): Promise<Bytes> {

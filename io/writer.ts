@@ -7,8 +7,8 @@ import { type Bytes, Collector, concat, toBytes } from "./bytes.ts";
 import { AT_HAND, Content, type Run, RUNS } from "./content.ts";
 import { Feed, ignore, type Sequence } from "./feed.ts";
 import { prepare, refuse, type TarInput, type WriteOptions } from "./input.ts";
-import { Output } from "./output.ts";
-import { isTired, rest } from "./pace.ts";
+import { CHUNK_SIZE, Output } from "./output.ts";
+import { isTired, rest, Throttle } from "./pace.ts";
 
 /** Where an archive's bytes go. */
 export interface Sink {
@@ -26,8 +26,10 @@ export class Writer {
   readonly #options: WriteOptions;
   readonly #limits: Required<Limits>;
   readonly #output = new Output();
+  readonly #throttle = new Throttle();
   readonly #entries: Feed<TarInput>;
   #body: Feed<Run> | undefined;
+  #stopped: { reason: unknown } | undefined;
   #sending: Promise<void> = Promise.resolve();
   #idle: ReturnType<typeof setTimeout> | undefined;
 
@@ -64,6 +66,7 @@ export class Writer {
 
   /** Cancels the entries and the current body, which makes `run` reject. */
   async stop(reason: unknown): Promise<void> {
+    this.#stopped ??= { reason };
     clearTimeout(this.#idle);
     await Promise.all([this.#body?.close(reason), this.#entries.close(reason)]);
   }
@@ -72,15 +75,16 @@ export class Writer {
   #add(input: TarInput): Promise<void> | undefined {
     const body = input?.body ?? (input instanceof Content ? input : undefined);
     const bytes = body instanceof Content ? body[AT_HAND]() : inMemory(body);
-    if (!bytes) return this.#addStreamed(input, body!);
+    if (!bytes) return this.#addStreamed(input, body as object);
     const header = prepare(input, bytes.length, this.#options);
     this.#encode(this.#output, header);
     writeWhole(this.#output, header, bytes);
   }
 
-  async #addStreamed(input: TarInput, body: unknown): Promise<void> {
+  async #addStreamed(input: TarInput, body: object): Promise<void> {
     const { runs, size = input.size } = open(input, body);
     this.#body = new Feed(runs);
+    if (this.#stopped) throw this.#stopped.reason;
     if (body instanceof Content && body.sparse && !("sparse" in input)) {
       input = { ...input, sparse: body.sparse };
     }
@@ -88,17 +92,23 @@ export class Writer {
     if (size !== undefined) {
       const header = prepare(input, size, this.#options);
       this.#encode(this.#output, header);
-      await this.#pump(new BodyWriter(this.#output, header));
+      await this.#pump(new BodyWriter(this.#output, header), body);
     } else if (this.#sink.splice && isFile) await this.#addUnsized(input);
     else await this.#add({ ...input, body: await this.#buffer(input) });
     await this.#body.close();
   }
 
-  async #pump(writer: BodyWriter): Promise<void> {
+  async #pump(writer: BodyWriter, body: object): Promise<void> {
+    // A stream's chunks are given away, but a generator may refill its buffer.
+    const isLent = Symbol.asyncIterator in body && !("getReader" in body);
     for (let step; !(step = await this.#next(this.#body!)).done;) {
-      let run: Run | undefined = typeof step.value === "number"
+      let run: Run | undefined = body instanceof Content
         ? step.value
         : toBytes(step.value);
+      if (isLent && typeof run !== "number") {
+        if (run.length >= CHUNK_SIZE) run = run.slice();
+        await this.#throttle.after(run.length);
+      }
       while (run) {
         run = writer.write(run);
         if (this.#output.isFull) await this.#flush(false);

@@ -76,12 +76,19 @@ class Slice extends Content {
 /** Gives an entry its place, once the decoder has found it. */
 export const LOCATE: unique symbol = Symbol("locate");
 
+export const CONFIRM: unique symbol = Symbol("confirm");
+
 /** The entry of an archive with random access. */
 export class SeekableEntry extends Content {
   #at!: Location;
 
   [LOCATE](at: Location): void {
     this.#at = at;
+  }
+
+  /** Holds an indexed entry against the archive, if no read of it ever will. */
+  async [CONFIRM](): Promise<void> {
+    if (this.#at.stored === 0) await read(this.#at, 0, 0);
   }
 
   slice(start = 0, end = Infinity): Slice {

@@ -1,4 +1,4 @@
-import { TarError } from "../../codec/error.ts";
+import { messageOf, TarError } from "../../codec/error.ts";
 import { ByteReader } from "../byte_reader.ts";
 import { type Bytes, EMPTY } from "../bytes.ts";
 import { ignore } from "../feed.ts";
@@ -27,6 +27,12 @@ export async function httpSource(
   url: URL,
   options: HttpOptions,
 ): Promise<RangeSource & { etag?: string }> {
+  if (url.protocol === "file:") {
+    throw new TarError(
+      "not-seekable",
+      'Cannot seek in a file: URL; use fileSource(path) from "@tartan/tar/fs"',
+    );
+  }
   const first = await request(url, 0, MIN_READ, options);
   return {
     size: first.size,
@@ -56,7 +62,16 @@ async function request(
   const headers = new Headers(options.headers);
   headers.set("range", `bytes=${offset}-${offset + length - 1}`);
   headers.set("accept-encoding", "identity");
-  const response = await fetch(url, { headers, signal });
+  const lost = (cause: unknown): never => {
+    signal?.throwIfAborted();
+    const message = `Cannot read the archive from ${url.host}: ${
+      messageOf(cause)
+    }`;
+    throw new TarError("io", message, { offset, cause });
+  };
+  const response = await Promise.resolve(fetch(url, { headers, signal })).catch(
+    lost,
+  );
   const etag = response.headers.get("etag");
   const modified = response.headers.get("last-modified");
   if (response.status === 416) {
@@ -70,7 +85,7 @@ async function request(
     const { size, count } = rangeOf(response, offset);
     const wanted = Math.min(count, length);
     // Asking for a byte more reads to the end, so the connection is kept.
-    const bytes = await body.read(wanted + 1);
+    const bytes = await body.read(wanted + 1).catch(lost);
     if (bytes.length < wanted) {
       const message =
         `Cannot read the archive: the server sent ${bytes.length} of the ${wanted} bytes at ${offset}`;

@@ -4,6 +4,10 @@ import { components } from "../safe_path.ts";
 /** More links than this along one path are taken for a loop. */
 export const MAX_LINKS = 64;
 
+/** No system takes a longer target, and following one would take long. */
+export const MAX_TARGET = 2 ** 15;
+const MAX_DEPTH = 1024;
+
 /** One spelling for `a`, `./a` and `/a/`. */
 export function normalName(path: string): string {
   return components(path).join("/");
@@ -41,9 +45,13 @@ export class Names<E extends TarHeader> {
         if (behind.pop() === undefined) return undefined;
         continue;
       }
+      if (behind.length === MAX_DEPTH) return undefined;
       const entry = this.#at([...behind, name]);
       if (entry?.type !== "symlink") behind.push(name);
-      else if (entry.linkPath[0] === "/" || ++links > MAX_LINKS) {
+      else if (
+        entry.linkPath[0] === "/" || entry.linkPath.length > MAX_TARGET ||
+        ++links > MAX_LINKS
+      ) {
         return undefined;
       } else {for (const part of components(entry.linkPath).reverse()) {
           ahead.push(part);

@@ -2,7 +2,7 @@ import type { ParseOptions } from "../../codec/decoder.ts";
 import { TarError } from "../../codec/error.ts";
 import { isCount } from "../../codec/number.ts";
 import { type OpenFile, type RangeSource, toRanges } from "../range_source.ts";
-import type { ArchiveEntry } from "./entry.ts";
+import { type ArchiveEntry, CONFIRM, SeekableEntry } from "./entry.ts";
 import { type HttpOptions, httpSource } from "./http_source.ts";
 import { Names } from "./names.ts";
 import { ReadAhead } from "./read_ahead.ts";
@@ -73,8 +73,11 @@ export async function openTar(
   for (const entry of entries) names.add(entry);
   return {
     [Symbol.iterator]: () => entries.values(),
-    get: (path, { follow = false } = {}) =>
-      Promise.resolve(follow ? names.follow(path) : names.get(path)),
+    async get(path, { follow = false } = {}) {
+      const entry = follow ? names.follow(path) : names.get(path);
+      if (entry instanceof SeekableEntry) await entry[CONFIRM]();
+      return entry;
+    },
     index: () => createIndex(subject, scanned),
   };
 }

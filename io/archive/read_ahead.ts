@@ -27,7 +27,7 @@ export class ReadAhead {
     this.#signal = signal;
   }
 
-  /** Reads a range, or what there is of it. The result is the caller's own. */
+  /** Reads a range, or what there is of it.  */
   async read(offset: number, length: number): Promise<Bytes> {
     if (isTired()) await rest();
     this.#signal?.throwIfAborted();
@@ -41,7 +41,9 @@ export class ReadAhead {
       );
       if (length > ahead) return this.#fetch(offset, end);
       const stop = Math.min(offset + ahead, this.size);
-      window = { start: offset, end: stop, bytes: this.#fetch(offset, stop) };
+      // A copy, since the source may use its buffer again.
+      const bytes = this.#fetch(offset, stop).then((read) => read.slice());
+      window = { start: offset, end: stop, bytes };
       this.#window = window;
       // A failed read may succeed when it is tried again.
       window.bytes.catch(() => this.#window = undefined);

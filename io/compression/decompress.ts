@@ -4,6 +4,8 @@ import { messageOf, TarError } from "../../codec/error.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
 import { ByteReader, type Chunks } from "../byte_reader.ts";
 import { type Bytes, concat } from "../bytes.ts";
+import { abortable } from "../feed.ts";
+import { Throttle } from "../pace.ts";
 import type { BuiltIn, Compression } from "./compression.ts";
 import { cutOff, damaged, DETECT, TrailingBytes } from "./framing.ts";
 import { gzip } from "./gzip.ts";
@@ -31,7 +33,7 @@ function choose<C extends Compression>(
 }
 
 /** How far to read on after a bad header, to learn if compression is to blame. */
-const SEARCH = 2 ** 26;
+const SEARCH = { bytes: 2 ** 28, ms: 2000 };
 
 /** A source's bytes, decompressed if they turn out to be compressed. */
 export class Decompressor {
@@ -53,7 +55,11 @@ export class Decompressor {
 
   async *#inflate(compression: Compression): AsyncGenerator<Uint8Array> {
     try {
-      yield* throttled(compression.decompress(this.#raw));
+      const throttle = new Throttle();
+      for await (const chunk of compression.decompress(this.#raw)) {
+        yield chunk;
+        await throttle.after(chunk.length);
+      }
     } catch (error) {
       if (this.#raw.failure) throw this.#raw.failure.error;
       throw blame(compression.name, error);
@@ -77,35 +83,21 @@ export class Decompressor {
     const isSymptom = code === "bad-checksum" || code === "bad-header" ||
       code === "not-tar";
     if (!isSymptom || !this.#inflated) return error;
+    const patience = new AbortController();
+    const timer = setTimeout(() => patience.abort(error), SEARCH.ms);
     try {
-      await this.#inflated.skipTo(this.#inflated.position + SEARCH);
+      const end = this.#inflated.position + SEARCH.bytes;
+      await abortable(this.#inflated.skipTo(end), patience.signal);
       return error;
     } catch (cause) {
       return cause instanceof TrailingBytes ? error : cause;
+    } finally {
+      clearTimeout(timer);
     }
   }
 
   async close(reason?: unknown): Promise<void> {
     await Promise.all([this.#raw.close(reason), this.#inflated?.close(reason)]);
-  }
-}
-
-const BURST = { bytes: 2 ** 23, ms: 8 };
-
-/**
- * Holds output to about 1 GB/s, which only runs of zeros reach. They inflate
- * faster than their buffers are collected, and memory would pile up.
- */
-async function* throttled(
-  chunks: AsyncIterable<Uint8Array>,
-): AsyncGenerator<Uint8Array> {
-  let [bytes, start] = [0, performance.now()];
-  for await (const chunk of chunks) {
-    yield chunk;
-    if ((bytes += chunk.length) < BURST.bytes) continue;
-    const early = start + BURST.ms - performance.now();
-    if (early > 0) await new Promise((resolve) => setTimeout(resolve, early));
-    [bytes, start] = [0, performance.now()];
   }
 }
 

@@ -18,6 +18,8 @@ import {
 import { chunkSize, Engine, findZlib, type Zlib } from "./zlib.ts";
 
 const MAX_BLOCK = 2 ** 17;
+/** The descriptor of a 128 MiB window, the most that zstd takes unasked. */
+const WIDEST = (27 - 10) << 3;
 const RLE_BLOCK = 1;
 
 /** pzstd and the seekable format keep notes in frames that hold no data. */
@@ -37,7 +39,15 @@ function* frame(): Steps<void> {
   const window = 1 - isOneSegment;
   const dictionary = [0, 1, 2, 4][flags & 3];
   const contentSize = [isOneSegment, 2, 4, 8][flags >> 6];
-  yield window + dictionary + contentSize;
+  const fields = yield window + dictionary + contentSize;
+  const isTooWide = window
+    ? fields[0] > WIDEST
+    : littleEndian(fields.subarray(dictionary)) > 2 ** 27;
+  if (isTooWide) {
+    const found =
+      "its zstd window is above 128 MiB; if it is sound, run zstd -d --long=31 first";
+    throw new TarError("compression", `Cannot read the archive: ${found}`);
+  }
   for (let isLast = 0; !isLast;) {
     const header = littleEndian(yield 3);
     const size = header >> 3;

@@ -1,7 +1,7 @@
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { END_MARKER_SIZE, isZero } from "../../codec/block.ts";
 import { quote, TarError } from "../../codec/error.ts";
-import type { Keyword } from "../../codec/overrides.ts";
+
 import { ReadAhead } from "../archive/read_ahead.ts";
 import { type Scan, scan } from "../archive/scan.ts";
 import type { WriteOptions } from "../input.ts";
@@ -103,7 +103,7 @@ async function append(
   const { end, globals } = found.decoder;
   const write = (sink: Sink): Promise<void> => {
     const writer = new Writer(entries, sink, options);
-    writer.restate = [...globals?.overrides.keys() ?? []] as Keyword[];
+    writer.restate = [...globals?.overrides.keys() ?? []];
     return writer.run();
   };
   const file = new File(path, "r+");

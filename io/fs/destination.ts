@@ -5,7 +5,7 @@
 import { quote, TarError } from "../../codec/error.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
 import { byteLength } from "../../codec/text.ts";
-import { MAX_LINKS } from "../archive/names.ts";
+import { MAX_LINKS, MAX_TARGET } from "../archive/names.ts";
 import {
   components,
   diskName,
@@ -166,6 +166,9 @@ export class Destination {
   /** A symlink's target, with its names as they are on disk. */
   symlinkTarget(path: string, target: string): string {
     if (target.includes("\0")) throw unsafePath(path, "its target has a NUL");
+    if (target.length > MAX_TARGET) {
+      throw unsafePath(path, "its target is too long to check");
+    }
     const { length } = withoutRoot(target, IS_WINDOWS);
     const root = target.slice(0, target.length - length);
     return root + target.slice(root.length).replace(

@@ -213,7 +213,7 @@ Deno.test("impossible values are bad headers", async () => {
       [patch(A, 136, "abc")],
       [pax({ size: "-1" }), A],
       [pax({ size: "9007199254740993" }), A],
-      [pax({ mtime: "x" }), A],
+
       [pax({ uid: "1e3" }), A],
       [pax({ path: "nobody follows" })],
       [longName("nobody follows")],
@@ -313,5 +313,33 @@ Deno.test("the default limits refuse on the stated size, before reading", async 
     () => readAll(member({ name: "x", size: 2 ** 30 + 1 })),
     "limit",
     "bufferSize",
+  );
+});
+
+Deno.test("the quirks of old writers are read", () => {
+  const go = patch(
+    member({ format: "gnu", name: "foo", uid: 2 ** 21 }),
+    345,
+    "dir/below",
+  );
+  assertEquals([
+    first(go).path,
+    first(patch(member({ format: "gnu", name: "foo" }), 345, "junk")).path,
+  ], ["dir/below/foo", "foo"]);
+  const plexus = join(A, END);
+  plexus[plexus.length - 1] = 1;
+  assertEquals(warnings(plexus), ["missing-end-marker"]);
+  const sparse = pax({ "GNU.sparse.major": "1", "GNU.sparse.realsize": "3" });
+  assertEquals(
+    first(
+      sparse,
+      member({ name: "s" }, `${"#note\n1\n1\n1\n".padEnd(512, "\0")}AB`),
+    ).body,
+    utf8("\0A\0"),
+  );
+  assertEquals(warnings(join(pax({ mtime: "12x" }), A, END)), ["ignored-data"]);
+  assertEquals(
+    first(pax({ [`SCHILY.xattr.${"%41".repeat(1e6)}`]: "v" }), A).xattrs?.size,
+    1,
   );
 });

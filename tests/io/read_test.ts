@@ -319,3 +319,14 @@ diskTest(
     );
   },
 );
+
+Deno.test("transferring a result harms no other reader, and is named", async () => {
+  const transferAll = async (bytes: Uint8Array) => {
+    for await (const entry of readTar(bytes)) {
+      (await entry.bytes()).buffer.transfer();
+    }
+  };
+  await transferAll(archiveOf({ path: "empty" }));
+  await assertRejects(() => transferAll(TWO.slice()), TypeError, "transferred");
+  assertEquals((await readAll(fixture("gnu.tar.gz"))).length, 12);
+});

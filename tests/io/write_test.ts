@@ -1,4 +1,4 @@
-import { assert, assertEquals, assertRejects } from "@std/assert";
+import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { decodeHeader } from "../../codec/mod.ts";
 import {
   buildTar,
@@ -246,6 +246,7 @@ Deno.test("reproducible gives the same bytes whatever the times, owners, modes a
     uname: "u",
     mode: 0o600,
     atime: MTIME,
+    pax: { "SCHILY.ino": "5" },
     size: 3e6,
     body: chunked(body, 9999),
   }], options);
@@ -310,9 +311,8 @@ Deno.test("a failing entry errors both sides of a TarStream", async () => {
 
 Deno.test("an entry over 8 GiB streams through both ways", async () => {
   const [size, chunk] = [2 ** 33 + 2 ** 20, new Uint8Array(2 ** 20)];
-  async function* body() {
-    for (let at = 0; at < size; at += chunk.length) yield chunk;
-  }
+  const body = () =>
+    ReadableStream.from(Array(size / chunk.length).fill(chunk));
   for (const format of [undefined, "gnu"] as const) {
     const inputs: TarInput[] = [{ path: "read", size, body: body() }, {
       path: "skipped",
@@ -339,4 +339,43 @@ Deno.test("an entry over 8 GiB streams through both ways", async () => {
     "does-not-fit",
     "size",
   );
+});
+
+Deno.test("a body may refill its buffer, but must give bytes", async () => {
+  async function* refilling() {
+    const buffer = new Uint8Array(2 ** 16);
+    for (const value of [1, 2]) yield buffer.fill(value);
+  }
+  const [{ body }] = parseTar(
+    await bytesOf(writeTar([{ path: "a", size: 2 ** 17, body: refilling() }])),
+  );
+  assertEquals([body[0], body.at(-1)], [1, 2]);
+  await assertRejects(
+    () =>
+      bytesOf(
+        writeTar([{
+          path: "a",
+          size: 3,
+          body: ReadableStream.from([1, 2]) as never,
+        }]),
+      ),
+    TypeError,
+  );
+  assertThrows(
+    () => buildTar([{ path: "a", pax: { n: 1 as never } }]),
+    TypeError,
+  );
+});
+
+Deno.test("a cancel at any moment settles", async () => {
+  for (let ticks = 0; ticks < 40; ticks++) {
+    const entries = async function* () {
+      yield { path: "a", size: 9, body: new ReadableStream<Uint8Array>() };
+    };
+    const reader = writeTar(entries(), { compression: "gzip" }).getReader();
+    await reader.read();
+    for (let i = 0; i < ticks; i++) await undefined;
+    await reader.cancel();
+    assert((await reader.read()).done);
+  }
 });

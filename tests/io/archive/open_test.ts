@@ -268,6 +268,15 @@ Deno.test("a damaged or foreign index is refused", async () => {
   for (const other of [make("b", 2), join(bytes, "x")]) {
     await fails(() => openTar(other, { index }), "bad-checksum", "another");
   }
+  const linking = (to: string) =>
+    archiveOf({ path: "a", body: noise(9000) }, symlink("l", to), {
+      path: "c",
+      body: noise(9000),
+    });
+  const stale = await openTar(linking("c"), {
+    index: await saved(await openTar(linking("a"))),
+  });
+  await fails(() => stale.get("l"), "bad-checksum", "another");
   const entry = await (await openTar(make("x"), { index })).get("b");
   await fails(() => entry!.slice(9).bytes(), "bad-checksum", "another");
 });

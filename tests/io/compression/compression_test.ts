@@ -202,6 +202,25 @@ diskTest("xz that the decoder lacks is refused by its cause", async () => {
 }, ["xz"]);
 
 diskTest(
+  "a zstd window that zstd itself would not take unasked is named",
+  async () => {
+    const { bytes } = await sh("zstd --long=28", { input: TAR });
+    await fails(
+      () => readAll(bytes),
+      HAS_ZSTD ? "compression" : "unsupported",
+      HAS_ZSTD ? "--long" : "zstd",
+    );
+    if (HAS_ZSTD) {
+      assertEquals(
+        await readAll((await sh("zstd --long=27", { input: TAR })).bytes),
+        parseTar(TAR),
+      );
+    }
+  },
+  ["zstd"],
+);
+
+diskTest(
   "gzip and zstd accept what we write, and the level matters",
   async () => {
     for (
