@@ -57,8 +57,9 @@ export async function* inflateWithStreams(
   reading.catch(ignore);
   try {
     for (let isFirst = true;; isFirst = false) {
+      const { buffered } = input;
       const ahead = await input.peek(
-        Math.max(input.buffered, Trailer.SIZE + 1),
+        buffered > Trailer.SIZE ? buffered : MIN_SLICE,
       );
       if (!isFirst && trailer.matches(ahead)) break;
       if (ahead.length <= Trailer.SIZE) throw cutOff("gzip");
