@@ -4,9 +4,8 @@
 // must end in a TarError or in entries; the three readers must agree on which,
 // and whatever was read must be written and read again unchanged.
 
-import { deepStrictEqual } from "node:assert";
-
 import { gzipSync } from "node:zlib";
+import { assertEquals } from "@std/assert";
 import { isHeader, seal } from "../codec/block.ts";
 import {
   buildTar,
@@ -122,7 +121,7 @@ async function runCase(seed: number): Promise<string> {
       gather(readTar(chunks(source, 100 + random(3000)), options))
     )
     : await outcome(async () => gather(await openTar(bytes, options)));
-  deepStrictEqual(other, parsed);
+  assertEquals(other, parsed);
   if (typeof parsed === "string") return parsed;
 
   // The extents are widened to blocks, and the rest is how it was stored.
@@ -136,7 +135,7 @@ async function runCase(seed: number): Promise<string> {
   const again = parseTar(
     buildTar(entries, { format: "pax", allowUnsafePaths: true }),
   );
-  deepStrictEqual(values(again), values(entries));
+  assertEquals(values(again), values(entries));
   return "entries";
 }
 

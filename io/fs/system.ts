@@ -2,7 +2,8 @@
 // than a thread pool; callers yield to the event loop on a time budget. Each
 // failure is an `io` error that names the path.
 
-import * as fs from "node:fs";
+// The default export, since Deno 2.5 has no named `lchownSync`.
+import fs from "node:fs";
 import { pipeline } from "node:stream/promises";
 import { resolve } from "@std/path";
 import { messageOf, quote, TarError } from "../../codec/error.ts";

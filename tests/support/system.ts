@@ -73,10 +73,16 @@ export function script(directory: string, code: string, permissions = ["-A"]) {
   Deno.writeTextFileSync(
     path,
     `import * as tar from "${ROOT}/mod.ts"; import * as fs from "${ROOT}/io/fs/mod.ts";
-     import process from "node:process"; ${code}`,
+     ${code}`,
   );
   return [Deno.execPath(), ...DENO_RUN, ...permissions, path];
 }
+
+/** A script's first line, to go on as an ordinary user. Its modules are loaded by then. */
+export const DROP_ROOT = !IS_ROOT ? "" : `
+  const call = { parameters: ["u32"], result: "i32" };
+  const libc = Deno.dlopen("libc.so.6", { setgid: call, setuid: call }).symbols;
+  if (libc.setgid(65534) || libc.setuid(65534)) throw new Error("still root");`;
 
 function has(program: string) {
   const probe = program === "GNU tar"

@@ -2,6 +2,7 @@
 // project uses, over node:assert.
 
 import * as node from "node:assert";
+import { createHash } from "node:crypto";
 
 type ErrorClass<E> = abstract new (...args: never[]) => E;
 
@@ -14,8 +15,24 @@ export function assertEquals<T>(
   expected: T,
   message?: string,
 ): void {
-  if (message === undefined) node.deepStrictEqual(actual, expected);
-  else node.deepStrictEqual(actual, expected, message);
+  const [a, b] = [condense(actual), condense(expected)];
+  if (message === undefined) node.deepStrictEqual(a, b);
+  else node.deepStrictEqual(a, b, message);
+}
+
+// Deno 2.5's node:assert takes two seconds over a megabyte of bytes.
+function condense(value: unknown): unknown {
+  if (value instanceof Uint8Array && value.length > 64) {
+    return {
+      sha1: createHash("sha1").update(value).digest("hex"),
+      length: value.length,
+    };
+  }
+  if (Array.isArray(value)) return value.map(condense);
+  if (value?.constructor !== Object) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, each]) => [key, condense(each)]),
+  );
 }
 
 export function assertMatch(actual: string, expected: RegExp): void {

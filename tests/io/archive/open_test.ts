@@ -221,7 +221,14 @@ Deno.test("a server that ignores Range, encodes, lacks or changes the file gets 
     file.headers = { etag: '"2"' };
     await fails(() => entry.bytes(), "io", "changed");
     file.headers = { "content-encoding": "gzip" };
-    await fails(() => openTar(url), "not-seekable", "Content-Encoding");
+    // Deno 2.5's own fetch would decode the body, and hide the header.
+    const fetch = (url: URL, init: RequestInit) =>
+      Promise.resolve(file.handle(new Request(url, init)));
+    await fails(
+      () => openTar(url, { fetch }),
+      "not-seekable",
+      "Content-Encoding",
+    );
     file.headers = { "content-range": "bytes 5-9/99" };
     await fails(() => openTar(url), "not-seekable", "5-9");
   });

@@ -28,6 +28,7 @@ import {
 } from "../../support/archives.ts";
 import {
   diskTest,
+  DROP_ROOT,
   ROOT,
   run,
   script,
@@ -324,14 +325,14 @@ diskTest(
     const command = script(
       cwd,
       `
-    if (Deno.uid() === 0) process.setuid(65534);
+    ${DROP_ROOT}
     for (const path of ["protected", "locked/a", "dangling", "pipe"]) {
       await fs.saveTar(path, [{ path: "a" }]).catch((error) => console.log(error.code, error.path));
     }`,
     );
     const { out } = await sh(
       `umask 0; chmod 777 .; mkdir locked; touch protected locked/a; chmod 444 protected; chmod 555 locked
-    ln -s target dangling; mkfifo pipe; cat pipe >piped & ${
+    ln -s target dangling; mkfifo pipe; timeout 60 cat pipe >piped & ${
         command.join(" ")
       }; wait; stat -c %s protected locked/a target piped`,
       { cwd },

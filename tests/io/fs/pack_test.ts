@@ -17,6 +17,7 @@ import {
 } from "../../support/archives.ts";
 import {
   diskTest,
+  DROP_ROOT,
   IS_ROOT,
   script,
   sh,
@@ -43,7 +44,7 @@ for (const asNobody of [false, true]) {
       const command = script(
         cwd,
         `
-      ${drop ? "process.setgid(65534); process.setuid(65534);" : ""}
+      ${drop ? DROP_ROOT : ""}
       await fs.saveTar("ours.tar", fs.readTree("tree", { sparse: true }));
       for (const _ of [1, 2]) await fs.extract("gnu.tar", "by-us");`,
       );
