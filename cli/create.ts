@@ -1,4 +1,4 @@
-import { fstatSync, statSync } from "node:fs";
+import { existsSync, fstatSync, statSync } from "node:fs";
 import { resolve } from "@std/path";
 import {
   appendTar,
@@ -65,7 +65,8 @@ async function* entries(
   { command, report, signal }: Run,
   onEntry: (entry: TreeEntry) => void,
 ): AsyncGenerator<TreeEntry> {
-  const { flags, operands } = command;
+  const { flags } = command;
+  const operands = command.operands.map(withoutSlip);
   const isExcluded = excluder(command.excludes);
   const isOutput = outputTest(command);
   const choice: TreeOptions = {
@@ -102,6 +103,14 @@ async function* entries(
     onEntry(entry);
     yield entry;
   }
+}
+
+/** Drops spaces from the end of a name, unless a file has just that name. */
+function withoutSlip(operand: Operand): Operand {
+  const path = operand.path.trimEnd();
+  const isExact = path === operand.path ||
+    existsSync(resolve(operand.cwd, operand.path));
+  return isExact ? operand : { ...operand, path };
 }
 
 /** The size of all that will be packed, for the progress bar. */

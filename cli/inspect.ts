@@ -59,7 +59,7 @@ function describeBlock(block: Uint8Array, offset: number): string[] {
     const meaning = name === "checksum"
       ? isSound
         ? "correct"
-        : `WRONG: the bytes sum to ${checksum(block).toString(8)}`
+        : `WRONG: the sum is ${checksum(block).toString(8).padStart(6, "0")}`
       : interpret(name, values[name]);
     return row(
       field.offset,

@@ -77,7 +77,12 @@ export class Chooser {
           new RegExp(`^${translate(name)}${end}`, "su"),
           operand,
         ]);
-      } else this.#names.set(name, [...this.#names.get(name) ?? [], operand]);
+      } else {
+        // Spaces at the end of a list's line may be part of the name, or a slip.
+        for (const each of new Set([name, trimmed(name.trimEnd())])) {
+          this.#names.set(each, [...this.#names.get(each) ?? [], operand]);
+        }
+      }
     }
   }
 

@@ -61,10 +61,11 @@ function render(
   const figures = [...bar, humanSize(done).padStart(9), rate.padStart(11)].join(
     " ",
   );
-  const room = Math.max(1, columns - figures.length - 3);
+  // Room is left for the terminal to echo ^C without wrapping.
+  const room = Math.max(1, columns - figures.length - 5);
   const text = [...escape(name)];
   const label = text.length > room
     ? ["…", ...text.slice(text.length - room + 1)]
     : text;
-  return `${figures}  ${label.join("")}`.slice(0, 2 * columns);
+  return `${figures}  ${label.join("")}`;
 }

@@ -183,7 +183,7 @@ diskTest("list files work as people save them", async (cwd) => {
     const list of [
       utf8(text),
       utf8(`\ufeff${text}\n \n`),
-      utf8("é\rb c\r"),
+      utf8("é  \rb c\r"),
       utf16(`\ufeff${text}`),
       utf16(`\ufeff${text}`, true),
       utf16(text),
