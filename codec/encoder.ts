@@ -212,14 +212,7 @@ function encodePaxEntry(
 ): void {
   const { sparse, pax, xattrs } = header;
   const map = sparse ? formatPaxMap(sparse, header.size) : "";
-  const stored = !sparse ? header : {
-    ...header,
-    // A reader that knows no sparse files must not take the map for the file.
-    path: `GNUSparseFile.0/${
-      shorten(header.path.slice(header.path.lastIndexOf("/") + 1))
-    }`,
-    size: padded(map.length) + storedSize(sparse),
-  };
+  const stored = sparse ? standIn(header, map) : header;
   const keywords = fill(stored, "ustar");
   if (exact) keywords.push("mtime");
   if (header.atime) keywords.push("atime");
@@ -246,6 +239,17 @@ function encodePaxEntry(
   emitMetadata(space, "ustar", FLAG["pax-local"], text);
   emitBlock(space);
   if (sparse) writeText(space.reserve(padded(map.length)), 0, map);
+}
+
+/** The plain header of a PAX sparse file, whose body is its map and its data. */
+function standIn(header: Outgoing, map: string): Outgoing {
+  const name = shorten(header.path.slice(header.path.lastIndexOf("/") + 1));
+  return {
+    ...header,
+    // A reader that knows no sparse files must not take the map for the file.
+    path: header.path && `GNUSparseFile.0/${name}`,
+    size: padded(map.length) + storedSize(header.sparse!),
+  };
 }
 
 const BINARY = new Map([["hdrcharset", "BINARY"]]);

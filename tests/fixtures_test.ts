@@ -55,12 +55,12 @@ for (
 
 for (const encoding of ["gnu", "0.0", "0.1", "1.0"]) {
   Deno.test(`the sparse encoding ${encoding} gives the real name, size and content`, async () => {
-    const expected = new Uint8Array(2 ** 20);
-    for (let i = 1; i <= 6; i++) expected.set(utf8(`island ${i}`), i * 2 ** 17);
+    const expected = new Uint8Array(2 ** 16);
+    for (let i = 1; i <= 6; i++) expected.set(utf8(`island ${i}`), i * 2 ** 13);
     const [entry] = await readAll(fixture(`sparse-${encoding}.tar`));
     assertEquals([entry.path, entry.size, entry.sparse?.length], [
       "holes",
-      2 ** 20,
+      2 ** 16,
       6,
     ]);
     assertEquals(entry.body, expected);

@@ -6,7 +6,7 @@
 
 import { gzipSync } from "node:zlib";
 import { assertEquals } from "@std/assert";
-import { isHeader, seal } from "../codec/block.ts";
+import { END_MARKER_SIZE, isHeader, padded, seal } from "../codec/block.ts";
 import {
   buildTar,
   openTar,
@@ -26,7 +26,14 @@ const MAX_CASE_MS = 2000;
 const DIRECTORY = new URL("../fixtures/", import.meta.url);
 const FIXTURES = [...Deno.readDirSync(DIRECTORY)].map(({ name }) => name)
   .filter((name) => name.endsWith(".tar")).sort()
-  .map((name) => Deno.readFileSync(new URL(name, DIRECTORY)));
+  .map((name) => Deno.readFileSync(new URL(name, DIRECTORY)))
+  // Without the padding after the end marker, where a mutation would be wasted.
+  .map((bytes) =>
+    bytes.subarray(
+      0,
+      padded(bytes.findLastIndex(Boolean) + 1) + END_MARKER_SIZE,
+    )
+  );
 const FIELDS = [...Object.values(GNU), ...Object.values(STAR)];
 // deno-fmt-ignore
 const TOKENS = [
@@ -47,21 +54,20 @@ function generator(seed: number): (limit: number) => number {
 
 function mutate(random: (limit: number) => number): Bytes {
   const pick = <T>(all: readonly T[]): T => all[random(all.length)];
+  const blockOf = (all: Bytes): Bytes => {
+    const start = random(all.length / BLOCK_SIZE - 2) * BLOCK_SIZE;
+    return all.subarray(start, start + BLOCK_SIZE);
+  };
   const bytes = pick(FIXTURES).slice();
-  const blockOf = (all: Bytes, i: number): Bytes =>
-    all.subarray(i * BLOCK_SIZE, (i + 1) * BLOCK_SIZE);
-  const used = (all: Bytes): number =>
-    Math.ceil(all.findLastIndex((byte) => byte !== 0) / BLOCK_SIZE) || 1;
   for (let count = 1 + random(4); count > 0; count--) {
-    const block = blockOf(bytes, random(used(bytes)));
+    const block = blockOf(bytes);
     const kind = random(8);
     const wasHeader = isHeader(block);
     const at = wasHeader && kind < 6
       ? pick(FIELDS).offset
       : random(wasHeader ? BLOCK_SIZE : 160);
     if (kind === 0) {
-      const other = pick(FIXTURES);
-      block.set(blockOf(other, random(used(other))));
+      block.set(blockOf(pick(FIXTURES)));
       continue;
     }
     if (kind % 2) {
@@ -112,7 +118,7 @@ async function runCase(seed: number): Promise<string> {
   const bytes = mutate(random);
   const options: ParseOptions = {
     ignoreZeros: random(8) === 0,
-    limits: { totalSize: 2 ** 22 },
+    limits: { totalSize: 2 ** 18 },
   };
   const parsed = await outcome(() => parseTar(bytes, options));
   const source = random(20) ? bytes : new Uint8Array(gzipSync(bytes));

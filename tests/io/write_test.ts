@@ -216,6 +216,7 @@ Deno.test("sparse entries stay sparse, and their holes cost nothing", async () =
       expected.body,
     ]);
   }
+  assertEquals(parseTar(archiveOf({ path: "", sparse: [] }))[0].path, "");
   await fails(
     () =>
       buildTar([{

@@ -76,8 +76,8 @@ Deno.test("byte ranges cross data and holes", async () => {
   for (
     const [start, end] of [
       [0, 9],
-      [2 ** 17 - 2, 2 ** 17 + 3],
-      [2 ** 17 + 3, 2 ** 19 + 2],
+      [2 ** 13 - 2, 2 ** 13 + 3],
+      [2 ** 13 + 3, 2 ** 15 + 2],
       [-5, undefined],
       [9, 2],
       [5, 2 ** 30],

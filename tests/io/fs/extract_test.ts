@@ -229,8 +229,8 @@ diskTest("progress marks every step, with the bytes", async (out) => {
 diskTest("sparse files get real holes, and times are exact", async (out) => {
   await extract(fixture("sparse-1.0.tar"), out);
   const { size, blocks, mtime } = Deno.statSync(`${out}/holes`);
-  assertEquals([size, +mtime!], [2 ** 20, 1700000000250]);
-  assert(blocks! * 512 < size / 10);
+  assertEquals([size, +mtime!], [2 ** 16, 1700000000250]);
+  assert(blocks! * 512 < size / 2);
 });
 
 diskTest(
