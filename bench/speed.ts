@@ -21,9 +21,11 @@ interface Peer {
 /** Does a job once and gives its time, or `undefined` if the peer cannot. */
 type Job = (peer: Peer, isFirst: boolean) => Promise<number | undefined>;
 
-const ROUNDS = 5;
+const ROUNDS = { memory: 11, disk: 5 };
 
 async function time(work: () => unknown): Promise<number> {
+  // A pause for the collector, so that nobody pays for the last one's garbage.
+  await new Promise((resolve) => setTimeout(resolve, 100));
   const start = performance.now();
   await work();
   return performance.now() - start;
@@ -131,19 +133,28 @@ export async function speed(
   only: RegExp,
   who: RegExp,
 ): Promise<void> {
-  const peers = Object.entries(PEERS as object as Record<string, Peer>).filter((
-    [name],
-  ) => name === "Tartan" || who.test(name));
+  const chosen = Object.entries(PEERS as object as Record<string, Peer>).filter(
+    (
+      [name],
+    ) => name === "Tartan" || who.test(name),
+  );
   if (!("@std/tar" in PEERS)) {
     console.log("@std/tar is left out: it cannot be had here.");
   }
   for await (const [title, job] of jobs(scratch)) {
     if (!only.test(title)) continue;
+    const peers = [...chosen];
     const times = new Map<string, number[] | string>(
       peers.map(([name]) => [name, []]),
     );
     // The first round warms up and checks; it is not counted.
-    for (let round = 0; round <= ROUNDS; round++) {
+    for (
+      let round = 0;
+      round <= (/extract|pack/.test(title) ? ROUNDS.disk : ROUNDS.memory);
+      round++
+    ) {
+      // Each round starts with another peer, so that none always follows the same.
+      peers.push(peers.shift()!);
       for (const [name, peer] of peers) {
         const all = times.get(name);
         if (typeof all !== "object") continue;

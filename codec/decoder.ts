@@ -87,7 +87,8 @@ export class Decoder<H extends object = object> {
   readonly #options: ParseOptions;
   readonly #create: () => H;
   readonly #decode: (bytes: Uint8Array) => string;
-  #steps = this.#member();
+  /** Where decoding stands, while an entry takes more than one push. */
+  #steps: Steps<Member<H> | undefined> | undefined;
   #lastPath: string | undefined;
   /** Bytes that the last entry stated, and may or may not have stored. */
   #doubtful = 0;
@@ -100,7 +101,6 @@ export class Decoder<H extends object = object> {
     this.#decode = textDecoder(options.encoding);
     this.codecs = options.encoding ? createCodecs(options.encoding) : CODECS;
     this.limits = resolveLimits(options.limits);
-    this.#steps.next();
   }
 
   /**
@@ -110,14 +110,20 @@ export class Decoder<H extends object = object> {
   push(bytes: Uint8Array, offset: number): Member<H> | undefined {
     if (offset < this.position) throw truncated(offset, this.#lastPath);
     this.position += bytes.length;
-    const step = this.#steps.next(bytes);
-    if (!step.done) this.wanted = step.value;
-    else if (!step.value) this.wanted = 0;
-    else {
-      this.#steps = this.#member();
-      this.wanted = this.#steps.next().value as number;
-      return step.value;
+    if (!this.#steps) {
+      // Most entries are one block, and need no generator.
+      const flag = typeflag.read(bytes);
+      if (ENTRY_TYPES.has(flag) && flag !== FLAG.sparse && isHeader(bytes)) {
+        this.#arrive(bytes);
+        return this.#admit(this.#entry(bytes, this.#preface(offset)), flag);
+      }
+      this.#steps = this.#member(bytes);
     }
+    const step = this.#steps.next(bytes);
+    if (!step.done) return void (this.wanted = step.value);
+    this.#steps = undefined;
+    this.wanted = step.value ? BLOCK_SIZE : 0;
+    return step.value;
   }
 
   /** Refuses input that goes on and on with bytes that are not content. */
@@ -127,36 +133,46 @@ export class Decoder<H extends object = object> {
     }
   }
 
-  *#member(): Steps<Member<H> | undefined> {
+  *#member(first: Uint8Array): Steps<Member<H> | undefined> {
     let preface: Preface | undefined;
     this.#count.metadata = 0;
-    for (;;) {
-      let block: Uint8Array | undefined = yield BLOCK_SIZE;
+    for (let block: Uint8Array | undefined = first;; block = yield BLOCK_SIZE) {
       if (!isHeader(block)) block = yield* this.#nonHeader(block, preface);
       if (!block) return undefined;
-      const offset = this.position - BLOCK_SIZE;
-      this.#options.onHeader?.(block, offset);
-      this.checkOverhead(offset);
-      this.#doubtful = 0;
+      const offset = this.#arrive(block);
       const flag = typeflag.read(block);
       if (METADATA_FLAGS.has(flag)) {
         preface = yield* this.#metadata(block, preface);
         continue;
       }
       preface ??= this.#preface(offset);
-      preface.globals = this.globals;
       const isSparse = flag === FLAG.sparse ||
         (preface.records !== undefined && isPaxSparse(preface.records));
-      const header = this.#create() as H & TarHeader;
-      flatten(header, block, preface);
-      let stored = header.size;
-      if (isSparse && header.type === "file") {
+      const member = this.#entry(block, preface);
+      if (isSparse && member.header.type === "file") {
         // Reading the map moves on, and a source may then reuse its buffer.
-        block = block.slice();
-        stored = yield* this.#sparse(header, block, preface);
+        member.block = block.slice();
+        member.stored = yield* this.#sparse(member, preface);
+        member.start = this.position;
       }
-      return this.#admit({ header, block, start: this.position, stored }, flag);
+      return this.#admit(member, flag);
     }
+  }
+
+  /** Notes a sound header, and gives its offset. */
+  #arrive(block: Uint8Array): number {
+    const offset = this.position - BLOCK_SIZE;
+    this.#options.onHeader?.(block, offset);
+    this.checkOverhead(offset);
+    this.#doubtful = 0;
+    return offset;
+  }
+
+  #entry(block: Uint8Array, preface: Preface): Member<H> {
+    const header = this.#create() as H & TarHeader;
+    preface.globals = this.globals;
+    flatten(header, block, preface);
+    return { header, block, start: this.position, stored: header.size };
   }
 
   #preface(offset: number): Preface {
@@ -210,7 +226,7 @@ export class Decoder<H extends object = object> {
     return preface;
   }
 
-  *#sparse(header: TarHeader, block: Uint8Array, at: Preface): Steps<number> {
+  *#sparse({ header, block }: Member, at: Preface): Steps<number> {
     const next = (): Steps<Uint8Array> => {
       this.#checkMetadata(this.#count.metadata += BLOCK_SIZE);
       return this.#read(BLOCK_SIZE);

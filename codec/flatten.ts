@@ -12,7 +12,7 @@ import {
   withoutDeleted,
 } from "./overrides.ts";
 import { trimSlashes } from "./text.ts";
-import { dateAt, SECOND } from "./time.ts";
+import { dateAt, nanosecondsAt } from "./time.ts";
 import { type Codecs, dialectOf } from "./variant.ts";
 import { readXattrs } from "./xattrs.ts";
 
@@ -103,9 +103,11 @@ function readBlock(
   header.gid = fields.gid.read(block);
   header.uname = format === "v7" ? "" : fields.uname.read(block);
   header.gname = format === "v7" ? "" : fields.gname.read(block);
-  header.linkPath = longLink ?? fields.linkname.read(block);
+  header.linkPath = isLink(header.type)
+    ? longLink ?? fields.linkname.read(block)
+    : "";
   header.mtime = dateAt(seconds * 1000);
-  header.mtimeNs = BigInt(seconds || 0) * SECOND;
+  header.mtimeNs = nanosecondsAt(seconds || 0);
   header.format = format;
   header.offset = offset;
   if (format !== "v7" && isDevice(header.type)) {
@@ -118,7 +120,7 @@ function readBlock(
       const seconds = codecs[format].fields[time].read(block);
       if (!seconds) continue;
       header[time] = dateAt(seconds * 1000);
-      header[EXACT[time]] = BigInt(seconds) * SECOND;
+      header[EXACT[time]] = nanosecondsAt(seconds);
     }
   }
 }

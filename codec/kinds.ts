@@ -29,6 +29,7 @@ const text = (spare: number): Kind<string> => ({ offset, width }, options) => {
     read(bytes) {
       // Owners, flags and magic repeat from one header to the next, and
       // comparing is much cheaper than making a string.
+      if (bytes[offset] === 0) return "";
       let length = 0;
       while (
         length < last.length &&

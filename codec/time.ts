@@ -9,6 +9,15 @@ export function dateAt(milliseconds: number): Date {
   return new Date(Math.max(-LAST_DATE, Math.min(milliseconds, LAST_DATE)));
 }
 
+const last = { seconds: 0, nanoseconds: 0n };
+
+/** Whole seconds as nanoseconds. Neighbours in an archive often share theirs. */
+export function nanosecondsAt(seconds: number): bigint {
+  if (seconds !== last.seconds) last.nanoseconds = BigInt(seconds) * SECOND;
+  last.seconds = seconds;
+  return last.nanoseconds;
+}
+
 /** Rounds down to a multiple of `unit`, before 1970 too. */
 export function floorTo(nanoseconds: bigint, unit: bigint): bigint {
   return nanoseconds - (nanoseconds % unit + unit) % unit;

@@ -52,6 +52,8 @@ export const MAGIC: Record<Dialect, { magic?: string; version?: string }> = {
   star: STAR_MAGIC,
 };
 
+const SPACE = 0x20;
+
 /** Tells a block's layout by its magic. */
 export function dialectOf(block: Uint8Array): Dialect {
   const fields = CODECS.star.fields;
@@ -62,14 +64,14 @@ export function dialectOf(block: Uint8Array): Dialect {
   if (magic !== USTAR_MAGIC.magic) return "v7";
   const isStar = fields.trailer.read(block) === STAR_MAGIC.trailer ||
     // xustar has no trailer, but its times show: star ends them with a space.
-    (lastByte(block, STAR.atime) === " " &&
-      lastByte(block, STAR.ctime) === " " &&
-      lastByte(block, STAR.prefix) === "\0");
+    (lastByte(block, STAR.atime) === SPACE &&
+      lastByte(block, STAR.ctime) === SPACE &&
+      lastByte(block, STAR.prefix) === 0);
   return isStar ? "star" : "ustar";
 }
 
-function lastByte(block: Uint8Array, { offset, width }: Field): string {
-  return String.fromCharCode(block[offset + width - 1]);
+function lastByte(block: Uint8Array, { offset, width }: Field): number {
+  return block[offset + width - 1];
 }
 
 /**
