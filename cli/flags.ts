@@ -1,5 +1,5 @@
 /** A flag: its letter, the name of its value, what it does, and other names. */
-export type Flag = readonly [
+type Flag = readonly [
   short: string,
   value: string,
   help: string,

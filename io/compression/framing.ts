@@ -22,7 +22,7 @@ export const DETECT = {
 };
 
 /** Enough bytes to tell any of them. */
-export const MAGIC_SIZE = 6;
+const MAGIC_SIZE = 6;
 
 /** Compressed input ends too soon. */
 export function cutOff(name: string): TarError {

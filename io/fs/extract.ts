@@ -30,8 +30,10 @@ export async function extract(
 ): Promise<ExtractReport> {
   const extractor = new Extractor(directory, options);
   const plugins = [...options.plugins ?? [], xz, bzip2];
+  // Another's plug-in may hold on to a chunk while it asks for the next.
+  const reuse = plugins.every((plugin) => plugin === xz || plugin === bzip2);
   const chunks = typeof source === "string"
-    ? fileChunks(source)
+    ? fileChunks(source, reuse)
     : toChunks(source);
   return await extractor.run(new Reader(chunks, { ...options, plugins }));
 }

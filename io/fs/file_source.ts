@@ -50,15 +50,15 @@ function isSame(a: Stat, b: Stat): boolean {
   return a.ino === b.ino && a.size === b.size && +a.mtime === +b.mtime;
 }
 
-/** The chunks of any file, for a reader that is done with each before the next. */
-export function fileChunks(path: string): Chunks {
+/** The chunks of any file. With `reuse`, each is valid only until the next. */
+export function fileChunks(path: string, reuse: boolean): Chunks {
   const found = stat(path);
   if (typeOf(found) !== "file") return readSpecial(path);
   let file: File | undefined;
-  // One buffer serves every read: fresh memory costs more than the read does.
+  // Fresh memory costs more than the read does.
   let buffer = new Uint8Array();
   const read = (offset: number, length: number): Promise<Uint8Array> => {
-    if (length > buffer.length) buffer = new Uint8Array(length);
+    if (!reuse || length > buffer.length) buffer = new Uint8Array(length);
     file ??= new File(path, "r");
     const count = file.read(buffer.subarray(0, length), offset, 1);
     return Promise.resolve(buffer.subarray(0, count));

@@ -171,6 +171,19 @@ diskTest(
   },
 );
 
+diskTest(
+  "a large archive comes whole through a program, both ways",
+  async (cwd) => {
+    Deno.writeFileSync(`${cwd}/big`, noise(8e6));
+    const line = command().join(" ");
+    await sh(
+      `mkdir out; ${line} -I 'gzip -1' -cf a.tgz big; ${line} -I gzip -xf a.tgz -C out`,
+      { cwd },
+    );
+    assertEquals(Deno.readFileSync(`${cwd}/out/big`), noise(8e6));
+  },
+);
+
 diskTest("list files work as people save them", async (cwd) => {
   await sh("touch é 'b c' d", { cwd });
   const text = "é\r\n\r\nb c";
