@@ -21,7 +21,7 @@ interface Peer {
 /** Does a job once and gives its time, or `undefined` if the peer cannot. */
 type Job = (peer: Peer, isFirst: boolean) => Promise<number | undefined>;
 
-const ROUNDS = { memory: 11, disk: 5 };
+const ROUNDS = { memory: 11, disk: 3 };
 
 async function time(work: () => unknown): Promise<number> {
   // A pause for the collector, so that nobody pays for the last one's garbage.
