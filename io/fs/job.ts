@@ -2,7 +2,7 @@ import type { TarError, TarWarning } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
 
 /** A step of extracting or packing. */
-export interface ProgressEvent {
+export interface TarProgress {
   /** What happened. The two syncs come only under `fsync`. */
   type:
     | "directory"
@@ -30,7 +30,7 @@ export interface JobOptions {
   /** Changes an entry that passed the filter: its path, mode, owner or time. */
   map?: (entry: TarMetadata, origin: string) => TarMetadata;
   /** Hears of each step. */
-  onProgress?: (event: ProgressEvent) => void;
+  onProgress?: (event: TarProgress) => void;
   /** Hears of what is odd but harmless. */
   onWarning?: (warning: TarWarning) => void;
   /**
@@ -51,7 +51,7 @@ export class Progress {
     this.#listener = onProgress;
   }
 
-  emit(type: ProgressEvent["type"], entry: TarMetadata, step = 0): void {
+  emit(type: TarProgress["type"], entry: TarMetadata, step = 0): void {
     this.bytes += step;
     this.#listener?.({ type, entry, bytes: this.bytes, step });
   }

@@ -32,4 +32,4 @@ export type {
   ExtractReport,
   SkipReason,
 } from "./extraction.ts";
-export type { JobOptions, ProgressEvent } from "./job.ts";
+export type { JobOptions, TarProgress } from "./job.ts";
