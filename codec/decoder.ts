@@ -1,6 +1,7 @@
 import { BLOCK_SIZE } from "../schema/layout.ts";
 import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
 import { END_MARKER_SIZE, isHeader, isZero, padded } from "./block.ts";
+import { Budget } from "./budget.ts";
 import {
   badHeader,
   quote,
@@ -12,7 +13,7 @@ import { ENTRY_TYPES, flatten, type Preface } from "./flatten.ts";
 import type { TarHeader } from "./header.ts";
 import { diagnose } from "./identify.ts";
 import { textDecoder } from "./kinds.ts";
-import { type Limits, overLimit, resolveLimits } from "./limits.ts";
+import type { Limits } from "./limits.ts";
 import { isCount } from "./number.ts";
 import { Globals } from "./overrides.ts";
 import { readRecords } from "./pax.ts";
@@ -82,7 +83,7 @@ export class Decoder<H extends object = object> {
   end = 0;
   globals: Globals | undefined;
   readonly codecs: Codecs;
-  readonly limits: Required<Limits>;
+  readonly budget: Budget;
 
   readonly #options: ParseOptions;
   readonly #create: () => H;
@@ -92,7 +93,6 @@ export class Decoder<H extends object = object> {
   #lastPath: string | undefined;
   /** Bytes that the last entry stated, and may or may not have stored. */
   #doubtful = 0;
-  readonly #count = { entries: 0, content: 0, stored: 0, metadata: 0 };
 
   /** `create` gives the object that each header is written onto. */
   constructor(options: ParseOptions, create: () => H) {
@@ -100,7 +100,7 @@ export class Decoder<H extends object = object> {
     this.#create = create;
     this.#decode = textDecoder(options.encoding);
     this.codecs = options.encoding ? createCodecs(options.encoding) : CODECS;
-    this.limits = resolveLimits(options.limits);
+    this.budget = new Budget(options.limits);
   }
 
   /**
@@ -126,16 +126,9 @@ export class Decoder<H extends object = object> {
     return step.value;
   }
 
-  /** Refuses input that goes on and on with bytes that are not content. */
-  checkOverhead(position: number): void {
-    if (position - this.#count.stored > this.limits.totalSize + 2 ** 20) {
-      throw overLimit(this.limits, "totalSize", { offset: position });
-    }
-  }
-
   *#member(first: Uint8Array): Steps<Member<H> | undefined> {
     let preface: Preface | undefined;
-    this.#count.metadata = 0;
+
     for (let block: Uint8Array | undefined = first;; block = yield BLOCK_SIZE) {
       if (!isHeader(block)) block = yield* this.#nonHeader(block, preface);
       if (!block) return undefined;
@@ -163,7 +156,7 @@ export class Decoder<H extends object = object> {
   #arrive(block: Uint8Array): number {
     const offset = this.position - BLOCK_SIZE;
     this.#options.onHeader?.(block, offset);
-    this.checkOverhead(offset);
+    this.budget.reach(offset);
     this.#doubtful = 0;
     return offset;
   }
@@ -195,11 +188,7 @@ export class Decoder<H extends object = object> {
     const size = sizeField.read(block);
     if (!isCount(size)) throw badHeader("its size is not a number", offset);
     const isGlobal = flag === FLAG["pax-global"];
-    this.#checkMetadata(
-      isGlobal
-        ? size + (this.globals?.size ?? 0)
-        : this.#count.metadata += size,
-    );
+    this.budget.addMetadata(isGlobal ? "global" : "local", size, offset);
     const body = (yield* this.#read(padded(size))).subarray(0, size);
     this.end = this.position;
     if (isGlobal) {
@@ -207,7 +196,6 @@ export class Decoder<H extends object = object> {
       if (records.size) {
         this.globals = new Globals(
           records,
-          size,
           this.#preface(offset),
           this.globals,
         );
@@ -228,7 +216,7 @@ export class Decoder<H extends object = object> {
 
   *#sparse({ header, block }: Member, at: Preface): Steps<number> {
     const next = (): Steps<Uint8Array> => {
-      this.#checkMetadata(this.#count.metadata += BLOCK_SIZE);
+      this.budget.addMetadata("local", BLOCK_SIZE, header.offset);
       return this.#read(BLOCK_SIZE);
     };
     if (at.records && isPaxSparse(at.records)) {
@@ -242,11 +230,6 @@ export class Decoder<H extends object = object> {
     const bytes = count > 0 ? yield count : new Uint8Array();
     if (bytes.length < count) throw truncated(this.position);
     return bytes;
-  }
-
-  #checkMetadata(size: number): void {
-    if (size <= this.limits.metadataSize) return;
-    throw overLimit(this.limits, "metadataSize", { offset: this.position });
   }
 
   /** Settles what data follows the entry, counts it, and steps past it. */
@@ -272,16 +255,7 @@ export class Decoder<H extends object = object> {
     }
     this.end = this.position;
     this.#lastPath = path;
-
-    const count = this.#count;
-    const { limits } = this;
-    count.stored += member.stored;
-    const over = ++count.entries > limits.entries
-      ? "entries"
-      : header.size > limits.entrySize
-      ? "entrySize"
-      : (count.content += header.size) > limits.totalSize && "totalSize";
-    if (over) throw overLimit(limits, over, header);
+    this.budget.addEntry(header, member.stored);
     return member;
   }
 
@@ -294,7 +268,7 @@ export class Decoder<H extends object = object> {
     for (; !isHeader(block); block = yield BLOCK_SIZE) {
       const offset = this.position - block.length;
       const isWhole = block.length === BLOCK_SIZE;
-      this.checkOverhead(offset);
+      this.budget.reach(offset);
       if (!isZero(block)) {
         if (zeros > 0 && !this.#options.ignoreZeros) {
           // Plexus Archiver leaves a stray byte late in the marker's second block.

@@ -75,18 +75,15 @@ export const EXACT = {
 export class Globals {
   /** What the records that override a field set. There are a dozen at most. */
   readonly overrides: Map<Keyword, Partial<TarMetadata>>;
-  /** The bytes that all the records took. */
-  readonly size: number;
+
   #records: Map<string, string>;
   #earlier: Globals | undefined;
 
   constructor(
     records: Map<string, string>,
-    size: number,
     origin: Origin,
     earlier?: Globals,
   ) {
-    this.size = size + (earlier?.size ?? 0);
     this.#records = records;
     this.#earlier = earlier;
     this.overrides = new Map(earlier?.overrides);

@@ -29,7 +29,7 @@ export function parseTar(
   options: ParseOptions = {},
 ): ParsedEntry[] {
   const decoder = new Decoder(options, () => ({} as { body: Bytes }));
-  const { limits } = decoder;
+  const { limits } = decoder.budget;
   const { input, trailing } = decompressSync(toBytes(bytes), limits);
   const entries: ParsedEntry[] = [];
   let expanded = 0;
@@ -48,7 +48,7 @@ export function parseTar(
     entries.push(header);
   }
   if (input.buffer !== toBytes(bytes).buffer) {
-    decoder.checkOverhead(input.length);
+    decoder.budget.reach(input.length);
   }
   return entries;
 }

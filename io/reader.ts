@@ -143,7 +143,7 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
       const member = decoder.push(await bytes.read(decoder.wanted), offset);
       if (member) return this.#present(member);
     }
-    await this.#input.verify((position) => decoder.checkOverhead(position));
+    await this.#input.verify((position) => decoder.budget.reach(position));
     await this.#close("done");
     return DONE;
   }
@@ -220,7 +220,7 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
 
   bytes(entry: StreamEntry): Promise<Bytes> {
     try {
-      const { limits } = this.#decoder;
+      const { limits } = this.#decoder.budget;
       if (entry.size > limits.bufferSize) {
         throw overLimit(limits, "bufferSize", entry);
       }

@@ -65,7 +65,7 @@ class Slice extends Content {
   }
 
   async bytes(): Promise<Bytes> {
-    const { decoder: { limits }, header } = this.#at;
+    const { decoder: { budget: { limits } }, header } = this.#at;
     if (this.size > limits.bufferSize) {
       throw overLimit(limits, "bufferSize", header);
     }

@@ -10,6 +10,8 @@ import * as system from "./system.ts";
 import { errno, isGranted, quietly, typeOf } from "./system.ts";
 import { watch, watched } from "./watched_links.ts";
 
+type Omission = "special-file" | "symlink" | "outside-link";
+
 /** Makes the links of one extraction. */
 export class Links {
   /** The symlinks made. A later link can change where one of them leads. */
@@ -20,7 +22,7 @@ export class Links {
   /** Why things that a hard link might name were not made. */
   readonly #absent = new Map<
     string,
-    "special-file" | "symlink" | "outside-link"
+    Omission
   >();
   #mayLink: boolean | undefined;
 
@@ -111,7 +113,7 @@ export class Links {
   /** Skips an entry, and any hard link to it that follows. */
   omit(
     path: string,
-    reason: "special-file" | "symlink" | "outside-link",
+    reason: Omission,
   ): void {
     this.#absent.set(path, reason);
     this.#job.skip(path, reason);
@@ -132,12 +134,8 @@ export class Links {
     const { destination } = this.#job;
     const escaped: string[] = [];
     const isGuarded = this.#job.options.outsideLinks !== "keep";
-    for (
-      const path of new Set([
-        ...this.#made,
-        ...isGuarded ? watched(destination) : [],
-      ])
-    ) {
+    const earlier = isGuarded ? watched(destination) : [];
+    for (const path of new Set([...this.#made, ...earlier])) {
       if (destination.hasEscaped(path)) escaped.push(path);
       if (isTired()) await rest();
     }
