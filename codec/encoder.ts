@@ -4,22 +4,26 @@ import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
 import { USTAR } from "../schema/ustar.ts";
 import { padded, seal } from "./block.ts";
 import { quote, TarError } from "./error.ts";
-import { isDevice, type TarFormat, type TarMetadata } from "./header.ts";
-import type { FieldCodec } from "./kinds.ts";
+import {
+  begin,
+  type Dialect,
+  fill,
+  type Outgoing,
+  shorten,
+  storedPath,
+} from "./fill.ts";
+import { isDevice, type TarFormat } from "./header.ts";
 import { maxOctal } from "./number.ts";
 import { EXACT, type Keyword } from "./overrides.ts";
 import { formatRecords } from "./pax.ts";
 import { formatPaxMap, storedSize, writeGnuMap } from "./sparse.ts";
 import { byteLength, hasEscapedBytes, writeText } from "./text.ts";
 import { exactTime, floorTo, formatTime, SECOND } from "./time.ts";
-import { CODECS, MAGIC } from "./variant.ts";
+import { CODECS } from "./variant.ts";
 import { xattrRecord } from "./xattrs.ts";
 
 /** A format that can be written. */
 export type WriteFormat = Exclude<TarFormat, "star">;
-
-/** A checked header to write. Its `pax` has only records that are no field. */
-export type Outgoing = Omit<TarMetadata, "mtimeNs"> & { mtimeNs?: bigint };
 
 /** Where headers go. */
 export interface Space {
@@ -27,34 +31,9 @@ export interface Space {
   reserve(count: number): Uint8Array;
 }
 
-type Dialect = "v7" | "ustar" | "gnu";
-type Fields = Partial<Record<string, FieldCodec<string | number>>>;
-
 // The header is built aside, since what does not fit it must go out first.
 const BLOCK = new Uint8Array(BLOCK_SIZE);
 const FIELDS = CODECS.ustar.fields;
-
-/**
- * The keyword table, joined with the fields of a dialect. Access and change
- * times are left out: Python takes GNU's for a path prefix.
- */
-function rowsOf(dialect: Dialect): Row[] {
-  const fields: Fields = CODECS[dialect].fields as Fields;
-  return Object.entries(PAX_KEYWORDS).flatMap(([keyword, row]) => {
-    const field = fields[row.field];
-    const { property } = row;
-    if (!field || property === "atime" || property === "ctime") return [];
-    return [{ keyword: keyword as Keyword, property, field }];
-  });
-}
-
-interface Row {
-  keyword: Keyword;
-  property: typeof PAX_KEYWORDS[Keyword]["property"];
-  field: FieldCodec<string | number>;
-}
-
-const ROWS = { v7: rowsOf("v7"), ustar: rowsOf("ustar"), gnu: rowsOf("gnu") };
 
 /**
  * Writes all that comes before an entry's data. With no format that is ustar,
@@ -76,87 +55,22 @@ export function encodeEntry(
     } as ${format}: ${why}; use format "pax"`;
     throw new TarError("does-not-fit", message, { path: header.path });
   }
+  const { sparse, size } = header;
+  const stored = sparse ? { ...header, size: storedSize(sparse) } : header;
+  const overflow = fill(BLOCK, stored, format);
   const misfit =
-    fill(header, format).find((keyword) =>
-      format !== "gnu" || !(keyword in LONG_FLAGS)
-    ) ?? extraOf(header, format);
+    overflow.find((keyword) => format !== "gnu" || !(keyword in LONG_FLAGS)) ??
+      extraOf(header, format);
   if (misfit) throw doesNotFit(header, format, misfit);
-  if (format === "gnu") encodeGnuEntry(space, header);
-  else emitBlock(space);
-}
-
-/** Fills the block, and returns the keywords of the values that did not fit. */
-function fill(header: Outgoing, dialect: Dialect): Keyword[] {
-  begin(BLOCK.fill(0), dialect, FLAG[header.type]);
-  FIELDS.mode.write(BLOCK, header.mode);
-  const overflow: Keyword[] = [];
-  for (const { keyword, property, field } of ROWS[dialect]) {
-    const given = header[property] ?? 0;
-    const value = typeof given === "object"
-      ? Math.floor(given.getTime() / 1000)
-      : given;
-    if (keyword === "path") {
-      if (!fillPath(header, dialect)) overflow.push(keyword);
-    } else if (field.fits(value)) field.write(BLOCK, value);
-    else {
-      overflow.push(keyword);
-      if (typeof value === "number") field.write(BLOCK, 0);
-      else if (keyword === "linkpath") field.write(BLOCK, shorten(value));
-    }
+  for (const keyword of overflow) {
+    const text = `${valueOf(header, keyword, false)}\0`;
+    emitMetadata(space, "gnu", LONG_FLAGS[keyword]!, text);
   }
-  return overflow;
-}
-
-function begin(block: Uint8Array, dialect: Dialect, flag: string): void {
-  const { magic = "", version = "" } = MAGIC[dialect];
-  FIELDS.magic.write(block, magic);
-  FIELDS.version.write(block, version);
-  if (dialect !== "v7" || flag !== FLAG.file) {
-    FIELDS.typeflag.write(block, flag);
-  }
-}
-
-function fillPath(header: Outgoing, dialect: Dialect): boolean {
-  const path = storedPath(header);
-  // A directory's slash is a courtesy to old readers; its flag says as much.
-  if (place(path, dialect) || place(header.path, dialect)) return true;
-  FIELDS.name.write(BLOCK, shorten(path));
-  return false;
-}
-
-function storedPath({ path, type }: Outgoing): string {
-  return type === "directory" && path && path !== "/" ? `${path}/` : path;
-}
-
-/** Writes a path if it fits, split between prefix and name if need be. */
-function place(path: string, dialect: Dialect): boolean {
-  const { name, prefix } = FIELDS;
-  if (name.fits(path)) {
-    name.write(BLOCK, path);
-    return true;
-  }
-  if (dialect !== "ustar") return false;
-  let at = Math.min(USTAR.prefix.width + 1, path.length - 1);
-  while ((at = path.lastIndexOf("/", at - 1)) > 0) {
-    if (!prefix.fits(path.slice(0, at))) continue;
-    if (!name.fits(path.slice(at + 1))) break;
-    prefix.write(BLOCK, path.slice(0, at));
-    name.write(BLOCK, path.slice(at + 1));
-    return true;
-  }
-  return false;
-}
-
-/** The start of a long name, for readers that know no extensions. */
-function shorten(path: string): string {
-  let short = "";
-  let room: number = USTAR.name.width;
-  for (const character of path) {
-    if (character === "\0" || (room -= byteLength(character)) < 0) break;
-    short += character;
-  }
-  // The cut must not make a directory or a ".." of it.
-  return short.replace(/[/.]+$/, "") || "_";
+  // Of these three formats, only GNU is given sparse entries.
+  if (sparse) FIELDS.typeflag.write(BLOCK, FLAG.sparse);
+  const extensions = sparse ? writeGnuMap(BLOCK, sparse, size) : [];
+  emitBlock(space);
+  for (const block of extensions) space.reserve(BLOCK_SIZE).set(block);
 }
 
 function emitBlock(space: Space): void {
@@ -191,19 +105,6 @@ const LONG_FLAGS: Partial<Record<Keyword, string>> = {
   path: FLAG["long-name"],
 };
 
-function encodeGnuEntry(space: Space, header: Outgoing): void {
-  const { sparse, size } = header;
-  const stored = sparse ? { ...header, size: storedSize(sparse) } : header;
-  for (const keyword of fill(stored, "gnu")) {
-    const text = `${valueOf(header, keyword, false)}\0`;
-    emitMetadata(space, "gnu", LONG_FLAGS[keyword]!, text);
-  }
-  if (sparse) FIELDS.typeflag.write(BLOCK, FLAG.sparse);
-  const extensions = sparse ? writeGnuMap(BLOCK, sparse, size) : [];
-  emitBlock(space);
-  for (const block of extensions) space.reserve(BLOCK_SIZE).set(block);
-}
-
 function encodePaxEntry(
   space: Space,
   header: Outgoing,
@@ -213,7 +114,7 @@ function encodePaxEntry(
   const { sparse, pax, xattrs } = header;
   const map = sparse ? formatPaxMap(sparse, header.size) : "";
   const stored = sparse ? standIn(header, map) : header;
-  const keywords = fill(stored, "ustar");
+  const keywords = fill(BLOCK, stored, "ustar");
   if (exact) keywords.push("mtime");
   if (header.atime) keywords.push("atime");
   if (header.ctime) keywords.push("ctime");
@@ -279,7 +180,7 @@ function extraOf(header: Outgoing, dialect: Dialect): Misfit | undefined {
 
 function doesNotFit(header: Outgoing, format: Dialect, what: Misfit): TarError {
   const gnuHoldsIt = !extraOf(header, "gnu") &&
-    fill(header, "gnu").every((keyword) => keyword in LONG_FLAGS);
+    fill(BLOCK, header, "gnu").every((keyword) => keyword in LONG_FLAGS);
   return new TarError(
     "does-not-fit",
     `Cannot write ${quote(header.path)} as ${format}: ${

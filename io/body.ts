@@ -1,5 +1,5 @@
 import { isZero, padded } from "../codec/block.ts";
-import type { Outgoing } from "../codec/encoder.ts";
+import type { Outgoing } from "../codec/fill.ts";
 import type { Extent } from "../codec/header.ts";
 import { type Bytes, EMPTY, isBytes, toBytes } from "./bytes.ts";
 import { MAX_ZEROS, type Run } from "./content.ts";

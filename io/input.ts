@@ -1,6 +1,7 @@
 import { PAX_SPARSE_KEYWORDS } from "../schema/pax.ts";
 import { TYPE_FLAGS } from "../schema/type_flags.ts";
-import type { Outgoing, WriteFormat } from "../codec/encoder.ts";
+import type { WriteFormat } from "../codec/encoder.ts";
+import type { Outgoing } from "../codec/fill.ts";
 import { quote, TarError, type TarErrorCode } from "../codec/error.ts";
 import { ENTRY_TYPES } from "../codec/flatten.ts";
 import {

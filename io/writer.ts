@@ -1,5 +1,6 @@
 import { END_MARKER_SIZE, padded } from "../codec/block.ts";
-import { encodeEntry, type Outgoing } from "../codec/encoder.ts";
+import { encodeEntry } from "../codec/encoder.ts";
+import type { Outgoing } from "../codec/fill.ts";
 import { type Limits, overLimit, resolveLimits } from "../codec/limits.ts";
 import type { Keyword } from "../codec/overrides.ts";
 import { BodyWriter, inMemory, writeWhole } from "./body.ts";
