@@ -1,7 +1,7 @@
 import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
 import { isZero } from "./block.ts";
 import { badHeader, quote, TarError } from "./error.ts";
-import { byteLength, decodeText, writeText } from "./text.ts";
+import { byteLength, decodeText, encodeText } from "./text.ts";
 
 const [NEWLINE, SPACE, EQUALS, ZERO, NINE] = [0x0a, 0x20, 0x3d, 0x30, 0x39];
 
@@ -79,10 +79,7 @@ export function readRecords(
 export function encodePax(
   records: ReadonlyMap<string, string>,
 ): Uint8Array<ArrayBuffer> {
-  const text = formatRecords(records);
-  const bytes = new Uint8Array(byteLength(text));
-  writeText(bytes, 0, text);
-  return bytes;
+  return encodeText(formatRecords(records));
 }
 
 /** {@link encodePax}, as text. */

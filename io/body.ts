@@ -2,7 +2,7 @@ import { isZero, padded } from "../codec/block.ts";
 import type { Outgoing } from "../codec/fill.ts";
 import type { Extent } from "../codec/header.ts";
 import { type Bytes, EMPTY, isBytes, toBytes } from "./bytes.ts";
-import { MAX_ZEROS, type Run } from "./content.ts";
+import { lengthOf, MAX_ZEROS, type Run } from "./content.ts";
 import { refuse } from "./input.ts";
 import { CHUNK_SIZE, type Output } from "./output.ts";
 
@@ -37,7 +37,7 @@ export class BodyWriter {
 
   /** Writes the start of a run, and returns the rest of it, if any. */
   write(run: Run): Run | undefined {
-    const length = typeof run === "number" ? run : run.length;
+    const length = lengthOf(run);
     if (length === 0) return undefined;
     if (this.#position + length > this.#header.size) {
       throw mismatch(this.#header, `at least ${this.#position + length}`);

@@ -16,6 +16,11 @@ export interface TarContent {
 /** A piece of content: data, or the length of a hole. */
 export type Run = Bytes | number;
 
+/** How many bytes of content a run stands for. */
+export function lengthOf(run: Run): number {
+  return typeof run === "number" ? run : run.length;
+}
+
 /** The most zeros that are made at once. */
 export const MAX_ZEROS = 2 ** 20;
 
@@ -113,7 +118,7 @@ export async function join(
   let at = 0;
   for await (const run of runs) {
     if (typeof run !== "number") content.set(run, at);
-    at += typeof run === "number" ? run : run.length;
+    at += lengthOf(run);
   }
   return content;
 }

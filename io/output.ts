@@ -5,8 +5,6 @@ export const CHUNK_SIZE = 2 ** 16;
 
 /** Coalesces headers and small bodies into large chunks. */
 export class Output {
-  /** How many bytes are waiting to be taken. */
-  size = 0;
   #chunks: Bytes[] = [];
   #buffer = EMPTY;
   #used = 0;
@@ -26,7 +24,6 @@ export class Output {
       }
     }
     this.#used += count;
-    this.size += count;
   }
 
   write(bytes: Bytes): void {
@@ -36,8 +33,12 @@ export class Output {
     } else {
       this.#cut();
       this.#chunks.push(bytes);
-      this.size += bytes.length;
     }
+  }
+
+  /** Whether nothing is waiting to be taken. */
+  get isEmpty(): boolean {
+    return this.#used === 0 && !this.isFull;
   }
 
   /** Whether a whole chunk is ready. */
@@ -50,7 +51,7 @@ export class Output {
     if (all) this.#cut();
     const chunks = this.#chunks;
     this.#chunks = [];
-    this.size = this.#used;
+
     return chunks;
   }
 

@@ -30,7 +30,8 @@ export function parseTar(
 ): ParsedEntry[] {
   const decoder = new Decoder(options, () => ({} as { body: Bytes }));
   const { limits } = decoder.budget;
-  const { input, trailing } = decompressSync(toBytes(bytes), limits);
+  const given = toBytes(bytes);
+  const { input, trailing } = decompressSync(given, limits);
   const entries: ParsedEntry[] = [];
   let expanded = 0;
   while (decoder.wanted > 0) {
@@ -47,7 +48,7 @@ export function parseTar(
     header.body = expand(data, header);
     entries.push(header);
   }
-  if (input.buffer !== toBytes(bytes).buffer) {
+  if (input !== given) {
     decoder.budget.reach(input.length);
   }
   return entries;

@@ -163,7 +163,7 @@ export class Writer {
   /** Pulls from a feed. Should it stall, what has been written goes out. */
   #next<T>(feed: Feed<T>): Promise<IteratorResult<T>> | IteratorResult<T> {
     const step = feed.next();
-    if ("then" in step && this.#output.size > 0) {
+    if ("then" in step && !this.#output.isEmpty) {
       this.#idle ??= setTimeout(() => {
         this.#idle = undefined;
         this.#send(true).catch(ignore);

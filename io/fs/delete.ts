@@ -3,7 +3,7 @@ import { TYPE_FLAGS } from "../../schema/type_flags.ts";
 import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import { type Keyword, KEYWORDS } from "../../codec/overrides.ts";
-import { variantOf } from "../../codec/variant.ts";
+import { CODECS } from "../../codec/variant.ts";
 import type { ArchiveEntry } from "../archive/entry.ts";
 import { Names, normalName } from "../archive/names.ts";
 import { ReadAhead } from "../archive/read_ahead.ts";
@@ -52,9 +52,9 @@ async function rewrite(
   // Global records are not any one member's, even if they stand inside one.
   const globals: Range[] = [];
   const onHeader = (block: Uint8Array, at: number): void => {
-    const { typeflag, size } = variantOf(block);
-    if (typeflag !== TYPE_FLAGS["pax-global"]) return;
-    globals.push([at, at + BLOCK_SIZE + padded(size)]);
+    const { typeflag, size } = CODECS.v7.fields;
+    if (typeflag.read(block) !== TYPE_FLAGS["pax-global"]) return;
+    globals.push([at, at + BLOCK_SIZE + padded(size.read(block))]);
   };
   const source = new ReadAhead(fileSource(path), signal);
   const { entries, ends, decoder } = await scan(source, {

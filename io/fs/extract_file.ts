@@ -3,6 +3,7 @@ import type { Bytes } from "../bytes.ts";
 import {
   AT_HAND,
   Content,
+  lengthOf,
   type Run,
   RUNS,
   type TarContent,
@@ -102,7 +103,7 @@ export async function writeRuns(
     progress.emit("file-start", entry);
     let size = 0;
     for await (const run of runs) {
-      const length = typeof run === "number" ? run : run.length;
+      const length = lengthOf(run);
       if (typeof run === "number") {
         file.truncate(size + run);
         progress.emit("file-progress", entry, run);

@@ -1,7 +1,15 @@
 import { quote, TarError } from "../../codec/error.ts";
 import type { Extent, TarMetadata } from "../../codec/header.ts";
 import type { Bytes } from "../bytes.ts";
-import { AT_HAND, Content, join, type Run, RUNS, runsOf } from "../content.ts";
+import {
+  AT_HAND,
+  Content,
+  join,
+  lengthOf,
+  type Run,
+  RUNS,
+  runsOf,
+} from "../content.ts";
 import { CHUNK_SIZE } from "../output.ts";
 import { isTired, rest } from "../pace.ts";
 import type { JobOptions, Progress } from "./job.ts";
@@ -71,7 +79,7 @@ export class FileBody extends Content {
     let left = this.size;
     const runs = readRuns(this.#found.full, this, (error) => this.#fail(error));
     for await (const run of runs) {
-      const length = typeof run === "number" ? run : run.length;
+      const length = lengthOf(run);
       left -= length;
       yield run;
       progress.emit("file-progress", this.#entry, length);
@@ -109,7 +117,7 @@ export async function* readRuns(
   };
   try {
     for await (const run of runsOf(sparse, [0, size], read)) {
-      position += typeof run === "number" ? run : run.length;
+      position += lengthOf(run);
       if (hasShrunk) onChange(changed(path, false));
       yield run;
       if (hasShrunk) return;

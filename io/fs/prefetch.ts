@@ -57,10 +57,10 @@ export async function* prefetch<T extends Found>(
         if (step.done) isDone = true;
         else batch.push(step.value);
       }
-      const small = batch.filter(({ size }) =>
-        size !== undefined && size < CHUNK_SIZE
-      );
       if (isHelped) {
+        const small = batch.filter(({ size }) =>
+          size !== undefined && size < CHUNK_SIZE
+        );
         const [paths, sizes] = [
           small.map(({ full }) => full),
           small.map(({ size }) => size!),
