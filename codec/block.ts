@@ -5,9 +5,17 @@ import { readNumber, writeOctal } from "./number.ts";
 const { offset, width } = V7.checksum;
 const SPACE = 0x20;
 
-// An aligned copy lets the sum take four bytes at a step.
-const WORDS = new Int32Array(BLOCK_SIZE / 4);
+/** The bytes in a word. */
+export const WORD = Int32Array.BYTES_PER_ELEMENT;
+
+const WORDS = new Int32Array(BLOCK_SIZE / WORD);
 const COPY = new Uint8Array(WORDS.buffer);
+
+/** A copy of a block to go through four bytes at a step, until the next call. */
+export function wordsOf(block: Uint8Array): Int32Array {
+  COPY.set(block);
+  return WORDS;
+}
 
 /**
  * The checksum of a header block: the sum of its bytes, with the checksum
@@ -24,25 +32,27 @@ export function checksum(block: Uint8Array): number {
   if (block.length !== BLOCK_SIZE) {
     throw new RangeError(`Cannot sum ${block.length} bytes as a header block`);
   }
-  COPY.set(block);
+  const words = wordsOf(block);
   for (let i = offset; i < offset + width; i++) COPY[i] = SPACE;
   let pairs = 0;
-  for (let i = 0; i < BLOCK_SIZE / 4; i += 2) {
-    const a = WORDS[i];
-    const b = WORDS[i + 1];
-    if ((a | b) === 0) continue;
-    const even = (a & 0xff00ff) + (b & 0xff00ff);
-    const odd = ((a >> 8) & 0xff00ff) + ((b >> 8) & 0xff00ff);
-    pairs = (pairs + even + odd) | 0;
+  for (let i = 0; i < BLOCK_SIZE / WORD; i += 4) {
+    const a = words[i], b = words[i + 1], c = words[i + 2], d = words[i + 3];
+    if ((a | b | c | d) === 0) continue;
+    pairs = pairs + paired(a) + paired(b) + paired(c) + paired(d) | 0;
   }
   return (pairs & 0xffff) + (pairs >>> 16);
+}
+
+/** Adds a word's four bytes up to two sums of 16 bits. */
+function paired(word: number): number {
+  return (word & 0xff00ff) + (word >> 8 & 0xff00ff);
 }
 
 /** Whether a block is a header, going by its checksum. */
 export function isHeader(block: Uint8Array): boolean {
   if (block.length !== BLOCK_SIZE) return false;
-  const stored = readNumber(block, offset, width);
   const sum = checksum(block);
+  const stored = readNumber(block, offset, width);
   if (stored === sum) return true;
   // Old Sun and HP-UX tars summed signed bytes.
   const negatives = COPY.reduce((count, byte) => count + (byte >> 7), 0);

@@ -9,7 +9,7 @@ import {
   type TarWarning,
   truncated,
 } from "./error.ts";
-import { ENTRY_TYPES, flatten, type Preface } from "./flatten.ts";
+import { flatten, type Preface } from "./flatten.ts";
 import type { TarHeader } from "./header.ts";
 import { diagnose } from "./identify.ts";
 import { textDecoder } from "./kinds.ts";
@@ -25,6 +25,7 @@ import {
   type Steps,
   unknownEncoding,
 } from "./sparse.ts";
+import { ENTRY_TYPES, TraitsReader } from "./traits.ts";
 import {
   badChecksum,
   CODECS,
@@ -86,6 +87,7 @@ export class Decoder<H extends object = object> {
   readonly budget: Budget;
 
   readonly #options: ParseOptions;
+  readonly #traits: TraitsReader;
   readonly #create: () => H;
   readonly #decode: (bytes: Uint8Array) => string;
   /** Where decoding stands, while an entry takes more than one push. */
@@ -100,6 +102,7 @@ export class Decoder<H extends object = object> {
     this.#create = create;
     this.#decode = textDecoder(options.encoding);
     this.codecs = options.encoding ? createCodecs(options.encoding) : CODECS;
+    this.#traits = new TraitsReader(this.codecs);
     this.budget = new Budget(options.limits);
   }
 
@@ -111,9 +114,10 @@ export class Decoder<H extends object = object> {
     if (offset < this.position) throw truncated(offset, this.#lastPath);
     this.position += bytes.length;
     if (!this.#steps) {
-      // Most entries are one block, and need no generator.
-      const flag = typeflag.read(bytes);
-      if (ENTRY_TYPES.has(flag) && flag !== FLAG.sparse && isHeader(bytes)) {
+      // Most entries are one block, and need no generator. The sum comes first,
+      // since it fetches the whole block from memory in one go.
+      const flag = isHeader(bytes) ? typeflag.read(bytes) : undefined;
+      if (flag === FLAG.file || flag === FLAG.directory) {
         this.#arrive(bytes);
         return this.#admit(this.#entry(bytes, this.#preface(offset)), flag);
       }
@@ -148,6 +152,7 @@ export class Decoder<H extends object = object> {
         member.stored = yield* this.#sparse(member, preface);
         member.start = this.position;
       }
+      if (!ENTRY_TYPES.has(flag)) this.#warnOfFlag(member.header, flag);
       return this.#admit(member, flag);
     }
   }
@@ -172,6 +177,7 @@ export class Decoder<H extends object = object> {
     return {
       offset,
       codecs: this.codecs,
+      traits: this.#traits,
       decode: this.#decode,
       warn: this.#options.onWarning,
       globals: undefined,
@@ -235,26 +241,14 @@ export class Decoder<H extends object = object> {
   /** Settles what data follows the entry, counts it, and steps past it. */
   #admit(member: Member<H>, flag: string): Member<H> {
     const { header, stored } = member;
-    const { path, offset } = header;
     const hasBody = header.type === "file" || flag === FLAG.dumpdir;
     if (hasBody) this.position += padded(stored);
     else if (flag === FLAG.hardlink || ENTRY_TYPES.get(flag) === "file") {
       this.#doubtful = padded(stored);
     }
     if (header.type !== "file") header.size = member.stored = 0;
-    if (!ENTRY_TYPES.has(flag)) {
-      const message = `Reading ${quote(path)} as a file: its type flag ${
-        quote(flag)
-      } is unknown`;
-      this.#options.onWarning?.({
-        code: "unknown-type",
-        message,
-        path,
-        offset,
-      });
-    }
     this.end = this.position;
-    this.#lastPath = path;
+    this.#lastPath = header.path;
     this.budget.addEntry(header, member.stored);
     return member;
   }
@@ -312,6 +306,12 @@ export class Decoder<H extends object = object> {
     const message = `Ignoring the data of ${quote(path)}, which is not a file`;
     this.#options.onWarning?.({ code: "ignored-data", message, path, offset });
     return true;
+  }
+
+  #warnOfFlag({ path, offset }: TarHeader, flag: string): void {
+    const why = `its type flag ${quote(flag)} is unknown`;
+    const message = `Reading ${quote(path)} as a file: ${why}`;
+    this.#options.onWarning?.({ code: "unknown-type", message, path, offset });
   }
 
   #missEndMarker(): void {

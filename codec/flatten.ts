@@ -13,34 +13,19 @@ import {
 } from "./overrides.ts";
 import { trimSlashes } from "./text.ts";
 import { dateAt, nanosecondsAt } from "./time.ts";
-import { type Codecs, dialectOf } from "./variant.ts";
+import type { TraitsReader } from "./traits.ts";
+import type { Codecs, Dialect } from "./variant.ts";
 import { readXattrs } from "./xattrs.ts";
 
 /** What the metadata headers before an entry said about it. */
 export interface Preface extends Origin {
   codecs: Codecs;
+  traits: TraitsReader;
   globals: Globals | undefined;
   records: Map<string, string> | undefined;
   longName: string | undefined;
   longLink: string | undefined;
 }
-
-/** What each flag that stands for an entry means. */
-export const ENTRY_TYPES: ReadonlyMap<string, EntryType> = new Map([
-  [TYPE_FLAGS["old-file"], "file"],
-  [TYPE_FLAGS.contiguous, "file"],
-  [TYPE_FLAGS.sparse, "file"],
-  [TYPE_FLAGS.dumpdir, "directory"],
-  ...([
-    "file",
-    "directory",
-    "symlink",
-    "hardlink",
-    "character-device",
-    "block-device",
-    "fifo",
-  ] as const).map((type) => [TYPE_FLAGS[type], type] as const),
-]);
 
 /**
  * Fills in a flat header from an entry's block and its preface. `size` is left
@@ -84,57 +69,64 @@ export function flatten(
 function readBlock(
   header: TarHeader,
   block: Uint8Array,
-  { codecs, longName, longLink, offset }: Preface,
+  { codecs, traits, longName, longLink, offset }: Preface,
 ): void {
-  const format = dialectOf(block);
+  const { format, type, mode, uid, gid, uname, gname } = traits.read(block);
   const fields = codecs.ustar.fields;
-  const name = fields.name.read(block);
-  const prefix = format === "ustar" || format === "star"
-    ? codecs[format].fields.prefix.read(block)
-    : format === "gnu"
-    ? misplacedPrefix(block, codecs)
-    : "";
   const seconds = fields.mtime.read(block);
-  header.path = longName ?? (prefix ? `${prefix}/${name}` : name);
-  header.type = ENTRY_TYPES.get(fields.typeflag.read(block)) ?? "file";
+  header.path = longName ?? readPath(block, format, codecs);
+  header.type = type;
   header.size = fields.size.read(block);
-  header.mode = fields.mode.read(block);
-  header.uid = fields.uid.read(block);
-  header.gid = fields.gid.read(block);
-  header.uname = format === "v7" ? "" : fields.uname.read(block);
-  header.gname = format === "v7" ? "" : fields.gname.read(block);
-  header.linkPath = isLink(header.type)
-    ? longLink ?? fields.linkname.read(block)
-    : "";
+  header.mode = mode;
+  header.uid = uid;
+  header.gid = gid;
+  header.uname = uname;
+  header.gname = gname;
+  header.linkPath = isLink(type) ? longLink ?? fields.linkname.read(block) : "";
   header.mtime = dateAt(seconds * 1000);
   header.mtimeNs = nanosecondsAt(seconds || 0);
   header.format = format;
   header.offset = offset;
-  if (format !== "v7" && isDevice(header.type)) {
+  if (format !== "v7" && isDevice(type)) {
     header.devMajor = fields.devmajor.read(block);
     header.devMinor = fields.devminor.read(block);
   }
   if (format === "gnu" || format === "star") {
-    for (const time of ["atime", "ctime"] as const) {
-      // Usually blank, and never worth refusing an archive for.
-      const seconds = codecs[format].fields[time].read(block);
-      if (!seconds) continue;
-      header[time] = dateAt(seconds * 1000);
-      header[EXACT[time]] = nanosecondsAt(seconds);
-    }
+    const { atime, ctime } = codecs[format].fields;
+    setTime(header, "atime", atime.read(block));
+    setTime(header, "ctime", ctime.read(block));
   }
+}
+
+function setTime(
+  header: TarHeader,
+  time: "atime" | "ctime",
+  seconds: number,
+): void {
+  // Usually blank, and never worth refusing an archive for.
+  if (!seconds) return;
+  header[time] = dateAt(seconds * 1000);
+  header[EXACT[time]] = nanosecondsAt(seconds);
+}
+
+function readPath(block: Uint8Array, format: Dialect, codecs: Codecs): string {
+  const name = codecs.ustar.fields.name.read(block);
+  if (format === "v7") return name;
+  const prefix = codecs[format === "star" ? "star" : "ustar"].fields.prefix
+    .read(block);
+  if (prefix === "" || (format === "gnu" && !isEarlyGo(block, codecs))) {
+    return name;
+  }
+  return `${prefix}/${name}`;
 }
 
 // Before 1.8, Go changed to GNU's magic when a number needed base-256, but still
 // wrote ustar's prefix, over GNU's times.
-function misplacedPrefix(block: Uint8Array, { gnu, ustar }: Codecs): string {
-  if (
-    !Number.isNaN(gnu.fields.atime.read(block) + gnu.fields.ctime.read(block))
-  ) return "";
-  const hasBase256 = Object.values(V7).some(({ kind, offset }) =>
-    kind === "number" && isBase256(block, offset)
-  );
-  return hasBase256 ? ustar.fields.prefix.read(block) : "";
+function isEarlyGo(block: Uint8Array, { gnu: { fields } }: Codecs): boolean {
+  return Number.isNaN(fields.atime.read(block) + fields.ctime.read(block)) &&
+    Object.values(V7).some(({ kind, offset }) =>
+      kind === "number" && isBase256(block, offset)
+    );
 }
 
 function readRecords(

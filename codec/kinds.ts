@@ -24,27 +24,18 @@ type Kind<T> = (field: Field, options: CodecOptions) => FieldCodec<T>;
 
 const text = (spare: number): Kind<string> => ({ offset, width }, options) => {
   const decode = textDecoder(options.encoding);
-  let last = "";
   return {
     read(bytes) {
-      // Owners, flags and magic repeat from one header to the next, and
-      // comparing is much cheaper than making a string.
-      if (bytes[offset] === 0) return "";
       let length = 0;
-      while (
-        length < last.length &&
-        bytes[offset + length] === last.charCodeAt(length)
-      ) length++;
-      const same = length;
       let bits = 0;
       for (
         let byte;
         length < width && (byte = bytes[offset + length]);
         length++
       ) bits |= byte;
-      if (length === same && same === last.length) return last;
-      if (bits < 0x80) return last = decodeAscii(bytes, offset, length);
-      return decode(bytes.subarray(offset, offset + length));
+      return bits < 0x80
+        ? decodeAscii(bytes, offset, length)
+        : decode(bytes.subarray(offset, offset + length));
     },
     fits: (value) =>
       byteLength(value) <= width - spare && !value.includes("\0"),

@@ -36,6 +36,7 @@ export function decodeAscii(
   at: number,
   length: number,
 ): string {
+  if (length < 2) return length ? String.fromCharCode(bytes[at]) : "";
   if (length > SHORT) return UTF8.decode(bytes.subarray(at, at + length));
   const codes = CODES[length] ??= Array.from({ length }, () => 0);
   for (let i = 0; i < length; i++) codes[i] = bytes[at + i];

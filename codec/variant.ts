@@ -53,6 +53,22 @@ export const MAGIC: Record<Dialect, { magic?: string; version?: string }> = {
 };
 
 const SPACE = 0x20;
+const [PREFIX_END, ATIME_END, CTIME_END] = [STAR.prefix, STAR.atime, STAR.ctime]
+  .map((field) => ({
+    ...field,
+    offset: field.offset + field.width - 1,
+    width: 1,
+  }));
+
+/** All that {@link dialectOf} looks at. */
+export const DIALECT_FIELDS: readonly Field[] = [
+  STAR.magic,
+  STAR.version,
+  STAR.trailer,
+  PREFIX_END,
+  ATIME_END,
+  CTIME_END,
+];
 
 /** Tells a block's layout by its magic. */
 export function dialectOf(block: Uint8Array): Dialect {
@@ -64,14 +80,9 @@ export function dialectOf(block: Uint8Array): Dialect {
   if (magic !== USTAR_MAGIC.magic) return "v7";
   const isStar = fields.trailer.read(block) === STAR_MAGIC.trailer ||
     // xustar has no trailer, but its times show: star ends them with a space.
-    (lastByte(block, STAR.atime) === SPACE &&
-      lastByte(block, STAR.ctime) === SPACE &&
-      lastByte(block, STAR.prefix) === 0);
+    (block[ATIME_END.offset] === SPACE && block[CTIME_END.offset] === SPACE &&
+      block[PREFIX_END.offset] === 0);
   return isStar ? "star" : "ustar";
-}
-
-function lastByte(block: Uint8Array, { offset, width }: Field): number {
-  return block[offset + width - 1];
 }
 
 /**

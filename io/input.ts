@@ -3,7 +3,7 @@ import { TYPE_FLAGS } from "../schema/type_flags.ts";
 import type { WriteFormat } from "../codec/encoder.ts";
 import type { Outgoing } from "../codec/fill.ts";
 import { quote, TarError, type TarErrorCode } from "../codec/error.ts";
-import { ENTRY_TYPES } from "../codec/flatten.ts";
+import { ENTRY_TYPES } from "../codec/traits.ts";
 import {
   type EntryType,
   isDevice,

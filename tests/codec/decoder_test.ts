@@ -4,6 +4,7 @@ import {
   openTar,
   type ParseOptions,
   parseTar,
+  type TarError,
   type TarErrorCode,
 } from "../../mod.ts";
 import {
@@ -342,4 +343,38 @@ Deno.test("the quirks of old writers are read", () => {
     first(pax({ [`SCHILY.xattr.${"%41".repeat(1e6)}`]: "v" }), A).xattrs?.size,
     1,
   );
+});
+
+Deno.test("a header reads the same after one that differs from it in any one byte", () => {
+  const owner = {
+    mode: 0o644,
+    uid: 1,
+    gid: 2,
+    uname: "u".repeat(30),
+    gname: "g".repeat(30),
+  };
+  const full = { name: "a", typeflag: "0", ...owner };
+  const xustar = patch(
+    encodeHeader({ format: "ustar", ...full }),
+    476,
+    "00000000001 00000000002 ",
+  );
+  const last = (...blocks: Uint8Array[]) => {
+    try {
+      return { ...parseTar(join(...blocks, END)).at(-1), offset: 0 };
+    } catch (error) {
+      return (error as TarError).code;
+    }
+  };
+  for (const format of ["ustar", "gnu", "star", undefined] as const) {
+    const block = format ? encodeHeader({ format, ...full }) : xustar;
+    for (let at = 0; at < 512; at++) {
+      const changed = patch(block, at, "5");
+      assertEquals(
+        last(block, changed),
+        last(changed),
+        `${format}, byte ${at}`,
+      );
+    }
+  }
 });
