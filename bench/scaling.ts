@@ -71,19 +71,30 @@ export async function scaling(): Promise<void> {
   }
 }
 
+/** A runtime may run its timers and still leave its sockets waiting. */
 async function longestHold(work: () => Promise<unknown>): Promise<string> {
-  let [last, longest] = [performance.now(), 0];
-  const tick = (): void => {
-    longest = Math.max(longest, performance.now() - last);
-    last = performance.now();
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  using client = await Deno.connect({ port: listener.addr.port });
+  using server = await listener.accept();
+  client.setNoDelay();
+  const byte = new Uint8Array(1);
+  const waits = [
+    () => new Promise((resolve) => setTimeout(resolve, 1)),
+    () => Promise.all([server.read(byte), client.write(byte)]),
+  ];
+  let [isDone, longest] = [false, 0];
+  const probe = async (): Promise<void> => {
+    for (let i = 0; !isDone; i++) {
+      const start = performance.now();
+      await waits[i % 2]();
+      longest = Math.max(longest, performance.now() - start);
+    }
   };
-  const timer = setInterval(tick, 1);
-  await work().finally(() => clearInterval(timer));
-  tick();
+  await Promise.all([probe(), work().finally(() => isDone = true)]);
   return `${longest.toFixed(0).padStart(5)} ms`;
 }
 
-/** Prints the longest wait of a 1 ms timer while packing and extracting. */
+/** Prints the longest wait of a timer or a socket while packing and extracting. */
 export async function latency(scratch: string): Promise<void> {
   console.log("\nlongest hold of the event loop, packing and extracting");
   for (

@@ -16,15 +16,34 @@ export function isTired(): boolean {
   return setImmediate !== undefined && performance.now() > deadline;
 }
 
-/** Gives the event loop a turn. */
+/** Lets the event loop serve its timers and sockets. */
 export function rest(): Promise<void> {
-  return resting ??= new Promise((resolve) =>
-    setImmediate!(() => {
-      resting = undefined;
-      deadline = performance.now() + SLICE_MS;
+  return resting ??= poll().then(() => {
+    resting = undefined;
+    deadline = performance.now() + SLICE_MS;
+  });
+}
+
+// While it has other work, Deno looks at its sockets only on every 61st turn.
+// Those take far less time than any timer. Where they are slow (Deno 2.5, or a
+// busy process) or never come (2.6.1), a sleep does the same.
+const TURNS = 64;
+
+function poll(): Promise<void> {
+  return new Promise((resolve) => {
+    let left = TURNS;
+    const timer = setTimeout(() => {
+      left = -1;
+      setTimeout(resolve);
+    }, 1);
+    const turn = (): void => {
+      if (left > 0) setImmediate!(turn);
+      if (left-- !== 0) return;
+      clearTimeout(timer);
       resolve();
-    })
-  );
+    };
+    turn();
+  });
 }
 
 const BURST = { bytes: 2 ** 23, ms: 8 };
