@@ -94,9 +94,7 @@ export class ByteReader implements AsyncIterable<Bytes> {
 
   /** Cancels the source, and makes reads reject with the reason. */
   close(reason?: unknown): Promise<void> {
-    this.#chunk = EMPTY;
-    this.#at = 0;
-    this.#queued = undefined;
+    this.#drop();
     this.#isDrained = false;
     return this.#feed.close(reason);
   }
@@ -105,11 +103,17 @@ export class ByteReader implements AsyncIterable<Bytes> {
     for (let bytes; (bytes = await this.some()).length > 0;) yield bytes;
   }
 
+  #drop(): void {
+    this.#chunk = EMPTY;
+    this.#at = 0;
+    this.#queued = undefined;
+  }
+
   /** Replaces the spent chunk with one that has bytes, if any are left. */
   async #fill(): Promise<boolean> {
     try {
       let chunk = this.#queued ?? EMPTY;
-      this.#queued = undefined;
+      this.#drop();
       while (chunk.length === 0 && !this.#isDrained) {
         if (isTired()) await rest();
         const { done, value } = await this.#feed.next();
@@ -117,7 +121,6 @@ export class ByteReader implements AsyncIterable<Bytes> {
         else chunk = toBytes(value);
       }
       this.#chunk = chunk;
-      this.#at = 0;
       return chunk.length > 0;
     } catch (error) {
       this.failure = { error };

@@ -86,9 +86,10 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
   #mustFinish = false;
   #outcome: { error: unknown } | "done" | undefined;
 
-  constructor(source: Chunks, options: ReadOptions) {
+  /** `isFleeting` promises that no content is used after the next step. */
+  constructor(source: Chunks, options: ReadOptions, isFleeting = false) {
     this.#decoder = new Decoder(options, () => new StreamEntry(this));
-    this.#input = new Decompressor(source, options.plugins);
+    this.#input = new Decompressor(source, options.plugins, isFleeting);
     this.#signal = options.signal;
     if (this.#signal?.aborted) this.#abort();
     else this.#signal?.addEventListener("abort", this.#abort);

@@ -53,7 +53,7 @@ const many = Array.from(
     body: crypto.getRandomValues(new Uint8Array(3000)),
   }),
 );
-await extract(buildTar(many), out);
+await extract(buildTar(many, { compression: "gzip" }), out);
 const packed = await new Response(
   pack("many", { cwd: out, compression: "gzip" }),
 ).arrayBuffer();

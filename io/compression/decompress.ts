@@ -9,6 +9,7 @@ import { Throttle } from "../pace.ts";
 import type { BuiltIn, Compression } from "./compression.ts";
 import { cutOff, damaged, DETECT, TrailingBytes } from "./framing.ts";
 import { gzip } from "./gzip.ts";
+import { release } from "./zlib.ts";
 import { zstd } from "./zstd.ts";
 
 /** The name of the well-known compression that input starts with, if any. */
@@ -40,11 +41,18 @@ export class Decompressor {
   compression: Compression | undefined;
   readonly #raw: ByteReader;
   readonly #plugins: readonly Compression[];
+  readonly #isFleeting: boolean;
   #inflated: ByteReader | undefined;
 
-  constructor(source: Chunks, plugins: readonly Compression[] = []) {
+  /** `isFleeting` promises that no chunk is used once the next is asked for. */
+  constructor(
+    source: Chunks,
+    plugins: readonly Compression[] = [],
+    isFleeting = false,
+  ) {
     this.#raw = new ByteReader(source);
     this.#plugins = plugins;
+    this.#isFleeting = isFleeting;
   }
 
   async open(): Promise<ByteReader> {
@@ -56,9 +64,11 @@ export class Decompressor {
   async *#inflate(compression: Compression): AsyncGenerator<Uint8Array> {
     try {
       const throttle = new Throttle();
+      const isZlibs = compression === gzip || compression === zstd;
       for await (const chunk of compression.decompress(this.#raw)) {
         yield chunk;
         await throttle.after(chunk.length);
+        if (this.#isFleeting && isZlibs) release(chunk);
       }
     } catch (error) {
       if (this.#raw.failure) throw this.#raw.failure.error;

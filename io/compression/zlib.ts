@@ -60,11 +60,23 @@ export function requireZlib(): Zlib {
 /** The size of the chunks that zlib gives. */
 export const chunkSize = 2 ** 18;
 
+/**
+ * Frees the buffer that a chunk of zlib's has filled, with all views of it. The
+ * next one then gets the same memory, which costs far less than fresh memory.
+ */
+export function release({ buffer, byteOffset, length }: Uint8Array): void {
+  const isLast = buffer.byteLength === chunkSize &&
+    byteOffset + length === chunkSize;
+  // Node 20 has no `transfer`.
+  if (isLast) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+}
+
 /** Drives a zlib stream, and takes its output only as fast as it is wanted. */
 export class Engine {
   readonly #stream: Transform;
   #failure: { error: unknown } | undefined;
   #wake: () => void = ignore;
+  #given = 0;
 
   constructor(stream: Transform) {
     this.#stream = stream;
@@ -110,9 +122,11 @@ export class Engine {
     });
     for (;;) {
       if (this.#failure) throw this.#failure.error;
-      // With no size given, all that is buffered would be joined into one chunk.
-      const size = Math.min(this.#stream.readableLength, chunkSize);
+      // A read across the edge of one of zlib's buffers would be a copy.
+      const room = chunkSize - this.#given % chunkSize;
+      const size = Math.min(this.#stream.readableLength, room);
       const chunk = this.#stream.read(size || undefined);
+      this.#given += chunk?.length ?? 0;
       if (chunk) yield toBytes(chunk);
       else if (isDone) return;
       else await new Promise<void>((resolve) => this.#wake = resolve);

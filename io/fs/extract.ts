@@ -35,7 +35,7 @@ export async function extract(
   const chunks = typeof source === "string"
     ? fileChunks(source, reuse)
     : toChunks(source);
-  return await extractor.run(new Reader(chunks, { ...options, plugins }));
+  return await extractor.run(new Reader(chunks, { ...options, plugins }, true));
 }
 
 /**

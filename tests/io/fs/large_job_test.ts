@@ -3,7 +3,7 @@
 import { assertEquals, assertRejects } from "@std/assert";
 import { extract, pack } from "../../../io/fs/mod.ts";
 import { Helper } from "../../../io/helper.ts";
-import { buildTar, parseTar, writeTar } from "../../../mod.ts";
+import { buildTar, parseTar, readTar, writeTar } from "../../../mod.ts";
 import {
   archiveOf,
   bytesOf,
@@ -13,7 +13,7 @@ import {
   noise,
   symlink,
 } from "../../support/archives.ts";
-import { diskTest, snapshot } from "../../support/system.ts";
+import { diskTest, HAS_ZSTD, snapshot } from "../../support/system.ts";
 
 const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 const files = (from: number, count: number) =>
@@ -159,3 +159,26 @@ Deno.test("gzip on two cores gives the bytes that one core gives", async () => {
   );
   assertEquals(bytes, buildTar([{ path: "a", body }], options));
 });
+
+for (
+  const compression of HAS_ZSTD ? ["gzip", "zstd"] as const : ["gzip"] as const
+) {
+  diskTest(
+    `${compression} buffers are freed behind an extraction, never behind a reader`,
+    async (directory) => {
+      // Headers, PAX records and bodies all come to lie across the buffers' edges.
+      const entries = Array.from({ length: 400 }, (_, i) => ({
+        path: `${"é".repeat(i % 100)}${i}`,
+        body: noise(i % 100 === 0 ? 600_000 : i * 37, i + 1),
+      }));
+      const bytes = buildTar(entries, { compression });
+      const kept = [];
+      for await (const entry of readTar(bytes)) kept.push(await entry.bytes());
+      await extract(bytes, directory);
+      for (const [i, { path, body }] of entries.entries()) {
+        assertEquals(kept[i], body);
+        assertEquals(Deno.readFileSync(`${directory}/${path}`), body);
+      }
+    },
+  );
+}
