@@ -1,8 +1,7 @@
 import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
-import { TYPE_FLAGS } from "../schema/type_flags.ts";
 import { V7 } from "../schema/v7.ts";
 import { badHeader, quote } from "./error.ts";
-import { type EntryType, isDevice, isLink, type TarHeader } from "./header.ts";
+import { isDevice, isLink, type TarHeader } from "./header.ts";
 import { isBase256, isCount } from "./number.ts";
 import {
   EXACT,
