@@ -5,7 +5,14 @@ import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
 import { parseTar } from "../mod.ts";
 import { PEERS } from "./peers.js";
-import { archive, type File, large, SMALL, stream } from "./workloads.ts";
+import {
+  archive,
+  type File,
+  large,
+  shuffled,
+  SMALL,
+  stream,
+} from "./workloads.ts";
 
 type See = (path: string, size: number) => void;
 type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
@@ -21,7 +28,7 @@ interface Peer {
 /** Does a job once and gives its time, or `undefined` if the peer cannot. */
 type Job = (peer: Peer, isFirst: boolean) => Promise<number | undefined>;
 
-const ROUNDS = { memory: 11, disk: 3 };
+const ROUNDS = { memory: 21, disk: 5 };
 
 async function time(work: () => unknown): Promise<number> {
   // A pause for the collector, so that nobody pays for the last one's garbage.
@@ -143,9 +150,8 @@ export async function speed(
   }
   for await (const [title, job] of jobs(scratch)) {
     if (!only.test(title)) continue;
-    const peers = [...chosen];
     const times = new Map<string, number[] | string>(
-      peers.map(([name]) => [name, []]),
+      chosen.map(([name]) => [name, []]),
     );
     // The first round warms up and checks; it is not counted.
     for (
@@ -153,9 +159,9 @@ export async function speed(
       round <= (/extract|pack/.test(title) ? ROUNDS.disk : ROUNDS.memory);
       round++
     ) {
-      // Each round starts with another peer, so that none always follows the same.
-      peers.push(peers.shift()!);
-      for (const [name, peer] of peers) {
+      // Each leaves the caches and the heap in its own state, so none may
+      // always follow the same.
+      for (const [name, peer] of shuffled(chosen)) {
         const all = times.get(name);
         if (typeof all !== "object") continue;
         try {
