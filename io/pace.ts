@@ -2,6 +2,7 @@
 // server's timers and sockets. All such work shares one time slice.
 
 const SLICE_MS = 15;
+const IDLE_MS = 50;
 
 // Browsers have none, and their timers can be throttled to one a second.
 const { setImmediate } = globalThis as {
@@ -10,6 +11,12 @@ const { setImmediate } = globalThis as {
 
 let deadline = 0;
 let resting: Promise<void> | undefined;
+
+/** Spares a new job its first rest, unless it follows hard on other work. */
+export function startFresh(): void {
+  const now = performance.now();
+  if (now > deadline + IDLE_MS) deadline = now + SLICE_MS;
+}
 
 /** Whether it is time to {@link rest}. */
 export function isTired(): boolean {

@@ -17,6 +17,7 @@ import {
   type TarContent,
 } from "./content.ts";
 import { ignore } from "./feed.ts";
+import { startFresh } from "./pace.ts";
 
 /** Options of {@link readTar} and {@link UntarStream}. */
 export interface ReadOptions extends ParseOptions {
@@ -91,6 +92,7 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     this.#decoder = new Decoder(options, () => new StreamEntry(this));
     this.#input = new Decompressor(source, options.plugins, isFleeting);
     this.#signal = options.signal;
+    startFresh();
     if (this.#signal?.aborted) this.#abort();
     else this.#signal?.addEventListener("abort", this.#abort);
   }

@@ -9,7 +9,7 @@ import { AT_HAND, Content, type Run, RUNS } from "./content.ts";
 import { Feed, ignore, type Sequence } from "./feed.ts";
 import { prepare, refuse, type TarInput, type WriteOptions } from "./input.ts";
 import { CHUNK_SIZE, Output } from "./output.ts";
-import { isTired, rest, Throttle } from "./pace.ts";
+import { isTired, rest, startFresh, Throttle } from "./pace.ts";
 
 /** Where an archive's bytes go. */
 export interface Sink {
@@ -39,6 +39,7 @@ export class Writer {
     this.#options = options;
     this.#limits = resolveLimits(options.limits);
     this.#entries = new Feed(entries);
+    startFresh();
   }
 
   /** Writes every entry and then, unless more is to follow, the end marker. */
