@@ -37,7 +37,9 @@ export class ByteReader implements AsyncIterable<Bytes> {
   /** Consumes bytes that are at hand. */
   take(count: number): Bytes {
     this.advance(count);
-    return this.#chunk.subarray(this.#at - count, this.#at);
+    // `subarray` would first look up which class to make.
+    const { buffer, byteOffset } = this.#chunk;
+    return new Uint8Array(buffer, byteOffset + this.#at - count, count);
   }
 
   /** Moves within the current chunk, forwards or back. */
