@@ -34,6 +34,15 @@ export function concat(parts: readonly Bytes[]): Bytes {
   return all;
 }
 
+/**
+ * Frees the buffer under these bytes, with all views of it. The next one then
+ * gets the same memory, which costs far less than fresh memory does.
+ */
+export function free({ buffer }: Uint8Array): void {
+  // Node 20 has no `transfer`, and leaves it to the collector.
+  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+}
+
 /** Collects up to `limit` bytes, in memory that grows only as they arrive. */
 export class Collector {
   length = 0;

@@ -1,4 +1,4 @@
-import { type Bytes, EMPTY } from "./bytes.ts";
+import { type Bytes, EMPTY, free } from "./bytes.ts";
 
 /** Bytes of this length or more are passed on; shorter ones are copied. */
 export const CHUNK_SIZE = 2 ** 16;
@@ -8,6 +8,8 @@ export class Output {
   #chunks: Bytes[] = [];
   #buffer = EMPTY;
   #used = 0;
+  /** The chunks that were gathered here, and are not a caller's body. */
+  readonly #own = new WeakSet<Bytes>();
 
   /** The next `count` bytes, still zero. Fill them before writing more. */
   reserve(count: number): Bytes {
@@ -51,8 +53,12 @@ export class Output {
     if (all) this.#cut();
     const chunks = this.#chunks;
     this.#chunks = [];
-
     return chunks;
+  }
+
+  /** Hears that a chunk will not be used again. */
+  release(chunk: Bytes): void {
+    if (this.#own.has(chunk)) free(chunk);
   }
 
   // A consumer may transfer a chunk's buffer, so none is written to again.
@@ -62,7 +68,9 @@ export class Output {
       this.#chunks.push(this.#buffer.slice(0, this.#used));
       this.#buffer.fill(0, 0, this.#used);
     } else {
-      this.#chunks.push(this.#buffer.subarray(0, this.#used));
+      const chunk = this.#buffer.subarray(0, this.#used);
+      this.#chunks.push(chunk);
+      this.#own.add(chunk);
       this.#buffer = EMPTY;
     }
     this.#used = 0;

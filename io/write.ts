@@ -36,7 +36,11 @@ export function writeTar(
 ): ReadableStream<Uint8Array<ArrayBuffer>> {
   const { signal } = options;
   const chunks = new Channel<Bytes>();
-  const sink = { write: (chunk: Bytes) => chunks.send(chunk) };
+  const sink = {
+    write: (chunk: Bytes) => chunks.send(chunk),
+    // A plug-in might hold on to a chunk while it asks for the next.
+    copies: typeof options.compression === "string",
+  };
   const writer = new Writer(entries, sink, options);
   let running: Promise<void> | undefined;
 

@@ -14,6 +14,8 @@ import { isTired, rest, startFresh, Throttle } from "./pace.ts";
 /** Where an archive's bytes go. */
 export interface Sink {
   write(chunk: Bytes): Promise<void> | void;
+  /** Whether it is done with a chunk once `write` has finished. */
+  readonly copies?: boolean;
   /** Replaces `length` bytes, from `distance` before the end. Files can. */
   splice?(distance: number, length: number, bytes: Bytes): Promise<void>;
 }
@@ -181,7 +183,10 @@ export class Writer {
   #send(all: boolean): Promise<void> {
     const chunks = this.#output.take(all);
     return this.#sending = this.#sending.then(async () => {
-      for (const chunk of chunks) await this.#sink.write(chunk);
+      for (const chunk of chunks) {
+        await this.#sink.write(chunk);
+        if (this.#sink.copies) this.#output.release(chunk);
+      }
     });
   }
 }

@@ -2,7 +2,7 @@
 // that the core loads in a browser.
 
 import { TarError } from "../../codec/error.ts";
-import { type Bytes, toBytes } from "../bytes.ts";
+import { type Bytes, free, toBytes } from "../bytes.ts";
 import { ignore } from "../feed.ts";
 
 interface Options {
@@ -60,15 +60,10 @@ export function requireZlib(): Zlib {
 /** The size of the chunks that zlib gives. */
 export const chunkSize = 2 ** 18;
 
-/**
- * Frees the buffer that a chunk of zlib's has filled, with all views of it. The
- * next one then gets the same memory, which costs far less than fresh memory.
- */
-export function release({ buffer, byteOffset, length }: Uint8Array): void {
-  const isLast = buffer.byteLength === chunkSize &&
-    byteOffset + length === chunkSize;
-  // Node 20 has no `transfer`.
-  if (isLast) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+/** Frees a chunk's buffer if the chunk ends it, since zlib has then moved on. */
+export function release(chunk: Uint8Array): void {
+  const end = chunk.byteOffset + chunk.length;
+  if (end === chunkSize && chunk.buffer.byteLength === chunkSize) free(chunk);
 }
 
 /** Drives a zlib stream, and takes its output only as fast as it is wanted. */

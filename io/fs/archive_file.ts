@@ -11,6 +11,7 @@ const PIECE = 2 ** 20;
 
 /** Writes into a file from a given offset on, and can go back. */
 export class FileSink implements Sink {
+  readonly copies = true;
   /** How many bytes have been written. */
   size = 0;
   /** The first bytes, which are held back for the caller to write. */

@@ -1,4 +1,4 @@
-import type { Bytes } from "../bytes.ts";
+import { type Bytes, free } from "../bytes.ts";
 import { ignore } from "../feed.ts";
 import { Helper } from "../helper.ts";
 import { CHUNK_SIZE } from "../output.ts";
@@ -37,51 +37,62 @@ export interface Found {
   bytes?: Bytes;
 }
 
+/** What was found, and the buffer that its contents share. */
+interface Batch<T> {
+  found: T[];
+  bytes?: Bytes;
+}
+
+type Reading = Helper<object, { starts: number[]; bytes: Bytes }>;
+
 /**
  * Passes on what a walk finds. Once `consumed` says that many files have been
  * read, the walk runs ahead, and a second core reads the small ones meanwhile.
+ * Their bytes last until the next batch is asked for.
  */
 export async function* prefetch<T extends Found>(
   walk: Iterator<T>,
   consumed: () => number,
 ): AsyncGenerator<T[]> {
-  const helper = new Helper<object, { starts: number[]; bytes: Bytes }>(READ);
-  const queue: Promise<T[]>[] = [];
+  const helper: Reading = new Helper(READ);
+  const queue: Promise<Batch<T>>[] = [];
   try {
     for (let isDone = false; !isDone || queue.length > 0;) {
       const isHelped = !isDone && consumed() >= LARGE &&
         helper.hasRoom(Infinity);
-      const batch: T[] = [];
-      while (!isDone && batch.length < (isHelped ? BATCH : 1)) {
+      const found: T[] = [];
+      while (!isDone && found.length < (isHelped ? BATCH : 1)) {
         const step = walk.next();
         if (step.done) isDone = true;
-        else batch.push(step.value);
+        else found.push(step.value);
       }
-      if (isHelped) {
-        const small = batch.filter(({ size }) =>
-          size !== undefined && size < CHUNK_SIZE
-        );
-        const [paths, sizes] = [
-          small.map(({ full }) => full),
-          small.map(({ size }) => size!),
-        ];
-        const total = sizes.reduce((sum, size) => sum + size, 0);
-        const read = helper.run({ paths, sizes, total }).then(
-          ({ starts, bytes }) => {
-            starts.forEach((at, i) =>
-              at >= 0 && (small[i].bytes = bytes.subarray(at, at + sizes[i]))
-            );
-            return batch;
-          },
-        );
-        read.catch(ignore);
-        queue.push(read);
-      } else if (batch.length > 0) queue.push(Promise.resolve(batch));
+      const batch = isHelped ? read(helper, found) : Promise.resolve({ found });
+      batch.catch(ignore);
+      queue.push(batch);
       while (queue.length > (isHelped ? MAX_AHEAD : 0)) {
-        yield await queue.shift()!;
+        const { found, bytes } = await queue.shift()!;
+        yield found;
+        if (bytes) free(bytes);
       }
     }
   } finally {
     helper.close();
   }
+}
+
+async function read<T extends Found>(
+  helper: Reading,
+  found: T[],
+): Promise<Batch<T>> {
+  const small = found.filter(({ size }) =>
+    size !== undefined && size < CHUNK_SIZE
+  );
+  const paths = small.map(({ full }) => full);
+  const sizes = small.map(({ size }) => size!);
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  const { starts, bytes } = await helper.run({ paths, sizes, total });
+  starts.forEach((at, i) => {
+    if (at >= 0) small[i].bytes = bytes.subarray(at, at + sizes[i]);
+  });
+  return { found, bytes };
 }

@@ -1,7 +1,7 @@
 // Jobs large enough for a second core give what small ones would.
 
 import { assertEquals, assertRejects } from "@std/assert";
-import { extract, pack } from "../../../io/fs/mod.ts";
+import { extract, pack, saveTar } from "../../../io/fs/mod.ts";
 import { Helper } from "../../../io/helper.ts";
 import { buildTar, parseTar, readTar, writeTar } from "../../../mod.ts";
 import {
@@ -182,3 +182,26 @@ for (
     },
   );
 }
+
+diskTest(
+  "the writer frees neither a caller's body nor what a plug-in holds",
+  async (directory) => {
+    const body = noise(2 ** 17);
+    const entries = [...files(0, 500), { path: "a", body }, ...files(500, 500)];
+    const plain = buildTar(entries, { mtime: MTIME });
+    const holding = {
+      name: "holding",
+      async *compress(input: AsyncIterable<Uint8Array>) {
+        yield* await Array.fromAsync(input);
+      },
+    };
+    for (const compression of [undefined, "gzip", holding] as const) {
+      await saveTar(`${directory}/a`, entries, { compression, mtime: MTIME });
+      assertEquals(
+        parseTar(Deno.readFileSync(`${directory}/a`)),
+        parseTar(plain),
+      );
+      assertEquals(body, noise(2 ** 17));
+    }
+  },
+);
