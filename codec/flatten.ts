@@ -111,8 +111,8 @@ function setTime(
 function readPath(block: Uint8Array, format: Dialect, codecs: Codecs): string {
   const name = codecs.ustar.fields.name.read(block);
   if (format === "v7") return name;
-  const prefix = codecs[format === "star" ? "star" : "ustar"].fields.prefix
-    .read(block);
+  const { fields } = format === "star" ? codecs.star : codecs.ustar;
+  const prefix = fields.prefix.read(block);
   if (prefix === "" || (format === "gnu" && !isEarlyGo(block, codecs))) {
     return name;
   }

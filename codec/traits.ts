@@ -34,15 +34,10 @@ export const ENTRY_TYPES: ReadonlyMap<string, EntryType> = new Map([
 ]);
 
 const { typeflag, mode, uid, gid, uname, gname } = USTAR;
+const FIELDS = [typeflag, mode, uid, gid, uname, gname, ...DIALECT_FIELDS];
 
 /** The words of a block that its traits are read from. */
-const WATCHED = Uint8Array.from(
-  new Set(
-    [typeflag, mode, uid, gid, uname, gname, ...DIALECT_FIELDS].flatMap(
-      wordsIn,
-    ),
-  ),
-);
+const WATCHED = Uint8Array.from(new Set(FIELDS.flatMap(wordsIn)));
 
 function wordsIn({ offset, width }: Field): number[] {
   return Array.from(

@@ -38,14 +38,15 @@ const TURNS = 64;
 
 function poll(): Promise<void> {
   return new Promise((resolve) => {
-    let left = TURNS;
+    let turns = 0;
+    let isAsleep = false;
     const timer = setTimeout(() => {
-      left = -1;
+      isAsleep = true;
       setTimeout(resolve);
     }, 1);
     const turn = (): void => {
-      if (left > 0) setImmediate!(turn);
-      if (left-- !== 0) return;
+      if (isAsleep) return;
+      if (turns++ < TURNS) return void setImmediate!(turn);
       clearTimeout(timer);
       resolve();
     };
