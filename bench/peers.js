@@ -14,8 +14,8 @@ import * as tar7 from "npm:tar@7.5.24";
 import * as tar8 from "npm:tar@8.1.10";
 import tarFs from "npm:tar-fs@3.1.4";
 import tarStream from "npm:tar-stream@3.3.0";
-import { extract, readTree, saveTar } from "../io/fs/mod.ts";
 import { readTar, writeTar } from "../mod.ts";
+import { ON_DISK } from "./on_disk.ts";
 import { MTIME } from "./workloads.ts";
 
 // list(stream, see) and read(stream, see) call see(path, size) for each entry.
@@ -49,15 +49,24 @@ function gather(body, done) {
   );
 }
 
+async function run(program, ...args) {
+  const { success } = await new Deno.Command(program, { args }).spawn().status;
+  if (!success) throw new Error(`${program} failed`);
+}
+
+function afresh(job) {
+  const map = Deno.env.get("TARTAN_IMPORT_MAP");
+  const flags = ["-A", ...map ? [`--import-map=${map}`] : []];
+  const script = import.meta.resolve("./on_disk.ts");
+  return (from, to) =>
+    run(Deno.execPath(), "run", ...flags, script, job, from, to);
+}
+
 function native(program) {
-  const run = async (...args) => {
-    const { success } = await new Deno.Command(program, { args }).spawn()
-      .status;
-    if (!success) throw new Error(`${program} failed`);
-  };
   return {
     extract: (file, directory) =>
       run(
+        program,
         "-xf",
         file,
         "--no-same-owner",
@@ -66,7 +75,7 @@ function native(program) {
         directory,
       ),
     pack: (directory, file) =>
-      run(isGzip(file) ? "-czf" : "-cf", file, "-C", directory, "pkg"),
+      run(program, isGzip(file) ? "-czf" : "-cf", file, "-C", directory, "pkg"),
   };
 }
 
@@ -82,12 +91,9 @@ export const PEERS = {
     },
     write: (files) =>
       writeTar(files.map(({ path, body }) => ({ path, body, mtime: MTIME }))),
-    extract,
-    pack: (cwd, file) =>
-      saveTar(file, readTree("pkg", { cwd }), {
-        compression: isGzip(file) ? "gzip" : undefined,
-      }),
+    ...ON_DISK,
   },
+  "Tartan, new process": { extract: afresh("extract"), pack: afresh("pack") },
   "modern-tar": {
     async list(stream, see) {
       for await (
