@@ -1,10 +1,16 @@
 // deno-lint-ignore-file no-control-regex
 import { quote, TarError } from "../codec/error.ts";
 
-const { process } = globalThis as { process?: { platform?: string } };
+const host = globalThis as {
+  Deno?: { build: { os: string } };
+  process?: { platform?: string };
+};
 
+// On Deno, one look at `process` loads its Node layer, and doubles our import time.
 /** Whether Windows' rules for names hold here. */
-export const IS_WINDOWS: boolean = process?.platform === "win32";
+export const IS_WINDOWS: boolean = host.Deno
+  ? host.Deno.build.os === "windows"
+  : host.process?.platform === "win32";
 
 /** Options of {@link safePath}. */
 export interface SafePathOptions {
