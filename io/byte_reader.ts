@@ -3,7 +3,11 @@ import { Feed, type Sequence } from "./feed.ts";
 import { isTired, rest } from "./pace.ts";
 
 /** Chunks of bytes. A source that can seek says how far it got. */
-export type Chunks = Sequence<Uint8Array> & { seek?(count: number): number };
+export type Chunks = Sequence<Uint8Array> & {
+  seek?(count: number): number;
+  /** How many bytes there are in all, if that is known. */
+  readonly size?: number;
+};
 
 /**
  * Reads by count from chunks of any size. It gives views, and copies only

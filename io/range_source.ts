@@ -107,22 +107,24 @@ export function nextReadSize(last: number, gap: number): number {
 
 /** Reads ranges in order, and seeks over what is not wanted. */
 export class RangeChunks implements AsyncIterableIterator<Uint8Array> {
+  readonly size: number;
   readonly #source: RangeSource;
   readonly #close: () => void;
   #offset: number;
-  #size = MIN_READ / 2;
+  #readSize = MIN_READ / 2;
   #gap = 0;
 
   constructor(source: RangeSource, start = 0, close: () => void = ignore) {
     this.#source = source;
     this.#offset = Math.min(start, source.size);
+    this.size = source.size - this.#offset;
     this.#close = close;
   }
 
   async next(): Promise<IteratorResult<Uint8Array>> {
-    this.#size = nextReadSize(this.#size, this.#gap);
+    this.#readSize = nextReadSize(this.#readSize, this.#gap);
     const offset = this.#offset;
-    const length = this.seek(this.#size);
+    const length = this.seek(this.#readSize);
     this.#gap = 0;
     if (length === 0) return { done: true, value: undefined };
     return { value: await readRange(this.#source, offset, length) };

@@ -97,6 +97,11 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     else this.#signal?.addEventListener("abort", this.#abort);
   }
 
+  /** How many bytes of the source have been used. */
+  get consumed(): number {
+    return this.#input.consumed;
+  }
+
   [Symbol.asyncIterator](): this {
     return this;
   }

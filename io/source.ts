@@ -25,7 +25,9 @@ export type TarSource =
 /** The chunks of any source, seekable where the source is. */
 export function toChunks(source: TarSource): Chunks {
   if (typeof source !== "object" || source === null) throw notASource(source);
-  if (isBytes(source)) return [toBytes(source)];
+  if (isBytes(source)) {
+    return Object.assign([toBytes(source)], { size: source.byteLength });
+  }
   if ("getReader" in source || Symbol.asyncIterator in source) return source;
   if ("bodyUsed" in source) {
     if ("ok" in source && !source.ok) return failing(source);

@@ -47,10 +47,10 @@ assert.equal(
 
 // Enough files and bytes for a second core, where the runtime offers one.
 const many = Array.from(
-  { length: 4000 },
+  { length: 9000 },
   (_, i) => ({
     path: `many/${i}`,
-    body: crypto.getRandomValues(new Uint8Array(3000)),
+    body: crypto.getRandomValues(new Uint8Array(1500)),
   }),
 );
 await extract(buildTar(many, { compression: "gzip" }), out);

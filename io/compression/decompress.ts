@@ -55,6 +55,11 @@ export class Decompressor {
     this.#isFleeting = isFleeting;
   }
 
+  /** How many bytes of the source have been used. */
+  get consumed(): number {
+    return this.#raw.position;
+  }
+
   async open(): Promise<ByteReader> {
     this.compression = choose(await this.#raw.peek(BLOCK_SIZE), this.#plugins);
     if (!this.compression) return this.#raw;

@@ -35,7 +35,10 @@ export async function extract(
   const chunks = typeof source === "string"
     ? fileChunks(source, reuse)
     : toChunks(source);
-  return await extractor.run(new Reader(chunks, { ...options, plugins }, true));
+  const reader = new Reader(chunks, { ...options, plugins }, true);
+  // Where the size is unknown, the best guess is that half is left.
+  const { size } = chunks;
+  return await extractor.run(reader, () => size ? reader.consumed / size : 0.5);
 }
 
 /**

@@ -38,9 +38,12 @@ export class Extractor {
     this.#members = options.members && new Members(options.members);
   }
 
+  /** `share` says how much of the archive has been read, from 0 to 1. */
   async run(
     entries: Iterable<Entry> | AsyncIterable<Entry>,
+    share?: () => number,
   ): Promise<ExtractReport> {
+    if (share) this.#behind.share = share;
     const job = this.#job;
     try {
       for await (const entry of entries) {

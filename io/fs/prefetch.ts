@@ -25,7 +25,7 @@ const READ = `({ paths, sizes, total }) => {
 }`;
 
 /** Fewer files than this would not repay the start of a worker. */
-const LARGE = 1000;
+const LARGE = 3000;
 const BATCH = 96;
 const MAX_AHEAD = 4;
 

@@ -30,8 +30,10 @@ const WRITE = `({ root, list, bytes }) => {
   return { failed, bytes };
 }`;
 
-/** Fewer files than this would not repay the start of a worker. */
-const LARGE = 500;
+/** With fewer files to come, a worker would not repay its start. */
+const LARGE = 6000;
+/** How many files it takes to guess that number. */
+const SAMPLE = 200;
 const BATCH = { files: 160, bytes: 2 ** 19 };
 
 interface Queued {
@@ -58,6 +60,9 @@ type Write = (path: string, entry: TarMetadata, bytes: Bytes) => void;
  * have passed every check, and whatever could depend on one waits for it.
  */
 export class WriteBehind {
+  /** How much of the archive has been read, from 0 to 1. */
+  share = (): number => 1;
+
   readonly #job: Extraction;
   readonly #write: Write;
   readonly #helper = new Helper<object, { failed: number[]; bytes: Bytes }>(
@@ -65,6 +70,7 @@ export class WriteBehind {
   );
   readonly #isAllowed: boolean;
   #seen = 0;
+  #isLarge = false;
   #filling: Batch | undefined;
   readonly #sent = new Set<Promise<void>>();
   /** What the worker did not write. */
@@ -84,7 +90,9 @@ export class WriteBehind {
 
   /** Takes a file off the caller's hands, if the worker has time for it. */
   take(path: string, entry: TarMetadata, body: Bytes): boolean {
-    if (!this.#isAllowed || ++this.#seen < LARGE) return false;
+    if (!this.#isAllowed || ++this.#seen < SAMPLE) return false;
+    this.#isLarge ||= this.#seen / this.share() - this.#seen >= LARGE;
+    if (!this.#isLarge) return false;
     if (!this.#filling && !this.#helper.hasRoom(2)) return false;
     // It takes only what is sure to be new, so that little can fail behind our back.
     const { destination } = this.#job;

@@ -68,6 +68,38 @@ async function* paced(
   }
 }
 
+/** A source that seems to have much more to come. */
+const endless = (bytes: Uint8Array) =>
+  Object.assign(paced([bytes]), { size: 2 ** 30 });
+
+diskTest(
+  "a worker is asked for only where enough files seem to be left",
+  async (out) => {
+    const { hasRoom } = Helper.prototype;
+    let isAsked = false;
+    Helper.prototype.hasRoom = () => !(isAsked = true);
+    const asks = async (source: Parameters<typeof extract>[0]) => {
+      isAsked = false;
+      const directory = Deno.makeTempDirSync({ dir: out });
+      let count = 0;
+      await extract(source, directory, { filter: () => count++ < 1000 });
+      return isAsked;
+    };
+    try {
+      const [some, many] = [3000, 9000].map((count) =>
+        buildTar(files(0, count))
+      );
+      Deno.writeFileSync(`${out}/many.tar`, many);
+      assertEquals(await asks(some), false);
+      assertEquals(await asks(many), true);
+      assertEquals(await asks(`${out}/many.tar`), true);
+      assertEquals(await asks(ReadableStream.from([many])), false);
+    } finally {
+      Helper.prototype.hasRoom = hasRoom;
+    }
+  },
+);
+
 diskTest(
   "order holds between the cores: the last of a name wins, and links find their files",
   async (out) => {
@@ -86,7 +118,7 @@ diskTest(
       );
     }
     const bytes = archiveOf(...entries);
-    const report = await helped(() => extract(paced([bytes]), `${out}/two`));
+    const report = await helped(() => extract(endless(bytes), `${out}/two`));
     assertEquals(
       report,
       await extract(bytes, `${out}/one`, { onProgress() {} }),
@@ -107,11 +139,11 @@ diskTest(
       ...files(900, 400),
     );
     await helped(() =>
-      fails(() => extract(paced([bytes]), `${out}/1`), "io", "too long")
+      fails(() => extract(endless(bytes), `${out}/1`), "io", "too long")
     );
     await helped(() =>
       fails(
-        () => extract(paced([bytes.subarray(0, 880 * 1024 + 513)]), `${out}/2`),
+        () => extract(endless(bytes.subarray(0, 880 * 1024 + 513)), `${out}/2`),
         "truncated",
       )
     );
@@ -126,7 +158,7 @@ diskTest(
 diskTest(
   "files that are read ahead pack the same, and a change is still noticed",
   async (cwd) => {
-    const expected = files(0, 2500);
+    const expected = files(0, 4500);
     await extract(archiveOf(...expected), cwd);
     const packed = (options = {}) =>
       helped(() =>
