@@ -59,11 +59,6 @@ const reading = (bytes: Bytes, chunk: number) => async (): Promise<void> => {
   }
 };
 
-function filling(count: number): () => void {
-  const pairs = [...records(count)];
-  return () => new Map(pairs);
-}
-
 /** How many times as long the work takes at ten times the size. */
 async function growth(
   n: number,
@@ -83,8 +78,6 @@ export async function scaling(): Promise<void> {
     const fine = await growth(500, (n) => reading(make(n), 16));
     console.log(`  ${name.padEnd(28)}${coarse}${fine}`);
   }
-  const map = await growth(5000, (n) => filling(2 * n));
-  console.log(`  ${"the records, in a bare Map".padEnd(28)}${map}`);
 }
 
 /** A runtime may run its timers and still leave its sockets waiting. */
