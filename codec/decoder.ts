@@ -121,7 +121,7 @@ export class Decoder<H extends object = object> {
         this.#arrive(bytes);
         return this.#admit(this.#entry(bytes, this.#preface(offset)), flag);
       }
-      this.#steps = this.#member(bytes);
+      this.#steps = this.#member(bytes, flag !== undefined);
     }
     const step = this.#steps.next(bytes);
     if (!step.done) return void (this.wanted = step.value);
@@ -130,16 +130,18 @@ export class Decoder<H extends object = object> {
     return step.value;
   }
 
-  *#member(first: Uint8Array): Steps<Member<H> | undefined> {
+  /** `isSound` says whether the first block is a header. */
+  *#member(first: Uint8Array, isSound: boolean): Steps<Member<H> | undefined> {
     let preface: Preface | undefined;
-
-    for (let block: Uint8Array | undefined = first;; block = yield BLOCK_SIZE) {
-      if (!isHeader(block)) block = yield* this.#nonHeader(block, preface);
+    for (let block: Uint8Array | undefined = first;;) {
+      if (!isSound) block = yield* this.#nonHeader(block, preface);
       if (!block) return undefined;
       const offset = this.#arrive(block);
       const flag = typeflag.read(block);
       if (METADATA_FLAGS.has(flag)) {
         preface = yield* this.#metadata(block, preface);
+        block = yield BLOCK_SIZE;
+        isSound = isHeader(block);
         continue;
       }
       preface ??= this.#preface(offset);
