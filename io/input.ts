@@ -135,9 +135,8 @@ function pin(header: Outgoing, mtime: Date): void {
   header.uname = header.gname = "";
   header.mtime = mtime;
   header.mtimeNs = header.atime = header.ctime = undefined;
-  const kept = [...header.pax ?? []].filter(([keyword]) =>
-    !VOLATILE.test(keyword)
-  );
+  if (!header.pax) return;
+  const kept = [...header.pax].filter(([keyword]) => !VOLATILE.test(keyword));
   header.pax = toMap(new Map(kept));
 }
 
