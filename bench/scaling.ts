@@ -43,29 +43,16 @@ const SHAPES: Record<string, (n: number) => Bytes> = {
   },
 };
 
-async function best(work: () => unknown): Promise<number> {
+async function best(bytes: Bytes, chunk: number): Promise<number> {
   let least = Infinity;
   for (let round = 0; round < 9; round++) {
     const start = performance.now();
-    await work();
+    for await (const entry of readTar(stream(bytes, chunk))) {
+      for await (const _ of entry.readable);
+    }
     least = Math.min(least, performance.now() - start);
   }
   return least;
-}
-
-const reading = (bytes: Bytes, chunk: number) => async (): Promise<void> => {
-  for await (const entry of readTar(stream(bytes, chunk))) {
-    for await (const _ of entry.readable);
-  }
-};
-
-/** How many times as long the work takes at ten times the size. */
-async function growth(
-  n: number,
-  work: (n: number) => () => unknown,
-): Promise<string> {
-  const ratio = await best(work(10 * n)) / await best(work(n));
-  return `${ratio.toFixed(1).padStart(6)}×`;
 }
 
 /** Prints what ten times the input costs. */
@@ -74,9 +61,13 @@ export async function scaling(): Promise<void> {
     "\ntime to read ten times the input, in chunks of 64 KiB and of 16 bytes",
   );
   for (const [name, make] of Object.entries(SHAPES)) {
-    const coarse = await growth(5000, (n) => reading(make(n), 2 ** 16));
-    const fine = await growth(500, (n) => reading(make(n), 16));
-    console.log(`  ${name.padEnd(28)}${coarse}${fine}`);
+    const ratios: string[] = [];
+    for (const [chunk, n] of [[2 ** 16, 5000], [16, 500]]) {
+      const ratio = await best(make(10 * n), chunk) /
+        await best(make(n), chunk);
+      ratios.push(`${ratio.toFixed(1).padStart(6)}×`);
+    }
+    console.log(`  ${name.padEnd(28)}${ratios.join("")}`);
   }
 }
 
