@@ -16,17 +16,17 @@
  * @module
  */
 
-export { readTar } from "./io/read.ts";
-export { type ParsedEntry, parseTar } from "./io/parse.ts";
-export { type Detection, detectTar } from "./io/detect.ts";
+export { readTar } from "./io/read/read_tar.ts";
+export { type ParsedEntry, parseTar } from "./io/read/parse_tar.ts";
+export { type Detection, detectTar } from "./io/read/detect_tar.ts";
 export {
   type OpenOptions,
   openTar,
   type TarArchive,
-} from "./io/archive/open.ts";
-export { buildTar, type TarInputs, writeTar } from "./io/write.ts";
-export { TarStream, UntarStream } from "./io/streams.ts";
-export { safePath, type SafePathOptions } from "./io/safe_path.ts";
+} from "./io/archive/open_tar.ts";
+export { buildTar, type TarInputs, writeTar } from "./io/write/write_tar.ts";
+export { TarStream, UntarStream } from "./io/write/tar_stream.ts";
+export { safePath, type SafePathOptions } from "./io/select/safe_path.ts";
 export { TarError, type TarErrorCode, type TarWarning } from "./codec/error.ts";
 
 export type { ParseOptions } from "./codec/decoder.ts";
@@ -40,11 +40,11 @@ export type {
 } from "./codec/header.ts";
 export type { Limits } from "./codec/limits.ts";
 export type { ArchiveEntry } from "./io/archive/entry.ts";
-export type { HttpOptions } from "./io/archive/http_source.ts";
+export type { HttpOptions } from "./io/source/http.ts";
 export type { TarIndex } from "./io/archive/saved_index.ts";
 export type { Compression } from "./io/compression/compression.ts";
-export type { TarContent } from "./io/content.ts";
-export type { TarBody, TarInput, WriteOptions } from "./io/input.ts";
-export type { OpenFile, RangeSource } from "./io/range_source.ts";
-export type { ReadOptions, TarEntry } from "./io/reader.ts";
-export type { TarSource } from "./io/source.ts";
+export type { TarContent } from "./io/stream/content.ts";
+export type { TarBody, TarInput, WriteOptions } from "./io/write/input.ts";
+export type { OpenFile, RangeSource } from "./io/source/ranges.ts";
+export type { ReadOptions, TarEntry } from "./io/read/reader.ts";
+export type { TarSource } from "./io/source/source.ts";

@@ -1,7 +1,7 @@
 import type { Decoder, Member } from "../../codec/decoder.ts";
 import { overLimit } from "../../codec/limits.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
-import type { Bytes } from "../bytes.ts";
+import type { Bytes } from "../stream/bytes.ts";
 import {
   Content,
   join,
@@ -9,9 +9,9 @@ import {
   RUNS,
   runsOf,
   type TarContent,
-} from "../content.ts";
-import type { TarEntry } from "../reader.ts";
-import type { ReadAhead } from "./read_ahead.ts";
+} from "../stream/content.ts";
+import type { TarEntry } from "../read/reader.ts";
+import type { ReadAhead } from "../source/read_ahead.ts";
 import { refuseIndex } from "./saved_index.ts";
 
 /** An entry whose content can be read again, concurrently and in part. */

@@ -1,5 +1,5 @@
 import type { TarHeader } from "../../codec/header.ts";
-import { components } from "../safe_path.ts";
+import { components } from "../select/safe_path.ts";
 
 /** More links than this along one path are taken for a loop. */
 export const MAX_LINKS = 64;

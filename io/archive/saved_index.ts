@@ -3,11 +3,11 @@
 
 import { TarError } from "../../codec/error.ts";
 import { fromBase64 } from "../../codec/xattrs.ts";
-import { ByteReader } from "../byte_reader.ts";
-import type { Bytes } from "../bytes.ts";
+import { ByteReader } from "../stream/byte_reader.ts";
+import type { Bytes } from "../stream/bytes.ts";
 import { crc32 } from "../compression/crc32.ts";
-import { gzip } from "../compression/gzip.ts";
-import type { ReadAhead } from "./read_ahead.ts";
+import { gzip } from "../compression/gzip/gzip.ts";
+import type { ReadAhead } from "../source/read_ahead.ts";
 
 /** What opens an archive without a scan. It is plain JSON data. */
 export interface TarIndex {

@@ -1,10 +1,10 @@
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { Decoder, type ParseOptions } from "../../codec/decoder.ts";
 import { TarError, truncated } from "../../codec/error.ts";
-import { type Bytes, concat } from "../bytes.ts";
+import { type Bytes, concat } from "../stream/bytes.ts";
 import { compressionName } from "../compression/decompress.ts";
 import { type ArchiveEntry, LOCATE, SeekableEntry } from "./entry.ts";
-import type { ReadAhead } from "./read_ahead.ts";
+import type { ReadAhead } from "../source/read_ahead.ts";
 
 /** What a scan of an archive's headers finds. */
 export interface Scan {

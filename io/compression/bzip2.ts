@@ -1,6 +1,6 @@
-import type { ByteReader } from "../byte_reader.ts";
-import { type Bytes, EMPTY } from "../bytes.ts";
-import { CHUNK_SIZE } from "../output.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import { type Bytes, EMPTY } from "../stream/bytes.ts";
+import { CHUNK_SIZE } from "../write/chunker.ts";
 import type { Compression } from "./compression.ts";
 import { cutOff, damaged, DETECT, members } from "./framing.ts";
 

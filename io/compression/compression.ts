@@ -1,4 +1,4 @@
-import type { Bytes } from "../bytes.ts";
+import type { Bytes } from "../stream/bytes.ts";
 
 /**
  * A kind of compression, as a plug-in. Give it to a reader among `plugins`, or

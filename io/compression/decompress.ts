@@ -2,15 +2,15 @@ import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { isHeader } from "../../codec/block.ts";
 import { messageOf, TarError } from "../../codec/error.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
-import { ByteReader, type Chunks } from "../byte_reader.ts";
-import { type Bytes, concat } from "../bytes.ts";
-import { abortable } from "../feed.ts";
-import { Throttle } from "../pace.ts";
+import { ByteReader, type Chunks } from "../stream/byte_reader.ts";
+import { type Bytes, concat } from "../stream/bytes.ts";
+import { abortable } from "../stream/feed.ts";
+import { Throttle } from "../stream/time_slice.ts";
 import type { BuiltIn, Compression } from "./compression.ts";
 import { cutOff, damaged, DETECT, TrailingBytes } from "./framing.ts";
-import { gzip } from "./gzip.ts";
+import { gzip } from "./gzip/gzip.ts";
 import { release } from "./zlib.ts";
-import { zstd } from "./zstd.ts";
+import { zstd } from "./zstd/native.ts";
 
 /** The name of the well-known compression that input starts with, if any. */
 export function compressionName(head: Uint8Array): string | undefined {

@@ -3,8 +3,8 @@
 import { TarError } from "../../codec/error.ts";
 import { signature } from "../../codec/identify.ts";
 import type { Steps } from "../../codec/sparse.ts";
-import { ByteReader } from "../byte_reader.ts";
-import type { Bytes } from "../bytes.ts";
+import { ByteReader } from "../stream/byte_reader.ts";
+import type { Bytes } from "../stream/bytes.ts";
 import type { Compression } from "./compression.ts";
 
 /** How each compression starts. */

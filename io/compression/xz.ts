@@ -1,6 +1,6 @@
 import { messageOf, TarError } from "../../codec/error.ts";
-import { ByteReader } from "../byte_reader.ts";
-import { ignore, toStream } from "../feed.ts";
+import { ByteReader } from "../stream/byte_reader.ts";
+import { ignore, toStream } from "../stream/feed.ts";
 import type { Compression } from "./compression.ts";
 import { cutOff, damaged, DETECT } from "./framing.ts";
 

@@ -2,8 +2,8 @@
 // that the core loads in a browser.
 
 import { TarError } from "../../codec/error.ts";
-import { type Bytes, free, toBytes } from "../bytes.ts";
-import { ignore } from "../feed.ts";
+import { type Bytes, free, toBytes } from "../stream/bytes.ts";
+import { ignore } from "../stream/feed.ts";
 
 interface Options {
   level?: number;

@@ -1,6 +1,6 @@
 import { quote, TarError } from "../../codec/error.ts";
-import type { Chunks } from "../byte_reader.ts";
-import { RangeChunks, type RangeSource } from "../range_source.ts";
+import type { Chunks } from "../stream/byte_reader.ts";
+import { RangeChunks, type RangeSource } from "../source/ranges.ts";
 import { File, readSpecial, type Stat, stat, typeOf } from "./system.ts";
 
 /**

@@ -1,6 +1,6 @@
 import process from "node:process";
 import { isDevice, type TarMetadata } from "../../codec/header.ts";
-import { IS_WINDOWS } from "../safe_path.ts";
+import { IS_WINDOWS } from "../select/safe_path.ts";
 import { type Stat, typeOf } from "./system.ts";
 
 /** The header of something on disk, less a symlink's target. */

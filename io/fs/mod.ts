@@ -14,22 +14,22 @@
  * @module
  */
 
-export { extract, extractEntry } from "./extract.ts";
-export { pack, type PackOptions } from "./pack.ts";
+export { extract, extractEntry } from "./extract/extract.ts";
+export { pack, type PackOptions } from "./pack/pack.ts";
 export {
   readTree,
   type TreeEntry,
   type TreeOptions,
   type TreePath,
-} from "./tree.ts";
-export { type SaveOptions, saveTar } from "./save.ts";
-export { type AppendOptions, appendTar, updateTar } from "./append.ts";
-export { deleteFromTar } from "./delete.ts";
+} from "./pack/tree.ts";
+export { type SaveOptions, saveTar } from "./edit/save.ts";
+export { type AppendOptions, appendTar, updateTar } from "./edit/append.ts";
+export { deleteFromTar } from "./edit/delete.ts";
 export { fileSource } from "./file_source.ts";
 
 export type {
   ExtractOptions,
   ExtractReport,
   SkipReason,
-} from "./extraction.ts";
-export type { JobOptions, TarProgress } from "./job.ts";
+} from "./extract/job.ts";
+export type { JobOptions, TarProgress } from "./progress.ts";

@@ -1,7 +1,7 @@
-import { type Bytes, free } from "../bytes.ts";
-import { ignore } from "../feed.ts";
-import { Helper } from "../helper.ts";
-import { CHUNK_SIZE } from "../output.ts";
+import { type Bytes, free } from "../stream/bytes.ts";
+import { ignore } from "../stream/feed.ts";
+import { Helper } from "../stream/worker.ts";
+import { CHUNK_SIZE } from "../write/chunker.ts";
 
 // A file that fails, or is not of its size, is left to take the ordinary way.
 const READ = `({ paths, sizes, total }) => {

@@ -8,8 +8,8 @@ import { pipeline } from "node:stream/promises";
 import { resolve } from "@std/path";
 import { messageOf, quote, TarError } from "../../codec/error.ts";
 import type { EntryType } from "../../codec/header.ts";
-import { abortable } from "../feed.ts";
-import { IS_WINDOWS } from "../safe_path.ts";
+import { abortable } from "../stream/feed.ts";
+import { IS_WINDOWS } from "../select/safe_path.ts";
 
 /** What the disk says of a path. */
 export interface Stat {

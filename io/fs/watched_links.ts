@@ -2,8 +2,8 @@
 // extraction into the same directory could turn it outward. Such links are
 // remembered between calls. Honest archives have almost none.
 
-import { components, IS_WINDOWS } from "../safe_path.ts";
-import type { Destination } from "./destination.ts";
+import { components, IS_WINDOWS } from "../select/safe_path.ts";
+import type { Destination } from "./extract/destination.ts";
 import { quietly, readlink } from "./system.ts";
 
 const MAX_DESTINATIONS = 64;

@@ -1,9 +1,9 @@
 import type { TarMetadata } from "../../codec/header.ts";
-import type { Bytes } from "../bytes.ts";
-import { ignore } from "../feed.ts";
-import { Helper } from "../helper.ts";
-import { ancestors, parentOf } from "./destination.ts";
-import { type Extraction, secondsOf } from "./extraction.ts";
+import type { Bytes } from "../stream/bytes.ts";
+import { ignore } from "../stream/feed.ts";
+import { Helper } from "../stream/worker.ts";
+import { ancestors, parentOf } from "./extract/destination.ts";
+import { type Extraction, secondsOf } from "./extract/job.ts";
 import { isGranted } from "./system.ts";
 
 // It only ever creates: "wx" neither follows a link nor replaces anything. A

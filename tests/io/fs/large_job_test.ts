@@ -2,7 +2,7 @@
 
 import { assertEquals, assertRejects } from "@std/assert";
 import { extract, pack, saveTar } from "../../../io/fs/mod.ts";
-import { Helper } from "../../../io/helper.ts";
+import { Helper } from "../../../io/stream/worker.ts";
 import { buildTar, parseTar, readTar, writeTar } from "../../../mod.ts";
 import {
   archiveOf,

@@ -1,0 +1,266 @@
+// Every decision about where extraction may write is made here, on the final
+// path. Names alone are judged by `safePath`. Paths in this file are relative
+// to the destination and use "/", except those called `full`.
+
+import { quote, TarError } from "../../../codec/error.ts";
+import { type Limits, overLimit } from "../../../codec/limits.ts";
+import { byteLength } from "../../../codec/text.ts";
+import { MAX_LINKS, MAX_TARGET } from "../../archive/names.ts";
+import {
+  components,
+  diskName,
+  IS_WINDOWS,
+  safePath,
+  unsafePath,
+  withoutRoot,
+} from "../../select/safe_path.ts";
+import * as system from "../system.ts";
+import { errno, find, isGranted, typeOf } from "../system.ts";
+
+/** No file system has a longer name, in bytes or in UTF-16 units. */
+const MAX_NAME = 255;
+
+/** A directory, and the guard that keeps extraction inside it. */
+export class Destination {
+  /** The directory's own path. The caller chose it, so it may be a symlink. */
+  readonly root: string;
+  readonly #prefix: string;
+  readonly #limits: Required<Limits>;
+  /** Real directories. Case and Unicode can alias, so any removal forgets all. */
+  readonly #directories = new Set<string>();
+  readonly #made = new Set<string>();
+
+  constructor(directory: string, limits: Required<Limits>) {
+    this.root = system.absolute(directory);
+    this.#prefix = this.root.endsWith("/") ? this.root : `${this.root}/`;
+    this.#limits = limits;
+  }
+
+  full(path: string): string {
+    return path === "" ? this.root : this.#prefix + path;
+  }
+
+  /** Where an entry's name leads. `""` is the destination itself. */
+  locate(name: string): string {
+    const path = safePath(name);
+    const { pathDepth } = this.#limits;
+    if (path.length > pathDepth && components(path).length > pathDepth) {
+      throw overLimit(this.#limits, "pathDepth", { path: name });
+    }
+    return path;
+  }
+
+  makeRoot(): void {
+    const isNew = isGranted("read", this.root) && !find(this.root);
+    system.mkdir(this.root, { recursive: true });
+    if (isNew) this.#made.add("");
+  }
+
+  /** Makes the directories above a path, and refuses a way through a symlink. */
+  makeParents(path: string): void {
+    const parent = parentOf(path);
+    if (parent === "" || this.#directories.has(parent)) return;
+    for (const directory of ancestors(path)) {
+      if (this.#directories.has(directory)) continue;
+      if (this.makeDirectory(directory, 0o777) !== "occupied") continue;
+      const blocker = `${quote(directory)} is`;
+      if (typeOf(find(this.full(directory))) === "symlink") {
+        throw unsafePath(
+          path,
+          `${blocker} a symlink, and nothing is written through one`,
+        );
+      }
+      const message = `Cannot extract ${
+        quote(path)
+      }: ${blocker} not a directory`;
+      throw new TarError("io", message, { path });
+    }
+  }
+
+  /** Makes a directory whose parents are made, unless something is there. */
+  makeDirectory(path: string, mode: number): "made" | "found" | "occupied" {
+    if (this.#directories.has(path)) return "found";
+    let outcome: "made" | "found" = "made";
+    try {
+      system.mkdir(this.full(path), { mode });
+      this.#made.add(path);
+    } catch (error) {
+      if (errno(error) !== "EEXIST") throw error;
+      if (typeOf(find(this.full(path))) !== "directory") return "occupied";
+      outcome = "found";
+    }
+    this.#directories.add(path);
+    return outcome;
+  }
+
+  /** Whether this extraction made a directory. */
+  hasMade(path: string): boolean {
+    return this.#made.has(path);
+  }
+
+  /** Whether a path is a real directory, reached through no symlink. */
+  isDirectory(path: string): boolean {
+    if (path === "" || this.#directories.has(path)) return true;
+    const stat = this.look(path);
+    return stat !== "through-symlink" && typeOf(stat) === "directory";
+  }
+
+  /** What is at a path that is reached through real directories only. */
+  look(path: string): system.Stat | "through-symlink" | undefined {
+    for (const directory of ancestors(path)) {
+      if (this.#directories.has(directory)) continue;
+      const type = typeOf(find(this.full(directory)));
+      if (type === "symlink") return "through-symlink";
+      if (type !== "directory") return undefined;
+      this.#directories.add(directory);
+    }
+    return find(this.full(path));
+  }
+
+  /** The file that a hard link may be made to. */
+  linkTarget(path: string, name: string): { full: string; stat: system.Stat } {
+    const refuse = (why: string): TarError =>
+      unsafePath(path, `its target ${quote(name)} ${why}`);
+    if (name.includes("\0") || components(name, IS_WINDOWS).includes("..")) {
+      throw refuse("may be outside the destination");
+    }
+    const target = this.locate(name);
+    const stat = this.look(target);
+    if (stat === "through-symlink") throw refuse("is behind a symlink");
+    if (stat) return { full: this.full(target), stat };
+    if (isRooted(name)) throw refuse("is outside the destination");
+    const { message } = refuse("has not been extracted; extract that too");
+    throw new TarError("io", message, { path });
+  }
+
+  /** Removes a file or link. */
+  remove(path: string): void {
+    this.#directories.clear();
+    system.unlink(this.full(path));
+  }
+
+  /** Removes a symlink that has escaped, even from a directory made read-only. */
+  evict(path: string): void {
+    const parent = this.full(parentOf(path));
+    try {
+      this.remove(path);
+    } catch (error) {
+      if (errno(error) !== "EACCES") throw error;
+      const mode = system.stat(parent).mode & 0o7777;
+      system.chmod(parent, mode | 0o700);
+      this.remove(path);
+      system.chmod(parent, mode);
+    }
+  }
+
+  /** Puts a finished file or link in place of what is there, if not a full directory. */
+  replace(path: string, successor: string): void {
+    const full = this.full(path);
+    if (typeOf(find(full)) === "directory") {
+      this.#directories.clear();
+      system.rmdir(full);
+    }
+    system.moveTo(full, successor);
+  }
+
+  /** A symlink's target, with its names as they are on disk. */
+  symlinkTarget(path: string, target: string): string {
+    if (target.includes("\0")) throw unsafePath(path, "its target has a NUL");
+    if (target.length > MAX_TARGET) {
+      throw unsafePath(path, "its target is too long to check");
+    }
+    const { length } = withoutRoot(target, IS_WINDOWS);
+    const root = target.slice(0, target.length - length);
+    return root + target.slice(root.length).replace(
+      IS_WINDOWS ? /[^/\\]+/g : /[^/]+/g,
+      (name) =>
+        name === "." || name === ".." ? name : diskName(name, IS_WINDOWS),
+    );
+  }
+
+  /**
+   * Where a symlink at `path` leads, as the system would follow it, or
+   * `undefined` if any step is outside. What is missing counts as a directory.
+   * `planned` has links that are not on disk. A loop leads to the link itself.
+   */
+  follow(
+    path: string,
+    target: string,
+    planned?: ReadonlyMap<string, string>,
+  ): string | undefined {
+    const behind = components(parentOf(path));
+    const ahead: string[] = [];
+    /** How many of the last names behind are not there. */
+    let missing = 0;
+    let next: string | undefined = target;
+    for (let links = 0; next !== undefined || ahead.length > 0;) {
+      if (next !== undefined) {
+        if (isRooted(next)) return undefined;
+        if (++links > MAX_LINKS) return path;
+        for (const name of components(next, IS_WINDOWS).reverse()) {
+          ahead.push(name);
+        }
+        next = undefined;
+        continue;
+      }
+      const name = ahead.pop()!;
+      if (name === "..") {
+        if (behind.pop() === undefined) return undefined;
+        missing = Math.max(0, missing - 1);
+        continue;
+      }
+      behind.push(name);
+      const here = missing > 0 ? "" : behind.join("/");
+      next = here === path ? target : planned?.get(here);
+      const type = next === undefined && here && this.#typeAt(here, name);
+      if (type === "symlink") next = system.readlink(this.full(here));
+      if (next !== undefined) behind.pop();
+      else if (type !== "directory") missing++;
+    }
+    return behind.join("/");
+  }
+
+  #typeAt(path: string, name: string): string | undefined {
+    if (this.#directories.has(path)) return "directory";
+    try {
+      return typeOf(find(this.full(path)));
+    } catch (error) {
+      // One long name cannot exist. A long path can, and might hide a link.
+      if (errno(error) === "ENAMETOOLONG" && byteLength(name) > MAX_NAME) {
+        return;
+      }
+      throw error;
+    }
+  }
+
+  /** Whether a symlink that was made is still there, and now leads outside. */
+  hasEscaped(path: string): boolean {
+    try {
+      const stat = this.look(path);
+      if (stat === "through-symlink" || typeOf(stat) !== "symlink") {
+        return false;
+      }
+      return this.follow(path, system.readlink(this.full(path))) === undefined;
+    } catch {
+      // A check that cannot be made is a refusal.
+      return true;
+    }
+  }
+}
+
+/** Whether a name starts at a root. */
+export function isRooted(name: string): boolean {
+  return withoutRoot(name, IS_WINDOWS) !== name;
+}
+
+/** The directory that a path is in. */
+export function parentOf(path: string): string {
+  return path.slice(0, Math.max(0, path.lastIndexOf("/")));
+}
+
+/** The directories above a path, outermost first, without the destination. */
+export function* ancestors(path: string): Generator<string> {
+  for (let end = 0; (end = path.indexOf("/", end + 1)) > 0;) {
+    yield path.slice(0, end);
+  }
+}

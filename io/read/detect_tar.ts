@@ -1,0 +1,58 @@
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { TYPE_FLAGS as FLAG } from "../../schema/type_flags.ts";
+import { isHeader } from "../../codec/block.ts";
+import { TarError } from "../../codec/error.ts";
+import type { TarFormat } from "../../codec/header.ts";
+import { variantOf } from "../../codec/variant.ts";
+import { Decompressor } from "../compression/decompress.ts";
+import type { ReadOptions } from "./reader.ts";
+import { type TarSource, toChunks } from "../source/source.ts";
+
+/** What kind of archive some input is. */
+export interface Detection {
+  /** The dialect of the first header. */
+  format: TarFormat;
+  /** `"gzip"`, `"zstd"` or a plug-in's name; `undefined` for a plain tar. */
+  compression: string | undefined;
+}
+
+const PAX_FLAGS: string[] = [
+  FLAG["pax-local"],
+  FLAG["pax-global"],
+  FLAG["solaris-pax"],
+];
+
+/**
+ * Tells what an archive is from its first header's checksum and magic, or
+ * gives `undefined` where there is no such header. It cancels the source.
+ *
+ * ```ts
+ * import { buildTar, detectTar } from "@tartan/tar";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const bytes = buildTar([{ path: "a" }], { format: "v7", compression: "gzip" });
+ * assertEquals(await detectTar(bytes), { format: "v7", compression: "gzip" });
+ * assertEquals(await detectTar(new Blob(["hello"])), undefined);
+ * ```
+ */
+export async function detectTar(
+  source: TarSource,
+  options: Pick<ReadOptions, "plugins"> = {},
+): Promise<Detection | undefined> {
+  const input = new Decompressor(toChunks(source), options.plugins);
+  try {
+    const block = await (await input.open()).read(BLOCK_SIZE);
+    if (!isHeader(block)) return undefined;
+    const { format, typeflag } = variantOf(block);
+    return {
+      format: PAX_FLAGS.includes(typeflag) ? "pax" : format,
+      compression: input.compression?.name,
+    };
+  } catch (error) {
+    const code = error instanceof TarError && error.code;
+    if (code === "compression" || code === "truncated") return undefined;
+    throw error;
+  } finally {
+    await input.close();
+  }
+}

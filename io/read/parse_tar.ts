@@ -1,0 +1,55 @@
+import { Decoder, type ParseOptions } from "../../codec/decoder.ts";
+import { truncated } from "../../codec/error.ts";
+import type { TarHeader } from "../../codec/header.ts";
+import { overLimit } from "../../codec/limits.ts";
+import { type Bytes, toBytes } from "../stream/bytes.ts";
+import { decompressSync } from "../compression/decompress.ts";
+import { expand } from "../stream/content.ts";
+
+/** A header with its content. */
+export interface ParsedEntry extends TarHeader {
+  /** A view of the input, unless that was compressed or the file is sparse. */
+  body: Uint8Array<ArrayBuffer>;
+}
+
+/**
+ * Reads a whole archive that is in memory, synchronously. It takes gzip and
+ * zstd too, except in a browser.
+ *
+ * ```ts
+ * import { buildTar, parseTar } from "@tartan/tar";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const [entry] = parseTar(buildTar([{ path: "a.txt", body: "hi" }]));
+ * assertEquals(new TextDecoder().decode(entry.body), "hi");
+ * ```
+ */
+export function parseTar(
+  bytes: Uint8Array | ArrayBuffer,
+  options: ParseOptions = {},
+): ParsedEntry[] {
+  const decoder = new Decoder(options, () => ({} as { body: Bytes }));
+  const { limits } = decoder.budget;
+  const given = toBytes(bytes);
+  const { input, trailing } = decompressSync(given, limits);
+  const entries: ParsedEntry[] = [];
+  let expanded = 0;
+  while (decoder.wanted > 0) {
+    const at = Math.min(decoder.position, input.length);
+    if (trailing && at + decoder.wanted > input.length) throw trailing;
+    const member = decoder.push(input.subarray(at, at + decoder.wanted), at);
+    if (!member) continue;
+    const { header, start, stored } = member;
+    const data = input.subarray(start, start + stored);
+    if (data.length < stored) throw truncated(input.length, header.path);
+    if (header.sparse && (expanded += header.size) > limits.bufferSize) {
+      throw overLimit(limits, "bufferSize", header);
+    }
+    header.body = expand(data, header);
+    entries.push(header);
+  }
+  if (input !== given) {
+    decoder.budget.reach(input.length);
+  }
+  return entries;
+}
