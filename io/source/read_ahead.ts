@@ -1,6 +1,6 @@
 import type { Bytes } from "../stream/bytes.ts";
 import { abortable } from "../stream/feed.ts";
-import { isTired, rest } from "../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import {
   MIN_READ,
   nextReadSize,
@@ -29,7 +29,7 @@ export class ReadAhead {
 
   /** Reads a range, or what there is of it.  */
   async read(offset: number, length: number): Promise<Bytes> {
-    if (isTired()) await rest();
+    if (isSliceOver()) await nextSlice();
     this.#signal?.throwIfAborted();
     const end = Math.min(offset + length, this.size);
     if (end <= offset) return new Uint8Array();

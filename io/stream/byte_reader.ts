@@ -1,6 +1,6 @@
 import { type Bytes, Collector, EMPTY, toBytes } from "./bytes.ts";
 import { Feed, type Sequence } from "./feed.ts";
-import { isTired, rest } from "./time_slice.ts";
+import { isSliceOver, nextSlice } from "./time_slice.ts";
 
 /** Chunks of bytes. A source that can seek says how far it got. */
 export type Chunks = Sequence<Uint8Array> & {
@@ -121,7 +121,7 @@ export class ByteReader implements AsyncIterable<Bytes> {
       let chunk = this.#queued ?? EMPTY;
       this.#drop();
       while (chunk.length === 0 && !this.#isDrained) {
-        if (isTired()) await rest();
+        if (isSliceOver()) await nextSlice();
         const { done, value } = await this.#feed.next();
         if (done) this.#isDrained = true;
         else chunk = toBytes(value);

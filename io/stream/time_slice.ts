@@ -18,13 +18,13 @@ export function startFresh(): void {
   if (now > deadline + IDLE_MS) deadline = now + SLICE_MS;
 }
 
-/** Whether it is time to {@link rest}. */
-export function isTired(): boolean {
+/** Whether it is time to {@link nextSlice}. */
+export function isSliceOver(): boolean {
   return setImmediate !== undefined && performance.now() > deadline;
 }
 
 /** Lets the event loop serve its timers and sockets. */
-export function rest(): Promise<void> {
+export function nextSlice(): Promise<void> {
   return resting ??= poll().then(() => {
     resting = undefined;
     deadline = performance.now() + SLICE_MS;

@@ -9,7 +9,12 @@ import { AT_HAND, Content, type Run, RUNS } from "../stream/content.ts";
 import { Feed, ignore, type Sequence } from "../stream/feed.ts";
 import { prepare, refuse, type TarInput, type WriteOptions } from "./input.ts";
 import { CHUNK_SIZE, Output } from "./chunker.ts";
-import { isTired, rest, startFresh, Throttle } from "../stream/time_slice.ts";
+import {
+  isSliceOver,
+  nextSlice,
+  startFresh,
+  Throttle,
+} from "../stream/time_slice.ts";
 
 /** Where an archive's bytes go. */
 export interface Sink {
@@ -177,7 +182,7 @@ export class Writer {
 
   async #flush(all: boolean): Promise<void> {
     await this.#send(all);
-    if (isTired()) await rest();
+    if (isSliceOver()) await nextSlice();
   }
 
   #send(all: boolean): Promise<void> {

@@ -1,7 +1,7 @@
 import type { Bytes } from "../../stream/bytes.ts";
 import { ignore } from "../../stream/feed.ts";
 import { Helper } from "../../stream/worker.ts";
-import { isTired, rest } from "../../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { BLOCK } from "../framing.ts";
 import type { Zlib } from "../zlib.ts";
 
@@ -69,7 +69,7 @@ export async function* deflateBlocks(
         });
         slot.pending.catch(ignore);
       } else {
-        if (isTired()) await rest();
+        if (isSliceOver()) await nextSlice();
         slot.bytes = deflateBlock(zlib, block, level);
         if (slot.bytes.length > TRIVIAL) count++;
       }

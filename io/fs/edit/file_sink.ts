@@ -2,7 +2,7 @@ import { basename, dirname } from "@std/path";
 import { quote, TarError } from "../../../codec/error.ts";
 import type { Bytes } from "../../stream/bytes.ts";
 import { ignore } from "../../stream/feed.ts";
-import { isTired, rest } from "../../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import type { Sink } from "../../write/writer.ts";
 import * as system from "../system.ts";
 import { File, isGranted, quietly, type Stat } from "../system.ts";
@@ -41,7 +41,7 @@ export class FileSink implements Sink {
     ) {
       const from = Math.max(start + length, end - PIECE);
       this.#put(from + growth, this.#get(from, end - from));
-      if (isTired()) await rest();
+      if (isSliceOver()) await nextSlice();
     }
     this.#put(start, bytes);
     this.size += growth;
@@ -75,7 +75,7 @@ export async function copyRange(
       throw system.ioError("read", file.path, new Error("it has shrunk"));
     }
     await sink.write(piece);
-    if (isTired()) await rest();
+    if (isSliceOver()) await nextSlice();
     signal?.throwIfAborted();
   }
 }

@@ -1,5 +1,5 @@
 import type { TarMetadata } from "../../../codec/header.ts";
-import { isTired, rest } from "../../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { ancestors } from "./destination.ts";
 import type { Extraction } from "./job.ts";
 import * as system from "../system.ts";
@@ -73,7 +73,7 @@ export class Directories {
       } catch (error) {
         this.#job.fail(path, error);
       }
-      if (isTired()) await rest();
+      if (isSliceOver()) await nextSlice();
     }
   }
 

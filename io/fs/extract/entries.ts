@@ -2,7 +2,7 @@ import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import type { TarContent } from "../../stream/content.ts";
 import { ignore } from "../../stream/feed.ts";
-import { isTired, rest } from "../../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { components, unsafePath } from "../../select/safe_path.ts";
 import { isRooted } from "./destination.ts";
 import { Directories } from "./directories.ts";
@@ -51,7 +51,7 @@ export class Extractor {
         } catch (error) {
           job.fail(entry.path, error);
         }
-        if (isTired()) await rest();
+        if (isSliceOver()) await nextSlice();
       }
       this.#makeRoot();
       await this.#behind.settle();

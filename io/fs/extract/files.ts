@@ -8,7 +8,7 @@ import {
   RUNS,
   type TarContent,
 } from "../../stream/content.ts";
-import { isTired, rest } from "../../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { parentOf } from "./destination.ts";
 import type { Extraction } from "./job.ts";
 import {
@@ -116,7 +116,7 @@ export async function writeRuns(
         const piece = run.subarray(at, at + MAX_WRITE);
         file.write(piece, size + at);
         progress.emit("file-progress", entry, piece.length);
-        if (isTired()) await rest();
+        if (isSliceOver()) await nextSlice();
         signal?.throwIfAborted();
       }
       size += length;

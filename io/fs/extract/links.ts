@@ -1,6 +1,6 @@
 import { quote, TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
-import { isTired, rest } from "../../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { safePath, unsafePath } from "../../select/safe_path.ts";
 import { writeRuns } from "./files.ts";
 import type { Extraction } from "./job.ts";
@@ -137,7 +137,7 @@ export class Links {
     const earlier = isGuarded ? watched(destination) : [];
     for (const path of new Set([...this.#made, ...earlier])) {
       if (destination.hasEscaped(path)) escaped.push(path);
-      if (isTired()) await rest();
+      if (isSliceOver()) await nextSlice();
     }
     const failures: unknown[] = [];
     for (const path of escaped) {

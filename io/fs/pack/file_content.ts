@@ -11,7 +11,7 @@ import {
   runsOf,
 } from "../../stream/content.ts";
 import { CHUNK_SIZE } from "../../write/chunker.ts";
-import { isTired, rest } from "../../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import type { JobOptions, Progress } from "../progress.ts";
 import type { Found } from "../prefetch.ts";
 import { File } from "../system.ts";
@@ -167,7 +167,7 @@ export async function findExtents(
         if (last && last.offset + last.length === offset) last.length += length;
         else extents.push({ offset, length });
       }
-      if (isTired()) await rest();
+      if (isSliceOver()) await nextSlice();
       signal?.throwIfAborted();
     }
   } finally {

@@ -2,7 +2,7 @@ import { quote, TarError } from "../../../codec/error.ts";
 import { isLink, type TarMetadata } from "../../../codec/header.ts";
 import { trimSlashes } from "../../../codec/text.ts";
 import type { TarContent } from "../../stream/content.ts";
-import { isTired, rest } from "../../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { IS_WINDOWS, withoutRoot } from "../../select/safe_path.ts";
 import { isBeingWritten } from "../edit/file_sink.ts";
 import { FileBody, findExtents, type Packing } from "./file_content.ts";
@@ -100,7 +100,7 @@ class Tree {
       const batch of prefetch(this.#walk(paths), () => packing.files)
     ) {
       for (const found of batch) {
-        if (isTired()) await rest();
+        if (isSliceOver()) await nextSlice();
         this.#options.signal?.throwIfAborted();
         if (!found.entry) continue;
         let entry: TreeEntry;
