@@ -13,15 +13,15 @@
  */
 
 import process from "node:process";
-import type { Run } from "./archive.ts";
-import { parseCommand, usage } from "./command.ts";
-import { compare } from "./compare.ts";
-import { append, create } from "./create.ts";
-import { inEachDirectory, print, unpack } from "./extract.ts";
-import { help, type Mode } from "./flags.ts";
-import { inspect } from "./inspect.ts";
-import { detect, eachMember, remove } from "./list.ts";
-import { Report } from "./report.ts";
+import type { Run } from "./read/archive.ts";
+import { parseCommand, usage } from "./parse/command.ts";
+import { compare } from "./read/compare.ts";
+import { append, create } from "./write/create.ts";
+import { inEachDirectory, print, unpack } from "./read/extract.ts";
+import { help, type Mode } from "./parse/flags.ts";
+import { inspect } from "./read/inspect.ts";
+import { detect, eachMember, remove } from "./read/list.ts";
+import { Report } from "./output/report.ts";
 
 const VERSION = "0.1.0";
 

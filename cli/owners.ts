@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import process from "node:process";
-import { usage } from "./command.ts";
-import { isPermitted } from "./terminal.ts";
+import { usage } from "./parse/command.ts";
+import { isPermitted } from "./output/terminal.ts";
 
 /** Whether the command runs as root, as far as it is allowed to know. */
 export function isRoot(): boolean {

@@ -1,8 +1,8 @@
 import { statSync } from "node:fs";
 import process from "node:process";
-import type { WriteFormat, WriteOptions } from "../mod.ts";
-import { type Command, usage } from "./command.ts";
-import { program } from "./program.ts";
+import type { WriteFormat, WriteOptions } from "../../mod.ts";
+import { type Command, usage } from "../parse/command.ts";
+import { program } from "../program.ts";
 
 type Flags = Command["flags"];
 

@@ -8,10 +8,10 @@ import {
   type Stats,
 } from "node:fs";
 import { resolve } from "@std/path";
-import { type EntryType, safePath, type TarEntry } from "../mod.ts";
+import { type EntryType, safePath, type TarEntry } from "../../mod.ts";
 import type { Run } from "./archive.ts";
 import { eachMember } from "./list.ts";
-import { escape } from "./terminal.ts";
+import { escape } from "../output/terminal.ts";
 
 // deno-fmt-ignore
 const FILE_TYPES: Record<Exclude<EntryType, "hardlink">, number> = {

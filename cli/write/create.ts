@@ -7,13 +7,13 @@ import {
   type TreeEntry,
   type TreeOptions,
   updateTar,
-} from "../io/fs/mod.ts";
-import { type TarMetadata, writeTar } from "../mod.ts";
-import { archivePath, type Run } from "./archive.ts";
-import { type Command, type Operand, usage } from "./command.ts";
-import { Accounts } from "./owners.ts";
-import { excluder } from "./patterns.ts";
-import { writeOptions } from "./write_options.ts";
+} from "../../io/fs/mod.ts";
+import { type TarMetadata, writeTar } from "../../mod.ts";
+import { archivePath, type Run } from "../read/archive.ts";
+import { type Command, type Operand, usage } from "../parse/command.ts";
+import { Accounts } from "../owners.ts";
+import { excluder } from "../read/members.ts";
+import { writeOptions } from "./options.ts";
 
 /** `-c` */
 export async function create(run: Run): Promise<void> {

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import type { EntryType, TarMetadata } from "../mod.ts";
+import type { EntryType, TarMetadata } from "../../mod.ts";
 import { escape } from "./terminal.ts";
 
 // deno-fmt-ignore

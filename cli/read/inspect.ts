@@ -1,5 +1,5 @@
-import { checksum, createCodec, decodeHeader } from "../codec/mod.ts";
-import { readTar, type TarEntry, TarError } from "../mod.ts";
+import { checksum, createCodec, decodeHeader } from "../../codec/mod.ts";
+import { readTar, type TarEntry, TarError } from "../../mod.ts";
 import {
   BLOCK_SIZE,
   type Field,
@@ -11,10 +11,10 @@ import {
   USTAR,
   USTAR_MAGIC,
   V7,
-} from "../schema/mod.ts";
+} from "../../schema/mod.ts";
 import { reading, type Run } from "./archive.ts";
-import { listedName, permissions } from "./listing.ts";
-import { escape } from "./terminal.ts";
+import { listedName, permissions } from "../output/listing.ts";
+import { escape } from "../output/terminal.ts";
 
 const LAYOUTS: Record<string, Layout> = {
   v7: V7,

@@ -1,12 +1,12 @@
 import { createReadStream, statSync } from "node:fs";
 import { isatty } from "node:tty";
-import { bzip2, xz } from "../io/compression/mod.ts";
-import { fileSource } from "../io/fs/mod.ts";
-import type { ReadOptions, TarSource } from "../mod.ts";
-import { type Command, usage } from "./command.ts";
-import { program } from "./program.ts";
-import type { Report } from "./report.ts";
-import { standardInput } from "./terminal.ts";
+import { bzip2, xz } from "../../io/compression/mod.ts";
+import { fileSource } from "../../io/fs/mod.ts";
+import type { ReadOptions, TarSource } from "../../mod.ts";
+import { type Command, usage } from "../parse/command.ts";
+import { program } from "../program.ts";
+import type { Report } from "../output/report.ts";
+import { standardInput } from "../output/terminal.ts";
 
 /** One run of the command: what was asked, where to say things, when to stop. */
 export interface Run {

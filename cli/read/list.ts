@@ -1,7 +1,7 @@
-import { deleteFromTar } from "../io/fs/mod.ts";
-import { detectTar, readTar, type TarEntry } from "../mod.ts";
+import { deleteFromTar } from "../../io/fs/mod.ts";
+import { detectTar, readTar, type TarEntry } from "../../mod.ts";
 import { archivePath, reading, type Run } from "./archive.ts";
-import { Chooser } from "./patterns.ts";
+import { Chooser } from "./members.ts";
 
 /** Names each chosen member, and hands it to `visit`. */
 export async function eachMember(

@@ -1,5 +1,5 @@
-import type { Command, Operand } from "./command.ts";
-import type { Report } from "./report.ts";
+import type { Command, Operand } from "../parse/command.ts";
+import type { Report } from "../output/report.ts";
 
 const CLASSES: Record<string, string> = {
   alpha: "a-zA-Z",

@@ -1,12 +1,12 @@
 import { realpathSync, statSync } from "node:fs";
 import { parse, resolve } from "@std/path";
-import { extract, type ExtractOptions } from "../io/fs/mod.ts";
-import type { TarMetadata } from "../mod.ts";
+import { extract, type ExtractOptions } from "../../io/fs/mod.ts";
+import type { TarMetadata } from "../../mod.ts";
 import { isUrl, reading, type Run } from "./archive.ts";
-import { type Command, usage } from "./command.ts";
+import { type Command, usage } from "../parse/command.ts";
 import { eachMember } from "./list.ts";
-import { Accounts, isRoot } from "./owners.ts";
-import { Chooser } from "./patterns.ts";
+import { Accounts, isRoot } from "../owners.ts";
+import { Chooser } from "./members.ts";
 
 /** Runs a mode once for each directory that `-C` gave to some of the names. */
 export async function inEachDirectory(

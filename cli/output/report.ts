@@ -1,5 +1,5 @@
-import type { TarMetadata, TarWarning } from "../mod.ts";
-import type { Command } from "./command.ts";
+import type { TarMetadata, TarWarning } from "../../mod.ts";
+import type { Command } from "../parse/command.ts";
 import { jsonLine, listedName, LongListing } from "./listing.ts";
 import { ProgressBar } from "./progress_bar.ts";
 import { escape, humanSize, oneLine, Outlet } from "./terminal.ts";

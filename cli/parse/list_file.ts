@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { toArrayBuffer } from "@std/streams";
-import { escape, standardInput } from "./terminal.ts";
+import { escape, standardInput } from "../output/terminal.ts";
 
 /** Reads the names in a `-T` or `-X` file, however an editor saved it. */
 export async function readList(
