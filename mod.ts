@@ -24,8 +24,10 @@ export {
   openTar,
   type TarArchive,
 } from "./io/archive/open_tar.ts";
-export { buildTar, type TarInputs, writeTar } from "./io/write/write_tar.ts";
-export { TarStream, UntarStream } from "./io/write/tar_stream.ts";
+export { writeTar } from "./io/write/write_tar.ts";
+export { buildTar } from "./io/write/build_tar.ts";
+export { TarStream } from "./io/write/tar_stream.ts";
+export { UntarStream } from "./io/read/untar_stream.ts";
 export { safePath, type SafePathOptions } from "./io/select/safe_path.ts";
 export { TarError, type TarErrorCode, type TarWarning } from "./codec/error.ts";
 
@@ -44,7 +46,8 @@ export type { HttpOptions } from "./io/source/http.ts";
 export type { TarIndex } from "./io/archive/saved_index.ts";
 export type { Compression } from "./io/compression/compression.ts";
 export type { TarContent } from "./io/stream/content.ts";
-export type { TarBody, TarInput, WriteOptions } from "./io/write/input.ts";
+export type { TarBody } from "./io/write/body_source.ts";
+export type { TarInput, TarInputs, WriteOptions } from "./io/write/input.ts";
 export type { OpenFile, RangeSource } from "./io/source/ranges.ts";
 export type { ReadOptions, TarEntry } from "./io/read/reader.ts";
 export type { TarSource } from "./io/source/source.ts";

@@ -26,6 +26,7 @@ import {
   unknownEncoding,
 } from "./sparse.ts";
 import { ENTRY_TYPES, TraitsReader } from "./traits.ts";
+import { decodeMark } from "./unfinished.ts";
 import {
   badChecksum,
   CODECS,
@@ -162,7 +163,7 @@ export class Decoder<H extends object = object> {
   /** Notes a sound header, and gives its offset. */
   #arrive(block: Uint8Array): number {
     const offset = this.position - BLOCK_SIZE;
-    this.#options.onHeader?.(block, offset);
+    this.#options.onHeader?.(block.slice(), offset);
     this.budget.reach(offset);
     this.#doubtful = 0;
     return offset;
@@ -273,7 +274,7 @@ export class Decoder<H extends object = object> {
           return undefined;
         }
         if (isWhole && zeros === 0 && this.#skipDoubtful(offset)) continue;
-        if (isWhole) this.#options.onHeader?.(block, offset);
+        if (isWhole) this.#options.onHeader?.(block.slice(), offset);
         if (offset === 0) throw diagnose(block);
         throw isWhole ? badChecksum(offset) : truncated(this.position);
       }
@@ -288,6 +289,13 @@ export class Decoder<H extends object = object> {
       if (zeros >= END_MARKER_SIZE && !this.#options.ignoreZeros) {
         return undefined;
       }
+    }
+    if (zeros > 0 && decodeMark(block) !== undefined) {
+      const offset = this.position - BLOCK_SIZE;
+      const message =
+        `Ignoring what an unfinished append left at byte ${offset}`;
+      this.#options.onWarning?.({ code: "ignored-data", message, offset });
+      return undefined;
     }
     // Global records belong to the archive that has just ended.
     if (zeros >= END_MARKER_SIZE) this.globals = undefined;

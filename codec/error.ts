@@ -56,7 +56,9 @@ export interface TarWarning {
     | "missing-end-marker"
     | "unknown-type"
     | "ignored-data"
+    | "unfinished-source"
     | "renamed"
+    | "changed"
     | "skipped";
   /** A sentence for people. */
   message: string;

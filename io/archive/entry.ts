@@ -1,18 +1,17 @@
 import type { Decoder, Member } from "../../codec/decoder.ts";
-import { overLimit } from "../../codec/limits.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
-import type { Bytes } from "../stream/bytes.ts";
+import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import {
   Content,
-  join,
+  PARENT,
   type Run,
   RUNS,
-  runsOf,
   type TarContent,
 } from "../stream/content.ts";
 import type { TarEntry } from "../read/reader.ts";
 import type { ReadAhead } from "../source/read_ahead.ts";
 import { refuseIndex } from "./saved_index.ts";
+import { Slice, type Stored } from "./slice.ts";
 
 /** An entry whose content can be read again, concurrently and in part. */
 export interface ArchiveEntry extends TarEntry {
@@ -23,6 +22,7 @@ export interface ArchiveEntry extends TarEntry {
 /** What an entry needs in order to be read. */
 export interface Location extends Member {
   source: ReadAhead;
+  parent: Stored["parent"];
   decoder: Decoder;
   /** The headers as an index has them, until the archive confirms them. */
   unconfirmed: Bytes | undefined;
@@ -31,7 +31,11 @@ export interface Location extends Member {
 /** The most that one read asks for. */
 const MAX_READ = 2 ** 22;
 
-async function read(at: Location, offset: number, max: number): Promise<Bytes> {
+async function read(
+  at: Location,
+  offset: number,
+  max: number,
+): Promise<Borrowed> {
   const { source, start, unconfirmed: expected } = at;
   const length = Math.min(max, MAX_READ);
   if (expected) {
@@ -47,32 +51,6 @@ async function read(at: Location, offset: number, max: number): Promise<Bytes> {
   return source.read(start + offset, length);
 }
 
-class Slice extends Content {
-  readonly #at: Location;
-  readonly #start: number;
-
-  constructor(at: Location, start: number, end: number) {
-    super();
-    this.#at = at;
-    this.#start = start;
-    this.size = Math.max(0, end - start);
-  }
-
-  [RUNS](): AsyncIterable<Run> {
-    const range: [number, number] = [this.#start, this.#start + this.size];
-    const at = this.#at;
-    return runsOf(at.header.sparse, range, (from, max) => read(at, from, max));
-  }
-
-  async bytes(): Promise<Bytes> {
-    const { decoder: { budget: { limits } }, header } = this.#at;
-    if (this.size > limits.bufferSize) {
-      throw overLimit(limits, "bufferSize", header);
-    }
-    return await join(this[RUNS](), this.size);
-  }
-}
-
 /** Gives an entry its place, once the decoder has found it. */
 export const LOCATE: unique symbol = Symbol("locate");
 
@@ -86,7 +64,7 @@ export class SeekableEntry extends Content {
     this.#at = at;
   }
 
-  /** Holds an indexed entry against the archive, if no read of it ever will. */
+  /** Checks that the index's header matches the archive's, if no read ever will. */
   async [CONFIRM](): Promise<void> {
     if (this.#at.stored === 0) await read(this.#at, 0, 0);
   }
@@ -96,11 +74,18 @@ export class SeekableEntry extends Content {
     const clamp = (bound: number): number =>
       bound < 0 ? Math.max(size + bound, 0) : Math.min(bound, size);
     const [from, to] = [start, end].map((bound) => Math.trunc(bound) || 0);
-    return new Slice(this.#at, clamp(from), clamp(to));
+    const at = this.#at;
+    const { header, parent } = at;
+    const stored = { header, parent, read: read.bind(null, at) };
+    return new Slice(stored, clamp(from), clamp(to));
   }
 
   [RUNS](): AsyncIterable<Run> {
     return this.slice()[RUNS]();
+  }
+
+  [PARENT](): Stored["parent"] {
+    return this.#at.parent;
   }
 
   bytes(): Promise<Bytes> {

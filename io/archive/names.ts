@@ -1,17 +1,12 @@
 import type { TarHeader } from "../../codec/header.ts";
-import { components } from "../select/safe_path.ts";
+import {
+  components,
+  MAX_LINKS,
+  MAX_TARGET,
+  normalName,
+} from "../../codec/path.ts";
 
-/** More links than this along one path are taken for a loop. */
-export const MAX_LINKS = 64;
-
-/** No system takes a longer target, and following one would take long. */
-export const MAX_TARGET = 2 ** 15;
 const MAX_DEPTH = 1024;
-
-/** One spelling for `a`, `./a` and `/a/`. */
-export function normalName(path: string): string {
-  return components(path).join("/");
-}
 
 /** Finds entries by name, and follows links among them. */
 export class Names<E extends TarHeader> {
@@ -53,9 +48,7 @@ export class Names<E extends TarHeader> {
         ++links > MAX_LINKS
       ) {
         return undefined;
-      } else {for (const part of components(entry.linkPath).reverse()) {
-          ahead.push(part);
-        }}
+      } else ahead.push(...components(entry.linkPath).reverse());
     }
     const entry = this.#at(behind);
     return entry?.type === "hardlink" ? undefined : entry;

@@ -1,11 +1,13 @@
-import type { ParseOptions } from "../../codec/decoder.ts";
+import { Decoder, type ParseOptions } from "../../codec/decoder.ts";
 import { TarError } from "../../codec/error.ts";
 import { isCount } from "../../codec/number.ts";
 import { type OpenFile, type RangeSource, toRanges } from "../source/ranges.ts";
-import { type ArchiveEntry, CONFIRM, SeekableEntry } from "./entry.ts";
+import { type ArchiveEntry, CONFIRM, LOCATE, SeekableEntry } from "./entry.ts";
 import { type HttpOptions, httpSource } from "../source/http.ts";
 import { Names } from "./names.ts";
-import { ReadAhead } from "../source/read_ahead.ts";
+import { ReadAhead, readInOrder } from "../source/read_ahead.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import { type Borrowed, type Bytes, concat } from "../stream/bytes.ts";
 import {
   checkIndex,
   createIndex,
@@ -58,19 +60,44 @@ export async function openTar(
   const { index, signal } = options;
   const remote = source instanceof URL && await httpSource(source, options);
   const bytes = new ReadAhead(remote || requireRanges(source), signal);
-  // A recording stops where its scan did, so it is always read to its end.
-  const { entries, scanned, decoder } = index === undefined
-    ? await scan(bytes, options)
-    : await replay(
-      index,
-      (read) => scan(bytes, { ...options, ignoreZeros: true }, read),
-    );
+  const decoder = new Decoder(
+    // A recording stops where its scan did, so it is always read to its end.
+    index === undefined ? options : { ...options, ignoreZeros: true },
+    () => new SeekableEntry(),
+  );
+  const parent = { limits: decoder.budget.limits, signal };
+  const entries: ArchiveEntry[] = [];
+  const names = new Names<ArchiveEntry>();
+  const scanned: Bytes[] = [];
+  const collect = async (input: ByteReader): Promise<void> => {
+    let first = 0;
+    const onRead = (read: Borrowed): void => void scanned.push(read.slice());
+    const isRecording = index !== undefined;
+    for await (const member of scan(input, decoder, { onRead, isRecording })) {
+      signal?.throwIfAborted();
+      const { header, start } = member;
+      const unconfirmed = index &&
+        concat(scanned.slice(first)).subarray(header.offset - start);
+      first = scanned.length;
+      const block = member.block.slice();
+      header[LOCATE]({
+        ...member,
+        block,
+        source: bytes,
+        parent,
+        decoder,
+        unconfirmed,
+      });
+      entries.push(header);
+      names.add(header);
+    }
+  };
+  if (index === undefined) await collect(readInOrder(bytes));
+  else await replay(index, collect);
   const etag = remote ? remote.etag : undefined;
   const subject = { source: bytes, etag, end: decoder.end };
   if (index) await checkIndex(index, subject);
 
-  const names = new Names<ArchiveEntry>();
-  for (const entry of entries) names.add(entry);
   return {
     [Symbol.iterator]: () => entries.values(),
     async get(path, { follow = false } = {}) {

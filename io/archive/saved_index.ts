@@ -2,10 +2,12 @@
 // decoder over that, so it gives the same entries as a scan.
 
 import { TarError } from "../../codec/error.ts";
+import { resolveLimits } from "../../codec/limits.ts";
 import { fromBase64 } from "../../codec/xattrs.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Bytes } from "../stream/bytes.ts";
 import { crc32 } from "../compression/crc32.ts";
+import { members } from "../compression/framing.ts";
 import { gzip } from "../compression/gzip/gzip.ts";
 import type { ReadAhead } from "../source/read_ahead.ts";
 
@@ -64,9 +66,7 @@ export async function createIndex(
 /** Runs a scan over the bytes that an index recorded. */
 export async function replay<T>(
   index: TarIndex,
-  scan: (
-    read: (offset: number, length: number) => Promise<Bytes>,
-  ) => Promise<T>,
+  scan: (recording: ByteReader) => Promise<T>,
 ): Promise<T> {
   if (typeof index?.version === "number" && index.version !== VERSION) {
     const found =
@@ -77,9 +77,11 @@ export async function replay<T>(
     typeof index.headers === "string";
   const packed = isWhole && fromBase64(index.headers);
   if (!packed || !gzip.detect(packed)) throw refuseIndex("is damaged");
-  const input = new ByteReader(gzip.decompress(new ByteReader([packed])));
+  const input = new ByteReader(
+    members(gzip, new ByteReader([packed]), { limits: resolveLimits() }),
+  );
   try {
-    return await scan(async (_, length) => (await input.read(length)).slice());
+    return await scan(input);
   } catch (cause) {
     const isDamage = input.failure ||
       (cause instanceof TarError && cause.code !== "limit");

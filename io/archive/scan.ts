@@ -1,59 +1,44 @@
 import { BLOCK_SIZE } from "../../schema/layout.ts";
-import { Decoder, type ParseOptions } from "../../codec/decoder.ts";
+import type { Decoder, Member } from "../../codec/decoder.ts";
 import { TarError, truncated } from "../../codec/error.ts";
-import { type Bytes, concat } from "../stream/bytes.ts";
 import { compressionName } from "../compression/decompress.ts";
-import { type ArchiveEntry, LOCATE, SeekableEntry } from "./entry.ts";
-import type { ReadAhead } from "../source/read_ahead.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import type { Borrowed } from "../stream/bytes.ts";
 
-/** What a scan of an archive's headers finds. */
-export interface Scan {
-  entries: ArchiveEntry[];
-  /** Where each entry's last block ends. */
-  ends: number[];
-  /** Every byte that the decoder was given, in order. */
-  scanned: Bytes[];
-  decoder: Decoder;
+interface ScanOptions {
+  /** Sees all that the decoder is given. */
+  onRead?(bytes: Borrowed): void;
+  /** Whether the input is such bytes, back to back, and not the archive. */
+  isRecording?: boolean;
 }
 
-/** Drives the decoder from header to header, or over an index's `recording`. */
-export async function scan(
-  source: ReadAhead,
-  options: ParseOptions,
-  recording?: (offset: number, length: number) => Promise<Bytes>,
-): Promise<Scan> {
-  if (!recording) refuseCompressed(await source.read(0, BLOCK_SIZE));
-  const read = recording ?? source.read.bind(source);
-  const decoder = new Decoder(options, () => new SeekableEntry());
-  const found: Scan = { entries: [], ends: [], scanned: [], decoder };
-  for (let first = 0; decoder.wanted > 0;) {
-    const offset = Math.min(
-      decoder.position,
-      recording ? Infinity : source.size,
+/** Drives the decoder from header to header. It keeps nothing. */
+export async function* scan<H extends object>(
+  input: ByteReader,
+  decoder: Decoder<H>,
+  { onRead, isRecording }: ScanOptions = {},
+): AsyncGenerator<Member<H>> {
+  const compression = compressionName(await input.peek(BLOCK_SIZE));
+  if (compression) {
+    throw new TarError(
+      "not-seekable",
+      `Cannot seek in the archive: it is compressed with ${compression}; decompress it first, or read it in order with readTar`,
     );
-    const bytes = await read(offset, decoder.wanted);
-    found.scanned.push(bytes);
+  }
+  const { size = Infinity } = input.supply;
+  while (decoder.wanted > 0) {
+    const { position, wanted } = decoder;
+    const gap = isRecording ? 0 : position - input.position;
+    if (gap <= input.buffered) input.advance(gap);
+    else await input.skipTo(position);
+    const offset = isRecording ? position : input.position;
+    const bytes = wanted <= input.buffered
+      ? input.take(wanted)
+      : await input.read(wanted);
+    onRead?.(bytes);
     const member = decoder.push(bytes, offset);
     if (!member) continue;
-    const { header, start } = member;
-    if (!recording && decoder.end > source.size) {
-      throw truncated(source.size, header.path);
-    }
-    const unconfirmed = recording &&
-      concat(found.scanned.slice(first)).subarray(header.offset - start);
-    first = found.scanned.length;
-    header[LOCATE]({ ...member, source, decoder, unconfirmed });
-    found.entries.push(header);
-    found.ends.push(decoder.end);
+    if (decoder.end > size) throw truncated(size, member.header.path);
+    yield member;
   }
-  return found;
-}
-
-function refuseCompressed(head: Bytes): void {
-  const name = compressionName(head);
-  if (!name) return;
-  throw new TarError(
-    "not-seekable",
-    `Cannot seek in the archive: it is compressed with ${name}; decompress it first, or read it in order with readTar`,
-  );
 }

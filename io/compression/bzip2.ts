@@ -1,8 +1,7 @@
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Bytes, EMPTY } from "../stream/bytes.ts";
-import { CHUNK_SIZE } from "../write/chunker.ts";
 import type { Compression } from "./compression.ts";
-import { cutOff, damaged, DETECT, members } from "./framing.ts";
+import { cutOff, damaged, DETECT, plugin } from "./framing.ts";
 
 /** seek-bzip's decoder, with the internals that its pinned version has. */
 interface Bunzip {
@@ -12,6 +11,8 @@ interface Bunzip {
   _read_bunzip(): void;
 }
 type BunzipClass = new (input: Window, output: Spill) => Bunzip;
+
+const CHUNK_SIZE = 2 ** 16;
 
 /** No block takes more: 900,000 symbols of 20 bits, and their tables. */
 const MAX_BLOCK = 2_300_000;
@@ -95,8 +96,8 @@ async function* member(input: ByteReader): AsyncGenerator<Bytes> {
  * }
  * ```
  */
-export const bzip2: Compression = {
+export const bzip2: Compression = plugin({
   name: "bzip2",
   detect: DETECT.bzip2,
-  decompress: (input) => members(input, bzip2, member),
-};
+  member,
+});

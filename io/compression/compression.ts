@@ -1,8 +1,11 @@
-import type { Bytes } from "../stream/bytes.ts";
+import type { Limits } from "../../codec/limits.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import type { Borrowed, Bytes } from "../stream/bytes.ts";
 
 /**
  * A kind of compression, as a plug-in. Give it to a reader among `plugins`, or
- * to a writer as `compression`.
+ * to a writer as `compression`. It may keep the chunks that it is given, and
+ * refill the buffer of those that it gives.
  */
 export interface Compression {
   /** Its name, for messages and for `detectTar`. */
@@ -18,11 +21,45 @@ export interface Compression {
   ): AsyncIterable<Uint8Array>;
 }
 
-/** A compression of the core, which `parseTar` and `buildTar` can use too. */
-export interface BuiltIn extends Required<Compression> {
+/** What a decoder is given beside its input. */
+export interface Decoding {
+  readonly limits: Required<Limits>;
+  /** Set while a member is under way, and so its checksum is still to come. */
+  isInMember?: boolean;
+  /**
+   * Hears of a place where decoding can start alone, once all the output before
+   * it has been yielded. `offset` is the position to read from, and `state` is
+   * what {@link Format.resume} needs.
+   */
+  checkpoint?(offset: number, state: Uint8Array): void;
+}
+
+/** A kind of compression that Tartan decodes itself: a row of members. */
+export interface Format {
+  readonly name: string;
+  detect(head: Uint8Array): boolean;
+  /** Decodes one member, and leaves the input just after it. */
+  member(input: ByteReader, decoding: Decoding): AsyncIterable<Borrowed>;
+  /** Like `member`, from a checkpoint. `state` may come from a damaged index. */
+  resume?(
+    input: ByteReader,
+    state: Uint8Array,
+    decoding: Decoding,
+  ): AsyncIterable<Borrowed>;
+}
+
+/** A format of the core, which can be written and, in memory, used synchronously. */
+export interface BuiltIn extends Format {
   /** The least and the greatest level. */
   readonly levels: readonly [number, number];
   /** Decompresses the first member of `bytes`, and says how long it was. */
-  decompressSync(bytes: Bytes, max: number): { data: Bytes; used: number };
-  compressSync(bytes: Bytes, level?: number): Bytes;
+  decompressSync(
+    bytes: Borrowed,
+    max: number,
+  ): { data: Borrowed; used: number };
+  compress(
+    input: AsyncIterable<Borrowed>,
+    level?: number,
+  ): AsyncIterable<Borrowed>;
+  compressSync(bytes: Borrowed, level?: number): Bytes;
 }

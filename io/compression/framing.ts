@@ -2,10 +2,11 @@
 
 import { TarError } from "../../codec/error.ts";
 import { signature } from "../../codec/identify.ts";
+import { resolveLimits } from "../../codec/limits.ts";
 import type { Steps } from "../../codec/sparse.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
-import type { Bytes } from "../stream/bytes.ts";
-import type { Compression } from "./compression.ts";
+import { type Borrowed, type Bytes, copies } from "../stream/bytes.ts";
+import type { Compression, Decoding, Format } from "./compression.ts";
 
 /** How each compression starts. */
 // deno-lint-ignore no-control-regex
@@ -50,18 +51,43 @@ export class TrailingBytes extends TarError {
 
 /** Decompresses member after member, over any zeros between and after them. */
 export async function* members(
-  source: AsyncIterable<Uint8Array>,
-  { name, detect }: Pick<Compression, "name" | "detect">,
-  member: (input: ByteReader) => AsyncIterable<Uint8Array>,
-): AsyncGenerator<Uint8Array> {
-  const input = new ByteReader(source);
+  format: Format,
+  input: ByteReader,
+  decoding: Decoding,
+): AsyncGenerator<Borrowed> {
   for (let bytes; (bytes = await input.some()).length > 0;) {
     const start = bytes.findIndex((byte) => byte !== 0);
     if (start < 0) continue;
     input.advance(start - bytes.length);
-    if (!detect(await input.peek(MAGIC_SIZE))) throw new TrailingBytes(name);
-    yield* member(input);
+    if (!format.detect(await input.peek(MAGIC_SIZE))) {
+      throw new TrailingBytes(format.name);
+    }
+    decoding.isInMember = true;
+    yield* format.member(input, decoding);
+    decoding.isInMember = false;
   }
+}
+
+/** The key under which a plug-in of ours has its format. */
+export const FORMAT: unique symbol = Symbol("format");
+
+/** A format as a public plug-in. */
+export function plugin(format: Format): Compression {
+  const { name, detect } = format;
+  async function* decompress(
+    chunks: AsyncIterable<Uint8Array>,
+  ): AsyncGenerator<Bytes> {
+    const input = new ByteReader(chunks);
+    try {
+      yield* copies(members(format, input, { limits: resolveLimits() }));
+    } finally {
+      await input.close();
+    }
+  }
+  // Not enumerable, so that a copy with a `decompress` of its own is obeyed.
+  return Object.defineProperty({ name, detect, decompress }, FORMAT, {
+    value: format,
+  });
 }
 
 /** Runs a parser of framing over input, and gives the bytes that it takes. */
@@ -69,7 +95,7 @@ export async function* pieces(
   steps: Steps<void>,
   input: ByteReader,
   name: string,
-): AsyncGenerator<Bytes> {
+): AsyncGenerator<Borrowed> {
   for (let step = steps.next(); !step.done;) {
     const bytes = await input.read(step.value);
     if (bytes.length < step.value) throw cutOff(name);
@@ -81,7 +107,7 @@ export async function* pieces(
 /** Runs a parser of framing over bytes in memory, and counts those it takes. */
 export function measure(
   steps: Steps<void>,
-  bytes: Bytes,
+  bytes: Borrowed,
   name: string,
 ): number {
   let at = 0;
@@ -100,13 +126,10 @@ export function littleEndian(bytes: Uint8Array): number {
 /** How much a compressor is given at once. */
 export const BLOCK = 2 ** 20;
 
-/**
- * Cuts input into fixed blocks, so that output never depends on chunking. They
- * share one buffer: each is valid until the next is asked for.
- */
+/** Cuts input into fixed blocks, so that output never depends on chunking. */
 export async function* blocks(
-  source: AsyncIterable<Uint8Array>,
-): AsyncGenerator<Bytes> {
+  source: AsyncIterable<Borrowed>,
+): AsyncGenerator<Borrowed> {
   const block = new Uint8Array(BLOCK);
   let used = 0;
   for await (let chunk of source) {

@@ -65,7 +65,7 @@ export const xz: Compression = {
   detect: DETECT.xz,
   async *decompress(source) {
     // The package takes an empty chunk for the end, and a reader gives none.
-    const output = await open(toStream(new ByteReader(source)));
+    const output = await open(toStream(source));
     try {
       yield* output;
     } catch (error) {

@@ -2,7 +2,7 @@
 // that the core loads in a browser.
 
 import { TarError } from "../../codec/error.ts";
-import { type Bytes, free, toBytes } from "../stream/bytes.ts";
+import { type Borrowed, toBytes } from "../stream/bytes.ts";
 import { ignore } from "../stream/feed.ts";
 
 interface Options {
@@ -60,14 +60,18 @@ export function requireZlib(): Zlib {
 /** The size of the chunks that zlib gives. */
 export const chunkSize = 2 ** 18;
 
-/** Frees a chunk's buffer if the chunk ends it, since zlib has then moved on. */
-export function release(chunk: Uint8Array): void {
-  const end = chunk.byteOffset + chunk.length;
-  if (end === chunkSize && chunk.buffer.byteLength === chunkSize) free(chunk);
+/**
+ * Frees a buffer once zlib has filled it and its last chunk has been used. The
+ * next one then gets the same memory, which costs far less than fresh memory.
+ */
+function free({ buffer, byteOffset, length }: Borrowed): void {
+  if (byteOffset + length < chunkSize || buffer.byteLength > chunkSize) return;
+  // Node 20 has no `transfer`, and leaves it to the collector.
+  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }
 
 /** Drives a zlib stream, and takes its output only as fast as it is wanted. */
-export class Engine {
+export class ZlibStream {
   readonly #stream: Transform;
   #failure: { error: unknown } | undefined;
   #wake: () => void = ignore;
@@ -85,12 +89,12 @@ export class Engine {
   }
 
   /** Gives the output that these bytes lead to. */
-  push(bytes: Uint8Array): AsyncGenerator<Bytes> {
+  push(bytes: Uint8Array): AsyncGenerator<Borrowed> {
     return this.#until((done) => this.#stream.write(bytes, done));
   }
 
   /** Gives the rest of the output. */
-  end(): AsyncGenerator<Bytes> {
+  end(): AsyncGenerator<Borrowed> {
     return this.#until((done) => {
       this.#stream.on("end", done);
       this.#stream.end();
@@ -108,7 +112,7 @@ export class Engine {
 
   async *#until(
     start: (done: (error?: unknown) => void) => void,
-  ): AsyncGenerator<Bytes> {
+  ): AsyncGenerator<Borrowed> {
     let isDone = false;
     start((error) => {
       isDone = true;
@@ -122,8 +126,10 @@ export class Engine {
       const size = Math.min(this.#stream.readableLength, room);
       const chunk = this.#stream.read(size || undefined);
       this.#given += chunk?.length ?? 0;
-      if (chunk) yield toBytes(chunk);
-      else if (isDone) return;
+      if (chunk) {
+        yield toBytes(chunk);
+        free(chunk);
+      } else if (isDone) return;
       else await new Promise<void>((resolve) => this.#wake = resolve);
     }
   }

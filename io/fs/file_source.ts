@@ -1,7 +1,12 @@
 import { quote, TarError } from "../../codec/error.ts";
-import type { Chunks } from "../stream/byte_reader.ts";
-import { RangeChunks, type RangeSource } from "../source/ranges.ts";
-import { File, readSpecial, type Stat, stat, typeOf } from "./system.ts";
+import type { RangeSource } from "../source/ranges.ts";
+import { readInOrder } from "../source/read_ahead.ts";
+import { ByteReader } from "../stream/byte_reader.ts";
+import type { Borrowed } from "../stream/bytes.ts";
+import { File } from "./file.ts";
+import { absolute } from "./paths.ts";
+import { nodeFs } from "./runtime.ts";
+import { fileType, ioError, isUnchanged, stat } from "./system.ts";
 
 /**
  * A file's path as a source for `openTar`, `readTar` or `detectTar`. It holds
@@ -20,18 +25,16 @@ import { File, readSpecial, type Stat, stat, typeOf } from "./system.ts";
  */
 export function fileSource(path: string): RangeSource {
   const first = stat(path);
-  if (typeOf(first) !== "file") {
+  if (fileType(first) !== "file") {
     const message = `Cannot seek in ${quote(path)}: it is not a regular file`;
     throw new TarError("not-seekable", message, { path });
   }
+  const full = absolute(path);
   const read = (offset: number, length: number): Uint8Array => {
-    const file = new File(path, "r");
+    const file = new File(full, "r");
     try {
-      if (!isSame(first, file.stat())) {
-        const message = `Cannot read ${
-          quote(path)
-        }: it has changed; open it again`;
-        throw new TarError("io", message, { path });
+      if (!isUnchanged(first, file.stat())) {
+        throw ioError("read", path, "it has changed; open it again");
       }
       const bytes = new Uint8Array(length);
       return bytes.subarray(0, file.read(bytes, offset));
@@ -46,22 +49,32 @@ export function fileSource(path: string): RangeSource {
   };
 }
 
-function isSame(a: Stat, b: Stat): boolean {
-  return a.ino === b.ino && a.size === b.size && +a.mtime === +b.mtime;
-}
-
-/** The chunks of any file. With `reuse`, each is valid only until the next. */
-export function fileChunks(path: string, reuse: boolean): Chunks {
-  const found = stat(path);
-  if (typeOf(found) !== "file") return readSpecial(path);
-  let file: File | undefined;
+/** Reads a regular file from its start, through one buffer. */
+export function readFile(file: File, close?: () => void): ByteReader {
   // Fresh memory costs more than the read does.
   let buffer = new Uint8Array();
-  const read = (offset: number, length: number): Promise<Uint8Array> => {
-    if (!reuse || length > buffer.length) buffer = new Uint8Array(length);
-    file ??= new File(path, "r");
+  const read = (offset: number, length: number): Promise<Borrowed> => {
+    if (length > buffer.length) buffer = new Uint8Array(length);
     const count = file.read(buffer.subarray(0, length), offset, 1);
     return Promise.resolve(buffer.subarray(0, count));
   };
-  return new RangeChunks({ size: found.size, read }, 0, () => file?.close());
+  const { size } = file.stat();
+  return readInOrder({ size, read }, 0, { ownership: "borrowed", close });
+}
+
+/** Reads what is at a path: a file, or a pipe or device, whose reads may block. */
+export function readPath(path: string): ByteReader {
+  if (fileType(stat(path)) === "file") {
+    const file = new File(path, "r");
+    return readFile(file, () => file.close());
+  }
+  let stream: AsyncIterable<Borrowed> & { destroy(): void } | undefined;
+  async function* chunks(): AsyncGenerator<Borrowed> {
+    try {
+      yield* stream = nodeFs().createReadStream(path);
+    } catch (cause) {
+      throw ioError("read", path, cause);
+    }
+  }
+  return new ByteReader(chunks(), { close: () => stream?.destroy() });
 }

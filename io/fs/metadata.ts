@@ -1,11 +1,11 @@
-import process from "node:process";
 import { isDevice, type TarMetadata } from "../../codec/header.ts";
 import { IS_WINDOWS } from "../select/safe_path.ts";
-import { type Stat, typeOf } from "./system.ts";
+import { builtin } from "./runtime.ts";
+import { fileType, type Stat } from "./system.ts";
 
 /** The header of something on disk, less a symlink's target. */
 export function describe(path: string, stat: Stat): TarMetadata {
-  const type = typeOf(stat)!;
+  const type = fileType(stat)!;
   // Windows has no execute bits, without which a directory cannot be entered.
   const windowsMode = type === "file" ? stat.mode & 0o644 : 0o755;
   const entry: TarMetadata = {
@@ -26,7 +26,8 @@ export function describe(path: string, stat: Stat): TarMetadata {
 }
 
 function splitDevice(rdev: number): [number, number] {
-  if (process.platform === "darwin") return [rdev >>> 24, rdev & 0xffffff];
+  const { platform } = builtin<{ platform: string }>("process");
+  if (platform === "darwin") return [rdev >>> 24, rdev & 0xffffff];
   return [(rdev >>> 8) & 0xfff, (rdev & 0xff) | ((rdev >>> 12) & 0xfff00)];
 }
 
@@ -36,4 +37,11 @@ function splitDevice(rdev: number): [number, number] {
  */
 export function identity({ dev, ino }: Stat): string | undefined {
   return Number.isSafeInteger(ino) && ino !== 0 ? `${dev}:${ino}` : undefined;
+}
+
+/** What a filter is shown of a path that cannot be looked at: nothing unusual. */
+export function standIn(path: string, type: "file" | "directory"): TarMetadata {
+  const mode = type === "file" ? 0o100644 : 0o40755;
+  const stat = { mode, size: 1, uid: 0, gid: 0, mtime: new Date() };
+  return describe(path, stat as Stat);
 }

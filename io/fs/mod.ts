@@ -16,12 +16,8 @@
 
 export { extract, extractEntry } from "./extract/extract.ts";
 export { pack, type PackOptions } from "./pack/pack.ts";
-export {
-  readTree,
-  type TreeEntry,
-  type TreeOptions,
-  type TreePath,
-} from "./pack/tree.ts";
+export { readTree } from "./pack/tree.ts";
+export type { TreeEntry, TreeOptions, TreePath } from "./pack/options.ts";
 export { type SaveOptions, saveTar } from "./edit/save.ts";
 export { type AppendOptions, appendTar, updateTar } from "./edit/append.ts";
 export { deleteFromTar } from "./edit/delete.ts";
@@ -31,5 +27,5 @@ export type {
   ExtractOptions,
   ExtractReport,
   SkipReason,
-} from "./extract/job.ts";
+} from "./extract/options.ts";
 export type { JobOptions, TarProgress } from "./progress.ts";

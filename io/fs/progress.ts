@@ -1,5 +1,6 @@
 import type { TarError, TarWarning } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
+import type { SelectOptions } from "../select/selection.ts";
 
 /** A step of extracting or packing. */
 export interface TarProgress {
@@ -21,14 +22,7 @@ export interface TarProgress {
 }
 
 /** Options that extracting and packing share. */
-export interface JobOptions {
-  /**
-   * Says whether to take an entry. `origin` is its path in the archive before
-   * `strip`, or on disk from `cwd`. Packing does not enter a refused directory.
-   */
-  filter?: (entry: TarMetadata, origin: string) => boolean;
-  /** Changes an entry that passed the filter: its path, mode, owner or time. */
-  map?: (entry: TarMetadata, origin: string) => TarMetadata;
+export interface JobOptions extends SelectOptions {
   /** Hears of each step. */
   onProgress?: (event: TarProgress) => void;
   /** Hears of what is odd but harmless. */
@@ -55,27 +49,4 @@ export class Progress {
     this.bytes += step;
     this.#listener?.({ type, entry, bytes: this.bytes, step });
   }
-}
-
-/** Calls a test, if there is one. A promise would pass for a yes. */
-export function passes<A extends unknown[]>(
-  test: ((...args: A) => boolean) | undefined,
-  ...args: A
-): boolean {
-  const result: unknown = test ? test(...args) : true;
-  if (result instanceof Promise) {
-    throw new TypeError("Cannot choose entries with an async function");
-  }
-  return Boolean(result);
-}
-
-/** Calls `map`, and makes the commonest slip in one easy to find. */
-export function mapped(
-  { map }: JobOptions,
-  entry: TarMetadata,
-  origin: string,
-): TarMetadata {
-  const result = map ? map(entry, origin) : entry;
-  if (typeof result?.path === "string") return result;
-  throw new TypeError("Cannot use what map returned: it must return the entry");
 }

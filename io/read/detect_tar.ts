@@ -1,12 +1,13 @@
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { TYPE_FLAGS as FLAG } from "../../schema/type_flags.ts";
 import { isHeader } from "../../codec/block.ts";
+import { Budget } from "../../codec/budget.ts";
 import { TarError } from "../../codec/error.ts";
 import type { TarFormat } from "../../codec/header.ts";
 import { variantOf } from "../../codec/variant.ts";
-import { Decompressor } from "../compression/decompress.ts";
+import { Decompressor } from "./decompressor.ts";
 import type { ReadOptions } from "./reader.ts";
-import { type TarSource, toChunks } from "../source/source.ts";
+import { openSource, type TarSource } from "../source/source.ts";
 
 /** What kind of archive some input is. */
 export interface Detection {
@@ -39,14 +40,14 @@ export async function detectTar(
   source: TarSource,
   options: Pick<ReadOptions, "plugins"> = {},
 ): Promise<Detection | undefined> {
-  const input = new Decompressor(toChunks(source), options.plugins);
+  const input = new Decompressor(openSource(source), new Budget());
   try {
-    const block = await (await input.open()).read(BLOCK_SIZE);
+    const block = await (await input.open(options.plugins)).read(BLOCK_SIZE);
     if (!isHeader(block)) return undefined;
     const { format, typeflag } = variantOf(block);
     return {
       format: PAX_FLAGS.includes(typeflag) ? "pax" : format,
-      compression: input.compression?.name,
+      compression: input.compression,
     };
   } catch (error) {
     const code = error instanceof TarError && error.code;

@@ -30,7 +30,7 @@ export function parseTar(
 ): ParsedEntry[] {
   const decoder = new Decoder(options, () => ({} as { body: Bytes }));
   const { limits } = decoder.budget;
-  const given = toBytes(bytes);
+  const given = toBytes(bytes) as Bytes;
   const { input, trailing } = decompressSync(given, limits);
   const entries: ParsedEntry[] = [];
   let expanded = 0;
@@ -45,7 +45,9 @@ export function parseTar(
     if (header.sparse && (expanded += header.size) > limits.bufferSize) {
       throw overLimit(limits, "bufferSize", header);
     }
-    header.body = expand(data, header);
+    header.body = header.sparse
+      ? expand(data, header.size, header.sparse)
+      : data;
     entries.push(header);
   }
   if (input !== given) {

@@ -1,10 +1,14 @@
 import { Reader, type ReadOptions, type TarEntry } from "./reader.ts";
-import { type TarSource, toChunks } from "../source/source.ts";
+import {
+  closingOnError,
+  openSource,
+  type TarSource,
+} from "../source/source.ts";
 
 /**
  * Reads the entries of an archive in order. Compression is detected from the
  * bytes. Moving on skips whatever was left unread; `break`, an error or an
- * abort cancels the source.
+ * abort cancels the source. After the last entry, a stream is read to its end.
  *
  * ```ts
  * import { readTar, writeTar } from "@tartan/tar";
@@ -20,5 +24,6 @@ export function readTar(
   source: TarSource,
   options: ReadOptions = {},
 ): AsyncIterableIterator<TarEntry> {
-  return new Reader(toChunks(source), options);
+  const input = openSource(source);
+  return closingOnError(input, () => new Reader(input, options));
 }

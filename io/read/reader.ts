@@ -7,21 +7,22 @@ import { quote, TarError, truncated } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import { overLimit } from "../../codec/limits.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
-import type { ByteReader, Chunks } from "../stream/byte_reader.ts";
-import type { Bytes } from "../stream/bytes.ts";
 import type { Compression } from "../compression/compression.ts";
-import { Decompressor } from "../compression/decompress.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import {
-  AT_HAND,
   Content,
   expand,
+  PARENT,
+  READ_NOW,
   type Run,
   RUNS,
   runsOf,
   type TarContent,
 } from "../stream/content.ts";
-import { ignore } from "../stream/feed.ts";
-import { startFresh } from "../stream/time_slice.ts";
+import { ignore, onAbort, STEP, type Step } from "../stream/feed.ts";
+import { startSlice } from "../stream/time_slice.ts";
+import { Decompressor } from "./decompressor.ts";
 
 /** Options of {@link readTar} and {@link UntarStream}. */
 export interface ReadOptions extends ParseOptions {
@@ -65,8 +66,12 @@ class StreamEntry extends Content {
     return this.#reader.runs(this);
   }
 
-  override [AT_HAND](): Bytes | undefined {
-    return this.#reader.atHand(this);
+  [PARENT](): Reader {
+    return this.#reader;
+  }
+
+  override [READ_NOW](): Borrowed | undefined {
+    return this.#reader.readNow(this);
   }
 }
 
@@ -75,13 +80,15 @@ type Result = IteratorResult<TarEntry, undefined>;
 const DONE: Result = { done: true, value: undefined };
 
 /**
- * Drives the decoder over chunks. It is written out, and not a generator, so
- * that an entry whose bytes are at hand costs one promise.
+ * Drives the decoder over a source. It is written out, and not a generator, so
+ * that an entry whose bytes are buffered costs one promise.
  */
 export class Reader implements AsyncIterableIterator<TarEntry> {
+  readonly signal: AbortSignal | undefined;
+  readonly #options: ReadOptions;
   readonly #decoder: Decoder<StreamEntry>;
   readonly #input: Decompressor;
-  readonly #signal: AbortSignal | undefined;
+  #stopListening = ignore;
   #bytes: ByteReader | undefined;
   /** The entry that may be read, and whether its reading has begun. */
   #member: Member<StreamEntry> | undefined;
@@ -91,19 +98,16 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
   #mustFinish = false;
   #outcome: { error: unknown } | "done" | undefined;
 
-  /** `isFleeting` promises that no content is used after the next step. */
-  constructor(source: Chunks, options: ReadOptions, isFleeting = false) {
+  constructor(source: ByteReader, options: ReadOptions) {
+    this.signal = options.signal;
+    this.#options = options;
     this.#decoder = new Decoder(options, () => new StreamEntry(this));
-    this.#input = new Decompressor(source, options.plugins, isFleeting);
-    this.#signal = options.signal;
-    startFresh();
-    if (this.#signal?.aborted) this.#abort();
-    else this.#signal?.addEventListener("abort", this.#abort);
-  }
-
-  /** How many bytes of the source have been used. */
-  get consumed(): number {
-    return this.#input.consumed;
+    this.#input = new Decompressor(source, this.#decoder.budget);
+    startSlice();
+    this.#stopListening = onAbort(
+      this.signal,
+      (error) => this.#close({ error }, error),
+    );
   }
 
   [Symbol.asyncIterator](): this {
@@ -111,13 +115,17 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
   }
 
   next(): Promise<Result> {
+    return Promise.resolve(this[STEP]());
+  }
+
+  [STEP](): Step<TarEntry> {
     this.#member = undefined;
-    if (this.#busy) return this.#busy.then(() => this.next());
-    if (this.#outcome === "done") return Promise.resolve(DONE);
+    if (this.#busy) return this.#busy.then(() => this[STEP]());
+    if (this.#outcome === "done") return DONE;
     if (this.#outcome) return Promise.reject(this.#outcome.error);
     try {
-      const result = this.#bytes && this.#nextAtHand(this.#bytes);
-      return result ? Promise.resolve(result) : this.#hold(this.#nextToCome());
+      const result = this.#bytes && this.#nextBuffered(this.#bytes);
+      return result ?? this.#hold(this.#nextToCome());
     } catch (error) {
       return this.#hold(Promise.reject(error));
     }
@@ -135,7 +143,7 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     return DONE;
   }
 
-  #nextAtHand(bytes: ByteReader): Result | undefined {
+  #nextBuffered(bytes: ByteReader): Result | undefined {
     const decoder = this.#decoder;
     while (decoder.wanted > 0) {
       const gap = decoder.position - bytes.position;
@@ -148,14 +156,15 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
 
   async #nextToCome(): Promise<Result> {
     const decoder = this.#decoder;
-    const bytes = this.#bytes ??= await this.#input.open();
+    const bytes = this.#bytes ??= await this.#input.open(this.#options.plugins);
     while (decoder.wanted > 0) {
       await bytes.skipTo(decoder.position);
       const offset = bytes.position;
       const member = decoder.push(await bytes.read(decoder.wanted), offset);
       if (member) return this.#present(member);
     }
-    await this.#input.verify((position) => decoder.budget.reach(position));
+    const warning = await this.#input.finish();
+    if (warning) this.#options.onWarning?.(warning);
     await this.#close("done");
     return DONE;
   }
@@ -182,18 +191,13 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     return result;
   }
 
-  readonly #abort = (): void => {
-    const error: unknown = this.#signal!.reason;
-    this.#close({ error }, error);
-  };
-
   #close(
     outcome: { error: unknown } | "done",
     reason?: unknown,
   ): Promise<void> {
     this.#outcome ??= outcome;
     this.#member = undefined;
-    this.#signal?.removeEventListener("abort", this.#abort);
+    this.#stopListening();
     return this.#input.close(reason);
   }
 
@@ -210,7 +214,7 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     const member = this.#current(entry);
     if (this.#isClaimed) throw stale(entry, "it has been read already");
     this.#isClaimed = true;
-    // The block is a view, and the source may reuse its buffer from here on.
+    // The block is borrowed, and reading the content pulls from the source.
     member.block = member.block.slice();
     return member;
   }
@@ -220,14 +224,12 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     return variantOf(block, entry.pax, this.#decoder.codecs);
   }
 
-  atHand(entry: StreamEntry): Bytes | undefined {
+  readNow(entry: StreamEntry): Borrowed | undefined {
     const member = this.#member;
     if (member?.header !== entry || this.#isClaimed || entry.sparse) return;
     if (member.stored > this.#bytes!.buffered) return;
     this.#isClaimed = true;
-    return member.stored === 0
-      ? new Uint8Array()
-      : this.#bytes!.take(member.stored);
+    return this.#bytes!.take(member.stored);
   }
 
   bytes(entry: StreamEntry): Promise<Bytes> {
@@ -236,8 +238,8 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
       if (entry.size > limits.bufferSize) {
         throw overLimit(limits, "bufferSize", entry);
       }
-      const bytes = this.atHand(entry);
-      if (bytes) return Promise.resolve(bytes);
+      const bytes = this.readNow(entry);
+      if (bytes) return Promise.resolve(this.#bytes!.keep(bytes));
       const member = this.#claim(entry);
       this.#mustFinish = true;
       return this.#hold(this.#readWhole(member));
@@ -247,9 +249,11 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
   }
 
   async #readWhole({ header, stored }: Member): Promise<Bytes> {
-    const data = await this.#bytes!.read(stored);
-    if (data.length === stored) return expand(data, header);
-    throw truncated(this.#bytes!.position, header.path);
+    const bytes = this.#bytes!;
+    const data = await bytes.read(stored);
+    if (data.length < stored) throw truncated(bytes.position, header.path);
+    const { size, sparse } = header;
+    return sparse ? expand(data, size, sparse) : bytes.keep(data);
   }
 
   async *runs(entry: StreamEntry): AsyncGenerator<Run> {
@@ -261,7 +265,7 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     });
   }
 
-  async #readSome(entry: StreamEntry, max: number): Promise<Bytes> {
+  async #readSome(entry: StreamEntry, max: number): Promise<Borrowed> {
     const data = await this.#bytes!.some(max);
     if (data.length > 0) return data;
     throw truncated(this.#bytes!.position, entry.path);

@@ -1,5 +1,6 @@
 // deno-lint-ignore-file no-control-regex
 import { quote, TarError } from "../../codec/error.ts";
+import { components } from "../../codec/path.ts";
 
 const host = globalThis as {
   Deno?: { build: { os: string } };
@@ -45,12 +46,6 @@ export function safePath(path: string, options: SafePathOptions = {}): string {
 
 /** Matches every POSIX path that {@link safePath} would change or refuse. */
 const UNUSUAL = /(^|\/)\.{0,2}(\/|$)|[\0\ufffd\ud800-\udfff]/;
-
-/** The names along a path, without empty ones and `.`. */
-export function components(path: string, windows = false): string[] {
-  return path.split(windows ? /[/\\]/ : "/")
-    .filter((part) => part !== "" && part !== ".");
-}
 
 /** Removes leading slashes and, on Windows, drives and device prefixes. */
 export function withoutRoot(path: string, windows: boolean): string {

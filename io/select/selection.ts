@@ -1,52 +1,26 @@
 import { quote, TarError } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
-import { normalName } from "../archive/names.ts";
-import { type JobOptions, mapped, passes } from "../fs/progress.ts";
+import { normalName } from "../../codec/path.ts";
 
-/** Names of members that were asked for. A directory's takes all below it. */
-export class Members {
-  readonly #wanted: Set<string>;
-  readonly #missing: Set<string>;
-
-  constructor(names: readonly string[]) {
-    if (names.includes("")) {
-      throw new TypeError("Cannot find a member by an empty name");
-    }
-    this.#wanted = new Set(names.map(normalName));
-    this.#missing = new Set(this.#wanted);
-  }
-
-  has(path: string): boolean {
-    let isWanted = false;
-    const name = normalName(path);
-    for (let end = 0; end <= name.length; end++) {
-      if (end > 0 && end < name.length && name[end] !== "/") continue;
-      if (!this.#wanted.has(name.slice(0, end))) continue;
-      this.#missing.delete(name.slice(0, end));
-      isWanted = true;
-    }
-    return isWanted;
-  }
-
-  /** Throws if a name matched nothing. */
-  checkFound(): void {
-    const missing = [...this.#missing];
-    if (missing.length === 0) return;
-    const message = `Cannot find ${
-      missing.map(quote).join(", ")
-    } in the archive`;
-    throw new TarError("io", message, { path: missing[0] });
-  }
+/** How a user chooses and changes entries. */
+export interface SelectOptions {
+  /**
+   * Says whether to take an entry. `origin` is its path in the archive before
+   * `strip`, or on disk from `cwd`. Packing does not enter a refused directory.
+   */
+  filter?: (entry: TarMetadata, origin: string) => boolean;
+  /** Changes an entry that passed the filter: its path, mode, owner or time. */
+  map?: (entry: TarMetadata, origin: string) => TarMetadata;
 }
 
 /** Applies `strip`, `filter` and `map`, in that order, and keeps hard links true. */
 export class Selection {
-  readonly #options: JobOptions;
+  readonly #options: SelectOptions;
   readonly #strip: number;
   /** Where `map` sent each path that it changed. */
   readonly #moved = new Map<string, string>();
 
-  constructor(options: JobOptions & { strip?: number }) {
+  constructor(options: SelectOptions & { strip?: number }) {
     this.#options = options;
     this.#strip = options.strip ?? 0;
     if (!Number.isInteger(this.#strip) || this.#strip < 0) {
@@ -85,4 +59,27 @@ export class Selection {
 function strip(path: string, count: number): string {
   if (count === 0) return path;
   return path.split("/").filter(Boolean).slice(count).join("/");
+}
+
+/** Calls a test, if there is one. A promise would pass for a yes. */
+export function passes<A extends unknown[]>(
+  test: ((...args: A) => boolean) | undefined,
+  ...args: A
+): boolean {
+  const result: unknown = test ? test(...args) : true;
+  if (typeof (result as PromiseLike<unknown>)?.then === "function") {
+    throw new TypeError("Cannot choose entries with an async function");
+  }
+  return Boolean(result);
+}
+
+/** Calls `map`, and makes the commonest slip in one easy to find. */
+export function mapped(
+  { map }: SelectOptions,
+  entry: TarMetadata,
+  origin: string,
+): TarMetadata {
+  const result = map ? map(entry, origin) : entry;
+  if (typeof result?.path === "string") return result;
+  throw new TypeError("Cannot use what map returned: it must return the entry");
 }

@@ -1,8 +1,9 @@
 import { messageOf, TarError } from "../../codec/error.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
-import { type Bytes, EMPTY } from "../stream/bytes.ts";
+import { type Borrowed, EMPTY } from "../stream/bytes.ts";
 import { ignore } from "../stream/feed.ts";
-import { MIN_READ, type RangeSource } from "./ranges.ts";
+import type { RangeSource } from "./ranges.ts";
+import { MIN_READ } from "./read_ahead.ts";
 import { refusal } from "./source.ts";
 
 /** How range requests are made. */
@@ -58,7 +59,7 @@ async function request(
   offset: number,
   length: number,
   { fetch = globalThis.fetch, signal, ...options }: HttpOptions,
-): Promise<Version & { bytes: Bytes }> {
+): Promise<Version & { bytes: Borrowed }> {
   const headers = new Headers(options.headers);
   headers.set("range", `bytes=${offset}-${offset + length - 1}`);
   headers.set("accept-encoding", "identity");
@@ -94,7 +95,12 @@ async function request(
     if (bytes.length > count) {
       throw notSeekable("sent more than the range it stated");
     }
-    return { size, etag, modified, bytes: bytes.subarray(0, wanted) };
+    return {
+      size,
+      etag,
+      modified,
+      bytes: body.keep(bytes).subarray(0, wanted),
+    };
   } finally {
     await body.close();
   }

@@ -1,5 +1,12 @@
-import { TarError } from "../../codec/error.ts";
-import { type Bytes, Collector, isBytes, toBytes } from "../stream/bytes.ts";
+import { messageOf, TarError } from "../../codec/error.ts";
+import {
+  type Borrowed,
+  isBlob,
+  isBytes,
+  RefillDetector,
+  toBytes,
+} from "../stream/bytes.ts";
+import { Content, type TarContent } from "../stream/content.ts";
 import { ignore } from "../stream/feed.ts";
 
 /** Bytes that can be read at any offset. */
@@ -24,24 +31,21 @@ export interface OpenFile {
   close(): void;
 }
 
-/** Views a source as ranges, if it can seek. */
-export function toRanges(source: object): RangeSource | undefined {
-  if (isBytes(source)) {
-    const bytes = toBytes(source);
-    return {
-      size: bytes.length,
-      read: (at, length) => Promise.resolve(bytes.subarray(at, at + length)),
-    };
-  }
-  if (source instanceof Blob) {
-    return {
-      size: source.size,
-      read: (at, length) =>
-        source.slice(at, at + length).arrayBuffer().then(toBytes),
-    };
-  }
-  if (isOpenFile(source)) return fileRanges(source);
-  if ("read" in source && "size" in source) return source as RangeSource;
+/** The part of Node's `FileHandle` that Tartan uses. */
+export interface NodeFile {
+  /** Its descriptor. */
+  readonly fd: number;
+  /** Says whether it is a regular file, and how large. */
+  stat(): Promise<{ isFile(): boolean; size: number }>;
+  /** Reads at a position or, with `null`, from where it stands. */
+  read(
+    buffer: Uint8Array,
+    offset: number,
+    length: number,
+    position: number | null,
+  ): Promise<{ bytesRead: number }>;
+  /** Closes it. */
+  close(): Promise<void>;
 }
 
 /** Whether a source is a `Deno.FsFile`. */
@@ -49,100 +53,101 @@ export function isOpenFile(source: object): source is OpenFile {
   return "seekSync" in source;
 }
 
-function fileRanges(file: OpenFile): RangeSource | undefined {
-  const { isFile, size } = file.statSync();
-  if (!isFile) return undefined;
-  // The file has one cursor, so reads take turns.
-  let turn: Promise<unknown> = Promise.resolve();
-  const read = async (offset: number, length: number): Promise<Bytes> => {
+/** Whether a source is a `FileHandle`. */
+export function isNodeFile(source: object): source is NodeFile {
+  return "fd" in source && "stat" in source && "read" in source;
+}
+
+/** Throws the error for a file or a Blob that the runtime failed to read. */
+export function unreadable(cause: unknown): never {
+  const message = `Cannot read the archive: ${messageOf(cause)}`;
+  throw new TarError("io", message, { cause });
+}
+
+/** Views a source as ranges, if it can seek. Reads may overlap in time. */
+export function toRanges(source: object): RangeSource | undefined {
+  if (isBytes(source)) {
+    const read = (at: number, length: number): Promise<Borrowed> =>
+      Promise.resolve(toBytes(source).subarray(at, at + length));
+    return { size: toBytes(source).length, read };
+  }
+  if (isBlob(source)) {
+    const read = (at: number, length: number): Promise<Borrowed> =>
+      source.slice(at, at + length).arrayBuffer().then(toBytes, unreadable);
+    return { size: source.size, read };
+  }
+  if (source instanceof Content && "slice" in source) {
+    const entry = source as { slice(start: number, end: number): TarContent };
+    const read = (at: number, length: number): Promise<Borrowed> =>
+      entry.slice(at, at + length).bytes();
+    return { size: source.size, read };
+  }
+  if (isOpenFile(source)) return openFileRanges(source);
+  if ("read" in source && "size" in source) {
+    return usersRanges(source as RangeSource);
+  }
+}
+
+/** Views a `FileHandle` as ranges, if it is a regular file. */
+export async function nodeFileRanges(
+  file: NodeFile,
+): Promise<RangeSource | undefined> {
+  const stat = await file.stat().catch(unreadable);
+  const read = async (at: number, length: number): Promise<Borrowed> => {
     const bytes = new Uint8Array(length);
-    file.seekSync(offset, 0);
-    return bytes.subarray(0, await file.read(bytes) ?? 0);
+    const done = await file.read(bytes, 0, length, at).catch(unreadable);
+    return bytes.subarray(0, done.bytesRead);
   };
-  return {
-    size,
-    read(offset, length) {
-      const result = turn.then(() => read(offset, length));
-      turn = result.catch(ignore);
-      return result;
-    },
+  return stat.isFile() ? { size: stat.size, read } : undefined;
+}
+
+/** Makes the calls of `read` take turns. */
+function inTurns(read: RangeSource["read"]): RangeSource["read"] {
+  let last: Promise<unknown> = Promise.resolve();
+  return (offset, length) => {
+    const result = last.then(() => read(offset, length));
+    last = result.catch(ignore);
+    return result;
   };
 }
 
-/** Reads a range whole, however the source splits it. */
-export async function readRange(
+function openFileRanges(file: OpenFile): RangeSource | undefined {
+  const { isFile, size } = file.statSync();
+  // The file has one cursor.
+  const read = inTurns(async (offset, length) => {
+    const bytes = new Uint8Array(length);
+    file.seekSync(offset, 0);
+    return bytes.subarray(0, await file.read(bytes).catch(unreadable) ?? 0);
+  });
+  return isFile ? { size, read } : undefined;
+}
+
+/** While the source may be refilling a buffer, reads take turns and are copied. */
+function usersRanges(source: RangeSource): RangeSource {
+  const detector = new RefillDetector();
+  const readWithCare = inTurns(async (offset, length) => {
+    const bytes = toBytes(await source.read(offset, length));
+    detector.add(bytes);
+    return bytes.slice(0, length);
+  });
+  return {
+    size: source.size,
+    read: (offset, length) =>
+      detector.mayRefill
+        ? readWithCare(offset, length)
+        : source.read(offset, length),
+  };
+}
+
+/** Reads one byte or more of a range that lies within the source. */
+export async function readSome(
   source: RangeSource,
   offset: number,
   length: number,
-): Promise<Bytes> {
-  let parts: Collector | undefined;
-  for (let have = 0; have < length; have = parts.length) {
-    const given = await source.read(offset + have, length - have);
-    const bytes = toBytes(given).subarray(0, length - have);
-    if (bytes.length === length) return bytes;
-    if (bytes.length === 0) {
-      throw new TarError(
-        "truncated",
-        `Cannot read byte ${
-          offset + have
-        }: the source stated a size of ${source.size}, but ends sooner`,
-        { offset: offset + have },
-      );
-    }
-    (parts ??= new Collector(length)).add(bytes);
-  }
-  return parts?.bytes ?? new Uint8Array();
-}
-
-/** The least that is read at once. */
-export const MIN_READ = 2 ** 14;
-
-/**
- * How much to read after `last` bytes and a jump of `gap`: more and more along
- * a run of small entries, and little again after skipping a large body.
- */
-export function nextReadSize(last: number, gap: number): number {
-  return gap < 0 || gap > 2 ** 16 ? MIN_READ : Math.min(2 * last, 2 ** 20);
-}
-
-/** Reads ranges in order, and seeks over what is not wanted. */
-export class RangeChunks implements AsyncIterableIterator<Uint8Array> {
-  readonly size: number;
-  readonly #source: RangeSource;
-  readonly #close: () => void;
-  #offset: number;
-  #readSize = MIN_READ / 2;
-  #gap = 0;
-
-  constructor(source: RangeSource, start = 0, close: () => void = ignore) {
-    this.#source = source;
-    this.#offset = Math.min(start, source.size);
-    this.size = source.size - this.#offset;
-    this.#close = close;
-  }
-
-  async next(): Promise<IteratorResult<Uint8Array>> {
-    this.#readSize = nextReadSize(this.#readSize, this.#gap);
-    const offset = this.#offset;
-    const length = this.seek(this.#readSize);
-    this.#gap = 0;
-    if (length === 0) return { done: true, value: undefined };
-    return { value: await readRange(this.#source, offset, length) };
-  }
-
-  seek(count: number): number {
-    count = Math.min(count, this.#source.size - this.#offset);
-    this.#offset += count;
-    this.#gap += count;
-    return count;
-  }
-
-  return(): Promise<IteratorResult<Uint8Array>> {
-    this.#close();
-    return Promise.resolve({ done: true, value: undefined });
-  }
-
-  [Symbol.asyncIterator](): this {
-    return this;
-  }
+): Promise<Borrowed> {
+  const bytes = toBytes(await source.read(offset, length)).subarray(0, length);
+  if (bytes.length > 0) return bytes;
+  const why = `the source stated a size of ${source.size}, but ends sooner`;
+  const message = `Cannot read byte ${offset}: ${why}`;
+  throw new TarError("truncated", message, { offset });
 }

@@ -1,60 +1,106 @@
-import type { Bytes } from "../stream/bytes.ts";
+// Reading ahead: more and more along a run of small entries, and little again
+// after a jump over a large body.
+
+import { ByteReader, type Supply } from "../stream/byte_reader.ts";
+import { type Borrowed, Collector, EMPTY } from "../stream/bytes.ts";
 import { abortable } from "../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
-import {
-  MIN_READ,
-  nextReadSize,
-  type RangeSource,
-  readRange,
-} from "./ranges.ts";
+import { type RangeSource, readSome } from "./ranges.ts";
+
+/** The least that is read at once. */
+export const MIN_READ = 2 ** 14;
+const MAX_READ = 2 ** 20;
+const MAX_GAP = 2 ** 16;
+
+/** How much to read after a read of `last` bytes and a jump of `gap`. */
+function readSize(last: number, gap: number): number {
+  if (gap > MAX_GAP) return MIN_READ;
+  return Math.max(MIN_READ, Math.min(2 * last, MAX_READ));
+}
+
+/** Reads ranges in order from `start`, and seeks over what is not wanted. */
+export function readInOrder(
+  source: RangeSource,
+  start = 0,
+  supply: Supply = {},
+): ByteReader {
+  const { size } = source;
+  let offset = Math.min(start, size);
+  let gap = 0;
+  async function* chunks(): AsyncGenerator<Borrowed> {
+    for (let length = 0; offset < size;) {
+      length = readSize(length, gap);
+      gap = 0;
+      const wanted = Math.min(length, size - offset);
+      const bytes = await readSome(source, offset, wanted);
+      offset += bytes.length;
+      yield bytes;
+    }
+  }
+  const seek = (count: number): number => {
+    count = Math.min(count, size - offset);
+    offset += count;
+    gap += count;
+    return count;
+  };
+  return new ByteReader(chunks(), {
+    size: size - offset,
+    ownership: "owned",
+    tail: "leave",
+    seek,
+    ...supply,
+  });
+}
 
 interface Window {
   start: number;
   end: number;
-  bytes: Promise<Bytes>;
+  bytes: Promise<Borrowed>;
 }
 
-/** Reads ahead of small reads, so that a run of them is not a request each. */
-export class ReadAhead {
+/** Reads ranges in any order, so that a run of small ones is not a request each. */
+export class ReadAhead implements RangeSource {
   readonly size: number;
+  readonly signal: AbortSignal | undefined;
   readonly #source: RangeSource;
-  readonly #signal: AbortSignal | undefined;
   #window: Window | undefined;
 
   constructor(source: RangeSource, signal?: AbortSignal) {
     this.size = source.size;
+    this.signal = signal;
     this.#source = source;
-    this.#signal = signal;
   }
 
-  /** Reads a range, or what there is of it.  */
-  async read(offset: number, length: number): Promise<Bytes> {
+  /** Reads a range whole, or what there is of it. */
+  async read(offset: number, length: number): Promise<Borrowed> {
     if (isSliceOver()) await nextSlice();
-    this.#signal?.throwIfAborted();
+    this.signal?.throwIfAborted();
     const end = Math.min(offset + length, this.size);
-    if (end <= offset) return new Uint8Array();
+    if (end <= offset) return EMPTY;
     let window = this.#window;
     if (!window || offset < window.start || end > window.end) {
-      const ahead = !window || offset < window.start ? MIN_READ : nextReadSize(
-        window.end - window.start,
-        Math.max(0, offset - window.end),
-      );
+      const ahead = !window || offset < window.start
+        ? MIN_READ
+        : readSize(window.end - window.start, offset - window.end);
       if (length > ahead) return this.#fetch(offset, end);
       const stop = Math.min(offset + ahead, this.size);
-      // A copy, since the source may use its buffer again.
-      const bytes = this.#fetch(offset, stop).then((read) => read.slice());
-      window = { start: offset, end: stop, bytes };
+      window = { start: offset, end: stop, bytes: this.#fetch(offset, stop) };
       this.#window = window;
       // A failed read may succeed when it is tried again.
       window.bytes.catch(() => this.#window = undefined);
     }
-    return (await window.bytes).slice(
-      offset - window.start,
-      end - window.start,
-    );
+    const bytes = await window.bytes;
+    return bytes.subarray(offset - window.start, end - window.start);
   }
 
-  #fetch(start: number, end: number): Promise<Bytes> {
-    return abortable(readRange(this.#source, start, end - start), this.#signal);
+  async #fetch(start: number, end: number): Promise<Borrowed> {
+    let parts: Collector | undefined;
+    for (let at = start; at < end; at = start + parts.length) {
+      const reading = readSome(this.#source, at, end - at);
+      const bytes = await abortable(reading, this.signal);
+      if (bytes.length === end - start) return bytes;
+      (parts ??= new Collector(end - start)).add(bytes);
+    }
+    return parts!.bytes;
   }
 }

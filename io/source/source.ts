@@ -1,14 +1,18 @@
 import { TarError } from "../../codec/error.ts";
-import type { Chunks } from "../stream/byte_reader.ts";
-import { isBytes, toBytes } from "../stream/bytes.ts";
+import { ByteReader, type Supply } from "../stream/byte_reader.ts";
+import { type Borrowed, isA, isBytes, toBytes } from "../stream/bytes.ts";
+import { Content, type TarContent, withoutHoles } from "../stream/content.ts";
 import { ignore } from "../stream/feed.ts";
 import {
+  isNodeFile,
   isOpenFile,
+  type NodeFile,
   type OpenFile,
-  RangeChunks,
   type RangeSource,
   toRanges,
+  unreadable,
 } from "./ranges.ts";
+import { readInOrder } from "./read_ahead.ts";
 
 /** Where an archive can be read from. Reading it consumes and closes it. */
 export type TarSource =
@@ -19,35 +23,86 @@ export type TarSource =
   | Blob
   | Response
   | Request
+  | TarContent
   | OpenFile
+  | NodeFile
   | RangeSource;
 
-/** The chunks of any source, seekable where the source is. */
-export function toChunks(source: TarSource): Chunks {
+/** Reads any source, by seeking where it can. */
+export function openSource(source: TarSource): ByteReader {
   if (typeof source !== "object" || source === null) throw notASource(source);
   if (isBytes(source)) {
-    return Object.assign([toBytes(source)], { size: source.byteLength });
+    const bytes = toBytes(source);
+    const size = bytes.length;
+    return new ByteReader([bytes], { size, ownership: "owned", tail: "leave" });
   }
-  if ("getReader" in source || Symbol.asyncIterator in source) return source;
-  if ("bodyUsed" in source) {
-    if ("ok" in source && !source.ok) return failing(source);
-    return source.body ?? [];
+  if ("getReader" in source || Symbol.asyncIterator in source) {
+    return new ByteReader(source);
   }
+  if ("bodyUsed" in source) return readBody(source);
+  if (isNodeFile(source)) return readNodeFile(source);
   const ranges = toRanges(source);
-  if (isOpenFile(source)) {
-    if (!ranges) return source.readable;
-    return new RangeChunks(ranges, source.seekSync(0, 1), () => source.close());
+  if (ranges && isOpenFile(source)) {
+    const close = (): void => source.close();
+    return readInOrder(ranges, source.seekSync(0, 1), { close });
   }
-  if (ranges) return new RangeChunks(ranges);
-  if (Symbol.iterator in source) return source as Chunks;
+  if (ranges) return readInOrder(ranges);
+  if (source instanceof Content) {
+    const { size } = source;
+    const chunks = withoutHoles(source);
+    return new ByteReader(chunks, { size, ownership: "borrowed" });
+  }
+  if ("readable" in source) return openSource(source.readable);
+  if (Symbol.iterator in source) {
+    return new ByteReader(source as Iterable<Borrowed>);
+  }
   throw notASource(source);
 }
 
-function failing(response: Response): Chunks {
-  const error = refusal(response);
-  return {
-    [Symbol.asyncIterator]: () => ({ next: () => Promise.reject(error) }),
-  };
+/** Runs `start`, and closes the input if that throws. */
+export function closingOnError<T>(
+  input: { close(reason: unknown): unknown },
+  start: () => T,
+): T {
+  try {
+    return start();
+  } catch (error) {
+    input.close(error);
+    throw error;
+  }
+}
+
+function readBody(message: Response | Request): ByteReader {
+  if ("ok" in message && !message.ok) {
+    const error = refusal(message);
+    const next = (): Promise<never> => Promise.reject(error);
+    return new ByteReader({ [Symbol.asyncIterator]: () => ({ next }) });
+  }
+  // The length of an encoded body is not that of the bytes that fetch gives.
+  const { headers } = message;
+  const isEncoded = /^(?!identity$)./.test(
+    headers?.get("content-encoding") ?? "",
+  );
+  const size = isEncoded ? 0 : Number(headers?.get("content-length"));
+  return new ByteReader(message.body ?? [], { size: size || undefined });
+}
+
+/** A `FileHandle` cannot say where it stands, so it is read on from there. */
+function readNodeFile(file: NodeFile): ByteReader {
+  const supply: Supply = { ownership: "borrowed", close: () => file.close() };
+  async function* chunks(): AsyncGenerator<Borrowed> {
+    const stat = await file.stat().catch(unreadable);
+    if (stat.isFile()) {
+      Object.assign(supply, { size: stat.size, tail: "leave" });
+    }
+    for (const buffer = new Uint8Array(2 ** 18);;) {
+      const { bytesRead } = await file.read(buffer, 0, buffer.length, null)
+        .catch(unreadable);
+      if (bytesRead === 0) return;
+      yield buffer.subarray(0, bytesRead);
+    }
+  }
+  return new ByteReader(chunks(), supply);
 }
 
 /** Cancels a response that is not the archive, and says what it is instead. */
@@ -63,9 +118,9 @@ export function refusal(response: Response): TarError {
 }
 
 function notASource(source: unknown): TypeError {
-  const hint = source instanceof Promise
+  const hint = isA(source, "Promise")
     ? "a promise; await it first"
-    : typeof source === "string" || source instanceof URL
+    : typeof source === "string" || isA(source, "URL")
     ? 'a path or URL; fetch it, or use fileSource() from "@tartan/tar/fs"'
     : `a value of type ${typeof source}; pass bytes, a stream, a Blob or a Response`;
   return new TypeError(`Cannot read from ${hint}`);

@@ -1,45 +1,83 @@
-import { type Bytes, Collector, EMPTY, toBytes } from "./bytes.ts";
+import {
+  type Borrowed,
+  type Bytes,
+  Collector,
+  EMPTY,
+  RefillDetector,
+  toBytes,
+  transferred,
+} from "./bytes.ts";
 import { Feed, type Sequence } from "./feed.ts";
 import { isSliceOver, nextSlice } from "./time_slice.ts";
 
-/** Chunks of bytes. A source that can seek says how far it got. */
-export type Chunks = Sequence<Uint8Array> & {
+/** What is known of a sequence of chunks. Of a user's stream, nothing is. */
+export interface Supply {
+  /** How many bytes there are in all. */
+  size?: number;
+  /** Whether a chunk may be kept. */
+  ownership?: "owned" | "borrowed";
+  /**
+   * What to do with the bytes after an archive's end: leave them, read them
+   * all, or by default read them unless the source is silent or endless.
+   */
+  tail?: "leave" | "require";
+  /** Passes over up to `count` bytes, and says how many. */
   seek?(count: number): number;
-  /** How many bytes there are in all, if that is known. */
-  readonly size?: number;
-};
+  /** Releases what is behind the chunks. */
+  close?(reason: unknown): unknown;
+}
+
+/** A larger chunk is taken in parts, so that no loop holds the event loop. */
+const PART = 2 ** 20;
 
 /**
  * Reads by count from chunks of any size. It gives views, and copies only
- * across a chunk's edge. It never holds one chunk while it asks for the next,
- * so a source may reuse its buffer.
+ * across a chunk's edge. It never holds one chunk while it asks for the next.
  */
-export class ByteReader implements AsyncIterable<Bytes> {
+export class ByteReader implements AsyncIterable<Borrowed> {
+  readonly supply: Supply;
   /** How many bytes have been consumed. */
   position = 0;
+  /** How many the source has given, and how many it may give before a {@link cut}. */
+  received = 0;
+  maxReceived = Infinity;
+  isCut = false;
   /** What the source threw, if it did. */
   failure: { error: unknown } | undefined;
 
-  readonly #source: Chunks;
   readonly #feed: Feed<Uint8Array>;
+  readonly #detector: RefillDetector | undefined;
   #chunk = EMPTY;
+  /** The part of the chunk that is buffered, and the chunk's whole length. */
   #at = 0;
+  #end = 0;
+  #length = 0;
   /** The rest of a chunk that a peek ran into. */
-  #queued: Bytes | undefined;
+  #queued: Borrowed | undefined;
   #isDrained = false;
 
-  constructor(source: Chunks) {
-    this.#source = source;
-    this.#feed = new Feed(source);
+  constructor(chunks: Sequence<Uint8Array>, supply: Supply = {}) {
+    this.supply = supply;
+    this.#feed = new Feed(chunks);
+    if (!supply.ownership) this.#detector = new RefillDetector();
   }
 
-  /** How many bytes are at hand, without waiting. */
+  /** How many bytes can be taken without waiting. */
   get buffered(): number {
-    return this.#chunk.length - this.#at;
+    return this.#end - this.#at;
   }
 
-  /** Consumes bytes that are at hand. */
-  take(count: number): Bytes {
+  /** Whether it is waiting for the source. */
+  get isWaiting(): boolean {
+    return this.#feed.isWaiting;
+  }
+
+  /** Consumes bytes that are buffered. */
+  take(count: number): Borrowed {
+    if (this.#chunk.length < this.#end) {
+      if (count > 0) throw transferred();
+      return EMPTY;
+    }
     this.advance(count);
     // `subarray` would first look up which class to make.
     const { buffer, byteOffset } = this.#chunk;
@@ -48,41 +86,51 @@ export class ByteReader implements AsyncIterable<Bytes> {
 
   /** Moves within the current chunk, forwards or back. */
   advance(count: number): void {
-    if (this.#at > this.#chunk.length) {
-      throw new TypeError(
-        "Cannot read on: the buffer of an earlier result was transferred; copy it first",
-      );
-    }
     this.#at += count;
     this.position += count;
   }
 
+  /** Makes what was just read fit to keep, by a copy if the source needs that. */
+  keep(bytes: Borrowed): Bytes {
+    const isOwned = this.#detector
+      ? !this.#detector.mayRefill
+      : this.supply.ownership === "owned";
+    return bytes.length > 0 && (isOwned || bytes.buffer !== this.#chunk.buffer)
+      ? bytes as Bytes
+      : bytes.slice();
+  }
+
   /** Consumes one byte or more, up to `max`; none at the end. */
-  async some(max = Infinity): Promise<Bytes> {
+  async some(max = Infinity): Promise<Borrowed> {
     if (this.buffered === 0) await this.#fill();
     return this.take(Math.min(max, this.buffered));
   }
 
   /** Consumes `count` bytes; fewer at the end. */
-  async read(count: number): Promise<Bytes> {
+  async read(count: number): Promise<Borrowed> {
     if (this.buffered === 0 && count > 0) await this.#fill();
+    while (count > this.buffered && this.#end < this.#length) {
+      await this.#fill();
+    }
     if (count <= this.buffered || this.#isDrained) {
       return this.take(Math.min(count, this.buffered));
     }
     const parts = new Collector(count);
-    do parts.add(
-      this.take(Math.min(count - parts.length, this.buffered)),
-    ); while (parts.length < count && await this.#fill());
+    do {
+      parts.add(this.take(Math.min(count - parts.length, this.buffered)));
+    } while (parts.length < count && await this.#fill());
     return parts.bytes;
   }
 
-  /** Like `read`, but leaves the bytes at hand. */
-  async peek(count: number): Promise<Bytes> {
+  /** Like `read`, but leaves the bytes buffered. */
+  async peek(count: number): Promise<Borrowed> {
     const bytes = await this.read(count);
     if (bytes.buffer !== this.#chunk.buffer) {
-      if (this.buffered > 0) this.#queued = this.#chunk.subarray(this.#at);
+      if (this.#at < this.#length) {
+        this.#queued = this.#chunk.subarray(this.#at);
+      }
       this.#chunk = bytes;
-      this.#at = bytes.length;
+      this.#at = this.#end = this.#length = bytes.length;
     }
     this.advance(-bytes.length);
     return bytes;
@@ -92,45 +140,67 @@ export class ByteReader implements AsyncIterable<Bytes> {
   async skipTo(position: number): Promise<void> {
     do {
       this.advance(Math.min(position - this.position, this.buffered));
-      if (this.position < position && !this.#queued) {
-        this.position += this.#source.seek?.(position - this.position) ?? 0;
+      const isSpent = this.#at === this.#length && !this.#queued;
+      if (this.position < position && isSpent) {
+        this.position += this.supply.seek?.(position - this.position) ?? 0;
       }
     } while (this.position < position && await this.#fill());
   }
 
-  /** Cancels the source, and makes reads reject with the reason. */
-  close(reason?: unknown): Promise<void> {
-    this.#drop();
-    this.#isDrained = false;
-    return this.#feed.close(reason);
+  /** Cancels the source, and reads on as if it had ended there. */
+  cut(): void {
+    this.isCut = this.#isDrained = true;
+    this.#feed.close();
   }
 
-  async *[Symbol.asyncIterator](): AsyncGenerator<Bytes> {
+  /** Cancels the source, and makes reads reject with the reason. */
+  async close(reason?: unknown): Promise<void> {
+    this.#load(EMPTY);
+    this.isCut = this.#isDrained = false;
+    const { close } = this.supply;
+    this.supply.close = undefined;
+    await Promise.allSettled([
+      this.#feed.close(reason),
+      Promise.resolve().then(() => close?.(reason)),
+    ]);
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Borrowed> {
     for (let bytes; (bytes = await this.some()).length > 0;) yield bytes;
   }
 
-  #drop(): void {
-    this.#chunk = EMPTY;
-    this.#at = 0;
+  #load(chunk: Borrowed): void {
+    this.#chunk = chunk;
+    this.#at = this.#end = 0;
+    this.#length = chunk.length;
     this.#queued = undefined;
   }
 
-  /** Replaces the spent chunk with one that has bytes, if any are left. */
+  /** Buffers more bytes, if any are left. */
   async #fill(): Promise<boolean> {
     try {
-      let chunk = this.#queued ?? EMPTY;
-      this.#drop();
-      while (chunk.length === 0 && !this.#isDrained) {
+      do {
         if (isSliceOver()) await nextSlice();
+        if (this.#end < this.#length) break;
+        this.#load(this.#queued ?? EMPTY);
+        if (this.#length > 0 || this.#isDrained) break;
+        if (this.received > this.maxReceived) this.cut();
         const { done, value } = await this.#feed.next();
         if (done) this.#isDrained = true;
-        else chunk = toBytes(value);
-      }
-      this.#chunk = chunk;
-      return chunk.length > 0;
+        else this.#receive(toBytes(value));
+      } while (this.#length === 0);
     } catch (error) {
+      if (this.isCut) return false;
       this.failure = { error };
       throw error;
     }
+    this.#end = Math.min(this.#end + PART, this.#length);
+    return this.buffered > 0;
+  }
+
+  #receive(chunk: Borrowed): void {
+    this.received += chunk.length;
+    this.#detector?.add(chunk);
+    this.#load(chunk);
   }
 }

@@ -1,31 +1,69 @@
-/** Bytes that the web APIs accept. */
+import { TarError } from "../../codec/error.ts";
+
+/** Bytes that their holder owns, and may keep or hand to a user. */
 export type Bytes = Uint8Array<ArrayBuffer>;
 
-/** No bytes. It is never given to a user, who might transfer its buffer. */
-export const EMPTY: Bytes = new Uint8Array();
+/**
+ * Bytes that last only until the next pull from where they came. The compiler
+ * does not take them for {@link Bytes}: whoever keeps them calls `slice()`.
+ */
+export type Borrowed = Uint8Array<ArrayBufferLike>;
 
-/** A plain `Uint8Array` on the same memory. A `Buffer`'s `slice` does not copy. */
-export function toBytes(value: unknown): Bytes {
-  if (value?.constructor === Uint8Array) return value as Bytes;
-  if (value instanceof ArrayBuffer) return new Uint8Array(value);
-  if (ArrayBuffer.isView(value)) {
-    const buffer = value.buffer as ArrayBuffer;
-    return new Uint8Array(buffer, value.byteOffset, value.byteLength);
-  }
-  throw new TypeError(`Cannot use a value of type ${typeof value} as bytes`);
+/** No bytes. */
+export const EMPTY: Borrowed = new Uint8Array();
+
+/** Like `instanceof`, but true of a value from another realm too, as under Jest. */
+export function isA(value: unknown, tag: string): boolean {
+  return Object.prototype.toString.call(value) === `[object ${tag}]`;
 }
 
 /** Whether {@link toBytes} takes the value. */
 export function isBytes(value: unknown): value is ArrayBuffer | Uint8Array {
-  return ArrayBuffer.isView(value) || value instanceof ArrayBuffer;
+  return ArrayBuffer.isView(value) || isA(value, "ArrayBuffer");
 }
 
-/** Joins parts into one array; a single part is returned as it is. */
-export function concat(parts: readonly Bytes[]): Bytes {
-  if (parts.length === 1) return parts[0];
-  const all = new Uint8Array(
-    parts.reduce((sum, { length }) => sum + length, 0),
+/** Whether a value is a `Blob` or a `File`. */
+export function isBlob(value: unknown): value is Blob {
+  return isA(value, "Blob") || isA(value, "File");
+}
+
+/** A plain `Uint8Array` on the same memory. A `Buffer`'s `slice` does not copy. */
+export function toBytes(value: unknown): Borrowed {
+  if (value instanceof Uint8Array && value.length > 0) {
+    if (value.constructor === Uint8Array) return value;
+  } else if (!isBytes(value)) {
+    throw new TypeError(`Cannot use a value of type ${typeof value} as bytes`);
+  }
+  try {
+    return ArrayBuffer.isView(value)
+      ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
+      : new Uint8Array(value);
+  } catch {
+    // They have a length of 0 now, and must not pass for empty.
+    throw transferred();
+  }
+}
+
+/** The error for bytes that a consumer took away while they were needed. */
+export function transferred(): TypeError {
+  return new TypeError(
+    "Cannot use bytes whose buffer was transferred; copy them first",
   );
+}
+
+/** New bytes, of a length that input chose. */
+export function allocate(length: number): Bytes {
+  try {
+    return new Uint8Array(length);
+  } catch (cause) {
+    const message = `Cannot hold ${length} bytes in memory; use a stream`;
+    throw new TarError("limit", message, { cause });
+  }
+}
+
+/** Copies parts into one array. */
+export function concat(parts: readonly Borrowed[]): Bytes {
+  const all = allocate(parts.reduce((sum, { length }) => sum + length, 0));
   let at = 0;
   for (const part of parts) {
     all.set(part, at);
@@ -34,13 +72,11 @@ export function concat(parts: readonly Bytes[]): Bytes {
   return all;
 }
 
-/**
- * Frees the buffer under these bytes, with all views of it. The next one then
- * gets the same memory, which costs far less than fresh memory does.
- */
-export function free({ buffer }: Uint8Array): void {
-  // Node 20 has no `transfer`, and leaves it to the collector.
-  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+/** Copies each chunk, for a user or a plug-in, who may keep or transfer it. */
+export async function* copies(
+  chunks: AsyncIterable<Borrowed>,
+): AsyncGenerator<Bytes> {
+  for await (const chunk of chunks) yield chunk.slice();
 }
 
 /** Collects up to `limit` bytes, in memory that grows only as they arrive. */
@@ -54,10 +90,10 @@ export class Collector {
     this.#bytes = new Uint8Array(Math.min(limit, 2 ** 16));
   }
 
-  add(part: Uint8Array): void {
+  add(part: Borrowed): void {
     const length = this.length + part.length;
     if (length > this.#bytes.length) {
-      const grown = new Uint8Array(Math.min(this.#limit, 4 * length));
+      const grown = allocate(Math.min(this.#limit, 4 * length));
       grown.set(this.bytes);
       this.#bytes = grown;
     }
@@ -67,5 +103,34 @@ export class Collector {
 
   get bytes(): Bytes {
     return this.#bytes.subarray(0, this.length);
+  }
+}
+
+/** A pool of buffers is taken to be smaller than this in one way or the other. */
+const LARGEST_POOL = { chunks: 64, bytes: 2 ** 22 };
+
+/**
+ * Learns whether a user's source refills its buffers. Most do not, and copying
+ * every body to be safe would double the time of reading.
+ */
+export class RefillDetector {
+  /** True until the source has gone past any pool's size in new memory alone. */
+  mayRefill = true;
+  /** By buffer, where its last chunk ended. It is dropped once the answer is known. */
+  #ends: WeakMap<ArrayBufferLike, number> | undefined = new WeakMap();
+  #chunks = 0;
+  #bytes = 0;
+
+  add({ buffer, byteOffset, length }: Borrowed): void {
+    if (!this.#ends || length === 0) return;
+    if (byteOffset < (this.#ends.get(buffer) ?? 0)) {
+      this.#ends = undefined;
+    } else if (
+      this.#chunks++ >= LARGEST_POOL.chunks && this.#bytes >= LARGEST_POOL.bytes
+    ) {
+      this.#ends = undefined;
+      this.mayRefill = false;
+    } else this.#ends.set(buffer, byteOffset + length);
+    this.#bytes += length;
   }
 }

@@ -1,11 +1,12 @@
 import { TarError } from "../../codec/error.ts";
 import type { Extent } from "../../codec/header.ts";
-import type { Bytes } from "./bytes.ts";
+import { allocate, type Borrowed, type Bytes, copies } from "./bytes.ts";
 import { toStream } from "./feed.ts";
+import { isSliceOver, nextSlice } from "./time_slice.ts";
 
 /** The content of an entry, with any holes filled in. */
 export interface TarContent {
-  /** The content as a stream. */
+  /** The content as a stream, whose chunks are yours to keep or transfer. */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
   /** All of the content. It may be a view of the input: copy it to change it. */
   bytes(): Promise<Uint8Array<ArrayBuffer>>;
@@ -14,23 +15,24 @@ export interface TarContent {
 }
 
 /** A piece of content: data, or the length of a hole. */
-export type Run = Bytes | number;
+export type Run = Borrowed | number;
 
 /** How many bytes of content a run stands for. */
 export function lengthOf(run: Run): number {
   return typeof run === "number" ? run : run.length;
 }
 
-/** The most zeros that are made at once. */
-export const MAX_ZEROS = 2 ** 20;
-
 /** Gives the content as runs, so that holes cost nothing. */
 export const RUNS: unique symbol = Symbol("runs");
 
-/** Gives all the content if that takes no waiting. Use it at once. */
-export const AT_HAND: unique symbol = Symbol("at hand");
+/** Gives all of the content, if that takes no waiting. */
+export const READ_NOW: unique symbol = Symbol("read now");
+
+/** Gives the archive or tree that the content came from. */
+export const PARENT: unique symbol = Symbol("parent");
 
 const UTF8 = new TextDecoder();
+const MAX_ZEROS = 2 ** 18;
 
 /** Content that the writer and the extractor can take without a stream. */
 export abstract class Content implements TarContent {
@@ -38,14 +40,15 @@ export abstract class Content implements TarContent {
   declare sparse?: readonly Extent[];
 
   abstract [RUNS](): AsyncIterable<Run>;
+  abstract [PARENT](): { readonly signal?: AbortSignal };
   abstract bytes(): Promise<Bytes>;
 
-  [AT_HAND](): Bytes | undefined {
+  [READ_NOW](): Borrowed | undefined {
     return undefined;
   }
 
   get readable(): ReadableStream<Bytes> {
-    return toStream(withoutHoles(this[RUNS]()));
+    return toStream(copies(withoutHoles(this)));
   }
 
   async text(): Promise<string> {
@@ -60,13 +63,20 @@ export abstract class Content implements TarContent {
   }
 }
 
-async function* withoutHoles(runs: AsyncIterable<Run>): AsyncGenerator<Bytes> {
-  for await (const run of runs) {
-    if (typeof run !== "number") yield run;
-    else {
-      for (let left = run; left > 0; left -= MAX_ZEROS) {
-        yield new Uint8Array(Math.min(left, MAX_ZEROS));
-      }
+/** The chunks of some content, with zeros for its holes. */
+export async function* withoutHoles(
+  content: Content,
+): AsyncGenerator<Borrowed> {
+  for await (const run of content[RUNS]()) {
+    if (typeof run !== "number") {
+      yield run;
+      continue;
+    }
+    const zeros = new Uint8Array(Math.min(run, MAX_ZEROS));
+    for (let left = run; left > 0; left -= MAX_ZEROS) {
+      if (isSliceOver()) await nextSlice();
+      content[PARENT]().signal?.throwIfAborted();
+      yield zeros.subarray(0, left);
     }
   }
 }
@@ -78,7 +88,7 @@ async function* withoutHoles(runs: AsyncIterable<Run>): AsyncGenerator<Bytes> {
 export async function* runsOf(
   sparse: readonly Extent[] | undefined,
   [start, end]: [number, number],
-  read: (offset: number, max: number) => Promise<Bytes>,
+  read: (offset: number, max: number) => Promise<Borrowed>,
 ): AsyncGenerator<Run> {
   let stored = 0;
   for (const { offset, length } of sparse ?? [{ offset: 0, length: end }]) {
@@ -97,11 +107,11 @@ export async function* runsOf(
 
 /** Lays a sparse file's stored data out between its holes. */
 export function expand(
-  data: Bytes,
-  { size, sparse }: { size: number; sparse?: readonly Extent[] },
+  data: Borrowed,
+  size: number,
+  sparse: readonly Extent[],
 ): Bytes {
-  if (!sparse) return data;
-  const content = new Uint8Array(size);
+  const content = allocate(size);
   let at = 0;
   for (const { offset, length } of sparse) {
     content.set(data.subarray(at, at += length), offset);
@@ -109,16 +119,13 @@ export function expand(
   return content;
 }
 
-/** Joins runs whose total size is known to be true. */
-export async function join(
-  runs: AsyncIterable<Run>,
-  size: number,
-): Promise<Bytes> {
-  const content = new Uint8Array(size);
+/** Joins the runs of content whose size is known to be true. */
+export async function join(content: Content): Promise<Bytes> {
+  const bytes = allocate(content.size);
   let at = 0;
-  for await (const run of runs) {
-    if (typeof run !== "number") content.set(run, at);
+  for await (const run of content[RUNS]()) {
+    if (typeof run !== "number") bytes.set(run, at);
     at += lengthOf(run);
   }
-  return content;
+  return bytes;
 }

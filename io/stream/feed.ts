@@ -4,6 +4,17 @@ export type Sequence<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T>;
 /** For a rejection that is reported elsewhere, or that nobody needs. */
 export function ignore(): void {}
 
+/** Calls `action` on an abort, past or future. The result stops listening. */
+export function onAbort(
+  signal: AbortSignal | undefined,
+  action: (reason: unknown) => unknown,
+): () => void {
+  const abort = (): unknown => action(signal!.reason);
+  if (signal?.aborted) abort();
+  else signal?.addEventListener("abort", abort);
+  return () => signal?.removeEventListener("abort", abort);
+}
+
 /** Rejects with an abort's reason, without waiting for the work. */
 export function abortable<T>(
   work: Promise<T>,
@@ -11,18 +22,19 @@ export function abortable<T>(
 ): Promise<T> {
   if (!signal) return work;
   return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    signal.addEventListener("abort", abort);
-    work.then(resolve, reject).finally(() =>
-      signal.removeEventListener("abort", abort)
-    );
+    work.then(resolve, reject).finally(onAbort(signal, reject));
   });
 }
 
+/** A result that takes a promise only where it takes waiting. */
+export type Step<T> = IteratorResult<T> | Promise<IteratorResult<T>>;
+
+/** The method of an async iterator of ours that steps without a needless promise. */
+export const STEP: unique symbol = Symbol("step");
+
 /** Pulls from any sequence. Closing it interrupts a pull that is waiting. */
 export class Feed<T> {
-  readonly #pull: () => Promise<IteratorResult<T>> | IteratorResult<T>;
+  readonly #pull: () => Step<T>;
   readonly #cancel: (reason: unknown) => Promise<unknown> | undefined;
   #interrupt: ((reason: unknown) => void) | undefined;
   #closed: { reason: unknown } | undefined;
@@ -30,26 +42,39 @@ export class Feed<T> {
   constructor(source: Sequence<T>) {
     if ("getReader" in source) {
       const reader = source.getReader();
-      this.#pull = () => reader.read() as Promise<IteratorResult<T>>;
+      this.#pull = () => reader.read() as Step<T>;
       // Never awaited: cancelling one branch of a tee waits for the other.
       this.#cancel = (reason) => void reader.cancel(reason).catch(ignore);
-    } else {
-      const iterator = Symbol.asyncIterator in source
-        ? source[Symbol.asyncIterator]()
-        : source[Symbol.iterator]();
-      this.#pull = () => iterator.next();
-      // Deferred, since a generator cannot be closed from inside its own step.
-      this.#cancel = (reason) =>
-        Promise.resolve().then(() => iterator.return?.(reason));
+      return;
     }
+    const iterator = Symbol.asyncIterator in source
+      ? source[Symbol.asyncIterator]()
+      : source[Symbol.iterator]();
+    const step = (iterator as { [STEP]?(): Step<T> })[STEP] ?? iterator.next;
+    let hasBegun = false;
+    this.#pull = () => (hasBegun = true, step.call(iterator));
+    this.#cancel = (reason) => {
+      // A Node stream's iterator closes it only between two steps.
+      const stream = source as { pipe?: unknown; destroy?(): void };
+      if (stream.pipe && (!hasBegun || this.isWaiting)) stream.destroy?.();
+      // Deferred, since a generator cannot be closed from inside its own step.
+      return Promise.resolve().then(() => iterator.return?.(reason));
+    };
   }
 
-  next(): Promise<IteratorResult<T>> | IteratorResult<T> {
+  /** Whether a pull is under way. */
+  get isWaiting(): boolean {
+    return this.#interrupt !== undefined;
+  }
+
+  next(): Step<T> {
     if (this.#closed) throw this.#closed.reason;
     const pulled = this.#pull();
     if (!("then" in pulled)) return pulled;
     return new Promise((resolve, reject) => {
       this.#interrupt = reject;
+      // The source itself may have aborted the job, during the pull.
+      if (this.#closed) reject(this.#closed.reason);
       pulled.then((result) => {
         this.#interrupt = undefined;
         resolve(result);
@@ -61,11 +86,10 @@ export class Feed<T> {
   async close(reason?: unknown): Promise<void> {
     if (this.#closed) return;
     this.#closed = { reason };
-    const isPulling = this.#interrupt !== undefined;
     this.#interrupt?.(reason);
     // The reason for closing matters more than a failure to close.
     const cancelled = this.#cancel(reason)?.catch(ignore);
-    if (!isPulling) await cancelled;
+    if (!this.isWaiting) await cancelled;
   }
 }
 

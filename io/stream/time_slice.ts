@@ -1,76 +1,64 @@
 // Work that is always ready runs on microtasks alone, and would starve a
 // server's timers and sockets. All such work shares one time slice.
 
-const SLICE_MS = 15;
+const SLICE_MS = 20;
 const IDLE_MS = 50;
 
-// Browsers have none, and their timers can be throttled to one a second.
-const { setImmediate } = globalThis as {
-  setImmediate?: (callback: () => void) => unknown;
-};
+// While it has other work, Deno looks at its sockets only once in 32 messages.
+const TURNS = "Deno" in globalThis ? 32 : 1;
 
 let deadline = 0;
-let resting: Promise<void> | undefined;
+let yielding: Promise<void> | undefined;
 
-/** Spares a new job its first rest, unless it follows hard on other work. */
-export function startFresh(): void {
+/** Gives a new job a whole slice, unless it follows closely on other work. */
+export function startSlice(): void {
   const now = performance.now();
   if (now > deadline + IDLE_MS) deadline = now + SLICE_MS;
 }
 
-/** Whether it is time to {@link nextSlice}. */
+/** Whether it is time to wait for the {@link nextSlice}. */
 export function isSliceOver(): boolean {
-  return setImmediate !== undefined && performance.now() > deadline;
+  return performance.now() > deadline;
 }
 
 /** Lets the event loop serve its timers and sockets. */
 export function nextSlice(): Promise<void> {
-  return resting ??= poll().then(() => {
-    resting = undefined;
+  return yielding ??= (async () => {
+    for (let turn = 0; turn < TURNS; turn++) await nextTurn();
+    yielding = undefined;
     deadline = performance.now() + SLICE_MS;
-  });
+  })();
 }
 
-// While it has other work, Deno looks at its sockets only on every 61st turn.
-// Those take far less time than any timer. Where they are slow (Deno 2.5, or a
-// busy process) or never come (2.6.1), a sleep does the same.
-const TURNS = 64;
-
-function poll(): Promise<void> {
+/** Waits by a message, since a test's fake clock would stop any timer. */
+function nextTurn(): Promise<void> | undefined {
+  // workerd has none, and never runs two requests' work in one slice.
+  if (typeof MessageChannel === "undefined") return;
+  const { port1, port2 } = new MessageChannel();
   return new Promise((resolve) => {
-    let turns = 0;
-    let isAsleep = false;
-    const timer = setTimeout(() => {
-      isAsleep = true;
-      setTimeout(resolve);
-    }, 1);
-    const turn = (): void => {
-      if (isAsleep) return;
-      if (turns++ < TURNS) return void setImmediate!(turn);
-      clearTimeout(timer);
-      resolve();
-    };
-    turn();
+    port1.addEventListener("message", () => resolve(port1.close()));
+    port1.start();
+    port2.postMessage(0);
   });
 }
 
-const BURST = { bytes: 2 ** 23, ms: 8 };
-
-/**
- * Holds the making of new buffers to about 1 GB/s. Made any faster, as from a
- * run of zeros, they outrun the garbage collector and memory piles up.
- */
-export class Throttle {
-  #bytes = 0;
-  #start = performance.now();
-
-  /** Counts bytes, and gives something to wait for if they came too fast. */
-  after(bytes: number): Promise<void> | undefined {
-    if ((this.#bytes += bytes) < BURST.bytes) return;
-    const now = performance.now();
-    const early = Math.max(0, this.#start + BURST.ms - now);
-    this.#bytes = 0;
-    this.#start = now + early;
-    if (early > 0) return new Promise((resolve) => setTimeout(resolve, early));
+/** Calls `action` after a delay, and returns a function that cancels that. */
+export function after(ms: number, action: () => void): () => void {
+  // Fake clocks leave the signal alone, and the timer keeps the process alive.
+  const [signal, timer] = [AbortSignal.timeout(ms), setTimeout(fire, ms)];
+  signal.addEventListener("abort", fire);
+  function cancel(): void {
+    signal.removeEventListener("abort", fire);
+    clearTimeout(timer);
   }
+  function fire(): void {
+    cancel();
+    action();
+  }
+  return cancel;
+}
+
+/** Resolves after a delay. */
+export function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => after(ms, resolve));
 }

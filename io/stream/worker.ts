@@ -1,7 +1,10 @@
 // A second core, for large jobs. The worker is made from a string, since one
 // made from a file would need permission to read that file.
 
-interface WorkerLike {
+import type { Bytes } from "./bytes.ts";
+import { after } from "./time_slice.ts";
+
+interface WebWorker {
   postMessage(message: unknown, transfer: ArrayBuffer[]): void;
   terminate(): void;
   onmessage: ((event: { data: unknown }) => void) | null;
@@ -10,93 +13,82 @@ interface WorkerLike {
     | null;
 }
 
-const { Worker, navigator } = globalThis as unknown as {
-  Worker?: new (url: string, options: { type: "module" }) => WorkerLike;
+const host = globalThis as unknown as {
+  Worker?: new (url: string, options: { type: "module" }) => WebWorker;
   navigator?: { hardwareConcurrency: number };
 };
 
-const CORES = navigator?.hardwareConcurrency ?? 1;
-/** How many more may run in this process. Jobs beyond that do without. */
-let vacancies = Worker && CORES > 1 ? 2 : 0;
+/** Jobs beyond this many in a process do without a worker. */
+const MAX_WORKERS = 2;
+let workers = 0;
 
 /** A worker would keep the process alive, should its job be abandoned. */
-const IDLE_MS = 200;
+const IDLE_MS = 500;
 
 /**
  * Runs one function on a worker, while there is one and it has time. The caller
  * does the same work itself otherwise, so results never depend on it.
  */
-export class Helper<In, Out> {
-  readonly #source: string;
-  #worker: WorkerLike | undefined;
+export class TaskWorker<T extends { bytes: Bytes }> {
+  readonly #task: (input: T) => T;
+  #worker: WebWorker | undefined;
   /** How many tasks the worker has done, counting its own start as one. */
   #done: Int32Array = new Int32Array(1);
   #sent = 0;
-  readonly #waiting: { resolve(out: Out): void; reject(why: Error): void }[] =
-    [];
-  #timer: ReturnType<typeof setTimeout> | undefined;
-  #isClosed = false;
+  readonly #waiting: { resolve(out: T): void; reject(why: Error): void }[] = [];
+  #cancelWatch: (() => void) | undefined;
+  #hasFailed = false;
 
-  /** `source` is a function. Its result's `bytes` are moved, not copied. */
-  constructor(source: string) {
-    this.#source = source;
+  /** `task` goes over as its source text, so it may use nothing around it. */
+  constructor(task: (input: T) => T) {
+    this.#task = task;
   }
 
-  /** Whether the worker runs, with fewer than `max` tasks. Asking starts it. */
+  /** Whether the worker has started, and has fewer than `max` tasks. */
   hasRoom(max: number): boolean {
-    if (!this.#worker) {
-      // Starting holds the event loop, so it gets a turn of its own.
-      if (vacancies > 0 && !this.#isClosed) {
-        this.#timer ??= setTimeout(() => this.#start());
-      }
-      return false;
-    }
-    const done = Atomics.load(this.#done, 0);
+    const done = this.#worker ? Atomics.load(this.#done, 0) : 0;
     return done > 0 && this.#sent - done < max;
   }
 
-  /** Gives a task to a worker that has room. */
-  run(input: In, transfer: ArrayBuffer[] = []): Promise<Out> {
+  /** Gives a task to a worker that has room. The `bytes` move there and back. */
+  run(input: T): Promise<T> {
     this.#sent++;
-    this.#worker!.postMessage(input, transfer);
+    this.#worker!.postMessage(input, [input.bytes.buffer]);
     return new Promise((resolve, reject) =>
       this.#waiting.push({ resolve, reject })
     );
   }
 
-  /** Ends the worker for good. Tasks that it has not finished never settle. */
-  close(): void {
-    this.#isClosed = true;
-    this.#stop();
-  }
-
-  #start(): void {
-    this.#timer = undefined;
-    if (vacancies === 0) return;
-    const code = `const task = ${this.#source};
+  /** Starts the worker, if it is not running and the process has a core for it. */
+  start(): void {
+    const cores = host.navigator?.hardwareConcurrency ?? 1;
+    if (this.#worker || this.#hasFailed) return;
+    if (!host.Worker || cores < 2 || workers === MAX_WORKERS) return;
+    const code = `const task = ${this.#task};
       onmessage = ({ data: done }) => {
         onmessage = ({ data }) => {
           const result = task(data);
           Atomics.add(done, 0, 1);
-          postMessage(result, result.bytes ? [result.bytes.buffer] : []);
+          postMessage(result, [result.bytes.buffer]);
         };
         Atomics.add(done, 0, 1);
       };`;
     try {
       this.#done = new Int32Array(new SharedArrayBuffer(4));
       const url = `data:text/javascript,${encodeURIComponent(code)}`;
-      this.#worker = new Worker!(url, { type: "module" });
+      this.#worker = new host.Worker(url, { type: "module" });
     } catch {
-      return this.close();
+      return void (this.#hasFailed = true);
     }
-    vacancies--;
+    workers++;
     this.#sent = 1;
     this.#worker.postMessage(this.#done, []);
     this.#worker.onmessage = ({ data }) =>
-      this.#waiting.shift()?.resolve(data as Out);
+      this.#waiting.shift()?.resolve(data as T);
     this.#worker.onerror = (event) => {
       event.preventDefault();
-      this.close();
+      this.#hasFailed = true;
+      this.stop();
       for (const task of this.#waiting.splice(0)) {
         task.reject(new Error(event.message));
       }
@@ -104,18 +96,19 @@ export class Helper<In, Out> {
     this.#watch();
   }
 
-  #watch(): void {
-    const sent = this.#sent;
-    this.#timer = setTimeout(() => {
-      if (sent === this.#sent && this.#waiting.length === 0) this.#stop();
-      else this.#watch();
-    }, sent === 1 ? 5 * IDLE_MS : IDLE_MS);
+  /** Ends the worker. Tasks that it has not finished never settle. */
+  stop(): void {
+    this.#cancelWatch?.();
+    if (this.#worker) workers--;
+    this.#worker?.terminate();
+    this.#worker = undefined;
   }
 
-  #stop(): void {
-    clearTimeout(this.#timer);
-    if (this.#worker) vacancies++;
-    this.#worker?.terminate();
-    this.#timer = this.#worker = undefined;
+  #watch(): void {
+    const sent = this.#sent;
+    this.#cancelWatch = after(IDLE_MS, () => {
+      if (sent === this.#sent && this.#waiting.length === 0) this.stop();
+      else this.#watch();
+    });
   }
 }

@@ -1,78 +1,62 @@
-import { type Bytes, EMPTY, free } from "../stream/bytes.ts";
+import type { Borrowed, Bytes } from "../stream/bytes.ts";
 
-/** Bytes of this length or more are passed on; shorter ones are copied. */
-export const CHUNK_SIZE = 2 ** 16;
+/** A chunk goes out once it has this many bytes. */
+export const CHUNK_SIZE = 2 ** 18;
 
-/** Coalesces headers and small bodies into large chunks. */
-export class Output {
-  #chunks: Bytes[] = [];
-  #buffer = EMPTY;
-  #used = 0;
-  /** The chunks that were gathered here, and are not a caller's body. */
-  readonly #own = new WeakSet<Bytes>();
+/** The most of a body that is added at once. */
+export const MAX_PIECE = 2 ** 16;
 
-  /** The next `count` bytes, still zero. Fill them before writing more. */
+const CAPACITY = CHUNK_SIZE + MAX_PIECE + 2 ** 12;
+
+/** Copies headers and bodies into large chunks. */
+export class Chunker {
+  length = 0;
+  /** All zeros from `length` on. It starts small, for small archives. */
+  #buffer = new Uint8Array(2 ** 13);
+  #spare: Bytes | undefined;
+
+  /** Whether it is time to {@link take} a chunk. */
+  get isFull(): boolean {
+    return this.length >= CHUNK_SIZE;
+  }
+
+  /** The next `count` bytes, still zero. Fill them before adding more. */
   reserve(count: number): Bytes {
     this.skip(count);
-    return this.#buffer.subarray(this.#used - count, this.#used);
+    return new Uint8Array(this.#buffer.buffer, this.length - count, count);
   }
 
-  /** Writes zeros. */
+  /** Adds zeros. */
   skip(count: number): void {
-    if (this.#used + count > this.#buffer.length) {
-      this.#cut();
-      if (count > this.#buffer.length) {
-        this.#buffer = new Uint8Array(Math.max(count, 2 * CHUNK_SIZE));
-      }
+    if ((this.length += count) <= this.#buffer.length) return;
+    const grown = new Uint8Array(Math.max(this.length, CAPACITY));
+    grown.set(this.#buffer);
+    this.#buffer = grown;
+  }
+
+  write(bytes: Borrowed): void {
+    this.skip(bytes.length);
+    this.#buffer.set(bytes, this.length - bytes.length);
+  }
+
+  /** Gives all that has been added, in a buffer that it shares with nothing. */
+  take(): Bytes {
+    const chunk = this.#buffer.subarray(0, this.length);
+    const { isFull } = this;
+    this.length = 0;
+    if (isFull) {
+      this.#buffer = this.#spare ?? new Uint8Array(CAPACITY);
+      this.#spare = undefined;
+      return chunk;
     }
-    this.#used += count;
+    const copy = chunk.slice();
+    chunk.fill(0);
+    return copy;
   }
 
-  write(bytes: Bytes): void {
-    if (bytes.length < CHUNK_SIZE) {
-      this.skip(bytes.length);
-      this.#buffer.set(bytes, this.#used - bytes.length);
-    } else {
-      this.#cut();
-      this.#chunks.push(bytes);
-    }
-  }
-
-  /** Whether nothing is waiting to be taken. */
-  get isEmpty(): boolean {
-    return this.#used === 0 && !this.isFull;
-  }
-
-  /** Whether a whole chunk is ready. */
-  get isFull(): boolean {
-    return this.#chunks.length > 0;
-  }
-
-  /** Takes the chunks that are ready or, with `all`, everything. */
-  take(all: boolean): Bytes[] {
-    if (all) this.#cut();
-    const chunks = this.#chunks;
-    this.#chunks = [];
-    return chunks;
-  }
-
-  /** Hears that a chunk will not be used again. */
-  release(chunk: Bytes): void {
-    if (this.#own.has(chunk)) free(chunk);
-  }
-
-  // A consumer may transfer a chunk's buffer, so none is written to again.
-  #cut(): void {
-    if (this.#used === 0) return;
-    if (this.#used < CHUNK_SIZE) {
-      this.#chunks.push(this.#buffer.slice(0, this.#used));
-      this.#buffer.fill(0, 0, this.#used);
-    } else {
-      const chunk = this.#buffer.subarray(0, this.#used);
-      this.#chunks.push(chunk);
-      this.#own.add(chunk);
-      this.#buffer = EMPTY;
-    }
-    this.#used = 0;
+  /** Takes back a chunk that was only lent, since fresh memory is slow. */
+  recycle(chunk: Bytes): void {
+    if (chunk.length < CHUNK_SIZE) return;
+    this.#spare = new Uint8Array(chunk.fill(0).buffer);
   }
 }

@@ -10,24 +10,16 @@ import {
   isLink,
   type TarHeader,
 } from "../../codec/header.ts";
-import type { Limits } from "../../codec/limits.ts";
+import { type Limits, resolveLimits } from "../../codec/limits.ts";
 import { isCount } from "../../codec/number.ts";
 import { KEYWORDS } from "../../codec/overrides.ts";
 import { alignExtents, isValidMap } from "../../codec/sparse.ts";
 import { trimSlashes } from "../../codec/text.ts";
 import { isXattr } from "../../codec/xattrs.ts";
 import type { Compression } from "../compression/compression.ts";
-import type { TarContent } from "../stream/content.ts";
-
-/** The content of a file to write. */
-export type TarBody =
-  | string
-  | Uint8Array
-  | ArrayBuffer
-  | Blob
-  | ReadableStream<Uint8Array>
-  | AsyncIterable<Uint8Array>
-  | TarContent;
+import { Content } from "../stream/content.ts";
+import { Feed } from "../stream/feed.ts";
+import type { TarBody } from "./body_source.ts";
 
 /**
  * An entry to write: a `path`, a `linkPath` if it is a link, and any other
@@ -46,6 +38,12 @@ export type TarInput<Body = TarBody> =
     | { type?: Exclude<EntryType, "symlink" | "hardlink"> }
     | { type: EntryType; linkPath: string }
   );
+
+/** Entries to write, which may arrive over time. */
+export type TarInputs =
+  | Iterable<TarInput>
+  | AsyncIterable<TarInput>
+  | ReadableStream<TarInput>;
 
 /** Options of everything that writes an archive. */
 export interface WriteOptions {
@@ -77,19 +75,51 @@ const UNENCODABLE = /[\ud800-\udc7f\udd00-\udfff]/u;
 const VOLATILE = /^(LIBARCHIVE.creationtime|SCHILY.(dev|ino|nlink))$/;
 const EPOCH = new Date(0);
 
+const FORMATS = [undefined, null, "v7", "ustar", "gnu", "pax"];
+
+/** Checks what every writer is given, and returns its limits. */
+export function checkOptions(options: WriteOptions): Required<Limits> {
+  if (FORMATS.includes(options.format)) return resolveLimits(options.limits);
+  const wanted = 'use "v7", "ustar", "gnu" or "pax"';
+  throw new TypeError(`Cannot write the format ${options.format}: ${wanted}`);
+}
+
+/** Takes hold of a user's entries. */
+export function feedOf(entries: TarInputs): Feed<TarInput> {
+  const source: object = typeof entries === "object" && entries || {};
+  const keys = [Symbol.iterator, Symbol.asyncIterator, "getReader"];
+  if (keys.some((key) => key in source)) return new Feed(entries);
+  throw new TypeError(
+    "Cannot write these entries: give an array, an iterable or a stream of them",
+  );
+}
+
+/** The body of an input. An entry that was read is its own. */
+export function bodyOf(input: TarInput<unknown>): unknown {
+  if (typeof input?.path !== "string") {
+    throw new TypeError("Cannot write an entry that has no path");
+  }
+  return input.body ?? (input instanceof Content ? input : undefined);
+}
+
+/** What an input stands for. */
+export function typeOf({ type, path }: TarInput<unknown>): EntryType {
+  return type ?? (path.endsWith("/") ? "directory" : "file");
+}
+
 /** Checks an input and fills in its defaults. `size` is its body's. */
 export function prepare(
   input: TarInput<unknown>,
   size: number,
   options: WriteOptions,
 ): Outgoing {
-  if (typeof input?.path !== "string") {
-    throw new TypeError("Cannot write an entry that has no path");
-  }
-  const endsInSlash = input.path.endsWith("/");
-  const type = input.type ?? (endsInSlash ? "directory" : "file");
+  const { body } = input;
+  const type = typeOf(input);
+  const sparse = "sparse" in input || !(body instanceof Content)
+    ? input.sparse
+    : body.sparse;
   const header: Outgoing = {
-    path: endsInSlash ? trimSlashes(input.path) : input.path,
+    path: trimSlashes(input.path),
     type,
     size: type === "file" ? input.size ?? size : 0,
     mode: input.mode ?? defaultMode(type, type === "directory"),
@@ -108,7 +138,7 @@ export function prepare(
     devMinor: isDevice(type) ? input.devMinor ?? 0 : 0,
     pax: input.pax && ownRecords(input),
     xattrs: input.xattrs && toMap(input.xattrs),
-    sparse: type === "file" ? input.sparse : undefined,
+    sparse: type === "file" ? sparse : undefined,
   };
   if (type !== "file" && size > 0) {
     throw refuse(header, "size-mismatch", `a ${type} has no body`);

@@ -1,36 +1,6 @@
-import { Channel } from "../stream/channel.ts";
-import { toStream } from "../stream/feed.ts";
+import { inlet } from "../stream/inlet.ts";
 import type { TarInput, WriteOptions } from "./input.ts";
-import { readTar } from "../read/read_tar.ts";
-import type { ReadOptions, TarEntry } from "../read/reader.ts";
 import { writeTar } from "./write_tar.ts";
-
-/**
- * {@link readTar}, for `pipeThrough`. Read each entry before asking for the next.
- *
- * ```ts
- * import { UntarStream, writeTar } from "@tartan/tar";
- * import { assertEquals } from "@std/assert";
- *
- * const archive = writeTar([{ path: "a.txt", body: "hi" }]);
- * for await (const entry of archive.pipeThrough(new UntarStream())) {
- *   assertEquals(await entry.text(), "hi");
- * }
- * ```
- */
-export class UntarStream {
-  /** Takes the bytes of an archive, compressed or not. */
-  readonly writable: WritableStream<Uint8Array>;
-  /** Gives its entries. */
-  readonly readable: ReadableStream<TarEntry>;
-
-  /** Takes the options of {@link readTar}. */
-  constructor(options: ReadOptions = {}) {
-    const { writable, values } = inlet<Uint8Array>();
-    this.writable = writable;
-    this.readable = toStream(readTar(values, options));
-  }
-}
 
 /**
  * {@link writeTar}, for `pipeThrough` or entry by entry. As with any transform
@@ -65,39 +35,4 @@ export class TarStream {
     this.writable = writable;
     this.readable = writeTar(values, { ...options, signal });
   }
-}
-
-/**
- * A writable stream and the values written to it. `TransformStream` would not
- * do: it asks for the next entry while the last one's body is still being read.
- */
-function inlet<T>(
-  onAbort?: (reason: unknown) => void,
-): { writable: WritableStream<T>; values: AsyncIterable<T> } {
-  const channel = new Channel<T>();
-  let controller: WritableStreamDefaultController;
-  const writable = new WritableStream<T>({
-    start(given) {
-      controller = given;
-      controller.signal.addEventListener("abort", () => {
-        channel.fail(controller.signal.reason);
-        onAbort?.(controller.signal.reason);
-      });
-    },
-    write: (value) => channel.send(value),
-    close: () => channel.end(),
-  });
-  const iterator: AsyncIterator<T> = {
-    next: () => channel.next(),
-    return(reason: unknown) {
-      // With no reason the archive is whole, and the padding after it is dropped.
-      if (reason === undefined) channel.end();
-      else {
-        channel.fail(reason);
-        if (!controller.signal.aborted) controller.error(reason);
-      }
-      return Promise.resolve({ done: true, value: undefined });
-    },
-  };
-  return { writable, values: { [Symbol.asyncIterator]: () => iterator } };
 }

@@ -1,152 +1,166 @@
 import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
 import { encodeEntry } from "../../codec/encoder.ts";
 import type { Outgoing } from "../../codec/fill.ts";
-import { type Limits, overLimit, resolveLimits } from "../../codec/limits.ts";
+import { type Limits, overLimit } from "../../codec/limits.ts";
 import type { Keyword } from "../../codec/overrides.ts";
-import { BodyWriter, inMemory, writeWhole } from "./body.ts";
-import { type Bytes, Collector, concat, toBytes } from "../stream/bytes.ts";
-import { AT_HAND, Content, type Run, RUNS } from "../stream/content.ts";
-import { Feed, ignore, type Sequence } from "../stream/feed.ts";
-import { prepare, refuse, type TarInput, type WriteOptions } from "./input.ts";
-import { CHUNK_SIZE, Output } from "./chunker.ts";
 import {
+  type Borrowed,
+  Collector,
+  toBytes,
+  transferred,
+} from "../stream/bytes.ts";
+import { Content, lengthOf, type Run } from "../stream/content.ts";
+import { Feed, ignore, onAbort, type Step } from "../stream/feed.ts";
+import {
+  after,
   isSliceOver,
   nextSlice,
-  startFresh,
-  Throttle,
+  startSlice,
 } from "../stream/time_slice.ts";
+import { BodyWriter, mismatch } from "./body.ts";
+import { readNow, runsOfBody, sizeOf } from "./body_source.ts";
+import { Chunker, MAX_PIECE } from "./chunker.ts";
+import {
+  bodyOf,
+  checkOptions,
+  prepare,
+  type TarInput,
+  typeOf,
+  type WriteOptions,
+} from "./input.ts";
+import { compressing, type Sink } from "./sink.ts";
 
-/** Where an archive's bytes go. */
-export interface Sink {
-  write(chunk: Bytes): Promise<void> | void;
-  /** Whether it is done with a chunk once `write` has finished. */
-  readonly copies?: boolean;
-  /** Replaces `length` bytes, from `distance` before the end. Files can. */
-  splice?(distance: number, length: number, bytes: Bytes): Promise<void>;
+/** What editing an archive asks of the writer. */
+export interface Editing {
+  /** Gives what to write for an input, or nothing to leave it out. */
+  choose?(input: TarInput): TarInput | undefined;
+  /** Keywords that global records in force would otherwise override. */
+  restate?: readonly Keyword[];
+  /** Leaves the end marker out, since more of the archive follows. */
+  isPartial?: boolean;
 }
 
 /** Writes entries to a sink, no faster than it takes them. */
 export class Writer {
-  /** Keywords that global records in force would otherwise override. */
-  restate: readonly Keyword[] = [];
-
-  readonly #sink: Sink;
-  readonly #options: WriteOptions;
-  readonly #limits: Required<Limits>;
-  readonly #output = new Output();
-  readonly #throttle = new Throttle();
   readonly #entries: Feed<TarInput>;
+  readonly #options: WriteOptions;
+  readonly #editing: Editing;
+  readonly #limits: Required<Limits>;
+  readonly #chunker = new Chunker();
+  readonly #stopper = new AbortController();
+  #sink!: Sink;
   #body: Feed<Run> | undefined;
-  #stopped: { reason: unknown } | undefined;
   #sending: Promise<void> = Promise.resolve();
-  #idle: ReturnType<typeof setTimeout> | undefined;
+  #cancelFlush: (() => void) | undefined;
 
-  constructor(entries: Sequence<TarInput>, sink: Sink, options: WriteOptions) {
-    this.#sink = sink;
+  constructor(
+    entries: Feed<TarInput>,
+    options: WriteOptions,
+    editing: Editing = {},
+  ) {
+    this.#entries = entries;
     this.#options = options;
-    this.#limits = resolveLimits(options.limits);
-    this.#entries = new Feed(entries);
-    startFresh();
+    this.#editing = editing;
+    this.#limits = checkOptions(options);
   }
 
-  /** Writes every entry and then, unless more is to follow, the end marker. */
-  async run({ endMarker = true } = {}): Promise<void> {
-    const { signal } = this.#options;
-    const abort = (): unknown => this.stop(signal!.reason);
-    signal?.addEventListener("abort", abort);
+  async writeTo(sink: Sink): Promise<void> {
+    const { signal } = this.#stopper;
+    const stopListening = onAbort(this.#options.signal, (r) => this.stop(r));
+    startSlice();
     try {
-      signal?.throwIfAborted();
-      for (let step; !(step = await this.#next(this.#entries)).done;) {
-        const waiting = this.#add(step.value);
+      signal.throwIfAborted();
+      this.#sink = compressing(sink, this.#options, signal);
+      for (;;) {
+        const step = this.#pull(this.#entries);
+        const { done, value } = "then" in step ? await step : step;
+        if (done) break;
+        const waiting = this.#add(value);
         if (waiting) await waiting;
-        if (this.#output.isFull) await this.#flush(false);
+        if (this.#chunker.isFull) await this.#pause();
       }
-      if (endMarker) this.#output.skip(END_MARKER_SIZE);
-      await this.#flush(true);
-      signal?.throwIfAborted();
+      if (!this.#editing.isPartial) this.#chunker.skip(END_MARKER_SIZE);
+      await this.#flush();
+      await this.#sink.end?.();
+      signal.throwIfAborted();
     } catch (error) {
       await this.stop(error);
       throw error;
     } finally {
-      clearTimeout(this.#idle);
-      signal?.removeEventListener("abort", abort);
+      this.#cancelFlush?.();
+      stopListening();
     }
   }
 
-  /** Cancels the entries and the current body, which makes `run` reject. */
+  /** Cancels the entries and the current body, which makes `writeTo` reject. */
   async stop(reason: unknown): Promise<void> {
-    this.#stopped ??= { reason };
-    clearTimeout(this.#idle);
+    this.#stopper.abort(reason);
     await Promise.all([this.#body?.close(reason), this.#entries.close(reason)]);
   }
 
-  /** Adds an entry. Where its body is small and at hand, that is synchronous. */
-  #add(input: TarInput): Promise<void> | undefined {
-    const body = input?.body ?? (input instanceof Content ? input : undefined);
-    const bytes = body instanceof Content ? body[AT_HAND]() : inMemory(body);
-    if (!bytes) return this.#addStreamed(input, body as object);
+  /** Adds an entry. Where its body is small and in memory, that is synchronous. */
+  #add(given: TarInput): Promise<void> | undefined {
+    const { choose } = this.#editing;
+    const givenBody = bodyOf(given);
+    const input = choose ? choose(given) : given;
+    if (!input) return this.#pause();
+    const body = input === given ? givenBody : bodyOf(input);
+    const bytes = readNow(body);
+    return bytes
+      ? this.#addBytes(input, bytes)
+      : this.#addStreamed(input, body);
+  }
+
+  #addBytes(input: TarInput, bytes: Borrowed): Promise<void> | undefined {
     const header = prepare(input, bytes.length, this.#options);
-    this.#encode(this.#output, header);
-    writeWhole(this.#output, header, bytes);
-  }
-
-  async #addStreamed(input: TarInput, body: object): Promise<void> {
-    const { runs, size = input.size } = open(input, body);
-    this.#body = new Feed(runs);
-    if (this.#stopped) throw this.#stopped.reason;
-    if (body instanceof Content && body.sparse && !("sparse" in input)) {
-      input = { ...input, sparse: body.sparse };
+    if (bytes.length !== header.size) throw mismatch(header, bytes.length);
+    const writer = this.#begin(header);
+    if (bytes.length > MAX_PIECE) {
+      return this.#write(writer, bytes).then(() => writer.end());
     }
-    const isFile = (input.type ?? "file") === "file" && !input.sparse;
-    if (size !== undefined) {
-      const header = prepare(input, size, this.#options);
-      this.#encode(this.#output, header);
-      await this.#pump(new BodyWriter(this.#output, header), body);
-    } else if (this.#sink.splice && isFile) await this.#addUnsized(input);
-    else await this.#add({ ...input, body: await this.#buffer(input) });
-    await this.#body.close();
-  }
-
-  async #pump(writer: BodyWriter, body: object): Promise<void> {
-    // A stream's chunks are given away, but a generator may refill its buffer.
-    const isLent = Symbol.asyncIterator in body && !("getReader" in body);
-    for (let step; !(step = await this.#next(this.#body!)).done;) {
-      let run: Run | undefined = body instanceof Content
-        ? step.value
-        : toBytes(step.value);
-      if (isLent && typeof run !== "number") {
-        if (run.length >= CHUNK_SIZE) run = run.slice();
-        await this.#throttle.after(run.length);
-      }
-      while (run) {
-        run = writer.write(run);
-        if (this.#output.isFull) await this.#flush(false);
-      }
-    }
+    // No waiting here: a small body may be in a buffer that others share.
+    for (let run: Run | undefined = bytes; run;) run = writer.write(run);
     writer.end();
   }
 
-  /** Writes the body behind a provisional header, then goes back for that. */
-  async #addUnsized(input: TarInput): Promise<void> {
-    const header = prepare(input, 0, this.#options);
-    const provisional = this.#encodeAlone(header);
-    this.#output.write(provisional);
-    for (let step; !(step = await this.#next(this.#body!)).done;) {
-      const bytes = toBytes(step.value);
-      header.size += bytes.length;
-      this.#output.write(bytes);
-      if (this.#output.isFull) await this.#flush(false);
-    }
-    await this.#flush(true);
-    const { length } = provisional;
-    const final = this.#encodeAlone(header);
-    await this.#sink.splice!(length + header.size, length, final);
-    this.#output.skip(padded(header.size) - header.size);
+  async #addStreamed(input: TarInput, body: unknown): Promise<void> {
+    const runs = this.#body = new Feed(runsOfBody(body, input.path));
+    this.#stopper.signal.throwIfAborted();
+    const size = sizeOf(body) ?? input.size;
+    if (size !== undefined) {
+      const writer = this.#begin(prepare(input, size, this.#options));
+      const isOurs = body instanceof Content;
+      for (let step; !(step = await this.#pull(runs)).done;) {
+        await this.#write(writer, isOurs ? step.value : toBytes(step.value));
+      }
+      writer.end();
+    } else if (this.#sink.splice && typeOf(input) === "file" && !input.sparse) {
+      await this.#addUnsized(prepare(input, 0, this.#options));
+    } else await this.#addBytes(input, await this.#buffer(input));
+    await runs.close();
   }
 
-  async #buffer({ path }: TarInput): Promise<Bytes> {
+  /** Writes the body behind a provisional header, then goes back for that. */
+  async #addUnsized(header: Outgoing): Promise<void> {
+    const before = this.#chunker.length;
+    this.#begin(header);
+    const length = this.#chunker.length - before;
+    const writer = new BodyWriter(this.#chunker, { ...header, size: Infinity });
+    for (let step; !(step = await this.#pull(this.#body!)).done;) {
+      const bytes = toBytes(step.value);
+      header.size += bytes.length;
+      await this.#write(writer, bytes);
+    }
+    await this.#flush();
+    this.#begin(header);
+    const final = this.#chunker.take();
+    await this.#sink.splice!(length + header.size, length, final);
+    this.#chunker.skip(padded(header.size) - header.size);
+  }
+
+  async #buffer({ path }: TarInput): Promise<Borrowed> {
     const parts = new Collector(this.#limits.bufferSize);
-    for (let step; !(step = await this.#next(this.#body!)).done;) {
+    for (let step; !(step = await this.#pull(this.#body!)).done;) {
       const bytes = toBytes(step.value);
       if (parts.length + bytes.length > this.#limits.bufferSize) {
         const error = overLimit(this.#limits, "bufferSize", { path });
@@ -154,61 +168,55 @@ export class Writer {
         throw error;
       }
       parts.add(bytes);
+      await this.#pause();
     }
     return parts.bytes;
   }
 
-  #encode(output: Output, header: Outgoing): void {
-    encodeEntry(output, header, this.#options.format, this.restate);
+  #begin(header: Outgoing): BodyWriter {
+    const { format } = this.#options;
+    encodeEntry(this.#chunker, header, format, this.#editing.restate);
+    return new BodyWriter(this.#chunker, header);
   }
 
-  #encodeAlone(header: Outgoing): Bytes {
-    const output = new Output();
-    this.#encode(output, header);
-    return concat(output.take(true));
+  async #write(writer: BodyWriter, run: Run | undefined): Promise<void> {
+    for (let length = lengthOf(run!); run !== undefined;) {
+      // While it waited for the sink, someone may have transferred the run.
+      if (lengthOf(run) < length) throw transferred();
+      run = writer.write(run);
+      length = lengthOf(run ?? 0);
+      if (this.#chunker.isFull || isSliceOver()) await this.#pause();
+    }
   }
 
   /** Pulls from a feed. Should it stall, what has been written goes out. */
-  #next<T>(feed: Feed<T>): Promise<IteratorResult<T>> | IteratorResult<T> {
+  #pull<T>(feed: Feed<T>): Step<T> {
     const step = feed.next();
-    if ("then" in step && !this.#output.isEmpty) {
-      this.#idle ??= setTimeout(() => {
-        this.#idle = undefined;
-        this.#send(true).catch(ignore);
+    if ("then" in step && this.#chunker.length > 0) {
+      this.#cancelFlush ??= after(0, () => {
+        this.#cancelFlush = undefined;
+        const isStalled = this.#entries.isWaiting || this.#body?.isWaiting;
+        if (isStalled) this.#flush().catch(ignore);
       });
     }
     return step;
   }
 
-  async #flush(all: boolean): Promise<void> {
-    await this.#send(all);
+  /** Sends a chunk that is full, lets the event loop run, and obeys a stop. */
+  async #pause(): Promise<void> {
+    if (this.#chunker.isFull) await this.#flush();
     if (isSliceOver()) await nextSlice();
+    this.#stopper.signal.throwIfAborted();
   }
 
-  #send(all: boolean): Promise<void> {
-    const chunks = this.#output.take(all);
+  #flush(): Promise<void> {
+    const chunk = this.#chunker.take();
     return this.#sending = this.#sending.then(async () => {
-      for (const chunk of chunks) {
-        await this.#sink.write(chunk);
-        if (this.#sink.copies) this.#output.release(chunk);
-      }
+      this.#stopper.signal.throwIfAborted();
+      if (chunk.length === 0) return;
+      if (this.#sink.give) return this.#sink.give(chunk);
+      await this.#sink.write(chunk);
+      this.#chunker.recycle(chunk);
     });
   }
-}
-
-/** The runs of a body that must be waited for, and their size if it is known. */
-function open(
-  input: TarInput,
-  body: unknown,
-): { runs: Sequence<Run>; size?: number } {
-  if (body instanceof Content) return { runs: body[RUNS](), size: body.size };
-  if (body instanceof Blob) return { runs: body.stream(), size: body.size };
-  if (typeof body === "object" && body !== null) {
-    if ("getReader" in body || Symbol.asyncIterator in body) {
-      return { runs: body as Sequence<Run> };
-    }
-    if ("readable" in body) return open(input, body.readable);
-  }
-  const kinds = "a string, bytes, a Blob, a stream or an entry";
-  throw new TypeError(refuse(input, "io", `its body must be ${kinds}`).message);
 }

@@ -3,7 +3,7 @@
 
 import type { Steps } from "../../../codec/sparse.ts";
 import { ByteReader } from "../../stream/byte_reader.ts";
-import { type Bytes, concat, toBytes } from "../../stream/bytes.ts";
+import { type Borrowed, concat, copies, toBytes } from "../../stream/bytes.ts";
 import { toStream } from "../../stream/feed.ts";
 import type { BuiltIn } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
@@ -16,7 +16,6 @@ import {
   DETECT,
   littleEndian,
   measure,
-  members,
   pieces,
 } from "../framing.ts";
 import { inflateWithStreams, inflateWithZlib } from "./inflate.ts";
@@ -38,12 +37,12 @@ function* header(): Steps<void> {
   if (flags & FLAG.crc) yield 2;
 }
 
-function check(trailer: Trailer, stored: Bytes): void {
+function check(trailer: Trailer, stored: Borrowed): void {
   if (stored.length < Trailer.SIZE) throw cutOff("gzip");
   if (!trailer.matches(stored)) throw damaged("gzip", "its checksum is wrong");
 }
 
-async function* member(input: ByteReader): AsyncGenerator<Bytes> {
+async function* member(input: ByteReader): AsyncGenerator<Borrowed> {
   for await (const _ of pieces(header(), input, "gzip"));
   const [trailer, zlib] = [new Trailer(), findZlib()];
   yield* zlib
@@ -52,12 +51,9 @@ async function* member(input: ByteReader): AsyncGenerator<Bytes> {
   check(trailer, await input.read(Trailer.SIZE));
 }
 
-function compressWithStreams(input: AsyncIterable<Uint8Array>): ByteReader {
-  async function* copies(): AsyncGenerator<Bytes> {
-    for await (const block of blocks(input)) yield block.slice();
-  }
+function compressWithStreams(input: AsyncIterable<Borrowed>): ByteReader {
   return new ByteReader(
-    toStream(copies()).pipeThrough(new CompressionStream("gzip")),
+    toStream(copies(blocks(input))).pipeThrough(new CompressionStream("gzip")),
   );
 }
 
@@ -66,7 +62,7 @@ export const gzip: BuiltIn = {
   name: "gzip",
   levels: [0, 9],
   detect: DETECT.gzip,
-  decompress: (input) => members(input, gzip, member),
+  member,
 
   decompressSync(bytes, maxOutputLength) {
     const start = measure(header(), bytes, "gzip");
@@ -82,25 +78,25 @@ export const gzip: BuiltIn = {
   },
 
   async *compress(input, level = DEFAULT_LEVEL) {
-    const zlib = findZlib();
-    if (!zlib) return yield* compressWithStreams(input);
+    if (!findZlib()) return yield* compressWithStreams(input);
     const trailer = new Trailer();
-    async function* counted(): AsyncGenerator<Bytes> {
+    async function* counted(): AsyncGenerator<Borrowed> {
       for await (const block of blocks(input)) {
         trailer.add(block);
         yield block;
       }
     }
     yield Uint8Array.from(HEADER);
-    yield* deflateBlocks(zlib, counted(), level);
+    yield* deflateBlocks(counted(), level);
     yield Uint8Array.of(...LAST_BLOCK, ...trailer.bytes);
   },
 
   compressSync(bytes, level = DEFAULT_LEVEL) {
-    const [zlib, trailer] = [requireZlib(), new Trailer()];
+    requireZlib();
+    const trailer = new Trailer();
     const parts = [Uint8Array.from(HEADER)];
     for (let at = 0; at < bytes.length; at += BLOCK) {
-      parts.push(deflateBlock(zlib, bytes.subarray(at, at + BLOCK), level));
+      parts.push(deflateBlock(bytes.subarray(at, at + BLOCK), level));
     }
     trailer.add(bytes);
     return concat([...parts, Uint8Array.of(...LAST_BLOCK, ...trailer.bytes)]);

@@ -1,11 +1,11 @@
 // Two ways to inflate one member. Each leaves the input at the member's trailer.
 
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import type { Bytes } from "../../stream/bytes.ts";
+import type { Borrowed, Bytes } from "../../stream/bytes.ts";
 import { ignore } from "../../stream/feed.ts";
 import { Trailer } from "../crc32.ts";
 import { cutOff } from "../framing.ts";
-import { chunkSize, Engine, type Zlib } from "../zlib.ts";
+import { chunkSize, type Zlib, ZlibStream } from "../zlib.ts";
 
 /** Deflate makes at most this many bytes of one. */
 const MAX_RATIO = 1032;
@@ -16,8 +16,8 @@ export async function* inflateWithZlib(
   input: ByteReader,
   trailer: Trailer,
   zlib: Zlib,
-): AsyncGenerator<Bytes> {
-  const engine = new Engine(zlib.createInflateRaw({ chunkSize }));
+): AsyncGenerator<Borrowed> {
+  const engine = new ZlibStream(zlib.createInflateRaw({ chunkSize }));
   try {
     for (let size = MIN_SLICE, unused = 0; unused === 0;) {
       const slice = await input.some(size);
@@ -47,7 +47,7 @@ export async function* inflateWithZlib(
 export async function* inflateWithStreams(
   input: ByteReader,
   trailer: Trailer,
-): AsyncGenerator<Bytes> {
+): AsyncGenerator<Borrowed> {
   const { readable, writable } = new DecompressionStream("deflate-raw");
   const writer = writable.getWriter();
   const output: Bytes[] = [];
@@ -63,7 +63,9 @@ export async function* inflateWithStreams(
       );
       if (!isFirst && trailer.matches(ahead)) break;
       if (ahead.length <= Trailer.SIZE) throw cutOff("gzip");
-      await writer.write(input.take(nextCandidate(ahead, trailer.size)));
+      await writer.write(
+        input.take(nextCandidate(ahead, trailer.size)).slice(),
+      );
       // A write waits until all earlier output has been read.
       await writer.write(new Uint8Array());
       for (const chunk of output) trailer.add(chunk);
@@ -77,7 +79,7 @@ export async function* inflateWithStreams(
 }
 
 /** The next place whose bytes state a size that the output could have there. */
-function nextCandidate(bytes: Bytes, size: number): number {
+function nextCandidate(bytes: Borrowed, size: number): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const last = Math.min(bytes.length - Trailer.SIZE, MIN_SLICE);
   for (let at = 1; at < last; at++) {

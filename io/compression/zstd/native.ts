@@ -4,7 +4,7 @@
 import { TarError } from "../../../codec/error.ts";
 import type { Steps } from "../../../codec/sparse.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import { type Bytes, EMPTY, toBytes } from "../../stream/bytes.ts";
+import { type Borrowed, EMPTY, toBytes } from "../../stream/bytes.ts";
 import type { BuiltIn } from "../compression.ts";
 import {
   blocks,
@@ -12,10 +12,9 @@ import {
   DETECT,
   littleEndian,
   measure,
-  members,
   pieces,
 } from "../framing.ts";
-import { chunkSize, Engine, findZlib, type Zlib } from "../zlib.ts";
+import { chunkSize, findZlib, type Zlib, ZlibStream } from "../zlib.ts";
 
 const MAX_BLOCK = 2 ** 17;
 /** The descriptor of a 128 MiB window, the most that zstd takes unasked. */
@@ -58,11 +57,11 @@ function* frame(): Steps<void> {
   if (flags & 4) yield 4;
 }
 
-async function* member(input: ByteReader): AsyncGenerator<Bytes> {
+async function* member(input: ByteReader): AsyncGenerator<Borrowed> {
   const zlib = requireZstd();
   const engine = isSkippable(await input.peek(1))
     ? undefined
-    : new Engine(zlib.createZstdDecompress({ chunkSize }));
+    : new ZlibStream(zlib.createZstdDecompress({ chunkSize }));
   try {
     // A block at a time, so that no write gives more than a block of output.
     for await (const piece of pieces(frame(), input, "zstd")) {
@@ -74,14 +73,12 @@ async function* member(input: ByteReader): AsyncGenerator<Bytes> {
   }
 }
 
-let working: Zlib | undefined;
-
 function requireZstd(): Zlib {
-  const zlib = findZlib();
   try {
     // Deno 2.5 has the functions, but they throw.
-    if (zlib !== working || !zlib) zlib!.zstdCompressSync(new Uint8Array(1));
-    return working = zlib!;
+    const zlib = findZlib()!;
+    zlib.createZstdDecompress({}).destroy();
+    return zlib;
   } catch (cause) {
     throw new TarError(
       "unsupported",
@@ -101,7 +98,7 @@ export const zstd: BuiltIn = {
   name: "zstd",
   levels: [1, 22],
   detect: DETECT.zstd,
-  decompress: (input) => members(input, zstd, member),
+  member,
 
   decompressSync(bytes, maxOutputLength) {
     const zlib = requireZstd();
@@ -115,7 +112,9 @@ export const zstd: BuiltIn = {
   async *compress(input, level) {
     const zlib = requireZstd();
     const params = parameters(zlib, level);
-    const engine = new Engine(zlib.createZstdCompress({ chunkSize, params }));
+    const engine = new ZlibStream(
+      zlib.createZstdCompress({ chunkSize, params }),
+    );
     try {
       for await (const block of blocks(input)) yield* engine.push(block);
       yield* engine.end();
@@ -127,6 +126,6 @@ export const zstd: BuiltIn = {
   compressSync(bytes, level) {
     const zlib = requireZstd();
     const params = parameters(zlib, level);
-    return toBytes(zlib.zstdCompressSync(bytes, { params }));
+    return new Uint8Array(zlib.zstdCompressSync(bytes, { params }));
   },
 };

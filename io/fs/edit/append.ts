@@ -1,23 +1,18 @@
-import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
 import { quote, TarError } from "../../../codec/error.ts";
-
-import { ReadAhead } from "../../source/read_ahead.ts";
-import { type Scan, scan } from "../../archive/scan.ts";
-import type { WriteOptions } from "../../write/input.ts";
-import type { TarInputs } from "../../write/write_tar.ts";
-import { type Sink, Writer } from "../../write/writer.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
 import {
-  asOutput,
-  copyRange,
-  FileSink,
-  inTurn,
-  replaceFile,
-} from "./file_sink.ts";
-import { fileSource } from "../file_source.ts";
+  feedOf,
+  type TarInputs,
+  type WriteOptions,
+} from "../../write/input.ts";
+import type { Sink } from "../../write/sink.ts";
+import { type Editing, Writer } from "../../write/writer.ts";
+import { ArchiveFile } from "./archive_file.ts";
+import { copyRange } from "./file_sink.ts";
+import { appendInPlace } from "./in_place.ts";
 import { Newer } from "./newer.ts";
-import { saveTar } from "./save.ts";
-import { File, find, quietly, stat } from "../system.ts";
+import { survey } from "./survey.ts";
 
 /** Options of {@link appendTar} and {@link updateTar}. */
 export interface AppendOptions
@@ -44,10 +39,7 @@ export async function appendTar(
   entries: TarInputs,
   options: AppendOptions = {},
 ): Promise<void> {
-  await inTurn(
-    path,
-    async () => append(path, await survey(path, options), entries, options),
-  );
+  await append(path, entries, options);
 }
 
 /**
@@ -69,91 +61,64 @@ export async function updateTar(
   entries: TarInputs,
   options: AppendOptions = {},
 ): Promise<string[]> {
-  return await inTurn(path, async () => {
-    const found = await survey(path, options);
-    const newer = new Newer(entries, found?.entries ?? []);
-    await append(path, found, newer, options);
-    return newer.paths;
-  });
-}
-
-/** Scans the archive, unless there is none yet. */
-async function survey(
-  path: string,
-  { limits, signal, ignoreZeros }: AppendOptions,
-): Promise<Scan | undefined> {
-  if (!find(path, stat)?.size) return undefined;
-  return await scan(new ReadAhead(fileSource(path), signal), {
-    limits,
-    ignoreZeros,
-  });
+  const newer = new Newer();
+  await append(path, entries, options, newer);
+  return newer.paths;
 }
 
 async function append(
   path: string,
-  found: Scan | undefined,
   entries: TarInputs,
   options: AppendOptions,
+  newer?: Newer,
 ): Promise<void> {
-  if ((options as WriteOptions).compression) {
-    const message = `Cannot append to ${quote(path)} with compression`;
-    throw new TarError("not-seekable", message, { path });
-  }
-  if (!found) return saveTar(path, entries, options);
-  const { end, globals } = found.decoder;
-  const write = (sink: Sink): Promise<void> => {
-    const writer = new Writer(entries, sink, options);
-    writer.restate = [...globals?.overrides.keys() ?? []];
-    return writer.run();
-  };
-  const file = new File(path, "r+");
+  const { limits, signal, ignoreZeros } = options;
+  const feed = feedOf(entries);
   try {
-    if (await isBlankFrom(file, end)) {
-      return await appendInPlace(file, end, write);
+    if ((options as WriteOptions).compression) {
+      const message = `Cannot append to ${quote(path)} with compression`;
+      throw new TarError("not-seekable", message, { path });
     }
-    // Another archive, say, follows the marker. It must not be written over.
-    await replaceFile(path, async (sink) => {
-      await copyRange(file, [0, end], sink, options.signal);
-      await write(sink);
-      await copyRange(
-        file,
-        [end + END_MARKER_SIZE, file.stat().size],
-        sink,
-        options.signal,
+    const archive = new ArchiveFile(path);
+    const editing: Editing = {
+      choose(input) {
+        if (archive.isItself(input, false)) return undefined;
+        return newer ? newer.choose(input) : input;
+      },
+    };
+    const writer = new Writer(feed, options, editing);
+    await archive.edit({ missing: "create", signal }, async () => {
+      const found = archive.stat.size === 0 ? undefined : await survey(
+        archive.file,
+        { limits, signal, ignoreZeros },
+        newer && (({ header }) => newer.add(header)),
       );
-      file.close();
-    }, true);
-  } finally {
-    file.close();
-  }
-}
-
-async function isBlankFrom(file: File, start: number): Promise<boolean> {
-  let isBlank = true;
-  const write = (bytes: Uint8Array): void => void (isBlank &&= isZero(bytes));
-  await copyRange(file, [start, file.stat().size], { write });
-  return isBlank;
-}
-
-// The old end marker stays in place while all that is new is written behind
-// it. Overwriting the marker, its first block last, then commits.
-async function appendInPlace(
-  file: File,
-  end: number,
-  write: (sink: Sink) => Promise<void>,
-): Promise<void> {
-  const before = file.stat();
-  const sink = new FileSink(file, end, END_MARKER_SIZE);
-  try {
-    await asOutput(file.path, before, () => write(sink));
-    file.truncate(end + sink.size);
-    await file.sync();
-    file.write(sink.held.subarray(BLOCK_SIZE), end + BLOCK_SIZE);
-    file.write(sink.held.subarray(0, BLOCK_SIZE), end);
+      editing.restate = [...found?.globals?.overrides.keys() ?? []];
+      const write = (sink: Sink): Promise<void> => writer.writeTo(sink);
+      await appendAt(archive, found?.end ?? 0, write, signal);
+    });
   } catch (error) {
-    // Cutting back and growing again restores the marker and its padding.
-    quietly(() => [end, before.size].forEach((size) => file.truncate(size)));
+    await feed.close(error);
     throw error;
   }
-  await file.sync();
+}
+
+async function appendAt(
+  archive: ArchiveFile,
+  end: number,
+  write: (sink: Sink) => Promise<void>,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  const { file } = archive;
+  const { size } = file.stat();
+  let isBlank = true;
+  const check = (bytes: Borrowed): void => void (isBlank &&= isZero(bytes));
+  await copyRange(file, [end, size], { write: check }, signal);
+  if (isBlank) return appendInPlace(archive, end, write);
+  // Another archive, say, follows the marker. It must not be written over.
+  await archive.replace(async (sink) => {
+    await copyRange(file, [0, end], sink, signal);
+    await write(sink);
+    await copyRange(file, [end + END_MARKER_SIZE, size], sink, signal);
+  }, { fsync: true, isCopy: true });
 }

@@ -1,24 +1,25 @@
 import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { TYPE_FLAGS } from "../../../schema/type_flags.ts";
 import { END_MARKER_SIZE, padded } from "../../../codec/block.ts";
+import type { Decoder, Member } from "../../../codec/decoder.ts";
+import type { TarWarning } from "../../../codec/error.ts";
 import type { TarHeader } from "../../../codec/header.ts";
 import { type Keyword, KEYWORDS } from "../../../codec/overrides.ts";
 import { CODECS } from "../../../codec/variant.ts";
-import type { ArchiveEntry } from "../../archive/entry.ts";
-import { Names, normalName } from "../../archive/names.ts";
-import { ReadAhead } from "../../source/read_ahead.ts";
-import { scan } from "../../archive/scan.ts";
-import type { TarInput } from "../../write/input.ts";
+import { withRoom } from "../../archive/name_table.ts";
 import type { ReadOptions } from "../../read/reader.ts";
+import { Members } from "../../select/members.ts";
+import { passes } from "../../select/selection.ts";
+import { Feed } from "../../stream/feed.ts";
+import type { TarInput } from "../../write/input.ts";
 import { Writer } from "../../write/writer.ts";
-import { copyRange, inTurn, replaceFile } from "./file_sink.ts";
-import { fileSource } from "../file_source.ts";
-import { passes } from "../progress.ts";
-import { Members } from "../../select/selection.ts";
-import { File } from "../system.ts";
+import type { File } from "../file.ts";
+import { ArchiveFile } from "./archive_file.ts";
+import { copyRange, type FileSink } from "./file_sink.ts";
+import { HardLinks } from "./hard_links.ts";
+import { survey } from "./survey.ts";
 
 type Range = [start: number, end: number];
-type Choice = Parameters<typeof deleteFromTar>[1];
 
 /**
  * Removes members from an uncompressed archive file: those named and all below
@@ -40,118 +41,90 @@ export async function deleteFromTar(
   members: readonly string[] | ((entry: TarHeader) => boolean),
   options: Pick<ReadOptions, "ignoreZeros" | "limits" | "signal"> = {},
 ): Promise<void> {
-  await inTurn(path, () => rewrite(path, members, options));
-}
-
-async function rewrite(
-  path: string,
-  members: Choice,
-  options: ReadOptions,
-): Promise<void> {
-  const { signal, limits, ignoreZeros } = options;
-  // Global records are not any one member's, even if they stand inside one.
-  const globals: Range[] = [];
-  const onHeader = (block: Uint8Array, at: number): void => {
-    const { typeflag, size } = CODECS.v7.fields;
-    if (typeflag.read(block) !== TYPE_FLAGS["pax-global"]) return;
-    globals.push([at, at + BLOCK_SIZE + padded(size.read(block))]);
-  };
-  const source = new ReadAhead(fileSource(path), signal);
-  const { entries, ends, decoder } = await scan(source, {
-    limits,
-    ignoreZeros,
-    onHeader,
+  const { limits, signal, ignoreZeros } = options;
+  const reading = { limits, signal, ignoreZeros };
+  const choice = typeof members === "function" ? members : new Members(members);
+  const archive = new ArchiveFile(path);
+  await archive.edit({ missing: "fail", signal }, async () => {
+    const links = new HardLinks(archive.file);
+    /** A bit for each member, set if it goes. */
+    let doomed = new Uint8Array();
+    let count = 0;
+    await survey(archive.file, reading, ({ header }) => {
+      links.expect(header);
+      const goes = choice instanceof Members
+        ? choice.has(header.path)
+        : passes(choice, header);
+      doomed = withRoom(doomed, (count >>> 3) + 1);
+      if (goes) doomed[count >>> 3] |= 1 << count % 8;
+      count++;
+    });
+    if (choice instanceof Members) choice.checkFound();
+    if (!doomed.some(Boolean)) return;
+    count = 0;
+    const change = (member: Member): TarInput | "keep" | "drop" =>
+      links.add(member, (doomed[count >>> 3] >> count++ % 8 & 1) === 1);
+    await archive.replace(
+      (sink) => rewrite(archive.file, sink, reading, change),
+      { fsync: true, isCopy: true },
+    );
   });
-  const changes = plan(entries, pick(entries, members));
-  if (changes.size === 0) return;
-
-  const file = new File(path, "r");
-  try {
-    await replaceFile(path, async (sink) => {
-      const copy = (range: Range) => copyRange(file, range, sink, signal);
-      let [at, global] = [0, 0];
-      for (const [i, entry] of entries.entries()) {
-        if (!changes.has(entry)) continue;
-        await copy([at, entry.offset]);
-        for (at = ends[i]; globals[global]?.[0] < at; global++) {
-          if (globals[global][0] > entry.offset) await copy(globals[global]);
-        }
-        const input = changes.get(entry);
-        if (!input) continue;
-        const format = entry.format === "pax" ? "pax" : undefined;
-        const writer = new Writer([input], sink, {
-          format,
-          signal,
-          allowUnsafePaths: true,
-        });
-        writer.restate = [...entry.pax?.keys() ?? []]
-          .filter((keyword) => KEYWORDS.has(keyword)) as Keyword[];
-        await writer.run({ endMarker: false });
-      }
-      // Whatever follows the end marker is kept too.
-      await copy([at, source.size]);
-      sink.write(
-        new Uint8Array(
-          Math.max(0, decoder.end + END_MARKER_SIZE - source.size),
-        ),
-      );
-      // On Windows an open file cannot be replaced.
-      file.close();
-    }, true);
-  } finally {
-    file.close();
-  }
 }
 
-function pick(
-  entries: ArchiveEntry[],
-  members: Choice,
-): Set<ArchiveEntry> {
-  if (typeof members === "function") {
-    return new Set(entries.filter((entry) => passes(members, entry)));
-  }
-  const named = new Members(members);
-  const picked = new Set(entries.filter((entry) => named.has(entry.path)));
-  named.checkFound();
-  return picked;
-}
-
-/** What to write in place of each entry that changes: nothing, if it goes. */
-function plan(
-  entries: ArchiveEntry[],
-  doomed: Set<ArchiveEntry>,
-): Map<ArchiveEntry, TarInput | undefined> {
-  const changes = new Map<ArchiveEntry, TarInput | undefined>();
-  const before = new Names<ArchiveEntry>();
-  /** By name, the file whose content that name has in the new archive. */
-  const after = new Map<string, ArchiveEntry>();
-  /** By file, the latest name that it was given in the new archive. */
-  const heirs = new Map<ArchiveEntry, string>();
-  for (const entry of entries) {
-    before.add(entry);
-    const file = before.target(entry);
-    const holds = (name?: string): name is string =>
-      name !== undefined && after.get(normalName(name)) === file;
-    if (doomed.has(entry)) {
-      changes.set(entry, undefined);
-      continue;
-    }
-    if (file !== entry && !holds(entry.linkPath)) {
-      const linkPath = heirs.get(file);
-      const { type, size, sparse, devMajor, devMinor } = file;
-      const content = { type, size, sparse, devMajor, devMinor, body: file };
-      changes.set(
-        entry,
-        holds(linkPath) ? { ...entry, linkPath } : {
-          xattrs: file.xattrs,
-          ...entry,
-          ...content,
-          linkPath: file.linkPath,
-        },
-      );
-    }
-    after.set(normalName(entry.path), file);
-    if (!holds(heirs.get(file))) heirs.set(file, entry.path);
-  }
-  return changes;
+/** Copies an archive, but for the members that `change` drops or replaces. */
+async function rewrite(
+  file: File,
+  sink: FileSink,
+  options: ReadOptions,
+  change: (member: Member) => TarInput | "keep" | "drop",
+): Promise<void> {
+  const { signal } = options;
+  const copy = (range: Range) => copyRange(file, range, sink, signal);
+  /** Where the copy goes on from, and the decoder if that is the last member's end. */
+  let at = 0;
+  let dropping: Decoder | undefined;
+  // Global records are not any one member's, even if they stand inside one.
+  let globals: Range[] = [];
+  const onHeader = (block: Uint8Array, offset: number): void => {
+    const { typeflag, size } = CODECS.v7.fields;
+    dropping = undefined;
+    if (typeflag.read(block) !== TYPE_FLAGS["pax-global"]) return;
+    globals.push([offset, offset + BLOCK_SIZE + padded(size.read(block))]);
+  };
+  // That a hard link carries data shows only after it.
+  const onWarning = ({ code }: TarWarning): void => {
+    if (code === "ignored-data" && dropping) at = dropping.end;
+  };
+  const replace = async (
+    { offset, format, pax }: TarHeader,
+    inside: Range[],
+    input: TarInput | "drop",
+  ): Promise<void> => {
+    await copy([at, offset]);
+    for (const range of inside) if (range[0] > offset) await copy(range);
+    at = dropping!.end;
+    if (input === "drop") return;
+    const restate = [...pax?.keys() ?? []].filter((key) => KEYWORDS.has(key));
+    await new Writer(
+      new Feed([input]),
+      {
+        format: format === "pax" ? format : undefined,
+        signal,
+        allowUnsafePaths: true,
+      },
+      { restate: restate as Keyword[], isPartial: true },
+    ).writeTo(sink);
+  };
+  const watching = { ...options, onHeader, onWarning };
+  const { end } = await survey(file, watching, (member, decoder) => {
+    const [outcome, inside] = [change(member), globals];
+    globals = [];
+    if (outcome === "keep") return;
+    dropping = decoder;
+    return replace(member.header, inside, outcome);
+  });
+  // Whatever follows the end marker is kept too.
+  const { size } = file.stat();
+  await copy([at, size]);
+  sink.write(new Uint8Array(Math.max(0, end + END_MARKER_SIZE - size)));
 }

@@ -1,56 +1,48 @@
 import type { TarHeader } from "../../../codec/header.ts";
-import { Names } from "../../archive/names.ts";
-import { Feed } from "../../stream/feed.ts";
-import type { TarInput } from "../../write/input.ts";
-import type { TarInputs } from "../../write/write_tar.ts";
+import { normalName } from "../../../codec/path.ts";
+import { NameTable, withRoom } from "../../archive/name_table.ts";
+import { bodyOf, type TarInput } from "../../write/input.ts";
 
-/** The entries that an archive lacks, or has with an older time. */
-export class Newer implements AsyncIterableIterator<TarInput> {
-  /** The paths of those given so far. */
+/** Chooses the entries that an archive lacks, or has with an older time. */
+export class Newer {
+  /** The paths of those chosen so far. */
   readonly paths: string[] = [];
-  readonly #feed: Feed<TarInput>;
-  readonly #stored = new Names<TarHeader>();
+  readonly #names = new NameTable();
+  /** By the number of a stored name, its time and its size. */
+  #stored = new Float64Array();
   /** Files that were passed over, though the archive has them otherwise. */
   readonly #outdone = new Map<string, TarInput>();
 
-  constructor(entries: TarInputs, stored: readonly TarHeader[]) {
-    this.#feed = new Feed(entries);
-    for (const entry of stored) this.#stored.add(entry);
+  /** Notes the next entry of the archive. */
+  add({ path, mtime, size }: TarHeader): void {
+    const at = 2 * this.#names.add(normalName(path));
+    this.#stored = withRoom(this.#stored, at + 2);
+    this.#stored[at] = +mtime;
+    this.#stored[at + 1] = size;
   }
 
-  async next(): Promise<IteratorResult<TarInput>> {
-    for (let step; !(step = await this.#feed.next()).done;) {
-      const entry = step.value;
-      const stored = this.#stored.get(entry.path);
-      const age = stored ? compare(entry, stored) : 1;
-      if (
-        age < 0 || (age === 0 && (entry.size ?? stored!.size) !== stored!.size)
-      ) {
-        this.#outdone.set(entry.path, entry);
-      }
-      if (age <= 0) continue;
-      this.paths.push(entry.path);
-      // A link to such a file would get the archive's content, and not its own.
-      const target = entry.type === "hardlink" &&
-        this.#outdone.get(entry.linkPath);
-      return { value: target ? { ...target, path: entry.path } : entry };
+  choose(entry: TarInput): TarInput | undefined {
+    const at = 2 * this.#names.find(normalName(entry.path));
+    const [time, size] = [this.#stored[at], this.#stored[at + 1]];
+    // A time that is not a Date goes on to the writer, which says so.
+    const isComparable = at >= 0 && typeof entry.mtime !== "number";
+    const age = isComparable ? compare(entry.mtime ?? new Date(), time) : 1;
+    if (age < 0 || (age === 0 && (entry.size ?? size) !== size)) {
+      this.#outdone.set(entry.path, entry);
     }
-    return { done: true, value: undefined };
-  }
-
-  async return(reason?: unknown): Promise<IteratorResult<TarInput>> {
-    await this.#feed.close(reason);
-    return { done: true, value: undefined };
-  }
-
-  [Symbol.asyncIterator](): this {
-    return this;
+    if (age <= 0) return undefined;
+    this.paths.push(entry.path);
+    // A link to such a file would get the archive's content, and not its own.
+    const target = entry.type === "hardlink" &&
+      this.#outdone.get(entry.linkPath);
+    if (!target) return entry;
+    return { ...target, body: bodyOf(target), path: entry.path } as TarInput;
   }
 }
 
-/** Positive if the entry is newer than its stored copy, negative if older. */
-function compare({ mtime = new Date() }: TarInput, stored: TarHeader): number {
+/** Positive if a time is later than the stored one, negative if earlier. */
+function compare(mtime: Date, stored: number): number {
   // Most formats store whole seconds, and a lost fraction is no change.
-  const unit = +stored.mtime % 1000 === 0 ? 1000 : 1;
-  return Math.floor(+mtime / unit) * unit - +stored.mtime;
+  const unit = stored % 1000 === 0 ? 1000 : 1;
+  return Math.floor(+mtime / unit) * unit - stored;
 }

@@ -1,24 +1,21 @@
-import { ByteReader } from "../../stream/byte_reader.ts";
-import type { WriteOptions } from "../../write/input.ts";
-import { type TarInputs, writeTar } from "../../write/write_tar.ts";
-import { type Sink, Writer } from "../../write/writer.ts";
+import { abortable, ignore } from "../../stream/feed.ts";
 import {
-  asOutput,
-  copyRange,
-  FileSink,
-  mayReplace,
-  replaceFile,
-} from "./file_sink.ts";
+  feedOf,
+  type TarInputs,
+  type WriteOptions,
+} from "../../write/input.ts";
+import { Writer } from "../../write/writer.ts";
+import { nodeFs } from "../runtime.ts";
 import * as system from "../system.ts";
-import { File, isGranted, quietly, typeOf } from "../system.ts";
+import { errno, ioError, isGranted, quietly } from "../system.ts";
+import { ArchiveFile, isDescriptor, mayWriteBeside } from "./archive_file.ts";
+import { copyRange, FileSink } from "./file_sink.ts";
 
 /** Options of {@link saveTar}. */
 export interface SaveOptions extends WriteOptions {
   /** Waits until the file, and its name in its directory, is on the disk. */
   fsync?: boolean;
 }
-
-type Fill = (sink: Sink) => Promise<void>;
 
 /**
  * Saves entries to an archive file, which appears whole or not at all. Without
@@ -37,32 +34,65 @@ export async function saveTar(
   entries: TarInputs,
   options: SaveOptions = {},
 ): Promise<void> {
-  let hasBegun = false;
-  const fill: Fill = async (sink) => {
-    hasBegun = true;
-    if (!options.compression) return new Writer(entries, sink, options).run();
-    const chunks = new ByteReader(writeTar(entries, options));
-    try {
-      for await (const chunk of chunks) await sink.write(chunk);
-    } finally {
-      await chunks.close();
-    }
-  };
-  const isConfined = !mayReplace(path) && isGranted("write", path);
-  const mayLook = !isConfined || isGranted("read", path);
-  const old = mayLook ? system.find(path, system.stat) : undefined;
-  if (old && typeOf(old) !== "file") {
-    return system.writeSpecial(
-      path,
-      writeTar(entries, options),
-      options.signal,
-    );
+  const { signal, fsync } = options;
+  const feed = feedOf(entries);
+  try {
+    const archive = new ArchiveFile(path);
+    const { target } = archive;
+    let isInPlace = !mayWriteBeside(target) && isGranted("write", target);
+    const writer = new Writer(feed, options, {
+      choose: (input) =>
+        archive.isItself(input, !isInPlace) ? undefined : input,
+    });
+    if (isSpecial(target)) return await saveToSpecial(path, writer, signal);
+    const missing = isInPlace ? "create" : "allow";
+    await archive.edit({ missing, signal }, async () => {
+      let hasBegun = false;
+      try {
+        const fill = (sink: FileSink): Promise<void> => {
+          hasBegun = true;
+          return writer.writeTo(sink);
+        };
+        if (!isInPlace) return await archive.replace(fill, { fsync });
+      } catch (error) {
+        isInPlace = !hasBegun && archive.file && errno(error) === "EACCES";
+        if (!isInPlace) throw error;
+      }
+      await saveInPlace(archive, writer, fsync);
+    });
+  } catch (error) {
+    await feed.close(error);
+    throw error;
   }
-  if (isConfined) return saveInPlace(path, fill, options.fsync);
-  await replaceFile(path, fill, options.fsync).catch((error) => {
-    if (hasBegun || !old || system.errno(error) !== "EACCES") throw error;
-    return saveInPlace(path, fill, options.fsync);
-  });
+}
+
+/** Whether a path is to be written into, and never replaced. */
+function isSpecial(target: string): boolean {
+  if (isDescriptor(target)) return true;
+  const stat = isGranted("read", target) && system.find(target);
+  return stat ? system.fileType(stat) !== "file" : false;
+}
+
+/** Writes into a pipe, a device or a descriptor, any of which may block. */
+async function saveToSpecial(
+  path: string,
+  writer: Writer,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  const fail = (cause: unknown): never => {
+    throw ioError("write", path, cause);
+  };
+  const opening = nodeFs().promises.open(path, "w").catch(fail);
+  try {
+    const handle = await abortable(opening, signal);
+    await writer.writeTo({
+      write: (chunk) => abortable(handle.writeFile(chunk).catch(fail), signal),
+    });
+    await handle.close().catch(fail);
+  } catch (error) {
+    opening.then((handle) => handle.close()).catch(ignore);
+    throw error;
+  }
 }
 
 /**
@@ -70,40 +100,21 @@ export async function saveTar(
  * Then the new archive is written behind the old, and moved once it is whole.
  */
 async function saveInPlace(
-  path: string,
-  fill: Fill,
+  { file, stat: { size } }: ArchiveFile,
+  writer: Writer,
   fsync?: boolean,
 ): Promise<void> {
-  const [file, isNew] = openOrCreate(path);
-  const stat = file.stat();
+  const sink = new FileSink(file, size);
   try {
-    const sink = new FileSink(file, stat.size);
-    try {
-      await asOutput(path, stat, () => fill(sink));
-    } catch (error) {
-      quietly(() => isNew ? system.unlink(path) : file.truncate(stat.size));
-      throw error;
-    }
-    if (stat.size > 0) {
-      await copyRange(
-        file,
-        [stat.size, stat.size + sink.size],
-        new FileSink(file),
-      );
-      file.truncate(sink.size);
-    }
-    if (fsync) await file.sync();
-  } finally {
-    file.close();
-  }
-}
-
-/** Opens a file to write in, and says whether that made it. */
-function openOrCreate(path: string): [File, boolean] {
-  try {
-    return [new File(path, isGranted("read", path) ? "wx+" : "wx"), true];
+    await writer.writeTo(sink);
   } catch (error) {
-    if (system.errno(error) !== "EEXIST") throw error;
-    return [new File(path, "r+"), false];
+    quietly(() => file.truncate(size));
+    throw error;
   }
+  if (size > 0) {
+    // No abort may stop this halfway.
+    await copyRange(file, [size, size + sink.size], new FileSink(file));
+    file.truncate(sink.size);
+  }
+  if (fsync) await file.sync();
 }

@@ -5,17 +5,23 @@
 import { quote, TarError } from "../../../codec/error.ts";
 import { type Limits, overLimit } from "../../../codec/limits.ts";
 import { byteLength } from "../../../codec/text.ts";
-import { MAX_LINKS, MAX_TARGET } from "../../archive/names.ts";
 import {
+  ancestors,
   components,
+  MAX_LINKS,
+  MAX_TARGET,
+  parentOf,
+} from "../../../codec/path.ts";
+import {
   diskName,
   IS_WINDOWS,
   safePath,
   unsafePath,
   withoutRoot,
 } from "../../select/safe_path.ts";
+import { absolute, temporaryName } from "../paths.ts";
 import * as system from "../system.ts";
-import { errno, find, isGranted, typeOf } from "../system.ts";
+import { errno, fileType, find, isGranted } from "../system.ts";
 
 /** No file system has a longer name, in bytes or in UTF-16 units. */
 const MAX_NAME = 255;
@@ -31,7 +37,7 @@ export class Destination {
   readonly #made = new Set<string>();
 
   constructor(directory: string, limits: Required<Limits>) {
-    this.root = system.absolute(directory);
+    this.root = absolute(directory);
     this.#prefix = this.root.endsWith("/") ? this.root : `${this.root}/`;
     this.#limits = limits;
   }
@@ -64,7 +70,7 @@ export class Destination {
       if (this.#directories.has(directory)) continue;
       if (this.makeDirectory(directory, 0o777) !== "occupied") continue;
       const blocker = `${quote(directory)} is`;
-      if (typeOf(find(this.full(directory))) === "symlink") {
+      if (fileType(find(this.full(directory))) === "symlink") {
         throw unsafePath(
           path,
           `${blocker} a symlink, and nothing is written through one`,
@@ -86,7 +92,7 @@ export class Destination {
       this.#made.add(path);
     } catch (error) {
       if (errno(error) !== "EEXIST") throw error;
-      if (typeOf(find(this.full(path))) !== "directory") return "occupied";
+      if (fileType(find(this.full(path))) !== "directory") return "occupied";
       outcome = "found";
     }
     this.#directories.add(path);
@@ -102,14 +108,14 @@ export class Destination {
   isDirectory(path: string): boolean {
     if (path === "" || this.#directories.has(path)) return true;
     const stat = this.look(path);
-    return stat !== "through-symlink" && typeOf(stat) === "directory";
+    return stat !== "through-symlink" && fileType(stat) === "directory";
   }
 
   /** What is at a path that is reached through real directories only. */
   look(path: string): system.Stat | "through-symlink" | undefined {
     for (const directory of ancestors(path)) {
       if (this.#directories.has(directory)) continue;
-      const type = typeOf(find(this.full(directory)));
+      const type = fileType(find(this.full(directory)));
       if (type === "symlink") return "through-symlink";
       if (type !== "directory") return undefined;
       this.#directories.add(directory);
@@ -131,6 +137,11 @@ export class Destination {
     if (isRooted(name)) throw refuse("is outside the destination");
     const { message } = refuse("has not been extracted; extract that too");
     throw new TarError("io", message, { path });
+  }
+
+  /** A free name beside a path, for its successor. */
+  beside(path: string): string {
+    return `${this.full(parentOf(path))}/${temporaryName()}`;
   }
 
   /** Removes a file or link. */
@@ -156,7 +167,7 @@ export class Destination {
   /** Puts a finished file or link in place of what is there, if not a full directory. */
   replace(path: string, successor: string): void {
     const full = this.full(path);
-    if (typeOf(find(full)) === "directory") {
+    if (fileType(find(full)) === "directory") {
       this.#directories.clear();
       system.rmdir(full);
     }
@@ -223,7 +234,7 @@ export class Destination {
   #typeAt(path: string, name: string): string | undefined {
     if (this.#directories.has(path)) return "directory";
     try {
-      return typeOf(find(this.full(path)));
+      return fileType(find(this.full(path)));
     } catch (error) {
       // One long name cannot exist. A long path can, and might hide a link.
       if (errno(error) === "ENAMETOOLONG" && byteLength(name) > MAX_NAME) {
@@ -237,7 +248,7 @@ export class Destination {
   hasEscaped(path: string): boolean {
     try {
       const stat = this.look(path);
-      if (stat === "through-symlink" || typeOf(stat) !== "symlink") {
+      if (stat === "through-symlink" || fileType(stat) !== "symlink") {
         return false;
       }
       return this.follow(path, system.readlink(this.full(path))) === undefined;
@@ -251,16 +262,4 @@ export class Destination {
 /** Whether a name starts at a root. */
 export function isRooted(name: string): boolean {
   return withoutRoot(name, IS_WINDOWS) !== name;
-}
-
-/** The directory that a path is in. */
-export function parentOf(path: string): string {
-  return path.slice(0, Math.max(0, path.lastIndexOf("/")));
-}
-
-/** The directories above a path, outermost first, without the destination. */
-export function* ancestors(path: string): Generator<string> {
-  for (let end = 0; (end = path.indexOf("/", end + 1)) > 0;) {
-    yield path.slice(0, end);
-  }
 }

@@ -1,21 +1,24 @@
 import type { TarMetadata } from "../../../codec/header.ts";
+import { ancestors } from "../../../codec/path.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { ancestors } from "./destination.ts";
-import type { Extraction } from "./job.ts";
+import { syncDirectory } from "../file.ts";
+import { temporaryName } from "../paths.ts";
 import * as system from "../system.ts";
+import type { Job } from "./job.ts";
+import { atPath, stamp } from "./stamp.ts";
 
 const OWNER = 0o700;
 const SETGID = 0o2000;
 
 /** Makes directories. Their modes and times go on last, once they are filled. */
 export class Directories {
-  readonly #job: Extraction;
+  readonly #job: Job;
   readonly #pending = new Map<string, { entry: TarMetadata; isNew: boolean }>();
   /** The directories whose lists of names changed, under `fsync`. */
   readonly #unsynced = new Set<string>([""]);
   #umask: number | undefined;
 
-  constructor(job: Extraction) {
+  constructor(job: Job) {
     this.#job = job;
   }
 
@@ -25,7 +28,7 @@ export class Directories {
     const mode = (entry.mode & 0o777) | OWNER;
     let outcome = destination.makeDirectory(path, mode);
     if (outcome === "occupied") {
-      if (!job.mayReplace(path)) return;
+      if (job.decideOnExisting(path) === "keep") return;
       destination.remove(path);
       outcome = destination.makeDirectory(path, mode);
     }
@@ -37,16 +40,10 @@ export class Directories {
         entry: { ...entry },
         isNew: outcome === "made",
       });
-      if (outcome === "found") this.#unlock(destination.full(path));
+      if (outcome === "found") unlock(destination.full(path));
     }
     job.report.directories++;
     job.progress.emit("directory", entry);
-  }
-
-  /** Lets an earlier extraction's read-only directory be filled again. */
-  #unlock(full: string): void {
-    const { mode } = system.lstat(full);
-    if ((mode & OWNER) !== OWNER) system.chmod(full, (mode & 0o7777) | OWNER);
   }
 
   /** Notes that the directories above a path must be synced at the end. */
@@ -56,8 +53,9 @@ export class Directories {
 
   async sync(): Promise<void> {
     for (const path of this.#unsynced) {
+      this.#job.options.signal?.throwIfAborted();
       const full = this.#reach(path);
-      if (full) await system.syncDirectory(full);
+      if (full) await syncDirectory(full);
     }
   }
 
@@ -67,12 +65,12 @@ export class Directories {
     for (const path of paths) {
       const { entry, isNew } = this.#pending.get(path)!;
       this.#pending.delete(path);
-      try {
+      this.#job.tolerate(() => {
         const full = this.#reach(path);
-        if (full) this.#apply(full, entry, isNew);
-      } catch (error) {
-        this.#job.fail(path, error);
-      }
+        if (!full) return;
+        const mode = this.#modeOf(full, entry, isNew);
+        stamp(this.#job, atPath(full, false), entry, mode);
+      });
       if (isSliceOver()) await nextSlice();
     }
   }
@@ -83,24 +81,32 @@ export class Directories {
     return destination.isDirectory(path) ? destination.full(path) : undefined;
   }
 
-  #apply(full: string, entry: TarMetadata, isNew: boolean): void {
-    const { preserveModes } = this.#job.options;
-    let mode: number | undefined;
-    if (preserveModes) mode = entry.mode & 0o7777;
-    else if (!isNew || (entry.mode & OWNER) !== OWNER) {
-      const current = system.lstat(full).mode & 0o7777;
-      const umask = this.#umask ??= probeUmask(full);
-      mode = (entry.mode & 0o777 & ~umask) | (current & SETGID);
-      if (mode === current) mode = undefined;
-    }
-    this.#job.stamp(full, entry);
-    if (mode !== undefined) system.chmod(full, mode);
+  /** The mode to set, unless making the directory has set it. */
+  #modeOf(
+    full: string,
+    { mode }: TarMetadata,
+    isNew: boolean,
+  ): number | undefined {
+    if (this.#job.options.preserveModes) return mode & 0o7777;
+    if (isNew && (mode & OWNER) === OWNER) return undefined;
+    const current = system.lstat(full).mode & 0o7777;
+    const umask = this.#umask ??= probeUmask(full);
+    const wanted = (mode & 0o777 & ~umask) | (current & SETGID);
+    return wanted === current ? undefined : wanted;
   }
+}
+
+/** Lets an earlier extraction's read-only directory be filled again. */
+function unlock(full: string): void {
+  const { mode } = system.lstat(full);
+  if ((mode & OWNER) === OWNER) return;
+  // It may be another's, and open to us all the same.
+  system.quietly(() => system.chmod(full, (mode & 0o7777) | OWNER));
 }
 
 /** Reading the umask takes a permission of its own; making a directory shows it. */
 function probeUmask(parent: string): number {
-  const probe = `${parent}/${system.temporaryName()}`;
+  const probe = `${parent}/${temporaryName()}`;
   system.mkdir(probe, { mode: 0o777 });
   try {
     return ~system.lstat(probe).mode & 0o777;

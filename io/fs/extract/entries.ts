@@ -1,131 +1,122 @@
+// Takes entries through selection to the disk, and tidies up after them.
+
 import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
+import { overLimit } from "../../../codec/limits.ts";
+import { normalName } from "../../../codec/path.ts";
+import { Members } from "../../select/members.ts";
+import { unsafePath } from "../../select/safe_path.ts";
+import { Selection } from "../../select/selection.ts";
 import type { TarContent } from "../../stream/content.ts";
-import { ignore } from "../../stream/feed.ts";
+import { type Feed, ignore } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { components, unsafePath } from "../../select/safe_path.ts";
 import { isRooted } from "./destination.ts";
 import { Directories } from "./directories.ts";
-import { extractFile, writeSmall } from "./files.ts";
+import { extractFile } from "./files.ts";
+import type { Job } from "./job.ts";
 import { Links } from "./links.ts";
-import { Extraction, type ExtractOptions, type ExtractReport } from "./job.ts";
-import { Members, Selection } from "../../select/selection.ts";
-
-import { WriteBehind } from "../write_behind.ts";
+import type { ExtractReport } from "./options.ts";
 
 type Entry = TarMetadata & TarContent;
 
-/** Takes entries through selection to the disk, and tidies up after them. */
-export class Extractor {
-  readonly #job: Extraction;
-  readonly #links: Links;
-  readonly #directories: Directories;
-  readonly #behind: WriteBehind;
-  readonly #selection: Selection;
-  readonly #members: Members | undefined;
-  #hasRoot = false;
+/** The parts of one extraction. */
+interface Parts {
+  job: Job;
+  members: Members | undefined;
+  selection: Selection;
+  links: Links;
+  directories: Directories;
+}
 
-  constructor(directory: string, options: ExtractOptions) {
-    this.#job = new Extraction(directory, options);
-    this.#links = new Links(this.#job);
-    this.#directories = new Directories(this.#job);
-    this.#behind = new WriteBehind(this.#job, writeSmall.bind(null, this.#job));
-    this.#selection = new Selection(options);
-    this.#members = options.members && new Members(options.members);
+/** `archive` is where the entries come from, if other calls take some too. */
+export async function extractEntries(
+  job: Job,
+  entries: Feed<Entry>,
+  archive?: object,
+): Promise<ExtractReport> {
+  const { options } = job;
+  const links = new Links(job, archive);
+  const directories = new Directories(job);
+  const members = options.members && new Members(options.members);
+  try {
+    const selection = new Selection(options);
+    await addAll({ job, members, selection, links, directories }, entries);
+    await links.finish();
+    if (options.fsync) await directories.sync();
+    await directories.finish();
+    options.signal?.throwIfAborted();
+    reportTolerated(job);
+  } catch (error) {
+    await entries.close(error);
+    await links.removeEscaped().catch(ignore);
+    await directories.finish().catch(ignore);
+    throw error;
   }
+  members?.checkFound();
+  if (job.tolerated.length > 0) throw job.tolerated[0];
+  return { ...job.report, bytes: job.progress.bytes };
+}
 
-  /** `share` says how much of the archive has been read, from 0 to 1. */
-  async run(
-    entries: Iterable<Entry> | AsyncIterable<Entry>,
-    share?: () => number,
-  ): Promise<ExtractReport> {
-    if (share) this.#behind.share = share;
-    const job = this.#job;
+async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
+  const { job } = parts;
+  for (let count = 0;; count++) {
+    const step = entries.next();
+    const { done, value: entry } = "then" in step ? await step : step;
+    job.options.signal?.throwIfAborted();
+    // It is made late, so that input which is no archive leaves nothing behind.
+    if (count === 0) job.destination.makeRoot();
+    if (done) return;
+    if (count >= job.limits.entries) throw overLimit(job.limits, "entries");
     try {
-      for await (const entry of entries) {
-        job.options.signal?.throwIfAborted();
-        this.#makeRoot();
-        try {
-          const writing = this.#add(entry);
-          if (writing) await writing;
-        } catch (error) {
-          job.fail(entry.path, error);
-        }
-        if (isSliceOver()) await nextSlice();
-      }
-      this.#makeRoot();
-      await this.#behind.settle();
-      await this.#links.finish();
-      if (job.options.fsync) await this.#directories.sync();
-      await this.#directories.finish();
-      job.options.signal?.throwIfAborted();
+      const writing = add(parts, entry);
+      if (writing) await writing;
     } catch (error) {
-      await this.#behind.settle().catch(ignore);
-      await this.#links.removeEscaped().catch(ignore);
-      await this.#directories.finish().catch(ignore);
-      throw error;
-    } finally {
-      await this.#behind.close();
+      job.fail(entry.path, error);
     }
-    this.#members?.checkFound();
-    return { ...job.report, bytes: job.progress.bytes };
+    reportTolerated(job);
+    if (isSliceOver()) await nextSlice();
   }
+}
 
-  // It is made late, so that input which is no archive leaves nothing behind.
-  #makeRoot(): void {
-    if (!this.#hasRoot) this.#job.destination.makeRoot();
-    this.#hasRoot = true;
-  }
+function reportTolerated({ options: { onError }, tolerated }: Job): void {
+  while (onError && tolerated.length > 0) onError(tolerated.shift()!);
+}
 
-  #add(stored: Entry): Promise<void> | void {
-    if (this.#members?.has(stored.path) === false) return;
-    const job = this.#job;
-    const entry = this.#selection.apply(stored);
-    if (entry === "filtered") return;
-    if (entry === "stripped") return job.skip(stored.path, entry);
-    const path = job.destination.locate(entry.path);
-    if (path === "") {
-      // The destination is the caller's, and keeps its own mode and time.
-      if (entry.type === "directory") return;
-      throw unsafePath(entry.path, "it would replace the destination itself");
-    }
-    if (path !== entry.path) this.#noteRename(entry.path, path);
-    if (!this.#behind.isInTheWay(path, entry)) {
-      return this.#put(path, entry, stored);
-    }
-    return this.#behind.settle().then(() => this.#put(path, entry, stored));
+function add(parts: Parts, stored: Entry): Promise<void> | void {
+  const { job, members, selection, links, directories } = parts;
+  if (members?.has(stored.path) === false) return;
+  const entry = selection.apply(stored);
+  if (entry === "filtered") return;
+  if (entry === "stripped") return job.skip(stored.path, entry);
+  const path = job.destination.locate(entry.path);
+  if (path === "") {
+    // The destination is the caller's, and keeps its own mode and time.
+    if (entry.type === "directory") return;
+    throw unsafePath(entry.path, "it would replace the destination itself");
   }
+  if (path !== entry.path) noteRename(job, entry.path, path);
+  job.destination.makeParents(path);
+  if (job.options.fsync) directories.touch(path);
+  links.supersede(path);
+  switch (entry.type) {
+    case "file":
+      return extractFile(job, path, entry, stored);
+    case "directory":
+      return directories.add(path, entry);
+    case "symlink":
+      return links.symlink(path, entry);
+    case "hardlink":
+      return links.hardlink(path, entry);
+    default:
+      return links.omit(path, "special-file");
+  }
+}
 
-  #put(
-    path: string,
-    entry: TarMetadata,
-    content: TarContent,
-  ): Promise<void> | void {
-    const job = this.#job;
-    const links = this.#links;
-    job.destination.makeParents(path);
-    if (job.options.fsync) this.#directories.touch(path);
-    links.supersede(path);
-    switch (entry.type) {
-      case "file":
-        return extractFile(job, path, entry, content, this.#behind);
-      case "directory":
-        return this.#directories.add(path, entry);
-      case "symlink":
-        return links.symlink(path, entry);
-      case "hardlink":
-        return links.hardlink(path, entry);
-      default:
-        return links.omit(path, "special-file");
-    }
-  }
-
-  #noteRename(path: string, to: string): void {
-    const hasRoot = isRooted(path);
-    if (!hasRoot && components(path).join("/") === to) return;
-    this.#job.report.renamed.push({ path, to });
-    const why = hasRoot ? "it is absolute" : "the disk cannot take its name";
-    const message = `Extracting ${quote(path)} as ${quote(to)}: ${why}`;
-    this.#job.options.onWarning?.({ code: "renamed", message, path });
-  }
+function noteRename(job: Job, path: string, to: string): void {
+  const hasRoot = isRooted(path);
+  if (!hasRoot && normalName(path) === to) return;
+  job.report.renamed.push({ path, to });
+  const why = hasRoot ? "it is absolute" : "the disk cannot take its name";
+  const message = `Extracting ${quote(path)} as ${quote(to)}: ${why}`;
+  job.options.onWarning?.({ code: "renamed", message, path });
 }

@@ -1,12 +1,13 @@
 import type { TarMetadata } from "../../../codec/header.ts";
-import { bzip2, xz } from "../../compression/mod.ts";
-import type { TarContent } from "../../stream/content.ts";
+import * as formats from "../../compression/mod.ts";
 import { Reader } from "../../read/reader.ts";
-
-import { type TarSource, toChunks } from "../../source/source.ts";
-import type { ExtractOptions, ExtractReport } from "./job.ts";
-import { Extractor } from "./entries.ts";
-import { fileChunks } from "../file_source.ts";
+import { openSource, type TarSource } from "../../source/source.ts";
+import { Content, PARENT, type TarContent } from "../../stream/content.ts";
+import { Feed } from "../../stream/feed.ts";
+import { readPath } from "../file_source.ts";
+import { extractEntries } from "./entries.ts";
+import { Job } from "./job.ts";
+import type { ExtractOptions, ExtractReport } from "./options.ts";
 
 /**
  * Extracts an archive into a directory, which is made if need be, and never
@@ -28,17 +29,18 @@ export async function extract(
   directory: string,
   options: ExtractOptions = {},
 ): Promise<ExtractReport> {
-  const extractor = new Extractor(directory, options);
-  const plugins = [...options.plugins ?? [], xz, bzip2];
-  // Another's plug-in may hold on to a chunk while it asks for the next.
-  const reuse = plugins.every((plugin) => plugin === xz || plugin === bzip2);
-  const chunks = typeof source === "string"
-    ? fileChunks(source, reuse)
-    : toChunks(source);
-  const reader = new Reader(chunks, { ...options, plugins }, true);
-  // Where the size is unknown, the best guess is that half is left.
-  const { size } = chunks;
-  return await extractor.run(reader, () => size ? reader.consumed / size : 0.5);
+  const input = typeof source === "string"
+    ? readPath(source)
+    : openSource(source);
+  try {
+    const job = new Job(directory, options);
+    const plugins = [...options.plugins ?? [], ...Object.values(formats)];
+    const reader = new Reader(input, { ...options, plugins });
+    return await extractEntries(job, new Feed(reader));
+  } catch (error) {
+    await input.close(error);
+    throw error;
+  }
 }
 
 /**
@@ -62,5 +64,7 @@ export async function extractEntry(
   directory: string,
   options: Omit<ExtractOptions, "members"> = {},
 ): Promise<ExtractReport> {
-  return await new Extractor(directory, options).run([entry]);
+  const archive = entry instanceof Content ? entry[PARENT]() : undefined;
+  const job = new Job(directory, options);
+  return await extractEntries(job, new Feed([entry]), archive);
 }

@@ -1,131 +1,139 @@
+import { quote, TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
-import type { Bytes } from "../../stream/bytes.ts";
+import { parentOf } from "../../../codec/path.ts";
+import { ByteReader } from "../../stream/byte_reader.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
 import {
-  AT_HAND,
   Content,
   lengthOf,
+  READ_NOW,
   type Run,
   RUNS,
   type TarContent,
 } from "../../stream/content.ts";
+import { onAbort } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { parentOf } from "./destination.ts";
-import type { Extraction } from "./job.ts";
-import {
-  blameOn,
-  errno,
-  File,
-  find,
-  quietly,
-  syncDirectory,
-  unlink,
-} from "../system.ts";
-import type { WriteBehind } from "../write_behind.ts";
+import { File, syncDirectory } from "../file.ts";
+import { blameOn } from "../paths.ts";
+import { errno, find, quietly, unlink } from "../system.ts";
+import type { Job } from "./job.ts";
+import { stamp } from "./stamp.ts";
 
 /** A body up to this size is gathered first, and written in one go. */
 const SMALL = 2 ** 16;
-const MAX_WRITE = 2 ** 20;
 
-/** Writes a file. Where its body is small and at hand, that is synchronous. */
+/** Writes a file. Where its body is small and buffered, that is synchronous. */
 export function extractFile(
-  job: Extraction,
+  job: Job,
   path: string,
   entry: TarMetadata,
-  content: TarContent,
-  behind: WriteBehind,
-): Promise<void> | undefined {
+  content: TarMetadata & TarContent,
+): Promise<void> | void {
+  const { size, sparse } = content;
+  job.checkSize(path, size, size);
   if (!(content instanceof Content)) {
-    // Only a pipe can be told to stop waiting for someone else's stream.
-    const { signal } = job.options;
-    return writeRuns(
-      job,
-      path,
-      entry,
-      content.readable.pipeThrough(new TransformStream(), { signal }),
-    );
+    return writeRuns(job, path, entry, runsOfStream(job, content));
   }
-  const room = Math.min(SMALL, job.options.limits?.bufferSize ?? SMALL);
-  if (content.size > room || content.sparse || job.options.fsync) {
+  const isSmall = size <= Math.min(SMALL, job.limits.bufferSize);
+  if (!isSmall || sparse || job.options.fsync) {
     return writeRuns(job, path, entry, content[RUNS]());
   }
-  const write = (bytes: Bytes): undefined => {
-    if (!behind.take(path, entry, bytes)) writeSmall(job, path, entry, bytes);
-  };
-  const bytes = content[AT_HAND]();
-  return bytes ? write(bytes) : content.bytes().then(write);
+  const bytes = content[READ_NOW]();
+  if (bytes) return writeSmall(job, path, entry, bytes);
+  return content.bytes().then((bytes) => writeSmall(job, path, entry, bytes));
+}
+
+/** The content of an entry that a user made. */
+async function* runsOfStream(
+  job: Job,
+  { readable, path, size }: TarMetadata & TarContent,
+): AsyncGenerator<Run> {
+  const input = new ByteReader(readable);
+  const stopListening = onAbort(job.options.signal, (why) => input.close(why));
+  try {
+    yield* input;
+  } finally {
+    stopListening();
+    await input.close();
+  }
+  if (input.position >= size) return;
+  const why = `its size is ${size}, but its body has ${input.position} bytes`;
+  const message = `Cannot extract ${quote(path)}: ${why}`;
+  throw new TarError("size-mismatch", message, { path });
+}
+
+function create(job: Job, full: string, { mode }: TarMetadata): File {
+  const setsOwner = job.options.preserveOwners || job.options.preserveModes;
+  return new File(full, "wx", { mode: mode & 0o777, setsOwner });
+}
+
+function createBeside(job: Job, path: string, entry: TarMetadata): File {
+  const temporary = job.destination.beside(path);
+  try {
+    return create(job, temporary, entry);
+  } catch (error) {
+    throw blameOn(job.destination.full(path), temporary, error);
+  }
 }
 
 // Most files are small and new. Those take their own name at once, which saves
 // a look and a rename; nothing waits between their creation and their end.
-export function writeSmall(
-  job: Extraction,
+function writeSmall(
+  job: Job,
   path: string,
   entry: TarMetadata,
-  bytes: Bytes,
+  bytes: Borrowed,
 ): void {
   const full = job.destination.full(path);
   let file: File;
   try {
-    file = new File(full, "wx", entry.mode & 0o777);
+    file = create(job, full, entry);
   } catch (error) {
     if (errno(error) !== "EEXIST" && !find(full)) throw error;
-    if (!job.mayReplace(path)) return;
-    file = new File(job.beside(path), "wx", entry.mode & 0o777);
+    if (job.decideOnExisting(path) === "keep") return;
+    file = createBeside(job, path, entry);
   }
   try {
     job.progress.emit("file-start", entry);
-    file.write(bytes, null);
+    file.write(bytes, 0);
     if (bytes.length > 0) {
       job.progress.emit("file-progress", entry, bytes.length);
     }
-    stamp(job, file, entry);
-    file.close();
-    job.options.signal?.throwIfAborted();
-    if (file.path !== full) job.destination.replace(path, file.path);
+    stampFile(job, file, full, entry);
+    place(job, file, path, full);
   } catch (error) {
     throw discard(file, full, error);
   }
-  end(job, entry);
+  job.progress.emit("file-end", entry);
 }
 
 /** Writes under a temporary name, so that nobody sees the file half done. */
 export async function writeRuns(
-  job: Extraction,
+  job: Job,
   path: string,
   entry: TarMetadata,
   runs: AsyncIterable<Run>,
 ): Promise<void> {
   const { destination, progress, options: { fsync, signal } } = job;
   const full = destination.full(path);
-  if (find(full) && !job.mayReplace(path)) return;
-  const file = new File(job.beside(path), "wx", entry.mode & 0o777);
+  if (find(full) && job.decideOnExisting(path) === "keep") return;
+  const file = createBeside(job, path, entry);
   try {
     progress.emit("file-start", entry);
     let size = 0;
     for await (const run of runs) {
       const length = lengthOf(run);
-      if (typeof run === "number") {
-        file.truncate(size + run);
-        progress.emit("file-progress", entry, run);
-      }
-      for (
-        let at = 0;
-        typeof run !== "number" && at < length;
-        at += MAX_WRITE
-      ) {
-        const piece = run.subarray(at, at + MAX_WRITE);
-        file.write(piece, size + at);
-        progress.emit("file-progress", entry, piece.length);
-        if (isSliceOver()) await nextSlice();
-        signal?.throwIfAborted();
-      }
+      job.checkSize(path, size + length, length);
+      if (typeof run === "number") file.truncate(size + run);
+      else file.write(run, size);
       size += length;
+      progress.emit("file-progress", entry, length);
+      if (isSliceOver()) await nextSlice();
+      signal?.throwIfAborted();
     }
-    stamp(job, file, entry);
+    stampFile(job, file, full, entry);
     if (fsync) await file.sync().then(() => progress.emit("file-sync", entry));
-    file.close();
-    signal?.throwIfAborted();
-    destination.replace(path, file.path);
+    place(job, file, path, full);
   } catch (error) {
     throw discard(file, full, error);
   }
@@ -133,21 +141,28 @@ export async function writeRuns(
     await syncDirectory(destination.full(parentOf(path)));
     progress.emit("directory-sync", entry);
   }
-  end(job, entry);
+  progress.emit("file-end", entry);
 }
 
-function stamp(job: Extraction, file: File, entry: TarMetadata): void {
-  // The owner comes first, since changing it clears setuid.
-  const isOwned = job.setOwner(() => file.chown(entry.uid, entry.gid));
-  if (job.options.preserveModes) {
-    file.chmod(entry.mode & (isOwned ? 0o7777 : 0o777));
+function stampFile(
+  job: Job,
+  file: File,
+  full: string,
+  entry: TarMetadata,
+): void {
+  const { tolerated, options: { preserveModes } } = job;
+  stamp(job, file, entry, preserveModes ? entry.mode & 0o7777 : undefined);
+  for (let i = 0; i < tolerated.length; i++) {
+    tolerated[i] = blameOn(full, file.path, tolerated[i]) as TarError;
   }
-  job.setTime(entry, (seconds) => file.setTime(seconds));
 }
 
-function end(job: Extraction, entry: TarMetadata): void {
+/** Closes a whole file, and gives it its name. */
+function place(job: Job, file: File, path: string, full: string): void {
+  file.close();
+  job.options.signal?.throwIfAborted();
+  if (file.path !== full) job.destination.replace(path, file.path);
   job.report.files++;
-  job.progress.emit("file-end", entry);
 }
 
 /** Removes an unfinished file, and gives the error to throw. */

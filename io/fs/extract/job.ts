@@ -1,59 +1,19 @@
 import { quote, TarError } from "../../../codec/error.ts";
-import type { TarMetadata } from "../../../codec/header.ts";
-import { resolveLimits } from "../../../codec/limits.ts";
-import { exactTime } from "../../../codec/time.ts";
-import type { ReadOptions } from "../../read/reader.ts";
-import { Destination, parentOf } from "./destination.ts";
-import { type JobOptions, Progress } from "../progress.ts";
-import * as system from "../system.ts";
-
-/** Options of {@link extract} and {@link extractEntry}. */
-export interface ExtractOptions extends ReadOptions, JobOptions {
-  /** How many leading components to take off each path. */
-  strip?: number;
-  /** Takes only these names, and all below them. One not found is an error. */
-  members?: readonly string[];
-  /** What to do where a path is taken already. `"overwrite"` by default. */
-  existing?: "overwrite" | "keep" | "refuse";
-  /** What to do with a symlink that leads outside. `"refuse"` by default. */
-  outsideLinks?: "refuse" | "keep" | "skip";
-  /**
-   * What to do with symlinks, which Deno makes only with unscoped permission.
-   * `"copy"` copies the file that each leads to. `"create"` by default.
-   */
-  symlinks?: "create" | "copy" | "skip";
-  /** Sets modes as stored: past the umask, and with setuid, setgid and sticky. */
-  preserveModes?: boolean;
-  /** Sets owners by their stored ids, which takes root. */
-  preserveOwners?: boolean;
-  /** Waits until each file, and its name in its directory, is on the disk. */
-  fsync?: boolean;
-}
-
-/** Why an entry was not extracted. */
-export type SkipReason =
-  | "stripped"
-  | "existing"
-  | "special-file"
-  | "symlink"
-  | "outside-link"
-  | "failed";
-
-/** What an extraction did. */
-export interface ExtractReport {
-  /** How many files were written. */
-  files: number;
-  /** How many directory entries were applied. */
-  directories: number;
-  /** How many symlinks and hard links were made. */
-  links: number;
-  /** Bytes of content, holes included. */
-  bytes: number;
-  /** What was left out, other than by your `filter` or `members`. */
-  skipped: { path: string; reason: SkipReason }[];
-  /** What could not have its own name on disk. */
-  renamed: { path: string; to: string }[];
-}
+import {
+  type Limits,
+  overLimit,
+  resolveLimits,
+} from "../../../codec/limits.ts";
+import { Progress } from "../progress.ts";
+import { Destination } from "./destination.ts";
+import {
+  checkChoices,
+  type ExtractOptions,
+  type ExtractReport,
+  GNU_RULES,
+  type GnuRules,
+  type SkipReason,
+} from "./options.ts";
 
 const EXPLANATIONS: Partial<Record<SkipReason, string>> = {
   "special-file": "devices and FIFOs are not made",
@@ -61,15 +21,11 @@ const EXPLANATIONS: Partial<Record<SkipReason, string>> = {
   "symlink": "it is a symlink",
 };
 
-const CHOICES = {
-  existing: ["overwrite", "keep", "refuse"],
-  outsideLinks: ["refuse", "keep", "skip"],
-  symlinks: ["create", "copy", "skip"],
-};
-
 /** What the writers of files, links and directories share in one extraction. */
-export class Extraction {
+export class Job {
   readonly options: ExtractOptions;
+  readonly gnu: GnuRules;
+  readonly limits: Required<Limits>;
   readonly destination: Destination;
   readonly progress: Progress;
   readonly report: ExtractReport = {
@@ -80,20 +36,18 @@ export class Extraction {
     skipped: [],
     renamed: [],
   };
+  /** Failures that cost no content, and have not been reported yet. */
+  readonly tolerated: TarError[] = [];
 
-  constructor(directory: string, options: ExtractOptions) {
-    for (const [name, choices] of Object.entries(CHOICES)) {
-      const choice = options[name as keyof typeof CHOICES] ?? choices[0];
-      if (choices.includes(choice)) continue;
-      throw new TypeError(
-        `Cannot set ${name} to ${choice}: use ${choices.join(", ")}`,
-      );
-    }
+  constructor(
+    directory: string,
+    options: ExtractOptions & { [GNU_RULES]?: GnuRules },
+  ) {
+    checkChoices(options);
     this.options = options;
-    this.destination = new Destination(
-      directory,
-      resolveLimits(options.limits),
-    );
+    this.gnu = options[GNU_RULES] ?? {};
+    this.limits = resolveLimits(options.limits);
+    this.destination = new Destination(directory, this.limits);
     this.progress = new Progress(options);
   }
 
@@ -115,6 +69,7 @@ export class Extraction {
 
   /** Runs a step whose failure concerns one path. */
   async attempt(path: string, step: () => Promise<void> | void): Promise<void> {
+    this.options.signal?.throwIfAborted();
     try {
       await step();
     } catch (error) {
@@ -122,58 +77,38 @@ export class Extraction {
     }
   }
 
-  /** Decides on a path that is taken: replace it, or skip the entry, or throw. */
-  mayReplace(path: string): boolean {
+  /** Runs a step whose failure must cost no content, and says if it worked. */
+  tolerate(step: () => void): boolean {
+    try {
+      step();
+      return true;
+    } catch (error) {
+      if (!(error instanceof TarError)) throw error;
+      // Without `onError` only the first is thrown, at the end.
+      if (this.options.onError || this.tolerated.length === 0) {
+        this.tolerated.push(error);
+      }
+      return false;
+    }
+  }
+
+  /** Checks that a file may come to `size` bytes, `more` of them still to write. */
+  checkSize(path: string, size: number, more: number): void {
+    const { limits } = this;
+    if (size > limits.entrySize) throw overLimit(limits, "entrySize", { path });
+    if (this.progress.bytes + more > limits.totalSize) {
+      throw overLimit(limits, "totalSize", { path });
+    }
+  }
+
+  /** Decides on a path that is taken, or throws. */
+  decideOnExisting(path: string): "overwrite" | "keep" {
     const { existing = "overwrite" } = this.options;
     if (existing === "refuse") {
       const message = `Cannot extract ${quote(path)}: it exists already`;
       throw new TarError("io", message, { path });
     }
     if (existing === "keep") this.skip(path, "existing");
-    return existing === "overwrite";
+    return existing;
   }
-
-  /** A free name beside a path, for its successor. */
-  beside(path: string): string {
-    return `${this.destination.full(parentOf(path))}/${system.temporaryName()}`;
-  }
-
-  /** Sets the owner and time of a path, never through a link. */
-  stamp(full: string, entry: TarMetadata): void {
-    this.setOwner(() => system.lchown(full, entry.uid, entry.gid));
-    this.setTime(entry, (seconds) => system.lutimes(full, seconds));
-  }
-
-  /** Calls `set` if owners are wanted. It gives `false` if that failed. */
-  setOwner(set: () => void): boolean {
-    const { preserveOwners, onError } = this.options;
-    try {
-      if (preserveOwners) set();
-      return true;
-    } catch (error) {
-      // Root in a container may lack the id, and the content is still good.
-      if (!onError) throw error;
-      onError(error as TarError);
-      return false;
-    }
-  }
-
-  /** Calls `set` with an entry's time in seconds. */
-  setTime(entry: TarMetadata, set: (seconds: number) => void): void {
-    const seconds = secondsOf(entry);
-    try {
-      set(seconds);
-    } catch (error) {
-      // Not every runtime can set a time before 1970, and that loses no content.
-      if (seconds >= 0) throw error;
-      const { path } = entry;
-      const message = `Skipping the time of ${quote(path)}: it is before 1970`;
-      this.options.onWarning?.({ code: "skipped", message, path });
-    }
-  }
-}
-
-/** An entry's time, to the microsecond: a double could round nanoseconds up a second. */
-export function secondsOf({ mtime, mtimeNs }: TarMetadata): number {
-  return Number(exactTime(mtime, mtimeNs) / 1000n) / 1e6;
 }

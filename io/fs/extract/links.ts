@@ -1,33 +1,58 @@
 import { quote, TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
+import { components } from "../../../codec/path.ts";
+import { IS_WINDOWS, safePath, unsafePath } from "../../select/safe_path.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { safePath, unsafePath } from "../../select/safe_path.ts";
-import { writeRuns } from "./files.ts";
-import type { Extraction } from "./job.ts";
-import { readRuns } from "../pack/file_content.ts";
 import { describe } from "../metadata.ts";
+import { readRuns } from "../pack/file_content.ts";
+import { blameOn } from "../paths.ts";
 import * as system from "../system.ts";
-import { errno, isGranted, quietly, typeOf } from "../system.ts";
-import { watch, watched } from "../watched_links.ts";
+import { errno, fileType, isGranted, quietly } from "../system.ts";
+import { writeRuns } from "./files.ts";
+import type { Job } from "./job.ts";
+import { atPath, stamp } from "./stamp.ts";
 
 type Omission = "special-file" | "symlink" | "outside-link";
+
+/**
+ * A symlink with ".." after a name leads wherever that name does, so a later
+ * entry can turn it outward. For `extractEntry`, each archive has a list of
+ * those that it has made, by destination. Honest archives have almost none.
+ */
+const FRAGILE = new WeakMap<object, Map<string, Set<string>>>();
+const MAX_FRAGILE = 1024;
+
+function fragileLinks(archive: object, root: string): Set<string> {
+  const roots = FRAGILE.get(archive) ?? new Map<string, Set<string>>();
+  const links = roots.get(root) ?? new Set();
+  FRAGILE.set(archive, roots.set(root, links));
+  return links;
+}
+
+function isFragile(target: string): boolean {
+  return components(target, IS_WINDOWS).some((name, i, names) =>
+    name === ".." && i > 0 && names[i - 1] !== ".."
+  );
+}
 
 /** Makes the links of one extraction. */
 export class Links {
   /** The symlinks made. A later link can change where one of them leads. */
   readonly #made = new Set<string>();
-  readonly #job: Extraction;
+  readonly #job: Job;
   /** The symlinks to be copied once their targets have arrived. */
   readonly #planned = new Map<string, string>();
   /** Why things that a hard link might name were not made. */
-  readonly #absent = new Map<
-    string,
-    Omission
-  >();
+  readonly #absent = new Map<string, Omission>();
+  readonly #fragile: Set<string> | undefined;
   #mayLink: boolean | undefined;
 
-  constructor(job: Extraction) {
+  /** `archive` is where the entries come from, if other calls take some too. */
+  constructor(job: Job, archive?: object) {
     this.#job = job;
+    if (archive && job.options.outsideLinks !== "keep") {
+      this.#fragile = fragileLinks(archive, job.destination.root);
+    }
   }
 
   /** Notes that an entry has come which takes the place of any before it. */
@@ -42,7 +67,7 @@ export class Links {
       this.#absent.get(safePath(entry.linkPath));
     if (reason) return this.omit(path, reason);
     const { full, stat } = destination.linkTarget(path, entry.linkPath);
-    if (typeOf(stat) === "symlink") {
+    if (fileType(stat) === "symlink") {
       // Some systems would follow it; and from here it may lead elsewhere.
       return this.#symlink(path, entry, system.readlink(full));
     }
@@ -68,35 +93,35 @@ export class Links {
     // Asking first keeps Deno from prompting.
     this.#mayLink ??= isGranted("read") && isGranted("write");
     if (!this.#mayLink) throw notPermitted(path);
-    const isMade = this.#make(path, (at) => {
-      system.symlink(at, target);
-      try {
-        this.#job.stamp(at, entry);
-      } catch (error) {
-        quietly(() => system.unlink(at));
-        throw error;
-      }
-    });
-    if (!isMade) return;
-    if (options.outsideLinks !== "keep") {
-      this.#made.add(path);
-      watch(destination.root, path, target);
+    const fragile = isFragile(target) ? this.#fragile : undefined;
+    if (fragile?.size === MAX_FRAGILE) {
+      throw unsafePath(
+        path,
+        "it has too many such links to check; use extract",
+      );
     }
+    if (!this.#make(path, (at) => system.symlink(at, target))) return;
+    if (options.outsideLinks !== "keep") this.#made.add(path);
+    fragile?.add(path);
+    stamp(this.#job, atPath(destination.full(path), true), entry);
     this.#count(entry);
   }
 
   /** Makes a link, in place of whatever is there, unless that is to be kept. */
   #make(path: string, create: (full: string) => void): boolean {
     const job = this.#job;
+    const full = job.destination.full(path);
     try {
-      create(job.destination.full(path));
+      create(full);
     } catch (error) {
       if (errno(error) !== "EEXIST") throw error;
-      if (!job.mayReplace(path)) return false;
-      const successor = job.beside(path);
+      if (job.decideOnExisting(path) === "keep") return false;
+      const successor = job.destination.beside(path);
       try {
         create(successor);
         job.destination.replace(path, successor);
+      } catch (error) {
+        throw blameOn(full, successor, error);
       } finally {
         // Renaming one link of a file onto another leaves both.
         quietly(() => system.unlink(successor));
@@ -111,10 +136,7 @@ export class Links {
   }
 
   /** Skips an entry, and any hard link to it that follows. */
-  omit(
-    path: string,
-    reason: Omission,
-  ): void {
+  omit(path: string, reason: Omission): void {
     this.#absent.set(path, reason);
     this.#job.skip(path, reason);
   }
@@ -133,15 +155,14 @@ export class Links {
   async removeEscaped(): Promise<string[]> {
     const { destination } = this.#job;
     const escaped: string[] = [];
-    const isGuarded = this.#job.options.outsideLinks !== "keep";
-    const earlier = isGuarded ? watched(destination) : [];
-    for (const path of new Set([...this.#made, ...earlier])) {
+    for (const path of new Set([...this.#made, ...this.#fragile ?? []])) {
       if (destination.hasEscaped(path)) escaped.push(path);
       if (isSliceOver()) await nextSlice();
     }
     const failures: unknown[] = [];
     for (const path of escaped) {
       if (this.#made.delete(path)) this.#job.report.links--;
+      this.#fragile?.delete(path);
       try {
         destination.evict(path);
       } catch (error) {
@@ -170,17 +191,14 @@ export class Links {
       return this.#refuse(path);
     }
     const stat = source !== undefined && job.destination.look(source);
-    if (typeof stat !== "object" || typeOf(stat) !== "file") {
+    if (typeof stat !== "object" || fileType(stat) !== "file") {
       return job.skip(path, "symlink");
     }
     job.destination.makeParents(path);
     const entry = describe(path, stat);
-    await writeRuns(
-      job,
-      path,
-      entry,
-      readRuns(job.destination.full(source!), entry),
-    );
+    job.checkSize(path, entry.size, entry.size);
+    const runs = readRuns(job.destination.full(source!), entry);
+    await writeRuns(job, path, entry, runs);
   }
 }
 

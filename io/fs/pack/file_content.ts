@@ -1,84 +1,97 @@
 import { quote, TarError } from "../../../codec/error.ts";
-import type { Extent, TarMetadata } from "../../../codec/header.ts";
-import type { Bytes } from "../../stream/bytes.ts";
+import type { TarMetadata } from "../../../codec/header.ts";
+import type { Borrowed, Bytes } from "../../stream/bytes.ts";
 import {
-  AT_HAND,
   Content,
   join,
   lengthOf,
+  PARENT,
+  READ_NOW,
   type Run,
   RUNS,
   runsOf,
 } from "../../stream/content.ts";
-import { CHUNK_SIZE } from "../../write/chunker.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import { MAX_PIECE } from "../../write/chunker.ts";
+import { File } from "../file.ts";
 import type { JobOptions, Progress } from "../progress.ts";
-import type { Found } from "../prefetch.ts";
-import { File } from "../system.ts";
+import { isUnchanged, type Stat } from "../system.ts";
 
-const SCRATCH = new Uint8Array(CHUNK_SIZE);
-const MAX_READ = 2 ** 20;
+const MAX_READ = 2 ** 18;
 
-type Shape = Pick<TarMetadata, "size" | "sparse">;
-
-/** What the bodies of one tree share. */
+/** What the files of one tree share. */
 export interface Packing {
+  options: JobOptions;
   progress: Progress;
-  onError: JobOptions["onError"];
-  /** How many small files have been read. */
-  files: number;
+  /** For small files. */
+  scratch: Bytes;
+  /** Hears that a file is left out after all, and why. */
+  leaveOut(entry: TarMetadata, stat: Stat, why: string): void;
 }
 
+/** How a file changed while it was read. */
+type Change = "grew" | "shrank" | "changed";
+
 /** The content of a file on disk, which is opened only when it is read. */
-export class FileBody extends Content {
-  readonly #found: Found;
+export class FileContent extends Content {
+  readonly #full: string;
+  readonly #stat: Stat;
   readonly #entry: TarMetadata;
   readonly #packing: Packing;
 
-  constructor(found: Found, entry: TarMetadata, packing: Packing) {
+  constructor(full: string, stat: Stat, entry: TarMetadata, packing: Packing) {
     super();
     this.size = entry.size;
     this.sparse = entry.sparse;
-    this.#found = found;
+    this.#full = full;
+    this.#stat = stat;
     this.#entry = entry;
     this.#packing = packing;
   }
 
-  override [AT_HAND](): Bytes | undefined {
-    const { size } = this;
-    if (size >= SCRATCH.length || this.sparse) return undefined;
-    const { progress } = this.#packing;
-    progress.emit("file-start", this.#entry);
-    const bytes = this.#found.bytes ?? this.#readSmall();
-    this.#packing.files++;
-    if (size > 0) progress.emit("file-progress", this.#entry, size);
-    progress.emit("file-end", this.#entry);
-    return bytes;
+  /** Tells the tree that this is the archive being written, if the test says so. */
+  isLeftOut(isArchive: (stat: Stat, path: string) => boolean): boolean {
+    if (!isArchive(this.#stat, this.#full)) return false;
+    const why = "it is the archive that is being written";
+    this.#packing.leaveOut(this.#entry, this.#stat, why);
+    return true;
   }
 
-  #readSmall(): Bytes {
+  [PARENT](): JobOptions {
+    return this.#packing.options;
+  }
+
+  override [READ_NOW](): Borrowed | undefined {
     const { size } = this;
-    const file = new File(this.#found.full, "r");
+    if (size >= MAX_PIECE || this.sparse) return undefined;
+    const { progress, scratch } = this.#packing;
+    progress.emit("file-start", this.#entry);
+    const file = new File(this.#full, "r");
     let count: number;
     try {
       // Room for one byte more shows whether the file has grown.
-      count = file.read(SCRATCH.subarray(0, size + 1), null, size);
+      count = file.read(new Uint8Array(scratch.buffer, 0, size + 1), 0, size);
     } finally {
       file.close();
     }
     if (count !== size) {
-      SCRATCH.fill(0, count, size);
-      this.#fail(changed(file.path, count > size));
+      scratch.fill(0, count, size);
+      this.#report(count > size ? "grew" : "shrank");
     }
-    return SCRATCH.subarray(0, size);
+    if (size > 0) progress.emit("file-progress", this.#entry, size);
+    progress.emit("file-end", this.#entry);
+    return new Uint8Array(scratch.buffer, 0, size);
   }
 
   async *[RUNS](): AsyncGenerator<Run> {
-    const { progress } = this.#packing;
+    const { progress, options: { signal } } = this.#packing;
     progress.emit("file-start", this.#entry);
     let left = this.size;
-    const runs = readRuns(this.#found.full, this, (error) => this.#fail(error));
-    for await (const run of runs) {
+    // Its holes were found earlier, so any change since then counts.
+    const since = this.sparse && this.#stat;
+    const onChange = (change: Change): void => this.#report(change);
+    for await (const run of readRuns(this.#full, this, { since, onChange })) {
+      signal?.throwIfAborted();
       const length = lengthOf(run);
       left -= length;
       yield run;
@@ -90,88 +103,61 @@ export class FileBody extends Content {
   }
 
   bytes(): Promise<Bytes> {
-    return join(this[RUNS](), this.size);
+    return join(this);
   }
 
-  #fail(error: TarError): void {
-    if (!this.#packing.onError) throw error;
-    this.#packing.onError(error);
+  #report(change: Change): void {
+    const { onError, onWarning } = this.#packing.options;
+    const error = changed(this.#full, change);
+    if (change === "changed") {
+      onWarning?.({ code: change, message: error.message, path: this.#full });
+    } else if (onError) onError(error);
+    else throw error;
   }
 }
 
 /** Reads a file that should have this shape. It stops short only by `onChange`. */
 export async function* readRuns(
   path: string,
-  { size, sparse }: Shape,
-  onChange = (error: TarError): void => {
-    throw error;
-  },
+  { size, sparse }: Pick<TarMetadata, "size" | "sparse">,
+  watch: { since?: Stat; onChange?(change: Change): void } = {},
 ): AsyncGenerator<Run> {
+  const onChange = (change: Change): void => {
+    if (!watch.onChange) throw changed(path, change);
+    watch.onChange(change);
+  };
+  const buffer = new Uint8Array(Math.min(size, MAX_READ));
   const file = new File(path, "r");
   let position = 0;
   let hasShrunk = false;
-  const read = (_: number, max: number): Promise<Bytes> => {
-    const bytes = new Uint8Array(Math.min(max, MAX_READ));
-    hasShrunk = file.read(bytes, position) < bytes.length;
-    return Promise.resolve(bytes);
+  const read = async (_: number, max: number): Promise<Borrowed> => {
+    if (isSliceOver()) await nextSlice();
+    const bytes = buffer.subarray(0, max);
+    const count = file.read(bytes, position);
+    hasShrunk = count < bytes.length;
+    return bytes.fill(0, count);
   };
   try {
+    const before = watch.since ?? file.stat();
     for await (const run of runsOf(sparse, [0, size], read)) {
       position += lengthOf(run);
-      if (hasShrunk) onChange(changed(path, false));
+      if (hasShrunk) onChange("shrank");
       yield run;
       if (hasShrunk) return;
     }
-    const now = file.stat().size;
-    if (now !== size) onChange(changed(path, now > size));
-  } finally {
-    file.close();
-  }
-}
-
-function changed(path: string, hasGrown: boolean): TarError {
-  const how = hasGrown ? "grew" : "shrank";
-  const message = `Cannot pack ${
-    quote(path)
-  } as it was: it ${how} while it was read`;
-  return new TarError("size-mismatch", message, { path });
-}
-
-/** Holes are looked for in pieces of this size, as file systems allocate. */
-const PAGE = 2 ** 12;
-
-/**
- * Finds where a file has data, or gives `undefined` if that is everywhere. No
- * runtime can ask the system for holes, so this reads the file for zeros.
- */
-export async function findExtents(
-  path: string,
-  size: number,
-  signal?: AbortSignal,
-): Promise<Extent[] | undefined> {
-  const extents: Extent[] = [];
-  const words = new Int32Array(
-    Math.min(MAX_READ, size + PAGE - size % PAGE) / 4,
-  );
-  const bytes = new Uint8Array(words.buffer);
-  const file = new File(path, "r");
-  try {
-    for (let start = 0; start < size; start += bytes.length) {
-      bytes.fill(0, file.read(bytes, start));
-      for (let at = 0; at < bytes.length && start + at < size; at += PAGE) {
-        let word = at / 4;
-        while (word < (at + PAGE) / 4 && words[word] === 0) word++;
-        if (word === (at + PAGE) / 4) continue;
-        const [offset, last] = [start + at, extents.at(-1)];
-        const length = Math.min(PAGE, size - offset);
-        if (last && last.offset + last.length === offset) last.length += length;
-        else extents.push({ offset, length });
-      }
-      if (isSliceOver()) await nextSlice();
-      signal?.throwIfAborted();
+    const now = file.stat();
+    if (now.size !== size) onChange(now.size > size ? "grew" : "shrank");
+    // The change time shows a writer who has put the other time back.
+    else if (!isUnchanged(before, now) || +before.ctime !== +now.ctime) {
+      onChange("changed");
     }
   } finally {
     file.close();
   }
-  return extents[0]?.length === size ? undefined : extents;
+}
+
+function changed(path: string, change: Change): TarError {
+  const why = `it ${change} while it was read`;
+  const message = `Cannot pack ${quote(path)} as it was: ${why}`;
+  return new TarError("size-mismatch", message, { path });
 }

@@ -1,6 +1,7 @@
 import type { WriteOptions } from "../../write/input.ts";
 import { writeTar } from "../../write/write_tar.ts";
-import { readTree, type TreeOptions, type TreePath } from "./tree.ts";
+import type { TreeOptions, TreePath } from "./options.ts";
+import { readTree } from "./tree.ts";
 
 /** Options of {@link pack}. */
 export interface PackOptions extends TreeOptions, WriteOptions {}

@@ -9,7 +9,7 @@ import {
   saveTar,
   updateTar,
 } from "../../../../io/fs/mod.ts";
-import { File } from "../../../../io/fs/system.ts";
+import { File } from "../../../../io/fs/file.ts";
 import { parseTar } from "../../../../mod.ts";
 import {
   archiveOf,
@@ -249,7 +249,7 @@ diskTest(
       const command = script(
         cwd,
         `
-      const { File } = await import("${ROOT}/io/fs/system.ts");
+      const { File } = await import("${ROOT}/io/fs/file.ts");
       let steps = Number(Deno.args[0]);
       for (const name of ["write", "truncate", "sync", "close"]) {
         const real = File.prototype[name];

@@ -164,10 +164,11 @@ extracts(
   ["a -> ."],
   { onError() {} },
 );
-scene("refuses a later escape across two extractions", async (out) => {
+scene("leaves the links of an earlier extraction alone", async (out) => {
   await extract(archiveOf(symlink("b", "a/..")), out);
-  await fails(() => extract(archiveOf(symlink("a", ".")), out), "unsafe-path");
-  assertEquals(snapshot(out), ["a -> ."]);
+  await extract(archiveOf(symlink("a", "/usr")), out, keep);
+  await extract(archiveOf(file("f")), out);
+  assertEquals(snapshot(out), ["a -> /usr", "b -> a/..", "f: new"]);
 });
 extracts(
   "outside symlinks on request",

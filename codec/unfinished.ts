@@ -1,0 +1,32 @@
+// An append writes its entries behind the end marker before it commits them. A
+// mark stands between the two, so that what a killed append left is known.
+
+import { TYPE_FLAGS } from "../schema/type_flags.ts";
+import { USTAR } from "../schema/ustar.ts";
+import { isHeader } from "./block.ts";
+import { maxOctal } from "./number.ts";
+import { CODECS, encodeHeader } from "./variant.ts";
+
+const NAME = "././@UnfinishedAppend";
+
+/**
+ * The mark of an append at `end`. To other tars that read past end markers, it
+ * is a PAX header that never ends, so they list nothing behind it either.
+ */
+export function encodeMark(end: number): Uint8Array<ArrayBuffer> {
+  return encodeHeader({
+    format: "ustar",
+    name: NAME,
+    typeflag: TYPE_FLAGS["pax-local"],
+    size: maxOctal(USTAR.size.width),
+    // The rest tells one append's mark from another's.
+    linkname: `${end} ${crypto.randomUUID()}`,
+  });
+}
+
+/** Where the append began, if a block is its mark. */
+export function decodeMark(block: Uint8Array): number | undefined {
+  const { name, linkname } = CODECS.ustar.fields;
+  const isMark = isHeader(block) && name.read(block) === NAME;
+  return isMark ? parseInt(linkname.read(block)) : undefined;
+}

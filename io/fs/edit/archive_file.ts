@@ -1,0 +1,175 @@
+import { basename, dirname } from "@std/path";
+import { quote } from "../../../codec/error.ts";
+import { IS_WINDOWS } from "../../select/safe_path.ts";
+import type { TarInput } from "../../write/input.ts";
+import { File, syncDirectory } from "../file.ts";
+import { FileContent } from "../pack/file_content.ts";
+import { absolute, blameOn, temporaryName } from "../paths.ts";
+import * as system from "../system.ts";
+import { errno, ioError, isGranted, quietly, type Stat } from "../system.ts";
+import { FileSink } from "./file_sink.ts";
+import { inTurn, lock } from "./turns.ts";
+
+/** Where a path leads, whether or not a file is there yet. */
+export function targetOf(path: string): string {
+  let target = absolute(path);
+  for (let links = 0; !isDescriptor(target); links++) {
+    const stat = isGranted("read", target) && system.find(target);
+    if (!stat || system.fileType(stat) !== "symlink") break;
+    if (links > 40) throw ioError("find", path, "its symlinks make a loop");
+    // Joined by hand, so that the system resolves a ".." after a symlink.
+    target = absolute(system.readlink(target), dirname(target));
+  }
+  return target;
+}
+
+/** Whether a path names a descriptor, such as the one behind /dev/stdout. */
+export function isDescriptor(path: string): boolean {
+  return /^\/(dev|proc\/.+)\/fd\/\d+$/.test(path);
+}
+
+/** Whether Deno grants what it takes to make a file beside this one. */
+export function mayWriteBeside(target: string): boolean {
+  const directory = dirname(target);
+  return isGranted("read", directory) && isGranted("write", directory);
+}
+
+interface EditOptions {
+  /** What to do where there is no file. */
+  missing: "create" | "allow" | "fail";
+  signal: AbortSignal | undefined;
+}
+
+/** An archive file, for the length of one edit's turn. */
+export class ArchiveFile {
+  /** As the caller gave it. */
+  readonly path: string;
+  readonly target: string;
+  /** The locked file and how it was found, unless it is missing and may be. */
+  file!: File;
+  stat!: Stat;
+  /** Whether this edit made the file. */
+  isNew = false;
+  #unlock: (() => void) | undefined;
+
+  constructor(path: string) {
+    this.path = path;
+    this.target = targetOf(path);
+  }
+
+  /** Waits for the file's turn, and runs an edit. One that fails leaves no new file. */
+  edit<T>(options: EditOptions, edit: () => Promise<T>): Promise<T> {
+    return inTurn(this.target, options.signal, async () => {
+      try {
+        while (!await this.#open(options)) this.#close();
+        options.signal?.throwIfAborted();
+        return await edit();
+      } catch (error) {
+        if (this.isNew && this.#isInPlace()) {
+          quietly(() => system.unlink(this.target));
+        }
+        throw blameOn(this.path, this.target, error);
+      } finally {
+        this.#close();
+      }
+    });
+  }
+
+  /** Opens and locks the file. It gives `false` if that was replaced meanwhile. */
+  async #open({ missing, signal }: EditOptions): Promise<boolean> {
+    const { target } = this;
+    let isMade = missing === "create";
+    this.file = this.stat = undefined!;
+    try {
+      if (isMade) {
+        this.file = new File(target, isGranted("read", target) ? "wx+" : "wx");
+      }
+    } catch (error) {
+      if (errno(error) !== "EEXIST") throw error;
+      isMade = false;
+    }
+    try {
+      // For writing, since a rename would get past the file's write protection.
+      if (!isMade) this.file = new File(target, "r+");
+    } catch (error) {
+      if (errno(error) !== "ENOENT" || missing === "fail") throw error;
+      return missing === "allow";
+    }
+    this.#unlock = await lock(this.file, signal);
+    this.stat = this.file.stat();
+    if (!this.#isInPlace()) return false;
+    this.isNew = isMade && this.stat.size === 0;
+    return true;
+  }
+
+  #isInPlace(): boolean {
+    return !isGranted("read", this.target) ||
+      system.isSameFile(this.stat, system.find(this.target));
+  }
+
+  #close(): void {
+    this.#unlock?.();
+    this.#unlock = undefined;
+    this.file?.close();
+  }
+
+  /** Throws unless the file is where it was, and a test of its content holds. */
+  checkAlone(isIntact: boolean): void {
+    if (isIntact && this.#isInPlace()) return;
+    const why = "another program changed it meanwhile; try again";
+    throw ioError("edit", this.target, why);
+  }
+
+  /** Whether an input is this very archive, which is then left out. */
+  isItself({ body }: TarInput, willBeReplaced: boolean): boolean {
+    return this.stat !== undefined && body instanceof FileContent &&
+      body.isLeftOut((stat, path) =>
+        system.isSameFile(this.stat, stat) &&
+        // Under its other names, a file that is replaced lives on unchanged.
+        (!willBeReplaced || stat.nlink === 1 ||
+          basename(path) === basename(this.target))
+      );
+  }
+
+  /** Makes a file beside this one, and only once it is whole puts it here. */
+  async replace(
+    fill: (sink: FileSink) => Promise<void>,
+    { fsync, isCopy }: { fsync?: boolean; isCopy?: boolean },
+  ): Promise<void> {
+    const { target } = this;
+    const old = this.file?.stat();
+    if (!mayWriteBeside(target) && isGranted("write", target)) {
+      const why =
+        `to do so in one step takes --allow-read and --allow-write for ${
+          quote(dirname(target))
+        }`;
+      throw ioError("replace", target, why);
+    }
+    const temporary = `${dirname(target)}/${temporaryName()}`;
+    let file: File | undefined;
+    try {
+      file = new File(temporary, "wx+", { mode: old && old.mode & 0o777 });
+      if (old) inherit(file, old);
+      await fill(new FileSink(file));
+      if (fsync) await file.sync();
+      file.close();
+      if (isCopy) this.checkAlone(system.isUnchanged(old!, this.file.stat()));
+      // There, an open file cannot be replaced.
+      if (IS_WINDOWS) this.file?.close();
+      system.moveTo(target, temporary);
+    } catch (error) {
+      quietly(() => file?.close());
+      if (file) quietly(() => system.unlink(temporary));
+      throw blameOn(target, temporary, error);
+    }
+    if (fsync) await syncDirectory(dirname(target));
+  }
+}
+
+/** Gives a new file the owner and mode of the one that it will replace. */
+function inherit(file: File, { uid, gid, mode }: Stat): void {
+  const made = file.stat();
+  // Only root may give a file away; anyone else keeps it.
+  if (made.uid !== uid || made.gid !== gid) quietly(() => file.chown(uid, gid));
+  if ((made.mode ^ mode) & 0o777) file.chmod(mode & 0o777);
+}

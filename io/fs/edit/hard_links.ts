@@ -1,0 +1,74 @@
+import type { Member } from "../../../codec/decoder.ts";
+import type { TarHeader } from "../../../codec/header.ts";
+import { resolveLimits } from "../../../codec/limits.ts";
+import { normalName } from "../../../codec/path.ts";
+import { Slice } from "../../archive/slice.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
+import type { TarInput } from "../../write/input.ts";
+import type { File } from "../file.ts";
+import { ioError } from "../system.ts";
+
+/** A member that is not a hard link, or one that leads nowhere. */
+interface Original {
+  header: TarHeader;
+  start: number;
+  /** The latest name that it was given in the new archive. */
+  heir?: string;
+}
+
+/**
+ * Keeps hard links true while members are deleted: a link whose target goes
+ * takes over the content. It remembers only what links lead to.
+ */
+export class HardLinks {
+  readonly #file: File;
+  /** By each name that a link leads to, what it stands for in the old archive. */
+  readonly #before = new Map<string, Original | undefined>();
+  /** By name, the same in the new archive. */
+  readonly #after = new Map<string, Original>();
+
+  constructor(file: File) {
+    this.#file = file;
+  }
+
+  /** Sees each entry on a first pass over the archive. */
+  expect({ type, linkPath }: TarHeader): void {
+    if (type === "hardlink") this.#before.set(normalName(linkPath), undefined);
+  }
+
+  /** Says what becomes of the next member, on the second pass. */
+  add({ header, start }: Member, goes: boolean): TarInput | "keep" | "drop" {
+    const name = normalName(header.path);
+    const linked = header.type === "hardlink" &&
+      this.#before.get(normalName(header.linkPath));
+    const original = linked || { header, start };
+    if (this.#before.has(name)) this.#before.set(name, original);
+    if (goes) return "drop";
+    const holds = (path?: string): path is string =>
+      path !== undefined && this.#after.get(normalName(path)) === original;
+    const { heir } = original;
+    const outcome = !linked || holds(header.linkPath)
+      ? "keep"
+      : holds(heir)
+      ? { ...header, linkPath: heir }
+      : this.#takeOver(header, original);
+    if (linked || this.#before.has(name)) this.#after.set(name, original);
+    else this.#after.delete(name);
+    if (!holds(heir)) original.heir = header.path;
+    return outcome;
+  }
+
+  #takeOver(link: TarHeader, { header, start }: Original): TarInput {
+    const { type, size, sparse, linkPath, devMajor, devMinor, xattrs } = header;
+    const read = (offset: number, max: number): Promise<Borrowed> => {
+      const bytes = new Uint8Array(Math.min(max, 2 ** 20));
+      const count = this.#file.read(bytes, start + offset);
+      if (count > 0) return Promise.resolve(bytes.subarray(0, count));
+      throw ioError("read", this.#file.path, "it has shrunk");
+    };
+    const parent = { limits: resolveLimits() };
+    const body = new Slice({ header, read, parent }, 0, size);
+    const content = { type, size, sparse, linkPath, devMajor, devMinor, body };
+    return { xattrs, ...link, ...content };
+  }
+}

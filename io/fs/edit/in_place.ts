@@ -1,0 +1,83 @@
+// Appending in place. The old end marker stays, with a mark behind it, while all
+// that is new is written behind those. Overwriting the three blocks commits.
+
+import { BLOCK_SIZE } from "../../../schema/layout.ts";
+import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
+import { decodeMark, encodeMark } from "../../../codec/unfinished.ts";
+import { type Bytes, concat } from "../../stream/bytes.ts";
+import type { Sink } from "../../write/sink.ts";
+import type { File } from "../file.ts";
+import { quietly } from "../system.ts";
+import type { ArchiveFile } from "./archive_file.ts";
+import { FileSink } from "./file_sink.ts";
+
+const HELD = END_MARKER_SIZE + BLOCK_SIZE;
+const PAGE = 2 ** 12;
+
+function blockAt(file: File, offset: number): Bytes {
+  const block = new Uint8Array(BLOCK_SIZE);
+  file.read(block, offset);
+  return block;
+}
+
+/** Writes entries at `end`, after which the file has only zeros. */
+export async function appendInPlace(
+  archive: ArchiveFile,
+  end: number,
+  write: (sink: Sink) => Promise<void>,
+): Promise<void> {
+  const { file } = archive;
+  const { size } = file.stat();
+  const mark = encodeMark(end);
+  // A process that ignores our lock would have replaced the mark with its own.
+  const isOurs = (): boolean =>
+    blockAt(file, end + END_MARKER_SIZE).every((byte, i) => byte === mark[i]);
+  const sink = new FileSink(
+    file,
+    end,
+    HELD,
+    () => archive.checkAlone(isOurs()),
+  );
+  let isCommitting = false;
+  try {
+    file.write(concat([new Uint8Array(END_MARKER_SIZE), mark]), end);
+    await write(sink);
+    // This second mark outlasts the first, for a kill in the midst of committing.
+    const last = end + Math.max(HELD, sink.size);
+    archive.checkAlone(isOurs());
+    file.write(mark, last);
+    file.truncate(last + BLOCK_SIZE);
+    await file.sync();
+    archive.checkAlone(isOurs());
+    isCommitting = true;
+    // A write within one page is whole or absent. The first block goes last.
+    const edge = PAGE - end % PAGE;
+    file.write(sink.held.subarray(edge), end + edge);
+    file.write(sink.held.subarray(0, edge), end);
+    file.truncate(end + sink.size);
+  } catch (error) {
+    quietly(() => (isCommitting || isOurs()) && restore(file, end, size));
+    throw error;
+  }
+  await file.sync();
+}
+
+/** Puts the end marker back, and pads or cuts the file to a size. */
+function restore(file: File, end: number, size = end + END_MARKER_SIZE): void {
+  file.write(new Uint8Array(END_MARKER_SIZE), end);
+  file.truncate(end + END_MARKER_SIZE);
+  file.truncate(size);
+}
+
+/** Undoes an append that was killed between its two commit writes. */
+export function rollBack(file: File): void {
+  const last = file.stat().size - BLOCK_SIZE;
+  const end = last >= 0 ? decodeMark(blockAt(file, last)) : undefined;
+  if (end! < last && isZero(blockAt(file, end!))) restore(file, end!);
+}
+
+/** Cuts off what a killed append left behind the end marker at `end`. */
+export function reclaim(file: File, end: number): void {
+  const isLeft = decodeMark(blockAt(file, end + END_MARKER_SIZE)) !== undefined;
+  if (isLeft) file.truncate(end + END_MARKER_SIZE);
+}

@@ -1,0 +1,32 @@
+import {
+  Decoder,
+  type Member,
+  type ParseOptions,
+} from "../../../codec/decoder.ts";
+import { scan } from "../../archive/scan.ts";
+import { onAbort } from "../../stream/feed.ts";
+import type { File } from "../file.ts";
+import { readFile } from "../file_source.ts";
+import { reclaim, rollBack } from "./in_place.ts";
+
+/** Shows each member of an archive file to `visit`, and clears up after a killed append. */
+export async function survey(
+  file: File,
+  options: ParseOptions & { signal?: AbortSignal },
+  visit?: (member: Member, decoder: Decoder) => Promise<void> | void,
+): Promise<Decoder> {
+  rollBack(file);
+  const decoder = new Decoder(options, () => ({}));
+  const input = readFile(file);
+  const stopListening = onAbort(options.signal, (why) => input.close(why));
+  try {
+    for await (const member of scan(input, decoder)) {
+      const waiting = visit?.(member, decoder);
+      if (waiting) await waiting;
+    }
+  } finally {
+    stopListening();
+  }
+  reclaim(file, decoder.end);
+  return decoder;
+}

@@ -1,0 +1,60 @@
+// Edits of one file take turns: by a queue within the process, which keeps their
+// order, and by a lock between processes, which a kill releases.
+
+import type * as Net from "node:net";
+import { basename, dirname } from "@std/path";
+import { IS_WINDOWS } from "../../select/safe_path.ts";
+import { abortable, ignore } from "../../stream/feed.ts";
+import { sleep } from "../../stream/time_slice.ts";
+import type { File } from "../file.ts";
+import { builtin, deno } from "../runtime.ts";
+import { find, isGranted, stat } from "../system.ts";
+
+/** By file, the last of the edits that are waiting for their turn. */
+const queue = new Map<string, Promise<unknown>>();
+
+/** Runs this process's edits of a path one after another. It ends in no symlink. */
+export async function inTurn<T>(
+  path: string,
+  signal: AbortSignal | undefined,
+  edit: () => Promise<T>,
+): Promise<T> {
+  // The file's own inode will not do: it may not exist, and saving replaces it.
+  const parent = isGranted("read", dirname(path)) && find(dirname(path), stat);
+  const key = parent ? `${parent.dev}:${parent.ino}/${basename(path)}` : path;
+  const earlier = queue.get(key) ?? Promise.resolve();
+  const result = abortable(earlier, signal).then(edit);
+  const done: Promise<unknown> = Promise.allSettled([earlier, result])
+    .then(() => queue.get(key) === done && queue.delete(key));
+  queue.set(key, done);
+  return await result;
+}
+
+/**
+ * Waits until no other process has the lock of an open file. It lasts until the
+ * file is closed and the result is called. Where the system offers no lock
+ * there is none, and an edit finds out before it commits that it is not alone.
+ */
+export async function lock(
+  file: File,
+  signal: AbortSignal | undefined,
+): Promise<() => void> {
+  if (deno) {
+    await abortable(Promise.resolve(file.lock()).catch(ignore), signal);
+    return ignore;
+  }
+  // Node has no file locks, but only one process can listen on a name.
+  const { dev, ino } = file.stat();
+  const name = `${IS_WINDOWS ? "\\\\.\\pipe\\" : "\0"}tartan-${dev}-${ino}-`;
+  for (;; await sleep(20)) {
+    signal?.throwIfAborted();
+    const server = builtin<typeof Net>("net")
+      .createServer((socket) => socket.destroy());
+    const error = await new Promise<{ code?: string } | void>((resolve) =>
+      server.on("error", resolve)
+        // Some versions pad a shorter name, and others do not.
+        .listen({ path: name.padEnd(107, "0"), exclusive: true }, resolve)
+    );
+    if (error?.code !== "EADDRINUSE") return () => void server.close(ignore);
+  }
+}

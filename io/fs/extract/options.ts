@@ -1,0 +1,76 @@
+import type { ReadOptions } from "../../read/reader.ts";
+import type { JobOptions } from "../progress.ts";
+
+/** Options of {@link extract} and {@link extractEntry}. */
+export interface ExtractOptions extends ReadOptions, JobOptions {
+  /** How many leading components to take off each path. */
+  strip?: number;
+  /** Takes only these names, and all below them. One not found is an error. */
+  members?: readonly string[];
+  /** What to do where a path is taken already. `"overwrite"` by default. */
+  existing?: "overwrite" | "keep" | "refuse";
+  /** What to do with a symlink that leads outside. `"refuse"` by default. */
+  outsideLinks?: "refuse" | "keep" | "skip";
+  /**
+   * What to do with symlinks, which Deno makes only with unscoped permission.
+   * `"copy"` copies the file that each leads to. `"create"` by default.
+   */
+  symlinks?: "create" | "copy" | "skip";
+  /** Sets modes as stored: past the umask, and with setuid, setgid and sticky. */
+  preserveModes?: boolean;
+  /** Sets owners by their stored ids, which takes root. */
+  preserveOwners?: boolean;
+  /** Waits until each file, and its name in its directory, is on the disk. */
+  fsync?: boolean;
+}
+
+/** The key of the options that only the command uses. It is not public. */
+export const GNU_RULES: unique symbol = Symbol("GNU rules");
+
+/** Where the command does as GNU tar does. */
+export interface GnuRules {
+  /** Sets no time at all. */
+  skipTimes?: boolean;
+}
+
+/** Why an entry was not extracted. */
+export type SkipReason =
+  | "stripped"
+  | "existing"
+  | "special-file"
+  | "symlink"
+  | "outside-link"
+  | "failed";
+
+/** What an extraction did. */
+export interface ExtractReport {
+  /** How many files were written. */
+  files: number;
+  /** How many directory entries were applied. */
+  directories: number;
+  /** How many symlinks and hard links were made. */
+  links: number;
+  /** Bytes of content, holes included. */
+  bytes: number;
+  /** What was left out, other than by your `filter` or `members`. */
+  skipped: { path: string; reason: SkipReason }[];
+  /** What could not have its own name on disk. */
+  renamed: { path: string; to: string }[];
+}
+
+const CHOICES = {
+  existing: ["overwrite", "keep", "refuse"],
+  outsideLinks: ["refuse", "keep", "skip"],
+  symlinks: ["create", "copy", "skip"],
+};
+
+/** Refuses a misspelt choice, which could switch a defence off. */
+export function checkChoices(options: ExtractOptions): void {
+  for (const [name, choices] of Object.entries(CHOICES)) {
+    const choice = options[name as keyof typeof CHOICES] ?? choices[0];
+    if (choices.includes(choice)) continue;
+    throw new TypeError(
+      `Cannot set ${name} to ${choice}: use ${choices.join(", ")}`,
+    );
+  }
+}

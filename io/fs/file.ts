@@ -1,0 +1,126 @@
+import { IS_WINDOWS } from "../select/safe_path.ts";
+import type { Borrowed } from "../stream/bytes.ts";
+import { type FLAGS, type Handle, NODE, nodeFs, runtime } from "./runtime.ts";
+import * as system from "./system.ts";
+import { ioError, type Stat } from "./system.ts";
+
+/** An open file. Each failure is an `io` error that names the path. */
+export class File {
+  readonly path: string;
+  #handle: Handle | undefined;
+  #position = 0;
+
+  /** `setsOwner` asks for a handle that sets owner and mode without going by the path. */
+  constructor(
+    path: string,
+    flags: keyof typeof FLAGS,
+    { mode, setsOwner }: { mode?: number; setsOwner?: boolean } = {},
+  ) {
+    this.path = path;
+    try {
+      this.#handle = (setsOwner ? NODE : runtime).open(path, flags, mode);
+    } catch (cause) {
+      throw ioError("open", path, cause);
+    }
+  }
+
+  #call<R>(verb: string, action: (handle: Handle) => R): R {
+    try {
+      // The number of a closed file may be another file's by now.
+      if (!this.#handle) throw new Error("it has been closed");
+      return action(this.#handle);
+    } catch (cause) {
+      throw ioError(verb, this.path, cause);
+    }
+  }
+
+  #seek(handle: Handle, at: number): void {
+    if (at !== this.#position) handle.seekSync(at, 0);
+    // Where it stands is not known after a failure.
+    this.#position = -1;
+  }
+
+  /** Reads until it has `enough` bytes or the file ends, and gives the count. */
+  read(into: Uint8Array, at: number, enough = into.length): number {
+    return this.#call("read", (handle) => {
+      this.#seek(handle, at);
+      let done = 0;
+      for (let count; count !== 0 && (count === undefined || done < enough);) {
+        done += count = handle.readSync(done ? into.subarray(done) : into) ?? 0;
+      }
+      this.#position = at + done;
+      return done;
+    });
+  }
+
+  write(bytes: Borrowed, at: number): void {
+    if (bytes.length === 0) return;
+    this.#call("write", (handle) => {
+      this.#seek(handle, at);
+      for (let done = 0; done < bytes.length;) {
+        done += handle.writeSync(done ? bytes.subarray(done) : bytes);
+      }
+      this.#position = at + bytes.length;
+    });
+  }
+
+  stat(): Stat {
+    return this.#call("read", (handle) => handle.statSync());
+  }
+
+  truncate(size: number): void {
+    this.#call("write", (handle) => handle.truncateSync(size));
+  }
+
+  chmod(mode: number): void {
+    const fd = this.#handle?.fd;
+    // Deno 2.5 has no `fchmod` on Windows.
+    if (fd === undefined || IS_WINDOWS) return system.chmod(this.path, mode);
+    this.#call("set the mode of", () => nodeFs().fchmodSync(fd, mode));
+  }
+
+  chown(uid: number, gid: number): void {
+    const fd = this.#handle?.fd;
+    if (fd === undefined) return system.lchown(this.path, uid, gid);
+    this.#call("set the owner of", () => nodeFs().fchownSync(fd, uid, gid));
+  }
+
+  setTime(seconds: number): void {
+    if (!system.isPlainTime(seconds)) {
+      return system.setTime(this.path, seconds, false);
+    }
+    const now = Math.floor(Date.now() / 1000);
+    this.#call("set the time of", (handle) => handle.utimeSync(now, seconds));
+  }
+
+  /** Waits for the system's lock, which lasts until closing. Only Deno has one. */
+  lock(): Promise<void> | undefined {
+    return this.#handle?.lock?.(true);
+  }
+
+  /** Waits for the disk, off the event loop. */
+  sync(): Promise<void> {
+    return this.#call("sync", (handle) => handle.sync()).catch((cause) => {
+      throw ioError("sync", this.path, cause);
+    });
+  }
+
+  close(): void {
+    try {
+      if (this.#handle) this.#call("close", (handle) => handle.close());
+    } finally {
+      this.#handle = undefined;
+    }
+  }
+}
+
+/** Makes a directory's list of names durable. Windows has no call for it. */
+export async function syncDirectory(path: string): Promise<void> {
+  if (IS_WINDOWS) return;
+  const directory = new File(path, "r");
+  try {
+    await directory.sync();
+  } finally {
+    directory.close();
+  }
+}

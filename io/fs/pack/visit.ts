@@ -1,0 +1,91 @@
+// The paths that a walk visits, and their names in the archive.
+
+import { quote } from "../../../codec/error.ts";
+import { trimSlashes } from "../../../codec/text.ts";
+import { IS_WINDOWS, withoutRoot } from "../../select/safe_path.ts";
+import { absolute } from "../paths.ts";
+import { nodeFs } from "../runtime.ts";
+import { quietly, readdir, type Stat } from "../system.ts";
+import type { TreeOptions, TreePath } from "./options.ts";
+
+/** A path to visit: in the archive, as the caller would spell it, and on disk. */
+export interface Visit {
+  name: string;
+  origin: string;
+  full: string;
+  recursive: boolean;
+  parent?: Visit;
+  /** Its own name in its parent. */
+  base?: string;
+  /** Whether it ends in "." or "..", and so is a directory and never a link to one. */
+  isDot?: boolean;
+  /** Whether it is one more name that the runtime garbled into the same text. */
+  isRepeat?: boolean;
+  /** Of a directory that has been entered. */
+  stat?: Stat;
+  subdirectories?: Set<string>;
+}
+
+/** The visit to a path that the caller gave. */
+export function rootVisit(root: TreePath, options: TreeOptions): Visit {
+  const {
+    path,
+    cwd = options.cwd ?? ".",
+    recursive = options.recursive ?? true,
+  } = typeof root === "string" ? { path: root } : root;
+  if (path === "") throw new TypeError('Cannot pack ""; use "." for it all');
+
+  const origin = trimSlashes(IS_WINDOWS ? path.replaceAll("\\", "/") : path);
+  const name = options.allowUnsafePaths
+    ? origin
+    : withoutRoot(origin.replace(/^(.*\/)?\.\.(\/|$)/s, ""), IS_WINDOWS);
+  if (name !== origin) {
+    const removed = quote(origin.slice(0, origin.length - name.length));
+    const message = `Removing the leading ${removed} from names in the archive`;
+    options.onWarning?.({ code: "renamed", message, path });
+  }
+  const isDot = /(^|\/)\.\.?$/.test(origin);
+  return { name, origin, full: absolute(origin, cwd), recursive, isDot };
+}
+
+/** Adds the visits to what a directory holds, so that the first name is on top. */
+export function pushChildren(parent: Visit, stack: Visit[]): void {
+  const names = readdir(parent.full).sort(byCodePoint);
+  for (let i = names.length - 1; i >= 0; i--) {
+    const base = names[i];
+    stack.push({
+      name: below(parent.name, base),
+      origin: below(parent.origin, base),
+      full: below(parent.full, base),
+      recursive: true,
+      parent,
+      base,
+      isRepeat: i > 0 && base === names[i - 1],
+    });
+  }
+}
+
+/** Whether a path that cannot be looked at is a directory, going by its parent. */
+export function isListedAsDirectory({ parent, base }: Visit): boolean {
+  if (parent && !parent.subdirectories) {
+    const found = parent.subdirectories = new Set();
+    quietly(() => {
+      const listed = nodeFs().readdirSync(parent.full, { withFileTypes: true });
+      for (const each of listed) if (each.isDirectory()) found.add(each.name);
+    });
+  }
+  return parent?.subdirectories?.has(base!) ?? false;
+}
+
+function below(directory: string, name: string): string {
+  return directory === "" || directory === "/"
+    ? directory + name
+    : `${directory}/${name}`;
+}
+
+/** The order of UTF-8 bytes, in which surrogate pairs come last. */
+function byCodePoint(a: string, b: string): number {
+  let i = 0;
+  while (i < a.length && a.charCodeAt(i) === b.charCodeAt(i)) i++;
+  return (a.codePointAt(i) ?? -1) - (b.codePointAt(i) ?? -1);
+}

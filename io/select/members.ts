@@ -1,0 +1,38 @@
+import { quote, TarError } from "../../codec/error.ts";
+import { normalName } from "../../codec/path.ts";
+
+/** Names of members that were asked for. A directory's takes all below it. */
+export class Members {
+  readonly #wanted: Set<string>;
+  readonly #missing: Set<string>;
+
+  constructor(names: readonly string[]) {
+    if (names.includes("")) {
+      throw new TypeError("Cannot find a member by an empty name");
+    }
+    this.#wanted = new Set(names.map(normalName));
+    this.#missing = new Set(this.#wanted);
+  }
+
+  has(path: string): boolean {
+    let isWanted = false;
+    const name = normalName(path);
+    for (let end = 0; end <= name.length; end++) {
+      if (end > 0 && end < name.length && name[end] !== "/") continue;
+      if (!this.#wanted.has(name.slice(0, end))) continue;
+      this.#missing.delete(name.slice(0, end));
+      isWanted = true;
+    }
+    return isWanted;
+  }
+
+  /** Throws if a name matched nothing. */
+  checkFound(): void {
+    const missing = [...this.#missing];
+    if (missing.length === 0) return;
+    const message = `Cannot find ${
+      missing.map(quote).join(", ")
+    } in the archive`;
+    throw new TarError("io", message, { path: missing[0] });
+  }
+}

@@ -1,0 +1,36 @@
+import { Channel } from "./channel.ts";
+
+/**
+ * A writable stream and the values written to it. `TransformStream` would not
+ * do: it asks for the next entry while the last one's body is still being read.
+ */
+export function inlet<T>(
+  onAbort?: (reason: unknown) => void,
+): { writable: WritableStream<T>; values: AsyncIterable<T> } {
+  const channel = new Channel<T>();
+  let controller: WritableStreamDefaultController;
+  const writable = new WritableStream<T>({
+    start(given) {
+      controller = given;
+      controller.signal.addEventListener("abort", () => {
+        channel.fail(controller.signal.reason);
+        onAbort?.(controller.signal.reason);
+      });
+    },
+    write: (value) => channel.send(value),
+    close: () => channel.end(),
+  });
+  const iterator: AsyncIterator<T> = {
+    next: () => channel.next(),
+    return(reason: unknown) {
+      // With no reason the archive is whole, and what comes after it is dropped.
+      if (reason === undefined) channel.end();
+      else {
+        channel.fail(reason);
+        if (!controller.signal.aborted) controller.error(reason);
+      }
+      return Promise.resolve({ done: true, value: undefined });
+    },
+  };
+  return { writable, values: { [Symbol.asyncIterator]: () => iterator } };
+}

@@ -1,0 +1,63 @@
+// The kinds of body that a user may give.
+
+import { quote } from "../../codec/error.ts";
+import {
+  type Borrowed,
+  EMPTY,
+  isBlob,
+  isBytes,
+  toBytes,
+} from "../stream/bytes.ts";
+import {
+  Content,
+  READ_NOW,
+  type Run,
+  RUNS,
+  type TarContent,
+} from "../stream/content.ts";
+import type { Sequence } from "../stream/feed.ts";
+import { MAX_PIECE } from "./chunker.ts";
+
+/** The content of a file to write. */
+export type TarBody =
+  | string
+  | Uint8Array
+  | ArrayBuffer
+  | Blob
+  | ReadableStream<Uint8Array>
+  | AsyncIterable<Uint8Array>
+  | TarContent;
+
+const ENCODER = new TextEncoder();
+const SCRATCH = new Uint8Array(MAX_PIECE);
+
+/** The bytes of a body that takes no waiting. They last until the next call. */
+export function readNow(body: unknown): Borrowed | undefined {
+  if (body === undefined || body === null) return EMPTY;
+  if (body instanceof Content) return body[READ_NOW]();
+  if (typeof body !== "string") {
+    return isBytes(body) ? toBytes(body) : undefined;
+  }
+  // Allocating costs more than encoding a short string.
+  if (body.length * 3 > SCRATCH.length) return ENCODER.encode(body);
+  return SCRATCH.subarray(0, ENCODER.encodeInto(body, SCRATCH).written);
+}
+
+/** The size of a body that must be waited for, if that is known without reading it. */
+export function sizeOf(body: unknown): number | undefined {
+  return body instanceof Content || isBlob(body) ? body.size : undefined;
+}
+
+/** The runs of a body that must be waited for. */
+export function runsOfBody(body: unknown, path: string): Sequence<Run> {
+  if (body instanceof Content) return body[RUNS]();
+  if (isBlob(body)) return body.stream();
+  if (typeof body === "object" && body !== null) {
+    if ("getReader" in body || Symbol.asyncIterator in body) {
+      return body as Sequence<Run>;
+    }
+    if ("readable" in body) return runsOfBody(body.readable, path);
+  }
+  const why = "its body must be a string, bytes, a Blob, a stream or an entry";
+  throw new TypeError(`Cannot write ${quote(String(path))}: ${why}`);
+}

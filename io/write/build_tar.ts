@@ -1,0 +1,58 @@
+import { END_MARKER_SIZE } from "../../codec/block.ts";
+import { encodeEntry } from "../../codec/encoder.ts";
+import { type Bytes, concat } from "../stream/bytes.ts";
+import type { Run } from "../stream/content.ts";
+import { BodyWriter, mismatch } from "./body.ts";
+import { readNow } from "./body_source.ts";
+import { Chunker } from "./chunker.ts";
+import {
+  bodyOf,
+  checkOptions,
+  prepare,
+  type TarInput,
+  type WriteOptions,
+} from "./input.ts";
+import { builtIn } from "./sink.ts";
+
+/**
+ * Writes a whole archive in memory, synchronously.
+ *
+ * ```ts
+ * import { buildTar } from "@tartan/tar";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const make = () => buildTar([{ path: "a", body: "hi" }], { reproducible: true });
+ * assertEquals(make(), make());
+ * ```
+ */
+export function buildTar(
+  entries: Iterable<TarInput<string | Uint8Array | ArrayBuffer>>,
+  options: Omit<WriteOptions, "compression" | "limits" | "signal"> & {
+    compression?: "gzip" | "zstd";
+  } = {},
+): Uint8Array<ArrayBuffer> {
+  checkOptions(options);
+  const format = options.compression && builtIn(options);
+  const chunker = new Chunker();
+  const chunks: Bytes[] = [];
+  for (const input of entries) {
+    const bytes = readNow(bodyOf(input));
+    if (!bytes) {
+      throw new TypeError(
+        "Cannot build from a body that is not a string or bytes; use writeTar",
+      );
+    }
+    const header = prepare(input, bytes.length, options);
+    if (bytes.length !== header.size) throw mismatch(header, bytes.length);
+    encodeEntry(chunker, header, options.format);
+    const writer = new BodyWriter(chunker, header);
+    for (let run: Run | undefined = bytes; run;) {
+      run = writer.write(run);
+      if (chunker.isFull) chunks.push(chunker.take());
+    }
+    writer.end();
+  }
+  chunker.skip(END_MARKER_SIZE);
+  const archive = concat([...chunks, chunker.take()]);
+  return format ? format.compressSync(archive, options.level) : archive;
+}
