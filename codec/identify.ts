@@ -15,11 +15,16 @@ const IMPOSTORS: [RegExp, string][] = [
   [/^Rar!/,                   "a RAR archive; use unrar"],
   [/^!<arch>\n/,              "an ar archive, such as a Debian package; take its data.tar out with ar"],
   [/^\x1f\x8b/,               "compressed twice; gunzip it first"],
-  [/^\x1f\x9d/,               "compressed with compress (.Z); decompress it first"],
-  [/^LZIP/,                   "compressed with lzip; decompress it first"],
-  [/^\x04\x22\x4d\x18/,       "compressed with lz4; decompress it first"],
   [/^version https:\S*git-lfs/, "a Git LFS pointer; run git lfs pull"],
   [/^(\xef\xbb\xbf)?\s*<(!doctype|html|head|body)/i, "an HTML page, perhaps an error or a login; check the URL"],
+];
+
+/** Compressions that a tar archive may be in, but that the library does not decode. */
+// deno-fmt-ignore
+const FOREIGN: [RegExp, string][] = [
+  [/^\x1f\x9d/,                       "compress (.Z)"],
+  [/^(\x04\x22\x4d|\x02\x21\x4c)\x18/, "lz4"],
+  [/^\x89LZO\0/,                      "lzop"],
 ];
 
 /** The first bytes of some input, a character each, for a pattern to match. */
@@ -30,6 +35,12 @@ export function signature(bytes: Uint8Array): string {
 /** Says what is wrong with input whose first block is not a header. */
 export function diagnose(head: Uint8Array): TarError {
   const start = signature(head);
+  const foreign = FOREIGN.find(([pattern]) => pattern.test(start))?.[1];
+  if (foreign) {
+    const message =
+      `Cannot read the archive: the input is compressed with ${foreign}; decompress it first`;
+    return new TarError("unsupported", message, { offset: 0 });
+  }
   const impostor = IMPOSTORS.find(([pattern]) => pattern.test(start))?.[1];
   if (!impostor && resemblesHeader(head)) {
     return head.length < BLOCK_SIZE ? truncated(head.length) : badChecksum(0);

@@ -46,9 +46,7 @@ function write(path, text) {
 rmSync("dist", { recursive: true, force: true });
 const program = ts.createProgram(Object.values(exports), options);
 const emitted = program.emit(undefined, write);
-// seek-bzip has no types, and bzip2.ts states the few that it needs.
-const problems = [...ts.getPreEmitDiagnostics(program), ...emitted.diagnostics]
-  .filter(({ code }) => code !== 7016);
+const problems = [...ts.getPreEmitDiagnostics(program), ...emitted.diagnostics];
 if (problems.length > 0) {
   console.error(ts.formatDiagnostics(problems, ts.createCompilerHost(options)));
   process.exit(1);

@@ -9,6 +9,7 @@ import type { Bytes } from "../stream/bytes.ts";
 import { crc32 } from "../compression/crc32.ts";
 import { members } from "../compression/framing.ts";
 import { gzip } from "../compression/gzip/gzip.ts";
+import { gzipFormat } from "../compression/gzip/member.ts";
 import type { ReadAhead } from "../source/read_ahead.ts";
 
 /** What opens an archive without a scan. It is plain JSON data. */
@@ -76,9 +77,9 @@ export async function replay<T>(
   const isWhole = index?.version === VERSION &&
     typeof index.headers === "string";
   const packed = isWhole && fromBase64(index.headers);
-  if (!packed || !gzip.detect(packed)) throw refuseIndex("is damaged");
+  if (!packed || !gzipFormat.detect(packed)) throw refuseIndex("is damaged");
   const input = new ByteReader(
-    members(gzip, new ByteReader([packed]), { limits: resolveLimits() }),
+    members(gzipFormat, new ByteReader([packed]), { limits: resolveLimits() }),
   );
   try {
     return await scan(input);

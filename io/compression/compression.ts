@@ -48,8 +48,12 @@ export interface Format {
   ): AsyncIterable<Borrowed>;
 }
 
-/** A format of the core, which can be written and, in memory, used synchronously. */
-export interface BuiltIn extends Format {
+/**
+ * A compression of the core, to write and, in memory, to use synchronously. It
+ * is apart from its {@link Format}, so that a bundle that only reads omits it.
+ */
+export interface BuiltIn {
+  readonly name: string;
   /** The least and the greatest level. */
   readonly levels: readonly [number, number];
   /** Decompresses the first member of `bytes`, and says how long it was. */

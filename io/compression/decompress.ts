@@ -4,16 +4,19 @@ import { messageOf, TarError } from "../../codec/error.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, concat, copies } from "../stream/bytes.ts";
-import type { BuiltIn, Compression, Decoding, Format } from "./compression.ts";
+import type { Compression, Decoding, Format } from "./compression.ts";
 import {
   cutOff,
   damaged,
   DETECT,
   FORMAT,
   members,
+  needsPlugin,
   TrailingBytes,
 } from "./framing.ts";
 import { gzip } from "./gzip/gzip.ts";
+import { gzipFormat } from "./gzip/member.ts";
+import { zstdFormat } from "./zstd/member.ts";
 import { zstd } from "./zstd/native.ts";
 
 /** The name of the well-known compression that input starts with, if any. */
@@ -29,14 +32,12 @@ export function detectCompression(
   plugins: readonly Compression[] = [],
 ): Format | Compression | undefined {
   if (isHeader(head)) return undefined;
-  const found = [...plugins, gzip, zstd].find((it) => it.detect(head.slice()));
+  const found = [...plugins, gzipFormat, zstdFormat].find((it) =>
+    it.detect(head.slice())
+  );
   if (found) return (found as { [FORMAT]?: Format })[FORMAT] ?? found;
   const name = compressionName(head);
-  if (!name) return undefined;
-  throw new TarError(
-    "unsupported",
-    `Cannot read ${name} without its plug-in: import { ${name} } from "@tartan/tar/compression" and pass { plugins: [${name}] } to readTar`,
-  );
+  if (name) throw needsPlugin(name);
 }
 
 /** Decompresses all of the input. What the input itself throws is unchanged. */
@@ -68,13 +69,14 @@ export function decompressSync(
   bytes: Bytes,
   limits: Required<Limits>,
 ): { input: Bytes; trailing?: TarError } {
-  const format = detectCompression(bytes.subarray(0, BLOCK_SIZE)) as BuiltIn;
+  const format = detectCompression(bytes.subarray(0, BLOCK_SIZE));
   if (!format) return { input: bytes };
+  const { decompressSync } = format === gzipFormat ? gzip : zstd;
   const parts: Bytes[] = [];
   let room = Math.min(limits.bufferSize, 2 ** 32 - 2);
   while (format.detect(bytes)) {
     try {
-      const { data, used } = format.decompressSync(bytes, room + 1);
+      const { data, used } = decompressSync(bytes, room + 1);
       if ((room -= data.length) < 0) throw new RangeError();
       // A small result is a view of a large chunk, which should not be kept.
       const isWhole = data.length > 0 && data.length === data.buffer.byteLength;
@@ -89,5 +91,5 @@ export function decompressSync(
   }
   const input = parts.length === 1 ? parts[0] : concat(parts);
   if (bytes.length === 0) return { input };
-  return { input, trailing: new TrailingBytes(format.name) };
+  return { input, trailing: new TrailingBytes(format.name, bytes) };
 }

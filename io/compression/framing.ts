@@ -1,4 +1,4 @@
-// What gzip, zstd and bzip2 share: a file is a row of members, perhaps padded.
+// What the formats share: a file is a row of members, perhaps padded.
 
 import { TarError } from "../../codec/error.ts";
 import { signature } from "../../codec/identify.ts";
@@ -6,6 +6,7 @@ import { resolveLimits } from "../../codec/limits.ts";
 import type { Steps } from "../../codec/sparse.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, copies } from "../stream/bytes.ts";
+import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import type { Compression, Decoding, Format } from "./compression.ts";
 
 /** How each compression starts. */
@@ -13,6 +14,11 @@ import type { Compression, Decoding, Format } from "./compression.ts";
 const GZIP = /^\x1f\x8b/;
 // deno-lint-ignore no-control-regex
 const ZSTD = /^(\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)/;
+/**
+ * .lzma has no magic, only likely values: properties, a round dictionary, a
+ * size that is unknown or below 1 TiB, and a zero.
+ */
+const LZMA = /^[\0-\xe0].{4}(\xff{8}|.{5}\0{3})\0/s;
 
 /** Tells each compression by its first bytes. */
 export const DETECT = {
@@ -20,10 +26,18 @@ export const DETECT = {
   zstd: (head: Uint8Array): boolean => ZSTD.test(signature(head)),
   xz: (head: Uint8Array): boolean => signature(head).startsWith("\xfd7zXZ\0"),
   bzip2: (head: Uint8Array): boolean => /^BZh[1-9]/.test(signature(head)),
+  lzip: (head: Uint8Array): boolean => signature(head).startsWith("LZIP"),
+  lzma: (head: Uint8Array): boolean =>
+    LZMA.test(signature(head)) && isRound(head.subarray(1, 5)),
 };
 
+function isRound(size: Uint8Array): boolean {
+  const value = littleEndian(size);
+  return value === 2 ** 32 - 1 || (value > 0 && value % 2048 === 0);
+}
+
 /** Enough bytes to tell any of them. */
-const MAGIC_SIZE = 6;
+const MAGIC_SIZE = 14;
 
 /** Compressed input ends too soon. */
 export function cutOff(name: string): TarError {
@@ -39,13 +53,40 @@ export function damaged(name: string, why: string, cause?: unknown): TarError {
   return new TarError("compression", message, { cause });
 }
 
+/** The input may well be sound, but uses something that cannot be decoded here. */
+export function lacking(name: string, what: string, cause?: unknown): TarError {
+  const message =
+    `Cannot read the archive: its ${name} data needs ${what}; decompress it with ${name} first`;
+  return new TarError("unsupported", message, { cause });
+}
+
+/** The input is of a kind that only a plug-in reads here. */
+export function needsPlugin(name: string): TarError {
+  return new TarError(
+    "unsupported",
+    `Cannot read ${name} without its plug-in: import { ${name} } from "@tartan/tar/compression" and pass { plugins: [${name}] } to readTar`,
+  );
+}
+
+/** Refuses a dictionary that could grow beyond `limits.bufferSize`. */
+export function checkDictionary(name: string, size: number, max: number): void {
+  if (size <= max) return;
+  throw new TarError(
+    "limit",
+    `Cannot take the archive: its ${name} dictionary of ${size} bytes goes over limits.bufferSize, which is ${max}; raise that if you trust the input`,
+  );
+}
+
 /**
  * What follows a member is not one. After the end marker that is harmless.
- * Before it, it is a member with damaged magic, and must not pass for the end.
+ * Before it, it is a member that is damaged or cut, and must not pass for the end.
  */
 export class TrailingBytes extends TarError {
-  constructor(name: string) {
-    super("compression", damaged(name, "a member has no magic").message);
+  constructor(name: string, rest: Borrowed) {
+    const { code, message } = rest.length < MAGIC_SIZE
+      ? cutOff(name)
+      : damaged(name, "a member has no magic");
+    super(code, message);
   }
 }
 
@@ -55,16 +96,23 @@ export async function* members(
   input: ByteReader,
   decoding: Decoding,
 ): AsyncGenerator<Borrowed> {
+  for (let head; (head = await input.peek(MAGIC_SIZE)).length > 0;) {
+    // Detection comes first, since a .lzma header can start with a zero.
+    if (format.detect(head)) {
+      decoding.isInMember = true;
+      yield* format.member(input, decoding);
+      decoding.isInMember = false;
+      // Empty members give the consumer no chunk to take its turn after.
+      if (isSliceOver()) await nextSlice();
+    } else if (head[0] === 0) await skipZeros(input);
+    else throw new TrailingBytes(format.name, head);
+  }
+}
+
+async function skipZeros(input: ByteReader): Promise<void> {
   for (let bytes; (bytes = await input.some()).length > 0;) {
-    const start = bytes.findIndex((byte) => byte !== 0);
-    if (start < 0) continue;
-    input.advance(start - bytes.length);
-    if (!format.detect(await input.peek(MAGIC_SIZE))) {
-      throw new TrailingBytes(format.name);
-    }
-    decoding.isInMember = true;
-    yield* format.member(input, decoding);
-    decoding.isInMember = false;
+    const end = bytes.findIndex((byte) => byte !== 0);
+    if (end >= 0) return input.advance(end - bytes.length);
   }
 }
 
@@ -90,18 +138,26 @@ export function plugin(format: Format): Compression {
   });
 }
 
-/** Runs a parser of framing over input, and gives the bytes that it takes. */
-export async function* pieces(
-  steps: Steps<void>,
+/** Consumes `count` bytes that the format says are there. */
+export async function exactly(
+  input: ByteReader,
+  count: number,
+  name: string,
+): Promise<Borrowed> {
+  const bytes = await input.read(count);
+  if (bytes.length < count) throw cutOff(name);
+  return bytes;
+}
+
+/** Runs a parser of framing over input, and gives its result. */
+export async function parse<T>(
+  steps: Steps<T>,
   input: ByteReader,
   name: string,
-): AsyncGenerator<Borrowed> {
-  for (let step = steps.next(); !step.done;) {
-    const bytes = await input.read(step.value);
-    if (bytes.length < step.value) throw cutOff(name);
-    step = steps.next(bytes);
-    yield bytes;
-  }
+): Promise<T> {
+  let step = steps.next();
+  while (!step.done) step = steps.next(await exactly(input, step.value, name));
+  return step.value;
 }
 
 /** Runs a parser of framing over bytes in memory, and counts those it takes. */

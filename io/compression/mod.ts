@@ -1,18 +1,137 @@
 /**
- * Plug-ins that read xz and bzip2. `extract` and the command have them already.
+ * Plug-ins that read xz, bzip2, lzma, lzip and zstd, in every runtime. Each
+ * loads its decoder on first use. `extract` and the command have them already.
  *
  * ```ts
  * import { detectTar } from "@tartan/tar";
- * import { bzip2, xz } from "@tartan/tar/compression";
+ * import * as compressions from "@tartan/tar/compression";
  * import { assertEquals } from "@std/assert";
  *
  * const file = await Deno.open("fixtures/gnu.tar.xz");
- * const found = await detectTar(file, { plugins: [xz, bzip2] });
+ * const found = await detectTar(file, { plugins: Object.values(compressions) });
  * assertEquals(found, { format: "gnu", compression: "xz" });
  * ```
  *
  * @module
  */
 
-export { bzip2 } from "./bzip2.ts";
-export { xz } from "./xz.ts";
+import type { Borrowed } from "../stream/bytes.ts";
+import type { Compression, Format } from "./compression.ts";
+import { DETECT, plugin } from "./framing.ts";
+import { zstdMember } from "./zstd/member.ts";
+
+type Decode<A extends unknown[]> = (...args: A) => AsyncIterable<Borrowed>;
+
+/** The function `name` of a module that is loaded when it is first called. */
+function lazy<N extends string, A extends unknown[]>(
+  load: () => Promise<Record<NoInfer<N>, Decode<A>>>,
+  name: N,
+): Decode<A> {
+  let loaded: Decode<A> | undefined;
+  return async function* (...args) {
+    loaded ??= (await load())[name];
+    yield* loaded(...args);
+  };
+}
+
+/**
+ * Reads xz, with every check and filter of xz 5.4.
+ *
+ * ```ts
+ * import { readTar } from "@tartan/tar";
+ * import { xz } from "@tartan/tar/compression";
+ *
+ * const file = await Deno.open("fixtures/gnu.tar.xz");
+ * for await (const entry of readTar(file, { plugins: [xz] })) {
+ *   console.log(entry.path);
+ * }
+ * ```
+ */
+export const xz: Compression = plugin({
+  name: "xz",
+  detect: DETECT.xz,
+  member: lazy(() => import("./xz/stream.ts"), "member"),
+  resume: lazy(() => import("./xz/stream.ts"), "resume"),
+});
+
+/**
+ * Reads bzip2.
+ *
+ * ```ts
+ * import { readTar } from "@tartan/tar";
+ * import { bzip2 } from "@tartan/tar/compression";
+ *
+ * const file = await Deno.open("fixtures/gnu.tar.bz2");
+ * for await (const entry of readTar(file, { plugins: [bzip2] })) {
+ *   console.log(entry.path);
+ * }
+ * ```
+ */
+export const bzip2: Compression = plugin({
+  name: "bzip2",
+  detect: DETECT.bzip2,
+  member: lazy(() => import("./bzip2/stream.ts"), "member"),
+  resume: lazy(() => import("./bzip2/stream.ts"), "resume"),
+});
+
+/**
+ * Reads .lzma, the format before xz, which has no checksum.
+ *
+ * ```ts
+ * import { readTar } from "@tartan/tar";
+ * import { lzma } from "@tartan/tar/compression";
+ *
+ * const file = await Deno.open("fixtures/gnu.tar.lzma");
+ * for await (const entry of readTar(file, { plugins: [lzma] })) {
+ *   console.log(entry.path);
+ * }
+ * ```
+ */
+export const lzma: Compression = plugin({
+  name: "lzma",
+  detect: DETECT.lzma,
+  member: lazy(() => import("./lzma/members.ts"), "lzmaMember"),
+});
+
+/**
+ * Reads lzip.
+ *
+ * ```ts
+ * import { readTar } from "@tartan/tar";
+ * import { lzip } from "@tartan/tar/compression";
+ *
+ * const file = await Deno.open("fixtures/gnu.tar.lz");
+ * for await (const entry of readTar(file, { plugins: [lzip] })) {
+ *   console.log(entry.path);
+ * }
+ * ```
+ */
+export const lzip: Compression = plugin({
+  name: "lzip",
+  detect: DETECT.lzip,
+  member: lazy(() => import("./lzma/members.ts"), "lzipMember"),
+});
+
+const ownZstd: Format["member"] = lazy(
+  () => import("./zstd/decoder.ts"),
+  "member",
+);
+
+/**
+ * Reads zstd in any runtime: by the runtime's own decoder where there is one.
+ *
+ * ```ts
+ * import { readTar } from "@tartan/tar";
+ * import { zstd } from "@tartan/tar/compression";
+ *
+ * const file = await Deno.open("fixtures/gnu.tar.zst");
+ * for await (const entry of readTar(file, { plugins: [zstd] })) {
+ *   console.log(entry.path);
+ * }
+ * ```
+ */
+export const zstd: Compression = plugin({
+  name: "zstd",
+  detect: DETECT.zstd,
+  member: (input, decoding) => zstdMember(input, decoding, ownZstd),
+});

@@ -5,7 +5,8 @@ import { TarError } from "../../codec/error.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
 import { ignore } from "../stream/feed.ts";
 
-interface Options {
+/** The options of `node:zlib` that Tartan uses. */
+export interface Options {
   level?: number;
   chunkSize?: number;
   finishFlush?: number;

@@ -1,14 +1,11 @@
 import { assert, assertEquals } from "@std/assert";
-import process from "node:process";
-import zlib from "node:zlib";
-import { bzip2, xz } from "../../../io/compression/mod.ts";
+import { xz } from "../../../io/compression/mod.ts";
 import {
   buildTar,
   type Compression,
   detectTar,
   parseTar,
   readTar,
-  type TarError,
   writeTar,
 } from "../../../mod.ts";
 import {
@@ -25,15 +22,17 @@ import {
   texts,
 } from "../../support/archives.ts";
 import { diskTest, HAS_ZSTD, sh } from "../../support/system.ts";
+import {
+  gzipped,
+  PLUGINS as plugins,
+  SUFFIXES,
+  withoutNode,
+} from "./samples.ts";
 
-const plugins = [xz, bzip2];
 const TAR = archiveOf({ path: "noise", body: noise(300_000) }, {
   path: "text",
   body: "tartan ".repeat(200_000),
 }, { path: "end", body: "." });
-const SUFFIXES = ["gz", "xz", "bz2", ...(HAS_ZSTD ? ["zst"] : [])];
-const gzipped = (bytes: Uint8Array, level = 6) =>
-  join(zlib.gzipSync(bytes, { level }));
 
 for (
   const line of [
@@ -45,6 +44,8 @@ for (
     "xz -T2 --block-size=200000",
     "bzip2 -1",
     "pbzip2 -b1",
+    "lzma -1",
+    "lzip -1",
   ]
 ) {
   const [program] = line.split(" ");
@@ -54,9 +55,6 @@ for (
       const compress = async (input: Uint8Array) =>
         (await sh(line, { input })).bytes;
       const whole = await compress(TAR);
-      if (program.includes("zstd") && !HAS_ZSTD) {
-        return await fails(() => readAll(whole), "unsupported", "zstd");
-      }
       const parts = await Promise.all(
         [
           TAR.subarray(0, 700),
@@ -75,7 +73,7 @@ for (
           await readAll(chunked(bytes, 4099), { plugins }),
           parseTar(TAR),
         );
-        if (/gz|zstd/.test(program)) {
+        if (/gz/.test(program) || (HAS_ZSTD && /zstd/.test(program))) {
           assertEquals(parseTar(bytes), parseTar(TAR));
         }
       }
@@ -88,55 +86,13 @@ for (
   );
 }
 
-async function outcome(read: () => unknown) {
-  try {
-    return await read();
-  } catch (error) {
-    return (error as TarError).code;
-  }
-}
-
-async function checkDamage(suffix: string, sync: boolean) {
-  const bytes = fixture(`gnu.tar.${suffix}`);
-  const expected = parseTar(fixture("gnu.tar"));
-  for (let at = 6; at < bytes.length; at++) {
-    const flipped = bytes.slice();
-    flipped[at] ^= 0x10;
-    for (
-      const read of [
-        (b: Uint8Array) => readAll(b, { plugins }),
-        ...(sync ? [parseTar] : []),
-      ]
-    ) {
-      assertEquals(
-        await outcome(() => read(bytes.subarray(0, at))),
-        "truncated",
-        `cut at ${at}`,
-      );
-      const result = await outcome(() => read(flipped));
-      // Some bits, such as gzip's time, mean nothing.
-      if (typeof result !== "string") assertEquals(result, expected);
-      else {assert(
-          result === "compression" || result === "truncated",
-          `${result} at ${at}`,
-        );}
-    }
-  }
-}
-
 for (const suffix of SUFFIXES) {
-  Deno.test(`.${suffix} that is cut or damaged at any byte is never a success`, () =>
-    checkDamage(suffix, suffix === "gz" || suffix === "zst"));
-
   Deno.test(`.${suffix} is read a byte at a time, before other bytes, and twice in step`, async () => {
     const bytes = fixture(`gnu.tar.${suffix}`);
     const expected = await texts(fixture("gnu.tar"));
     assertEquals(await texts(chunked(bytes, 1), { plugins }), expected);
-    const read = () =>
-      texts(join(bytes, "and then some unrelated text"), { plugins });
-    // Like xz itself, its decoder allows only padding after a stream.
-    if (suffix === "xz") await fails(read, "compression");
-    else assertEquals(await read(), expected);
+    const followed = join(bytes, "and then some unrelated text");
+    assertEquals(await texts(followed, { plugins }), expected);
     const readers = [readTar(bytes, { plugins }), readTar(bytes, { plugins })];
     for (const _ of expected) {
       assertEquals(
@@ -185,40 +141,30 @@ Deno.test("a bomb comes in bounded chunks, and limits count what it expands to",
   }
 });
 
-Deno.test("the core names the import that xz and bzip2 need", async () => {
-  await fails(
-    () => readAll(fixture("gnu.tar.xz")),
-    "unsupported",
-    'import { xz } from "@tartan/tar/compression"',
+Deno.test("the core names the import that a compression needs", async () => {
+  const names = { xz: "xz", bz2: "bzip2", lzma: "lzma", lz: "lzip" };
+  for (const [suffix, name] of Object.entries(names)) {
+    const bytes = fixture(`gnu.tar.${suffix}`);
+    const advice = `import { ${name} } from "@tartan/tar/compression"`;
+    await fails(() => readAll(bytes), "unsupported", advice);
+    await fails(() => parseTar(bytes), "unsupported", name);
+  }
+  await withoutNode(() =>
+    fails(
+      () => readAll(fixture("gnu.tar.zst")),
+      "unsupported",
+      "import { zstd }",
+    )
   );
-  await fails(() => parseTar(fixture("gnu.tar.bz2")), "unsupported", "bzip2");
 });
 
-diskTest("xz that the decoder lacks is refused by its cause", async () => {
-  for (const line of ["xz -C sha256", "xz --x86 --lzma2"]) {
+diskTest(".Z, lz4 and lzop are named", async () => {
+  for (const line of ["compress", "lz4", "lz4 -l", "lzop"]) {
     const { bytes } = await sh(line, { input: fixture("gnu.tar") });
-    await fails(() => readAll(bytes, { plugins }), "unsupported", "SHA-256");
+    const name = `with ${line.split(" ")[0]}`;
+    await fails(() => readAll(bytes, { plugins }), "unsupported", name);
   }
-}, ["xz"]);
-
-diskTest(
-  "a zstd window that zstd itself would not take unasked is named",
-  async () => {
-    const { bytes } = await sh("zstd --long=28", { input: TAR });
-    await fails(
-      () => readAll(bytes),
-      HAS_ZSTD ? "compression" : "unsupported",
-      HAS_ZSTD ? "--long" : "zstd",
-    );
-    if (HAS_ZSTD) {
-      assertEquals(
-        await readAll((await sh("zstd --long=27", { input: TAR })).bytes),
-        parseTar(TAR),
-      );
-    }
-  },
-  ["zstd"],
-);
+}, ["compress", "lz4", "lzop"]);
 
 diskTest(
   "gzip and zstd accept what we write, and the level matters",
@@ -270,33 +216,4 @@ Deno.test("a plug-in of one's own writes, is detected and reads", async () => {
     (await detectTar(bytes, { plugins: [not] }))?.compression,
     "not",
   );
-});
-
-Deno.test("without node:zlib, the web streams read members, padding and damage alike", async () => {
-  const { getBuiltinModule } = process;
-  Reflect.set(process, "getBuiltinModule", undefined);
-  try {
-    const members = [
-      gzipped(TAR.subarray(0, 700)),
-      gzipped(new Uint8Array()),
-      gzipped(TAR.subarray(700), 0),
-    ];
-    const written = await bytesOf(
-      writeTar(readTar(TAR), { compression: "gzip" }),
-    );
-    for (
-      const bytes of [
-        written,
-        join(...members),
-        join(written, END),
-        join(written, "other text"),
-      ]
-    ) {
-      assertEquals(await readAll(chunked(bytes, 5000)), parseTar(TAR));
-    }
-    await checkDamage("gz", false);
-    await fails(() => parseTar(written), "unsupported", "readTar");
-  } finally {
-    process.getBuiltinModule = getBuiltinModule;
-  }
 });

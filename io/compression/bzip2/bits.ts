@@ -1,0 +1,57 @@
+import type { ByteReader } from "../../stream/byte_reader.ts";
+import { cutOff } from "../framing.ts";
+
+const SLICE = 2 ** 16;
+/** Room for the bytes that are left over, and for a peek past the end. */
+const MARGIN = 16;
+
+/** Reads bits, the highest first. It asks for input only when told to. */
+export class Bits {
+  readonly #bytes = new Uint8Array(SLICE + MARGIN);
+  readonly view: DataView = new DataView(this.#bytes.buffer);
+  /** The next bit, and the first that is not at hand. */
+  at = 0;
+  end = 0;
+
+  constructor(readonly input: ByteReader) {}
+
+  /** How many bits are at hand. */
+  get left(): number {
+    return this.end - this.at;
+  }
+
+  /** The position in the input of the byte that has the next bit. */
+  get position(): number {
+    return this.input.position - (this.end >> 3) + (this.at >> 3);
+  }
+
+  /** Waits until `count` bits are at hand, 32 at most. */
+  async need(count: number): Promise<void> {
+    while (this.left < count) {
+      const more = await this.input.some(SLICE);
+      if (more.length === 0) throw cutOff("bzip2");
+      const [from, to] = [this.at >> 3, this.end >> 3];
+      this.#bytes.copyWithin(0, from, to).set(more, to - from);
+      this.at &= 7;
+      this.end = 8 * (to - from + more.length);
+    }
+  }
+
+  /** Consumes 1 to 24 bits that are at hand. */
+  take(count: number): number {
+    const { at } = this;
+    this.at += count;
+    return this.view.getInt32(at >> 3) << (at & 7) >>> 32 - count;
+  }
+
+  /** Consumes 1 to 24 bits. */
+  async read(count: number): Promise<number> {
+    await this.need(count);
+    return this.take(count);
+  }
+
+  /** Gives the whole bytes that were not used back to the input. */
+  release(): void {
+    this.input.advance(-(this.left >> 3));
+  }
+}

@@ -1,0 +1,89 @@
+// A bzip2 stream: a header, then blocks that start at any bit, then a checksum.
+
+import type { ByteReader } from "../../stream/byte_reader.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
+import type { Decoding } from "../compression.ts";
+import { damaged, exactly, lacking } from "../framing.ts";
+import { Bits } from "./bits.ts";
+import { BlockDecoder } from "./block.ts";
+import { blockCrc } from "./crc.ts";
+
+const MAGIC = { block: 0x314159265359, end: 0x177245385090 };
+/** A block holds this many bytes for each level. */
+const LEVEL_SIZE = 100_000;
+
+/** Decodes one stream. */
+export async function* member(
+  input: ByteReader,
+  decoding: Decoding,
+): AsyncGenerator<Borrowed> {
+  const [, , , digit] = await exactly(input, 4, "bzip2");
+  const isWhole = yield* decodeBlocks(new Bits(input), digit & 15, decoding);
+  if (!isWhole) throw damaged("bzip2", "its checksum is wrong");
+}
+
+/**
+ * Decodes from a block to the end of its stream. `state` is the level, and how
+ * many bits of the first byte belong to the block before.
+ */
+export async function* resume(
+  input: ByteReader,
+  state: Uint8Array,
+  decoding: Decoding,
+): AsyncGenerator<Borrowed> {
+  const [level, skipped] = state;
+  if (state.length !== 2 || level < 1 || level > 9 || skipped > 7) {
+    throw damaged("bzip2", "a checkpoint is not valid");
+  }
+  const bits = new Bits(input);
+  if (skipped > 0) await bits.read(skipped);
+  yield* decodeBlocks(bits, level, decoding);
+}
+
+/** Decodes to the stream's end, and says whether its checksum is that of these blocks. */
+async function* decodeBlocks(
+  bits: Bits,
+  level: number,
+  decoding: Decoding,
+): AsyncGenerator<Borrowed, boolean> {
+  let decoder: BlockDecoder | undefined;
+  for (let combined = 0;;) {
+    const [position, state] = [
+      bits.position,
+      Uint8Array.of(level, bits.at & 7),
+    ];
+    const magic = await bits.read(24) * 2 ** 24 + await bits.read(24);
+    if (magic !== MAGIC.block && magic !== MAGIC.end) {
+      throw damaged("bzip2", "a block has no magic");
+    }
+    const stored = await bits.read(16) << 16 | await bits.read(16);
+    if (magic === MAGIC.end) {
+      bits.release();
+      return stored === combined;
+    }
+    if (decoder) decoding.checkpoint?.(position, state);
+    decoder ??= new BlockDecoder(level * LEVEL_SIZE);
+    yield* decodeBlock(bits, decoder, stored);
+    combined = (combined << 1 | combined >>> 31) ^ stored;
+  }
+}
+
+async function* decodeBlock(
+  bits: Bits,
+  decoder: BlockDecoder,
+  stored: number,
+): AsyncGenerator<Borrowed> {
+  const isRandomised = await bits.read(1);
+  await decoder.read(bits);
+  let crc = 0;
+  for (const chunk of decoder.chunks()) {
+    crc = blockCrc(chunk, crc);
+    if (!isRandomised && chunk.length > 0) yield chunk;
+  }
+  if (isRandomised) {
+    // If the block is sound as it stands, then it is the flag that is wrong.
+    if (crc === stored) throw damaged("bzip2", "a block's header is not valid");
+    throw lacking("bzip2", "randomised blocks, last written by bzip2 0.9.0");
+  }
+  if (crc !== stored) throw damaged("bzip2", "its checksum is wrong");
+}

@@ -1,0 +1,44 @@
+// gzip's framing (RFC 1952) is handled here, because the runtimes' own throw on
+// padding or lose output before trailing bytes.
+
+import type { Steps } from "../../../codec/sparse.ts";
+import type { ByteReader } from "../../stream/byte_reader.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
+import type { Format } from "../compression.ts";
+import { Trailer } from "../crc32.ts";
+import { cutOff, damaged, DETECT, littleEndian, parse } from "../framing.ts";
+import { findZlib } from "../zlib.ts";
+import { inflateWithZlib } from "./inflate.ts";
+import { inflateWithStreams } from "./web_inflate.ts";
+
+const DEFLATE = 8;
+const FLAG = { crc: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 };
+
+/** Parses a member's header. */
+export function* header(): Steps<void> {
+  const [, , method, flags] = yield 10;
+  if (method !== DEFLATE || flags & FLAG.reserved) {
+    throw damaged("gzip", "a header is not valid");
+  }
+  if (flags & FLAG.extra) yield littleEndian(yield 2);
+  if (flags & FLAG.name) { while ((yield 1)[0] !== 0); }
+  if (flags & FLAG.comment) { while ((yield 1)[0] !== 0); }
+  if (flags & FLAG.crc) yield 2;
+}
+
+/** Throws unless `stored` is the trailer that the data should have. */
+export function check(trailer: Trailer, stored: Borrowed): void {
+  if (stored.length < Trailer.SIZE) throw cutOff("gzip");
+  if (!trailer.matches(stored)) throw damaged("gzip", "its checksum is wrong");
+}
+
+async function* member(input: ByteReader): AsyncGenerator<Borrowed> {
+  await parse(header(), input, "gzip");
+  const [trailer, zlib] = [new Trailer(), findZlib()];
+  if (!zlib) return yield* inflateWithStreams(input, trailer);
+  yield* inflateWithZlib(input, trailer, zlib);
+  check(trailer, await input.read(Trailer.SIZE));
+}
+
+/** gzip, as the readers decode it. */
+export const gzipFormat: Format = { name: "gzip", detect: DETECT.gzip, member };

@@ -1,0 +1,136 @@
+// Inflating with `DecompressionStream`, for runtimes without `node:zlib`. It
+// never says where its data ends, and throws if given a byte more. So input is
+// fed only up to each place that could be the trailer, and the member ends
+// where the trailer matches.
+
+import type { ByteReader } from "../../stream/byte_reader.ts";
+import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
+import { ignore } from "../../stream/feed.ts";
+import { Trailer } from "../crc32.ts";
+import { cutOff, damaged } from "../framing.ts";
+
+/** Deflate makes at most this many bytes of one. */
+const MAX_RATIO = 1032;
+/** The most that is fed at once, which bounds the output that is held. */
+const SLICE = 2 ** 12;
+/** A stored block of one byte. */
+const TICK = [0, 1, 0, 0xfe, 0xff, 0];
+
+function open(): [
+  WritableStreamDefaultWriter<Bytes>,
+  ReadableStreamDefaultReader<Bytes>,
+] {
+  const { readable, writable } = new DecompressionStream("deflate-raw");
+  return [writable.getWriter(), readable.getReader()];
+}
+
+/** A `DecompressionStream` that gives all the output of each write. */
+class Inflater {
+  readonly #stream = open();
+  readonly #clock = open();
+  readonly #output: Bytes[] = [];
+  readonly #reading = this.#read();
+
+  /**
+   * workerd delivers output some turns after the write has resolved, and a
+   * timer is slow. So a byte is sent through a second stream, until one has
+   * arrived with no more output ahead of it.
+   */
+  async write(bytes: Bytes): Promise<Bytes[]> {
+    await this.#stream[0].write(bytes);
+    const [writer, reader] = this.#clock;
+    for (let count = -1; count < (count = this.#output.length);) {
+      // The read comes first, so that it waits as the other stream's does.
+      await Promise.all([reader.read(), writer.write(Uint8Array.from(TICK))]);
+    }
+    return this.#output.splice(0);
+  }
+
+  /** Closes the stream, and says whether what was written is whole. */
+  end(): Promise<boolean> {
+    this.#stream[0].close().catch(ignore);
+    return this.#reading;
+  }
+
+  cancel(): void {
+    this.#stream[1].cancel().catch(ignore);
+    this.#clock[1].cancel().catch(ignore);
+  }
+
+  async #read(): Promise<boolean> {
+    try {
+      for (let next; !(next = await this.#stream[1].read()).done;) {
+        this.#output.push(next.value);
+      }
+      return true;
+    } catch {
+      return false;
+    }
+  }
+}
+
+/** Inflates one member, and checks and consumes its trailer. */
+export async function* inflateWithStreams(
+  input: ByteReader,
+  trailer: Trailer,
+): AsyncGenerator<Borrowed> {
+  const inflater = new Inflater();
+  // The member so far, while it is short and has given nothing.
+  let start: Bytes | undefined = new Uint8Array();
+  let ahead = start;
+  try {
+    do {
+      while (ahead.length <= Trailer.SIZE) {
+        const more = await input.some(16 * SLICE);
+        if (more.length === 0) throw await explainEnd(inflater, ahead);
+        ahead = concat([ahead, more]);
+      }
+      const piece = ahead.slice(0, nextCandidate(ahead, trailer.size));
+      ahead = ahead.subarray(piece.length);
+      start &&= concat([start, piece]);
+      for (const chunk of await inflater.write(piece)) {
+        trailer.add(chunk);
+        yield chunk;
+      }
+      if (trailer.size > 0 || (start && start.length > SLICE)) {
+        start = undefined;
+      }
+    } while (!trailer.matches(ahead) || (start && !await isWhole(start)));
+    if (!await inflater.end()) throw damaged("gzip", "it ends too soon");
+    input.advance(Trailer.SIZE - ahead.length);
+  } finally {
+    inflater.cancel();
+  }
+}
+
+/** The input ended with no trailer found. If the data was whole, a byte more is refused. */
+async function explainEnd(inflater: Inflater, rest: Bytes): Promise<Error> {
+  try {
+    if (rest.length === Trailer.SIZE) await inflater.write(rest.slice(0, 1));
+    return cutOff("gzip");
+  } catch (cause) {
+    return damaged("gzip", "its checksum is wrong", cause);
+  }
+}
+
+/** An empty member's trailer is all zeros, and so can the end of its data be. */
+async function isWhole(data: Bytes): Promise<boolean> {
+  const inflater = new Inflater();
+  try {
+    await inflater.write(data);
+    return await inflater.end();
+  } finally {
+    inflater.cancel();
+  }
+}
+
+/** The next place whose bytes state a size that the output could have there. */
+function nextCandidate(bytes: Bytes, size: number): number {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const last = Math.min(bytes.length - Trailer.SIZE, SLICE);
+  for (let at = 1; at < last; at++) {
+    const growth = (view.getUint32(at + 4, true) - size) >>> 0;
+    if (growth <= (at + 8) * MAX_RATIO) return at;
+  }
+  return last;
+}

@@ -1,0 +1,109 @@
+import type { Bytes } from "../stream/bytes.ts";
+import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
+import { damaged, lacking } from "./framing.ts";
+
+/** How much output is made between two calls of `makeRoom`. */
+export const STEP = 2 ** 17;
+/** LZMA's last match may pass the step, and a copy may write past its end. */
+const SLACK = 512;
+const GROWTH = 4;
+/** Positions must stay 32-bit integers. */
+const MAX_CAPACITY = 2 ** 31 - 1;
+
+/**
+ * The recent output of LZMA or zstd, from which their matches copy. It grows
+ * with the output until it holds a whole dictionary, and from then on is a ring.
+ */
+export class Window {
+  bytes: Bytes = new Uint8Array();
+  view: DataView = new DataView(this.bytes.buffer);
+  /** Where the next byte goes. */
+  at = 0;
+  /** How many bytes came before `bytes[0]`, since the last reset. */
+  passed = 0;
+  /** Where the older bytes end, once the ring has wrapped. */
+  #end = 0;
+  #size = 0;
+
+  constructor(readonly name: string) {}
+
+  /** Forgets all output, and sets how far back a match may reach. */
+  reset(size: number = this.#size): void {
+    this.#size = size;
+    this.at = this.passed = this.#end = 0;
+  }
+
+  /** Makes room at `at` for a step of output, in one piece. */
+  async makeRoom(): Promise<void> {
+    const needed = this.at + STEP + SLACK;
+    const full = this.#size + STEP + 2 * SLACK;
+    if (this.bytes.length < Math.min(needed, full)) {
+      await this.#grow(Math.min(full, GROWTH * this.at + STEP + SLACK));
+    }
+    if (needed <= this.bytes.length) return;
+    this.passed += this.#end = this.at;
+    this.at = 0;
+  }
+
+  async #grow(capacity: number): Promise<void> {
+    const grown = this.#allocate(capacity);
+    for (let at = 0; at < this.at; at += STEP) {
+      grown.set(this.bytes.subarray(at, Math.min(at + STEP, this.at)), at);
+      if (isSliceOver()) await nextSlice();
+    }
+    this.bytes = grown;
+    this.view = new DataView(grown.buffer);
+  }
+
+  #allocate(capacity: number): Bytes {
+    try {
+      if (capacity > MAX_CAPACITY) throw new RangeError("Over 2 GiB");
+      return new Uint8Array(capacity);
+    } catch (cause) {
+      const what = `${capacity} bytes of memory, which this runtime denies`;
+      throw lacking(this.name, what, cause);
+    }
+  }
+
+  /** The byte `distance` back, which must have been written; 0 at the start. */
+  back(distance: number): number {
+    const from = this.at - distance;
+    if (from >= 0) return this.bytes[from];
+    return this.#end > 0 ? this.bytes[from + this.#end] : 0;
+  }
+
+  /** Adds bytes that are stored as they are. */
+  append(bytes: Uint8Array): void {
+    this.bytes.set(bytes, this.at);
+    this.at += bytes.length;
+  }
+
+  /** Repeats `length` bytes from `distance` back. */
+  repeat(distance: number, length: number): void {
+    const { at } = this;
+    if (distance < 1 || distance > this.#size || distance > at + this.#end) {
+      throw damaged(this.name, "a match starts outside the dictionary");
+    }
+    if (distance > at) {
+      const older = Math.min(length, distance - at);
+      this.#copy(at - distance + this.#end, older);
+      if (older < length) this.#copy(0, length - older);
+    } else this.#copy(at - distance, length);
+  }
+
+  #copy(from: number, length: number): void {
+    const { bytes, view } = this;
+    let to = this.at;
+    const end = this.at = to + length;
+    const gap = Math.abs(to - from);
+    if (length > 96 && gap >= length) bytes.copyWithin(to, from, from + length);
+    else if (gap >= 4) {
+      // Most matches are short, and a call would cost more than the copy.
+      for (; to < end; to += 8, from += 8) {
+        view.setInt32(to, view.getInt32(from, true), true);
+        view.setInt32(to + 4, view.getInt32(from + 4, true), true);
+      }
+    } else if (gap === 1 && length > 32) bytes.fill(bytes[from], to, end);
+    else while (to < end) bytes[to++] = bytes[from++];
+  }
+}

@@ -1,0 +1,115 @@
+// An xz stream (The .xz File Format, 1.1): a header, blocks, an index of their
+// sizes, and a footer.
+
+import { isZero } from "../../../codec/block.ts";
+import type { ByteReader } from "../../stream/byte_reader.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import type { Decoding } from "../compression.ts";
+import { crc32 } from "../crc32.ts";
+import { cutOff, damaged, exactly, lacking, littleEndian } from "../framing.ts";
+import { LzmaDecoder } from "../lzma/decoder.ts";
+import { Window } from "../window.ts";
+import {
+  checkHeader,
+  decodeBlock,
+  Fields,
+  MAX_NUMBER,
+  type Sizes,
+} from "./block.ts";
+import { isCheck, startCheck } from "./checks.ts";
+
+const HEADER_SIZE = 12;
+const FOOTER_SIZE = 12;
+/** The first byte of the index. That of a block is never 0. */
+const INDEX = 0;
+
+/** Sums up a list of blocks, so that two lists compare in constant memory. */
+function tally(sum: number, sizes: Sizes): number {
+  return crc32(new Uint8Array(Float64Array.from(sizes).buffer), sum);
+}
+
+/** Decodes one stream. */
+export async function* member(
+  input: ByteReader,
+  decoding: Decoding,
+): AsyncGenerator<Borrowed> {
+  const header = await exactly(input, HEADER_SIZE, "xz");
+  checkHeader(header.subarray(6, 8), header.subarray(8));
+  const [reserved, checkType] = header.subarray(6);
+  if (reserved) throw lacking("xz", "options that are newer than xz 5.4");
+  const decoded = yield* decodeBlocks(input, checkType, decoding);
+  if (await readEnd(input, checkType) !== decoded) {
+    throw damaged("xz", "its index does not match its blocks");
+  }
+}
+
+/** Decodes from a block to the end of its stream. `state` is the type of check. */
+export async function* resume(
+  input: ByteReader,
+  state: Uint8Array,
+  decoding: Decoding,
+): AsyncGenerator<Borrowed> {
+  if (state.length !== 1 || !isCheck(state[0])) {
+    throw damaged("xz", "a checkpoint is not valid");
+  }
+  yield* decodeBlocks(input, state[0], decoding);
+  await readEnd(input, state[0]);
+}
+
+/** Decodes up to the index, and returns the tally of the blocks. */
+async function* decodeBlocks(
+  input: ByteReader,
+  checkType: number,
+  decoding: Decoding,
+): AsyncGenerator<Borrowed, number> {
+  const decoder = new LzmaDecoder(new Window("xz"));
+  const { bufferSize } = decoding.limits;
+  for (let sum = 0, isFirst = true;; isFirst = false) {
+    const [next] = await input.peek(1);
+    if (next === undefined) throw cutOff("xz");
+    if (next === INDEX) return sum;
+    if (!isFirst) {
+      decoding.checkpoint?.(input.position, Uint8Array.of(checkType));
+    }
+    const check = startCheck(checkType);
+    sum = tally(sum, yield* decodeBlock(input, decoder, { check, bufferSize }));
+    // Empty blocks give the consumer no chunk to take its turn after.
+    if (isSliceOver()) await nextSlice();
+  }
+}
+
+/** Reads the index and the footer, and returns the tally of the blocks listed. */
+async function readEnd(input: ByteReader, checkType: number): Promise<number> {
+  const start = input.position;
+  let crc = crc32(await exactly(input, 1, "xz"));
+  async function number(): Promise<number> {
+    // The footer follows, so this never waits for bytes beyond the stream.
+    const fields = new Fields(await input.peek(MAX_NUMBER));
+    if (fields.bytes.length < MAX_NUMBER) throw cutOff("xz");
+    const value = fields.number();
+    crc = crc32(input.take(fields.at), crc);
+    if (isSliceOver()) await nextSlice();
+    return value;
+  }
+  let sum = 0;
+  for (let count = await number(); count > 0; count--) {
+    sum = tally(sum, [await number(), await number()]);
+  }
+  const end = await exactly(input, (start - input.position & 3) + 4, "xz");
+  const padding = end.subarray(0, -4);
+  if (
+    !isZero(padding) || crc32(padding, crc) !== littleEndian(end.subarray(-4))
+  ) {
+    throw damaged("xz", "its index's checksum is wrong");
+  }
+  const indexSize = input.position - start;
+  const footer = await exactly(input, FOOTER_SIZE, "xz");
+  checkHeader(footer.subarray(4, 10), footer.subarray(0, 4));
+  if (
+    4 * littleEndian(footer.subarray(4, 8)) + 4 !== indexSize ||
+    littleEndian(footer.subarray(8, 10)) !== checkType << 8 ||
+    String.fromCharCode(...footer.subarray(10)) !== "YZ"
+  ) throw damaged("xz", "its footer is not valid");
+  return sum;
+}

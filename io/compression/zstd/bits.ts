@@ -1,0 +1,76 @@
+import { damaged } from "../framing.ts";
+import { MAX_BLOCK } from "./frame.ts";
+
+/** Room on each side of a block for reads that pass its ends, which are checked later. */
+const MARGIN = 16;
+
+/** The error for a part of a block that breaks the format's rules. */
+export function invalid(part: string): Error {
+  return damaged("zstd", `${part} is not valid`);
+}
+
+/** A packed block. Its headers are read forwards, and its streams of bits backwards. */
+export class BlockInput {
+  readonly #bytes = new Uint8Array(MAX_BLOCK + 2 * MARGIN);
+  readonly #view = new DataView(this.#bytes.buffer);
+  /** The next byte to be read forwards, and the end of the block. */
+  #at = 0;
+  #end = 0;
+  /** The bits of the current stream that are still to be read lie between these. */
+  #floor = 0;
+  #top = 0;
+
+  load(block: Uint8Array): void {
+    this.#bytes.set(block, MARGIN);
+    this.#at = MARGIN;
+    this.#end = MARGIN + block.length;
+  }
+
+  /** The bytes that are left, without consuming them. */
+  get rest(): Uint8Array {
+    return this.#bytes.subarray(this.#at, this.#end);
+  }
+
+  /** How many bytes are left. */
+  get left(): number {
+    return this.#end - this.#at;
+  }
+
+  take(count: number): Uint8Array {
+    if (count < 0 || count > this.left) throw invalid("a size");
+    return this.#bytes.subarray(this.#at, this.#at += count);
+  }
+
+  byte(): number {
+    return this.take(1)[0];
+  }
+
+  /** Consumes `size` bytes as a stream of bits, which starts below its highest 1. */
+  openStream(size: number): void {
+    this.#floor = 8 * this.#at;
+    const last = this.take(size).at(-1);
+    if (!last) throw invalid("a stream of bits");
+    this.#top = 8 * this.#at + 23 - Math.clz32(last);
+  }
+
+  /** How many bits of the stream are left; below 0 if too many were read. */
+  get bitsLeft(): number {
+    return this.#top - this.#floor;
+  }
+
+  /** The next 0 to 25 bits. */
+  peek(count: number): number {
+    const at = this.#top - count;
+    return this.#view.getInt32(at >> 3, true) >> (at & 7) & (1 << count) - 1;
+  }
+
+  skip(count: number): void {
+    this.#top -= count;
+  }
+
+  bits(count: number): number {
+    const value = this.peek(count);
+    this.skip(count);
+    return value;
+  }
+}

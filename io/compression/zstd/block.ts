@@ -1,0 +1,154 @@
+// A packed block is its literals, and then sequences: each takes some of the
+// literals, and then repeats some earlier output.
+
+import type { Window } from "../window.ts";
+import { BlockInput, invalid } from "./bits.ts";
+import { MAX_BLOCK } from "./frame.ts";
+import { Fse, symbolOf } from "./fse.ts";
+import { Literals } from "./literals.ts";
+
+/** Lengths as symbols: each has some extra bits, and starts where the last ends. */
+class Lengths {
+  readonly #extraBits: Uint8Array;
+  readonly #bases: Int32Array;
+
+  constructor(least: number, exact: number, extraBits: number[]) {
+    this.#extraBits = Uint8Array.of(...new Uint8Array(exact), ...extraBits);
+    this.#bases = Int32Array.from(
+      this.#extraBits,
+      (bits) => (least += 1 << bits) - (1 << bits),
+    );
+  }
+
+  read(state: number, input: BlockInput): number {
+    const symbol = symbolOf(state);
+    return this.#bases[symbol] + input.bits(this.#extraBits[symbol]);
+  }
+}
+
+// deno-fmt-ignore
+const LITERAL_LENGTHS = new Lengths(0, 16, [1, 1, 1, 1, 2, 2, 3, 3, 4, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16]);
+// deno-fmt-ignore
+const MATCH_LENGTHS = new Lengths(3, 32, [1, 1, 1, 1, 2, 2, 3, 3, 4, 4, 5, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16]);
+
+/** A sequence's counts of literals, offsets and match lengths, with the RFC's default tables. */
+// deno-fmt-ignore
+const FIELDS = [
+  { maxAccuracy: 9, maxSymbol: 35, preset: preset(6, "43222222222221112222222223211111----") },
+  { maxAccuracy: 8, maxSymbol: 31, preset: preset(5, "111111222111111111111111-----") },
+  { maxAccuracy: 9, maxSymbol: 52, preset: preset(6, "1432222221111111111111111111111111111111111111-------") },
+];
+
+/** A table from its shares, a digit each. A dash is a rare symbol. */
+function preset(accuracy: number, shares: string): Fse {
+  return new Fse(accuracy, [...shares].map((share) => Number(share) || -1));
+}
+
+/** Decodes the packed blocks of one frame into its window. */
+export class BlockDecoder {
+  readonly #input = new BlockInput();
+  readonly #literals = new Literals();
+  #tables: Fse[] = [];
+  /** The last three distances, the latest first. */
+  readonly #distances = Int32Array.of(1, 4, 8);
+  /** The literals that have been used, and that there are. */
+  #used = 0;
+  #count = 0;
+  /** Where in the window the block must end at the latest. */
+  #limit = 0;
+
+  constructor(readonly window: Window) {}
+
+  decode(block: Uint8Array): void {
+    const input = this.#input;
+    input.load(block);
+    this.#used = 0;
+    this.#count = this.#literals.read(input);
+    this.#limit = this.window.at + MAX_BLOCK;
+    const count = readCount(input);
+    if (count > 0) {
+      this.#readTables();
+      input.openStream(input.left);
+      this.#runSequences(count);
+    }
+    if (input.left > 0) throw invalid("a size");
+    this.#copyLiterals(this.#count - this.#used, 0);
+  }
+
+  #readTables(): void {
+    const input = this.#input;
+    const modes = input.byte();
+    if (modes & 3) throw invalid("a block's header");
+    this.#tables = FIELDS.map(({ maxAccuracy, maxSymbol, preset }, i) => {
+      const mode = modes >> 6 - 2 * i & 3;
+      if (mode === 0) return preset;
+      if (mode === 1 && input.rest[0] <= maxSymbol) return Fse.of(input.byte());
+      if (mode === 2) return Fse.read(input, maxAccuracy, maxSymbol);
+      if (mode === 3 && this.#tables[i]) return this.#tables[i];
+      throw invalid("a table");
+    });
+  }
+
+  #runSequences(count: number): void {
+    const input = this.#input;
+    const [literalTable, offsetTable, matchTable] = this.#tables;
+    let literalState = literalTable.first(input);
+    let offsetState = offsetTable.first(input);
+    let matchState = matchTable.first(input);
+    while (input.bitsLeft >= 0) {
+      const offset = readOffset(symbolOf(offsetState), input);
+      const length = MATCH_LENGTHS.read(matchState, input);
+      const literals = LITERAL_LENGTHS.read(literalState, input);
+      this.#copyLiterals(literals, length);
+      this.window.repeat(this.#distance(offset, literals), length);
+      if (--count === 0) break;
+      literalState = literalTable.next(literalState, input);
+      matchState = matchTable.next(matchState, input);
+      offsetState = offsetTable.next(offsetState, input);
+    }
+    if (input.bitsLeft !== 0) throw invalid("a stream of bits");
+  }
+
+  /** The three smallest offsets stand for recent distances. */
+  #distance(offset: number, literals: number): number {
+    const distances = this.#distances;
+    let distance = offset - 3 | 0;
+    let age = 2;
+    if (offset >>> 0 <= 3) {
+      // With no literal between, the latest would have been one longer match.
+      age = literals > 0 ? offset - 1 : offset;
+      distance = age < 3 ? distances[age] : distances[0] - 1;
+    }
+    if (age > 1) distances[2] = distances[1];
+    if (age > 0) distances[1] = distances[0];
+    return distances[0] = distance;
+  }
+
+  /** Copies literals, if the block has room for them and for the match after. */
+  #copyLiterals(count: number, match: number): void {
+    const { window } = this;
+    const { view } = this.#literals;
+    const [from, to] = [this.#used, window.at];
+    if (from + count > this.#count || to + count + match > this.#limit) {
+      throw invalid("a length");
+    }
+    for (let i = 0; i < count; i += 4) {
+      window.view.setInt32(to + i, view.getInt32(from + i, true), true);
+    }
+    this.#used += count;
+    window.at += count;
+  }
+}
+
+function readCount(input: BlockInput): number {
+  const first = input.byte();
+  if (first < 128) return first;
+  if (first < 255) return (first - 128 << 8) + input.byte();
+  return 0x7f00 + input.byte() + (input.byte() << 8);
+}
+
+/** An offset has up to 31 bits below its highest, which take two reads. */
+function readOffset(width: number, input: BlockInput): number {
+  if (width <= 24) return 1 << width | input.bits(width);
+  return 1 << width | input.bits(width - 16) << 16 | input.bits(16);
+}

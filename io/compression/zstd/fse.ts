@@ -1,0 +1,88 @@
+// Finite state entropy: each state stands for a symbol, and says how many bits
+// to read to find the next state.
+
+import { type BlockInput, invalid } from "./bits.ts";
+
+/** The share of a symbol that is rarer than one state in the table. */
+const RARE = -1;
+
+/** A state is its next state's base << 16, its count of bits << 8, and its symbol. */
+export class Fse {
+  readonly #states: Int32Array;
+
+  /** `shares` says how many of the `2 ** accuracy` states each symbol has. */
+  constructor(readonly accuracy: number, shares: readonly number[]) {
+    const size = 1 << accuracy;
+    const states = this.#states = new Int32Array(size);
+    let common = size;
+    shares.forEach((share, symbol) => {
+      if (share === RARE) states[--common] = symbol;
+    });
+    const stride = (size >> 1) + (size >> 3) + 3;
+    for (let symbol = 0, at = 0; symbol < shares.length; symbol++) {
+      for (let left = shares[symbol]; left > 0; left--) {
+        states[at] = symbol;
+        do at = at + stride & size - 1; while (at >= common);
+      }
+    }
+    const next = shares.map(Math.abs);
+    for (let at = 0; at < size; at++) {
+      const rank = next[states[at]]++;
+      const bits = accuracy - 31 + Math.clz32(rank);
+      states[at] |= (rank << bits) - size << 16 | bits << 8;
+    }
+  }
+
+  /** A table that always gives one symbol. */
+  static of(symbol: number): Fse {
+    return new Fse(0, [...new Array<number>(symbol).fill(0), 1]);
+  }
+
+  /** Reads a table's description. */
+  static read(input: BlockInput, maxAccuracy: number, maxSymbol: number): Fse {
+    const bytes = input.rest;
+    let at = 0;
+    function read(count: number): number {
+      const i = at >> 3;
+      const word = bytes[i] | bytes[i + 1] << 8 | bytes[i + 2] << 16;
+      const value = word >> (at & 7) & (1 << count) - 1;
+      at += count;
+      return value;
+    }
+    const accuracy = 5 + read(4);
+    const shares: number[] = [];
+    let left = 1 << accuracy;
+    while (left > 0 && shares.length <= maxSymbol) {
+      // A value is from 0 to `left + 1`, and the smaller ones save a bit.
+      const width = 31 - Math.clz32(left + 1);
+      const short = (2 << width) - 2 - left;
+      let value = read(width);
+      if (value >= short && read(1)) value += (1 << width) - short;
+      shares.push(value - 1);
+      left -= Math.abs(value - 1);
+      for (
+        let zeros = 3;
+        value === 1 && zeros === 3 && shares.length <= maxSymbol;
+      ) {
+        zeros = read(2);
+        shares.push(...[0, 0, 0].slice(0, zeros));
+      }
+    }
+    if (left > 0 || accuracy > maxAccuracy) throw invalid("a table");
+    input.take(at + 7 >> 3);
+    return new Fse(accuracy, shares);
+  }
+
+  first(input: BlockInput): number {
+    return this.#states[input.bits(this.accuracy)];
+  }
+
+  next(state: number, input: BlockInput): number {
+    return this.#states[(state >> 16) + input.bits(state >> 8 & 255)];
+  }
+}
+
+/** The symbol that a state stands for. */
+export function symbolOf(state: number): number {
+  return state & 255;
+}

@@ -1,0 +1,107 @@
+// The first section of a block: the bytes that no match covers.
+
+import { littleEndian } from "../framing.ts";
+import { type BlockInput, invalid } from "./bits.ts";
+import { MAX_BLOCK } from "./frame.ts";
+import { Fse, symbolOf } from "./fse.ts";
+
+const KIND = { stored: 0, run: 1, newCode: 2, sameCode: 3 };
+/** The longest Huffman code. */
+const MAX_LENGTH = 11;
+/** The last byte's weight is never stored. */
+const MAX_WEIGHTS = 255;
+
+/** Decodes the literals of one frame's blocks, which may share a Huffman code. */
+export class Literals {
+  /** With room for a copy that reads a word too far. */
+  readonly bytes: Uint8Array = new Uint8Array(MAX_BLOCK + 8);
+  readonly view: DataView = new DataView(this.bytes.buffer);
+  #code: Uint16Array | undefined;
+
+  /** Decodes a section into `bytes`, and says how many there are. */
+  read(input: BlockInput): number {
+    const [first] = input.rest;
+    const [kind, form] = [first & 3, first >> 2 & 3];
+    if (kind >= KIND.newCode) return this.#readCoded(input, kind, form);
+    const header = littleEndian(input.take([1, 2, 1, 3][form]));
+    const count = header >> (form & 1 ? 4 : 3);
+    if (count > MAX_BLOCK) throw invalid("a size");
+    if (kind === KIND.run) this.bytes.fill(input.byte(), 0, count);
+    else this.bytes.set(input.take(count));
+    return count;
+  }
+
+  #readCoded(input: BlockInput, kind: number, form: number): number {
+    const header = littleEndian(input.take([3, 3, 4, 5][form]));
+    const range = 2 ** [10, 10, 14, 18][form];
+    const count = Math.floor(header / 16) % range | 0;
+    const after = input.left - Math.floor(header / 16 / range) | 0;
+    if (count > MAX_BLOCK) throw invalid("a size");
+    if (kind === KIND.newCode) this.#code = buildCode(readWeights(input));
+    let done = 0;
+    if (form > 0) {
+      // Four streams, of which the first three have their sizes stated.
+      const sizes = input.take(6);
+      for (let i = 0; i < 6; i += 2) {
+        input.openStream(sizes[i] | sizes[i + 1] << 8);
+        this.#decode(input, done, done += count + 3 >> 2);
+      }
+    }
+    input.openStream(input.left - after);
+    this.#decode(input, done, count);
+    return count;
+  }
+
+  #decode(input: BlockInput, at: number, end: number): void {
+    const { bytes } = this;
+    const code = this.#code;
+    if (!code) throw invalid("a reference to the last table");
+    while (at < end && input.bitsLeft > 0) {
+      const entry = code[input.peek(MAX_LENGTH)];
+      bytes[at++] = entry;
+      input.skip(entry >> 8);
+    }
+    if (at !== end || input.bitsLeft !== 0) throw invalid("a stream of bits");
+  }
+}
+
+/** A byte of weight w has a code 2 ** (w - 1) times as likely as the longest. */
+function readWeights(input: BlockInput): number[] {
+  const header = input.byte();
+  if (header >= 128) {
+    const count = header - 127;
+    const pairs = [...input.take(count + 1 >> 1)];
+    return pairs.flatMap((pair) => [pair >> 4, pair & 15]).slice(0, count);
+  }
+  const after = input.left - header;
+  const table = Fse.read(input, 6, MAX_LENGTH);
+  input.openStream(input.left - after);
+  // Two states take turns until the bits run out.
+  const states = [table.first(input), table.first(input)];
+  const weights: number[] = [];
+  for (let turn = 0; weights.length < MAX_WEIGHTS; turn ^= 1) {
+    weights.push(symbolOf(states[turn]));
+    if (input.bitsLeft < 0) return weights;
+    states[turn] = table.next(states[turn], input);
+  }
+  throw invalid("a table");
+}
+
+/** For each value of the next 11 bits, the code's length << 8 and its byte. */
+function buildCode(weights: number[]): Uint16Array {
+  const sum = weights.reduce((sum, weight) => sum + (1 << weight >> 1), 0);
+  const longest = 32 - Math.clz32(sum);
+  const missing = (1 << longest) - sum;
+  if (sum === 0 || longest > MAX_LENGTH || missing & missing - 1) {
+    throw invalid("a table");
+  }
+  weights.push(32 - Math.clz32(missing));
+  const code = new Uint16Array(1 << MAX_LENGTH);
+  for (let weight = 1, at = 0; weight <= longest; weight++) {
+    const length = longest + 1 - weight;
+    for (let byte = -1; (byte = weights.indexOf(weight, byte + 1)) >= 0;) {
+      code.fill(length << 8 | byte, at, at += 1 << MAX_LENGTH - length);
+    }
+  }
+  return code;
+}
