@@ -2,6 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { cpus } from "node:os";
+import { decoders } from "./decoders.ts";
 import { memory } from "./memory.ts";
 import { latency, scaling } from "./scaling.ts";
 import { speed } from "./speed.ts";
@@ -16,6 +17,7 @@ console.log(
 );
 try {
   await speed(scratch, only, who);
+  if (only.test("decoders")) await decoders(scratch);
   if (only.test("scaling")) await scaling();
   if (only.test("latency")) await latency(scratch);
   if (only.test("memory")) await memory();

@@ -72,7 +72,9 @@ export async function scaling(): Promise<void> {
 }
 
 /** A runtime may run its timers and still leave its sockets waiting. */
-async function longestHold(work: () => Promise<unknown>): Promise<string> {
+export async function longestHold(
+  work: () => Promise<unknown>,
+): Promise<string> {
   using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   using client = await Deno.connect({ port: listener.addr.port });
   using server = await listener.accept();
