@@ -6,7 +6,7 @@ import { damaged, lacking } from "./framing.ts";
 export const STEP = 2 ** 17;
 /** LZMA's last match may pass the step, and a copy may write past its end. */
 const SLACK = 512;
-const GROWTH = 4;
+const GROWTH = 8;
 /** Positions must stay 32-bit integers. */
 const MAX_CAPACITY = 2 ** 31 - 1;
 

@@ -1,0 +1,91 @@
+// Undoes the Burrows-Wheeler sort. Each row of the sorted rotations links to the
+// next, and following the links gives the data. Nearly every link misses the
+// cache, so the chain is cut into pieces and several are followed at once.
+
+const LANES = 8;
+/** A piece starts at every row that is a multiple of 2 ** this from the origin. */
+const PIECE_BITS = 11;
+const PIECE_MASK = (1 << PIECE_BITS) - 1;
+const IDLE = -1;
+
+/** Where a piece's bytes were put, and the number of the piece that follows it. */
+interface Piece {
+  start: number;
+  end: number;
+  next: number;
+}
+
+/** Restores blocks of up to `capacity` bytes. */
+export class Unsorter {
+  /** For each row, the next one, above its byte. */
+  readonly #links: Int32Array;
+  /** One lane may have to take a whole block, though each mostly takes its share. */
+  readonly #lanes: Uint8Array;
+
+  constructor(readonly capacity: number) {
+    this.#links = new Int32Array(capacity);
+    this.#lanes = new Uint8Array(LANES * capacity);
+  }
+
+  /** Turns the last column into the data, in place. It uses up `counts`. */
+  restore(bytes: Uint8Array, counts: Int32Array, origin: number): void {
+    this.#link(bytes, counts);
+    const pieces = this.#follow(origin & PIECE_MASK, bytes.length);
+    const first = pieces[origin >> PIECE_BITS];
+    let [piece, done] = [first, 0];
+    do {
+      bytes.set(this.#lanes.subarray(piece.start, piece.end), done);
+      done += piece.end - piece.start;
+    } while ((piece = pieces[piece.next]) !== first);
+    // Data that repeats exactly comes back to the origin after one period.
+    for (; done < bytes.length; done *= 2) bytes.copyWithin(done, 0, done);
+  }
+
+  #link(bytes: Uint8Array, counts: Int32Array): void {
+    const links = this.#links;
+    for (let byte = 0, sum = 0; byte < 256; byte++) {
+      sum += counts[byte];
+      counts[byte] = sum - counts[byte];
+    }
+    for (let row = 0; row < bytes.length; row++) {
+      const byte = bytes[row];
+      links[counts[byte]++] = row << 8 | byte;
+    }
+  }
+
+  /** Follows every piece. The first starts at the row `phase`. */
+  #follow(phase: number, length: number): Piece[] {
+    const pieces: Piece[] = [];
+    const rows = new Int32Array(LANES);
+    const ends = rows.map((_, lane) => lane * this.capacity);
+    const current: Piece[] = [];
+    let busy = LANES;
+    function start(lane: number): void {
+      const row = pieces.length << PIECE_BITS | phase;
+      rows[lane] = row < length ? row : IDLE;
+      if (row >= length) busy--;
+      else pieces.push(current[lane] = { start: ends[lane], end: 0, next: 0 });
+    }
+    for (let lane = 0; lane < LANES; lane++) start(lane);
+    while (busy > 0) {
+      const lane = this.#advance(rows, ends, phase);
+      current[lane].end = ends[lane];
+      current[lane].next = rows[lane] >> PIECE_BITS;
+      start(lane);
+    }
+    return pieces;
+  }
+
+  /** Steps the lanes in turn until one reaches another piece, and says which. */
+  #advance(rows: Int32Array, ends: Int32Array, phase: number): number {
+    const links = this.#links, lanes = this.#lanes;
+    for (let lane = 0;; lane = lane + 1 & LANES - 1) {
+      const row = rows[lane];
+      if (row === IDLE) continue;
+      const link = links[row];
+      lanes[ends[lane]++] = link;
+      rows[lane] = link >> 8;
+      if ((link >> 8 & PIECE_MASK) === phase) return lane;
+    }
+  }
+}
