@@ -124,6 +124,17 @@ diskTest(
   [...NEEDS, "node"],
 );
 
+diskTest(
+  "a decoder loads only when needed, and its absence is not damage",
+  async (cwd) => {
+    await bundle(cwd, `${CHECK} console.log(await check());`, "--splitting");
+    const { out } = await sh("rm out/members-*.js; node out/main.js", { cwd });
+    const outcomes = JSON.parse(out);
+    assertEquals([outcomes.xz, outcomes["lzip -1"]], [HASH, "unsupported"]);
+  },
+  [...NEEDS, "node"],
+);
+
 diskTest("Chromium reads every compression", async (cwd) => {
   const code =
     `${CHECK} fetch("/report", { method: "POST", body: await check() });`;

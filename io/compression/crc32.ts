@@ -4,8 +4,9 @@ let table: Int32Array | undefined;
 
 /** gzip's CRC-32 of some bytes, continuing from that of the bytes before. */
 export function crc32(bytes: Uint8Array, crc = 0): number {
-  const zlib = findZlib();
-  if (zlib) return bytes.length > 0 ? zlib.crc32(bytes, crc) : crc;
+  // A header is not worth the time that zlib takes to load.
+  const zlib = bytes.length > 64 && findZlib();
+  if (zlib) return zlib.crc32(bytes, crc);
   table ??= Int32Array.from({ length: 256 }, (_, value) => {
     for (let bit = 0; bit < 8; bit++) {
       value = (value >>> 1) ^ (value & 1 ? 0xedb88320 : 0);

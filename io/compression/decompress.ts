@@ -10,6 +10,7 @@ import {
   damaged,
   DETECT,
   FORMAT,
+  lacking,
   members,
   needsPlugin,
   TrailingBytes,
@@ -61,6 +62,7 @@ function blame(name: string, error: unknown): TarError {
   if (error instanceof TarError) return error;
   const message = messageOf(error);
   if (/unexpected end/.test(message)) return cutOff(name);
+  if (/allocat/i.test(message)) return lacking(name, "more memory", error);
   return damaged(name, message, error);
 }
 

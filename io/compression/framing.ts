@@ -102,8 +102,6 @@ export async function* members(
       decoding.isInMember = true;
       yield* format.member(input, decoding);
       decoding.isInMember = false;
-      // Empty members give the consumer no chunk to take its turn after.
-      if (isSliceOver()) await nextSlice();
     } else if (head[0] === 0) await skipZeros(input);
     else throw new TrailingBytes(format.name, head);
   }
@@ -144,6 +142,8 @@ export async function exactly(
   count: number,
   name: string,
 ): Promise<Borrowed> {
+  // A long row of empty members or blocks gives no chunk to take a turn after.
+  if (isSliceOver()) await nextSlice();
   const bytes = await input.read(count);
   if (bytes.length < count) throw cutOff(name);
   return bytes;

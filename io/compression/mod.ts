@@ -15,12 +15,19 @@
  * @module
  */
 
+import { messageOf, TarError } from "../../codec/error.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import type { Compression, Format } from "./compression.ts";
 import { DETECT, plugin } from "./framing.ts";
 import { zstdMember } from "./zstd/member.ts";
 
 type Decode<A extends unknown[]> = (...args: A) => AsyncIterable<Borrowed>;
+
+/** In a browser, a module can fail to arrive. That is not the archive's fault. */
+function cannotLoad(cause: unknown): never {
+  const message = `Cannot load a decoder: ${messageOf(cause)}`;
+  throw new TarError("unsupported", message, { cause });
+}
 
 /** The function `name` of a module that is loaded when it is first called. */
 function lazy<N extends string, A extends unknown[]>(
@@ -29,7 +36,7 @@ function lazy<N extends string, A extends unknown[]>(
 ): Decode<A> {
   let loaded: Decode<A> | undefined;
   return async function* (...args) {
-    loaded ??= (await load())[name];
+    loaded ??= (await load().catch(cannotLoad))[name];
     yield* loaded(...args);
   };
 }

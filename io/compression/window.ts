@@ -46,23 +46,16 @@ export class Window {
   }
 
   async #grow(capacity: number): Promise<void> {
-    const grown = this.#allocate(capacity);
+    if (capacity > MAX_CAPACITY) {
+      throw lacking(this.name, "over 2 GiB of memory");
+    }
+    const grown = new Uint8Array(capacity);
     for (let at = 0; at < this.at; at += STEP) {
       grown.set(this.bytes.subarray(at, Math.min(at + STEP, this.at)), at);
       if (isSliceOver()) await nextSlice();
     }
     this.bytes = grown;
     this.view = new DataView(grown.buffer);
-  }
-
-  #allocate(capacity: number): Bytes {
-    try {
-      if (capacity > MAX_CAPACITY) throw new RangeError("Over 2 GiB");
-      return new Uint8Array(capacity);
-    } catch (cause) {
-      const what = `${capacity} bytes of memory, which this runtime denies`;
-      throw lacking(this.name, what, cause);
-    }
   }
 
   /** The byte `distance` back, which must have been written; 0 at the start. */

@@ -35,7 +35,9 @@ export class BlockDecoder {
     if (origin >= this.#length) throw damaged("bzip2", "a block is too small");
     if (isSliceOver()) await nextSlice();
     if (!this.#unsorter || this.#unsorter.capacity < this.#length) {
-      this.#unsorter = new Unsorter(Math.min(2 * this.#length, this.#bytes.length));
+      this.#unsorter = new Unsorter(
+        Math.min(2 * this.#length, this.#bytes.length),
+      );
     }
     const column = this.#bytes.subarray(0, this.#length);
     this.#unsorter.restore(column, symbols.counts, origin);

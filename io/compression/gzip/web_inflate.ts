@@ -7,7 +7,7 @@ import type { ByteReader } from "../../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
 import { ignore } from "../../stream/feed.ts";
 import { Trailer } from "../crc32.ts";
-import { cutOff, damaged } from "../framing.ts";
+import { cutOff, damaged, lacking } from "../framing.ts";
 
 /** Deflate makes at most this many bytes of one. */
 const MAX_RATIO = 1032;
@@ -20,8 +20,12 @@ function open(): [
   WritableStreamDefaultWriter<Bytes>,
   ReadableStreamDefaultReader<Bytes>,
 ] {
-  const { readable, writable } = new DecompressionStream("deflate-raw");
-  return [writable.getWriter(), readable.getReader()];
+  try {
+    const { readable, writable } = new DecompressionStream("deflate-raw");
+    return [writable.getWriter(), readable.getReader()];
+  } catch (cause) {
+    throw lacking("gzip", "node:zlib or DecompressionStream", cause);
+  }
 }
 
 /** A `DecompressionStream` that gives all the output of each write. */

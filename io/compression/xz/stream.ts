@@ -4,7 +4,6 @@
 import { isZero } from "../../../codec/block.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import type { Decoding } from "../compression.ts";
 import { crc32 } from "../crc32.ts";
 import { cutOff, damaged, exactly, lacking, littleEndian } from "../framing.ts";
@@ -74,8 +73,6 @@ async function* decodeBlocks(
     }
     const check = startCheck(checkType);
     sum = tally(sum, yield* decodeBlock(input, decoder, { check, bufferSize }));
-    // Empty blocks give the consumer no chunk to take its turn after.
-    if (isSliceOver()) await nextSlice();
   }
 }
 
@@ -88,8 +85,7 @@ async function readEnd(input: ByteReader, checkType: number): Promise<number> {
     const fields = new Fields(await input.peek(MAX_NUMBER));
     if (fields.bytes.length < MAX_NUMBER) throw cutOff("xz");
     const value = fields.number();
-    crc = crc32(input.take(fields.at), crc);
-    if (isSliceOver()) await nextSlice();
+    crc = crc32(await exactly(input, fields.at, "xz"), crc);
     return value;
   }
   let sum = 0;

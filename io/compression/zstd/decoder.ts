@@ -2,7 +2,6 @@
 
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import type { Decoding } from "../compression.ts";
 import { damaged, exactly, littleEndian, parse } from "../framing.ts";
 import { Window } from "../window.ts";
@@ -30,7 +29,6 @@ export async function* member(
     const chunk = window.bytes.subarray(start, window.at);
     hash?.update(chunk);
     if (chunk.length > 0) yield chunk;
-    else if (isSliceOver()) await nextSlice();
     if (isLast) break;
   }
   const size = window.passed + window.at;

@@ -78,6 +78,7 @@ function readWeights(input: BlockInput): number[] {
   input.openStream(input.left - after);
   // Two states take turns until the bits run out.
   const states = [table.first(input), table.first(input)];
+  if (input.bitsLeft < 0) throw invalid("a table");
   const weights: number[] = [];
   for (let turn = 0; weights.length < MAX_WEIGHTS; turn ^= 1) {
     weights.push(symbolOf(states[turn]));

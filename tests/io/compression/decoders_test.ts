@@ -3,7 +3,7 @@
 import { assert } from "@std/assert";
 import { createHash } from "node:crypto";
 import { Sha256 } from "../../../io/compression/xz/sha256.ts";
-import { join, noise } from "../../support/archives.ts";
+import { join, noise, utf8 } from "../../support/archives.ts";
 import { diskTest, sh } from "../../support/system.ts";
 import {
   assertSame,
@@ -28,6 +28,7 @@ const SMALL = [
   noise(1),
   new Uint8Array(3000),
   noise(300),
+  utf8("abc".repeat(900)),
   join(text(1500), branches(1501)),
 ];
 

@@ -20,6 +20,18 @@ const TAR = archiveOf({ path: "noise", body: noise(100_000) }, {
   body: text(300_000),
 });
 
+Deno.test("a runtime that cannot inflate at all does not blame the archive", async () => {
+  const original = DecompressionStream;
+  Reflect.set(globalThis, "DecompressionStream", undefined);
+  try {
+    await withoutNode(() =>
+      fails(() => readAll(gzipped(TAR)), "unsupported", "DecompressionStream")
+    );
+  } finally {
+    globalThis.DecompressionStream = original;
+  }
+});
+
 Deno.test("the web streams read members, empty ones, padding and other bytes", async () => {
   const nothing = new Uint8Array();
   const flushed = join(
