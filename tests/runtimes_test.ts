@@ -4,8 +4,8 @@ import { assert, assertEquals } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { binary, compress, gzipped, text } from "./io/compression/samples.ts";
 import { archiveOf, join, noise } from "./support/archives.ts";
-import { serving } from "./support/server.ts";
-import { diskTest, IS_ROOT, ROOT, sh, sha256 } from "./support/system.ts";
+import { inChromium } from "./support/browser.ts";
+import { diskTest, ROOT, sh, sha256 } from "./support/system.ts";
 
 const BODIES = [
   text(200_000),
@@ -139,33 +139,11 @@ diskTest("Chromium reads every compression", async (cwd) => {
   const code =
     `${CHECK} fetch("/report", { method: "POST", body: await check() });`;
   await bundle(cwd, code, "--splitting");
-  const report = Promise.withResolvers<string>();
-  await serving(async (request) => {
-    const { pathname } = new URL(request.url);
-    if (pathname === "/report") report.resolve(await request.text());
-    const [body, type] = pathname.endsWith(".js")
-      ? [Deno.readTextFileSync(`${cwd}/out${pathname}`), "text/javascript"]
-      : ['<script type="module" src="/main.js"></script>', "text/html"];
-    return new Response(body, { headers: { "content-type": type } });
-  }, async (url) => {
-    const quiet =
-      "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync";
-    const flags = [
-      "headless",
-      `user-data-dir=${cwd}/profile`,
-      ...quiet.split(" "),
-      ...(IS_ROOT ? ["no-sandbox"] : []),
-    ];
-    const args = [...flags.map((flag) => `--${flag}`), url.href];
-    const browser = new Deno.Command("chromium", { args, stderr: "null" })
-      .spawn();
-    const timer = setTimeout(() => report.resolve('"no report"'), 120_000);
-    await report.promise;
-    clearTimeout(timer);
-    browser.kill();
-    await browser.status;
-  });
-  await assertOutcomes(await report.promise);
+  const report = await inChromium(
+    cwd,
+    '<script type="module" src="/out/main.js"></script>',
+  );
+  await assertOutcomes(report);
 }, [...NEEDS, "chromium"]);
 
 for (
