@@ -2,14 +2,18 @@
 // Its one argument is a folder that holds the fixtures.
 
 import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import process from "node:process";
+import { setTimeout as sleep } from "node:timers/promises";
 import { buildTar, openTar, parseTar, readTar } from "@tartan/tar";
 import { main } from "@tartan/tar/cli";
 import { createCodec } from "@tartan/tar/codec";
 import { xz } from "@tartan/tar/compression";
 import {
   appendTar,
+  deleteFromTar,
   extract,
   fileSource,
   pack,
@@ -18,14 +22,36 @@ import {
 } from "@tartan/tar/fs";
 import { USTAR } from "@tartan/tar/schema";
 
-const fixtures = process.argv[2];
+const [, script, fixtures, sharedArchive] = process.argv;
+const ROUNDS = 10;
+
+/** Appends numbered entries. Deleting replaces the file under whoever waits for it. */
+async function edit(file, who, midway = () => {}) {
+  async function* entries(round) {
+    yield { path: `${who}/${round}`, body: `${who}/${round}`.repeat(500) };
+    if (round === 0) await midway();
+    yield { path: `${who}/scrap` };
+  }
+  for (let round = 0; round < ROUNDS; round++) {
+    await appendTar(file, entries(round));
+    await deleteFromTar(file, [`${who}/scrap`]);
+  }
+}
+
+// As the second process of the test below: it dawdles while it has the lock.
+if (sharedArchive) {
+  await edit(sharedArchive, "child", () => (console.log("busy"), sleep(200)));
+  process.exit(0);
+}
+
 const out = mkdtempSync("smoke-");
 
+// Windows makes symlinks only with a privilege.
+const symlinks = process.platform === "win32" ? "copy" : "create";
 for (const suffix of ["", ".gz", ".xz", ".bz2"]) {
-  assert.equal(
-    (await extract(`${fixtures}/gnu.tar${suffix}`, `${out}/a`)).files,
-    5,
-  );
+  const archive = `${fixtures}/gnu.tar${suffix}`;
+  const { files } = await extract(archive, `${out}/a`, { symlinks });
+  assert.equal(files, symlinks === "copy" ? 7 : 5);
 }
 await extract(
   pack("tree", { cwd: `${out}/a`, compression: "gzip" }),
@@ -45,12 +71,38 @@ assert.equal(
   "hello\n",
 );
 
-// Enough files and bytes for a second core, where the runtime offers one.
+// Two processes edit one archive. On macOS only Deno has a lock for that.
+if (process.platform !== "darwin" || globalThis.Deno) {
+  const file = `${out}/shared.tar`;
+  const args = [
+    ...globalThis.Deno ? ["run", "-A"] : [],
+    script,
+    fixtures,
+    file,
+  ];
+  const child = spawn(process.execPath, args, {
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  const exited = once(child, "exit");
+  await Promise.race([once(child.stdout, "data"), exited]);
+  await edit(file, "parent");
+  assert.deepEqual(await exited, [0, null]);
+  const found = parseTar(readFileSync(file));
+  const wanted = ["child", "parent"].flatMap((who) =>
+    Array.from({ length: ROUNDS }, (_, round) => `${who}/${round}`)
+  );
+  assert.deepEqual(found.map(({ path }) => path).sort(), wanted);
+  for (const { path, body } of found) {
+    assert.equal(new TextDecoder().decode(body), path.repeat(500));
+  }
+}
+
+// Enough bytes for a second core, where the runtime offers one.
 const many = Array.from(
-  { length: 9000 },
+  { length: 300 },
   (_, i) => ({
     path: `many/${i}`,
-    body: crypto.getRandomValues(new Uint8Array(1500)),
+    body: crypto.getRandomValues(new Uint8Array(45_000)),
   }),
 );
 await extract(buildTar(many, { compression: "gzip" }), out);
