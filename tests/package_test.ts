@@ -2,40 +2,13 @@
 // so they run only when TARTAN_PACKAGE is set.
 
 import { assert, assertEquals } from "@std/assert";
+import { cloneTest, installedTest, succeeds } from "./support/package.ts";
 import { serving } from "./support/server.ts";
-import { diskTest, IS_ROOT, ROOT, run, sh } from "./support/system.ts";
+import { IS_ROOT, ROOT, run, sh } from "./support/system.ts";
 
 const DENO = Deno.execPath();
 const LISTING = (await run(["tar", "tf", `${ROOT}/fixtures/gnu.tar`])).out;
-
-function packageTest(
-  name: string,
-  body: (cwd: string) => Promise<void>,
-  needs: string[] = [],
-) {
-  if (!Deno.env.get("TARTAN_PACKAGE")) {
-    return Deno.test.ignore(
-      `${name} (skipped: set TARTAN_PACKAGE=1)`,
-      () => {},
-    );
-  }
-  diskTest(name, async (cwd) => {
-    await sh(
-      `mkdir clone app; git -C ${ROOT} ls-files -coz --exclude-standard | tar -C ${ROOT} --null -T - -c | tar -xC clone
-      cd clone; git init -qb main; git add .; git -c user.name=t -c user.email=t@example.com commit -qm t
-      cp tests/smoke.js ../app; echo '{ "type": "module" }' >../app/package.json`,
-      { cwd },
-    );
-    await body(cwd);
-  }, ["git", "GNU tar", "npm", ...needs]);
-}
-
-/** npm's own notices go to standard error, so only the status counts. */
-async function succeeds(line: string, cwd: string) {
-  const { code, out, err } = await run(["bash", "-ec", line], { cwd });
-  assertEquals(code, 0, `${line}\n${out}${err}`);
-  return out;
-}
+const readJson = (path: string) => JSON.parse(Deno.readTextFileSync(path));
 
 async function checkInstalled(cwd: string, runtimes: string[]) {
   for (const runtime of runtimes) {
@@ -52,44 +25,91 @@ async function checkInstalled(cwd: string, runtimes: string[]) {
   );
 }
 
-packageTest(
-  "the packed tarball works on Node, Deno and Bun, with its types",
+installedTest("the packed tarball works on Node, Deno and Bun", async (cwd) => {
+  await checkInstalled(cwd, ["node", `${DENO} run -A`, "bun"]);
+}, ["bun"]);
+
+const TYPED = `
+  import { readTar, writeTar } from "@tartan/tar";
+  import { main } from "@tartan/tar/cli";
+  import { createCodec, decodeHeader } from "@tartan/tar/codec";
+  import { xz } from "@tartan/tar/compression";
+  import { extract } from "@tartan/tar/fs";
+  import { GNU } from "@tartan/tar/schema";
+  const header = decodeHeader(new Uint8Array());
+  const names: string[] = [createCodec(GNU).decode(new Uint8Array()).name, header.name];
+  if (header.format === "ustar") names.push(header.prefix);
+  // @ts-expect-error
+  if (header.format === "gnu") names.push(header.prefix);
+  // @ts-expect-error
+  writeTar([{ path: "l", type: "symlink" }]);
+  const entries = readTar(new Blob(), { plugins: [xz] });
+  extract(new Response(writeTar(entries)), "out", { strip: 1 }).then(() => main(names));`;
+
+installedTest(
+  "the types hold in the least TypeScript that the README names, and in a new one",
   async (cwd) => {
+    const readme = Deno.readTextFileSync(`${ROOT}/README.md`);
+    const [, least] = readme.match(/TypeScript\s(\d\.\d)\sor\slater/)!;
+    Deno.writeTextFileSync(`${cwd}/types.ts`, TYPED);
+    // Neither @types/node nor skipLibCheck is needed.
     await succeeds(
-      "cd clone; npm install; npm pack --pack-destination ..; cd ../app; npm install ../*.tgz",
+      `npm install least@npm:typescript@${least} new@npm:typescript@7.1.2
+      for compiler in least new; do
+        for module in commonjs nodenext preserve; do
+          node node_modules/$compiler/bin/tsc --noEmit --strict --module $module --target es2022 types.ts
+        done
+      done
+      ${DENO} check types.ts`,
       cwd,
     );
-    await checkInstalled(`${cwd}/app`, ["node", `${DENO} run -A`, "bun"]);
-    Deno.writeTextFileSync(
-      `${cwd}/app/types.ts`,
-      `
-    import { readTar, writeTar } from "@tartan/tar";
-    import { createCodec, decodeHeader } from "@tartan/tar/codec";
-    import { extract } from "@tartan/tar/fs";
-    import { GNU } from "@tartan/tar/schema";
-    const header = decodeHeader(new Uint8Array());
-    const names: string[] = [createCodec(GNU).decode(new Uint8Array()).name, header.name];
-    if (header.format === "ustar") names.push(header.prefix);
-    // @ts-expect-error
-    if (header.format === "gnu") names.push(header.prefix);
-    // @ts-expect-error
-    writeTar([{ path: "l", type: "symlink" }]);
-    await extract(new Response(writeTar(readTar(new Blob()))), "out", { strip: 1 });`,
-    );
-    await succeeds(
-      `../clone/node_modules/.bin/tsc --noEmit --strict --module nodenext --target es2022 types.ts; ${DENO} check types.ts`,
-      `${cwd}/app`,
-    );
   },
-  ["bun"],
 );
 
-packageTest("an install from git works on Node and Deno", async (cwd) => {
+installedTest(
+  "a bundler drops what is unused, and what it keeps works",
+  async (cwd) => {
+    const bundle = "esbuild --bundle --minify --format=esm --platform=node";
+    const unused = 'import { extract } from "@tartan/tar/fs"';
+    assertEquals(await succeeds(`echo '${unused}' | ${bundle}`, cwd), "");
+    await succeeds(
+      `${bundle} smoke.js >bundle.js; rm -r node_modules; node bundle.js ${ROOT}/fixtures`,
+      cwd,
+    );
+  },
+  ["esbuild"],
+);
+
+cloneTest('"links" needs only @std/path from JSR for /fs', async (cwd) => {
+  const files = {
+    "app/deno.json": { links: ["../clone", "../std"], nodeModulesDir: "auto" },
+    "std/deno.json": {
+      name: "@std/path",
+      version: "1.99.0",
+      exports: "./path.ts",
+    },
+  };
+  await sh("mkdir std; cp clone/tools/offline/path.ts std", { cwd });
+  for (const [path, json] of Object.entries(files)) {
+    Deno.writeTextFileSync(`${cwd}/${path}`, JSON.stringify(json));
+  }
+  Deno.writeTextFileSync(
+    `${cwd}/app/main.js`,
+    `import { extract } from "@tartan/tar/fs";
+    console.log((await extract("${ROOT}/fixtures/gnu.tar.xz", "out")).files);`,
+  );
+  for (const deno of [DENO, "npx -y deno@2.5.0"]) {
+    const line = `${deno} run -A --no-remote --no-lock main.js`;
+    assertEquals(await succeeds(line, `${cwd}/app`), "5\n");
+  }
+});
+
+cloneTest("an install from git works on Node and Deno", async (cwd) => {
   await succeeds(`npm install git+file://${cwd}/clone`, `${cwd}/app`);
   await checkInstalled(`${cwd}/app`, ["node", `${DENO} run -A`]);
 });
 
-packageTest("deno install -g works from a clone", async (cwd) => {
+cloneTest("deno install -g works from a clone", async (cwd) => {
   const map = "--import-map tools/offline/import_map.json";
   await succeeds(
     `${DENO} install -g --root ${cwd} -A -n tartan ${map} cli/main.ts`,
@@ -101,14 +121,14 @@ packageTest("deno install -g works from a clone", async (cwd) => {
   assertEquals(await succeeds(line, `${cwd}/app`), LISTING);
 });
 
-packageTest(
+cloneTest(
   "deno publish passes, and ships only the library and the command",
   async (cwd) => {
     // A dry run asks JSR for whatever the config names, so @std becomes node:.
-    const config = JSON.parse(Deno.readTextFileSync(`${cwd}/clone/deno.json`));
+    const config = readJson(`${cwd}/clone/deno.json`);
     assertEquals(
       config.version,
-      JSON.parse(Deno.readTextFileSync(`${cwd}/clone/package.json`)).version,
+      readJson(`${cwd}/clone/package.json`).version,
     );
     delete config.imports["@std/assert"];
     config.imports["@std/path"] = "node:path";
@@ -136,10 +156,9 @@ packageTest(
   },
 );
 
-packageTest(
+installedTest(
   "the core fetches, reads and writes a .tar.gz in Chromium",
   async (cwd) => {
-    await succeeds("npm install", `${cwd}/clone`);
     const page = `<script type="module">
     const report = (text) => fetch("/report", { method: "POST", body: text });
     try {
@@ -165,7 +184,10 @@ packageTest(
       const type = pathname.endsWith(".js")
         ? "text/javascript"
         : "application/gzip";
-      return new Response(Deno.readFileSync(`${cwd}/clone${pathname}`), {
+      const root = pathname.startsWith("/dist/")
+        ? `${cwd}/node_modules/@tartan/tar`
+        : ROOT;
+      return new Response(Deno.readFileSync(root + pathname), {
         headers: { "content-type": type },
       });
     }, async (url) => {
@@ -200,9 +222,7 @@ packageTest(
 
 Deno.test("the offline import map mirrors deno.json, but for @std", () => {
   const [online, offline] = ["deno.json", "tools/offline/import_map.json"]
-    .map((path) =>
-      JSON.parse(Deno.readTextFileSync(`${ROOT}/${path}`)).imports
-    );
+    .map((path) => readJson(`${ROOT}/${path}`).imports);
   assertEquals(Object.keys(offline), Object.keys(online));
   for (const name in online) {
     assert(name.startsWith("@std/") || online[name] === offline[name], name);

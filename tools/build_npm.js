@@ -39,6 +39,10 @@ function write(path, text) {
       `from "${posix.relative(here, target)}";`,
     );
   }
+  // Only internal declarations name Node's types, so users need not have them.
+  if (path.endsWith(".d.ts")) {
+    text = text.replace(/^(?=import .* from "node:)/gm, "// @ts-ignore\n");
+  }
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, text.replace(/(from "\.[^"]*)\.ts"/g, '$1.js"'));
 }
