@@ -41,7 +41,8 @@ export class Window {
       await this.#grow(Math.min(full, GROWTH * this.at + STEP + SLACK));
     }
     if (needed <= this.bytes.length) return;
-    this.passed += this.#end = this.at;
+    this.passed += this.at;
+    this.#end = this.at;
     this.at = 0;
   }
 

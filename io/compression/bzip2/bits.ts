@@ -41,7 +41,7 @@ export class Bits {
   take(count: number): number {
     const { at } = this;
     this.at += count;
-    return this.view.getInt32(at >> 3) << (at & 7) >>> 32 - count;
+    return (this.view.getInt32(at >> 3) << (at & 7)) >>> (32 - count);
   }
 
   /** Consumes 1 to 24 bits. */

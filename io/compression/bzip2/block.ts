@@ -62,11 +62,14 @@ export class BlockDecoder {
         else for (const end = size + byte; size < end;) chunk[size++] = last;
         streak = 0;
       } else {
-        streak = (streak & (byte ^ last) - 1 >> 31) + 1;
+        // One more if the byte is the same, and else 1, without a branch.
+        streak = (streak & (((byte ^ last) - 1) >> 31)) + 1;
         chunk[size++] = last = byte;
       }
     }
-    this.#at = at, this.#last = last, this.#streak = streak;
+    this.#at = at;
+    this.#last = last;
+    this.#streak = streak;
     return size;
   }
 }

@@ -4,7 +4,7 @@
 const TABLE = new Int32Array(8 * 256);
 for (let byte = 0; byte < 256; byte++) {
   for (let bit = 1, crc = byte << 24; bit <= 64; bit++) {
-    crc = crc << 1 ^ crc >> 31 & 0x04c11db7;
+    crc = (crc << 1) ^ ((crc >> 31) & 0x04c11db7);
     if (bit % 8 === 0) TABLE[32 * (bit - 8) + byte] = crc;
   }
 }
@@ -14,7 +14,7 @@ export function blockCrc(bytes: Uint8Array, crc: number): number {
   const whole = bytes.length & ~7;
   crc = addEights(new DataView(bytes.buffer, bytes.byteOffset, whole), ~crc);
   for (const byte of bytes.subarray(whole)) {
-    crc = crc << 8 ^ TABLE[crc >>> 24 ^ byte];
+    crc = (crc << 8) ^ TABLE[(crc >>> 24) ^ byte];
   }
   return ~crc;
 }
@@ -24,10 +24,10 @@ function addEights(view: DataView, crc: number): number {
   for (let at = 0, length = view.byteLength; at < length; at += 8) {
     const x = crc ^ view.getInt32(at);
     const y = view.getInt32(at + 4);
-    crc = table[768 | y >>> 24] ^ table[512 | y >> 16 & 255] ^
-      table[256 | y >> 8 & 255] ^ table[y & 255] ^
-      table[1792 | x >>> 24] ^ table[1536 | x >> 16 & 255] ^
-      table[1280 | x >> 8 & 255] ^ table[1024 | x & 255];
+    crc = table[768 | (y >>> 24)] ^ table[512 | ((y >> 16) & 255)] ^
+      table[256 | ((y >> 8) & 255)] ^ table[y & 255] ^
+      table[1792 | (x >>> 24)] ^ table[1536 | ((x >> 16) & 255)] ^
+      table[1280 | ((x >> 8) & 255)] ^ table[1024 | (x & 255)];
   }
   return crc;
 }

@@ -56,7 +56,7 @@ async function* decodeBlocks(
     if (magic !== MAGIC.block && magic !== MAGIC.end) {
       throw damaged("bzip2", "a block has no magic");
     }
-    const stored = await bits.read(16) << 16 | await bits.read(16);
+    const stored = (await bits.read(16) << 16) | await bits.read(16);
     if (magic === MAGIC.end) {
       bits.release();
       return stored === combined;
@@ -64,7 +64,7 @@ async function* decodeBlocks(
     if (decoder) decoding.checkpoint?.(position, state);
     decoder ??= new BlockDecoder(level * LEVEL_SIZE);
     yield* decodeBlock(bits, decoder, stored);
-    combined = (combined << 1 | combined >>> 31) ^ stored;
+    combined = ((combined << 1) | (combined >>> 31)) ^ stored;
   }
 }
 

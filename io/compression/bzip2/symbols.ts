@@ -69,8 +69,8 @@ export class Symbols {
     }
     // The last few move within one word, which needs no branch.
     const first = words.getInt32(0, true);
-    const kept = -256 << 8 * rank;
-    words.setInt32(0, first & kept | (first << 8 | byte) & ~kept, true);
+    const kept = -256 << (8 * rank);
+    words.setInt32(0, (first & kept) | (((first << 8) | byte) & ~kept), true);
     this.#weight = 1;
     this.column[this.#claim(byte, 1) - 1] = byte;
   }

@@ -19,14 +19,12 @@ export class Code {
 
   constructor(lengths: Uint8Array) {
     for (let length = 1, code = 0; length <= MAX_LENGTH; length++, code *= 2) {
-      for (
-        let symbol = -1;
-        (symbol = lengths.indexOf(length, symbol + 1)) >= 0;
-      ) {
-        const entry = symbol << 5 | length;
+      for (let symbol = 0; symbol < lengths.length; symbol++) {
+        if (lengths[symbol] !== length) continue;
+        const entry = (symbol << 5) | length;
         const spare = QUICK - length;
         if (spare >= 0) {
-          this.#quick.fill(entry, code << spare, code + 1 << spare);
+          this.#quick.fill(entry, code << spare, (code + 1) << spare);
         }
         this.#entries.push(entry);
         code++;
@@ -38,12 +36,12 @@ export class Code {
 
   /** The entry for the code at the top of `word`, or 0 if there is none. */
   find(word: number): number {
-    return this.#quick[word >>> 32 - QUICK] || this.#findLong(word);
+    return this.#quick[word >>> (32 - QUICK)] || this.#findLong(word);
   }
 
   #findLong(word: number): number {
     for (let length = QUICK + 1; length <= MAX_LENGTH; length++) {
-      const back = this.#limits[length] - (word >>> 32 - length);
+      const back = this.#limits[length] - (word >>> (32 - length));
       if (back > 0) return this.#entries[this.#ends[length] - back];
     }
     return 0;
@@ -88,9 +86,9 @@ async function readAlphabet(bits: Bits): Promise<number[]> {
   const alphabet: number[] = [];
   const rows = await bits.read(16);
   for (let row = 0; row < 16; row++) {
-    const columns = rows << row & 0x8000 ? await bits.read(16) : 0;
+    const columns = (rows << row) & 0x8000 ? await bits.read(16) : 0;
     for (let column = 0; column < 16; column++) {
-      if (columns << column & 0x8000) alphabet.push(16 * row + column);
+      if ((columns << column) & 0x8000) alphabet.push(16 * row + column);
     }
   }
   return alphabet;

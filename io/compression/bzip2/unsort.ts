@@ -49,7 +49,7 @@ export class Unsorter {
     }
     for (let row = 0; row < bytes.length; row++) {
       const byte = bytes[row];
-      links[counts[byte]++] = row << 8 | byte;
+      links[counts[byte]++] = (row << 8) | byte;
     }
   }
 
@@ -61,7 +61,7 @@ export class Unsorter {
     const current: Piece[] = [];
     let busy = LANES;
     function start(lane: number): void {
-      const row = pieces.length << PIECE_BITS | phase;
+      const row = (pieces.length << PIECE_BITS) | phase;
       rows[lane] = row < length ? row : IDLE;
       if (row >= length) busy--;
       else pieces.push(current[lane] = { start: ends[lane], end: 0, next: 0 });
@@ -79,13 +79,13 @@ export class Unsorter {
   /** Steps the lanes in turn until one reaches another piece, and says which. */
   #advance(rows: Int32Array, ends: Int32Array, phase: number): number {
     const links = this.#links, lanes = this.#lanes;
-    for (let lane = 0;; lane = lane + 1 & LANES - 1) {
+    for (let lane = 0;; lane = (lane + 1) & (LANES - 1)) {
       const row = rows[lane];
       if (row === IDLE) continue;
       const link = links[row];
       lanes[ends[lane]++] = link;
       rows[lane] = link >> 8;
-      if ((link >> 8 & PIECE_MASK) === phase) return lane;
+      if (((link >> 8) & PIECE_MASK) === phase) return lane;
     }
   }
 }

@@ -16,13 +16,15 @@ const SLICE = 2 ** 12;
 /** A stored block of one byte. */
 const TICK = [0, 1, 0, 0xfe, 0xff, 0];
 
-function open(): [
-  WritableStreamDefaultWriter<Bytes>,
-  ReadableStreamDefaultReader<Bytes>,
-] {
+interface Ends {
+  writer: WritableStreamDefaultWriter<Bytes>;
+  reader: ReadableStreamDefaultReader<Bytes>;
+}
+
+function open(): Ends {
   try {
     const { readable, writable } = new DecompressionStream("deflate-raw");
-    return [writable.getWriter(), readable.getReader()];
+    return { writer: writable.getWriter(), reader: readable.getReader() };
   } catch (cause) {
     throw lacking("gzip", "node:zlib or DecompressionStream", cause);
   }
@@ -41,29 +43,31 @@ class Inflater {
    * arrived with no more output ahead of it.
    */
   async write(bytes: Bytes): Promise<Bytes[]> {
-    await this.#stream[0].write(bytes);
-    const [writer, reader] = this.#clock;
-    for (let count = -1; count < (count = this.#output.length);) {
+    await this.#stream.writer.write(bytes);
+    const { writer, reader } = this.#clock;
+    let count: number;
+    do {
+      count = this.#output.length;
       // The read comes first, so that it waits as the other stream's does.
       await Promise.all([reader.read(), writer.write(Uint8Array.from(TICK))]);
-    }
+    } while (this.#output.length > count);
     return this.#output.splice(0);
   }
 
   /** Closes the stream, and says whether what was written is whole. */
   end(): Promise<boolean> {
-    this.#stream[0].close().catch(ignore);
+    this.#stream.writer.close().catch(ignore);
     return this.#reading;
   }
 
   cancel(): void {
-    this.#stream[1].cancel().catch(ignore);
-    this.#clock[1].cancel().catch(ignore);
+    this.#stream.reader.cancel().catch(ignore);
+    this.#clock.reader.cancel().catch(ignore);
   }
 
   async #read(): Promise<boolean> {
     try {
-      for (let next; !(next = await this.#stream[1].read()).done;) {
+      for (let next; !(next = await this.#stream.reader.read()).done;) {
         this.#output.push(next.value);
       }
       return true;

@@ -47,7 +47,7 @@ export class LzmaDecoder {
     if (pb > 4 || lc + lp > maxContext) {
       throw damaged(this.window.name, "its properties are not valid");
     }
-    const size = LITERAL + (LITERAL_SIZE << lc + lp);
+    const size = LITERAL + (LITERAL_SIZE << (lc + lp));
     if (this.input.probabilities.length !== size) {
       this.input.probabilities = new Uint16Array(size);
     }
@@ -69,7 +69,7 @@ export class LzmaDecoder {
    */
   run(limit: number, lastStart: number): void {
     const { input, window } = this;
-    const passed = window.passed % 16 | 0;
+    const passed = (window.passed % 16) | 0;
     while (window.at < limit && input.at <= lastStart && !this.hasEnded) {
       const position = passed + window.at;
       const phase = position & this.#positionMask;
@@ -86,7 +86,7 @@ export class LzmaDecoder {
     const { at, range, code, probabilities } = input;
     const [state, distances] = [this.#state, [...this.#distances]];
     const written = window.at;
-    const base = this.#literalBase(window.passed % 16 + written | 0);
+    const base = this.#literalBase((window.passed % 16 + written) | 0);
     this.#saved.set(probabilities.subarray(0, LITERAL));
     this.#saved.set(probabilities.subarray(base, base + LITERAL_SIZE), LITERAL);
     try {
@@ -107,8 +107,8 @@ export class LzmaDecoder {
 
   /** A literal's probabilities go by its position and by the byte before it. */
   #literalBase(position: number): number {
-    const context = (position & this.#literalMask) << this.#contextBits |
-      this.window.back(1) >> 8 - this.#contextBits;
+    const context = ((position & this.#literalMask) << this.#contextBits) |
+      (this.window.back(1) >> (8 - this.#contextBits));
     return LITERAL + LITERAL_SIZE * context;
   }
 
@@ -120,9 +120,9 @@ export class LzmaDecoder {
       // The byte that the match would have given next guides the first bits.
       const guide = window.back(this.#distances[0]);
       for (let shift = 7; shift >= 0; shift--) {
-        const expected = guide >> shift & 1;
-        const bit = input.bit(base + (1 + expected << 8) + node);
-        node = node << 1 | bit;
+        const expected = (guide >> shift) & 1;
+        const bit = input.bit(base + ((1 + expected) << 8) + node);
+        node = (node << 1) | bit;
         if (bit !== expected) break;
       }
     }
@@ -132,7 +132,7 @@ export class LzmaDecoder {
 
   #match(phase: number): void {
     const length = this.#length(MATCH_LENGTH, phase);
-    const distance = this.#distance(length) + 1 | 0;
+    const distance = (this.#distance(length) + 1) | 0;
     // The marker is the greatest distance, which has just overflowed.
     if (distance === 0) return void (this.hasEnded = true);
     this.#promote(3, distance);
@@ -176,8 +176,8 @@ export class LzmaDecoder {
     const slot = input.tree(SLOT + 64 * Math.min(length - 2, 3), 6);
     if (slot < 4) return slot;
     const count = (slot >> 1) - 1;
-    const top = (2 | slot & 1) << count;
+    const top = (2 | (slot & 1)) << count;
     if (slot < 14) return top | input.reversedTree(NEAR + top - slot, count);
-    return top | input.direct(count - 4) << 4 | input.reversedTree(ALIGN, 4);
+    return top | (input.direct(count - 4) << 4) | input.reversedTree(ALIGN, 4);
   }
 }

@@ -25,7 +25,7 @@ export class RangeDecoder {
     const [zero, a, b, c, d] = prelude;
     this.at = this.end = 0;
     this.range = -1;
-    this.code = a << 24 | b << 16 | c << 8 | d;
+    this.code = (a << 24) | (b << 16) | (c << 8) | d;
     return zero === 0;
   }
 
@@ -42,16 +42,16 @@ export class RangeDecoder {
     const probability = this.probabilities[index];
     const bound = Math.imul(this.range >>> 11, probability);
     let bit = 0;
-    if (this.code >>> 0 < bound >>> 0) {
+    if ((this.code >>> 0) < (bound >>> 0)) {
       this.range = bound;
-      this.probabilities[index] = probability + (2048 - probability >> 5);
+      this.probabilities[index] = probability + ((2048 - probability) >> 5);
     } else {
-      this.range = this.range - bound | 0;
-      this.code = this.code - bound | 0;
+      this.range = (this.range - bound) | 0;
+      this.code = (this.code - bound) | 0;
       this.probabilities[index] = probability - (probability >> 5);
       bit = 1;
     }
-    if (this.range >>> 24 === 0) this.#shift();
+    if ((this.range >>> 24) === 0) this.#shift();
     return bit;
   }
 
@@ -67,16 +67,16 @@ export class RangeDecoder {
     while (node < leaves) {
       const probability = probabilities[base + node];
       const bound = Math.imul(range >>> 11, probability);
-      const ones = +(code >>> 0 < bound >>> 0) - 1;
-      range = bound + (range - bound - bound & ones) | 0;
-      code = code - (bound & ones) | 0;
+      const ones = +((code >>> 0) < (bound >>> 0)) - 1;
+      range = (bound + ((range - bound - bound) & ones)) | 0;
+      code = (code - (bound & ones)) | 0;
       // 2017 is 2048 - 31, as a negative difference rounds the other way.
       probabilities[base + node] = probability -
-        (probability - (2017 & ~ones) >> 5);
-      node = node + node - ones | 0;
-      if (range >>> 24 === 0) {
+        ((probability - (2017 & ~ones)) >> 5);
+      node = (node + node - ones) | 0;
+      if ((range >>> 24) === 0) {
         range <<= 8;
-        code = code << 8 | bytes[at++];
+        code = (code << 8) | bytes[at++];
       }
     }
     this.range = range;
@@ -87,9 +87,9 @@ export class RangeDecoder {
 
   /** Like `tree`, but the lowest bit comes first. `count` is 5 at most. */
   reversedTree(base: number, count: number): number {
-    const bits = this.tree(base, count) << 5 - count;
-    return bits >> 4 | bits >> 2 & 2 | bits & 4 | bits << 2 & 8 |
-      bits << 4 & 16;
+    const bits = this.tree(base, count) << (5 - count);
+    return (bits >> 4) | ((bits >> 2) & 2) | (bits & 4) | ((bits << 2) & 8) |
+      ((bits << 4) & 16);
   }
 
   /** `count` bits that are as likely to be 0 as 1. */
@@ -98,13 +98,13 @@ export class RangeDecoder {
     let { range, code, at } = this;
     let value = 0;
     for (; count > 0; count--) {
-      range = range >>> 1 | 0;
-      const zeros = code - range >> 31;
-      code = code - (range & ~zeros) | 0;
-      value = (value << 1) + zeros + 1 | 0;
-      if (range >>> 24 === 0) {
+      range = (range >>> 1) | 0;
+      const zeros = (code - range) >> 31;
+      code = (code - (range & ~zeros)) | 0;
+      value = ((value << 1) + zeros + 1) | 0;
+      if ((range >>> 24) === 0) {
         range <<= 8;
-        code = code << 8 | bytes[at++];
+        code = (code << 8) | bytes[at++];
       }
     }
     this.range = range;
@@ -115,6 +115,6 @@ export class RangeDecoder {
 
   #shift(): void {
     this.range <<= 8;
-    this.code = this.code << 8 | this.bytes[this.at++];
+    this.code = (this.code << 8) | this.bytes[this.at++];
   }
 }

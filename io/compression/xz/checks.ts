@@ -37,8 +37,8 @@ const TABLE = new Int32Array(8 * 512);
 for (let byte = 0; byte < 256; byte++) {
   for (let bit = 1, low = byte, high = 0; bit <= 64; bit++) {
     const odd = -(low & 1);
-    low = (low >>> 1 | high << 31) ^ odd & 0xd7870f42;
-    high = high >>> 1 ^ odd & 0xc96c5795;
+    low = ((low >>> 1) | (high << 31)) ^ (odd & 0xd7870f42);
+    high = (high >>> 1) ^ (odd & 0xc96c5795);
     if (bit % 8 > 0) continue;
     TABLE[64 * (bit - 8) + 2 * byte] = low;
     TABLE[64 * (bit - 8) + 2 * byte + 1] = high;
@@ -54,8 +54,8 @@ class Crc64 implements Check {
     const words = this.#words;
     for (const byte of bytes.subarray(whole)) {
       const entry = 2 * ((words[0] ^ byte) & 255);
-      words[0] = TABLE[entry] ^ (words[0] >>> 8 | words[1] << 24);
-      words[1] = TABLE[entry + 1] ^ words[1] >>> 8;
+      words[0] = TABLE[entry] ^ ((words[0] >>> 8) | (words[1] << 24));
+      words[1] = TABLE[entry + 1] ^ (words[1] >>> 8);
     }
   }
 
@@ -65,11 +65,12 @@ class Crc64 implements Check {
     for (let at = 0; at < length; at += 8) {
       const x = low ^ view.getInt32(at, true);
       const y = high ^ view.getInt32(at + 4, true);
-      const a = 3584 | x << 1 & 510, b = 3072 | x >> 7 & 510;
-      const c = 2560 | x >> 15 & 510, d = 2048 | x >> 23 & 510;
-      const e = 1536 | y << 1 & 510, f = 1024 | y >> 7 & 510;
-      const g = 512 | y >> 15 & 510, h = y >> 23 & 510;
-      // Stored here, as code after a long loop is compiled before it has run.
+      const a = 3584 | ((x << 1) & 510), b = 3072 | ((x >> 7) & 510);
+      const c = 2560 | ((x >> 15) & 510), d = 2048 | ((x >> 23) & 510);
+      const e = 1536 | ((y << 1) & 510), f = 1024 | ((y >> 7) & 510);
+      const g = 512 | ((y >> 15) & 510), h = (y >> 23) & 510;
+      // Stored inside the loop: V8 would drop its compiled code on meeting
+      // lines after it that had never run.
       words[0] = low = table[a] ^ table[b] ^ table[c] ^ table[d] ^
         table[e] ^ table[f] ^ table[g] ^ table[h];
       words[1] = high = table[a + 1] ^ table[b + 1] ^ table[c + 1] ^

@@ -53,7 +53,7 @@ export async function* decodeLzma2(
 
 async function readSize(input: ByteReader): Promise<number> {
   const [high, low] = await exactly(input, 2, "xz");
-  return (high << 8 | low) + 1;
+  return ((high << 8) | low) + 1;
 }
 
 async function* decodeChunk(

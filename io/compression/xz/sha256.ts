@@ -14,7 +14,7 @@ function fraction(value: number): number {
 const ROUNDS = Int32Array.from(PRIMES, (prime) => fraction(Math.cbrt(prime)));
 
 function rotate(word: number, by: number): number {
-  return word >>> by | word << 32 - by;
+  return (word >>> by) | (word << (32 - by));
 }
 
 /** A SHA-256 that is fed in pieces. */
@@ -28,16 +28,16 @@ export class Sha256 {
 
   update(bytes: Uint8Array): void {
     const words = this.#schedule;
-    let used = this.#length % 64 | 0;
+    let used = (this.#length % 64) | 0;
     for (let at = 0; at < bytes.length; at++) {
-      words[used >> 2] = words[used >> 2] << 8 | bytes[at];
-      if ((used = used + 1 & 63) === 0) this.#compress();
+      words[used >> 2] = (words[used >> 2] << 8) | bytes[at];
+      if ((used = (used + 1) & 63) === 0) this.#compress();
     }
     this.#length += bytes.length;
   }
 
   digest(): Uint8Array {
-    const padding = new Uint8Array(9 + (55 - this.#length % 64 & 63));
+    const padding = new Uint8Array(9 + ((55 - this.#length % 64) & 63));
     padding[0] = 0x80;
     const bits = BigInt(this.#length) * 8n;
     new DataView(padding.buffer).setBigUint64(padding.length - 8, bits);
@@ -51,17 +51,17 @@ export class Sha256 {
     const [words, state] = [this.#schedule, this.#state];
     for (let i = 16; i < 64; i++) {
       const x = words[i - 15], y = words[i - 2];
-      words[i] = words[i - 16] + (rotate(x, 7) ^ rotate(x, 18) ^ x >>> 3) +
-        words[i - 7] + (rotate(y, 17) ^ rotate(y, 19) ^ y >>> 10);
+      words[i] = words[i - 16] + (rotate(x, 7) ^ rotate(x, 18) ^ (x >>> 3)) +
+        words[i - 7] + (rotate(y, 17) ^ rotate(y, 19) ^ (y >>> 10));
     }
     let [a, b, c, d, e, f, g, h] = state;
     for (let i = 0; i < 64; i++) {
-      const first = h + (rotate(e, 6) ^ rotate(e, 11) ^ rotate(e, 25)) +
-          (e & f ^ ~e & g) + ROUNDS[i] + words[i] | 0;
+      const first = (h + (rotate(e, 6) ^ rotate(e, 11) ^ rotate(e, 25)) +
+        ((e & f) ^ (~e & g)) + ROUNDS[i] + words[i]) | 0;
       const second = (rotate(a, 2) ^ rotate(a, 13) ^ rotate(a, 22)) +
-        (a & b ^ a & c ^ b & c);
-      h = g, g = f, f = e, e = d + first | 0;
-      d = c, c = b, b = a, a = first + second | 0;
+        ((a & b) ^ (a & c) ^ (b & c));
+      h = g, g = f, f = e, e = (d + first) | 0;
+      d = c, c = b, b = a, a = (first + second) | 0;
     }
     [a, b, c, d, e, f, g, h].forEach((word, i) => state[i] += word);
   }

@@ -92,7 +92,7 @@ async function readEnd(input: ByteReader, checkType: number): Promise<number> {
   for (let count = await number(); count > 0; count--) {
     sum = tally(sum, [await number(), await number()]);
   }
-  const end = await exactly(input, (start - input.position & 3) + 4, "xz");
+  const end = await exactly(input, ((start - input.position) & 3) + 4, "xz");
   const padding = end.subarray(0, -4);
   if (
     !isZero(padding) || crc32(padding, crc) !== littleEndian(end.subarray(-4))
@@ -104,7 +104,7 @@ async function readEnd(input: ByteReader, checkType: number): Promise<number> {
   checkHeader(footer.subarray(4, 10), footer.subarray(0, 4));
   if (
     4 * littleEndian(footer.subarray(4, 8)) + 4 !== indexSize ||
-    littleEndian(footer.subarray(8, 10)) !== checkType << 8 ||
+    littleEndian(footer.subarray(8, 10)) !== (checkType << 8) ||
     String.fromCharCode(...footer.subarray(10)) !== "YZ"
   ) throw damaged("xz", "its footer is not valid");
   return sum;

@@ -61,7 +61,8 @@ export class BlockInput {
   /** The next 0 to 25 bits. */
   peek(count: number): number {
     const at = this.#top - count;
-    return this.#view.getInt32(at >> 3, true) >> (at & 7) & (1 << count) - 1;
+    return (this.#view.getInt32(at >> 3, true) >> (at & 7)) &
+      ((1 << count) - 1);
   }
 
   skip(count: number): void {

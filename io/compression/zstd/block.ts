@@ -12,12 +12,14 @@ class Lengths {
   readonly #extraBits: Uint8Array;
   readonly #bases: Int32Array;
 
+  /** The first `exact` symbols have no extra bits. */
   constructor(least: number, exact: number, extraBits: number[]) {
     this.#extraBits = Uint8Array.of(...new Uint8Array(exact), ...extraBits);
-    this.#bases = Int32Array.from(
-      this.#extraBits,
-      (bits) => (least += 1 << bits) - (1 << bits),
-    );
+    this.#bases = new Int32Array(this.#extraBits.length);
+    this.#extraBits.reduce((base, bits, symbol) => {
+      this.#bases[symbol] = base;
+      return base + (1 << bits);
+    }, least);
   }
 
   read(state: number, input: BlockInput): number {
@@ -38,6 +40,9 @@ const FIELDS = [
   { maxAccuracy: 8, maxSymbol: 31, preset: preset(5, "111111222111111111111111-----") },
   { maxAccuracy: 9, maxSymbol: 52, preset: preset(6, "1432222221111111111111111111111111111111111111-------") },
 ];
+
+/** Where a field's table comes from. */
+const MODE = { preset: 0, single: 1, stated: 2, same: 3 };
 
 /** A table from its shares, a digit each. A dash is a rare symbol. */
 function preset(accuracy: number, shares: string): Fse {
@@ -80,11 +85,13 @@ export class BlockDecoder {
     const modes = input.byte();
     if (modes & 3) throw invalid("a block's header");
     this.#tables = FIELDS.map(({ maxAccuracy, maxSymbol, preset }, i) => {
-      const mode = modes >> 6 - 2 * i & 3;
-      if (mode === 0) return preset;
-      if (mode === 1 && input.rest[0] <= maxSymbol) return Fse.of(input.byte());
-      if (mode === 2) return Fse.read(input, maxAccuracy, maxSymbol);
-      if (mode === 3 && this.#tables[i]) return this.#tables[i];
+      const mode = (modes >> (6 - 2 * i)) & 3;
+      if (mode === MODE.preset) return preset;
+      if (mode === MODE.single && input.rest[0] <= maxSymbol) {
+        return Fse.of(input.byte());
+      }
+      if (mode === MODE.stated) return Fse.read(input, maxAccuracy, maxSymbol);
+      if (mode === MODE.same && this.#tables[i]) return this.#tables[i];
       throw invalid("a table");
     });
   }
@@ -112,9 +119,9 @@ export class BlockDecoder {
   /** The three smallest offsets stand for recent distances. */
   #distance(offset: number, literals: number): number {
     const distances = this.#distances;
-    let distance = offset - 3 | 0;
+    let distance = (offset - 3) | 0;
     let age = 2;
-    if (offset >>> 0 <= 3) {
+    if ((offset >>> 0) <= 3) {
       // With no literal between, the latest would have been one longer match.
       age = literals > 0 ? offset - 1 : offset;
       distance = age < 3 ? distances[age] : distances[0] - 1;
@@ -143,12 +150,12 @@ export class BlockDecoder {
 function readCount(input: BlockInput): number {
   const first = input.byte();
   if (first < 128) return first;
-  if (first < 255) return (first - 128 << 8) + input.byte();
+  if (first < 255) return ((first - 128) << 8) + input.byte();
   return 0x7f00 + input.byte() + (input.byte() << 8);
 }
 
 /** An offset has up to 31 bits below its highest, which take two reads. */
 function readOffset(width: number, input: BlockInput): number {
-  if (width <= 24) return 1 << width | input.bits(width);
-  return 1 << width | input.bits(width - 16) << 16 | input.bits(16);
+  if (width <= 24) return (1 << width) | input.bits(width);
+  return (1 << width) | (input.bits(width - 16) << 16) | input.bits(16);
 }

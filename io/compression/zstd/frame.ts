@@ -31,14 +31,14 @@ export interface Block {
 
 /** pzstd and the seekable format keep notes in frames that hold no data. */
 export function isSkippable(frame: Borrowed): boolean {
-  return frame[0] >> 4 === 5;
+  return (frame[0] >> 4) === 5;
 }
 
 /** Parses the header of a frame that holds data. */
 export function* header(bufferSize: number): Steps<Header> {
   const [, , , , flags] = yield 5;
   if (flags & 8) throw damaged("zstd", "a header is not valid");
-  const isOneSegment = flags >> 5 & 1;
+  const isOneSegment = (flags >> 5) & 1;
   const idEnd = 1 - isOneSegment + [0, 1, 2, 4][flags & 3];
   const fields = yield idEnd + [isOneSegment, 2, 4, 8][flags >> 6];
   if (littleEndian(fields.subarray(1 - isOneSegment, idEnd)) > 0) {
@@ -61,7 +61,7 @@ export function* header(bufferSize: number): Steps<Header> {
 /** Parses a block. */
 export function* block(): Steps<Block> {
   const fields = littleEndian(yield 3);
-  const [kind, size] = [fields >> 1 & 3, fields >> 3];
+  const [kind, size] = [(fields >> 1) & 3, fields >> 3];
   if (kind > KIND.packed || size > MAX_BLOCK) {
     throw damaged("zstd", "a block's header is not valid");
   }

@@ -22,14 +22,14 @@ export class Fse {
     for (let symbol = 0, at = 0; symbol < shares.length; symbol++) {
       for (let left = shares[symbol]; left > 0; left--) {
         states[at] = symbol;
-        do at = at + stride & size - 1; while (at >= common);
+        do at = (at + stride) & (size - 1); while (at >= common);
       }
     }
     const next = shares.map(Math.abs);
     for (let at = 0; at < size; at++) {
       const rank = next[states[at]]++;
       const bits = accuracy - 31 + Math.clz32(rank);
-      states[at] |= (rank << bits) - size << 16 | bits << 8;
+      states[at] |= (((rank << bits) - size) << 16) | (bits << 8);
     }
   }
 
@@ -44,8 +44,8 @@ export class Fse {
     let at = 0;
     function read(count: number): number {
       const i = at >> 3;
-      const word = bytes[i] | bytes[i + 1] << 8 | bytes[i + 2] << 16;
-      const value = word >> (at & 7) & (1 << count) - 1;
+      const word = bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16);
+      const value = (word >> (at & 7)) & ((1 << count) - 1);
       at += count;
       return value;
     }
@@ -60,16 +60,15 @@ export class Fse {
       if (value >= short && read(1)) value += (1 << width) - short;
       shares.push(value - 1);
       left -= Math.abs(value - 1);
-      for (
-        let zeros = 3;
-        value === 1 && zeros === 3 && shares.length <= maxSymbol;
-      ) {
+      // After a share of 0 comes a count of more, in which 3 says to read on.
+      let zeros = value === 1 ? 3 : 0;
+      while (zeros === 3 && shares.length <= maxSymbol) {
         zeros = read(2);
-        shares.push(...[0, 0, 0].slice(0, zeros));
+        for (let i = 0; i < zeros; i++) shares.push(0);
       }
     }
     if (left > 0 || accuracy > maxAccuracy) throw invalid("a table");
-    input.take(at + 7 >> 3);
+    input.take((at + 7) >> 3);
     return new Fse(accuracy, shares);
   }
 
@@ -78,7 +77,7 @@ export class Fse {
   }
 
   next(state: number, input: BlockInput): number {
-    return this.#states[(state >> 16) + input.bits(state >> 8 & 255)];
+    return this.#states[(state >> 16) + input.bits((state >> 8) & 255)];
   }
 }
 

@@ -21,7 +21,7 @@ export class Literals {
   /** Decodes a section into `bytes`, and says how many there are. */
   read(input: BlockInput): number {
     const [first] = input.rest;
-    const [kind, form] = [first & 3, first >> 2 & 3];
+    const [kind, form] = [first & 3, (first >> 2) & 3];
     if (kind >= KIND.newCode) return this.#readCoded(input, kind, form);
     const header = littleEndian(input.take([1, 2, 1, 3][form]));
     const count = header >> (form & 1 ? 4 : 3);
@@ -34,8 +34,8 @@ export class Literals {
   #readCoded(input: BlockInput, kind: number, form: number): number {
     const header = littleEndian(input.take([3, 3, 4, 5][form]));
     const range = 2 ** [10, 10, 14, 18][form];
-    const count = Math.floor(header / 16) % range | 0;
-    const after = input.left - Math.floor(header / 16 / range) | 0;
+    const count = (Math.floor(header / 16) % range) | 0;
+    const after = (input.left - Math.floor(header / 16 / range)) | 0;
     if (count > MAX_BLOCK) throw invalid("a size");
     if (kind === KIND.newCode) this.#code = buildCode(readWeights(input));
     let done = 0;
@@ -43,8 +43,8 @@ export class Literals {
       // Four streams, of which the first three have their sizes stated.
       const sizes = input.take(6);
       for (let i = 0; i < 6; i += 2) {
-        input.openStream(sizes[i] | sizes[i + 1] << 8);
-        this.#decode(input, done, done += count + 3 >> 2);
+        input.openStream(sizes[i] | (sizes[i + 1] << 8));
+        this.#decode(input, done, done += (count + 3) >> 2);
       }
     }
     input.openStream(input.left - after);
@@ -70,7 +70,7 @@ function readWeights(input: BlockInput): number[] {
   const header = input.byte();
   if (header >= 128) {
     const count = header - 127;
-    const pairs = [...input.take(count + 1 >> 1)];
+    const pairs = [...input.take((count + 1) >> 1)];
     return pairs.flatMap((pair) => [pair >> 4, pair & 15]).slice(0, count);
   }
   const after = input.left - header;
@@ -90,18 +90,19 @@ function readWeights(input: BlockInput): number[] {
 
 /** For each value of the next 11 bits, the code's length << 8 and its byte. */
 function buildCode(weights: number[]): Uint16Array {
-  const sum = weights.reduce((sum, weight) => sum + (1 << weight >> 1), 0);
+  const sum = weights.reduce((sum, weight) => sum + ((1 << weight) >> 1), 0);
   const longest = 32 - Math.clz32(sum);
   const missing = (1 << longest) - sum;
-  if (sum === 0 || longest > MAX_LENGTH || missing & missing - 1) {
+  if (sum === 0 || longest > MAX_LENGTH || missing & (missing - 1)) {
     throw invalid("a table");
   }
   weights.push(32 - Math.clz32(missing));
   const code = new Uint16Array(1 << MAX_LENGTH);
   for (let weight = 1, at = 0; weight <= longest; weight++) {
     const length = longest + 1 - weight;
-    for (let byte = -1; (byte = weights.indexOf(weight, byte + 1)) >= 0;) {
-      code.fill(length << 8 | byte, at, at += 1 << MAX_LENGTH - length);
+    for (let byte = 0; byte < weights.length; byte++) {
+      if (weights[byte] !== weight) continue;
+      code.fill((length << 8) | byte, at, at += 1 << (MAX_LENGTH - length));
     }
   }
   return code;

@@ -10,13 +10,13 @@ const STRIPE = 32;
 
 function rotate(word: bigint, by: bigint): bigint {
   const cut = BigInt.asUintN(64, word);
-  return BigInt.asUintN(64, cut << by | cut >> 64n - by);
+  return BigInt.asUintN(64, (cut << by) | (cut >> (64n - by)));
 }
 
 function round(lane: bigint, word: bigint): bigint {
   // `rotate` is written out, as V8 needs the shifts to be constants.
   const sum = BigInt.asUintN(64, lane + word * PRIME_2);
-  return BigInt.asUintN(64, (sum << 31n | sum >> 33n) * PRIME_1);
+  return BigInt.asUintN(64, ((sum << 31n) | (sum >> 33n)) * PRIME_1);
 }
 
 /** An XXH64 that is fed in pieces. */
@@ -32,7 +32,7 @@ export class Xxh64 {
       const part = bytes.subarray(at, at += this.#bytes.length - held);
       this.#bytes.set(part, held);
       this.#length += part.length;
-      const whole = held + part.length & -STRIPE;
+      const whole = (held + part.length) & -STRIPE;
       this.#addWords(whole >> 3);
       this.#bytes.copyWithin(0, whole, whole + STRIPE);
     }
@@ -60,10 +60,11 @@ export class Xxh64 {
       hash = rotate(hash ^ word, 23n) * PRIME_2 + PRIME_3;
     }
     for (; at < held; at++) {
-      hash = rotate(hash ^ BigInt(view.getUint8(at)) * PRIME_5, 11n) * PRIME_1;
+      hash = rotate(hash ^ (BigInt(view.getUint8(at)) * PRIME_5), 11n) *
+        PRIME_1;
     }
     for (const [shift, prime] of [[33n, PRIME_2], [29n, PRIME_3], [32n, 1n]]) {
-      hash = (hash ^ BigInt.asUintN(64, hash) >> shift) * prime;
+      hash = (hash ^ (BigInt.asUintN(64, hash) >> shift)) * prime;
     }
     return Number(BigInt.asUintN(32, hash));
   }

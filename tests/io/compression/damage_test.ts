@@ -15,7 +15,7 @@ import {
   readAll,
   stalling,
 } from "../../support/archives.ts";
-import { diskTest, HAS_ZSTD } from "../../support/system.ts";
+import { diskTest, HAS_ZSTD, sh } from "../../support/system.ts";
 import {
   compress,
   decode,
@@ -223,3 +223,29 @@ diskTest(
     }),
   ["gzip", "zstd", "xz", "bzip2", "lzma", "lzip"],
 );
+
+diskTest("a stated size that the data does not have is damage", async (cwd) => {
+  Deno.writeFileSync(`${cwd}/data`, text(100));
+  const zstd = (await sh("zstd -c --no-check data", { cwd })).bytes;
+  zstd[5]++;
+  await fails(() => withoutNode(() => decode(zstd)), "compression", "size");
+  for (const stated of [99n, 101n]) {
+    const lzma = await compress("lzma", text(100));
+    new DataView(lzma.buffer).setBigUint64(5, stated, true);
+    await fails(() => decode(lzma), "compression");
+  }
+  // With threads, a block's header has its packed size, and then its size.
+  for (const at of [14, 15]) {
+    const xz = await compress("xz -T2 -C none", text(100));
+    const end = 12 + 4 * xz[12];
+    xz[at]--;
+    new DataView(xz.buffer).setUint32(end, crc32(xz.subarray(12, end)), true);
+    await fails(() => decode(xz), "compression", "size");
+  }
+}, ["zstd", "lzma", "xz"]);
+
+diskTest("a match from beyond the stated dictionary is damage", async () => {
+  const bytes = await compress("lzma", join(noise(5000), noise(5000)));
+  new DataView(bytes.buffer).setUint32(1, 4096, true);
+  await fails(() => decode(bytes), "compression", "outside the dictionary");
+}, ["lzma"]);
