@@ -42,7 +42,7 @@ export type {
 } from "./codec/header.ts";
 export type { Limits } from "./codec/limits.ts";
 export type { ArchiveEntry } from "./io/archive/entry.ts";
-export type { HttpOptions } from "./io/source/http.ts";
+export type { HttpOptions } from "./io/source/remote.ts";
 export type { TarIndex } from "./io/archive/saved_index.ts";
 export type { Compression } from "./io/compression/compression.ts";
 export type { TarContent } from "./io/stream/content.ts";

@@ -3,7 +3,8 @@ import { TarError } from "../../codec/error.ts";
 import { isCount } from "../../codec/number.ts";
 import { type OpenFile, type RangeSource, toRanges } from "../source/ranges.ts";
 import { type ArchiveEntry, CONFIRM, LOCATE, SeekableEntry } from "./entry.ts";
-import { type HttpOptions, httpSource } from "../source/http.ts";
+import { httpRanges } from "../source/http.ts";
+import type { HttpOptions } from "../source/remote.ts";
 import { Names } from "./names.ts";
 import { ReadAhead, readInOrder } from "../source/read_ahead.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
@@ -58,7 +59,7 @@ export async function openTar(
   options: OpenOptions = {},
 ): Promise<TarArchive> {
   const { index, signal } = options;
-  const remote = source instanceof URL && await httpSource(source, options);
+  const remote = source instanceof URL && await httpRanges(source, options);
   const bytes = new ReadAhead(remote || requireRanges(source), signal);
   const decoder = new Decoder(
     // A recording stops where its scan did, so it is always read to its end.

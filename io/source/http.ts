@@ -1,48 +1,67 @@
-import { messageOf, TarError } from "../../codec/error.ts";
+import { TarError } from "../../codec/error.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, EMPTY } from "../stream/bytes.ts";
 import { ignore } from "../stream/feed.ts";
 import type { RangeSource } from "./ranges.ts";
 import { MIN_READ } from "./read_ahead.ts";
-import { refusal } from "./source.ts";
+import { Broken, type HttpOptions, Remote } from "./remote.ts";
+import { openSource, refusal } from "./source.ts";
 
-/** How range requests are made. */
-export interface HttpOptions {
-  /** Sent with every request. */
-  headers?: Headers | Record<string, string>;
-  /** Used in place of the global `fetch`. */
-  fetch?: (url: URL, init: RequestInit) => Promise<Response>;
-  /** Stops the opening and every later read. */
-  signal?: AbortSignal;
+/** Reads a remote file in order. */
+export function download(url: URL, options: HttpOptions): Promise<ByteReader> {
+  const remote = new Remote(url, options);
+  return remote.request(undefined, (response) => {
+    if (!response.ok) throw refusal(response);
+    const body = openSource(response);
+    async function* chunks(): AsyncGenerator<Borrowed> {
+      try {
+        yield* body;
+      } catch (cause) {
+        remote.fail(cause);
+      }
+    }
+    return new ByteReader(chunks(), {
+      size: body.supply.size,
+      ownership: "borrowed",
+      close: (reason) => body.close(reason),
+    });
+  });
 }
 
-/** What a response says of the whole file. */
-interface Version {
+/** A range, and what its response says of the whole file. */
+interface Part {
   size: number;
   etag: string | null;
   modified: string | null;
+  bytes: Borrowed;
 }
 
 /** A remote file, by range requests. The first also learns its size. */
-export async function httpSource(
+export async function httpRanges(
   url: URL,
   options: HttpOptions,
 ): Promise<RangeSource & { etag?: string }> {
   if (url.protocol === "file:") {
     throw new TarError(
       "not-seekable",
-      'Cannot seek in a file: URL; use fileSource(path) from "@tartan/tar/fs"',
+      'Cannot seek in a file: URL; use fileSource(url) from "@tartan/tar/fs"',
     );
   }
-  const first = await request(url, 0, MIN_READ, options);
+  const remote = new Remote(url, options);
+  const request = (offset: number, length: number): Promise<Part> =>
+    remote.request(
+      `bytes=${offset}-${offset + length - 1}`,
+      (response) => readPart(remote, response, offset, length),
+    );
+  const first = await request(0, MIN_READ);
   return {
     size: first.size,
     etag: first.etag ?? undefined,
     async read(offset, length) {
       if (offset + length <= first.bytes.length) {
-        return first.bytes.slice(offset, offset + length);
+        return first.bytes.subarray(offset, offset + length);
       }
-      const next = await request(url, offset, length, options);
+      const next = await request(offset, length);
       const isSame = next.size === first.size && next.etag === first.etag &&
         (first.etag !== null || next.modified === first.modified);
       if (isSame) return next.bytes;
@@ -54,52 +73,50 @@ export async function httpSource(
   };
 }
 
-async function request(
-  url: URL,
+async function readPart(
+  remote: Remote,
+  response: Response,
   offset: number,
   length: number,
-  { fetch = globalThis.fetch, signal, ...options }: HttpOptions,
-): Promise<Version & { bytes: Borrowed }> {
-  const headers = new Headers(options.headers);
-  headers.set("range", `bytes=${offset}-${offset + length - 1}`);
-  headers.set("accept-encoding", "identity");
-  const lost = (cause: unknown): never => {
-    signal?.throwIfAborted();
-    const message = `Cannot read the archive from ${url.host}: ${
-      messageOf(cause)
-    }`;
-    throw new TarError("io", message, { offset, cause });
-  };
-  const response = await Promise.resolve(fetch(url, { headers, signal })).catch(
-    lost,
-  );
-  const etag = response.headers.get("etag");
-  const modified = response.headers.get("last-modified");
-  if (response.status === 416) {
-    // The file is empty, or has shrunk.
+): Promise<Part> {
+  const { status, headers } = response;
+  const [etag, modified] = [headers.get("etag"), headers.get("last-modified")];
+  if (status === 416) {
+    // The file is empty or has shrunk, or the server will not shorten a range.
     response.body?.cancel().catch(ignore);
-    return { size: 0, etag, modified, bytes: EMPTY };
+    const size = Number(
+      /\/(\d+)$/.exec(headers.get("content-range")!)?.[1] ?? 0,
+    );
+    return { size, etag, modified, bytes: EMPTY };
   }
   if (!response.ok) throw refusal(response);
   const body = new ByteReader(response.body ?? []);
   try {
-    const { size, count } = rangeOf(response, offset);
-    const wanted = Math.min(count, length);
+    const range = status === 206 ? rangeOf(headers, offset) : undefined;
+    if (!range && offset > 0) {
+      throw notSeekable("ignored Range, or the file changed");
+    }
+    const wanted = Math.min(range?.count ?? length, length);
     // Asking for a byte more reads to the end, so the connection is kept.
-    const bytes = await body.read(wanted + 1).catch(lost);
+    const bytes = body.keep(await body.read(wanted + 1).catch(remote.fail));
+    if (!range) {
+      // A server may send all of a file that lies within the range.
+      if (bytes.length > wanted) throw notSeekable("ignores Range");
+      return { size: bytes.length, etag, modified, bytes };
+    }
     if (bytes.length < wanted) {
       const message =
         `Cannot read the archive: the server sent ${bytes.length} of the ${wanted} bytes at ${offset}`;
-      throw new TarError("truncated", message, { offset });
+      throw new Broken("truncated", message, { offset });
     }
-    if (bytes.length > count) {
+    if (bytes.length > range.count) {
       throw notSeekable("sent more than the range it stated");
     }
     return {
-      size,
+      size: range.size,
       etag,
       modified,
-      bytes: body.keep(bytes).subarray(0, wanted),
+      bytes: bytes.subarray(0, wanted),
     };
   } finally {
     await body.close();
@@ -107,20 +124,16 @@ async function request(
 }
 
 function rangeOf(
-  { status, headers }: Response,
+  headers: Headers,
   offset: number,
 ): { size: number; count: number } {
-  if (status !== 206) {
-    throw notSeekable(
-      offset > 0 ? "ignored Range, or the file changed" : "ignores Range",
-    );
-  }
-  const encoding = headers.get("content-encoding") ?? "identity";
-  if (encoding.toLowerCase() !== "identity") {
+  // S3 keeps the last two for files that were uploaded in chunks.
+  const encoding = headers.get("content-encoding") ?? "";
+  if (!/^(identity|aws-chunked|)$/i.test(encoding)) {
     throw notSeekable(`encodes the body (Content-Encoding: ${encoding})`);
   }
   const range = headers.get("content-range");
-  const [first, last, size] = /^bytes (\d+)-(\d+)\/(\d+)$/i.exec(range ?? "")
+  const [first, last, size] = /^bytes[ =](\d+)-(\d+)\/(\d+)$/i.exec(range ?? "")
     ?.slice(1).map(Number) ?? [];
   if (first === offset && first <= last && last < size) {
     return { size, count: last - first + 1 };

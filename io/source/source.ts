@@ -110,7 +110,9 @@ export function refusal(response: Response): TarError {
   response.body?.cancel().catch(ignore);
   const status = `${response.status} ${response.statusText}`.trim();
   // The query is left out: signed URLs keep their secret there.
-  const from = response.url ? ` for ${response.url.split("?")[0]}` : "";
+  const from = response.url
+    ? ` for ${response.url.replace(/\?.*|(?<=\/\/)[^/]*@/g, "")}`
+    : "";
   return new TarError(
     "io",
     `Cannot read the archive: the server answered ${status}${from}; check the URL and your access to it`,
