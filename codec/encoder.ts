@@ -115,6 +115,11 @@ function encodePaxEntry(
   const map = sparse ? formatPaxMap(sparse, header.size) : "";
   const stored = sparse ? standIn(header, map) : header;
   const keywords = fill(BLOCK, stored, "ustar");
+  // POSIX leaves the header's own encoding open, and a record's is UTF-8.
+  if (isBeyondAscii(stored.path)) keywords.push("path");
+  if (isBeyondAscii(stored.linkPath)) keywords.push("linkpath");
+  if (isBeyondAscii(stored.uname)) keywords.push("uname");
+  if (isBeyondAscii(stored.gname)) keywords.push("gname");
   if (exact) keywords.push("mtime");
   if (header.atime) keywords.push("atime");
   if (header.ctime) keywords.push("ctime");
@@ -140,6 +145,11 @@ function encodePaxEntry(
   emitMetadata(space, "ustar", FLAG["pax-local"], text);
   emitBlock(space);
   if (sparse) writeText(space.reserve(padded(map.length)), 0, map);
+}
+
+/** Bytes that are not UTF-8 are no text, and the header holds them as well. */
+function isBeyondAscii(text: string): boolean {
+  return text !== "" && /[^\0-\x7f]/.test(text) && !hasEscapedBytes(text);
 }
 
 /** The plain header of a PAX sparse file, whose body is its map and its data. */
