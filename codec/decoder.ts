@@ -63,6 +63,7 @@ export interface Member<H = object> {
 }
 
 const STRAY = 8;
+const [LF, CR] = [0x0a, 0x0d];
 const { typeflag, size: sizeField } = CODECS.v7.fields;
 const METADATA_FLAGS: ReadonlySet<string> = new Set([
   FLAG["pax-local"],
@@ -266,7 +267,11 @@ export class Decoder<H extends object = object> {
       const offset = this.position - block.length;
       const isWhole = block.length === BLOCK_SIZE;
       this.budget.reach(offset);
-      if (!isZero(block)) {
+      // A shell or a text transfer adds a line end, which is no damage.
+      const isBlank = isWhole || offset === 0
+        ? isZero(block)
+        : block.every((byte) => byte === 0 || byte === LF || byte === CR);
+      if (!isBlank) {
         if (zeros > 0 && !this.#options.ignoreZeros) {
           // Plexus Archiver leaves a stray byte late in the marker's second block.
           if (!isZero(block.subarray(0, BLOCK_SIZE - STRAY))) break;
