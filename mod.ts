@@ -26,6 +26,7 @@ export {
 } from "./io/archive/open_tar.ts";
 export { writeTar } from "./io/write/write_tar.ts";
 export { buildTar } from "./io/write/build_tar.ts";
+export { tarSize } from "./io/write/tar_size.ts";
 export { TarStream } from "./io/write/tar_stream.ts";
 export { UntarStream } from "./io/read/untar_stream.ts";
 export { safePath, type SafePathOptions } from "./io/select/safe_path.ts";

@@ -58,7 +58,9 @@ export interface TarWarning {
     | "ignored-data"
     | "unfinished-source"
     | "renamed"
+    | "replaced"
     | "changed"
+    | "mislabelled"
     | "skipped";
   /** A sentence for people. */
   message: string;
@@ -79,7 +81,7 @@ export function quote(text: string): string {
 
 /** The message of whatever was thrown. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return String((error as Error | undefined)?.message ?? error);
 }
 
 /** A header passed its checksum, but says something impossible. */

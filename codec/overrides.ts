@@ -104,7 +104,7 @@ export class Globals {
     Object.defineProperty(header, "pax", {
       enumerable: true,
       configurable: true,
-      get: () => merged ??= this.#merge(local),
+      get: Object.assign(() => merged ??= this.#merge(local), { local }),
       set: (records: TarMetadata["pax"]) => merged = records ?? new Map(),
     });
   }
@@ -117,6 +117,13 @@ export class Globals {
     this.#earlier = undefined;
     return withoutDeleted(new Map([...this.#records, ...local]));
   }
+}
+
+/** The records of a header, without the cost of merging in the global ones. */
+export function localRecords(header: TarMetadata): TarMetadata["pax"] {
+  if (!("pax" in header)) return undefined;
+  const { get, value } = Object.getOwnPropertyDescriptor(header, "pax") ?? {};
+  return get ? (get as { local?: TarMetadata["pax"] }).local : value;
 }
 
 /** Removes the records that an empty value deletes. */

@@ -8,7 +8,7 @@ import type { HttpOptions } from "../source/remote.ts";
 import { Names } from "./names.ts";
 import { ReadAhead, readInOrder } from "../source/read_ahead.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, type Bytes, concat } from "../stream/bytes.ts";
+import { type Borrowed, type Bytes, concat, isA } from "../stream/bytes.ts";
 import {
   checkIndex,
   createIndex,
@@ -59,7 +59,7 @@ export async function openTar(
   options: OpenOptions = {},
 ): Promise<TarArchive> {
   const { index, signal } = options;
-  const remote = source instanceof URL && await httpRanges(source, options);
+  const remote = isA(source, "URL") && await httpRanges(source as URL, options);
   const bytes = new ReadAhead(remote || requireRanges(source), signal);
   const decoder = new Decoder(
     // A recording stops where its scan did, so it is always read to its end.

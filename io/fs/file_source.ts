@@ -4,7 +4,7 @@ import { readInOrder } from "../source/read_ahead.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { File } from "./file.ts";
-import { absolute } from "./paths.ts";
+import { absolute, toPath } from "./paths.ts";
 import { nodeFs } from "./runtime.ts";
 import { fileType, ioError, isUnchanged, stat } from "./system.ts";
 
@@ -23,7 +23,8 @@ import { fileType, ioError, isUnchanged, stat } from "./system.ts";
  * assertEquals(await entry?.text(), "hello\n");
  * ```
  */
-export function fileSource(path: string): RangeSource {
+export function fileSource(file: string | URL): RangeSource {
+  const path = toPath(file);
   const first = stat(path);
   if (fileType(first) !== "file") {
     const message = `Cannot seek in ${quote(path)}: it is not a regular file`;
@@ -64,7 +65,11 @@ export function readFile(file: File, close?: () => void): ByteReader {
 
 /** Reads what is at a path: a file, or a pipe or device, whose reads may block. */
 export function readPath(path: string): ByteReader {
-  if (fileType(stat(path)) === "file") {
+  const type = fileType(stat(path));
+  if (type === "directory") {
+    throw ioError("read", path, "it is a directory, and not an archive");
+  }
+  if (type === "file") {
     const file = new File(path, "r");
     return readFile(file, () => file.close());
   }

@@ -1,6 +1,5 @@
 import { isDevice, type TarMetadata } from "../../codec/header.ts";
-import { IS_WINDOWS } from "../select/safe_path.ts";
-import { builtin } from "./runtime.ts";
+import { IS_WINDOWS, OS } from "../select/safe_path.ts";
 import { fileType, type Stat } from "./system.ts";
 
 /** The header of something on disk, less a symlink's target. */
@@ -26,8 +25,7 @@ export function describe(path: string, stat: Stat): TarMetadata {
 }
 
 function splitDevice(rdev: number): [number, number] {
-  const { platform } = builtin<{ platform: string }>("process");
-  if (platform === "darwin") return [rdev >>> 24, rdev & 0xffffff];
+  if (OS === "darwin") return [rdev >>> 24, rdev & 0xffffff];
   return [(rdev >>> 8) & 0xfff, (rdev & 0xff) | ((rdev >>> 12) & 0xfff00)];
 }
 

@@ -1,9 +1,28 @@
 // Paths on disk, and the names of files that are not finished yet.
 
-import { resolve } from "@std/path";
+import type * as Url from "node:url";
+import { dirname, resolve } from "@std/path";
 import { quote, TarError } from "../../codec/error.ts";
 import { IS_WINDOWS } from "../select/safe_path.ts";
-import { ioError } from "./system.ts";
+import { isA } from "../stream/bytes.ts";
+import { builtin } from "./runtime.ts";
+import { ioError, isGranted } from "./system.ts";
+
+/** The path that a user's path or `file:` URL names. */
+export function toPath(path: string | URL): string {
+  const isText = typeof path === "string";
+  if (isText && !path.startsWith("file://")) return path;
+  if (isText || (isA(path, "URL") && path.protocol === "file:")) {
+    return builtin<typeof Url>("url").fileURLToPath(String(path));
+  }
+  const found = isA(path, "URL") ? `an ${path.protocol} URL` : String(path);
+  throw new TypeError(`Cannot use ${found} as a path or a file: URL`);
+}
+
+/** Whether Deno grants what it takes to make a file beside this one. */
+export function mayWriteBeside(path: string): boolean {
+  return isGranted("read", dirname(path)) && isGranted("write", dirname(path));
+}
 
 /** A path made absolute. ".." stays: after a symlink it is not the name before. */
 export function absolute(path: string, base = "."): string {

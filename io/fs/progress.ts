@@ -1,6 +1,7 @@
 import type { TarError, TarWarning } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
 import type { SelectOptions } from "../select/selection.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
 
 /** A step of extracting or packing. */
 export interface TarProgress {
@@ -19,10 +20,18 @@ export interface TarProgress {
   bytes: number;
   /** Bytes of content in this step. */
   step: number;
+  /** In `extract`: how many bytes of the source have been used, before decompression. */
+  sourceBytes?: number;
+  /** In `extract`: the length of the source, where that is known. */
+  sourceSize?: number;
 }
 
 /** Options that extracting and packing share. */
 export interface JobOptions extends SelectOptions {
+  /** Stores or restores extended attributes. It takes Deno on Linux, and `--allow-ffi`. */
+  xattrs?: boolean;
+  /** Stores or restores POSIX ACLs, and takes the same. */
+  acls?: boolean;
   /** Hears of each step. */
   onProgress?: (event: TarProgress) => void;
   /** Hears of what is odd but harmless. */
@@ -39,6 +48,7 @@ export interface JobOptions extends SelectOptions {
 /** Counts bytes, and reports steps to whoever listens. */
 export class Progress {
   bytes = 0;
+  source: ByteReader | undefined;
   readonly #listener: JobOptions["onProgress"];
 
   constructor({ onProgress }: JobOptions) {
@@ -47,6 +57,14 @@ export class Progress {
 
   emit(type: TarProgress["type"], entry: TarMetadata, step = 0): void {
     this.bytes += step;
-    this.#listener?.({ type, entry, bytes: this.bytes, step });
+    if (!this.#listener) return;
+    const event: TarProgress = { type, entry, bytes: this.bytes, step };
+    if (this.source) {
+      const { position, supply: { size } } = this.source;
+      event.sourceBytes = position;
+      // A server's word for the length may be wrong.
+      if (size !== undefined && position <= size) event.sourceSize = size;
+    }
+    this.#listener(event);
   }
 }

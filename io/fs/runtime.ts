@@ -137,6 +137,22 @@ class NodeHandle implements Handle {
   }
 }
 
+/** Windows renames nothing over a read-only file. */
+function renameOnWindows(from: string, to: string): void {
+  const { chmodSync, lstatSync, renameSync, unlinkSync } = nodeFs();
+  const old = lstatSync(to, { throwIfNoEntry: false });
+  if (!old?.isFile() || old.mode & 0o200) return renameSync(from, to);
+  // A file's other names share its mode, and must keep it.
+  if (old.nlink > 1) unlinkSync(to);
+  else chmodSync(to, 0o666);
+  try {
+    renameSync(from, to);
+  } catch (error) {
+    if (old.nlink === 1) chmodSync(to, old.mode);
+    throw error;
+  }
+}
+
 export const NODE: Runtime = {
   open: (path, flags, mode) =>
     new NodeHandle(nodeFs().openSync(path, flags, mode)),
@@ -144,7 +160,9 @@ export const NODE: Runtime = {
   lstat: (path) => nodeFs().lstatSync(path),
   list: (path) => nodeFs().readdirSync(path),
   mkdir: (path, options) => void nodeFs().mkdirSync(path, options),
-  rename: (from, to) => nodeFs().renameSync(from, to),
+  rename: IS_WINDOWS
+    ? renameOnWindows
+    : (from, to) => nodeFs().renameSync(from, to),
   chmod: (path, mode) => nodeFs().chmodSync(path, mode),
   utime: (path, atime, mtime) => nodeFs().utimesSync(path, atime, mtime),
 };

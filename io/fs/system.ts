@@ -97,7 +97,8 @@ export const link = call(
 );
 export const symlink = call(
   "link",
-  (path, to: string) => nodeFs().symlinkSync(to, path),
+  (path, to: string, type: "dir" | "file" | void) =>
+    nodeFs().symlinkSync(to, path, type || undefined),
 );
 export const lchown = call(
   "set the owner of",

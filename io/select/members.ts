@@ -1,12 +1,14 @@
 import { quote, TarError } from "../../codec/error.ts";
 import { normalName } from "../../codec/path.ts";
+import { listOf } from "./selection.ts";
 
 /** Names of members that were asked for. A directory's takes all below it. */
 export class Members {
   readonly #wanted: Set<string>;
   readonly #missing: Set<string>;
 
-  constructor(names: readonly string[]) {
+  constructor(list: readonly string[]) {
+    const names = listOf("members", list);
     if (names.includes("")) {
       throw new TypeError("Cannot find a member by an empty name");
     }

@@ -8,10 +8,13 @@ const host = globalThis as {
 };
 
 // On Deno, one look at `process` loads its Node layer, and doubles our import time.
+/** The operating system, as Deno or Node names it. */
+export const OS: string | undefined = host.Deno
+  ? host.Deno.build.os
+  : host.process?.platform;
+
 /** Whether Windows' rules for names hold here. */
-export const IS_WINDOWS: boolean = host.Deno
-  ? host.Deno.build.os === "windows"
-  : host.process?.platform === "win32";
+export const IS_WINDOWS: boolean = OS === "windows" || OS === "win32";
 
 /** Options of {@link safePath}. */
 export interface SafePathOptions {

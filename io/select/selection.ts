@@ -1,9 +1,15 @@
 import { quote, TarError } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
 import { normalName } from "../../codec/path.ts";
+import { excluder } from "./pattern.ts";
 
 /** How a user chooses and changes entries. */
 export interface SelectOptions {
+  /**
+   * Leaves out what matches, and all below it, as GNU tar's `--exclude` does. A
+   * pattern may match at any depth of `origin`, and `*` crosses `/`.
+   */
+  exclude?: readonly string[];
   /**
    * Says whether to take an entry. `origin` is its path in the archive before
    * `strip`, or on disk from `cwd`. Packing does not enter a refused directory.
@@ -13,15 +19,29 @@ export interface SelectOptions {
   map?: (entry: TarMetadata, origin: string) => TarMetadata;
 }
 
-/** Applies `strip`, `filter` and `map`, in that order, and keeps hard links true. */
+/** Checks that an option is a list of strings, and not just one. */
+export function listOf(name: string, list: readonly string[]): string[] {
+  const all = typeof list === "object" ? Array.from(list) : [undefined];
+  if (all.every((each) => typeof each === "string")) return all;
+  throw new TypeError(`Cannot use ${name}: it must be an array of strings`);
+}
+
+/** Tests paths against `exclude`. */
+export function excluded(options: SelectOptions): (path: string) => boolean {
+  return excluder(listOf("exclude", options.exclude ?? []));
+}
+
+/** Applies `exclude`, `strip`, `filter` and `map`, in that order, and keeps hard links true. */
 export class Selection {
   readonly #options: SelectOptions;
   readonly #strip: number;
+  readonly #isExcluded: (path: string) => boolean;
   /** Where `map` sent each path that it changed. */
   readonly #moved = new Map<string, string>();
 
   constructor(options: SelectOptions & { strip?: number }) {
     this.#options = options;
+    this.#isExcluded = excluded(options);
     this.#strip = options.strip ?? 0;
     if (!Number.isInteger(this.#strip) || this.#strip < 0) {
       throw new TypeError(`Cannot strip ${this.#strip} components`);
@@ -30,6 +50,7 @@ export class Selection {
 
   apply(stored: TarMetadata): TarMetadata | "stripped" | "filtered" {
     const { filter, map } = this.#options;
+    if (this.#isExcluded(stored.path)) return "filtered";
     if (!this.#strip && !filter && !map) return stored;
     const path = strip(stored.path, this.#strip);
     const isHardlink = stored.type === "hardlink";

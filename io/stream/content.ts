@@ -70,6 +70,7 @@ export async function* withoutHoles(
   for await (const run of content[RUNS]()) {
     if (typeof run !== "number") {
       yield run;
+      if (isSliceOver()) await nextSlice();
       continue;
     }
     const zeros = new Uint8Array(Math.min(run, MAX_ZEROS));
@@ -126,6 +127,7 @@ export async function join(content: Content): Promise<Bytes> {
   for await (const run of content[RUNS]()) {
     if (typeof run !== "number") bytes.set(run, at);
     at += lengthOf(run);
+    if (isSliceOver()) await nextSlice();
   }
   return bytes;
 }

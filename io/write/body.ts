@@ -3,7 +3,7 @@ import type { Outgoing } from "../../codec/fill.ts";
 import type { Extent } from "../../codec/header.ts";
 import { lengthOf, type Run } from "../stream/content.ts";
 import { type Chunker, MAX_PIECE } from "./chunker.ts";
-import { refuse } from "./input.ts";
+import { refuse } from "./header.ts";
 
 /** Writes the part of a body that its header stores, and checks the body's size. */
 export class BodyWriter {

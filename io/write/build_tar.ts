@@ -5,10 +5,11 @@ import type { Run } from "../stream/content.ts";
 import { BodyWriter, mismatch } from "./body.ts";
 import { readNow } from "./body_source.ts";
 import { Chunker } from "./chunker.ts";
+import { prepare } from "./header.ts";
 import {
   bodyOf,
   checkOptions,
-  prepare,
+  checkPath,
   type TarInput,
   type WriteOptions,
 } from "./input.ts";
@@ -36,6 +37,7 @@ export function buildTar(
   const chunker = new Chunker();
   const chunks: Bytes[] = [];
   for (const input of entries) {
+    checkPath(input);
     const bytes = readNow(bodyOf(input));
     if (!bytes) {
       throw new TypeError(

@@ -20,14 +20,16 @@ import {
 import { BodyWriter, mismatch } from "./body.ts";
 import { readNow, runsOfBody, sizeOf } from "./body_source.ts";
 import { Chunker, MAX_PIECE } from "./chunker.ts";
+import { prepare } from "./header.ts";
 import {
   bodyOf,
   checkOptions,
-  prepare,
+  checkPath,
   type TarInput,
   typeOf,
   type WriteOptions,
 } from "./input.ts";
+import { storeOnce } from "./repeats.ts";
 import { compressing, type Sink } from "./sink.ts";
 
 /** What editing an archive asks of the writer. */
@@ -46,6 +48,7 @@ export class Writer {
   readonly #options: WriteOptions;
   readonly #editing: Editing;
   readonly #limits: Required<Limits>;
+  readonly #storeOnce: (input: TarInput) => TarInput;
   readonly #chunker = new Chunker();
   readonly #stopper = new AbortController();
   #sink!: Sink;
@@ -62,6 +65,7 @@ export class Writer {
     this.#options = options;
     this.#editing = editing;
     this.#limits = checkOptions(options);
+    this.#storeOnce = storeOnce(options);
   }
 
   async writeTo(sink: Sink): Promise<void> {
@@ -101,10 +105,11 @@ export class Writer {
   /** Adds an entry. Where its body is small and in memory, that is synchronous. */
   #add(given: TarInput): Promise<void> | undefined {
     const { choose } = this.#editing;
-    const givenBody = bodyOf(given);
-    const input = choose ? choose(given) : given;
-    if (!input) return this.#pause();
-    const body = input === given ? givenBody : bodyOf(input);
+    checkPath(given);
+    const chosen = choose ? choose(given) : given;
+    if (!chosen) return this.#pause();
+    const input = this.#storeOnce(chosen);
+    const body = bodyOf(input);
     const bytes = readNow(body);
     return bytes
       ? this.#addBytes(input, bytes)

@@ -1,5 +1,5 @@
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
-import { quote, TarError } from "../../../codec/error.ts";
+import { quote, TarError, type TarWarning } from "../../../codec/error.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import {
   feedOf,
@@ -12,6 +12,7 @@ import { ArchiveFile } from "./archive_file.ts";
 import { copyRange } from "./file_sink.ts";
 import { appendInPlace } from "./in_place.ts";
 import { Newer } from "./newer.ts";
+import { checkSuffix } from "./suffix.ts";
 import { survey } from "./survey.ts";
 
 /** Options of {@link appendTar} and {@link updateTar}. */
@@ -19,6 +20,8 @@ export interface AppendOptions
   extends Omit<WriteOptions, "compression" | "level"> {
   /** Appends to the last of several archives that were concatenated. */
   ignoreZeros?: boolean;
+  /** Hears of a new file's name that promises compression. */
+  onWarning?: (warning: TarWarning) => void;
 }
 
 /**
@@ -35,7 +38,7 @@ export interface AppendOptions
  * ```
  */
 export async function appendTar(
-  path: string,
+  path: string | URL,
   entries: TarInputs,
   options: AppendOptions = {},
 ): Promise<void> {
@@ -57,7 +60,7 @@ export async function appendTar(
  * ```
  */
 export async function updateTar(
-  path: string,
+  path: string | URL,
   entries: TarInputs,
   options: AppendOptions = {},
 ): Promise<string[]> {
@@ -67,7 +70,7 @@ export async function updateTar(
 }
 
 async function append(
-  path: string,
+  path: string | URL,
   entries: TarInputs,
   options: AppendOptions,
   newer?: Newer,
@@ -75,11 +78,12 @@ async function append(
   const { limits, signal, ignoreZeros } = options;
   const feed = feedOf(entries);
   try {
+    const archive = new ArchiveFile(path);
     if ((options as WriteOptions).compression) {
+      const { path } = archive;
       const message = `Cannot append to ${quote(path)} with compression`;
       throw new TarError("not-seekable", message, { path });
     }
-    const archive = new ArchiveFile(path);
     const editing: Editing = {
       choose(input) {
         if (archive.isItself(input, false)) return undefined;
@@ -88,6 +92,7 @@ async function append(
     };
     const writer = new Writer(feed, options, editing);
     await archive.edit({ missing: "create", signal }, async () => {
+      if (archive.isNew) checkSuffix(archive.path, options);
       const found = archive.stat.size === 0 ? undefined : await survey(
         archive.file,
         { limits, signal, ignoreZeros },

@@ -4,7 +4,13 @@ import { IS_WINDOWS } from "../../select/safe_path.ts";
 import type { TarInput } from "../../write/input.ts";
 import { File, syncDirectory } from "../file.ts";
 import { FileContent } from "../pack/file_content.ts";
-import { absolute, blameOn, temporaryName } from "../paths.ts";
+import {
+  absolute,
+  blameOn,
+  mayWriteBeside,
+  temporaryName,
+  toPath,
+} from "../paths.ts";
 import * as system from "../system.ts";
 import { errno, ioError, isGranted, quietly, type Stat } from "../system.ts";
 import { FileSink } from "./file_sink.ts";
@@ -28,12 +34,6 @@ export function isDescriptor(path: string): boolean {
   return /^\/(dev|proc\/.+)\/fd\/\d+$/.test(path);
 }
 
-/** Whether Deno grants what it takes to make a file beside this one. */
-export function mayWriteBeside(target: string): boolean {
-  const directory = dirname(target);
-  return isGranted("read", directory) && isGranted("write", directory);
-}
-
 interface EditOptions {
   /** What to do where there is no file. */
   missing: "create" | "allow" | "fail";
@@ -52,9 +52,9 @@ export class ArchiveFile {
   isNew = false;
   #unlock: (() => void) | undefined;
 
-  constructor(path: string) {
-    this.path = path;
-    this.target = targetOf(path);
+  constructor(path: string | URL) {
+    this.path = toPath(path);
+    this.target = targetOf(this.path);
   }
 
   /** Waits for the file's turn, and runs an edit. One that fails leaves no new file. */

@@ -37,7 +37,7 @@ type Range = [start: number, end: number];
  * ```
  */
 export async function deleteFromTar(
-  path: string,
+  path: string | URL,
   members: readonly string[] | ((entry: TarHeader) => boolean),
   options: Pick<ReadOptions, "ignoreZeros" | "limits" | "signal"> = {},
 ): Promise<void> {

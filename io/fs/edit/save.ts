@@ -1,3 +1,4 @@
+import type { TarWarning } from "../../../codec/error.ts";
 import { abortable, ignore } from "../../stream/feed.ts";
 import {
   feedOf,
@@ -5,16 +6,20 @@ import {
   type WriteOptions,
 } from "../../write/input.ts";
 import { Writer } from "../../write/writer.ts";
+import { mayWriteBeside } from "../paths.ts";
 import { nodeFs } from "../runtime.ts";
 import * as system from "../system.ts";
 import { errno, ioError, isGranted, quietly } from "../system.ts";
-import { ArchiveFile, isDescriptor, mayWriteBeside } from "./archive_file.ts";
+import { ArchiveFile, isDescriptor } from "./archive_file.ts";
 import { copyRange, FileSink } from "./file_sink.ts";
+import { checkSuffix } from "./suffix.ts";
 
 /** Options of {@link saveTar}. */
 export interface SaveOptions extends WriteOptions {
   /** Waits until the file, and its name in its directory, is on the disk. */
   fsync?: boolean;
+  /** Hears of a file's name that promises another compression than it gets. */
+  onWarning?: (warning: TarWarning) => void;
 }
 
 /**
@@ -30,7 +35,7 @@ export interface SaveOptions extends WriteOptions {
  * ```
  */
 export async function saveTar(
-  path: string,
+  path: string | URL,
   entries: TarInputs,
   options: SaveOptions = {},
 ): Promise<void> {
@@ -39,12 +44,15 @@ export async function saveTar(
   try {
     const archive = new ArchiveFile(path);
     const { target } = archive;
+    checkSuffix(archive.path, options);
     let isInPlace = !mayWriteBeside(target) && isGranted("write", target);
     const writer = new Writer(feed, options, {
       choose: (input) =>
         archive.isItself(input, !isInPlace) ? undefined : input,
     });
-    if (isSpecial(target)) return await saveToSpecial(path, writer, signal);
+    if (isSpecial(target)) {
+      return await saveToSpecial(archive.path, writer, signal);
+    }
     const missing = isInPlace ? "create" : "allow";
     await archive.edit({ missing, signal }, async () => {
       let hasBegun = false;

@@ -23,7 +23,12 @@ export async function inTurn<T>(
   const parent = isGranted("read", dirname(path)) && find(dirname(path), stat);
   const key = parent ? `${parent.dev}:${parent.ino}/${basename(path)}` : path;
   const earlier = queue.get(key) ?? Promise.resolve();
-  const result = abortable(earlier, signal).then(edit);
+  const result = abortable(earlier, signal).then(async () => {
+    if (deno || !IS_WINDOWS) return edit();
+    // There, a process that waits with the file open keeps it from being replaced.
+    const release = await holdName(key.toLowerCase(), signal);
+    return edit().finally(release);
+  });
   const done: Promise<unknown> = Promise.allSettled([earlier, result])
     .then(() => queue.get(key) === done && queue.delete(key));
   queue.set(key, done);
@@ -43,9 +48,16 @@ export async function lock(
     await abortable(Promise.resolve(file.lock()).catch(ignore), signal);
     return ignore;
   }
-  // Node has no file locks, but only one process can listen on a name.
   const { dev, ino } = file.stat();
-  const name = `${IS_WINDOWS ? "\\\\.\\pipe\\" : "\0"}tartan-${dev}-${ino}-`;
+  return holdName(`${dev}-${ino}`, signal);
+}
+
+/** Node has no file locks, but only one process can listen on a name. */
+async function holdName(
+  key: string,
+  signal: AbortSignal | undefined,
+): Promise<() => void> {
+  const name = `${IS_WINDOWS ? "\\\\.\\pipe\\" : "\0"}tartan-${key}-`;
   for (;; await sleep(20)) {
     signal?.throwIfAborted();
     const server = builtin<typeof Net>("net")

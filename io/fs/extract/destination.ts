@@ -25,6 +25,13 @@ import { errno, fileType, find, isGranted } from "../system.ts";
 
 /** No file system has a longer name, in bytes or in UTF-16 units. */
 const MAX_NAME = 255;
+const LOOP = Symbol("loop");
+
+/**
+ * How a path may pass through symlinks: not at all, where they really lead
+ * inside, or as if the destination were the root.
+ */
+export type Passage = "never" | "inside" | "rooted";
 
 /** A directory, and the guard that keeps extraction inside it. */
 export class Destination {
@@ -32,11 +39,13 @@ export class Destination {
   readonly root: string;
   readonly #prefix: string;
   readonly #limits: Required<Limits>;
+  readonly #passage: Passage;
   /** Real directories. Case and Unicode can alias, so any removal forgets all. */
   readonly #directories = new Set<string>();
   readonly #made = new Set<string>();
 
-  constructor(directory: string, limits: Required<Limits>) {
+  constructor(directory: string, limits: Required<Limits>, passage: Passage) {
+    this.#passage = passage;
     this.root = absolute(directory);
     this.#prefix = this.root.endsWith("/") ? this.root : `${this.root}/`;
     this.#limits = limits;
@@ -48,7 +57,10 @@ export class Destination {
 
   /** Where an entry's name leads. `""` is the destination itself. */
   locate(name: string): string {
-    const path = safePath(name);
+    return this.#checkDepth(safePath(name), name);
+  }
+
+  #checkDepth(path: string, name: string): string {
     const { pathDepth } = this.#limits;
     if (path.length > pathDepth && components(path).length > pathDepth) {
       throw overLimit(this.#limits, "pathDepth", { path: name });
@@ -56,10 +68,36 @@ export class Destination {
     return path;
   }
 
+  /**
+   * The same place by its real directories, as far as the symlinks above it may
+   * be passed. This only renames: whatever writes still refuses every symlink.
+   */
+  resolve(path: string): string {
+    const parent = parentOf(path);
+    const isReal = parent === "" || this.#directories.has(parent);
+    if (isReal || this.#passage === "never") return path;
+    const real = this.pass(parent);
+    if (real === undefined) return path;
+    const name = path.slice(parent.length + 1);
+    return this.#checkDepth(real === "" ? name : `${real}/${name}`, path);
+  }
+
+  /** Where a path leads through all its symlinks, unless that may not be reached. */
+  pass(
+    path: string,
+    planned?: ReadonlyMap<string, string>,
+  ): string | undefined {
+    const found = this.#walk("", path, this.#passage, (at) => planned?.get(at));
+    return found === LOOP ? undefined : found;
+  }
+
   makeRoot(): void {
-    const isNew = isGranted("read", this.root) && !find(this.root);
-    system.mkdir(this.root, { recursive: true });
-    if (isNew) this.#made.add("");
+    const found = isGranted("read", this.root) && find(this.root, system.stat);
+    if (found && fileType(found) !== "directory") {
+      throw system.ioError("extract into", this.root, "it is not a directory");
+    }
+    if (!found) system.mkdir(this.root, { recursive: true });
+    if (found === undefined) this.#made.add("");
   }
 
   /** Makes the directories above a path, and refuses a way through a symlink. */
@@ -71,10 +109,10 @@ export class Destination {
       if (this.makeDirectory(directory, 0o777) !== "occupied") continue;
       const blocker = `${quote(directory)} is`;
       if (fileType(find(this.full(directory))) === "symlink") {
-        throw unsafePath(
-          path,
-          `${blocker} a symlink, and nothing is written through one`,
-        );
+        const why = this.#passage === "never"
+          ? "a symlink, and nothing is written through one; set throughLinks"
+          : "a symlink that loops or leads outside the destination";
+        throw unsafePath(path, `${blocker} ${why}`);
       }
       const message = `Cannot extract ${
         quote(path)
@@ -123,20 +161,25 @@ export class Destination {
     return find(this.full(path));
   }
 
-  /** The file that a hard link may be made to. */
-  linkTarget(path: string, name: string): { full: string; stat: system.Stat } {
+  /** The path that a hard link may be made to, if something is there. */
+  linkTarget(path: string, name: string): string {
     const refuse = (why: string): TarError =>
       unsafePath(path, `its target ${quote(name)} ${why}`);
     if (name.includes("\0") || components(name, IS_WINDOWS).includes("..")) {
       throw refuse("may be outside the destination");
     }
-    const target = this.locate(name);
-    const stat = this.look(target);
-    if (stat === "through-symlink") throw refuse("is behind a symlink");
-    if (stat) return { full: this.full(target), stat };
-    if (isRooted(name)) throw refuse("is outside the destination");
+    const target = this.resolve(this.locate(name));
+    if (this.look(target) !== "through-symlink") return target;
+    throw refuse("is behind a symlink");
+  }
+
+  /** The error for a hard link whose target never came. */
+  missingTarget(path: string, name: string): TarError {
+    const refuse = (why: string): TarError =>
+      unsafePath(path, `its target ${quote(name)} ${why}`);
+    if (isRooted(name)) return refuse("is outside the destination");
     const { message } = refuse("has not been extracted; extract that too");
-    throw new TarError("io", message, { path });
+    return new TarError("io", message, { path });
   }
 
   /** A free name beside a path, for its successor. */
@@ -199,36 +242,61 @@ export class Destination {
     target: string,
     planned?: ReadonlyMap<string, string>,
   ): string | undefined {
-    const behind = components(parentOf(path));
+    const targetAt = (at: string): string | undefined =>
+      at === path ? target : planned?.get(at);
+    const found = this.#walk(parentOf(path), target, "never", targetAt);
+    return found === LOOP ? path : found;
+  }
+
+  /** Follows `target` from a directory. `targetAt` gives links that are not on disk. */
+  #walk(
+    from: string,
+    target: string,
+    passage: Passage,
+    targetAt: (path: string) => string | undefined,
+  ): string | typeof LOOP | undefined {
+    let behind = components(from);
     const ahead: string[] = [];
     /** How many of the last names behind are not there. */
     let missing = 0;
     let next: string | undefined = target;
     for (let links = 0; next !== undefined || ahead.length > 0;) {
       if (next !== undefined) {
-        if (isRooted(next)) return undefined;
-        if (++links > MAX_LINKS) return path;
-        for (const name of components(next, IS_WINDOWS).reverse()) {
-          ahead.push(name);
+        if (isRooted(next)) {
+          next = this.#fromRoot(next, passage);
+          behind = [];
         }
+        if (next === undefined) return undefined;
+        if (++links > MAX_LINKS) return LOOP;
+        ahead.push(...components(next, IS_WINDOWS).reverse());
         next = undefined;
         continue;
       }
       const name = ahead.pop()!;
       if (name === "..") {
-        if (behind.pop() === undefined) return undefined;
+        if (behind.pop() === undefined && passage !== "rooted") return;
         missing = Math.max(0, missing - 1);
         continue;
       }
       behind.push(name);
       const here = missing > 0 ? "" : behind.join("/");
-      next = here === path ? target : planned?.get(here);
+      next = targetAt(here);
       const type = next === undefined && here && this.#typeAt(here, name);
       if (type === "symlink") next = system.readlink(this.full(here));
       if (next !== undefined) behind.pop();
       else if (type !== "directory") missing++;
     }
     return behind.join("/");
+  }
+
+  /** An absolute target as a path from the destination, unless it is outside. */
+  #fromRoot(target: string, passage: Passage): string | undefined {
+    if (passage === "never") return undefined;
+    if (passage === "rooted") return withoutRoot(target, IS_WINDOWS);
+    const root = `${system.realpath(this.root)}/`.replace("//", "/");
+    return `${target}/`.startsWith(root)
+      ? target.slice(root.length)
+      : undefined;
   }
 
   #typeAt(path: string, name: string): string | undefined {

@@ -1,3 +1,4 @@
+import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { ancestors } from "../../../codec/path.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
@@ -22,28 +23,56 @@ export class Directories {
     this.#job = job;
   }
 
-  add(path: string, entry: TarMetadata): void {
+  add(path: string, stored: TarMetadata): void {
     const job = this.#job;
     const { destination } = job;
+    const { existing, preserveModes } = job.options;
+    // Some Windows tools store directories as 666.
+    const searchable = preserveModes ? 0 : (stored.mode & 0o444) >> 2;
+    // A copy, without what ties the entry to the reader's buffers.
+    const entry = { ...stored, mode: stored.mode | searchable };
     const mode = (entry.mode & 0o777) | OWNER;
     let outcome = destination.makeDirectory(path, mode);
-    if (outcome === "occupied") {
-      if (job.decideOnExisting(path) === "keep") return;
-      destination.remove(path);
+    if (outcome === "occupied" && !this.#keepsSymlink(path, entry)) {
+      if (job.decideOnExisting(path, entry) === "keep") return;
+      this.#clear(path);
       outcome = destination.makeDirectory(path, mode);
     }
-    const isKept = outcome === "found" && !destination.hasMade(path) &&
-      (job.options.existing ?? "overwrite") !== "overwrite";
+    const isKept = outcome === "occupied" ||
+      (outcome === "found" && !destination.hasMade(path) &&
+        (existing === "keep" || existing === "refuse" ||
+          job.gnu.keepDirectoryMetadata));
     if (!isKept) {
-      // The entry is kept without what ties it to the reader's buffers.
-      this.#pending.set(path, {
-        entry: { ...entry },
-        isNew: outcome === "made",
-      });
+      this.#pending.set(path, { entry, isNew: outcome === "made" });
       if (outcome === "found") unlock(destination.full(path));
     }
     job.report.directories++;
-    job.progress.emit("directory", entry);
+    job.progress.emit("directory", stored);
+  }
+
+  /** Whether a symlink that is in a directory's way may stand for it. */
+  #keepsSymlink(path: string, entry: TarMetadata): boolean {
+    const { destination, gnu, options } = this.#job;
+    const mayKeep = (gnu.keepDirectorySymlinks ?? options.throughLinks) ||
+      (gnu.insideLinks && entry.path.endsWith("/."));
+    if (!mayKeep) return false;
+    const real = destination.pass(path);
+    // What leads outside stays too, and nothing is written through it.
+    return real === undefined
+      ? !options.throughLinks
+      : destination.isDirectory(real);
+  }
+
+  #clear(path: string): void {
+    const { destination, options } = this.#job;
+    const type = system.fileType(system.lstat(destination.full(path)));
+    destination.remove(path);
+    if (type !== "symlink") return;
+    const advice = options.throughLinks ? "" : "; set throughLinks to keep it";
+    const message = `Replacing the symlink ${
+      quote(path)
+    } with a directory${advice}`;
+    options.onWarning?.({ code: "replaced", message, path });
   }
 
   /** Notes that the directories above a path must be synced at the end. */

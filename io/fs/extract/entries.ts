@@ -13,9 +13,11 @@ import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { isRooted } from "./destination.ts";
 import { Directories } from "./directories.ts";
 import { extractFile } from "./files.ts";
+import { HardLinks } from "./hard_links.ts";
 import type { Job } from "./job.ts";
-import { Links } from "./links.ts";
 import type { ExtractReport } from "./options.ts";
+import { extractSpecial } from "./special_files.ts";
+import { Symlinks } from "./symlinks.ts";
 
 type Entry = TarMetadata & TarContent;
 
@@ -24,7 +26,8 @@ interface Parts {
   job: Job;
   members: Members | undefined;
   selection: Selection;
-  links: Links;
+  symlinks: Symlinks;
+  hardLinks: HardLinks;
   directories: Directories;
 }
 
@@ -35,22 +38,29 @@ export async function extractEntries(
   archive?: object,
 ): Promise<ExtractReport> {
   const { options } = job;
-  const links = new Links(job, archive);
+  const symlinks = new Symlinks(job, archive);
+  const hardLinks = new HardLinks(job, symlinks);
   const directories = new Directories(job);
-  const members = options.members && new Members(options.members);
+  let members: Members | undefined;
   try {
+    members = options.members && new Members(options.members);
     const selection = new Selection(options);
-    await addAll({ job, members, selection, links, directories }, entries);
-    await links.finish();
+    await job.loadAttributes(options);
+    const parts = { job, members, selection, symlinks, hardLinks, directories };
+    await addAll(parts, entries);
+    await hardLinks.finish();
+    await symlinks.finish();
     if (options.fsync) await directories.sync();
     await directories.finish();
     options.signal?.throwIfAborted();
     reportTolerated(job);
   } catch (error) {
     await entries.close(error);
-    await links.removeEscaped().catch(ignore);
+    await symlinks.removeEscaped().catch(ignore);
     await directories.finish().catch(ignore);
     throw error;
+  } finally {
+    job.attributes?.close();
   }
   members?.checkFound();
   if (job.tolerated.length > 0) throw job.tolerated[0];
@@ -83,33 +93,44 @@ function reportTolerated({ options: { onError }, tolerated }: Job): void {
 }
 
 function add(parts: Parts, stored: Entry): Promise<void> | void {
-  const { job, members, selection, links, directories } = parts;
+  const { job, members, selection, symlinks, hardLinks, directories } = parts;
   if (members?.has(stored.path) === false) return;
   const entry = selection.apply(stored);
   if (entry === "filtered") return;
-  if (entry === "stripped") return job.skip(stored.path, entry);
-  const path = job.destination.locate(entry.path);
-  if (path === "") {
+  if (entry === "stripped") return noteStripped(job, stored);
+  const name = job.destination.locate(entry.path);
+  if (name === "") {
     // The destination is the caller's, and keeps its own mode and time.
     if (entry.type === "directory") return;
     throw unsafePath(entry.path, "it would replace the destination itself");
   }
-  if (path !== entry.path) noteRename(job, entry.path, path);
+  if (name !== entry.path) noteRename(job, entry.path, name);
+  const path = job.destination.resolve(name);
   job.destination.makeParents(path);
   if (job.options.fsync) directories.touch(path);
-  links.supersede(path);
+  symlinks.supersede(path);
+  hardLinks.supersede(path);
+  if (job.omitted.size > 0) job.omitted.delete(path);
   switch (entry.type) {
     case "file":
       return extractFile(job, path, entry, stored);
     case "directory":
       return directories.add(path, entry);
     case "symlink":
-      return links.symlink(path, entry);
+      return symlinks.add(path, entry);
     case "hardlink":
-      return links.hardlink(path, entry);
+      return hardLinks.add(path, entry);
     default:
-      return links.omit(path, "special-file");
+      return extractSpecial(job, path, entry);
   }
+}
+
+/** The directories that `strip` is meant to remove go without a warning. */
+function noteStripped(job: Job, { path, type }: TarMetadata): void {
+  job.skip(path, "stripped");
+  if (type === "directory") return;
+  const message = `Skipping ${quote(path)}: strip leaves nothing of its name`;
+  job.options.onWarning?.({ code: "skipped", message, path });
 }
 
 function noteRename(job: Job, path: string, to: string): void {

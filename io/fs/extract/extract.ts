@@ -1,18 +1,25 @@
+import type { TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import * as formats from "../../compression/mod.ts";
 import { Reader } from "../../read/reader.ts";
+import { download } from "../../source/http.ts";
 import { openSource, type TarSource } from "../../source/source.ts";
+import type { ByteReader } from "../../stream/byte_reader.ts";
+import { isA } from "../../stream/bytes.ts";
 import { Content, PARENT, type TarContent } from "../../stream/content.ts";
 import { Feed } from "../../stream/feed.ts";
 import { readPath } from "../file_source.ts";
+import { absolute, blameOn, toPath } from "../paths.ts";
+import { atomically } from "./atomic.ts";
 import { extractEntries } from "./entries.ts";
+import { Integrity } from "./integrity.ts";
 import { Job } from "./job.ts";
 import type { ExtractOptions, ExtractReport } from "./options.ts";
 
 /**
  * Extracts an archive into a directory, which is made if need be, and never
- * writes outside it. The source is a file's path or anything that `readTar`
- * takes: plain, or compressed with gzip, zstd, xz or bzip2.
+ * writes outside it. The source is a URL, a file's path or anything that
+ * `readTar` takes, with any compression that Tartan knows.
  *
  * ```ts
  * import { extract } from "@tartan/tar/fs";
@@ -25,21 +32,70 @@ import type { ExtractOptions, ExtractReport } from "./options.ts";
  * ```
  */
 export async function extract(
-  source: TarSource | string,
-  directory: string,
+  source: TarSource | string | URL,
+  directory: string | URL,
   options: ExtractOptions = {},
 ): Promise<ExtractReport> {
-  const input = typeof source === "string"
-    ? readPath(source)
-    : openSource(source);
+  const isNamed = typeof source === "string" || isA(source, "URL");
+  let input = isNamed ? undefined : openSource(source as TarSource);
+  const fill = async (
+    path: string,
+    options: ExtractOptions,
+  ): Promise<ExtractReport> => {
+    const job = new Job(path, options);
+    const { integrity } = options;
+    const check = integrity === undefined
+      ? undefined
+      : new Integrity(integrity);
+    input ??= await open(source as string | URL, options);
+    return await extractFrom(input, job, check);
+  };
   try {
-    const job = new Job(directory, options);
-    const plugins = [...options.plugins ?? [], ...Object.values(formats)];
-    const reader = new Reader(input, { ...options, plugins });
-    return await extractEntries(job, new Feed(reader));
+    const path = toPath(directory);
+    if (!options.atomic) return await fill(path, options);
+    return await atomically(path, options.fsync, (staging) => {
+      const onError = options.onError &&
+        ((error: TarError): void =>
+          options.onError!(
+            blameOn(absolute(path), staging, error) as TarError,
+          ));
+      return fill(staging, { ...options, onError });
+    });
   } catch (error) {
-    await input.close(error);
+    await input?.close(error);
     throw error;
+  } finally {
+    await input?.close();
+  }
+}
+
+function open(
+  name: string | URL,
+  options: ExtractOptions,
+): ByteReader | Promise<ByteReader> {
+  if (!/^https?:\/\//i.test(String(name))) return readPath(toPath(name));
+  // The runtime's own error would show the query.
+  if (!URL.canParse(name)) {
+    throw new TypeError("Cannot read the URL: it is not valid");
+  }
+  return download(new URL(name), options);
+}
+
+async function extractFrom(
+  source: ByteReader,
+  job: Job,
+  integrity: Integrity | undefined,
+): Promise<ExtractReport> {
+  const { options } = job;
+  const plugins = [...options.plugins ?? [], ...Object.values(formats)];
+  const input = job.progress.source = integrity?.watch(source) ?? source;
+  try {
+    return await extractEntries(
+      job,
+      new Feed(new Reader(input, { ...options, plugins })),
+    );
+  } catch (error) {
+    throw integrity ? await integrity.explain(error, source) : error;
   }
 }
 
@@ -61,10 +117,16 @@ export async function extract(
  */
 export async function extractEntry(
   entry: TarMetadata & TarContent,
-  directory: string,
-  options: Omit<ExtractOptions, "members"> = {},
+  directory: string | URL,
+  options: Omit<ExtractOptions, "members" | "integrity" | "atomic"> = {},
 ): Promise<ExtractReport> {
+  const { integrity, atomic } = options as ExtractOptions;
+  if (integrity !== undefined || atomic) {
+    throw new TypeError(
+      "Cannot use integrity or atomic on one entry; use extract",
+    );
+  }
   const archive = entry instanceof Content ? entry[PARENT]() : undefined;
-  const job = new Job(directory, options);
+  const job = new Job(toPath(directory), options);
   return await extractEntries(job, new Feed([entry]), archive);
 }

@@ -90,7 +90,7 @@ function writeSmall(
     file = create(job, full, entry);
   } catch (error) {
     if (errno(error) !== "EEXIST" && !find(full)) throw error;
-    if (job.decideOnExisting(path) === "keep") return;
+    if (job.decideOnExisting(path, entry) === "keep") return;
     file = createBeside(job, path, entry);
   }
   try {
@@ -116,7 +116,7 @@ export async function writeRuns(
 ): Promise<void> {
   const { destination, progress, options: { fsync, signal } } = job;
   const full = destination.full(path);
-  if (find(full) && job.decideOnExisting(path) === "keep") return;
+  if (find(full) && job.decideOnExisting(path, entry) === "keep") return;
   const file = createBeside(job, path, entry);
   try {
     progress.emit("file-start", entry);

@@ -1,10 +1,15 @@
 import { quote, TarError } from "../../../codec/error.ts";
+import type { TarMetadata } from "../../../codec/header.ts";
 import {
   type Limits,
   overLimit,
   resolveLimits,
 } from "../../../codec/limits.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import type { AttributeOptions, Attributes } from "../attributes.ts";
+import { blameOn } from "../paths.ts";
 import { Progress } from "../progress.ts";
+import { errno, fileType, lstat, quietly, unlink } from "../system.ts";
 import { Destination } from "./destination.ts";
 import {
   checkChoices,
@@ -16,7 +21,7 @@ import {
 } from "./options.ts";
 
 const EXPLANATIONS: Partial<Record<SkipReason, string>> = {
-  "special-file": "devices and FIFOs are not made",
+  "special-file": "devices and FIFOs are not made without specialFiles",
   "outside-link": "it leads outside the destination",
   "symlink": "it is a symlink",
 };
@@ -38,17 +43,43 @@ export class Job {
   };
   /** Failures that cost no content, and have not been reported yet. */
   readonly tolerated: TarError[] = [];
+  /** Why things that a hard link might name were not made. */
+  readonly omitted = new Map<string, SkipReason>();
+  /** The kinds of metadata that were not applied, each warned of once. */
+  readonly warned = new Set<string>();
+  attributes: Attributes | undefined;
 
   constructor(
     directory: string,
     options: ExtractOptions & { [GNU_RULES]?: GnuRules },
   ) {
     checkChoices(options);
-    this.options = options;
+    const { throughLinks, outsideLinks } = options;
+    this.options = throughLinks && !outsideLinks
+      ? { ...options, outsideLinks: "keep" }
+      : options;
     this.gnu = options[GNU_RULES] ?? {};
     this.limits = resolveLimits(options.limits);
-    this.destination = new Destination(directory, this.limits);
+    const passage = throughLinks
+      ? "rooted"
+      : this.gnu.insideLinks
+      ? "inside"
+      : "never";
+    this.destination = new Destination(directory, this.limits, passage);
     this.progress = new Progress(options);
+  }
+
+  /** Loads libc, if these options need it, or throws for what is lacking. */
+  async loadAttributes(options: AttributeOptions): Promise<void> {
+    if (!options.xattrs && !options.acls && !options.specialFiles) return;
+    const { loadAttributes } = await import("../attributes.ts");
+    this.attributes ??= loadAttributes(options);
+  }
+
+  /** Skips an entry, and any hard link to it. */
+  omit(path: string, reason: SkipReason): void {
+    this.omitted.set(path, reason);
+    this.skip(path, reason);
   }
 
   skip(path: string, reason: SkipReason): void {
@@ -69,6 +100,7 @@ export class Job {
 
   /** Runs a step whose failure concerns one path. */
   async attempt(path: string, step: () => Promise<void> | void): Promise<void> {
+    if (isSliceOver()) await nextSlice();
     this.options.signal?.throwIfAborted();
     try {
       await step();
@@ -102,13 +134,46 @@ export class Job {
   }
 
   /** Decides on a path that is taken, or throws. */
-  decideOnExisting(path: string): "overwrite" | "keep" {
+  decideOnExisting(path: string, entry: TarMetadata): "overwrite" | "keep" {
     const { existing = "overwrite" } = this.options;
+    if (existing === "overwrite") return existing;
     if (existing === "refuse") {
       const message = `Cannot extract ${quote(path)}: it exists already`;
       throw new TarError("io", message, { path });
     }
-    if (existing === "keep") this.skip(path, "existing");
-    return existing;
+    if (existing === "keep-newer") {
+      // As in GNU tar, a file of the same age stays too, and no directory does.
+      const stat = lstat(this.destination.full(path));
+      const isOlder = +stat.mtime < +entry.mtime;
+      if (isOlder || fileType(stat) === "directory") return "overwrite";
+    }
+    this.skip(path, "existing");
+    return "keep";
+  }
+
+  /** Makes a link or a special file in place of what is there, unless that stays. */
+  create(
+    path: string,
+    entry: TarMetadata,
+    make: (at: string) => void,
+  ): boolean {
+    const full = this.destination.full(path);
+    try {
+      make(full);
+    } catch (error) {
+      if (errno(error) !== "EEXIST") throw error;
+      if (this.decideOnExisting(path, entry) === "keep") return false;
+      const successor = this.destination.beside(path);
+      try {
+        make(successor);
+        this.destination.replace(path, successor);
+      } catch (error) {
+        throw blameOn(full, successor, error);
+      } finally {
+        // Renaming one link of a file onto another leaves both.
+        quietly(() => unlink(successor));
+      }
+    }
+    return true;
   }
 }

@@ -1,15 +1,33 @@
 import type { ReadOptions } from "../../read/reader.ts";
+import type { HttpOptions } from "../../source/remote.ts";
 import type { JobOptions } from "../progress.ts";
 
 /** Options of {@link extract} and {@link extractEntry}. */
-export interface ExtractOptions extends ReadOptions, JobOptions {
+export interface ExtractOptions extends ReadOptions, JobOptions, HttpOptions {
+  /**
+   * A Subresource Integrity string, such as `"sha256-…"`, for all the bytes of
+   * the source. A mismatch is `bad-checksum`, and shows only at the end: set
+   * `atomic` too, so that no unchecked file stays.
+   */
+  integrity?: string;
+  /** The directory, which must be absent or empty, appears whole or stays as it was. */
+  atomic?: boolean;
   /** How many leading components to take off each path. */
   strip?: number;
   /** Takes only these names, and all below them. One not found is an error. */
   members?: readonly string[];
   /** What to do where a path is taken already. `"overwrite"` by default. */
-  existing?: "overwrite" | "keep" | "refuse";
-  /** What to do with a symlink that leads outside. `"refuse"` by default. */
+  existing?: "overwrite" | "keep" | "keep-newer" | "refuse";
+  /**
+   * Lets paths pass through symlinks, as if the destination were the root: an
+   * absolute target or a `..` stays inside. A directory entry keeps a symlink
+   * that leads to a directory.
+   */
+  throughLinks?: boolean;
+  /**
+   * What to do with a symlink that leads outside. `"refuse"` by default, and
+   * `"keep"` under `throughLinks`.
+   */
   outsideLinks?: "refuse" | "keep" | "skip";
   /**
    * What to do with symlinks, which Deno makes only with unscoped permission.
@@ -20,6 +38,8 @@ export interface ExtractOptions extends ReadOptions, JobOptions {
   preserveModes?: boolean;
   /** Sets owners by their stored ids, which takes root. */
   preserveOwners?: boolean;
+  /** Makes FIFOs and devices. It takes what `xattrs` takes, and root for devices. */
+  specialFiles?: boolean;
   /** Waits until each file, and its name in its directory, is on the disk. */
   fsync?: boolean;
 }
@@ -31,6 +51,14 @@ export const GNU_RULES: unique symbol = Symbol("GNU rules");
 export interface GnuRules {
   /** Sets no time at all. */
   skipTimes?: boolean;
+  /** Passes through symlinks that really lead inside, and refuses the others. */
+  insideLinks?: boolean;
+  /** Whether a directory entry keeps a symlink to a directory. */
+  keepDirectorySymlinks?: boolean;
+  /** Leaves the mode, owner and time of a directory that was there. */
+  keepDirectoryMetadata?: boolean;
+  /** Makes FIFOs and devices where libc can be loaded, and only then loads it. */
+  specialFilesIfPossible?: boolean;
 }
 
 /** Why an entry was not extracted. */
@@ -52,14 +80,16 @@ export interface ExtractReport {
   links: number;
   /** Bytes of content, holes included. */
   bytes: number;
-  /** What was left out, other than by your `filter` or `members`. */
+  /** What was left out, other than by your `exclude`, `filter` or `members`. */
   skipped: { path: string; reason: SkipReason }[];
   /** What could not have its own name on disk. */
   renamed: { path: string; to: string }[];
+  /** What was stored and not applied, for want of its option. Absent if nothing was. */
+  unapplied?: { path: string; what: "xattrs" | "acls" }[];
 }
 
 const CHOICES = {
-  existing: ["overwrite", "keep", "refuse"],
+  existing: ["overwrite", "keep", "keep-newer", "refuse"],
   outsideLinks: ["refuse", "keep", "skip"],
   symlinks: ["create", "copy", "skip"],
 };

@@ -1,6 +1,8 @@
 import { quote, TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
+import { localRecords } from "../../../codec/overrides.ts";
 import { exactTime, nanosecondsAt } from "../../../codec/time.ts";
+import { ACLS } from "../acl.ts";
 import type { File } from "../file.ts";
 import * as system from "../system.ts";
 import type { Job } from "./job.ts";
@@ -18,7 +20,7 @@ export function atPath(path: string, isSymlink: boolean): Target {
   };
 }
 
-/** Sets an owner, a time and, if given, a mode. No failure here costs content. */
+/** Sets the owner, the time, a mode if given, and attributes. No failure here costs content. */
 export function stamp(
   job: Job,
   target: Target,
@@ -29,9 +31,36 @@ export function stamp(
   const isOwned = !job.options.preserveOwners ||
     job.tolerate(() => target.chown(entry.uid, entry.gid));
   if (!job.gnu.skipTimes) job.tolerate(() => setTime(job, target, entry));
-  if (mode === undefined) return;
-  const isRisky = !isOwned && entry.type === "file";
-  job.tolerate(() => target.chmod(isRisky ? mode & 0o777 : mode));
+  if (mode !== undefined) {
+    const isRisky = !isOwned && entry.type === "file";
+    job.tolerate(() => target.chmod(isRisky ? mode & 0o777 : mode));
+  }
+  const { attributes } = job;
+  if (attributes) job.tolerate(() => attributes.apply(target.path, entry));
+  if (entry.xattrs?.size && !job.options.xattrs) {
+    noteUnapplied(job, entry, "xattrs");
+  }
+  const records = job.options.acls ? undefined : localRecords(entry);
+  if (
+    records && Object.values(ACLS).some(({ keyword }) => records.has(keyword))
+  ) {
+    noteUnapplied(job, entry, "acls");
+  }
+}
+
+/** Reports every entry, and warns of the first of each kind. */
+function noteUnapplied(
+  job: Job,
+  { path }: TarMetadata,
+  what: "xattrs" | "acls",
+): void {
+  (job.report.unapplied ??= []).push({ path, what });
+  if (job.warned.has(what)) return;
+  job.warned.add(what);
+  const message = `Skipping the ${what} of ${
+    quote(path)
+  }, and of any others: set ${what} to apply them`;
+  job.options.onWarning?.({ code: "skipped", message, path });
 }
 
 function setTime(job: Job, target: Target, entry: TarMetadata): void {

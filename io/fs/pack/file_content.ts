@@ -11,8 +11,8 @@ import {
   RUNS,
   runsOf,
 } from "../../stream/content.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
+import { IDENTITY } from "../../write/repeats.ts";
 import { File } from "../file.ts";
 import type { JobOptions, Progress } from "../progress.ts";
 import { isUnchanged, type Stat } from "../system.ts";
@@ -26,7 +26,7 @@ export interface Packing {
   /** For small files. */
   scratch: Bytes;
   /** Hears that a file is left out after all, and why. */
-  leaveOut(entry: TarMetadata, stat: Stat, why: string): void;
+  leaveOut(entry: TarMetadata, why: string): void;
 }
 
 /** How a file changed while it was read. */
@@ -34,6 +34,7 @@ type Change = "grew" | "shrank" | "changed";
 
 /** The content of a file on disk, which is opened only when it is read. */
 export class FileContent extends Content {
+  [IDENTITY]: string | undefined;
   readonly #full: string;
   readonly #stat: Stat;
   readonly #entry: TarMetadata;
@@ -53,7 +54,7 @@ export class FileContent extends Content {
   isLeftOut(isArchive: (stat: Stat, path: string) => boolean): boolean {
     if (!isArchive(this.#stat, this.#full)) return false;
     const why = "it is the archive that is being written";
-    this.#packing.leaveOut(this.#entry, this.#stat, why);
+    this.#packing.leaveOut(this.#entry, why);
     return true;
   }
 
@@ -130,12 +131,11 @@ export async function* readRuns(
   const file = new File(path, "r");
   let position = 0;
   let hasShrunk = false;
-  const read = async (_: number, max: number): Promise<Borrowed> => {
-    if (isSliceOver()) await nextSlice();
+  const read = (_: number, max: number): Promise<Borrowed> => {
     const bytes = buffer.subarray(0, max);
     const count = file.read(bytes, position);
     hasShrunk = count < bytes.length;
-    return bytes.fill(0, count);
+    return Promise.resolve(bytes.fill(0, count));
   };
   try {
     const before = watch.since ?? file.stat();

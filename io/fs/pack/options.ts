@@ -1,11 +1,14 @@
 import type { TarMetadata } from "../../../codec/header.ts";
 import type { TarContent } from "../../stream/content.ts";
 import type { JobOptions } from "../progress.ts";
+import type { Stat } from "../system.ts";
 
 /** Options of {@link readTree}. */
 export interface TreeOptions extends JobOptions {
   /** The directory that paths are relative to. */
-  cwd?: string;
+  cwd?: string | URL;
+  /** A directory to put every name under. The path `.` becomes the prefix itself. */
+  prefix?: string;
   /** Set to `false` to take directories without what is in them. */
   recursive?: boolean;
   /** Stores what symlinks lead to, in their place. */
@@ -19,9 +22,9 @@ export interface TreeOptions extends JobOptions {
 }
 
 /** A path to pack. The long form has its own `cwd` or `recursive`. */
-export type TreePath = string | {
-  path: string;
-  cwd?: string;
+export type TreePath = string | URL | {
+  path: string | URL;
+  cwd?: string | URL;
   recursive?: boolean;
 };
 
@@ -29,4 +32,20 @@ export type TreePath = string | {
 export interface TreeEntry extends TarMetadata {
   /** A file's content. The file is opened when this is read. */
   body?: TarContent;
+}
+
+/** The key of the options that only the command uses. It is not public. */
+export const GNU_TREE_RULES: unique symbol = Symbol("GNU rules");
+
+/** Where the command does as GNU tar does. */
+export interface GnuTreeRules {
+  /** Does not enter a directory that is on another device than its parent. */
+  oneFileSystem?: boolean;
+  /** Stores every link of a file as a file. */
+  hardDereference?: boolean;
+  /** Like `filter`, after it, and with what the disk said. */
+  choose?(
+    entry: TarMetadata,
+    found: { origin: string; full: string; stat: Stat },
+  ): boolean;
 }

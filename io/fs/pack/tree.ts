@@ -2,10 +2,12 @@ import { quote, TarError } from "../../../codec/error.ts";
 import { isLink, type TarMetadata } from "../../../codec/header.ts";
 import { parentOf } from "../../../codec/path.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
-import { mapped, passes } from "../../select/selection.ts";
+import { excluded, mapped, passes } from "../../select/selection.ts";
 import { STEP, type Step } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
+import { IDENTITY, StoredFiles } from "../../write/repeats.ts";
+import type { Attributes } from "../attributes.ts";
 import { File } from "../file.ts";
 import { describe, identity, standIn } from "../metadata.ts";
 import { isTemporaryName } from "../paths.ts";
@@ -14,7 +16,13 @@ import * as system from "../system.ts";
 import { errno, fileType, ioError, type Stat } from "../system.ts";
 import { FileContent, type Packing } from "./file_content.ts";
 import { findExtents } from "./holes.ts";
-import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
+import {
+  GNU_TREE_RULES,
+  type GnuTreeRules,
+  type TreeEntry,
+  type TreeOptions,
+  type TreePath,
+} from "./options.ts";
 import {
   isListedAsDirectory,
   pushChildren,
@@ -41,8 +49,15 @@ export function readTree(
   paths: TreePath | readonly TreePath[],
   options: TreeOptions = {},
 ): AsyncIterableIterator<TreeEntry> {
-  const walk = new Tree(options).walk([paths].flat());
+  const tree = new Tree([paths].flat(), options);
+  const walk = tree.walk();
   const step = (): Step<TreeEntry> => {
+    if ((options.xattrs || options.acls) && !tree.attributes) {
+      return import("../attributes.ts").then(({ loadAttributes }) => {
+        tree.attributes ??= loadAttributes(options);
+        return step();
+      });
+    }
     while (!isSliceOver()) {
       if (options.signal?.aborted) {
         walk.return();
@@ -71,63 +86,89 @@ class Tree implements Packing {
   readonly options: TreeOptions;
   readonly progress: Progress;
   readonly scratch = new Uint8Array(MAX_PIECE);
-  /** The name under which each file with several links was stored. */
-  readonly #stored = new Map<string, string>();
+  attributes: Attributes | undefined;
+  readonly #paths: readonly TreePath[];
+  readonly #gnu: GnuTreeRules;
+  readonly #stored = new StoredFiles();
+  #isExcluded!: (path: string) => boolean;
 
-  constructor(options: TreeOptions) {
+  constructor(
+    paths: readonly TreePath[],
+    options: TreeOptions & { [GNU_TREE_RULES]?: GnuTreeRules },
+  ) {
+    this.#paths = paths;
     this.options = options;
+    this.#gnu = options[GNU_TREE_RULES] ?? {};
     this.progress = new Progress(options);
   }
 
   /** Yields for skipped paths too, so that the caller can give the event loop a turn. */
-  *walk(paths: readonly TreePath[]): Generator<TreeEntry | undefined, void> {
-    const stack = paths.map((path) => rootVisit(path, this.options)).reverse();
-    for (let visit; (visit = stack.pop());) {
-      try {
-        const found = this.#look(visit);
-        if (!found) {
-          yield;
-          continue;
-        }
-        const entry = this.#link(visit, found);
-        const stat = visit.stat!;
-        if (entry.type === "file") {
-          if (this.#mayHaveHoles(stat)) {
-            entry.sparse = yield* findExtents(visit.full, entry.size);
+  *walk(): Generator<TreeEntry | undefined, void> {
+    const { options } = this;
+    try {
+      this.#isExcluded = excluded(options);
+      const stack = this.#paths.map((path) => rootVisit(path, options))
+        .reverse();
+      for (let visit; (visit = stack.pop());) {
+        try {
+          const found = this.#look(visit);
+          if (found?.type === "file" && this.#mayHaveHoles(visit.stat!)) {
+            found.sparse = yield* findExtents(visit.full, found.size);
           }
-          entry.body = new FileContent(visit.full, stat, entry, this);
-        } else if (isLink(entry.type)) this.progress.emit("link", entry);
-        else if (entry.type === "directory") {
-          this.progress.emit("directory", entry);
+          yield found && this.#present(visit, found);
+          if (found && this.#enters(visit)) pushChildren(visit, stack);
+        } catch (error) {
+          if (!options.onError || !(error instanceof TarError)) throw error;
+          options.onError(error);
+          yield;
         }
-        yield entry;
-        if (visit.recursive && fileType(stat) === "directory") {
-          pushChildren(visit, stack);
-        }
-      } catch (error) {
-        if (!this.options.onError || !(error instanceof TarError)) throw error;
-        this.options.onError(error);
-        yield;
       }
+    } finally {
+      this.attributes?.close();
     }
   }
 
-  leaveOut({ path }: TarMetadata, stat: Stat, why: string): void {
-    const id = identity(stat)!;
-    if (this.#stored.get(id) === path) this.#stored.delete(id);
+  leaveOut({ path }: TarMetadata, why: string): void {
+    this.#stored.forget(path);
     this.#skip(path, why);
+  }
+
+  #enters({ recursive, stat, parent }: Visit): boolean {
+    return recursive && fileType(stat) === "directory" &&
+      !(this.#gnu.oneFileSystem && parent && parent.stat!.dev !== stat!.dev);
+  }
+
+  /** Gives an entry its body, or reports its step. */
+  #present({ full, stat }: Visit, entry: TreeEntry): TreeEntry {
+    const { followSymlinks } = this.options;
+    // The writer stores these once, unless the archive is to be reproducible.
+    const mayRepeat = !this.#gnu.hardDereference &&
+      (entry.type === "file"
+        ? stat!.nlink > 1 || (this.#paths.length > 1 && !followSymlinks)
+        : entry.type === "symlink" && stat!.nlink > 1);
+    if (entry.type === "file") {
+      const body = entry.body = new FileContent(full, stat!, entry, this);
+      if (mayRepeat) body[IDENTITY] = identity(stat!);
+    } else if (isLink(entry.type)) {
+      if (mayRepeat) Object.assign(entry, { [IDENTITY]: identity(stat!) });
+      this.progress.emit("link", entry);
+    } else if (entry.type === "directory") {
+      this.progress.emit("directory", entry);
+    }
+    return entry;
   }
 
   /** The entry of a path, after `filter` and `map`, unless it is left out. */
   #look(visit: Visit): TreeEntry | undefined {
     const { name, origin, full, base } = visit;
+    if (this.#isExcluded(origin)) return;
     if (base && isTemporaryName(base)) {
       return this.#skip(parentOf(name) || ".", undefined);
     }
+    const isFollowed = this.options.followSymlinks || visit.isDot;
     let found: TarMetadata;
     try {
       if (visit.isRepeat) throw ioError("pack", full, GARBLED);
-      const isFollowed = this.options.followSymlinks || visit.isDot;
       visit.stat = isFollowed ? system.stat(full) : system.lstat(full);
       found = describe(name || ".", visit.stat);
       if (found.type === "symlink") found.linkPath = readlink(full);
@@ -139,7 +180,13 @@ class Tree implements Packing {
     if (this.options.followSymlinks && isLoop(visit)) {
       return this.#skip(name, LOOP);
     }
-    return mapped(this.options, found, origin);
+    if (
+      this.#gnu.choose?.(found, { origin, full, stat: visit.stat }) === false
+    ) {
+      return;
+    }
+    this.attributes?.read(isFollowed ? system.realpath(full) : full, found);
+    return this.#link(visit, mapped(this.options, found, origin));
   }
 
   /** Deals with a path that cannot be looked at. The filter may not want it anyway. */
@@ -173,14 +220,13 @@ class Tree implements Packing {
 
   /** Makes a hard link of a file that has been stored, under whatever name. */
   #link({ full, stat }: Visit, entry: TreeEntry): TreeEntry {
-    if (entry.type !== "file") return entry;
+    const isFile = entry.type === "file";
     // To go on without a file, its trouble must show before its header is out.
-    if (this.options.onError) new File(full, "r").close();
-    const id = stat!.nlink > 1 && identity(stat!);
-    if (!id) return entry;
-    const linkPath = this.#stored.get(id) ?? entry.path;
-    this.#stored.set(id, linkPath);
-    if (linkPath === entry.path) return entry;
+    if (isFile && this.options.onError) new File(full, "r").close();
+    const isShared = isFile && stat!.nlink > 1 && !this.#gnu.hardDereference;
+    const id = isShared ? identity(stat!) : undefined;
+    const linkPath = this.#stored.add(entry.path, id);
+    if (linkPath === undefined || linkPath === entry.path) return entry;
     return { ...entry, type: "hardlink", size: 0, linkPath };
   }
 

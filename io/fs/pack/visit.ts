@@ -1,9 +1,10 @@
 // The paths that a walk visits, and their names in the archive.
 
 import { quote } from "../../../codec/error.ts";
+import { normalName } from "../../../codec/path.ts";
 import { trimSlashes } from "../../../codec/text.ts";
 import { IS_WINDOWS, withoutRoot } from "../../select/safe_path.ts";
-import { absolute } from "../paths.ts";
+import { absolute, toPath } from "../paths.ts";
 import { nodeFs } from "../runtime.ts";
 import { quietly, readdir, type Stat } from "../system.ts";
 import type { TreeOptions, TreePath } from "./options.ts";
@@ -28,11 +29,15 @@ export interface Visit {
 
 /** The visit to a path that the caller gave. */
 export function rootVisit(root: TreePath, options: TreeOptions): Visit {
+  const own = typeof root === "object" && "path" in root
+    ? root
+    : { path: root };
   const {
-    path,
-    cwd = options.cwd ?? ".",
+    cwd: directory = options.cwd ?? ".",
     recursive = options.recursive ?? true,
-  } = typeof root === "string" ? { path: root } : root;
+  } = own;
+  const cwd = toPath(directory);
+  const path = toPath(own.path);
   if (path === "") throw new TypeError('Cannot pack ""; use "." for it all');
 
   const origin = trimSlashes(IS_WINDOWS ? path.replaceAll("\\", "/") : path);
@@ -45,7 +50,14 @@ export function rootVisit(root: TreePath, options: TreeOptions): Visit {
     options.onWarning?.({ code: "renamed", message, path });
   }
   const isDot = /(^|\/)\.\.?$/.test(origin);
-  return { name, origin, full: absolute(origin, cwd), recursive, isDot };
+  const full = absolute(origin, cwd);
+  return { name: prefixed(name, options), origin, full, recursive, isDot };
+}
+
+function prefixed(name: string, { prefix }: TreeOptions): string {
+  if (!prefix) return name;
+  const rest = normalName(name);
+  return rest ? below(trimSlashes(prefix), rest) : trimSlashes(prefix);
 }
 
 /** Adds the visits to what a directory holds, so that the first name is on top. */

@@ -130,7 +130,7 @@ diskTest(
     assertEquals(await listing(["a", "b", "c", "b"], options), [
       "n/b",
       "n/c > n/b",
-      "n/b",
+      "n/b > n/b",
     ]);
     const stat = { dev: 1, ino: 2 ** 53 } as Parameters<typeof identity>[0];
     assertEquals([identity(stat), identity({ ...stat, ino: 7 })], [
@@ -176,10 +176,10 @@ diskTest("a leading / or ../ is removed, with a warning", async (cwd) => {
   };
   assertEquals(await listing([`${cwd}/f`, "../f", ".."], options), [
     `${cwd.slice(1)}/f`,
-    "f",
+    `f > ${cwd.slice(1)}/f`,
     ".",
     "d",
-    "f",
+    `f > ${cwd.slice(1)}/f`,
   ]);
   assertEquals(codes, Array(3).fill("renamed"));
   assertEquals(await listing("../f", { ...options, allowUnsafePaths: true }), [

@@ -1,18 +1,15 @@
 import { quote, TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { components } from "../../../codec/path.ts";
-import { IS_WINDOWS, safePath, unsafePath } from "../../select/safe_path.ts";
+import { IS_WINDOWS, OS, unsafePath } from "../../select/safe_path.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { describe } from "../metadata.ts";
 import { readRuns } from "../pack/file_content.ts";
-import { blameOn } from "../paths.ts";
 import * as system from "../system.ts";
-import { errno, fileType, isGranted, quietly } from "../system.ts";
+import { fileType, isGranted } from "../system.ts";
 import { writeRuns } from "./files.ts";
 import type { Job } from "./job.ts";
 import { atPath, stamp } from "./stamp.ts";
-
-type Omission = "special-file" | "symlink" | "outside-link";
 
 /**
  * A symlink with ".." after a name leads wherever that name does, so a later
@@ -35,15 +32,15 @@ function isFragile(target: string): boolean {
   );
 }
 
-/** Makes the links of one extraction. */
-export class Links {
+/** Makes the symlinks of one extraction. */
+export class Symlinks {
   /** The symlinks made. A later link can change where one of them leads. */
   readonly #made = new Set<string>();
   readonly #job: Job;
   /** The symlinks to be copied once their targets have arrived. */
   readonly #planned = new Map<string, string>();
-  /** Why things that a hard link might name were not made. */
-  readonly #absent = new Map<string, Omission>();
+  /** On Windows, those made for a file, whose target may yet become a directory. */
+  readonly #untyped = new Map<string, { entry: TarMetadata; target: string }>();
   readonly #fragile: Set<string> | undefined;
   #mayLink: boolean | undefined;
 
@@ -58,36 +55,35 @@ export class Links {
   /** Notes that an entry has come which takes the place of any before it. */
   supersede(path: string): void {
     if (this.#planned.size > 0) this.#planned.delete(path);
-    if (this.#absent.size > 0) this.#absent.delete(path);
+    if (this.#untyped.size > 0) this.#untyped.delete(path);
   }
 
-  hardlink(path: string, entry: TarMetadata): void {
-    const { destination } = this.#job;
-    const reason = this.#absent.size > 0 &&
-      this.#absent.get(safePath(entry.linkPath));
-    if (reason) return this.omit(path, reason);
-    const { full, stat } = destination.linkTarget(path, entry.linkPath);
-    if (fileType(stat) === "symlink") {
-      // Some systems would follow it; and from here it may lead elsewhere.
-      return this.#symlink(path, entry, system.readlink(full));
-    }
-    if (this.#make(path, (at) => system.link(at, full))) this.#count(entry);
-  }
-
-  symlink(path: string, entry: TarMetadata): void {
+  add(path: string, entry: TarMetadata): void {
     const target = this.#job.destination.symlinkTarget(path, entry.linkPath);
-    this.#symlink(path, entry, target);
+    this.#add(path, entry, target);
   }
 
-  #symlink(path: string, entry: TarMetadata, target: string): void {
-    const { destination, options } = this.#job;
-    if (options.symlinks === "skip") return this.omit(path, "symlink");
+  /** Makes a hard link to a symlink, under the rules for a symlink. */
+  addTwin(path: string, entry: TarMetadata, twin: string): void {
+    // Other systems would link to what the symlink leads to.
+    this.#add(
+      path,
+      entry,
+      system.readlink(twin),
+      OS === "linux" ? twin : undefined,
+    );
+  }
+
+  #add(path: string, entry: TarMetadata, target: string, twin?: string): void {
+    const job = this.#job;
+    const { destination, options } = job;
+    if (options.symlinks === "skip") return job.omit(path, "symlink");
     if (options.outsideLinks !== "keep") {
       const isOutside = destination.follow(path, target) === undefined;
       if (isOutside) return this.#refuse(path);
     }
     if (options.symlinks === "copy") {
-      this.#absent.set(path, "symlink");
+      job.omitted.set(path, "symlink");
       return void this.#planned.set(path, target);
     }
     // Asking first keeps Deno from prompting.
@@ -100,50 +96,45 @@ export class Links {
         "it has too many such links to check; use extract",
       );
     }
-    if (!this.#make(path, (at) => system.symlink(at, target))) return;
+    const make = (at: string): void =>
+      twin ? system.link(at, twin) : this.#make(at, path, entry, target);
+    if (!job.create(path, entry, make)) return;
     if (options.outsideLinks !== "keep") this.#made.add(path);
     fragile?.add(path);
-    stamp(this.#job, atPath(destination.full(path), true), entry);
-    this.#count(entry);
+    stamp(job, atPath(destination.full(path), true), entry);
+    job.report.links++;
+    job.progress.emit("link", entry);
   }
 
-  /** Makes a link, in place of whatever is there, unless that is to be kept. */
-  #make(path: string, create: (full: string) => void): boolean {
-    const job = this.#job;
-    const full = job.destination.full(path);
-    try {
-      create(full);
-    } catch (error) {
-      if (errno(error) !== "EEXIST") throw error;
-      if (job.decideOnExisting(path) === "keep") return false;
-      const successor = job.destination.beside(path);
-      try {
-        create(successor);
-        job.destination.replace(path, successor);
-      } catch (error) {
-        throw blameOn(full, successor, error);
-      } finally {
-        // Renaming one link of a file onto another leaves both.
-        quietly(() => system.unlink(successor));
-      }
+  /** Windows follows only backslashes, and must be told of a directory. */
+  #make(at: string, path: string, entry: TarMetadata, target: string): void {
+    if (!IS_WINDOWS) return system.symlink(at, target);
+    const type = this.#leadsToDirectory(path, target) ? "dir" : "file";
+    system.symlink(at, target.replaceAll("/", "\\"), type);
+    if (type === "file") {
+      this.#untyped.set(path, { entry: { ...entry }, target });
     }
-    return true;
   }
 
-  #count(entry: TarMetadata): void {
-    this.#job.report.links++;
-    this.#job.progress.emit("link", entry);
+  #leadsToDirectory(path: string, target: string): boolean {
+    const { destination } = this.#job;
+    const real = destination.follow(path, target);
+    return real !== undefined && destination.isDirectory(real);
   }
 
-  /** Skips an entry, and any hard link to it that follows. */
-  omit(path: string, reason: Omission): void {
-    this.#absent.set(path, reason);
-    this.#job.skip(path, reason);
+  #retype(path: string, entry: TarMetadata, target: string): void {
+    const { destination } = this.#job;
+    const stat = destination.look(path);
+    if (typeof stat !== "object" || fileType(stat) !== "symlink") return;
+    if (!this.#leadsToDirectory(path, target)) return;
+    destination.remove(path);
+    this.#make(destination.full(path), path, entry, target);
+    stamp(this.#job, atPath(destination.full(path), true), entry);
   }
 
   #refuse(path: string): void {
     if (this.#job.options.outsideLinks === "skip") {
-      return this.omit(path, "outside-link");
+      return this.#job.omit(path, "outside-link");
     }
     throw unsafePath(
       path,
@@ -179,6 +170,9 @@ export class Links {
     for (const path of await this.removeEscaped()) {
       await job.attempt(path, () => this.#refuse(path));
     }
+    for (const [path, { entry, target }] of this.#untyped) {
+      await job.attempt(path, () => this.#retype(path, entry, target));
+    }
     for (const [path, target] of this.#planned) {
       await job.attempt(path, () => this.#copy(path, target));
     }
@@ -186,7 +180,9 @@ export class Links {
 
   async #copy(path: string, target: string): Promise<void> {
     const job = this.#job;
-    const source = job.destination.follow(path, target, this.#planned);
+    const source = job.options.throughLinks
+      ? job.destination.pass(path, this.#planned)
+      : job.destination.follow(path, target, this.#planned);
     if (source === undefined && job.options.outsideLinks !== "keep") {
       return this.#refuse(path);
     }

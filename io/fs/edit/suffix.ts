@@ -1,0 +1,28 @@
+import { quote } from "../../../codec/error.ts";
+import type { SaveOptions } from "./save.ts";
+
+const SUFFIXES = {
+  gzip: /\.(gz|tgz|taz)$/i,
+  zstd: /\.t?zstd?$/i,
+  xz: /\.t?xz$/i,
+  bzip2: /\.(bz2|tbz2?|tz2)$/i,
+  lzip: /\.lz$/i,
+  lzma: /\.(lzma|tlz)$/i,
+};
+
+/** Warns where a file's name promises a compression that it will not have. */
+export function checkSuffix(
+  path: string,
+  { compression, onWarning }: Pick<SaveOptions, "compression" | "onWarning">,
+): void {
+  const [promised] =
+    Object.entries(SUFFIXES).find(([, suffix]) => suffix.test(path)) ?? [];
+  // A plug-in may have any name.
+  if (!promised || promised === compression) return;
+  if (compression && typeof compression === "object") return;
+  const found = compression ? `with ${compression}` : "without compression";
+  const message = `Saving ${
+    quote(path)
+  } ${found}, though its name says ${promised}; set compression`;
+  onWarning?.({ code: "mislabelled", message, path });
+}
