@@ -1,0 +1,107 @@
+// What happens to a source after the archive's end marker.
+
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { gzipSync } from "node:zlib";
+import {
+  parseTar,
+  readTar,
+  type TarSource,
+  UntarStream,
+} from "../../../mod.ts";
+import {
+  archiveOf,
+  chunked,
+  fails,
+  join,
+  stalling,
+  texts,
+} from "../../support/archives.ts";
+
+const TAR = archiveOf({ path: "a", body: "A" });
+const TGZ = join(gzipSync(TAR));
+const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
+
+async function warningsOf(source: TarSource) {
+  const heard: string[] = [];
+  const onWarning = ({ message }: { message: string }) => heard.push(message);
+  assertEquals(await texts(source, { onWarning }), ["a: A"]);
+  return heard.join();
+}
+
+Deno.test("a check in a stream's flush rejects the call", async () => {
+  for (const bytes of [TAR, TGZ, join(TGZ, "junk")]) {
+    const checked = () =>
+      chunked(join(bytes, new Uint8Array(2 ** 20)), 5000).pipeThrough(
+        new TransformStream({
+          flush: () => Promise.reject(new RangeError("digest")),
+        }),
+      );
+    await assertRejects(() => texts(checked()), RangeError);
+    await assertRejects(
+      () => Array.fromAsync(checked().pipeThrough(new UntarStream())),
+      RangeError,
+    );
+  }
+});
+
+Deno.test("a source that is silent after the end is cancelled with a warning", async () => {
+  await Promise.all([TAR, join(TGZ, new Uint8Array(512))].map(async (bytes) => {
+    const { stream, state } = stalling(bytes);
+    assert((await warningsOf(stream)).includes("silent for 2 s"));
+    assert(state.cancelled);
+  }));
+});
+
+Deno.test("a source that goes on and on is cancelled after 16 MiB", async () => {
+  for (const bytes of [TAR, TGZ]) {
+    let given = 0;
+    const endless = async function* () {
+      yield bytes;
+      for (;; given++) yield new Uint8Array(2 ** 20);
+    };
+    assert((await warningsOf(endless())).includes("16 MiB"));
+    assert(given >= 16 && given <= 18, `${given}`);
+  }
+});
+
+Deno.test("a slow checksum is awaited, and a slow tail is no silence", async () => {
+  const stored = join(gzipSync(TAR, { level: 0 }));
+  async function* late(trailer: Uint8Array) {
+    yield stored.subarray(0, -8);
+    await pause(2600);
+    yield trailer;
+  }
+  async function* trickling() {
+    yield TAR;
+    for (let i = 0; i < 4; i++) {
+      yield await pause(650).then(() => new Uint8Array(1));
+    }
+  }
+  const [sound, slow] = await Promise.all([
+    warningsOf(late(stored.subarray(-8))),
+    warningsOf(trickling()),
+    fails(() => texts(late(new Uint8Array(8))), "compression", "checksum"),
+  ]);
+  assertEquals([sound, slow], ["", ""]);
+});
+
+Deno.test("an abort gets past the wait for the end", async () => {
+  const aborter = new AbortController();
+  setTimeout(() => aborter.abort(new RangeError("stop")), 20);
+  await assertRejects(
+    () => Array.fromAsync(readTar(stalling(TAR).stream, aborter)),
+    RangeError,
+  );
+});
+
+Deno.test("a line end after an end marker of any length is no damage", async () => {
+  for (const zeros of [512, 700, 1024]) {
+    for (const end of ["\n", "\r\n"]) {
+      const bytes = join(TAR.subarray(0, 1024 + zeros), end);
+      for (const ignoreZeros of [false, true]) {
+        assertEquals(parseTar(bytes, { ignoreZeros }).length, 1);
+      }
+    }
+  }
+  await fails(() => parseTar(join(TAR.subarray(0, 1536), "b")), "bad-header");
+});

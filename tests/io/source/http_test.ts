@@ -1,0 +1,140 @@
+// HTTP as real hosts speak it, played on loopback.
+
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { openTar, type TarArchive } from "../../../mod.ts";
+import { archiveOf, fails, noise } from "../../support/archives.ts";
+import { RangeFile, serving } from "../../support/server.ts";
+
+const BYTES = archiveOf(
+  ...[1, 2, 3, 4, 5].map((n) => ({ path: `${n}`, body: noise(1e5, n) })),
+);
+const file = new RangeFile(BYTES);
+const status = (status: number, headers = {}) =>
+  new Response(null, { status, headers });
+
+async function readsAll(archive: TarArchive) {
+  assertEquals([...archive].length, 5);
+  for (const entry of archive) {
+    assertEquals(await entry.bytes(), noise(1e5, +entry.path));
+  }
+}
+
+Deno.test("passing failures are tried again", async () => {
+  const cut = (request: Request) => {
+    const { headers } = file.handle(request);
+    return new Response("short", { status: 206, headers });
+  };
+  const failures = [
+    () => status(429, { "retry-after": "0" }),
+    () => status(503),
+    cut,
+  ];
+  let count = 0;
+  await serving(
+    (request) =>
+      (++count % 2 ? undefined : failures.shift())?.(request) ??
+        file.handle(request),
+    async (url) => readsAll(await openTar(url)),
+  );
+  assertEquals(failures, []);
+});
+
+Deno.test("tries are bounded, and a wait obeys the signal", async () => {
+  for (
+    const [code, wait, tries] of [[500, "0", 4], [429, "3600", 1], [
+      404,
+      "0",
+      1,
+    ]] as const
+  ) {
+    let count = 0;
+    await serving(
+      () => (count++, status(code, { "retry-after": wait })),
+      (url) => fails(() => openTar(url), "io", `${code}`),
+    );
+    assertEquals(count, tries);
+  }
+  const aborter = new AbortController();
+  const busy = () => {
+    setTimeout(() => aborter.abort(new RangeError("stop")), 30);
+    return status(503, {
+      "retry-after": new Date(Date.now() + 50_000).toUTCString(),
+    });
+  };
+  await serving(
+    busy,
+    (url) => assertRejects(() => openTar(url, aborter), RangeError),
+  );
+});
+
+Deno.test("a redirect is kept until it expires, and credentials stay at home", async () => {
+  let [hops, served] = [0, 0];
+  const cdn = (request: Request) => {
+    if (request.headers.has("x-key") || request.headers.has("authorization")) {
+      return status(400);
+    }
+    const isExpired = ++served > 4 && request.url.endsWith("?1");
+    return isExpired ? status(403) : file.handle(request);
+  };
+  await serving(cdn, (to) =>
+    serving(
+      ({ headers }) =>
+        headers.has("authorization")
+          ? status(302, { location: `${to}?${++hops}` })
+          : status(401),
+      async (url) => {
+        await readsAll(
+          await openTar(url, { headers: { authorization: "a", "x-key": "k" } }),
+        );
+        assertEquals(hops, 2);
+        const signing = (url: URL, init: RequestInit) =>
+          fetch(url, {
+            ...init,
+            headers: [...new Headers(init.headers), ["authorization", "a"]],
+          });
+        await readsAll(await openTar(url, { fetch: signing }));
+      },
+    ));
+});
+
+Deno.test("a redirect to a file, or in a loop, is refused", async () => {
+  for (const location of ["file:///a.tar", "/a.tar"]) {
+    await serving(
+      () => status(302, { location }),
+      (url) => fails(() => openTar(url), "io", "redirects"),
+    );
+  }
+});
+
+Deno.test("a small file may come whole, and an empty encoding is none", async () => {
+  await serving(
+    () => new Response(archiveOf({ path: "a" })),
+    async (url) => assertEquals([...await openTar(url)].length, 1),
+  );
+  const stored = Object.assign(new RangeFile(BYTES), {
+    headers: { "content-encoding": "" },
+  });
+  await serving(stored.handle, async (url) => readsAll(await openTar(url)));
+});
+
+Deno.test("no error shows a query, not even in its cause", async () => {
+  const fetch = (url: URL) =>
+    Promise.reject(
+      new TypeError("failed", { cause: new Error(`for url (${url})`) }),
+    );
+  const errors = [
+    await fails(
+      () => openTar(new URL("http://localhost/a?SECRET"), { fetch }),
+      "io",
+      "for url",
+    ),
+  ];
+  await serving(
+    () => status(403),
+    async (url) =>
+      errors.push(
+        await fails(() => openTar(new URL("?SECRET", url)), "io", "403"),
+      ),
+  );
+  assert(!Deno.inspect(errors).includes("SECRET"));
+});

@@ -1,0 +1,204 @@
+// No loop escapes the signal or holds the event loop, and a call that fails
+// early closes what it was given.
+
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import {
+  appendTar,
+  deleteFromTar,
+  extract,
+  extractEntry,
+  saveTar,
+  updateTar,
+} from "../../../io/fs/mod.ts";
+import { File } from "../../../io/fs/file.ts";
+import { buildTar, openTar, readTar, tarSize, writeTar } from "../../../mod.ts";
+import {
+  archiveOf,
+  bytesOf,
+  END,
+  fails,
+  join,
+  member,
+  MTIME,
+  pax,
+  stalling,
+} from "../../support/archives.ts";
+import { diskTest, run, script } from "../../support/system.ts";
+
+/** Each job would run for minutes or for ever, and only a timer can stop it. */
+diskTest("a timer's abort stops every loop", async (directory) => {
+  const path = `${directory}/a.tar`;
+  const old = { path: "a", mtime: MTIME };
+  await saveTar(path, [old]);
+  function* forever<T>(value: T) {
+    for (;;) yield value;
+  }
+  const nothing = () => ReadableStream.from(forever(new Uint8Array()));
+  const holes = join(
+    pax({ "GNU.sparse.size": `${2 ** 50}`, "GNU.sparse.map": "" }),
+    member({ name: "holes" }),
+    END,
+  );
+  const discard = (stream: ReadableStream) =>
+    stream.pipeTo(new WritableStream());
+  const jobs: ((signal: AbortSignal) => Promise<unknown>)[] = [
+    (signal) => Array.fromAsync(readTar(nothing(), { signal })),
+    (signal) =>
+      Array.fromAsync(
+        readTar(ReadableStream.from(forever(END)), {
+          signal,
+          ignoreZeros: true,
+        }),
+      ),
+    async (signal) =>
+      discard((await readTar(holes, { signal }).next()).value.readable),
+    async (signal) =>
+      discard([...await openTar(holes, { signal })][0].readable),
+    (signal) => discard(writeTar(forever(old), { signal })),
+    (signal) => bytesOf(writeTar([{ path: "a", body: nothing() }], { signal })),
+    (signal) =>
+      bytesOf(writeTar([{ path: "a", size: 1, body: nothing() }], { signal })),
+    (signal) => saveTar(path, [{ path: "a", body: nothing() }], { signal }),
+    (signal) => updateTar(path, forever(old), { signal }),
+    (signal) => tarSize(ReadableStream.from(forever(old)), { signal }),
+  ];
+  for (const job of jobs) {
+    const aborter = new AbortController();
+    setTimeout(() => aborter.abort(new RangeError("stop")), 30);
+    await assertRejects(() => job(aborter.signal), RangeError);
+  }
+  assertEquals(Deno.readFileSync(path), archiveOf(old));
+});
+
+diskTest("a copy obeys an abort", async (directory) => {
+  const path = `${directory}/a.tar`;
+  const bytes = archiveOf({ path: "a" }, {
+    path: "b",
+    body: new Uint8Array(2 ** 23),
+  });
+  Deno.writeFileSync(path, bytes);
+  const aborter = new AbortController();
+  const { write } = File.prototype;
+  let writes = 0;
+  File.prototype.write = function (...args) {
+    if (++writes === 1) aborter.abort(new RangeError("stop"));
+    write.apply(this, args);
+  };
+  try {
+    await assertRejects(() => deleteFromTar(path, ["a"], aborter), RangeError);
+  } finally {
+    File.prototype.write = write;
+  }
+  assertEquals([writes, Deno.readFileSync(path)], [1, bytes]);
+});
+
+diskTest(
+  "a call that fails early closes what it was given",
+  async (directory) => {
+    const [limits, missing] = [{ entries: NaN }, `${directory}/no/a.tar`];
+    const signal = AbortSignal.abort(new RangeError("stop"));
+    Deno.writeTextFileSync(`${directory}/text`, "not an archive");
+    const calls: ((given: never) => unknown)[] = [
+      (source) => readTar(source, { limits }),
+      (source) => readTar(source, { encoding: "none" }),
+      (source) => extract(source, directory, { strip: -1 }),
+      (source) => extract(source, directory, { integrity: "md5-x" }),
+      (source) => extract(source, directory, { atomic: true }),
+      (source) => extract(source, 5 as never),
+      (entries) => writeTar(entries, { limits }),
+      (entries) => bytesOf(writeTar(entries, { compression: "zip" as never })),
+      (entries) => saveTar(missing, entries),
+      (entries) => saveTar(`${directory}/a`, entries, { signal }),
+      (entries) => appendTar(missing, entries),
+      (entries) => updateTar(`${directory}/text`, entries),
+      (body) => bytesOf(writeTar([{ path: "/a", size: 1, body }])),
+    ];
+    for (const call of calls) {
+      const { stream, state } = stalling(END);
+      await assertRejects(async () => await call(stream as never));
+      assert(state.cancelled, `${call}`);
+    }
+  },
+);
+
+diskTest("every way of writing runs the same checks", async (directory) => {
+  const stream = () => new Blob(["x"]).stream();
+  const ways = [
+    (input: object, options: object) =>
+      buildTar([{ path: "a", body: "x", ...input }], options),
+    (input: object, options: object) =>
+      tarSize([{ path: "a", body: "x", ...input }], options),
+    (input: object, options: object) =>
+      bytesOf(writeTar([{ path: "a", body: stream(), ...input }], options)),
+    ...[saveTar, appendTar].map((save) => (input: object, options: object) =>
+      save(`${directory}/a`, [{ path: "a", body: stream(), ...input }], options)
+    ),
+  ];
+  for (const write of ways) {
+    await fails(() => write({ path: "d/" }, {}), "size-mismatch", "no body");
+    await fails(() => write({ path: "../a" }, {}), "unsafe-path");
+    await fails(() => write({ mtime: 5 }, {}), "does-not-fit", "Date");
+    await assertRejects(
+      async () => await write({}, { format: "zip" }),
+      TypeError,
+      '"ustar"',
+    );
+  }
+  assertEquals([...Deno.readDirSync(directory)], []);
+});
+
+Deno.test("a plug-in that stops reading makes no archive", async () => {
+  const compression = { name: "lazy", async *compress() {} };
+  await fails(
+    () => bytesOf(writeTar([{ path: "a" }], { compression })),
+    "compression",
+    "before it had read",
+  );
+});
+
+diskTest(
+  "limits hold for copied links, and for one entry of any origin",
+  async (out) => {
+    const body = new Uint8Array(1000);
+    const tar = archiveOf({ path: "f", body }, {
+      path: "l",
+      type: "symlink",
+      linkPath: "f",
+    });
+    const copy = (totalSize: number) =>
+      extract(tar, `${out}/${totalSize}`, {
+        symlinks: "copy",
+        limits: { totalSize },
+      });
+    await fails(() => copy(1999), "limit", "totalSize");
+    assertEquals((await copy(2000)).bytes, 2000);
+    const [entry] = await openTar(tar);
+    const own = (size: number) =>
+      ({ ...entry, size, readable: new Blob([body]).stream() }) as never;
+    for (
+      const limits of [{ entrySize: 999 }, { totalSize: 999 }, { entries: 0 }]
+    ) {
+      await fails(() => extractEntry(entry, `${out}/e`, { limits }), "limit");
+      await fails(() => extractEntry(own(1), `${out}/e`, { limits }), "limit");
+    }
+    await fails(() => extractEntry(own(1001), `${out}/e`), "size-mismatch");
+    assertEquals([...Deno.readDirSync(`${out}/e`)], []);
+  },
+);
+
+diskTest("no work waits on a clock that a test has faked", async (cwd) => {
+  Deno.writeFileSync(`${cwd}/big`, new Uint8Array(2 ** 25));
+  const { out, err } = await run(
+    script(
+      cwd,
+      `Object.assign(globalThis, { setTimeout() {}, setImmediate() {}, setInterval() {} });
+      const keepAlive = Deno.listen({ hostname: "127.0.0.1", port: 0 }).accept();
+      await fs.saveTar("a.tgz", fs.readTree("big"), { compression: "gzip" });
+      const open = new ReadableStream({ start: (c) => c.enqueue(Deno.readFileSync("a.tgz")) });
+      console.log((await fs.extract(open, "out")).bytes);
+      Deno.exit();`,
+    ),
+    { cwd },
+  );
+  assertEquals([out, err], [`${2 ** 25}\n`, ""]);
+});
