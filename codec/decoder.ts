@@ -132,6 +132,13 @@ export class Decoder<H extends object = object> {
     return step.value;
   }
 
+  /** Puts the records of a global PAX header in force. */
+  addGlobals(body: Uint8Array, offset: number): void {
+    const records = readRecords(body, offset);
+    if (records.size === 0) return;
+    this.globals = new Globals(records, this.#preface(offset), this.globals);
+  }
+
   /** `isSound` says whether the first block is a header. */
   *#member(first: Uint8Array, isSound: boolean): Steps<Member<H> | undefined> {
     let preface: Preface | undefined;
@@ -201,16 +208,7 @@ export class Decoder<H extends object = object> {
     this.budget.addMetadata(isGlobal ? "global" : "local", size, offset);
     const body = (yield* this.#read(padded(size))).subarray(0, size);
     this.end = this.position;
-    if (isGlobal) {
-      const records = readRecords(body, offset);
-      if (records.size) {
-        this.globals = new Globals(
-          records,
-          this.#preface(offset),
-          this.globals,
-        );
-      }
-    }
+    if (isGlobal) this.addGlobals(body, offset);
     if (isGlobal || flag === FLAG["volume-label"]) return preface;
     preface ??= this.#preface(offset);
     if (flag === FLAG["long-name"] || flag === FLAG["long-link"]) {

@@ -57,6 +57,7 @@ export interface TarWarning {
     | "unknown-type"
     | "ignored-data"
     | "unfinished-source"
+    | "slow-seeking"
     | "renamed"
     | "replaced"
     | "changed"

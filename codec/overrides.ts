@@ -109,13 +109,20 @@ export class Globals {
     });
   }
 
-  #merge(local: Map<string, string> = new Map()): Map<string, string> {
+  /** All the records, with the empty ones that delete. */
+  get records(): ReadonlyMap<string, string> {
+    if (!this.#earlier) return this.#records;
     const layers = [this.#records];
-    for (let at = this.#earlier; at; at = at.#earlier) layers.push(at.#records);
+    for (let at: Globals | undefined = this.#earlier; at; at = at.#earlier) {
+      layers.push(at.#records);
+    }
     // The layers are collapsed for good, so that none is walked twice.
-    this.#records = new Map(layers.reverse().flatMap((map) => [...map]));
     this.#earlier = undefined;
-    return withoutDeleted(new Map([...this.#records, ...local]));
+    return this.#records = new Map(layers.reverse().flatMap((map) => [...map]));
+  }
+
+  #merge(local: Map<string, string> = new Map()): Map<string, string> {
+    return withoutDeleted(new Map([...this.records, ...local]));
   }
 }
 

@@ -1,5 +1,7 @@
-import type { Decoder, Member } from "../../codec/decoder.ts";
-import { type Variant, variantOf } from "../../codec/variant.ts";
+import type { TarHeader } from "../../codec/header.ts";
+import type { Variant } from "../../codec/variant.ts";
+import type { TarEntry } from "../read/reader.ts";
+import { MAX_RANGE } from "../source/read_ahead.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import {
   Content,
@@ -8,10 +10,9 @@ import {
   RUNS,
   type TarContent,
 } from "../stream/content.ts";
-import type { TarEntry } from "../read/reader.ts";
-import type { ReadAhead } from "../source/read_ahead.ts";
+import type { EntryTable, Shared } from "./entry_table.ts";
 import { refuseIndex } from "./saved_index.ts";
-import { Slice, type Stored } from "./slice.ts";
+import { Slice } from "./slice.ts";
 
 /** An entry whose content can be read again, concurrently and in part. */
 export interface ArchiveEntry extends TarEntry {
@@ -19,54 +20,37 @@ export interface ArchiveEntry extends TarEntry {
   slice(start?: number, end?: number): TarContent & { readonly size: number };
 }
 
-/** What an entry needs in order to be read. */
-export interface Location extends Member {
-  source: ReadAhead;
-  parent: Stored["parent"];
-  decoder: Decoder;
-  /** The headers as an index has them, until the archive confirms them. */
-  unconfirmed: Bytes | undefined;
+/** Where an entry's data lies, and the bytes of the headers just before it. */
+export interface Location {
+  start: number;
+  stored: number;
+  headers: Borrowed;
 }
 
-/** The most that one read asks for. */
-const MAX_READ = 2 ** 22;
-
-async function read(
-  at: Location,
-  offset: number,
-  max: number,
-): Promise<Borrowed> {
-  const { source, start, unconfirmed: expected } = at;
-  const length = Math.min(max, MAX_READ);
-  if (expected) {
-    // The headers lie just before the data, so one request can bring both.
-    const lead = expected.length;
-    const bytes = await source.read(start - lead, lead + (offset ? 0 : length));
-    if (!expected.every((byte, i) => byte === bytes[i])) {
-      throw refuseIndex("belongs to another archive");
-    }
-    at.unconfirmed = undefined;
-    if (offset === 0) return bytes.subarray(lead);
-  }
-  return source.read(start + offset, length);
-}
-
-/** Gives an entry its place, once the decoder has found it. */
-export const LOCATE: unique symbol = Symbol("locate");
-
+/** Checks that the index's header matches the archive's, if no read ever will. */
 export const CONFIRM: unique symbol = Symbol("confirm");
+
+// The decoder writes the header's fields onto each entry.
+export interface SeekableEntry extends TarHeader {}
 
 /** The entry of an archive with random access. */
 export class SeekableEntry extends Content {
-  #at!: Location;
+  readonly #table: EntryTable;
+  readonly #number: number;
+  /** Whether its headers are known to be the archive's, and not just an index's. */
+  #isConfirmed: boolean;
 
-  [LOCATE](at: Location): void {
-    this.#at = at;
+  constructor(table: EntryTable, number: number) {
+    super();
+    this.#table = table;
+    this.#number = number;
+    this.#isConfirmed = !table.shared.isFromIndex;
   }
 
-  /** Checks that the index's header matches the archive's, if no read ever will. */
-  async [CONFIRM](): Promise<void> {
-    if (this.#at.stored === 0) await read(this.#at, 0, 0);
+  async [CONFIRM](): Promise<this> {
+    const at = this.#table.locate(this.#number);
+    if (at.stored === 0 && !this.#isConfirmed) await this.#read(at, 0, 0);
+    return this;
   }
 
   slice(start = 0, end = Infinity): Slice {
@@ -74,9 +58,8 @@ export class SeekableEntry extends Content {
     const clamp = (bound: number): number =>
       bound < 0 ? Math.max(size + bound, 0) : Math.min(bound, size);
     const [from, to] = [start, end].map((bound) => Math.trunc(bound) || 0);
-    const at = this.#at;
-    const { header, parent } = at;
-    const stored = { header, parent, read: read.bind(null, at) };
+    const read = this.#read.bind(this, this.#table.locate(this.#number));
+    const stored = { header: this, parent: this.#table.shared, read };
     return new Slice(stored, clamp(from), clamp(to));
   }
 
@@ -84,16 +67,35 @@ export class SeekableEntry extends Content {
     return this.slice()[RUNS]();
   }
 
-  [PARENT](): Stored["parent"] {
-    return this.#at.parent;
+  [PARENT](): Shared {
+    return this.#table.shared;
   }
 
-  bytes(): Promise<Bytes> {
-    return this.slice().bytes();
+  async bytes(): Promise<Bytes> {
+    return await this.slice().bytes();
   }
 
   variant(): Variant {
-    const { block, header, decoder } = this.#at;
-    return variantOf(block, header.pax, decoder.codecs);
+    return this.#table.variant(this.#number);
+  }
+
+  async #read(
+    { start, headers }: Location,
+    offset: number,
+    max: number,
+  ): Promise<Borrowed> {
+    const { data } = this.#table.shared;
+    const length = Math.min(max, MAX_RANGE);
+    if (!this.#isConfirmed) {
+      // The headers lie just before the data, so one request can bring both.
+      const lead = headers.length;
+      const bytes = await data.read(start - lead, lead + (offset ? 0 : length));
+      if (!headers.every((byte, i) => byte === bytes[i])) {
+        throw refuseIndex("belongs to another archive");
+      }
+      this.#isConfirmed = true;
+      if (offset === 0) return bytes.subarray(lead);
+    }
+    return data.read(start + offset, length);
   }
 }

@@ -1,26 +1,28 @@
-import { Decoder, type ParseOptions } from "../../codec/decoder.ts";
+import type { ParseOptions } from "../../codec/decoder.ts";
 import { TarError } from "../../codec/error.ts";
 import { isCount } from "../../codec/number.ts";
-import { type OpenFile, type RangeSource, toRanges } from "../source/ranges.ts";
-import { type ArchiveEntry, CONFIRM, LOCATE, SeekableEntry } from "./entry.ts";
-import { httpRanges } from "../source/http.ts";
-import type { HttpOptions } from "../source/remote.ts";
-import { Names } from "./names.ts";
-import { ReadAhead, readInOrder } from "../source/read_ahead.ts";
-import type { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, type Bytes, concat, isA } from "../stream/bytes.ts";
+import type { Compression } from "../compression/compression.ts";
 import {
-  checkIndex,
-  createIndex,
-  replay,
-  type TarIndex,
-} from "./saved_index.ts";
-import { scan } from "./scan.ts";
+  isNodeFile,
+  type NodeFile,
+  nodeFileRanges,
+  type OpenFile,
+  type RangeSource,
+  toRanges,
+} from "../source/ranges.ts";
+import type { HttpOptions } from "../source/remote.ts";
+import { isA } from "../stream/bytes.ts";
+import type { ArchiveEntry } from "./entry.ts";
+import type { TarIndex } from "./saved_index.ts";
 
 /** Options of {@link openTar}. */
 export interface OpenOptions extends ParseOptions, HttpOptions {
   /** An index of this archive, so that nothing is scanned. */
   index?: TarIndex;
+  /** Compressions to detect, beside gzip and zstd. */
+  plugins?: readonly Compression[];
+  /** How many decompressed bytes lie between checkpoints. 1 MiB by default. */
+  span?: number;
 }
 
 /** An archive with random access. Iterate it as often as you like. */
@@ -39,14 +41,16 @@ export interface TarArchive extends Iterable<ArchiveEntry> {
 }
 
 /**
- * Opens an uncompressed archive for random access, reading only its headers.
- * A URL is read by HTTP range requests. A `Deno.FsFile` stays yours to close.
+ * Opens an archive for random access. Of a plain one it reads only the headers;
+ * a compressed one it reads through once, unless it is given an index. A URL is
+ * read by HTTP range requests. An open file stays yours to close.
  *
  * ```ts
  * import { buildTar, openTar } from "@tartan/tar";
  * import { assertEquals } from "@std/assert";
  *
- * const bytes = buildTar([{ path: "a.txt", body: "hello, world" }]);
+ * const entries = [{ path: "a.txt", body: "hello, world" }];
+ * const bytes = buildTar(entries, { compression: "gzip" });
  * const index = await (await openTar(bytes)).index();
  *
  * const archive = await openTar(bytes, { index });
@@ -55,63 +59,33 @@ export interface TarArchive extends Iterable<ArchiveEntry> {
  * ```
  */
 export async function openTar(
-  source: Uint8Array | ArrayBuffer | Blob | OpenFile | URL | RangeSource,
+  source:
+    | Uint8Array
+    | ArrayBuffer
+    | Blob
+    | OpenFile
+    | NodeFile
+    | URL
+    | RangeSource
+    | ArchiveEntry,
   options: OpenOptions = {},
 ): Promise<TarArchive> {
-  const { index, signal } = options;
-  const remote = isA(source, "URL") && await httpRanges(source as URL, options);
-  const bytes = new ReadAhead(remote || requireRanges(source), signal);
-  const decoder = new Decoder(
-    // A recording stops where its scan did, so it is always read to its end.
-    index === undefined ? options : { ...options, ignoreZeros: true },
-    () => new SeekableEntry(),
-  );
-  const parent = { limits: decoder.budget.limits, signal };
-  const entries: ArchiveEntry[] = [];
-  const names = new Names<ArchiveEntry>();
-  const scanned: Bytes[] = [];
-  const collect = async (input: ByteReader): Promise<void> => {
-    let first = 0;
-    const onRead = (read: Borrowed): void => void scanned.push(read.slice());
-    const isRecording = index !== undefined;
-    for await (const member of scan(input, decoder, { onRead, isRecording })) {
-      signal?.throwIfAborted();
-      const { header, start } = member;
-      const unconfirmed = index &&
-        concat(scanned.slice(first)).subarray(header.offset - start);
-      first = scanned.length;
-      const block = member.block.slice();
-      header[LOCATE]({
-        ...member,
-        block,
-        source: bytes,
-        parent,
-        decoder,
-        unconfirmed,
-      });
-      entries.push(header);
-      names.add(header);
-    }
-  };
-  if (index === undefined) await collect(readInOrder(bytes));
-  else await replay(index, collect);
-  const etag = remote ? remote.etag : undefined;
-  const subject = { source: bytes, etag, end: decoder.end };
-  if (index) await checkIndex(index, subject);
-
-  return {
-    [Symbol.iterator]: () => entries.values(),
-    async get(path, { follow = false } = {}) {
-      const entry = follow ? names.follow(path) : names.get(path);
-      if (entry instanceof SeekableEntry) await entry[CONFIRM]();
-      return entry;
-    },
-    index: () => createIndex(subject, scanned),
-  };
+  if (options.span !== undefined && !(options.span >= 1)) {
+    throw new TypeError(
+      `Cannot set span to ${options.span}: give a number of bytes`,
+    );
+  }
+  // Most programs never seek, and should not wait for this code to load.
+  const { httpRanges, openRanges } = await import("./archive.ts");
+  const ranges = isA(source, "URL")
+    ? await httpRanges(source as URL, options)
+    : await requireRanges(source);
+  return await openRanges(ranges, options);
 }
 
-function requireRanges(source: object): RangeSource {
-  const ranges = typeof source === "object" ? toRanges(source) : undefined;
+async function requireRanges(source: object): Promise<RangeSource> {
+  const ranges = typeof source === "object" && source &&
+    (isNodeFile(source) ? await nodeFileRanges(source) : toRanges(source));
   if (ranges && isCount(ranges.size)) return ranges;
   const hint = typeof source === "string"
     ? 'a string; pass a URL, or fileSource(path) from "@tartan/tar/fs"'

@@ -1,107 +1,298 @@
-// An index is the archive without its bodies. Opening with one runs the same
-// decoder over that, so it gives the same entries as a scan.
+// The index as JSON data. docs/random-access.md describes both versions.
 
-import { TarError } from "../../codec/error.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { Decoder } from "../../codec/decoder.ts";
+import { TarError, type TarWarning } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
+import { isCount } from "../../codec/number.ts";
 import { fromBase64 } from "../../codec/xattrs.ts";
-import { ByteReader } from "../stream/byte_reader.ts";
-import type { Bytes } from "../stream/bytes.ts";
 import { crc32 } from "../compression/crc32.ts";
 import { members } from "../compression/framing.ts";
-import { gzip } from "../compression/gzip/gzip.ts";
 import { gzipFormat } from "../compression/gzip/member.ts";
 import type { ReadAhead } from "../source/read_ahead.ts";
+import { ByteReader } from "../stream/byte_reader.ts";
+import { concat } from "../stream/bytes.ts";
+import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
+import { bytesToWords, sumOfText, toBase64, wordsToBytes } from "./encoding.ts";
+import { type Headers, recordHeaders } from "./header_groups.ts";
+import type { OpenOptions } from "./open_tar.ts";
 
-/** What opens an archive without a scan. It is plain JSON data. */
+/**
+ * What opens an archive without a scan. It is plain JSON data, with more keys
+ * than these: keep it whole.
+ */
 export interface TarIndex {
-  /** The version of this format: 1. */
+  /** The version of this format: 2. Version 1 opens too. */
   version: number;
   /** The archive's length in bytes. */
   size: number;
   /** The archive's ETag, if it was indexed over HTTP and had one. */
   etag?: string;
-  /** The CRC-32 of the archive's first 8 KiB, and the last 8 KiB of its entries. */
+  /** The CRC-32 of 8 KiB from each end of the archive. */
   sample: number;
-  /** The bytes that a scan reads, in order, gzipped and in base 64. */
+  /** The archive's headers, compressed and in base 64. */
   headers: string;
 }
 
-const VERSION = 1;
-const SAMPLE_SIZE = 2 ** 13;
+type Row = [number, number, number, number, number];
+type Point = [
+  offset: number,
+  position: number,
+  stateSize: number,
+  state: string,
+];
 
-/** The archive that an index is made for, or held against. */
-export interface Subject {
+interface Version2 extends TarIndex {
+  groups: Row[];
+  names: string;
+  end: number;
+  encoding: string;
+  warnings: string;
+  compression: string;
+  tarSize: number;
+  checkpoints: Point[];
+  pages: string;
+  checksum: number;
+}
+
+/** The keys that `checksum` covers, in order. */
+// deno-fmt-ignore
+const SUMMED = [
+  "size", "sample", "headers", "groups", "names", "end", "encoding", "warnings",
+  "compression", "tarSize", "checkpoints", "pages",
+] as const;
+
+const SAMPLE_SIZE = 2 ** 13;
+const MAX_STATE = 2 ** 16;
+
+/** What a scan finds, and an index holds. */
+export interface Contents {
+  headers: Headers;
+  checkpoints?: Checkpoints;
+  warnings: TarWarning[];
+  /** The code page in which the names were hashed. */
+  encoding?: string;
+}
+
+/** The archive that an index is made for, or compared with. */
+interface Subject {
   source: ReadAhead;
   etag: string | undefined;
-  /** Where its entries end. */
-  end: number;
 }
 
-async function sample({ source, end }: Subject): Promise<number> {
+async function sample(
+  { source }: Subject,
+  contents: Contents,
+): Promise<number> {
+  const end = contents.checkpoints ? source.size : contents.headers.end;
   const length = Math.min(SAMPLE_SIZE, end);
-  const head = await source.read(0, length);
-  return crc32(await source.read(end - length, length), crc32(head));
+  const head = crc32(await source.read(0, length));
+  return crc32(await source.read(end - length, length), head);
 }
 
-/** Makes the index of an archive from the bytes that its scan read. */
-export async function createIndex(
-  subject: Subject,
-  scanned: readonly Bytes[],
-): Promise<TarIndex> {
-  let binary = "";
-  for await (const chunk of gzip.compress(new ByteReader(scanned))) {
-    for (let at = 0; at < chunk.length; at += 4096) {
-      binary += String.fromCharCode(...chunk.subarray(at, at + 4096));
-    }
+/** The checksum of an index of version 2. */
+export async function checksumOf(index: TarIndex): Promise<number> {
+  let sum = 0;
+  for (const key of SUMMED) {
+    const value = (index as Version2)[key];
+    const text = typeof value === "string" ? value : JSON.stringify(value);
+    sum = await sumOfText(`${text}\n`, sum);
   }
+  return sum;
+}
+
+export async function saveIndex(
+  contents: Contents,
+  subject: Subject,
+): Promise<TarIndex> {
+  const { headers: { groups, hashes, end }, checkpoints } = contents;
   const { source: { size }, etag } = subject;
-  return {
-    version: VERSION,
+  const index: Version2 = {
+    version: 2,
     size,
     ...(etag === undefined ? {} : { etag }),
-    sample: await sample(subject),
-    headers: btoa(binary),
+    sample: await sample(subject, contents),
+    headers: toBase64(concat(groups.map(({ deflated }) => deflated))),
+    groups: groups.map((
+      it,
+    ) => [it.offset, it.count, it.globalsSize, it.size, it.deflated.length]),
+    names: toBase64(wordsToBytes(hashes)),
+    end,
+    encoding: contents.encoding ?? "",
+    warnings: JSON.stringify(contents.warnings),
+    compression: checkpoints?.compression ?? "",
+    tarSize: checkpoints?.size ?? size,
+    checkpoints: checkpoints?.list.map((
+      it,
+    ) => [it.offset, it.position, it.stateSize, toBase64(it.state)]) ?? [],
+    pages: toBase64(wordsToBytes(checkpoints?.checksums ?? [])),
+    checksum: 0,
   };
+  index.checksum = await checksumOf(index);
+  return index;
 }
 
-/** Runs a scan over the bytes that an index recorded. */
-export async function replay<T>(
+/** Reads an index, and refuses one that is damaged or was made for other bytes. */
+export async function loadIndex(
   index: TarIndex,
-  scan: (recording: ByteReader) => Promise<T>,
-): Promise<T> {
-  if (typeof index?.version === "number" && index.version !== VERSION) {
-    const found =
-      `it has version ${index.version}, and this release reads ${VERSION}`;
+  subject: Subject,
+  options: OpenOptions,
+): Promise<Contents> {
+  const { version } = index ?? {};
+  if (typeof version === "number" && version !== 1 && version !== 2) {
+    const found = `it has version ${version}, and this release reads 1 and 2`;
     throw new TarError("unsupported", `Cannot use the index: ${found}`);
   }
-  const isWhole = index?.version === VERSION &&
-    typeof index.headers === "string";
-  const packed = isWhole && fromBase64(index.headers);
-  if (!packed || !gzipFormat.detect(packed)) throw refuseIndex("is damaged");
+  need(typeof version === "number" && typeof index.headers === "string");
+  const { source: { size }, etag } = subject;
+  const isOurs = index.size === size &&
+    (index.etag ?? etag) === (etag ?? index.etag);
+  if (!isOurs) throw refuseIndex("belongs to another archive");
+  const contents = version === 1
+    ? await loadVersion1(index, options)
+    : await loadVersion2(index as Version2, options);
+  if (index.sample === await sample(subject, contents)) return contents;
+  throw refuseIndex("belongs to another archive");
+}
+
+/** Version 1 has the bytes that a scan read, so they are scanned again. */
+async function loadVersion1(
+  index: TarIndex,
+  options: OpenOptions,
+): Promise<Contents> {
+  const { encoding, limits, signal } = options;
+  const packed = bytesOf(index.headers);
+  need(gzipFormat.detect(packed));
+  const warnings: TarWarning[] = [];
+  const onWarning = (warning: TarWarning): unknown => warnings.push(warning);
+  // A recording stops where its scan did, so it is always read to its end.
+  const decoder = new Decoder({
+    encoding,
+    limits,
+    onWarning,
+    ignoreZeros: true,
+  }, () => ({}));
   const input = new ByteReader(
-    members(gzipFormat, new ByteReader([packed]), { limits: resolveLimits() }),
+    members(gzipFormat, new ByteReader([packed]), {
+      limits: decoder.budget.limits,
+    }),
   );
   try {
-    return await scan(input);
+    const headers = await recordHeaders(input, decoder, {
+      signal,
+      recorded: index.size,
+    });
+    return { headers, warnings, encoding };
   } catch (cause) {
-    const isDamage = input.failure ||
-      (cause instanceof TarError && cause.code !== "limit");
-    throw isDamage ? refuseIndex("is damaged", cause) : cause;
+    signal?.throwIfAborted();
+    throw (cause as TarError).code === "limit"
+      ? cause
+      : refuseIndex("is damaged", cause);
   } finally {
     await input.close();
   }
 }
 
-/** Refuses an index that was made for other bytes. */
-export async function checkIndex(
-  index: TarIndex,
-  subject: Subject,
-): Promise<void> {
-  const { source, etag, end } = subject;
-  const matches = index.size === source.size && end <= source.size &&
-    (index.etag ?? etag) === (etag ?? index.etag) &&
-    index.sample === await sample(subject);
-  if (!matches) throw refuseIndex("belongs to another archive");
+async function loadVersion2(
+  index: Version2,
+  options: OpenOptions,
+): Promise<Contents> {
+  need(isTable(index.groups, 5, 5) && isTable(index.checkpoints, 4, 3));
+  const { encoding, compression, names, pages, warnings } = index;
+  need(
+    [encoding, compression, names, pages, warnings].every((it) =>
+      typeof it === "string"
+    ),
+  );
+  need([index.sample, index.end, index.tarSize].every(isCount));
+  need(
+    index.checksum === await checksumOf(index) && index.end <= index.tarSize,
+  );
+  need(compression || index.tarSize === index.size);
+  return {
+    headers: loadHeaders(index, resolveLimits(options.limits).metadataSize),
+    checkpoints: compression ? loadCheckpoints(index) : undefined,
+    warnings: loadWarnings(warnings),
+    encoding: encoding || undefined,
+  };
+}
+
+function loadHeaders(index: Version2, metadataSize: number): Headers {
+  const bytes = bytesOf(index.headers);
+  const hashes = bytesToWords(bytesOf(index.names));
+  let [at, total, next] = [0, 0, 0];
+  const groups = index.groups.map(
+    ([offset, count, globalsSize, size, length]) => {
+      // Nothing is allocated on a size that deflate could not have made so small.
+      need(size <= 1032 * length && size <= 4 * metadataSize + 2 ** 26);
+      need(
+        count > 0 && count * BLOCK_SIZE <= size - globalsSize && offset >= next,
+      );
+      next = offset + size - globalsSize;
+      total += count;
+      return {
+        offset,
+        count,
+        globalsSize,
+        size,
+        deflated: bytes.subarray(at, at += length),
+      };
+    },
+  );
+  need(at === bytes.length && total === hashes.length && next <= index.end);
+  return { groups, hashes, end: index.end };
+}
+
+function loadCheckpoints(index: Version2): Checkpoints {
+  const { compression, tarSize: size } = index;
+  const list = index.checkpoints.map(
+    ([offset, position, stateSize, state], i) => {
+      const [lastOffset, lastPosition] = index.checkpoints[i - 1] ?? [0, -1];
+      need(
+        offset >= lastOffset && offset < index.size && stateSize <= MAX_STATE,
+      );
+      need(position > lastPosition && position < size);
+      return { offset, position, stateSize, state: bytesOf(state) };
+    },
+  );
+  const checksums = bytesToWords(bytesOf(index.pages));
+  const checkpoints = { compression, size, list, checksums };
+  need(list[0]?.position === 0 && size <= checksums.length * PAGE_SIZE);
+  need(firstPages(checkpoints).at(-1) === checksums.length);
+  return checkpoints;
+}
+
+function loadWarnings(json: string): TarWarning[] {
+  try {
+    const warnings: TarWarning[] = JSON.parse(json);
+    if (warnings.every(({ message }) => typeof message === "string")) {
+      return warnings;
+    }
+  } catch {
+    // It is refused below.
+  }
+  throw refuseIndex("is damaged");
+}
+
+/** Whether a value is rows of a width, which each start with some counts. */
+function isTable(rows: unknown, width: number, counts: number): boolean {
+  return Array.isArray(rows) &&
+    rows.every((row) =>
+      Array.isArray(row) && row.length === width &&
+      row.every((cell, i) =>
+        i < counts ? isCount(cell) : typeof cell === "string"
+      )
+    );
+}
+
+function bytesOf(text: string): Uint8Array {
+  const bytes = fromBase64(text);
+  need(bytes);
+  return bytes;
+}
+
+function need(condition: unknown): asserts condition {
+  if (!condition) throw refuseIndex("is damaged");
 }
 
 /** The error for an index that cannot be trusted. */

@@ -26,6 +26,8 @@ export interface Decoding {
   readonly limits: Required<Limits>;
   /** Set while a member is under way, and so its checksum is still to come. */
   isInMember?: boolean;
+  /** How many bytes of output should lie between checkpoints, where they are wanted. */
+  span?: number;
   /**
    * Hears of a place where decoding can start alone, once all the output before
    * it has been yielded. `offset` is the position to read from, and `state` is
@@ -48,6 +50,12 @@ export interface Format {
   ): AsyncIterable<Borrowed>;
 }
 
+/** How to compress. */
+export interface Settings {
+  level?: number;
+  seekable?: boolean;
+}
+
 /**
  * A compression of the core, to write and, in memory, to use synchronously. It
  * is apart from its {@link Format}, so that a bundle that only reads omits it.
@@ -63,7 +71,7 @@ export interface BuiltIn {
   ): { data: Borrowed; used: number };
   compress(
     input: AsyncIterable<Borrowed>,
-    level?: number,
+    settings: Settings,
   ): AsyncIterable<Borrowed>;
-  compressSync(bytes: Borrowed, level?: number): Bytes;
+  compressSync(bytes: Borrowed, settings: Settings): Bytes;
 }

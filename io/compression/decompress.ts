@@ -41,13 +41,18 @@ export function detectCompression(
   if (name) throw needsPlugin(name);
 }
 
-/** Decompresses all of the input. What the input itself throws is unchanged. */
+/**
+ * Decompresses the input to its end, from its start or from a checkpoint that has
+ * this `state`. What the input itself throws is unchanged.
+ */
 export async function* decompress(
   compression: Format | Compression,
   input: ByteReader,
   decoding: Decoding,
+  state?: Uint8Array,
 ): AsyncGenerator<Borrowed> {
   try {
+    if (state) yield* (compression as Format).resume!(input, state, decoding);
     yield* "decompress" in compression
       ? compression.decompress(copies(input))
       : members(compression, input, decoding);

@@ -5,7 +5,7 @@ import { signature } from "../../codec/identify.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import type { Steps } from "../../codec/sparse.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, type Bytes, copies } from "../stream/bytes.ts";
+import { type Borrowed, type Bytes, copies, EMPTY } from "../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import type { Compression, Decoding, Format } from "./compression.ts";
 
@@ -99,6 +99,7 @@ export async function* members(
   for (let head; (head = await input.peek(MAGIC_SIZE)).length > 0;) {
     // Detection comes first, since a .lzma header can start with a zero.
     if (format.detect(head)) {
+      decoding.checkpoint?.(input.position, EMPTY);
       decoding.isInMember = true;
       yield* format.member(input, decoding);
       decoding.isInMember = false;

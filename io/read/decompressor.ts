@@ -5,6 +5,7 @@ import type { Compression, Decoding } from "../compression/compression.ts";
 import { decompress, detectCompression } from "../compression/decompress.ts";
 import { TrailingBytes } from "../compression/framing.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
+import type { Borrowed } from "../stream/bytes.ts";
 import { after } from "../stream/time_slice.ts";
 
 /** How far to read on after a bad header, to learn if compression is to blame. */
@@ -22,18 +23,23 @@ export class Decompressor {
   readonly #decoding: Decoding;
   #output: ByteReader | undefined;
 
-  constructor(source: ByteReader, budget: Budget) {
+  constructor(source: ByteReader, budget: Budget, seeking?: Partial<Decoding>) {
     this.#source = source;
     this.#budget = budget;
-    this.#decoding = { limits: budget.limits };
+    this.#decoding = { limits: budget.limits, ...seeking };
   }
 
-  async open(plugins?: readonly Compression[]): Promise<ByteReader> {
+  /** `watch` may look at the decompressed chunks on their way. */
+  async open(
+    plugins?: readonly Compression[],
+    watch = (chunks: AsyncIterable<Borrowed>): AsyncIterable<Borrowed> =>
+      chunks,
+  ): Promise<ByteReader> {
     const source = this.#source;
     const found = detectCompression(await source.peek(BLOCK_SIZE), plugins);
     if (!found) return source;
     this.compression = found.name;
-    const chunks = decompress(found, source, this.#decoding);
+    const chunks = watch(decompress(found, source, this.#decoding));
     return this.#output = new ByteReader(chunks, { ownership: "borrowed" });
   }
 

@@ -52,6 +52,23 @@ export function readInOrder(
   });
 }
 
+/** The most that one read asks for, where all of a long range is wanted. */
+export const MAX_RANGE = 2 ** 22;
+
+/** Reads all from `start` to `end`, and no more, in few and large ranges. */
+export function readBetween(
+  source: ReadAhead,
+  start: number,
+  end: number,
+): ByteReader {
+  async function* chunks(): AsyncGenerator<Borrowed> {
+    for (let at = start; at < Math.min(end, source.size); at += MAX_RANGE) {
+      yield source.readExactly(at, Math.min(at + MAX_RANGE, end, source.size));
+    }
+  }
+  return new ByteReader(chunks(), { ownership: "owned", tail: "leave" });
+}
+
 interface Window {
   start: number;
   end: number;
@@ -82,9 +99,13 @@ export class ReadAhead implements RangeSource {
       const ahead = !window || offset < window.start
         ? MIN_READ
         : readSize(window.end - window.start, offset - window.end);
-      if (length > ahead) return this.#fetch(offset, end);
+      if (length > ahead) return this.readExactly(offset, end);
       const stop = Math.min(offset + ahead, this.size);
-      window = { start: offset, end: stop, bytes: this.#fetch(offset, stop) };
+      window = {
+        start: offset,
+        end: stop,
+        bytes: this.readExactly(offset, stop),
+      };
       this.#window = window;
       // A failed read may succeed when it is tried again.
       window.bytes.catch(() => this.#window = undefined);
@@ -93,9 +114,11 @@ export class ReadAhead implements RangeSource {
     return bytes.subarray(offset - window.start, end - window.start);
   }
 
-  async #fetch(start: number, end: number): Promise<Borrowed> {
+  /** Reads a range within the source, and nothing ahead of it. */
+  async readExactly(start: number, end: number): Promise<Borrowed> {
     let parts: Collector | undefined;
     for (let at = start; at < end; at = start + parts.length) {
+      this.signal?.throwIfAborted();
       const reading = readSome(this.#source, at, end - at);
       const bytes = await abortable(reading, this.signal);
       if (bytes.length === end - start) return bytes;

@@ -56,5 +56,5 @@ export function buildTar(
   }
   chunker.skip(END_MARKER_SIZE);
   const archive = concat([...chunks, chunker.take()]);
-  return format ? format.compressSync(archive, options.level) : archive;
+  return format ? format.compressSync(archive, options) : archive;
 }

@@ -44,6 +44,8 @@ export interface WriteOptions {
   compression?: "gzip" | "zstd" | Pick<Compression, "name" | "compress">;
   /** How hard to compress: 0 to 9 for gzip, 1 to 22 for zstd. */
   level?: number;
+  /** Writes zstd in frames of 4 MiB, with a seek table. gzip is seekable as it is. */
+  seekable?: boolean;
   /** Fixes times, owners and modes, so the same content gives the same bytes. */
   reproducible?: boolean;
   /** The time of every entry. Under `reproducible` it defaults to 1970. */

@@ -27,10 +27,17 @@ export function compressing(
 ): Sink {
   const { compression, level } = options;
   if (!compression) return sink;
+  if (
+    options.seekable && typeof compression === "object" && compression.compress
+  ) {
+    const message =
+      'Cannot make a plug-in\'s output seekable: use "gzip" or "zstd"';
+    throw new TarError("unsupported", message);
+  }
   const input = new Channel<Borrowed>();
   const output = typeof compression === "object" && compression.compress
     ? compression.compress(copies(input), level)
-    : builtIn(options).compress(input, level);
+    : builtIn(options).compress(input, options);
   let isEnding = false;
   const running = (async () => {
     for await (const chunk of output) {

@@ -36,7 +36,7 @@ export const gzip: BuiltIn = {
     return { data: toBytes(buffer), used };
   },
 
-  async *compress(input, level = DEFAULT_LEVEL) {
+  async *compress(input, { level = DEFAULT_LEVEL }) {
     if (!findZlib()) return yield* compressWithStreams(input);
     const trailer = new Trailer();
     async function* counted(): AsyncGenerator<Borrowed> {
@@ -50,7 +50,7 @@ export const gzip: BuiltIn = {
     yield Uint8Array.of(...LAST_BLOCK, ...trailer.bytes);
   },
 
-  compressSync(bytes, level = DEFAULT_LEVEL) {
+  compressSync(bytes, { level = DEFAULT_LEVEL }) {
     requireZlib();
     const trailer = new Trailer();
     const parts = [Uint8Array.from(HEADER)];

@@ -1,12 +1,13 @@
 // zstd through `node:zlib`.
 
 import { TarError } from "../../../codec/error.ts";
-import { EMPTY, toBytes } from "../../stream/bytes.ts";
+import { type Borrowed, concat, EMPTY, toBytes } from "../../stream/bytes.ts";
 import type { BuiltIn } from "../compression.ts";
 import { blocks, measure } from "../framing.ts";
 import { chunkSize, type Zlib, ZlibStream } from "../zlib.ts";
 import { frame, isSkippable } from "./frame.ts";
 import { anyWindow, findZstd } from "./member.ts";
+import { FRAME_SIZE, SeekTable } from "./seek_table.ts";
 
 function requireZstd(): Zlib {
   const zlib = findZstd();
@@ -36,23 +37,43 @@ export const zstd: BuiltIn = {
     return { data: toBytes(data), used };
   },
 
-  async *compress(input, level) {
+  async *compress(input, { level, seekable }) {
     const zlib = requireZstd();
-    const params = parameters(zlib, level);
-    const engine = new ZlibStream(
-      zlib.createZstdCompress({ chunkSize, params }),
-    );
+    const options = { chunkSize, params: parameters(zlib, level) };
+    const table = new SeekTable();
+    let stream: ZlibStream | undefined;
+    async function* end(): AsyncGenerator<Borrowed> {
+      if (!stream) return;
+      yield* table.counted(stream.end());
+      table.endFrame();
+      stream = void stream.destroy();
+    }
     try {
-      for await (const block of blocks(input)) yield* engine.push(block);
-      yield* engine.end();
+      for await (const block of blocks(input)) {
+        stream ??= new ZlibStream(zlib.createZstdCompress(options));
+        yield* table.counted(stream.push(block));
+        table.size += block.length;
+        if (seekable && table.size === FRAME_SIZE) yield* end();
+      }
+      yield* end();
+      if (seekable) yield table.bytes;
     } finally {
-      engine.destroy();
+      stream?.destroy();
     }
   },
 
-  compressSync(bytes, level) {
+  compressSync(bytes, { level, seekable }) {
     const zlib = requireZstd();
     const params = parameters(zlib, level);
-    return new Uint8Array(zlib.zstdCompressSync(bytes, { params }));
+    const table = new SeekTable();
+    const frames: Borrowed[] = [];
+    for (let at = 0; at < bytes.length;) {
+      const data = bytes.subarray(at, at += seekable ? FRAME_SIZE : Infinity);
+      frames.push(zlib.zstdCompressSync(data, { params }));
+      table.compressed = frames.at(-1)!.length;
+      table.size = data.length;
+      table.endFrame();
+    }
+    return concat(seekable ? [...frames, table.bytes] : frames);
   },
 };

@@ -17,7 +17,7 @@ import { survey } from "./survey.ts";
 
 /** Options of {@link appendTar} and {@link updateTar}. */
 export interface AppendOptions
-  extends Omit<WriteOptions, "compression" | "level"> {
+  extends Omit<WriteOptions, "compression" | "level" | "seekable"> {
   /** Appends to the last of several archives that were concatenated. */
   ignoreZeros?: boolean;
   /** Hears of a new file's name that promises compression. */

@@ -1,9 +1,12 @@
+import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import {
   Decoder,
   type Member,
   type ParseOptions,
 } from "../../../codec/decoder.ts";
+import { quote, TarError } from "../../../codec/error.ts";
 import { scan } from "../../archive/scan.ts";
+import { compressionName } from "../../compression/decompress.ts";
 import { onAbort } from "../../stream/feed.ts";
 import type { File } from "../file.ts";
 import { readFile } from "../file_source.ts";
@@ -20,6 +23,14 @@ export async function survey(
   const input = readFile(file);
   const stopListening = onAbort(options.signal, (why) => input.close(why));
   try {
+    const compression = compressionName(await input.peek(BLOCK_SIZE));
+    if (compression) {
+      const why = `it is compressed with ${compression}; decompress it first`;
+      const { path } = file;
+      throw new TarError("not-seekable", `Cannot edit ${quote(path)}: ${why}`, {
+        path,
+      });
+    }
     for await (const member of scan(input, decoder)) {
       const waiting = visit?.(member, decoder);
       if (waiting) await waiting;

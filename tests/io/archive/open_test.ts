@@ -122,13 +122,7 @@ Deno.test("get gives the last of a name, and follows links inside the archive", 
 diskTest(
   "what cannot seek, is cut or has changed is refused",
   async (directory) => {
-    for (const name of ["gnu.tar.gz", "gnu.tar.xz"]) {
-      await fails(
-        () => openTar(fixture(name)),
-        "not-seekable",
-        "compressed",
-      );
-    }
+    await fails(() => openTar(fixture("gnu.tar.xz")), "unsupported", "plug-in");
     await fails(() => openTar(new Blob().stream() as never), "not-seekable");
     await fails(
       () =>
@@ -245,9 +239,9 @@ Deno.test("a damaged or foreign index is refused", async () => {
   const bytes = make("b");
   const index = await saved(await openTar(bytes));
   await fails(
-    () => openTar(bytes, { index: { ...index, version: 2 } }),
+    () => openTar(bytes, { index: { ...index, version: 3 } }),
     "unsupported",
-    "version 2",
+    "version 3",
   );
   const { headers } = index;
   for (

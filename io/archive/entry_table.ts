@@ -1,0 +1,172 @@
+import { Budget } from "../../codec/budget.ts";
+import {
+  Decoder,
+  type Member,
+  type ParseOptions,
+} from "../../codec/decoder.ts";
+import { TarError } from "../../codec/error.ts";
+import type { Limits } from "../../codec/limits.ts";
+import { type Variant, variantOf } from "../../codec/variant.ts";
+import { inflateSync } from "../compression/gzip/inflater.ts";
+import type { Borrowed } from "../stream/bytes.ts";
+import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
+import { type Location, SeekableEntry } from "./entry.ts";
+import { hashOf, type Headers } from "./header_groups.ts";
+import { placeOf, Recent } from "./recent.ts";
+import { refuseIndex } from "./saved_index.ts";
+
+/** What the entries of one archive share. */
+export interface Shared {
+  /** The archive's bytes, after decompression. */
+  data: {
+    readonly size: number;
+    read(offset: number, length: number): Promise<Borrowed>;
+  };
+  limits: Required<Limits>;
+  signal: AbortSignal | undefined;
+  encoding: string | undefined;
+  isFromIndex: boolean;
+}
+
+/** A group of headers, decoded. */
+interface Decoded {
+  bytes: Borrowed;
+  decoder: Decoder;
+  members: Member<SeekableEntry>[];
+  /** Each member's path, which a user cannot change, and where its bytes end. */
+  paths: string[];
+  ends: number[];
+}
+
+/** An archive's entries by number, decoded a group at a time as they are wanted. */
+export class EntryTable {
+  readonly shared: Shared;
+  readonly #headers: Headers;
+  /** The number of each group's first entry. */
+  readonly #firsts: number[] = [0];
+  /** About 25,000 entries. */
+  readonly #decoded = new Recent<Decoded>(100);
+  /** By hash, the last entry; by entry, the one before with that hash. Plus one. */
+  #chains: { lasts: Uint32Array; befores: Uint32Array } | undefined;
+
+  constructor(headers: Headers, shared: Shared) {
+    this.shared = shared;
+    this.#headers = headers;
+    for (const { count } of headers.groups) {
+      this.#firsts.push(this.#firsts.at(-1)! + count);
+    }
+  }
+
+  *entries(): Generator<SeekableEntry> {
+    for (let group = 0; group < this.#headers.groups.length; group++) {
+      for (const { header } of this.#group(group).members) yield header;
+    }
+  }
+
+  entry(number: number): SeekableEntry {
+    const [{ members }, i] = this.#place(number);
+    return members[i].header;
+  }
+
+  path(number: number): string {
+    const [{ paths }, i] = this.#place(number);
+    return paths[i];
+  }
+
+  locate(number: number): Location {
+    const [{ members, bytes, ends }, i] = this.#place(number);
+    const { header, start, stored } = members[i];
+    const headers = bytes.subarray(ends[i] - (start - header.offset), ends[i]);
+    return { start, stored, headers };
+  }
+
+  variant(number: number): Variant {
+    const [{ members, decoder }, i] = this.#place(number);
+    return variantOf(members[i].block, members[i].header.pax, decoder.codecs);
+  }
+
+  /** The entries that may have a name, the last one first. */
+  *candidates(path: string): Generator<number> {
+    const { hashes } = this.#headers;
+    const { lasts, befores } = this.#chains ??= chain(hashes);
+    const hash = hashOf(path);
+    for (let at = lasts[hash % lasts.length]; at > 0; at = befores[at - 1]) {
+      if (hashes[at - 1] === hash) yield at - 1;
+    }
+  }
+
+  /** Decodes every header, for the limits, and to hash names in another encoding. */
+  async decodeAll(onHeader: ParseOptions["onHeader"]): Promise<void> {
+    const { limits, signal } = this.shared;
+    const budget = new Budget(limits);
+    for (let group = 0, n = 0; group < this.#headers.groups.length; group++) {
+      if (isSliceOver()) await nextSlice();
+      signal?.throwIfAborted();
+      for (const { header, stored } of this.#decode(group, onHeader).members) {
+        budget.addEntry(header, stored);
+        this.#headers.hashes[n++] = hashOf(header.path);
+      }
+    }
+  }
+
+  #place(number: number): [Decoded, number] {
+    const group = placeOf(this.#firsts, number);
+    return [this.#group(group), number - this.#firsts[group]];
+  }
+
+  #group(group: number): Decoded {
+    return this.#decoded.get(group) ??
+      this.#decoded.set(group, this.#decode(group));
+  }
+
+  #decode(group: number, onHeader?: ParseOptions["onHeader"]): Decoded {
+    const { offset, count, globalsSize, size, deflated } =
+      this.#headers.groups[group];
+    const { encoding, limits: { metadataSize }, data } = this.shared;
+    let number = this.#firsts[group];
+    const decoder = new Decoder(
+      { encoding, onHeader, ignoreZeros: true, limits: { metadataSize } },
+      () => new SeekableEntry(this, number++),
+    );
+    try {
+      const bytes = inflateSync(deflated, size);
+      const found: Decoded = {
+        bytes,
+        decoder,
+        members: [],
+        paths: [],
+        ends: [],
+      };
+      decoder.addGlobals(bytes.subarray(0, globalsSize), offset);
+      decoder.position = offset;
+      for (let at = globalsSize; at < size && decoder.wanted > 0;) {
+        const read = bytes.subarray(at, at += decoder.wanted);
+        const member = decoder.push(read, decoder.position);
+        if (!member) continue;
+        found.members.push(member);
+        found.paths.push(member.header.path);
+        found.ends.push(at);
+      }
+      if (found.members.length === count && decoder.end <= data.size) {
+        return found;
+      }
+    } catch (cause) {
+      if (!(cause instanceof TarError) || cause.code === "limit") throw cause;
+      throw refuseIndex("is damaged", cause);
+    }
+    throw refuseIndex("is damaged");
+  }
+}
+
+function chain(
+  hashes: Uint32Array,
+): { lasts: Uint32Array; befores: Uint32Array } {
+  const lasts = new Uint32Array(hashes.length + 1);
+  const befores = new Uint32Array(hashes.length);
+  for (let i = 0; i < hashes.length; i++) {
+    const slot = hashes[i] % lasts.length;
+    befores[i] = lasts[slot];
+    lasts[slot] = i + 1;
+  }
+  return { lasts, befores };
+}

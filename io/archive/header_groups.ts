@@ -1,0 +1,162 @@
+// An archive without its bodies: the bytes that its scan read, in groups that
+// are deflated and decode alone. A million headers take 512 MB otherwise.
+
+import { END_MARKER_SIZE, isHeader, isZero } from "../../codec/block.ts";
+import type { Decoder } from "../../codec/decoder.ts";
+import type { TarHeader } from "../../codec/header.ts";
+import { overLimit } from "../../codec/limits.ts";
+import { normalName } from "../../codec/path.ts";
+import { encodePax } from "../../codec/pax.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import { type Borrowed, EMPTY } from "../stream/bytes.ts";
+import { onAbort } from "../stream/feed.ts";
+import { deflate } from "./encoding.ts";
+import { withRoom } from "./name_table.ts";
+import { scan } from "./scan.ts";
+
+const GROUP_SIZE = 2 ** 17;
+
+/** The headers of some entries in a row. */
+export interface Group {
+  /** Where in the archive its own bytes start. */
+  offset: number;
+  /** How many entries it has. */
+  count: number;
+  /** How many bytes of global PAX records, still in force, come before its own. */
+  globalsSize: number;
+  /** Of all its bytes, before they were deflated. */
+  size: number;
+  deflated: Borrowed;
+}
+
+/** All of an archive's headers. */
+export interface Headers {
+  groups: Group[];
+  /** The {@link hashOf} each entry's name, so that one is found without decoding all. */
+  hashes: Uint32Array;
+  /** Where the entries end. */
+  end: number;
+}
+
+/** FNV-1a over the UTF-16 units of a name's one spelling. */
+export function hashOf(path: string): number {
+  const name = normalName(path);
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < name.length; i++) {
+    hash = Math.imul(hash ^ name.charCodeAt(i), 0x01000193);
+  }
+  return hash >>> 0;
+}
+
+/** Scans an archive or, with its `recorded` size, a recording of a scan's bytes. */
+export async function recordHeaders(
+  input: ByteReader,
+  decoder: Decoder,
+  { signal, recorded }: { signal?: AbortSignal; recorded?: number },
+): Promise<Headers> {
+  const recorder = new HeaderRecorder(decoder);
+  const stopListening = onAbort(signal, (reason) => input.close(reason));
+  try {
+    const options = { onRead: recorder.onRead, recorded };
+    for await (const { header } of scan(input, decoder, options)) {
+      const closing = recorder.onEntry(header);
+      if (closing) await closing;
+    }
+    return await recorder.finish();
+  } finally {
+    stopListening();
+  }
+}
+
+/** Collects the headers that a decoder is given. */
+class HeaderRecorder {
+  readonly #decoder: Decoder;
+  readonly #groups: Group[] = [];
+  #hashes = new Uint32Array(64);
+  #count = 0;
+  /** The group that is being filled. The next entry's bytes follow its own. */
+  #group: Group | undefined;
+  #bytes = new Uint8Array(2 ** 13);
+  #length = 0;
+  /** Where in the archive the last entry ends, and where the next one's bytes start. */
+  #end = 0;
+  #start = 0;
+  /** The zeros before those bytes, and the global records in force there. */
+  #zeros = 0;
+  #globals: Decoder["globals"];
+  /** How many more bytes of global records have been repeated than of headers kept. */
+  #repeated = 0;
+
+  constructor(decoder: Decoder) {
+    this.#decoder = decoder;
+  }
+
+  /** Sees bytes before the decoder does. */
+  readonly onRead = (bytes: Borrowed): void => {
+    if (this.#length === (this.#group?.size ?? 0)) {
+      // End markers and the data of hard links lie between groups.
+      if (!isHeader(bytes)) {
+        this.#zeros = isZero(bytes) ? this.#zeros + bytes.length : 0;
+        return;
+      }
+      this.#start = this.#decoder.position;
+      const isNewArchive = this.#zeros >= END_MARKER_SIZE;
+      this.#globals = isNewArchive ? undefined : this.#decoder.globals;
+      this.#zeros = 0;
+    }
+    this.#append(bytes);
+  };
+
+  /** Notes the entry that the last bytes made. Mostly that takes no waiting. */
+  onEntry(header: TarHeader): Promise<void> | undefined {
+    this.#hashes = withRoom(this.#hashes, this.#count + 1);
+    this.#hashes[this.#count++] = hashOf(header.path);
+    const last = this.#group;
+    const fits = last && this.#start === this.#end &&
+      last.size < GROUP_SIZE + 2 * last.globalsSize;
+    const closing = fits ? undefined : this.#startGroup();
+    this.#group!.count++;
+    this.#group!.size = this.#length;
+    this.#end = this.#decoder.end;
+    return closing;
+  }
+
+  async finish(): Promise<Headers> {
+    await this.#closeGroup();
+    const hashes = this.#hashes.slice(0, this.#count);
+    return { groups: this.#groups, hashes, end: this.#decoder.end };
+  }
+
+  #append(bytes: Borrowed): void {
+    this.#bytes = withRoom(this.#bytes, this.#length + bytes.length);
+    this.#bytes.set(bytes, this.#length);
+    this.#length += bytes.length;
+  }
+
+  #startGroup(): Promise<void> {
+    const size = this.#group?.size ?? 0;
+    const own = this.#bytes.slice(size, this.#length);
+    const globals = this.#globals ? encodePax(this.#globals.records) : EMPTY;
+    const { limits } = this.#decoder.budget;
+    if (
+      (this.#repeated += globals.length - size / 2) > 4 * limits.metadataSize
+    ) {
+      throw overLimit(limits, "metadataSize", { offset: this.#start });
+    }
+    const closing = this.#closeGroup();
+    const [offset, globalsSize] = [this.#start, globals.length];
+    this.#group = { offset, count: 0, globalsSize, size: 0, deflated: EMPTY };
+    this.#groups.push(this.#group);
+    this.#length = 0;
+    this.#append(globals);
+    this.#append(own);
+    return closing;
+  }
+
+  async #closeGroup(): Promise<void> {
+    const group = this.#group;
+    if (group) {
+      group.deflated = await deflate(this.#bytes.subarray(0, group.size), 4);
+    }
+  }
+}

@@ -1,0 +1,63 @@
+// Finds entries by name, and follows links among them. -1 stands for none.
+
+import {
+  components,
+  MAX_LINKS,
+  MAX_TARGET,
+  normalName,
+} from "../../codec/path.ts";
+import type { EntryTable } from "./entry_table.ts";
+
+/** Of a path, and of a row of hard links that each name the one before. */
+const MAX_DEPTH = 1024;
+
+/** The number of the last entry of a name, or of the last before a given one. */
+export function find(
+  table: EntryTable,
+  path: string,
+  before = Infinity,
+): number {
+  const name = normalName(path);
+  for (const number of table.candidates(name)) {
+    if (number < before && normalName(table.path(number)) === name) {
+      return number;
+    }
+  }
+  return -1;
+}
+
+/** Like `find`, past hard links: each means the file as it was at that point. */
+function findFile(table: EntryTable, names: string[]): number {
+  let number = find(table, names.join("/"));
+  for (let links = 0; number >= 0 && links < MAX_DEPTH; links++) {
+    const { type, linkPath } = table.entry(number);
+    if (type !== "hardlink") return number;
+    number = find(table, linkPath, number);
+  }
+  return -1;
+}
+
+/** Resolves a path as a file system would, without leaving the archive. */
+export function follow(table: EntryTable, path: string): number {
+  const ahead = components(path).reverse();
+  const behind: string[] = [];
+  for (let links = 0; ahead.length > 0;) {
+    const name = ahead.pop()!;
+    if (name === "..") {
+      if (behind.pop() === undefined) return -1;
+      continue;
+    }
+    if (behind.length === MAX_DEPTH) return -1;
+    const number = findFile(table, [...behind, name]);
+    const entry = number < 0 ? undefined : table.entry(number);
+    if (entry?.type !== "symlink") {
+      behind.push(name);
+      continue;
+    }
+    const { linkPath } = entry;
+    const isUsable = linkPath[0] !== "/" && linkPath.length <= MAX_TARGET;
+    if (!isUsable || ++links > MAX_LINKS) return -1;
+    ahead.push(...components(linkPath).reverse());
+  }
+  return findFile(table, behind);
+}

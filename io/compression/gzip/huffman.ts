@@ -1,0 +1,96 @@
+// The prefix codes of deflate (RFC 1951, 3.2).
+
+import { damaged } from "../framing.ts";
+
+/** Codes up to this long take one look in a table. Longer ones are rare. */
+export const FAST_BITS = 11;
+const MAX_BITS = 15;
+
+/**
+ * A table's entry has the code's length in its low 4 bits, then the number of
+ * extra bits in 4, then these flags, and from bit 16 on the value.
+ */
+export const FLAG = { literal: 1 << 8, end: 1 << 9, invalid: 1 << 10 };
+
+function meanings(
+  count: number,
+  meaning: (symbol: number) => number,
+): Int32Array {
+  return Int32Array.from({ length: count }, (_, symbol) => meaning(symbol));
+}
+
+/** A length or a distance, of which each `group` symbols take one extra bit more. */
+function ranged(index: number, group: number, least: number): number {
+  const extra = Math.max(0, Math.floor(index / group) - 1);
+  const base = extra === 0 ? index : (group + index % group) << extra;
+  return (least + base) << 16 | extra << 4;
+}
+
+/** What the symbols of each alphabet stand for. */
+export const LITERALS: Int32Array = meanings(288, (symbol) => {
+  if (symbol < 256) return symbol << 16 | FLAG.literal;
+  if (symbol === 256) return FLAG.end;
+  if (symbol === 285) return 258 << 16;
+  return symbol > 285 ? FLAG.invalid : ranged(symbol - 257, 4, 3);
+});
+export const DISTANCES: Int32Array = meanings(
+  32,
+  (symbol) => symbol < 30 ? ranged(symbol, 2, 1) : FLAG.invalid,
+);
+
+/** A canonical code, ready to decode. */
+export class Code {
+  /** By the next bits of input, an entry, or 0 where the code is longer. */
+  readonly table = new Int32Array(1 << FAST_BITS);
+  readonly #meanings: Int32Array;
+  readonly #counts = new Uint16Array(MAX_BITS + 1);
+  /** The symbols, in the order of their codes. */
+  readonly #sorted: Uint16Array;
+
+  constructor(meanings: Int32Array) {
+    this.#meanings = meanings;
+    this.#sorted = new Uint16Array(meanings.length);
+  }
+
+  /** Takes the length of each symbol's code, which is 0 if it has none. */
+  build(lengths: Uint8Array): void {
+    const { table } = this;
+    const counts = this.#counts.fill(0);
+    for (let i = 0; i < lengths.length; i++) counts[lengths[i]]++;
+    const starts = [0, 0];
+    for (let bits = 1, free = 1; bits <= MAX_BITS; bits++) {
+      free = 2 * free - counts[bits];
+      if (free < 0) throw damaged("gzip", "a block has too many codes");
+      starts.push(starts[bits] + counts[bits]);
+    }
+    for (let i = 0; i < lengths.length; i++) {
+      if (lengths[i] > 0) this.#sorted[starts[lengths[i]]++] = i;
+    }
+    // The table doubles for each length. Codes come with their first bit lowest.
+    table[0] = 0;
+    for (let bits = 1, code = 0, next = 0; bits <= FAST_BITS; bits++) {
+      table.copyWithin(1 << bits - 1, 0, 1 << bits - 1);
+      for (let left = counts[bits]; left > 0; left--) {
+        table[code] = this.#meanings[this.#sorted[next++]] | bits;
+        let carry = 1 << bits - 1;
+        for (; code & carry; carry >>= 1) code ^= carry;
+        code |= carry;
+      }
+    }
+  }
+
+  /** The entry for input whose code is not in the table, found bit by bit. */
+  search(input: number): number {
+    for (let bits = 1, code = 0, first = 0, at = 0; bits <= MAX_BITS; bits++) {
+      code |= input >> bits - 1 & 1;
+      const count = this.#counts[bits];
+      if (code - first < count) {
+        return this.#meanings[this.#sorted[at + code - first]] | bits;
+      }
+      at += count;
+      first = first + count << 1;
+      code <<= 1;
+    }
+    return FLAG.invalid;
+  }
+}
