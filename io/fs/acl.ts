@@ -32,6 +32,11 @@ export type IdLookup = (
   name: string,
 ) => number | undefined;
 
+/** Whether an extended attribute is an ACL. */
+export function isAcl(name: string): boolean {
+  return name === ACLS.access.xattr || name === ACLS.default.xattr;
+}
+
 /** The text of an ACL. Users and groups go by id, as owners do. */
 export function aclText(bytes: Uint8Array): string {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

@@ -4,7 +4,7 @@
 import { chmodSync, lstatSync } from "node:fs";
 import { messageOf, quote, TarError } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
-import { aclBytes, ACLS, aclText } from "./acl.ts";
+import { aclBytes, ACLS, aclText, isAcl } from "./acl.ts";
 import { Libc } from "./libc.ts";
 
 /** What is wanted beyond names, contents, owners, modes and times. */
@@ -135,10 +135,6 @@ export class Attributes {
     if (!text) return unlessAbsent(() => libc.removeXattr(full, name));
     libc.setXattr(full, name, aclBytes(text, libc.idOf.bind(libc)));
   }
-}
-
-function isAcl(name: string): boolean {
-  return name === ACLS.access.xattr || name === ACLS.default.xattr;
 }
 
 function codeOf(error: unknown): string | undefined {

@@ -18,8 +18,9 @@ export interface PatternRules {
 type Token = string | ((character: string) => boolean) | typeof STAR;
 const STAR = null;
 
+/** POSIX's `[:alpha:]` and its kin, as members of a RegExp's set. */
 // deno-fmt-ignore
-const CLASSES: Partial<Record<string, string>> = {
+export const CLASSES: Partial<Record<string, string>> = {
   alpha: "\\p{L}", digit: "0-9", alnum: "\\p{L}0-9", xdigit: "0-9a-fA-F",
   upper: "\\p{Lu}", lower: "\\p{Ll}", space: "\\s", blank: " \\t",
   punct: "\\p{P}\\p{S}", cntrl: "\\p{Cc}", print: "\\P{Cc}",

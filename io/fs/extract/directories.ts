@@ -27,6 +27,11 @@ export class Directories {
     const job = this.#job;
     const { destination } = job;
     const { existing, preserveModes } = job.options;
+    // "link/." is the directory that the link leads to, with its mode and time.
+    if (job.gnu.insideLinks && stored.path.endsWith("/.")) {
+      const real = destination.pass(path);
+      if (real && destination.isDirectory(real)) path = real;
+    }
     // Some Windows tools store directories as 666.
     const searchable = preserveModes ? 0 : (stored.mode & 0o444) >> 2;
     // A copy, without what ties the entry to the reader's buffers.

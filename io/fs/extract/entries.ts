@@ -95,7 +95,7 @@ function reportTolerated({ options: { onError }, tolerated }: Job): void {
 function add(parts: Parts, stored: Entry): Promise<void> | void {
   const { job, members, selection, symlinks, hardLinks, directories } = parts;
   if (members?.has(stored.path) === false) return;
-  const entry = selection.apply(stored);
+  const entry = job.gnu.select?.(stored) ?? selection.apply(stored);
   if (entry === "filtered") return;
   if (entry === "stripped") return noteStripped(job, stored);
   const name = job.destination.locate(entry.path);

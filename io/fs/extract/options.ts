@@ -1,3 +1,4 @@
+import type { TarMetadata } from "../../../codec/header.ts";
 import type { ReadOptions } from "../../read/reader.ts";
 import type { HttpOptions } from "../../source/remote.ts";
 import type { JobOptions } from "../progress.ts";
@@ -59,6 +60,8 @@ export interface GnuRules {
   keepDirectoryMetadata?: boolean;
   /** Makes FIFOs and devices where libc can be loaded, and only then loads it. */
   specialFilesIfPossible?: boolean;
+  /** Stands for `strip`, `filter` and `map`, since GNU tar's order is another. */
+  select?(stored: TarMetadata): TarMetadata | "filtered";
 }
 
 /** Why an entry was not extracted. */

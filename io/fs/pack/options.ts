@@ -1,7 +1,7 @@
 import type { TarMetadata } from "../../../codec/header.ts";
 import type { TarContent } from "../../stream/content.ts";
 import type { JobOptions } from "../progress.ts";
-import type { Stat } from "../system.ts";
+import type { Visit } from "./visit.ts";
 
 /** Options of {@link readTree}. */
 export interface TreeOptions extends JobOptions {
@@ -44,8 +44,7 @@ export interface GnuTreeRules {
   /** Stores every link of a file as a file. */
   hardDereference?: boolean;
   /** Like `filter`, after it, and with what the disk said. */
-  choose?(
-    entry: TarMetadata,
-    found: { origin: string; full: string; stat: Stat },
-  ): boolean;
+  choose?(visit: Visit): boolean;
+  /** Hears of each entry just before it is yielded. */
+  onEntry?(entry: TreeEntry, visit: Visit): void;
 }

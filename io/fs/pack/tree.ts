@@ -115,6 +115,7 @@ class Tree implements Packing {
           if (found?.type === "file" && this.#mayHaveHoles(visit.stat!)) {
             found.sparse = yield* findExtents(visit.full, found.size);
           }
+          if (found) this.#gnu.onEntry?.(found, visit);
           yield found && this.#present(visit, found);
           if (found && this.#enters(visit)) pushChildren(visit, stack);
         } catch (error) {
@@ -180,11 +181,7 @@ class Tree implements Packing {
     if (this.options.followSymlinks && isLoop(visit)) {
       return this.#skip(name, LOOP);
     }
-    if (
-      this.#gnu.choose?.(found, { origin, full, stat: visit.stat }) === false
-    ) {
-      return;
-    }
+    if (this.#gnu.choose?.(visit) === false) return;
     this.attributes?.read(isFollowed ? system.realpath(full) : full, found);
     return this.#link(visit, mapped(this.options, found, origin));
   }
