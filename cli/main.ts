@@ -12,33 +12,39 @@
  * @module
  */
 
-import process from "node:process";
-import type { Run } from "./read/archive.ts";
-import { parseCommand, usage } from "./parse/command.ts";
-import { compare } from "./read/compare.ts";
-import { append, create } from "./write/create.ts";
-import { inEachDirectory, print, unpack } from "./read/extract.ts";
-import { help, type Mode } from "./parse/flags.ts";
-import { inspect } from "./read/inspect.ts";
-import { detect, eachMember, remove } from "./read/list.ts";
+import { IS_WINDOWS } from "../io/select/safe_path.ts";
+import { onSignal, runProcess } from "./host.ts";
 import { Report } from "./output/report.ts";
+import { type Command, parseCommand } from "./parse/command.ts";
+import { type Mode, usage } from "./parse/flags.ts";
+import type { Run } from "./read/archive.ts";
 
 const VERSION = "0.1.0";
 
-const MODES: Record<Mode, (run: Run) => Promise<void>> = {
-  create,
-  extract: (run) =>
-    "to-stdout" in run.command.flags
-      ? print(run)
-      : inEachDirectory(run, unpack),
-  list: (run) => eachMember(run),
-  append,
-  update: append,
-  diff: (run) => inEachDirectory(run, compare),
-  delete: remove,
-  detect,
-  inspect,
+/** Each mode loads its own code, which is most of the time that a small job takes. */
+// deno-fmt-ignore
+const MODES: Record<Mode | "print" | "index", () => Promise<(run: Run) => Promise<unknown>>> = {
+  list:        async () => (await import("./read/list.ts")).list,
+  print:       async () => (await import("./read/list.ts")).print,
+  extract:     async () => (await import("./read/extract.ts")).unpack,
+  diff:        async () => (await import("./read/compare.ts")).compare,
+  detect:      async () => (await import("./read/inspect.ts")).detect,
+  inspect:     async () => (await import("./read/inspect.ts")).inspect,
+  index:       async () => (await import("./read/indexed.ts")).openIndexed,
+  create:      async () => (await import("./write/create.ts")).create,
+  append:      async () => (await import("./write/create.ts")).append,
+  update:      async () => (await import("./write/create.ts")).append,
+  delete:      async () => (await import("./write/edit.ts")).remove,
+  concatenate: async () => (await import("./write/edit.ts")).concatenate,
 };
+
+type Job = keyof typeof MODES;
+
+/** The jobs that choose members, and so can do it from an index. */
+const USES_INDEX: Job[] = ["list", "print", "extract", "diff", "index"];
+/** The jobs that leave something to tidy up if they are stopped. */
+// deno-fmt-ignore
+const CHANGES_FILES: Job[] = ["extract", "create", "append", "update", "delete", "concatenate"];
 
 /** The statuses that a shell gives a process killed by each signal. */
 const KILLED = { SIGHUP: 129, SIGINT: 130, SIGPIPE: 141, SIGTERM: 143 };
@@ -57,7 +63,7 @@ export async function main(args: readonly string[]): Promise<number> {
   const report = new Report();
   try {
     try {
-      await dispatch([...args], report);
+      await dispatch(args, report);
     } catch (error) {
       if (typeof error === "number") return error;
       if (isBrokenPipe(error)) throw error;
@@ -77,24 +83,33 @@ function isBrokenPipe(error: unknown): boolean {
   return (error as { code?: string } | undefined)?.code === "EPIPE";
 }
 
-async function dispatch(args: string[], report: Report): Promise<void> {
+async function dispatch(
+  args: readonly string[],
+  report: Report,
+): Promise<void> {
   const command = await parseCommand(args);
-  const { mode, flags, operands } = command;
-  if ("help" in flags) return report.line(help());
+  const { flags, operands } = command;
+  if ("help" in flags) {
+    return report.line((await import("./parse/help.ts")).help());
+  }
   if ("version" in flags) return report.line(`tartan ${VERSION}`);
-  if (!mode) throw usage("A mode is needed, such as -c, -t or -x");
-  if (mode === "detect" || mode === "inspect") {
+  const job = jobOf(command);
+  if (job === "detect" || job === "inspect" || job === "index") {
     flags.file ??= operands.shift()?.path;
   }
-  report.configure(command);
+  await report.configure(command);
   const aborter = new AbortController();
   const run = { command, report, signal: aborter.signal };
-  const changesFiles = ["append", "update", "delete"].includes(mode) ||
-    (mode === "extract" && !("to-stdout" in flags)) ||
-    (mode === "create" && (flags.file ?? "-") !== "-");
-  const release = changesFiles ? trapSignals(aborter) : undefined;
+  const isPiped = job === "create" && (flags.file ?? "-") === "-";
+  const release = CHANGES_FILES.includes(job) && !isPiped
+    ? trapSignals(aborter)
+    : undefined;
   try {
-    await MODES[mode](run);
+    await (await MODES[job]())(run);
+    report.checkpoints?.finish();
+    if ("make-index" in flags && !USES_INDEX.includes(job)) {
+      await (await MODES.index())(run);
+    }
   } catch (error) {
     throw aborter.signal.aborted ? aborter.signal.reason : error;
   } finally {
@@ -103,18 +118,36 @@ async function dispatch(args: string[], report: Report): Promise<void> {
   }
 }
 
-/** Turns a signal into an abort, whose reason is the exit status. */
-function trapSignals(aborter: AbortController): () => void {
-  const names = process.platform === "win32"
-    ? ["SIGINT"] as const
-    : ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-  const traps = names.map((name) =>
-    [name, () => aborter.abort(KILLED[name])] as const
-  );
-  for (const [name, trap] of traps) process.on(name, trap);
-  return () => traps.forEach(([name, trap]) => process.off(name, trap));
+function jobOf({ mode, flags, operands }: Command): Job {
+  const job = mode === "extract" && "to-stdout" in flags
+    ? "print"
+    : mode ?? ("make-index" in flags ? "index" : undefined);
+  if (!job) throw usage("A mode is needed, such as -c, -t or -x");
+  if ("use-index" in flags && !USES_INDEX.includes(job)) {
+    throw usage("--use-index goes with -t, -x or -d");
+  }
+  if (
+    "make-index" in flags && job === "create" && (flags.file ?? "-") === "-"
+  ) {
+    throw usage("--make-index needs a file after -f");
+  }
+  const hasMembers = USES_INDEX.includes(job) || job === "delete";
+  if ("occurrence" in flags && !(hasMembers && operands.length > 0)) {
+    throw usage("--occurrence goes with the names of members");
+  }
+  return job;
 }
 
-if ((import.meta as { main?: boolean }).main) {
-  process.exit(await main(process.argv.slice(2)));
+/** Turns a signal into an abort, whose reason is the exit status. */
+function trapSignals(aborter: AbortController): () => void {
+  const names = IS_WINDOWS
+    ? ["SIGINT"] as const
+    : ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+  const releases = names.map((name) =>
+    onSignal(name, () => aborter.abort(KILLED[name]))
+  );
+  return () => releases.forEach((release) => release());
 }
+
+// Not awaited, since Node cannot `require` a module that awaits at its top.
+if ((import.meta as { main?: boolean }).main) runProcess(main);

@@ -1,12 +1,6 @@
-import { readFileSync } from "node:fs";
-import process from "node:process";
-import { usage } from "./parse/command.ts";
-import { isPermitted } from "./output/terminal.ts";
-
-/** Whether the command runs as root, as far as it is allowed to know. */
-export function isRoot(): boolean {
-  return isPermitted({ name: "sys", kind: "uid" }) && process.getuid?.() === 0;
-}
+import { File } from "../io/fs/file.ts";
+import { isPermitted } from "./host.ts";
+import { usage } from "./parse/flags.ts";
 
 /** The names and ids of users or groups. Where they cannot be read, none. */
 export class Accounts {
@@ -17,7 +11,7 @@ export class Accounts {
     let text = "";
     try {
       if (isPermitted({ name: "read", path })) {
-        text = readFileSync(path, "utf8");
+        text = readText(path);
       }
     } catch {
       // Windows has no such file, and then ids alone are used.
@@ -44,5 +38,15 @@ export class Accounts {
       name: text,
       id: this.ids.get(text) ?? (text === "root" ? 0 : undefined),
     };
+  }
+}
+
+function readText(path: string): string {
+  const file = new File(path, "r");
+  try {
+    const bytes = new Uint8Array(file.stat().size);
+    return new TextDecoder().decode(bytes.subarray(0, file.read(bytes, 0)));
+  } finally {
+    file.close();
   }
 }

@@ -1,5 +1,7 @@
-import { Buffer } from "node:buffer";
+import { byteLength } from "../../codec/text.ts";
+import { SECOND } from "../../codec/time.ts";
 import type { EntryType, TarMetadata } from "../../mod.ts";
+import type { Command } from "../parse/command.ts";
 import { escape } from "./terminal.ts";
 
 // deno-fmt-ignore
@@ -15,35 +17,58 @@ export function listedName({ path, type }: TarMetadata): string {
 
 /** Formats the lines of `-tv`, in GNU tar's columns, which widen and stay wide. */
 export class LongListing {
-  readonly #isNumeric: boolean;
+  readonly #flags: Command["flags"];
+  readonly #mark: ((entry: TarMetadata) => string) | undefined;
   #width = 19;
+  #timeWidth = 0;
 
-  constructor(isNumeric: boolean) {
-    this.#isNumeric = isNumeric;
+  /** `mark` gives a character to follow the mode. */
+  constructor({ flags }: Command, mark?: (entry: TarMetadata) => string) {
+    this.#flags = flags;
+    this.#mark = mark;
   }
 
   line(entry: TarMetadata): string {
     const { type, uname, gname, uid, gid, devMajor, devMinor } = entry;
-    const owner = this.#isNumeric
+    const owner = "numeric-owner" in this.#flags
       ? `${uid}/${gid}`
       : escape(`${uname || uid}/${gname || gid}`);
     const size = type.endsWith("-device")
       ? `${devMajor ?? 0},${devMinor ?? 0}`
       : `${entry.size}`;
-    const used = Buffer.byteLength(owner) + 1;
+    const used = byteLength(owner) + 1;
     this.#width = Math.max(this.#width, used + size.length);
+    const time = this.#time(entry);
+    this.#timeWidth = Math.max(this.#timeWidth, time.length);
     const arrow = type === "symlink"
       ? " -> "
       : type === "hardlink"
       ? " link to "
       : "";
     return [
-      LETTERS[type] + permissions(entry.mode),
+      LETTERS[type] + permissions(entry.mode) + (this.#mark?.(entry) ?? ""),
       owner,
       size.padStart(this.#width - used),
-      localTime(entry.mtime),
+      time.padEnd(this.#timeWidth),
       listedName(entry) + arrow + escape(entry.linkPath),
     ].join(" ");
+  }
+
+  #time({ mtime, mtimeNs }: TarMetadata): string {
+    const utc = "utc" in this.#flags ? "UTC" : "";
+    const [month, day, hour, minute, second] = [
+      mtime[`get${utc}Month`]() + 1,
+      mtime[`get${utc}Date`](),
+      mtime[`get${utc}Hours`](),
+      mtime[`get${utc}Minutes`](),
+      mtime[`get${utc}Seconds`](),
+    ].map((part) => String(part).padStart(2, "0"));
+    const year = mtime[`get${utc}FullYear`]();
+    const short = `${year}-${month}-${day} ${hour}:${minute}`;
+    if (!("full-time" in this.#flags)) return short;
+    const fraction = String((mtimeNs % SECOND + SECOND) % SECOND);
+    return `${short}:${second}` +
+      `.${fraction.padStart(9, "0")}`.replace(/\.?0*$/, "");
   }
 }
 
@@ -59,16 +84,6 @@ export function permissions(mode: number): string {
   }).join("");
 }
 
-function localTime(date: Date): string {
-  const [month, day, hour, minute] = [
-    date.getMonth() + 1,
-    date.getDate(),
-    date.getHours(),
-    date.getMinutes(),
-  ].map((part) => String(part).padStart(2, "0"));
-  return `${date.getFullYear()}-${month}-${day} ${hour}:${minute}`;
-}
-
 /** An entry as one line of JSON: nanoseconds as strings, xattrs in base 64. */
 export function jsonLine(entry: TarMetadata): string {
   const json = JSON.stringify(
@@ -77,7 +92,7 @@ export function jsonLine(entry: TarMetadata): string {
       if (typeof value === "bigint") return String(value);
       if (value instanceof Map) return Object.fromEntries(value);
       return value instanceof Uint8Array
-        ? Buffer.from(value).toString("base64")
+        ? btoa(Array.from(value, (byte) => String.fromCharCode(byte)).join(""))
         : value;
     },
   );

@@ -1,4 +1,4 @@
-import process from "node:process";
+import { nodeProcess } from "../host.ts";
 import { escape, humanSize, type Outlet } from "./terminal.ts";
 
 /** Work that is over sooner than this shows no bar. */
@@ -17,10 +17,16 @@ export class ProgressBar {
   readonly #start = performance.now();
   readonly #timer: ReturnType<typeof setInterval> | undefined;
   #isDrawn = false;
+  #input: { position: number } | undefined;
 
   constructor(outlet: Outlet) {
     this.#outlet = outlet;
     if (outlet.isTerminal) this.#timer = setInterval(() => this.#draw(), 100);
+  }
+
+  /** From now on, what is done is how far this input has been read. */
+  follow(input: { position: number }): void {
+    this.#input = input;
   }
 
   /** Makes way for other output. */
@@ -36,10 +42,11 @@ export class ProgressBar {
 
   #draw(): void {
     const elapsed = performance.now() - this.#start;
+    this.done = this.#input?.position ?? this.done;
     if (elapsed < DELAY_MS || this.done === 0) return;
     this.onShow?.();
     this.onShow = undefined;
-    const line = render(this, elapsed, process.stderr.columns || 80);
+    const line = render(this, elapsed, nodeProcess().stderr.columns || 80);
     // With wrapping off, a name of wide characters cannot spill onto a new line.
     this.#outlet.print(`\r\x1b[?7l${line}\x1b[K\x1b[?7h`);
     this.#isDrawn = true;

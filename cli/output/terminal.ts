@@ -1,26 +1,7 @@
 // deno-lint-ignore-file no-control-regex
-import { writeSync } from "node:fs";
-import process from "node:process";
-import { Readable } from "node:stream";
-import { isatty } from "node:tty";
+import { isTerminal, nodeProcess, writeAll } from "../host.ts";
 
-interface DenoApi {
-  stdin: { readable: ReadableStream<Uint8Array> };
-  permissions: { querySync(permission: object): { state: string } };
-}
-
-const deno = (globalThis as { Deno?: unknown }).Deno as DenoApi | undefined;
 const ENCODER = new TextEncoder();
-
-/** Whether something optional may be done without Deno refusing or asking. */
-export function isPermitted(permission: object): boolean {
-  return !deno || deno.permissions.querySync(permission).state === "granted";
-}
-
-export function standardInput(): ReadableStream<Uint8Array> {
-  return deno?.stdin.readable ??
-    Readable.toWeb(process.stdin) as unknown as ReadableStream<Uint8Array>;
-}
 
 /** Standard output or error. Text is batched, unless a person is watching. */
 export class Outlet {
@@ -30,12 +11,12 @@ export class Outlet {
 
   constructor(fd: 1 | 2) {
     this.#fd = fd;
-    this.isTerminal = isatty(fd);
+    this.isTerminal = isTerminal(fd);
   }
 
   print(text: string): void {
     if (this.isTerminal) {
-      (this.#fd === 1 ? process.stdout : process.stderr).write(text);
+      nodeProcess()[this.#fd === 1 ? "stdout" : "stderr"].write(text);
       return;
     }
     this.#pending += text;
@@ -50,15 +31,7 @@ export class Outlet {
 
   write(bytes: Uint8Array): void {
     this.flush();
-    for (let done = 0; done < bytes.length;) {
-      try {
-        done += writeSync(this.#fd, bytes, done, bytes.length - done);
-      } catch (error) {
-        // Another process may have made a shared pipe non-blocking.
-        if ((error as { code?: string }).code !== "EAGAIN") throw error;
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
-      }
-    }
+    writeAll(this.#fd, bytes);
   }
 }
 
@@ -86,6 +59,14 @@ export function escape(text: string): string {
 /** Escapes a line that has been quoted once already, so keeps its backslashes. */
 export function oneLine(text: string): string {
   return text.split("\\").map(escape).join("\\");
+}
+
+/** Removes what may be secret from each URL: the user, the password and the query. */
+export function withoutSecrets(text: string): string {
+  return text.replace(
+    /\b(https?:\/\/?)(?:[^\s/?#]*@)?([^\s?#]*)(?:[?#]\S*?(?=["')]*[:;,]?(?:\s|$)))?/gi,
+    "$1$2",
+  );
 }
 
 /** A number of bytes, for people. */

@@ -1,13 +1,16 @@
-import { parseArgs } from "node:util";
-import { isAbsolute } from "@std/path";
-import { type FlagName, FLAGS, isMode, type Mode } from "./flags.ts";
-import { readList } from "./list_file.ts";
+import type { PatternRules } from "../../io/select/pattern.ts";
+import { IS_WINDOWS } from "../../io/select/safe_path.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { variable } from "../host.ts";
+import { type FlagName, isMode, type Mode, usage } from "./flags.ts";
+import { type Token, tokenize, tokenizeVariable } from "./tokens.ts";
 
 /** A name on the command line, with the options in force where it stands. */
 export interface Operand {
   path: string;
   cwd: string;
   recursive: boolean;
+  rules: PatternRules;
 }
 
 /** What a command line asks for. */
@@ -15,76 +18,13 @@ export interface Command {
   mode: Mode | undefined;
   /** The last value of each flag that was given; `""` if it takes none. */
   flags: Partial<Record<FlagName, string>>;
+  /** All the values of each flag, in order. */
+  values: Partial<Record<FlagName, string[]>>;
   operands: Operand[];
-  excludes: string[];
+  /** Patterns to exclude, by the rules in force where they stand. */
+  exclusions: Map<PatternRules, string[]>;
   /** Where all the `-C` flags lead. */
   directory: string;
-  verbosity: number;
-}
-
-/** A mistake in the command line. */
-export function usage(message: string): Error {
-  return new Error(`${message}; see tartan --help`);
-}
-
-/** Each way to spell a long flag. As in GNU tar, a unique prefix is one. */
-function spellings(): Map<string, FlagName> {
-  const full = Object.entries(FLAGS).flatMap(([name, [, , , ...aliases]]) =>
-    [name, ...aliases].map((each) => [each, name as FlagName] as const)
-  );
-  const known = new Map(full);
-  for (const [spelling, name] of full) {
-    for (let length = 4; length < spelling.length; length++) {
-      const prefix = spelling.slice(0, length);
-      const isUnique = full.every(([other, its]) =>
-        its === name || !other.startsWith(prefix)
-      );
-      if (isUnique && !known.has(prefix)) known.set(prefix, name);
-    }
-  }
-  return known;
-}
-
-/** Rewrites `xzf a.tgz` as `-x -z -f a.tgz`. */
-function modernize([first, ...rest]: string[]): string[] {
-  if (first === undefined) return [];
-  if (first.startsWith("-")) return [first, ...rest];
-  const flags = [...first].flatMap((letter) => {
-    const takesValue = Object.values(FLAGS).some(([short, value]) =>
-      short === letter && value
-    );
-    return [`-${letter}`, ...rest.splice(0, takesValue ? 1 : 0)];
-  });
-  return [...flags, ...rest];
-}
-
-/** The flags and names of a command line, in order. */
-function* tokenize(args: string[]): Generator<[FlagName | undefined, string]> {
-  const known = spellings();
-  const options = Object.fromEntries([...known].map(([spelling, name]) => {
-    const [short, value] = FLAGS[name];
-    const type = value ? "string" as const : "boolean" as const;
-    return [spelling, short && spelling === name ? { type, short } : { type }];
-  }));
-  const { tokens } = parseArgs({
-    args: modernize(args),
-    options,
-    strict: false,
-    tokens: true,
-  });
-  for (const token of tokens) {
-    if (token.kind === "positional") yield [undefined, token.value];
-    if (token.kind !== "option") continue;
-    const name = known.get(token.name);
-    if (!name) throw usage(`There is no option ${token.rawName}`);
-    const [, value] = FLAGS[name];
-    if (Boolean(value) !== (token.value !== undefined)) {
-      throw usage(
-        `${token.rawName} takes ${value ? `a ${value}` : "no value"}`,
-      );
-    }
-    yield [name, token.value ?? ""];
-  }
 }
 
 /** Flags that undo one another, so that the later one holds. */
@@ -92,55 +32,180 @@ const OPPOSITES: FlagName[][] = [
   ["same-owner", "no-same-owner"],
   ["preserve-permissions", "no-same-permissions"],
   ["recursion", "no-recursion"],
+  ["null", "no-null"],
+  ["unquote", "no-unquote"],
+  ["auto-compress", "no-auto-compress"],
+  ["overwrite-dir", "no-overwrite-dir"],
+  ["xattrs", "no-xattrs"],
+  ["acls", "no-acls"],
 ];
 
+/** Flags that stand for another, and its value. */
+const IMPLIED: Partial<Record<FlagName, [FlagName, string]>> = {
+  "posix": ["format", "pax"],
+  "old-archive": ["format", "v7"],
+  "xattrs-include": ["xattrs", ""],
+  "xattrs-exclude": ["xattrs", ""],
+};
+
+/** The flags that say how later patterns match. Each has a `--no-` form. */
+const RULES: Partial<Record<string, keyof PatternRules>> = {
+  "anchored": "anchored",
+  "ignore-case": "ignoreCase",
+  "wildcards": "wildcards",
+  "wildcards-match-slash": "wildcardsMatchSlash",
+};
+
+const EXCLUDED_SETS: Partial<Record<FlagName, string>> = {
+  "exclude-vcs":
+    ".git .gitattributes .gitignore .gitmodules .hg .hgignore .hgtags .svn .bzr .bzrignore .bzrtags _darcs CVS .cvsignore RCS SCCS {arch} .arch-ids =RELEASE-ID =meta-update =update",
+  "exclude-backups": "*~ .#* #*#",
+};
+
 /** Understands a command line, and reads the list files that it names. */
-export async function parseCommand(args: string[]): Promise<Command> {
-  const tokens = [...tokenize(args)];
-  const isNull = tokens.some(([name]) => name === "null");
-  const command: Command = {
-    mode: undefined,
-    flags: {},
-    operands: [],
-    excludes: [],
-    directory: ".",
-    verbosity: 0,
-  };
-  const { flags, operands, excludes } = command;
-  const add = (path: string): void => {
-    const recursive = !("no-recursion" in flags);
-    operands.push({ path, cwd: command.directory, recursive });
-  };
-  for (const [name, value] of tokens) {
-    if (name === undefined) {
-      add(value);
-      continue;
-    }
-    for (const other of OPPOSITES.find((pair) => pair.includes(name)) ?? []) {
-      delete flags[other];
-    }
-    flags[name] = value;
-    if (name === "verbose") command.verbosity++;
-    else if (name === "directory") {
-      command.directory = isAbsolute(value) || command.directory === "."
-        ? value
-        : `${command.directory}/${value}`;
-    } else if (name === "files-from") {
-      (await readList(value, isNull)).forEach(add);
-    } else if (name === "exclude") excludes.push(value);
-    else if (name === "exclude-from") {
-      for (const pattern of await readList(value, false)) {
-        excludes.push(pattern.trimEnd());
-      }
-    }
+export async function parseCommand(args: readonly string[]): Promise<Command> {
+  const preset = variable("TAR_OPTIONS");
+  const tokens = [...preset ? tokenizeVariable(preset) : [], ...tokenize(args)];
+  const parser = new Parser(tokens);
+  for (const token of tokens) {
+    const reading = parser.take(token);
+    if (reading) await reading;
   }
-  let modes = Object.keys(flags).filter(isMode);
+  const { command } = parser;
+  let modes = Object.keys(command.flags).filter(isMode);
   // Both are ways of listing, so -t may go with them.
-  if ("inspect" in flags || "detect" in flags) {
+  if (modes.includes("inspect") || modes.includes("detect")) {
     modes = modes.filter((mode) => mode !== "list");
   }
   if (modes.length > 1) {
     throw usage(`--${modes[0]} and --${modes[1]} are two modes; give one`);
   }
   return { ...command, mode: modes[0] };
+}
+
+/** Takes tokens in order, since many flags hold only for the names after them. */
+class Parser {
+  readonly command: Command = {
+    mode: undefined,
+    flags: {},
+    values: {},
+    operands: [],
+    exclusions: new Map(),
+    directory: ".",
+  };
+  readonly #tokens: Token[];
+  #rules: PatternRules = {};
+
+  constructor(tokens: Token[]) {
+    this.#tokens = tokens;
+  }
+
+  take({ name, value, letter }: Token): Promise<void> | void {
+    if (!name || name === "add-file") return this.#addName(value);
+    if (letter === "o" && this.#has("create")) name = "old-archive";
+    this.#set(name, value);
+    if (IMPLIED[name]) this.#set(...IMPLIED[name]!);
+    const rule = RULES[name.replace(/^no-/, "")];
+    const set = EXCLUDED_SETS[name];
+    if (rule) this.#rules = { ...this.#rules, [rule]: !name.startsWith("no-") };
+    else if (set) this.command.exclusions.set({}, set.split(" "));
+    else if (name === "exclude") this.#exclude(value);
+    else if (name === "directory") this.#changeDirectory(value);
+    else if (name === "files-from" || name === "exclude-from") {
+      return this.#readList(name, value);
+    }
+  }
+
+  #has(flag: FlagName): boolean {
+    return this.#tokens.some(({ name }) => name === flag);
+  }
+
+  #set(name: FlagName, value: string): void {
+    const { flags, values } = this.command;
+    for (const other of OPPOSITES.find((pair) => pair.includes(name)) ?? []) {
+      delete flags[other];
+    }
+    flags[name] = value;
+    (values[name] ??= []).push(value);
+  }
+
+  #addName(path: string): void {
+    const { flags, operands, directory } = this.command;
+    operands.push({
+      path: "unquote" in flags ? unquote(path) : path,
+      cwd: directory,
+      recursive: !("no-recursion" in flags),
+      rules: this.#rules,
+    });
+  }
+
+  #exclude(pattern: string): void {
+    const { exclusions } = this.command;
+    if (!exclusions.has(this.#rules)) exclusions.set(this.#rules, []);
+    exclusions.get(this.#rules)!.push(pattern);
+  }
+
+  #changeDirectory(path: string): void {
+    const { directory } = this.command;
+    const isAbsolute = (IS_WINDOWS ? /^([/\\]|[a-z]:)/i : /^\//).test(path);
+    this.command.directory = isAbsolute || directory === "."
+      ? path
+      : `${directory}/${path}`;
+  }
+
+  async #readList(flag: FlagName, path: string): Promise<void> {
+    const { readList } = await import("./list_file.ts");
+    if (flag === "exclude-from") {
+      for (const line of await readList(path, false)) {
+        this.#exclude(line.trimEnd());
+      }
+      return;
+    }
+    // A --null that comes after its -T is a common slip.
+    const isNull = !("no-null" in this.command.flags) && this.#has("null");
+    for (const line of await readList(path, isNull)) this.#addName(line);
+  }
+}
+
+/** Undoes the escapes that a listing has, such as `\n` and `\303\251`. */
+function unquote(name: string): string {
+  return name.replace(
+    /(?:\\[0-7]{1,3})+|\\([abfnrtv\\])/g,
+    (run, letter?: string) =>
+      letter
+        ? "\x07\b\f\n\r\t\v\\"["abfnrtv\\".indexOf(letter)]
+        : new TextDecoder().decode(
+          Uint8Array.from(run.split("\\").slice(1), (each) =>
+            parseInt(each, 8)),
+        ),
+  );
+}
+
+/** The whole number that a flag was given, if it was given one. */
+export function countOf(
+  { flags }: Command,
+  name: FlagName,
+  least = 0,
+): number | undefined {
+  const text = flags[name];
+  if (text === undefined) return undefined;
+  if (/^\d+$/.test(text) && Number(text) >= least) return Number(text);
+  const wanted = least > 0 ? `a number from ${least} up` : "a number";
+  throw usage(`--${name} takes ${wanted}, not "${text}"`);
+}
+
+/** GNU tar's size of a record: 20 blocks. */
+export const RECORD_SIZE = 20 * BLOCK_SIZE;
+
+/** The size of a record, in bytes, if a flag states one. */
+export function recordSize(command: Command): number | undefined {
+  const text = command.flags["record-size"];
+  if (text === undefined) {
+    const blocks = countOf(command, "blocking-factor", 1);
+    return blocks && blocks * BLOCK_SIZE;
+  }
+  const [, digits, unit] = /^(\d+)([KM]?)$/.exec(text.toUpperCase()) ?? [];
+  const size = Number(digits) * 1024 ** ["", "K", "M"].indexOf(unit);
+  if (size > 0 && size % BLOCK_SIZE === 0) return size;
+  throw usage(`--record-size takes a multiple of 512, not "${text}"`);
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { toArrayBuffer } from "@std/streams";
-import { escape, standardInput } from "../output/terminal.ts";
+import { standardInput } from "../host.ts";
+import { escape } from "../output/terminal.ts";
 
 /** Reads the names in a `-T` or `-X` file, however an editor saved it. */
 export async function readList(

@@ -1,12 +1,15 @@
-import { createReadStream, statSync } from "node:fs";
-import { isatty } from "node:tty";
-import { bzip2, xz } from "../../io/compression/mod.ts";
-import { fileSource } from "../../io/fs/mod.ts";
-import type { ReadOptions, TarSource } from "../../mod.ts";
-import { type Command, usage } from "../parse/command.ts";
-import { program } from "../program.ts";
+import { isHeader } from "../../codec/block.ts";
+import { readPath } from "../../io/fs/file_source.ts";
+import { fileType, stat } from "../../io/fs/system.ts";
+import { Reader } from "../../io/read/reader.ts";
+import { ByteReader } from "../../io/stream/byte_reader.ts";
+import { abortable, Feed } from "../../io/stream/feed.ts";
+import type { Compression, ReadOptions, TarEntry } from "../../mod.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { isTerminal, standardInput } from "../host.ts";
 import type { Report } from "../output/report.ts";
-import { standardInput } from "../output/terminal.ts";
+import type { Command } from "../parse/command.ts";
+import { usage } from "../parse/flags.ts";
 
 /** One run of the command: what was asked, where to say things, when to stop. */
 export interface Run {
@@ -15,98 +18,121 @@ export interface Run {
   signal: AbortSignal;
 }
 
-/** Whether `-f` names a URL. */
-export function isUrl(file: string): boolean {
-  return /^https?:\/\//i.test(file);
+/** Formats that the system's program reads for us, by their first bytes. */
+// deno-fmt-ignore
+const BY_PROGRAM = [
+  { name: "compress", reader: "gzip", magic: [0x1f, 0x9d] },
+  { name: "lz4",      reader: "lz4",  magic: [0x04, 0x22, 0x4d, 0x18] },
+  { name: "lz4",      reader: "lz4",  magic: [0x02, 0x21, 0x4c, 0x18] },
+  { name: "lzop",     reader: "lzop", magic: [0x89, 0x4c, 0x5a, 0x4f, 0x00] },
+];
+
+/** What `-f` names. */
+export function archiveKind(
+  { flags }: Command,
+): "standard" | "url" | "path" {
+  const { file = "-" } = flags;
+  if (file === "-") return "standard";
+  return /^https?:\/\//i.test(file) && !("force-local" in flags)
+    ? "url"
+    : "path";
 }
 
 /** The path of the archive, for the modes that change one. */
-export function archivePath({ flags: { file = "-" }, mode }: Command): string {
-  if (file !== "-" && !isUrl(file)) return file;
-  throw usage(`--${mode} needs a local file after -f`);
+export function archivePath(command: Command): string {
+  if (archiveKind(command) === "path") return command.flags.file!;
+  throw usage(`--${command.mode} needs a local file after -f`);
 }
 
-/** Opens the archive for `read`. It gets the path too, if that is all there is to it. */
-export async function reading<T>(
+/** Whether the archive can be read again, and in any order. */
+export function isSeekable(command: Command): boolean {
+  const kind = archiveKind(command);
+  return kind === "url" ||
+    (kind === "path" && fileType(stat(command.flags.file!)) === "file");
+}
+
+/** How the flags say to read. For a plain archive, no decoder need be loaded. */
+export async function readOptions(
   { command: { flags }, report, signal }: Run,
-  read: (source: TarSource, options: ReadOptions, path?: string) => Promise<T>,
-): Promise<T> {
-  const { file = "-", "use-compress-program": filter } = flags;
-  const { bar } = report;
-  const options: ReadOptions = {
-    plugins: filter ? [program(filter)] : [xz, bzip2],
+  isPlain = false,
+): Promise<ReadOptions> {
+  return {
+    plugins: isPlain ? [] : await plugins(flags["use-compress-program"]),
     ignoreZeros: "ignore-zeros" in flags,
     onWarning: report.warn,
     signal,
   };
-  let result: T;
-  if (file !== "-" && !isUrl(file) && statSync(file).isFile()) {
-    const source = fileSource(file);
-    const size = bar.total = source.size;
-    const watched = (offset: number, length: number): Promise<Uint8Array> => {
-      bar.done = offset + length;
-      return source.read(offset, length);
-    };
-    const path = report.stderr.isTerminal ? undefined : file;
-    result = await read({ size, read: watched }, options, path);
-    bar.done = size;
-  } else {
-    const chunks = (await open(file, report, signal))[Symbol.asyncIterator]();
-    const next = async (): Promise<IteratorResult<Uint8Array>> => {
-      const step = await chunks.next();
-      bar.done += step.done ? 0 : step.value.length;
-      return step;
-    };
-    result = await read({ [Symbol.asyncIterator]: () => ({ next }) }, options);
-    await drain(next);
-  }
-  if ("totals" in flags) report.totals("read", bar.done);
-  return result;
 }
 
-async function open(
-  file: string,
-  { bar }: Report,
-  signal: AbortSignal,
-): Promise<AsyncIterable<Uint8Array>> {
-  if (file === "-") {
-    if (isatty(0)) {
+async function plugins(filter: string | undefined): Promise<Compression[]> {
+  if (filter) return [(await import("../program.ts")).program(filter)];
+  const others = BY_PROGRAM.map(({ name, reader, magic }): Compression => ({
+    name,
+    detect: (head) => magic.every((byte, i) => head[i] === byte),
+    async *decompress(input) {
+      yield* (await import("../program.ts")).program(reader).decompress(input);
+    },
+  }));
+  return [
+    ...others,
+    ...Object.values(await import("../../io/compression/mod.ts")),
+  ];
+}
+
+/** Lends the archive's entries to `use`: by an index if the flags ask, or else in order. */
+export async function withEntries<T>(
+  run: Run,
+  use: (entries: Feed<TarEntry>) => Promise<T>,
+): Promise<T> {
+  const { flags } = run.command;
+  if ("use-index" in flags || "make-index" in flags) {
+    const { openIndexed } = await import("./indexed.ts");
+    return use(new Feed(await openIndexed(run)));
+  }
+  return withBytes(
+    run,
+    (input, options) => use(new Feed(new Reader(input, options))),
+  );
+}
+
+/** Lends the archive's bytes to `use`, and moves the bar with what is read. */
+export async function withBytes<T>(
+  run: Run,
+  use: (input: ByteReader, options: ReadOptions) => Promise<T>,
+): Promise<T> {
+  const { command, report, signal } = run;
+  const input = await open(run);
+  try {
+    report.bar.total = input.supply.size;
+    report.bar.follow(input);
+    const head = await abortable(input.peek(BLOCK_SIZE), signal);
+    const result = await use(input, await readOptions(run, isHeader(head)));
+    const total = input.supply.size ?? input.position;
+    if ("totals" in command.flags) report.totals("read", total);
+    return result;
+  } finally {
+    await input.close();
+  }
+}
+
+async function open({ command, signal }: Run): Promise<ByteReader> {
+  const { file = "-" } = command.flags;
+  switch (archiveKind(command)) {
+    case "standard":
+      if (!isTerminal(0)) return new ByteReader(standardInput());
       throw usage("An archive is not read from a terminal; name one with -f");
-    }
-    return standardInput();
-  }
-  if (!isUrl(file)) {
-    if (statSync(file).isDirectory()) {
+    case "path":
+      if (fileType(stat(file)) !== "directory") return readPath(file);
       throw usage(`"${file}" is a directory, not an archive`);
+    case "url": {
+      const { download } = await import("../../io/source/http.ts");
+      return download(archiveUrl(command), { signal });
     }
-    return createReadStream(file);
   }
-  const where = `Cannot download ${file.split("?")[0]}`;
-  const response = await fetch(file, { signal }).catch((error: Error) => {
-    throw new Error(
-      `${where}: ${(error.cause as Error)?.message ?? error.message}`,
-    );
-  });
-  if (!response.ok) {
-    throw new Error(
-      `${where}: the server answered ${response.status}; check the URL`,
-    );
-  }
-  bar.total = Number(response.headers.get("content-length")) || undefined;
-  return response.body ?? new Blob().stream();
 }
 
-/** Takes the padding after the end marker, lest its writer get a broken pipe. */
-async function drain(
-  next: () => Promise<IteratorResult<Uint8Array>>,
-): Promise<void> {
-  let isLate = false;
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  const late = new Promise((resolve) => timer = setTimeout(resolve, 200));
-  const drained = (async () => {
-    while (!isLate && !(await next()).done);
-  })();
-  await Promise.race([late, drained.catch(() => {})]);
-  isLate = true;
-  clearTimeout(timer);
+/** The URL after `-f`. The runtime's own error would show its query. */
+export function archiveUrl({ flags: { file = "" } }: Command): URL {
+  if (URL.canParse(file)) return new URL(file);
+  throw usage("The URL after -f is not valid");
 }

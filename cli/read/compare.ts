@@ -7,9 +7,16 @@ import {
   readSync,
   type Stats,
 } from "node:fs";
-import { resolve } from "@std/path";
-import { type EntryType, safePath, type TarEntry } from "../../mod.ts";
+import { isAbsolute } from "@std/path";
+import { IS_WINDOWS } from "../../io/select/safe_path.ts";
+import {
+  type EntryType,
+  safePath,
+  type TarContent,
+  type TarMetadata,
+} from "../../mod.ts";
 import type { Run } from "./archive.ts";
+import { inEachDirectory } from "./directories.ts";
 import { eachMember } from "./list.ts";
 import { escape } from "../output/terminal.ts";
 
@@ -21,29 +28,31 @@ const FILE_TYPES: Record<Exclude<EntryType, "hardlink">, number> = {
 
 /** `-d`, in GNU tar's words, since scripts match them. */
 export function compare(run: Run): Promise<void> {
+  return inEachDirectory(run, compareIn);
+}
+
+function compareIn(run: Run): Promise<void> {
   const { command: { directory, flags }, report } = run;
-  const strip = Number(flags["strip-components"] ?? 0);
+  // Paths are joined as text: after a symlink, "." and ".." are where it leads.
   const locate = (path: string): string => {
-    if (strip > 0) {
-      path = path.split("/").filter(Boolean).slice(strip).join("/");
+    if ("absolute-names" in flags) {
+      return isAbsolute(path) ? path : `${directory}/${path}`;
     }
-    return resolve(
-      directory,
-      "absolute-names" in flags ? path : safePath(path),
-    );
+    const safe = `${directory}/${safePath(path)}`;
+    return /(^|\/)\.?$/.test(path) ? `${safe}/.` : safe;
   };
-  return eachMember(run, async (entry) => {
-    if (strip > 0 && entry.path.split("/").filter(Boolean).length <= strip) {
-      return;
-    }
+  return eachMember(run, async (entry, header) => {
     try {
-      for await (const how of differences(entry, locate)) {
-        report.differ(entry.path, how);
+      for await (const how of differences(header, entry, locate)) {
+        report.differ(header.path, how);
       }
     } catch (error) {
       const { code } = error as { code?: string };
       if (code === "ENOENT") {
-        report.fail(`Cannot compare "${entry.path}": it is not on the disk`, 1);
+        report.fail(
+          `Cannot compare "${header.path}": it is not on the disk`,
+          1,
+        );
       } else if (code === "unsafe-path" || code?.startsWith("E")) {
         report.fail(error);
       } else throw error;
@@ -52,7 +61,8 @@ export function compare(run: Run): Promise<void> {
 }
 
 async function* differences(
-  entry: TarEntry,
+  entry: TarMetadata,
+  content: TarContent,
   locate: (path: string) => string,
 ): AsyncGenerator<string> {
   const path = locate(entry.path);
@@ -65,15 +75,22 @@ async function* differences(
   } else if (stat.mode >> 12 !== FILE_TYPES[entry.type]) {
     yield "File type differs";
   } else if (entry.type === "symlink") {
-    if (readlinkSync(path) !== entry.linkPath) yield "Symlink differs";
+    const target = readlinkSync(path);
+    const stored = IS_WINDOWS ? target.replaceAll("\\", "/") : target;
+    if (stored !== entry.linkPath) yield "Symlink differs";
   } else {
-    if ((stat.mode & 0o7777) !== entry.mode) yield "Mode differs";
-    if (entry.type === "file") yield* fileDifferences(entry, path, stat);
+    // Of a mode, Windows keeps only whether a file can be written.
+    const kept = !IS_WINDOWS ? 0o7777 : entry.type === "file" ? 0o200 : 0;
+    if ((stat.mode ^ entry.mode) & kept) yield "Mode differs";
+    if (entry.type === "file") {
+      yield* fileDifferences(entry, content, path, stat);
+    }
   }
 }
 
 async function* fileDifferences(
-  entry: TarEntry,
+  entry: TarMetadata,
+  content: TarContent,
   path: string,
   stat: Stats,
 ): AsyncGenerator<string> {
@@ -84,7 +101,7 @@ async function* fileDifferences(
   if (stat.size !== entry.size) return yield "Size differs";
   const fd = openSync(path, "r");
   try {
-    for await (const chunk of entry.readable) {
+    for await (const chunk of content.readable) {
       const found = new Uint8Array(chunk.length);
       const count = readSync(fd, found, 0, found.length, null);
       if (Buffer.compare(found.subarray(0, count), chunk) !== 0) {

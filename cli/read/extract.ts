@@ -1,124 +1,177 @@
-import { realpathSync, statSync } from "node:fs";
 import { parse, resolve } from "@std/path";
-import { extract, type ExtractOptions } from "../../io/fs/mod.ts";
+import { isAcl } from "../../io/fs/acl.ts";
+import { extractEntries } from "../../io/fs/extract/entries.ts";
+import { Job } from "../../io/fs/extract/job.ts";
+import {
+  type ExtractOptions,
+  GNU_RULES,
+  type GnuRules,
+} from "../../io/fs/extract/options.ts";
+import { errno, realpath } from "../../io/fs/system.ts";
 import type { TarMetadata } from "../../mod.ts";
-import { isUrl, reading, type Run } from "./archive.ts";
-import { type Command, usage } from "../parse/command.ts";
-import { eachMember } from "./list.ts";
-import { Accounts, isRoot } from "../owners.ts";
-import { Chooser } from "./members.ts";
+import { isRoot } from "../host.ts";
+import { Accounts } from "../owners.ts";
+import type { Command } from "../parse/command.ts";
+import { type FlagName, usage } from "../parse/flags.ts";
+import { type Run, withEntries } from "./archive.ts";
+import { inEachDirectory } from "./directories.ts";
+import { Members } from "./members.ts";
 
-/** Runs a mode once for each directory that `-C` gave to some of the names. */
-export async function inEachDirectory(
-  run: Run,
-  mode: (run: Run) => Promise<void>,
-): Promise<void> {
-  const { command } = run;
-  const directories = new Set(command.operands.map((each) => each.cwd));
-  if (directories.size === 0) directories.add(command.directory);
-  const { file = "-" } = command.flags;
-  if (
-    directories.size > 1 &&
-    (file === "-" || !(isUrl(file) || statSync(file).isFile()))
-  ) {
-    throw usage(
-      "Names under several -C need an archive that can be read again, not a pipe",
-    );
-  }
-  for (const directory of directories) {
-    const isThere = directory === "." ||
-      statSync(directory, { throwIfNoEntry: false })?.isDirectory();
-    if (!isThere) {
-      throw new Error(
-        `Cannot change to "${directory}": no such directory; make it first`,
-      );
-    }
-    const operands = command.operands.filter((each) => each.cwd === directory);
-    await mode({ ...run, command: { ...command, directory, operands } });
-  }
-}
+type Edit = (entry: TarMetadata) => TarMetadata;
 
-/** `-xO` */
-export function print(run: Run): Promise<void> {
-  const { report } = run;
-  report.names = report.stderr;
-  if (report.stdout.isTerminal) report.bar.stop();
-  return eachMember(run, async (entry) => {
-    for await (const chunk of entry.readable) report.stdout.write(chunk);
-  });
-}
+/** What each flag says to do where a file is there already. */
+const EXISTING: Partial<Record<FlagName, ExtractOptions["existing"]>> = {
+  "keep-old-files": "refuse",
+  "skip-old-files": "keep",
+  "keep-newer-files": "keep-newer",
+  "overwrite": "overwrite",
+  "unlink-first": "overwrite",
+};
 
 /** `-x` */
-export async function unpack(run: Run): Promise<void> {
-  const { command, report } = run;
-  const chooser = new Chooser(command);
-  const isAbsolute = "absolute-names" in command.flags;
-  // Under -P, paths are made whole and extracted from the file system's root.
-  const base = isAbsolute ? realpathSync(command.directory) : undefined;
-  const options: ExtractOptions = {
-    ...policy(command),
-    onError: report.fail,
-    filter(entry, path) {
-      if (!chooser.has(path)) return false;
-      report.entry({ ...entry, path });
-      return true;
-    },
-  };
-  options.map = mapper(command, options.preserveOwners!, base);
-  const directory = base ? parse(base).root : command.directory;
-  const { skipped } = await reading(
-    run,
-    (source, read, path) =>
-      extract(path ?? source, directory, { ...read, ...options }),
-  );
-  // What strip leaves nothing of never reaches the filter, but was found.
-  for (const { path, reason } of skipped) {
-    if (reason === "stripped") chooser.has(path);
-  }
-  chooser.reportMissing(report);
+export function unpack(run: Run): Promise<void> {
+  return inEachDirectory(run, unpackInto);
 }
 
-function policy({ flags }: Command): ExtractOptions {
-  const strip = flags["strip-components"] ?? "0";
-  if (!/^\d+$/.test(strip)) {
-    throw usage(`--strip-components takes a number, not "${strip}"`);
+async function unpackInto(run: Run): Promise<void> {
+  const { command, report } = run;
+  const { flags } = command;
+  const members = await Members.of(run);
+  const options = policy(run);
+  // Under -P, paths are made whole and extracted from the file system's root.
+  const base = "absolute-names" in flags && realpath(command.directory);
+  const edits = [
+    options.preserveOwners && !("numeric-owner" in flags) && ownersByName(),
+    base && fromRoot(base),
+    await attributeChoice(run),
+  ].filter((edit) => typeof edit === "function");
+  const counts = { taken: 0, nameless: 0 };
+  const rules: GnuRules = {
+    skipTimes: "touch" in flags,
+    insideLinks: true,
+    keepDirectorySymlinks: "keep-directory-symlink" in flags ||
+      "dereference" in flags,
+    keepDirectoryMetadata: "no-overwrite-dir" in flags,
+    specialFilesIfPossible: true,
+    select(stored) {
+      if (!members.has(stored)) return "filtered";
+      let entry = members.rename(stored);
+      if (entry !== stored && !entry.path) {
+        if (entry.type !== "directory") counts.nameless++;
+        return "filtered";
+      }
+      counts.taken++;
+      members.show(stored, entry);
+      if (entry !== stored && entry.type === "hardlink" && !entry.linkPath) {
+        const why =
+          `nothing is left of its target's name, "${stored.linkPath}"`;
+        report.fail(`Cannot extract "${stored.path}": ${why}`);
+        return "filtered";
+      }
+      for (const edit of edits) entry = edit(entry);
+      return entry;
+    },
+  };
+  const directory = base ? parse(base).root : command.directory;
+  const job = new Job(directory, { ...options, [GNU_RULES]: rules });
+  await withEntries(run, (entries) => extractEntries(job, entries));
+  if (counts.taken === 0 && counts.nameless > 0) {
+    report.once("Extracting nothing: no name has anything left after renaming");
   }
+  members.reportMissing();
+}
+
+function policy({ command, report, signal }: Run): ExtractOptions {
+  const { flags } = command;
+  const { checkpoints } = report;
   const asRoot = isRoot();
   return {
-    strip: Number(strip),
-    existing: "keep-old-files" in flags
-      ? "refuse"
-      : "skip-old-files" in flags
-      ? "keep"
-      : "overwrite",
+    existing: existingOf(command),
     outsideLinks: "keep",
+    throughLinks: "absolute-names" in flags,
     preserveModes: "preserve-permissions" in flags ||
       (asRoot && !("no-same-permissions" in flags)),
     preserveOwners: "same-owner" in flags ||
       (asRoot && !("no-same-owner" in flags)),
+    xattrs: "xattrs" in flags,
+    acls: "acls" in flags,
     fsync: "fsync" in flags,
+    onProgress: checkpoints && (({ step }) => checkpoints.advance(step)),
+    onWarning(warning) {
+      const [, kind] = /^Skipping the (xattrs|acls) /.exec(warning.message) ??
+        [];
+      if (!(`no-${kind}` in flags)) report.warn(warning);
+    },
+    onError(error) {
+      // Only root may make a device, and in a container not even root.
+      const isForbidden = errno(error) === "EPERM" &&
+        /^Cannot make the \w+ device/.test(error.message);
+      report.fail(error, isForbidden ? 0 : 2);
+    },
+    signal,
   };
 }
 
-function mapper(
-  { flags }: Command,
-  setsOwners: boolean,
-  base: string | undefined,
-): (entry: TarMetadata) => TarMetadata {
-  const byName = setsOwners && !("numeric-owner" in flags);
-  const users = byName ? new Accounts("/etc/passwd") : undefined;
-  const groups = byName ? new Accounts("/etc/group") : undefined;
-  const place = (path: string): string => {
-    const full = resolve(base!, path);
-    return full.slice(parse(full).root.length);
-  };
+function existingOf({ flags }: Command): ExtractOptions["existing"] {
+  const given = (Object.keys(EXISTING) as FlagName[]).filter((name) =>
+    name in flags
+  );
+  const [first] = given;
+  const other = given.find((name) => EXISTING[name] !== EXISTING[first]);
+  // Both keep the file, and the stricter says so.
+  if (!other || given.join() === "keep-old-files,skip-old-files") {
+    return EXISTING[first];
+  }
+  throw usage(`--${first} and --${other} contradict each other; give one`);
+}
+
+/** An owner's name counts for more than the id, where this system has the name. */
+function ownersByName(): Edit {
+  const users = new Accounts("/etc/passwd");
+  const groups = new Accounts("/etc/group");
   return (entry) => {
-    entry.uid = users?.ids.get(entry.uname) ?? entry.uid;
-    entry.gid = groups?.ids.get(entry.gname) ?? entry.gid;
-    if ("touch" in flags) entry.mtime = new Date();
-    if (base) entry.path = place(entry.path);
-    if (base && entry.type === "hardlink") {
-      entry.linkPath = place(entry.linkPath);
+    const uid = users.ids.get(entry.uname) ?? entry.uid;
+    const gid = groups.ids.get(entry.gname) ?? entry.gid;
+    return uid === entry.uid && gid === entry.gid
+      ? entry
+      : { ...entry, uid, gid };
+  };
+}
+
+function fromRoot(base: string): Edit {
+  const place = (path: string): string => {
+    const full = resolve(base, path);
+    // "link/." is the directory, and must not take the link's place.
+    const end = path.endsWith("/.") ? "/." : "";
+    return full.slice(parse(full).root.length) + end;
+  };
+  return (entry) => ({
+    ...entry,
+    path: place(entry.path),
+    linkPath: entry.type === "hardlink"
+      ? place(entry.linkPath)
+      : entry.linkPath,
+  });
+}
+
+async function attributeChoice(
+  { command, report }: Run,
+): Promise<Edit | undefined> {
+  const { flags } = command;
+  if (!("xattrs" in flags)) return undefined;
+  const { keepXattrs, xattrTest } = await import("../attributes.ts");
+  const isWanted = xattrTest(command);
+  const isByDefault = !("xattrs-include" in flags);
+  return (stored) => {
+    if (!stored.xattrs) return stored;
+    const entry = { ...stored };
+    const isLost = keepXattrs(entry, isWanted).some((name) =>
+      !name.startsWith("user.") && !("acls" in flags && isAcl(name))
+    );
+    if (isLost && isByDefault) {
+      report.once(
+        "Skipping the xattrs outside user.*, such as capabilities: add --xattrs-include='*' to apply them",
+      );
     }
     return entry;
   };

@@ -1,5 +1,5 @@
 import { checksum, createCodec, decodeHeader } from "../../codec/mod.ts";
-import { readTar, type TarEntry, TarError } from "../../mod.ts";
+import { detectTar, readTar, type TarEntry, TarError } from "../../mod.ts";
 import {
   BLOCK_SIZE,
   type Field,
@@ -12,7 +12,7 @@ import {
   USTAR_MAGIC,
   V7,
 } from "../../schema/mod.ts";
-import { reading, type Run } from "./archive.ts";
+import { type Run, withBytes } from "./archive.ts";
 import { listedName, permissions } from "../output/listing.ts";
 import { escape } from "../output/terminal.ts";
 
@@ -24,12 +24,27 @@ const LAYOUTS: Record<string, Layout> = {
 };
 const BYTES_WIDTH = 28;
 
+/** `--detect` */
+export async function detect(run: Run): Promise<void> {
+  const found = await withBytes(
+    run,
+    (source, options) => detectTar(source, options),
+  );
+  const { report, command: { flags } } = run;
+  if (!found) {
+    return report.fail(`${flags.file ?? "The input"} is not a tar archive`);
+  }
+  const { format, compression = null } = found;
+  if ("json" in flags) report.line(JSON.stringify({ format, compression }));
+  else report.line(`${format} tar, ${compression ?? "uncompressed"}`);
+}
+
 /** `--inspect` */
 export async function inspect(run: Run): Promise<void> {
   const { report } = run;
   const onHeader = (block: Uint8Array, offset: number): void =>
     report.line(describeBlock(block, offset).join("\n"));
-  await reading(run, async (source, options) => {
+  await withBytes(run, async (source, options) => {
     let count = 0;
     try {
       for await (const entry of readTar(source, { ...options, onHeader })) {

@@ -1,48 +1,46 @@
-import { deleteFromTar } from "../../io/fs/mod.ts";
-import { detectTar, readTar, type TarEntry } from "../../mod.ts";
-import { archivePath, reading, type Run } from "./archive.ts";
-import { Chooser } from "./members.ts";
+import type { TarEntry, TarMetadata } from "../../mod.ts";
+import { type Run, withEntries } from "./archive.ts";
+import { Members } from "./members.ts";
 
-/** Names each chosen member, and hands it to `visit`. */
-export async function eachMember(
-  run: Run,
-  visit?: (entry: TarEntry) => Promise<void>,
-): Promise<void> {
-  const chooser = new Chooser(run.command);
-  await reading(run, async (source, options) => {
-    for await (const entry of readTar(source, options)) {
-      if (!chooser.has(entry.path)) continue;
-      run.report.entry(entry);
-      if (visit) await visit(entry);
+/** `-t` */
+export function list(run: Run): Promise<void> {
+  return eachMember(run);
+}
+
+/** `-xO` */
+export function print(run: Run): Promise<void> {
+  const { report } = run;
+  report.names = report.stderr;
+  if (report.stdout.isTerminal) report.bar.stop();
+  return eachMember(run, async (entry) => {
+    for await (const chunk of entry.readable) {
+      report.stdout.write(chunk);
+      report.checkpoints?.advance(chunk.length);
     }
   });
-  chooser.reportMissing(run.report);
 }
 
-/** `--detect` */
-export async function detect(run: Run): Promise<void> {
-  const found = await reading(
-    run,
-    (source, options) => detectTar(source, options),
-  );
-  const { report, command: { flags } } = run;
-  if (!found) {
-    return report.fail(`${flags.file ?? "The input"} is not a tar archive`);
-  }
-  const { format, compression = null } = found;
-  if ("json" in flags) report.line(JSON.stringify({ format, compression }));
-  else report.line(`${format} tar, ${compression ?? "uncompressed"}`);
-}
-
-/** `--delete` */
-export async function remove({ command, report, signal }: Run): Promise<void> {
-  const path = archivePath(command);
-  // With no names the chooser takes everything, and GNU tar deletes nothing.
-  if (command.operands.length === 0) return;
-  const chooser = new Chooser(command);
-  await deleteFromTar(path, (entry) => chooser.has(entry.path), {
-    ignoreZeros: "ignore-zeros" in command.flags,
-    signal,
+/** Names each chosen member, and hands it to `visit` with its header as renamed. */
+export async function eachMember(
+  run: Run,
+  visit?: (entry: TarEntry, renamed: TarMetadata) => Promise<void>,
+): Promise<void> {
+  const members = await Members.of(run);
+  await withEntries(run, async (entries) => {
+    try {
+      for (let step; !(step = await entries.next()).done;) {
+        const entry = step.value;
+        const isChosen = members.has(entry);
+        if (members.isDone) break;
+        if (!isChosen) continue;
+        const renamed = members.rename(entry);
+        if (run.command.mode === "diff" && !renamed.path) continue;
+        members.show(entry, renamed);
+        if (visit) await visit(entry, renamed);
+      }
+    } finally {
+      await entries.close();
+    }
   });
-  chooser.reportMissing(report);
+  members.reportMissing();
 }

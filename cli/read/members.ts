@@ -1,115 +1,134 @@
-import type { Command, Operand } from "../parse/command.ts";
-import type { Report } from "../output/report.ts";
+import { trimSlashes } from "../../codec/text.ts";
+import { excluder, hasWildcards, matcher } from "../../io/select/pattern.ts";
+import type { TarMetadata } from "../../mod.ts";
+import { type Command, countOf, type Operand } from "../parse/command.ts";
+import type { Run } from "./archive.ts";
 
-const CLASSES: Record<string, string> = {
-  alpha: "a-zA-Z",
-  digit: "0-9",
-  alnum: "a-zA-Z0-9",
-  upper: "A-Z",
-  lower: "a-z",
-  xdigit: "0-9a-fA-F",
-  space: "\\s",
-};
+type Test = (path: string) => boolean;
 
-function literal(character: string): string {
-  return `\\u{${character.codePointAt(0)!.toString(16)}}`;
+/** The flags that change a member's header. */
+// deno-fmt-ignore
+const RENAMING = ["strip-components", "transform", "one-top-level", "pax-option"];
+
+/** Tests a path against every `--exclude` and its kin, if there are any. */
+export function exclusionTest({ exclusions }: Command): Test | undefined {
+  const tests = [...exclusions].map(([rules, each]) => excluder(each, rules));
+  return tests.length > 1
+    ? (path) => tests.some((test) => test(path))
+    : tests[0];
 }
 
-/** A shell pattern as the source of a RegExp. As in GNU tar, `*` crosses `/`. */
-function translate(pattern: string): string {
-  const token = /\\(.)|(\*+)|(\?)|\[([!^]?)(\]?(?:\[:\w+:\]|[^\]])*)\]|./gsu;
-  return pattern.replace(
-    token,
-    (
-      all,
-      quoted?: string,
-      star?: string,
-      one?: string,
-      not?: string,
-      set?: string,
-    ) => {
-      if (star || one) return star ? ".*" : ".";
-      if (set === undefined) return literal(quoted ?? all);
-      const members = set.replace(
-        /\[:(\w+):\]|(.)-(.)|./gsu,
-        (each, name?: string, from?: string, to: string = "") => {
-          if (name) return CLASSES[name] ?? "";
-          if (!from) return literal(each);
-          return from.codePointAt(0)! > to.codePointAt(0)!
-            ? ""
-            : `${literal(from)}-${literal(to)}`;
-        },
-      );
-      return `[${not ? "^" : ""}${members}]`;
-    },
-  );
-}
-
-/** Whether a path, or a directory above it, matches at any depth. */
-export function excluder(patterns: string[]): (path: string) => boolean {
-  if (patterns.length === 0) return () => false;
-  const any = patterns.map(translate).join("|");
-  const pattern = new RegExp(`(?:^|/)(?:${any})(?:/|$)`, "su");
-  return (path) => pattern.test(path);
-}
-
-function trimmed(name: string): string {
-  return name.replace(/(?<=.)\/+$/s, "");
-}
-
-/** Chooses members by the names and exclusions of a command line. */
-export class Chooser {
-  readonly #isAll: boolean;
-  readonly #isExcluded: (path: string) => boolean;
+/** Chooses members by the names and exclusions of a command line, and renames them. */
+export class Members {
+  /** Whether `--occurrence` has had all that it asks for. */
+  isDone = false;
+  readonly #run: Run;
+  readonly #isExcluded: Test | undefined;
+  readonly #occurrence: number | undefined;
   readonly #names = new Map<string, Operand[]>();
-  readonly #patterns: [RegExp, Operand][] = [];
-  readonly #missing: Set<Operand>;
+  readonly #patterns: [Test, Operand][] = [];
+  /** How often each name has been found. */
+  readonly #counts = new Map<Operand, number>();
+  #oldest: Date | undefined;
+  #rename: ((entry: TarMetadata) => TarMetadata) | undefined;
 
-  constructor({ operands, excludes, flags }: Command) {
-    this.#isAll = operands.length === 0;
-    this.#isExcluded = excluder(excludes);
-    this.#missing = new Set(operands);
-    for (const operand of operands) {
-      const name = trimmed(operand.path);
-      if ("wildcards" in flags && /[*?[\\]/.test(name)) {
-        const end = operand.recursive ? "(?:/|$)" : "$";
-        this.#patterns.push([
-          new RegExp(`^${translate(name)}${end}`, "su"),
-          operand,
-        ]);
-      } else {
-        // Spaces at the end of a list's line may be part of the name, or a slip.
-        for (const each of new Set([name, trimmed(name.trimEnd())])) {
-          this.#names.set(each, [...this.#names.get(each) ?? [], operand]);
-        }
-      }
+  static async of(run: Run): Promise<Members> {
+    const { flags } = run.command;
+    const members = new Members(run);
+    if (RENAMING.some((name) => name in flags)) {
+      members.#rename = (await import("./rename.ts")).renamer(run.command);
+    }
+    if ("newer" in flags || "newer-mtime" in flags) {
+      members.#oldest = (await import("../parse/date.ts")).oldestWanted(flags);
+    }
+    return members;
+  }
+
+  private constructor(run: Run) {
+    const { command } = run;
+    this.#run = run;
+    this.#isExcluded = exclusionTest(command);
+    this.#occurrence = command.flags.occurrence === ""
+      ? 1
+      : countOf(command, "occurrence", 1);
+    for (const operand of command.operands) this.#add(operand);
+  }
+
+  #add(operand: Operand): void {
+    const name = trimSlashes(operand.path);
+    const rules = {
+      anchored: true,
+      // A --wildcards that comes after its patterns is a common slip.
+      wildcards: "wildcards" in this.#run.command.flags,
+      recursive: operand.recursive,
+      ...operand.rules,
+    };
+    const isPattern = rules.wildcards && hasWildcards(name);
+    if (isPattern || rules.ignoreCase || !rules.anchored) {
+      this.#patterns.push([matcher(name, rules), operand]);
+      return;
+    }
+    // Spaces at the end of a list's line may be part of the name, or a slip.
+    for (const each of new Set([name, trimSlashes(name.trimEnd())])) {
+      this.#names.set(each, [...this.#names.get(each) ?? [], operand]);
     }
   }
 
-  has(path: string): boolean {
-    return (this.#isAll || this.#match(path)) && !this.#isExcluded(path);
+  /** Counts the member as found, so ask once for each. */
+  has({ path, mtime }: TarMetadata): boolean {
+    return (this.#run.command.operands.length === 0 || this.#match(path)) &&
+      !this.#isExcluded?.(path) && !(this.#oldest && mtime < this.#oldest);
+  }
+
+  /** The header after `--transform` and its kin. Its path is empty if none is left. */
+  rename(entry: TarMetadata): TarMetadata {
+    return this.#rename ? this.#rename(entry) : entry;
+  }
+
+  /** Names a member, as stored unless the flags ask for its new name. */
+  show(stored: TarMetadata, renamed: TarMetadata): void {
+    const { command, report } = this.#run;
+    report.entry("show-transformed-names" in command.flags ? renamed : stored);
   }
 
   #match(path: string): boolean {
-    const found = this.#patterns.flatMap(([pattern, operand]) =>
-      pattern.test(path) ? operand : []
+    if (this.isDone) return false;
+    const exact = this.#patterns.flatMap(([test, operand]) =>
+      test(path) ? operand : []
     );
-    found.push(...this.#names.get(path) ?? []);
+    exact.push(...this.#names.get(path) ?? []);
+    const above: Operand[] = [];
     for (let end = 0; (end = path.indexOf("/", end + 1)) > 0;) {
-      const above = this.#names.get(path.slice(0, end)) ?? [];
-      found.push(...above.filter(({ recursive }) => recursive));
+      const named = this.#names.get(path.slice(0, end)) ?? [];
+      above.push(...named.filter(({ recursive }) => recursive));
     }
-    for (const operand of found) this.#missing.delete(operand);
-    return found.length > 0;
+    const counts = this.#counts;
+    for (const each of exact) counts.set(each, (counts.get(each) ?? 0) + 1);
+    // What is in a directory belongs to that directory's occurrence.
+    for (const each of above) counts.set(each, counts.get(each) ?? 1);
+    const wanted = this.#occurrence;
+    if (!wanted) return exact.length + above.length > 0;
+    if ([...exact, ...above].some((each) => counts.get(each) === wanted)) {
+      return true;
+    }
+    this.isDone = this.#run.command.operands.every((each) =>
+      counts.get(each)! >= wanted
+    );
+    return false;
   }
 
   /** Fails the run for each name that matched nothing. */
-  reportMissing(report: Report): void {
-    for (const { path: name } of this.#missing) {
-      const advice = /[*?[]/.test(name) && this.#patterns.length === 0
+  reportMissing(): void {
+    const { command, report } = this.#run;
+    for (const operand of command.operands) {
+      const count = this.#counts.get(operand) ?? 0;
+      if (count >= (this.#occurrence ?? 1)) continue;
+      const advice = count > 0
+        ? `its last occurrence is number ${count}`
+        : /[*?[]/.test(operand.path) && !("wildcards" in command.flags)
         ? "add --wildcards to use a pattern"
         : "give it as -t lists it";
-      report.fail(`Cannot find "${name}" in the archive; ${advice}`);
+      report.fail(`Cannot find "${operand.path}" in the archive; ${advice}`);
     }
   }
 }

@@ -1,8 +1,8 @@
-import { statSync } from "node:fs";
-import process from "node:process";
-import type { WriteFormat, WriteOptions } from "../../mod.ts";
-import { type Command, usage } from "../parse/command.ts";
-import { program } from "../program.ts";
+import { builtIn } from "../../io/write/sink.ts";
+import type { Compression, WriteFormat, WriteOptions } from "../../mod.ts";
+import { nodeProcess } from "../host.ts";
+import { type Command, RECORD_SIZE, recordSize } from "../parse/command.ts";
+import { usage } from "../parse/flags.ts";
 
 type Flags = Command["flags"];
 
@@ -23,35 +23,73 @@ const SUFFIXES = {
   lzip: /\.lz$/,
   lzma: /\.(lzma|tlz)$/,
   lzop: /\.lzo$/,
+  lz4: /\.lz4$/,
   compress: /\.(ta)?Z$/,
 };
 
+/** The programs that are not called by their format's name. */
+const PROGRAMS: Partial<Record<string, string>> = {
+  lzma: "xz -Flzma",
+  // Without -f, compress fails on what it cannot make smaller.
+  compress: "compress -f",
+};
+
 /** What the flags say about how to write the archive. */
-export function writeOptions({ flags }: Command): WriteOptions {
-  const format = FORMATS.get(flags.format ?? "");
-  if (!format && "format" in flags) {
-    throw usage(`--format takes v7, ustar, gnu or pax, not "${flags.format}"`);
-  }
+export async function writeOptions(command: Command): Promise<WriteOptions> {
+  const { flags } = command;
   if (!["name", "none", "inode"].includes(flags.sort ?? "name")) {
     throw usage(`--sort takes name, none or inode, not "${flags.sort}"`);
   }
-  const reproducible = "reproducible" in flags;
-  const epoch = reproducible && !("mtime" in flags) &&
-    process.env.SOURCE_DATE_EPOCH;
-  if (epoch && !/^\d+$/.test(epoch)) {
-    throw new Error(`SOURCE_DATE_EPOCH must be whole seconds, not "${epoch}"`);
-  }
-  const time = epoch ? `@${epoch}` : flags.mtime;
-  return {
-    format,
-    reproducible,
-    compression: compression(flags),
-    mtime: time === undefined ? undefined : parseTime(time),
-    allowUnsafePaths: "absolute-names" in flags,
+  const options: WriteOptions = {
+    format: formatOf(flags),
+    reproducible: "reproducible" in flags,
+    compression: await compressionOf(flags),
+    mtime: "clamp-mtime" in flags ? undefined : await timeOf(flags),
+    // Names from the disk are made safe before --transform has its say.
+    allowUnsafePaths: "absolute-names" in flags || "transform" in flags,
   };
+  if (command.mode !== "create") return options;
+  const isGnus = options.format === "gnu" && !options.reproducible;
+  const size = recordSize(command) ?? (isGnus ? RECORD_SIZE : undefined);
+  if (!size) return options;
+  const { inRecords, withGnuBytes } = await import("./records.ts");
+  const owner = "numeric-owner" in flags ? "" : "root";
+  const { name, compress } = asPlugin(options.compression);
+  options.compression = {
+    name,
+    compress: (input) =>
+      compress!(inRecords(isGnus ? withGnuBytes(input, owner) : input, size)),
+  };
+  return options;
 }
 
-function compression(flags: Flags): WriteOptions["compression"] {
+function formatOf(flags: Flags): WriteFormat | undefined {
+  const needsPax = ["pax-option", "xattrs", "acls"].find((name) =>
+    name in flags
+  );
+  if (flags.format === undefined) return needsPax ? "pax" : undefined;
+  const format = FORMATS.get(flags.format);
+  if (!format) {
+    throw usage(`--format takes v7, ustar, gnu or pax, not "${flags.format}"`);
+  }
+  if (!needsPax || format === "pax") return format;
+  throw usage(`--${needsPax} needs --format=pax, not ${flags.format}`);
+}
+
+/** The time that `--mtime` states or, under `--reproducible`, the environment. */
+export async function timeOf(flags: Flags): Promise<Date | undefined> {
+  if (flags.mtime !== undefined) {
+    return (await import("../parse/date.ts")).parseDate("mtime", flags.mtime);
+  }
+  const epoch = "reproducible" in flags && nodeProcess().env.SOURCE_DATE_EPOCH;
+  if (!epoch) return undefined;
+  if (/^\d+$/.test(epoch)) return new Date(Number(epoch) * 1000);
+  throw new Error(`SOURCE_DATE_EPOCH must be whole seconds, not "${epoch}"`);
+}
+
+async function compressionOf(
+  flags: Flags,
+): Promise<WriteOptions["compression"]> {
   const filter = flags["use-compress-program"];
   const named = Object.keys(SUFFIXES).filter((name) => name in flags);
   if (named.length + (filter ? 1 : 0) > 1) {
@@ -61,31 +99,19 @@ function compression(flags: Flags): WriteOptions["compression"] {
     Object.entries(SUFFIXES).find(([, suffix]) =>
       suffix.test(flags.file ?? "")
     );
-  const name = bySuffix ? bySuffix[0] : named[0];
-  if (filter) return program(filter);
-  if (name === undefined || name === "gzip" || name === "zstd") return name;
-  return program(name);
+  const name = filter || (bySuffix ? bySuffix[0] : named[0]);
+  if (!name) return undefined;
+  if (!filter && (name === "gzip" || name === "zstd")) return name;
+  const { program } = await import("../program.ts");
+  return program(filter || (PROGRAMS[name] ?? name));
 }
 
-function parseTime(text: string): Date {
-  if (/^[/.]/.test(text)) return statSync(text).mtime;
-  if (text === "now") return new Date();
-  const [, before, day, time = "00:00", after] =
-    /^(UTC )?(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))? ?(Z|UTC|[+-]\d\d:?\d\d)?$/
-      .exec(text.replace(/(?<=^(?:UTC )?\d{4}(?:-\d\d?)?)-(\d)\b/g, "-0$1")) ??
-      [];
-  const zone = before || after === "UTC" ? "Z" : after ?? "";
-  const date = /^@-?\d+(\.\d+)?$/.test(text)
-    ? new Date(Number(text.slice(1)) * 1000)
-    : new Date(
-      day
-        ? `${day}T${time}${zone}`
-        : /\b\d{4}\b/.test(text) && /[a-z]{3}/i.test(text)
-        ? text
-        : NaN,
-    );
-  if (!Number.isNaN(+date)) return date;
-  throw usage(
-    `--mtime takes a date such as 2024-01-31 12:00, @seconds or ./file, not "${text}"`,
-  );
+/** Any choice of compression, even none, as a function that another can feed. */
+function asPlugin(
+  choice: WriteOptions["compression"],
+): Pick<Compression, "name" | "compress"> {
+  if (typeof choice === "object") return choice;
+  if (!choice) return { name: "none", compress: (input) => input };
+  const format = builtIn({ compression: choice });
+  return { name: choice, compress: (input) => format.compress(input, {}) };
 }

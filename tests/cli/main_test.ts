@@ -10,20 +10,8 @@ import {
   utf8,
 } from "../support/archives.ts";
 import { serving } from "../support/server.ts";
-import {
-  DENO_RUN,
-  diskTest,
-  ROOT,
-  run,
-  sh,
-  snapshot,
-} from "../support/system.ts";
-
-const command = (
-  permissions = ["-A"],
-) => [Deno.execPath(), ...DENO_RUN, ...permissions, `${ROOT}/cli/main.ts`];
-const tartan = (args: string, options?: Parameters<typeof run>[1]) =>
-  run([...command(), ...args.split(" ")], options);
+import { diskTest, ROOT, run, sh, snapshot } from "../support/system.ts";
+import { command, tartan } from "./command.ts";
 
 diskTest("an error is one line with the cause, and status 2", async (cwd) => {
   Deno.writeTextFileSync(`${cwd}/page`, "<html>");
@@ -32,7 +20,18 @@ diskTest("an error is one line with the cause, and status 2", async (cwd) => {
       ["-tf none", /"none": no such file/i],
       ["-tf page", /HTML/],
       ["-tf .", /directory/],
-      ["-t --checkpoint=5", /no option --checkpoint/],
+      ["-t --backup=t", /no option --backup;/],
+      ["-cMf a page", /-M is for tapes/],
+      ["-t --checkpoint-action=exec=ls", /takes dot/],
+      ["-cf a --pax-option=exthdr.name=x page", /"exthdr.name=x"/],
+      ["-cf a --pax-option=delete=pa* page", /"delete=pa\*"/],
+      ["-cf a --mtime=2023-02-29 page", /no such time/],
+      ["-cf a --reproducible --mode=700 page", /overrule/],
+      ["-xk --overwrite", /contradict/],
+      ["-cf a --use-index i page", /goes with -t/],
+      ["--make-index page -f page", /write over/],
+      ["-Af page ./page", /itself/],
+      ["-cf none/a page", /none\/a"/],
       ["-tW", /no option -W/],
       ["-tf", /-f takes a FILE/],
       ["-cf a --format=zip .", /"zip"/],

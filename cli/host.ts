@@ -1,0 +1,127 @@
+// The process that the command runs in. On Deno, touching `process` or a `node:`
+// module takes longer than a small job does, so Deno's own calls are used there.
+
+import type Process from "node:process";
+import { builtin, nodeFs } from "../io/fs/runtime.ts";
+
+interface DenoStream {
+  readable: ReadableStream<Uint8Array>;
+  isTerminal(): boolean;
+  writeSync(bytes: Uint8Array): number;
+}
+
+interface DenoApi {
+  args: string[];
+  env: { get(name: string): string | undefined };
+  stdin: DenoStream;
+  stdout: DenoStream;
+  stderr: DenoStream;
+  permissions: { querySync(permission: object): { state: string } };
+  uid(): number | null;
+  exit(status: number): never;
+  addSignalListener(name: string, listener: () => void): void;
+  removeSignalListener(name: string, listener: () => void): void;
+}
+
+const host = globalThis as unknown as {
+  Deno?: DenoApi;
+  process: typeof Process;
+};
+const deno = host.Deno;
+const STREAMS = ["stdin", "stdout", "stderr"] as const;
+
+/** Node's `process`, which Deno loads at the first call. */
+export function nodeProcess(): typeof Process {
+  return host.process;
+}
+
+/** Runs the process's command line, and exits with its status. */
+export async function runProcess(
+  main: (args: string[]) => Promise<number>,
+): Promise<void> {
+  const status = await main(deno?.args ?? host.process.argv.slice(2));
+  (deno ?? host.process).exit(status);
+}
+
+/** Whether something optional may be done without Deno refusing or asking. */
+export function isPermitted(permission: object): boolean {
+  return !deno || deno.permissions.querySync(permission).state === "granted";
+}
+
+/** A variable of the environment, if it may be read. */
+export function variable(name: string): string | undefined {
+  if (!isPermitted({ name: "env", variable: name })) return undefined;
+  return deno ? deno.env.get(name) : host.process.env[name];
+}
+
+/** Whether the command runs as root, as far as it is allowed to know. */
+export function isRoot(): boolean {
+  return isPermitted({ name: "sys", kind: "uid" }) &&
+    (deno ? deno.uid() : host.process.getuid?.()) === 0;
+}
+
+/** Listens for a signal, and gives the function that stops that. */
+export function onSignal(name: string, listener: () => void): () => void {
+  if (deno) {
+    deno.addSignalListener(name, listener);
+    return () => deno.removeSignalListener(name, listener);
+  }
+  host.process.on(name, listener);
+  return () => host.process.off(name, listener);
+}
+
+export function isTerminal(fd: 0 | 1 | 2): boolean {
+  return deno?.[STREAMS[fd]].isTerminal() ??
+    builtin<typeof import("node:tty")>("tty").isatty(fd);
+}
+
+/**
+ * Writes all the bytes to standard output or error. Another process, such as
+ * npm, may have made a shared pipe non-blocking.
+ */
+export function writeAll(fd: 1 | 2, bytes: Uint8Array): void {
+  // A pipe takes whole lines of up to 4 KiB entirely or not at all.
+  const isAtomic = bytes.length <= 4096 && bytes.at(-1) === 0x0a;
+  for (let done = 0; done < bytes.length;) {
+    const rest = bytes.subarray(done);
+    try {
+      done += deno && isAtomic
+        ? deno[STREAMS[fd]].writeSync(rest)
+        : nodeFs().writeSync(BLOCKING[fd] ??= reopened(fd), rest);
+    } catch (error) {
+      if ((error as { code?: string }).code !== "EAGAIN") throw error;
+      // Deno does not say how much it wrote, so a retry would repeat bytes.
+      if (deno && !isAtomic) {
+        throw new Error(
+          "Cannot write the output: another program has made it non-blocking; add | cat",
+        );
+      }
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+    }
+  }
+}
+
+/** The descriptors that stand for standard output and error. */
+const BLOCKING: Partial<Record<1 | 2, number>> = {};
+
+/** On Linux, a non-blocking pipe can be opened again as one that blocks. */
+function reopened(fd: 1 | 2): number {
+  // Deno opens nothing under /proc without --allow-all.
+  const all = ["read", "write", "net", "env", "sys", "run", "ffi", "import"];
+  if (!deno || !all.every((name) => isPermitted({ name }))) return fd;
+  const fs = nodeFs();
+  try {
+    const info = fs.readFileSync(`/proc/self/fdinfo/${fd}`, "utf8");
+    const flags = parseInt(/^flags:\s*(\d+)/m.exec(info)![1], 8);
+    const isAtRisk = flags & 0o4000 && fs.fstatSync(fd).isFIFO();
+    return isAtRisk ? fs.openSync(`/proc/self/fd/${fd}`, "a") : fd;
+  } catch {
+    return fd;
+  }
+}
+
+export function standardInput(): ReadableStream<Uint8Array> {
+  return deno?.stdin.readable ??
+    builtin<typeof import("node:stream")>("stream").Readable
+      .toWeb(host.process.stdin) as unknown as ReadableStream<Uint8Array>;
+}

@@ -1,0 +1,78 @@
+import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
+import type { TarMetadata } from "../../mod.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { type Command, RECORD_SIZE, recordSize } from "../parse/command.ts";
+import { usage } from "../parse/flags.ts";
+import type { Report } from "./report.ts";
+
+/** `--checkpoint`: a sign of life after every so many records of the archive. */
+export class Checkpoints {
+  readonly #recordSize: number;
+  readonly #interval: number;
+  readonly #actions: ((count: number) => void)[];
+  /** Where the job stands in the archive, and where the present entry ends. */
+  #position = 0;
+  #end = 0;
+  #count = 0;
+
+  constructor(command: Command, report: Report) {
+    const text = command.flags.checkpoint ?? "";
+    const [, dot, digits] = /^(\.?)([1-9]\d*)?$/.exec(text) ?? [];
+    if (dot === undefined) {
+      throw usage(`--checkpoint takes a number from 1 up, not "${text}"`);
+    }
+    const named = [...dot, ...command.values["checkpoint-action"] ?? []];
+    const isWriting = /create|append|update|concatenate/.test(command.mode!);
+    this.#recordSize = recordSize(command) ?? RECORD_SIZE;
+    this.#interval = Number(digits ?? 10);
+    this.#actions = (named.length > 0 ? named : ["echo"])
+      .map((each) => action(each, isWriting, report));
+  }
+
+  /** An entry that is being read knows its `offset`. */
+  begin(entry: TarMetadata & { offset?: number }): void {
+    this.#position = entry.offset ?? this.#end;
+    const stored = entry.sparse?.reduce((sum, { length }) => sum + length, 0);
+    this.#end = this.#position + BLOCK_SIZE + padded(stored ?? entry.size);
+    this.advance(BLOCK_SIZE);
+  }
+
+  advance(bytes: number): void {
+    this.#position = Math.min(this.#position + bytes, this.#end);
+    const records = Math.ceil(this.#position / this.#recordSize);
+    while (this.#count + this.#interval <= records) {
+      this.#count += this.#interval;
+      for (const each of this.#actions) each(this.#count);
+    }
+  }
+
+  finish(): void {
+    this.#end += END_MARKER_SIZE;
+    this.advance(Infinity);
+  }
+}
+
+function action(
+  text: string,
+  isWriting: boolean,
+  report: Report,
+): (count: number) => void {
+  if (text === "dot" || text === ".") {
+    return () => {
+      report.names.print(".");
+      report.names.flush();
+    };
+  }
+  const standard = `${isWriting ? "Write" : "Read"} checkpoint %u`;
+  const [isEcho, message = standard] = /^echo(?:=(.*))?$/s.exec(text) ?? [];
+  if (!isEcho || /%(?![us])/.test(message)) {
+    throw usage(
+      `--checkpoint-action takes dot, or echo[=TEXT] with %u and %s, not "${text}"`,
+    );
+  }
+  const line = `tartan: ${
+    message.replaceAll("%s", isWriting ? "write" : "read")
+  }`;
+  return (count) =>
+    report.line(line.replaceAll("%u", `${count}`), report.stderr);
+}

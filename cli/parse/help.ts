@@ -1,0 +1,45 @@
+import { type Flag, FLAGS, SECTIONS } from "./flags.ts";
+
+const INDENT = 31;
+const WIDTH = 80;
+
+/** The text of `--help`: a page of what people use, and then the rest by name. */
+export function help(): string {
+  return [
+    "Usage: tartan MODE [OPTION]... [NAME]...",
+    `  tartan -czf site.tgz dist    pack dist, with gzip
+  tartan -tvf site.tgz         list it
+  tartan -xf site.tgz -C out   extract it into out`,
+    ...Object.entries(SECTIONS).map(([title, flags]) => section(title, flags)),
+    "The exit status is 0 for success, 1 for differences and 2 for failure.",
+    `Also as in GNU tar, and from TAR_OPTIONS too\n${others()}`,
+  ].join("\n\n");
+}
+
+function section(title: string, flags: Record<string, Flag>): string {
+  const lines = Object.entries(flags).flatMap(
+    ([name, [short, value, text]]) => {
+      if (!text) return [];
+      const spelling = `  ${short ? `-${short},` : "   "} --${name} ${value}`
+        .trimEnd();
+      return spelling.length < INDENT - 1
+        ? spelling.padEnd(INDENT) + text
+        : [spelling, " ".repeat(INDENT) + text];
+    },
+  );
+  return [title, ...lines].join("\n");
+}
+
+/** The flags that have no text, filled into lines. */
+function others(): string {
+  const lines = [" "];
+  for (const [name, [short, value, text]] of Object.entries(FLAGS)) {
+    if (text) continue;
+    const word = ` ${short && `-${short}|`}--${name}${
+      value.replace(/^\[?(?=.)/, "$&=")
+    }`;
+    if (lines.at(-1)!.length + word.length > WIDTH) lines.push(" ");
+    lines[lines.length - 1] += word;
+  }
+  return lines.join("\n");
+}

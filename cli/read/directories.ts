@@ -1,0 +1,29 @@
+import { fileType, find, stat } from "../../io/fs/system.ts";
+import { usage } from "../parse/flags.ts";
+import { isSeekable, type Run } from "./archive.ts";
+
+/** Runs a mode once for each directory that `-C` gave to some of the names. */
+export async function inEachDirectory(
+  run: Run,
+  mode: (run: Run) => Promise<void>,
+): Promise<void> {
+  const { command } = run;
+  const directories = new Set(command.operands.map((each) => each.cwd));
+  if (directories.size === 0) directories.add(command.directory);
+  if (directories.size > 1 && !isSeekable(command)) {
+    throw usage(
+      "Names under several -C need an archive that can be read again, not a pipe",
+    );
+  }
+  for (const directory of directories) {
+    const isThere = directory === "." ||
+      fileType(find(directory, stat)) === "directory";
+    if (!isThere) {
+      throw new Error(
+        `Cannot change to "${directory}": no such directory; make it first`,
+      );
+    }
+    const operands = command.operands.filter((each) => each.cwd === directory);
+    await mode({ ...run, command: { ...command, directory, operands } });
+  }
+}

@@ -1,0 +1,61 @@
+import { trimSlashes } from "../../codec/text.ts";
+import type { TarMetadata } from "../../mod.ts";
+import { type Command, countOf } from "../parse/command.ts";
+import { usage } from "../parse/flags.ts";
+import { parsePaxOptions } from "../parse/pax_option.ts";
+import { parseTransforms } from "../parse/transform.ts";
+
+const SUFFIX =
+  /\.(tar(\.(gz|bz2|xz|zst|lz|lzma|lzo|lz4|Z))?|t[ag]z|taZ|tbz2?|tz2|tlz|txz|tzst|gz|bz2|xz|zst|lz|lzma|lzo|Z)$/;
+
+/**
+ * Makes a function that gives a copy of a header after `--transform`,
+ * `--strip-components` and `--one-top-level`, in GNU tar's order.
+ */
+export function renamer(command: Command): (entry: TarMetadata) => TarMetadata {
+  const applyOptions = parsePaxOptions(command.values["pax-option"] ?? []);
+  const transform = parseTransforms(command.values.transform ?? []);
+  const count = countOf(command, "strip-components") ?? 0;
+  const top = topLevel(command);
+  const place = (path: string, isDirectory = false): string => {
+    // As in GNU tar, "." counts as a component.
+    const rest = count > 0
+      ? path.split("/").filter(Boolean).slice(count).join("/")
+      : trimSlashes(path);
+    return top !== undefined && (rest || isDirectory) ? under(top, rest) : rest;
+  };
+  return (stored) => {
+    const entry = { ...stored };
+    applyOptions(entry);
+    transform(entry);
+    entry.path = place(entry.path, entry.type === "directory");
+    if (entry.type === "hardlink") entry.linkPath = place(entry.linkPath);
+    return entry;
+  };
+}
+
+function topLevel({ flags }: Command): string | undefined {
+  const { "one-top-level": given, file = "" } = flags;
+  if (given === undefined) return undefined;
+  if ("absolute-names" in flags || /^\/|(^|\/)\.\.(\/|$)/.test(given)) {
+    throw usage(
+      "--one-top-level stays inside the destination; use -C, and no -P",
+    );
+  }
+  if (given) return trimSlashes(given.replace(/^(\.\/+)+(?=.)/, ""));
+  const name = file.replace(/^(https?:[^?#]*).*/is, "$1").replace(
+    /^.*[/\\]/s,
+    "",
+  );
+  const stem = name.replace(SUFFIX, "");
+  if (stem && stem !== name) return stem;
+  throw usage(
+    "The archive's name has no known suffix; use --one-top-level=DIR",
+  );
+}
+
+function under(top: string, path: string): string {
+  const bare = path.replace(/^(\.?\/)*(\.$)?/, "");
+  if (bare === "") return top;
+  return bare === top || bare.startsWith(`${top}/`) ? path : `${top}/${path}`;
+}

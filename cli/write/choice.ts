@@ -1,0 +1,108 @@
+// What is left out of an archive for what it is, rather than for its name.
+
+import { basename } from "@std/path";
+import { File } from "../../io/fs/file.ts";
+import type { Visit } from "../../io/fs/pack/visit.ts";
+import { nodeFs } from "../../io/fs/runtime.ts";
+import * as system from "../../io/fs/system.ts";
+import type { Command } from "../parse/command.ts";
+import { archiveKind, type Run } from "../read/archive.ts";
+
+/** A file that marks its directory, and how much of the directory is kept. */
+interface Tag {
+  name: string;
+  keeps: typeof KEEPS[keyof typeof KEEPS];
+  /** What the file must start with. */
+  signature?: string;
+}
+
+const KEEPS = { "": "tag", "-under": "directory", "-all": "nothing" } as const;
+/** From the Cache Directory Tagging Specification. */
+const CACHE_TAG = {
+  name: "CACHEDIR.TAG",
+  signature: "Signature: 8a477f597d28d172789f06886806bc55",
+};
+
+/** Makes the test for `--newer`, `--exclude-tag` and their kin. */
+export async function chooser(
+  command: Command,
+): Promise<(visit: Visit) => boolean> {
+  const { flags } = command;
+  const oldest = ("newer" in flags || "newer-mtime" in flags) &&
+    (await import("../parse/date.ts")).oldestWanted(flags);
+  const tags = tagsOf(command);
+  if (!oldest && tags.length === 0) return () => true;
+  const tagged = new WeakMap<Visit, Tag>();
+  return (visit) => {
+    const { stat, parent, base, full } = visit;
+    const above = parent && tagged.get(parent);
+    if (above && (above.keeps !== "tag" || base !== above.name)) return false;
+    if (system.fileType(stat) !== "directory") {
+      return !oldest || stat!.mtime >= oldest ||
+        ("newer" in flags && stat!.ctime >= oldest);
+    }
+    const tag = tags.find((each) => hasTag(full, each));
+    if (tag) tagged.set(visit, tag);
+    return tag?.keeps !== "nothing";
+  };
+}
+
+/** The strictest come first. */
+function tagsOf({ flags, values }: Command): Tag[] {
+  return (["-all", "-under", ""] as const).flatMap((suffix) =>
+    [
+      ...`exclude-caches${suffix}` in flags ? [CACHE_TAG] : [],
+      ...(values[`exclude-tag${suffix}`] ?? []).map((name) => ({ name })),
+    ].map((tag) => ({ ...tag, keeps: KEEPS[suffix] }))
+  );
+}
+
+function hasTag(directory: string, { name, signature }: Tag): boolean {
+  const path = `${directory}/${name}`;
+  let file: File | undefined;
+  try {
+    const stat = system.stat(path);
+    if (!signature) return true;
+    if (system.fileType(stat) !== "file") return false;
+    const start = new Uint8Array(signature.length);
+    (file = new File(path, "r")).read(start, 0);
+    return new TextDecoder().decode(start) === signature;
+  } catch {
+    // It is better to store a cache than to lose a directory.
+    return false;
+  } finally {
+    file?.close();
+  }
+}
+
+/** Makes a test that recognises the archive that is being written, and says so. */
+export function outputTest(
+  { command, report }: Run,
+): (visit: Visit) => boolean {
+  const path = command.flags.file!;
+  const isStandard = archiveKind(command) === "standard";
+  // It may not be there until the first entry is asked for.
+  let output: system.Stat | undefined | null = null;
+  const look = (): void => {
+    output = undefined;
+    const found = isStandard
+      ? nodeFs().fstatSync(1)
+      : system.isGranted("read", path)
+      ? system.stat(path)
+      : undefined;
+    if (system.fileType(found) === "file") output = found;
+  };
+  return ({ stat, name, full }) => {
+    if (output === null) system.quietly(look);
+    if (!output || !system.isSameFile(output, stat)) return false;
+    // Under its other names, a file that is replaced lives on unchanged.
+    const livesOn = command.mode === "create" && !isStandard &&
+      stat!.nlink > 1 && basename(full) !== basename(path);
+    if (livesOn) return false;
+    report.fail(
+      `Skipping "${name}": it is the archive that is being written`,
+      0,
+    );
+    return true;
+  };
+}

@@ -1,0 +1,55 @@
+import { appendTar, deleteFromTar, fileSource } from "../../io/fs/mod.ts";
+import { absolute } from "../../io/fs/paths.ts";
+import { readTar, type TarEntry } from "../../mod.ts";
+import { usage } from "../parse/flags.ts";
+import { archivePath, readOptions, type Run } from "../read/archive.ts";
+import { isSameFile } from "../read/indexed.ts";
+import { Members } from "../read/members.ts";
+
+/** `--delete` */
+export async function remove(run: Run): Promise<void> {
+  const { command, signal } = run;
+  const path = archivePath(command);
+  // With no names every member is chosen, and GNU tar deletes nothing.
+  if (command.operands.length === 0) return;
+  const members = await Members.of(run);
+  await deleteFromTar(path, (entry) => members.has(entry), {
+    ignoreZeros: "ignore-zeros" in command.flags,
+    signal,
+  });
+  members.reportMissing();
+}
+
+/** `-A`. It goes entry by entry, so that a damaged archive changes nothing. */
+export async function concatenate(run: Run): Promise<void> {
+  const { command, report, signal } = run;
+  const path = archivePath(command);
+  const sources = command.operands.map(({ path, cwd }) => absolute(path, cwd));
+  if (sources.some((source) => isSameFile(source, path))) {
+    throw usage(`"${path}" cannot be added to itself`);
+  }
+  const options = await readOptions(run);
+  async function* entries(): AsyncGenerator<TarEntry> {
+    for (const source of sources) {
+      for await (const entry of readTar(fileSource(source), options)) {
+        report.checkpoints?.begin({ ...entry, offset: undefined });
+        yield entry;
+      }
+    }
+  }
+  // Only "pax" keeps fractions of a second, at two more blocks for each entry.
+  let isExact = false;
+  for (const source of sources) {
+    const quiet = { ...options, onWarning: undefined };
+    for await (const { mtimeNs } of readTar(fileSource(source), quiet)) {
+      isExact ||= mtimeNs % 1_000_000_000n !== 0n;
+      if (isExact) break;
+    }
+  }
+  await appendTar(path, entries(), {
+    format: isExact ? "pax" : undefined,
+    allowUnsafePaths: true,
+    ignoreZeros: options.ignoreZeros,
+    signal,
+  });
+}

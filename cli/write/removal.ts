@@ -1,0 +1,67 @@
+import type { Visit } from "../../io/fs/pack/visit.ts";
+import { nodeFs } from "../../io/fs/runtime.ts";
+import * as system from "../../io/fs/system.ts";
+import { isSliceOver, nextSlice } from "../../io/stream/time_slice.ts";
+import type { Run } from "../read/archive.ts";
+
+/** `--remove-files`: what was stored, to remove once the whole archive is on the disk. */
+export class Removal {
+  readonly #run: Run;
+  readonly #stored: Visit[] = [];
+  /** The paths of files that could not be read whole and unchanged. */
+  readonly #troubled = new Set<string | undefined>();
+
+  static of(run: Run): Removal | undefined {
+    return "remove-files" in run.command.flags ? new Removal(run) : undefined;
+  }
+
+  private constructor(run: Run) {
+    this.#run = run;
+  }
+
+  add(visit: Visit): void {
+    // The directory that "." names is where the user stands.
+    if (!visit.isDot) this.#stored.push(visit);
+  }
+
+  spare(full: string | undefined): void {
+    this.#troubled.add(full);
+  }
+
+  async run(): Promise<void> {
+    const { report, signal } = this.#run;
+    const id = ({ stat }: Visit): string => `${stat!.dev}:${stat!.ino}`;
+    const isFile = ({ stat }: Visit): boolean =>
+      system.fileType(stat) !== "directory";
+    // A file's other names were stored as links to it, so they stay with it.
+    const spared = new Set(
+      this.#stored.filter(({ full }) => this.#troubled.has(full)).map(id),
+    );
+    const directories = this.#stored.filter((each) => !isFile(each))
+      .sort((a, b) => b.full.length - a.full.length);
+    for (const visit of [...this.#stored.filter(isFile), ...directories]) {
+      if (isSliceOver()) await nextSlice();
+      signal.throwIfAborted();
+      try {
+        if (spared.has(id(visit))) throw new Error("it was not stored whole");
+        if (isFile(visit)) this.#removeFile(visit);
+        else nodeFs().rmdirSync(visit.full);
+      } catch (cause) {
+        // A name may have been given twice.
+        if ((cause as { code?: string }).code === "ENOENT") continue;
+        report.fail(system.ioError("remove", visit.origin, cause));
+      }
+    }
+  }
+
+  #removeFile({ full, stat }: Visit): void {
+    const isFollowed = "dereference" in this.#run.command.flags;
+    const now = system.find(full, isFollowed ? system.stat : system.lstat);
+    // The change time shows a writer who has put the other time back. Removing
+    // one of several names changes it too.
+    const isSame = !now || system.isUnchanged(stat!, now) &&
+        (stat!.nlink > 1 || +stat!.ctime === +now.ctime);
+    if (!isSame) throw new Error("it has changed since it was stored");
+    nodeFs().unlinkSync(full);
+  }
+}
