@@ -6,12 +6,13 @@ const LANES = 8;
 /** A piece starts at every row that is a multiple of 2 ** this from the origin. */
 const PIECE_BITS = 11;
 const PIECE_MASK = (1 << PIECE_BITS) - 1;
+/** No lane knows how much it will get, so each fills a page at a time. */
+const PAGE = 2 ** 12;
 const IDLE = -1;
 
 /** Where a piece's bytes were put, and the number of the piece that follows it. */
 interface Piece {
-  start: number;
-  end: number;
+  spans: [start: number, end: number][];
   next: number;
 }
 
@@ -19,12 +20,11 @@ interface Piece {
 export class Unsorter {
   /** For each row, the next one, above its byte. */
   readonly #links: Int32Array;
-  /** One lane may have to take a whole block, though each mostly takes its share. */
-  readonly #lanes: Uint8Array;
+  readonly #pages: Uint8Array;
 
   constructor(readonly capacity: number) {
     this.#links = new Int32Array(capacity);
-    this.#lanes = new Uint8Array(LANES * capacity);
+    this.#pages = new Uint8Array(capacity + LANES * PAGE);
   }
 
   /** Turns the last column into the data, in place. It uses up `counts`. */
@@ -34,8 +34,10 @@ export class Unsorter {
     const first = pieces[origin >> PIECE_BITS];
     let [piece, done] = [first, 0];
     do {
-      bytes.set(this.#lanes.subarray(piece.start, piece.end), done);
-      done += piece.end - piece.start;
+      for (const [start, end] of piece.spans) {
+        bytes.set(this.#pages.subarray(start, end), done);
+        done += end - start;
+      }
     } while ((piece = pieces[piece.next]) !== first);
     // Data that repeats exactly comes back to the origin after one period.
     for (; done < bytes.length; done *= 2) bytes.copyWithin(done, 0, done);
@@ -57,35 +59,41 @@ export class Unsorter {
   #follow(phase: number, length: number): Piece[] {
     const pieces: Piece[] = [];
     const rows = new Int32Array(LANES);
-    const ends = rows.map((_, lane) => lane * this.capacity);
+    const starts = rows.map((_, lane) => lane * PAGE);
+    const ends = starts.slice();
     const current: Piece[] = [];
-    let busy = LANES;
+    let [busy, pages] = [LANES, LANES];
     function start(lane: number): void {
       const row = (pieces.length << PIECE_BITS) | phase;
       rows[lane] = row < length ? row : IDLE;
       if (row >= length) busy--;
-      else pieces.push(current[lane] = { start: ends[lane], end: 0, next: 0 });
+      else pieces.push(current[lane] = { spans: [], next: 0 });
     }
     for (let lane = 0; lane < LANES; lane++) start(lane);
     while (busy > 0) {
       const lane = this.#advance(rows, ends, phase);
-      current[lane].end = ends[lane];
+      current[lane].spans.push([starts[lane], ends[lane]]);
+      if (ends[lane] % PAGE === 0) ends[lane] = PAGE * pages++;
+      starts[lane] = ends[lane];
+      if ((rows[lane] & PIECE_MASK) !== phase) continue;
       current[lane].next = rows[lane] >> PIECE_BITS;
       start(lane);
     }
     return pieces;
   }
 
-  /** Steps the lanes in turn until one reaches another piece, and says which. */
+  /** Steps the lanes in turn until one ends a piece or a page, and says which. */
   #advance(rows: Int32Array, ends: Int32Array, phase: number): number {
-    const links = this.#links, lanes = this.#lanes;
+    const links = this.#links, pages = this.#pages;
     for (let lane = 0;; lane = (lane + 1) & (LANES - 1)) {
       const row = rows[lane];
       if (row === IDLE) continue;
       const link = links[row];
-      lanes[ends[lane]++] = link;
+      const at = ends[lane]++;
+      pages[at] = link;
       rows[lane] = link >> 8;
       if (((link >> 8) & PIECE_MASK) === phase) return lane;
+      if (((at + 1) & (PAGE - 1)) === 0) return lane;
     }
   }
 }
