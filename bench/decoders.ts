@@ -1,28 +1,23 @@
 // Our decoders against the native programs, on the tar of a real package.
 
 import process from "node:process";
-import { crc32, gunzipSync } from "node:zlib";
+import { crc32 } from "node:zlib";
 import * as compressions from "../io/compression/mod.ts";
 import { readTar } from "../mod.ts";
+import { shell } from "./measure.ts";
 import { longestHold } from "./scaling.ts";
+import { tarball } from "./tarballs.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
-const PACKAGE = "typescript@5.9.3";
 const PROGRAMS = ["xz", "bzip2", "lzip", "lzma", "zstd"];
 const ROUNDS = 7;
 
-/** Runs a shell line, and gives its time in ms: on the clock, and of the processor. */
-function shell(line: string, cwd: string): { wall: number; cpu: number } {
-  const args = ["-ec", `TIMEFORMAT='%R %U %S'; time { ${line}; }`];
-  const { success, stderr } = new Deno.Command("bash", { args, cwd })
-    .outputSync();
-  const report = new TextDecoder().decode(stderr).trim();
-  if (!success) throw new Error(`${line}: ${report}`);
-  const [wall, user, system] = report.split("\n").at(-1)!.split(" ").map(
-    Number,
-  );
-  return { wall: 1000 * wall, cpu: 1000 * (user + system) };
+/** Runs a shell line, and gives its processor time in ms. */
+function nativeTime(line: string, cwd: string): number {
+  const report = shell(`TIMEFORMAT='%U %S'; { time ${line}; } 2>&1`, cwd);
+  const [user, system] = report.split(" ").map(Number);
+  return 1000 * (user + system);
 }
 
 /** Reads an archive as a browser would, so that zstd is ours too, and sums its content. */
@@ -65,30 +60,15 @@ async function compare(
   return `${ms(our)}${ms(their)}${(their / our).toFixed(2).padStart(6)}`;
 }
 
-/** A shell line that extracts a file in a new process. */
-function extraction(cwd: string, file: string): string {
-  const fs = import.meta.resolve("../io/fs/mod.ts");
-  const code =
-    `import { extract } from "${fs}"; await extract(Deno.args[0], "out");`;
-  Deno.writeTextFileSync(`${cwd}/extract.js`, code);
-  const map = Deno.realPathSync(
-    new URL("../tools/offline/import_map.json", import.meta.url),
-  );
-  return `"${Deno.execPath()}" run -A --import-map "${map}" extract.js ${file}`;
-}
-
 /** Prints the speed of each decoder. It fetches the package with npm. */
 export async function decoders(scratch: string): Promise<void> {
   const cwd = Deno.makeTempDirSync({ dir: scratch });
-  shell(`npm pack --silent ${PACKAGE}; mv *.tgz package.tgz`, cwd);
-  const tar = new Uint8Array(
-    gunzipSync(Deno.readFileSync(`${cwd}/package.tgz`)),
-  );
+  const tar = Deno.readFileSync(await tarball(scratch, "typescript"));
   Deno.writeFileSync(`${cwd}/tar`, tar);
   const expected = await read(tar, true);
   console.log(
-    `\n${PACKAGE}: our ms, the native ms, and our share of its speed\n` +
-      "         decoding, warm   extracting, new   longest hold",
+    `\ntypescript: our ms, the native ms, and our share of its speed\n` +
+      "         decoding, warm   longest hold",
   );
   for (const program of PROGRAMS) {
     const file = `tar.${program}`;
@@ -99,16 +79,8 @@ export async function decoders(scratch: string): Promise<void> {
     if (crc !== expected) throw new Error(`${program} came out wrong`);
     const warm = await compare(
       () => cpuTime(() => read(bytes)),
-      () => shell(`${program} -t <${file}`, cwd).cpu,
+      () => nativeTime(`${program} -t <${file}`, cwd),
     );
-    const afresh = (line: string) => (): number => {
-      shell("rm -rf out; mkdir out", cwd);
-      return shell(line, cwd).wall;
-    };
-    const cold = await compare(
-      afresh(extraction(cwd, file)),
-      afresh(`tar -C out -xf ${file}`),
-    );
-    console.log(`  ${program.padEnd(5)}${warm}${cold}${hold}`);
+    console.log(`  ${program.padEnd(5)}${warm}${hold}`);
   }
 }

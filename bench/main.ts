@@ -4,7 +4,9 @@ import { existsSync } from "node:fs";
 import { cpus } from "node:os";
 import { decoders } from "./decoders.ts";
 import { memory } from "./memory.ts";
+import { newProcess } from "./new_process.ts";
 import { latency, scaling } from "./scaling.ts";
+import { seeking } from "./seeking.ts";
 import { speed } from "./speed.ts";
 
 const [only, who] = [0, 1].map((i) => new RegExp(Deno.args[i] ?? ""));
@@ -16,11 +18,13 @@ console.log(
   }, files ${tmpfs ? "on tmpfs" : "NOT on tmpfs"}`,
 );
 try {
+  await newProcess(scratch, only, who);
   await speed(scratch, only, who);
   if (only.test("decoders")) await decoders(scratch);
+  if (only.test("seeking")) await seeking(scratch);
   if (only.test("scaling")) await scaling();
   if (only.test("latency")) await latency(scratch);
-  if (only.test("memory")) await memory();
+  if (only.test("memory")) memory();
 } finally {
   Deno.removeSync(scratch, { recursive: true });
 }

@@ -1,9 +1,10 @@
 // Peak memory of a whole process. Each case runs in a process of its own.
 
-import process from "node:process";
 import { readTar, type TarInput, type WriteOptions, writeTar } from "../mod.ts";
+import { denoRun, peakMemory, run } from "./measure.ts";
 
 const GIB = 2 ** 30;
+const BARE = "a bare loop";
 
 function zeros(size: number): TarInput[] {
   async function* body(): AsyncGenerator<Uint8Array> {
@@ -48,31 +49,26 @@ async function roundTrip(name: string, isSlow: boolean): Promise<void> {
 }
 
 /** Prints the peak resident memory of each case. */
-export async function memory(): Promise<void> {
+export function memory(): void {
   console.log("\npeak memory, writing and reading");
-  for (const name of Object.keys(CASES)) {
-    const peaks: string[] = [];
-    for (const pace of ["fast", "slow"]) {
-      const args = ["run", "-A", "--no-config", import.meta.url, name, pace];
-      const { stdout } = await new Deno.Command(Deno.execPath(), {
-        args,
-        stderr: "inherit",
-      }).output();
-      peaks.push(
-        `${new TextDecoder().decode(stdout).trim().padStart(5)} MiB ${pace}`,
-      );
-    }
+  for (const name of [...Object.keys(CASES), BARE]) {
+    const peaks = ["fast", "slow"].map((pace) =>
+      `${
+        run([...denoRun(import.meta.url), name, pace]).padStart(5)
+      } MiB ${pace}`
+    );
     console.log(`  ${name.padEnd(24)}${peaks.join("  ")}`);
   }
 }
 
+/** Makes and drops as many chunks as the largest case does, and nothing else. */
+async function bareLoop(): Promise<void> {
+  const chunk = new Uint8Array(2 ** 18).fill(1);
+  for (let made = 0; made < 18 * GIB;) made += (await chunk.slice()).length;
+}
+
 if (import.meta.main) {
-  await roundTrip(Deno.args[0], Deno.args[1] === "slow");
-  // On Linux, maxRSS starts from the parent's.
-  const status = Deno.build.os === "linux" &&
-    Deno.readTextFileSync("/proc/self/status");
-  const peak = status
-    ? Number(/VmHWM:\s*(\d+)/.exec(status)![1])
-    : process.resourceUsage().maxRSS;
-  console.log((peak / 1024).toFixed(0));
+  const [name, pace] = Deno.args;
+  await (name === BARE ? bareLoop() : roundTrip(name, pace === "slow"));
+  console.log(peakMemory());
 }

@@ -3,27 +3,27 @@
 // deno-lint-ignore-file no-import-prefix
 
 import { Buffer } from "node:buffer";
-import { createReadStream, createWriteStream } from "node:fs";
-import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { createGunzip, createGzip } from "node:zlib";
 import * as modern from "npm:modern-tar@0.8.7";
 import * as modernFs from "npm:modern-tar@0.8.7/fs";
 import * as nano from "npm:nanotar@0.3.0";
 import * as tar7 from "npm:tar@7.5.24";
 import * as tar8 from "npm:tar@8.1.10";
-import tarFs from "npm:tar-fs@3.1.4";
 import tarStream from "npm:tar-stream@3.3.0";
+import { pack } from "../io/fs/mod.ts";
 import { readTar, writeTar } from "../mod.ts";
-import { ON_DISK } from "./on_disk.ts";
+import { isGzip } from "./disk/contestant.js";
+import modernOnDisk from "./disk/modern_tar.js";
+import tar7OnDisk from "./disk/tar7.js";
+import tar8OnDisk from "./disk/tar8.js";
+import tarFsOnDisk from "./disk/tar_fs.js";
+import tartanOnDisk from "./disk/tartan.js";
 import { MTIME } from "./workloads.ts";
 
 // list(stream, see) and read(stream, see) call see(path, size) for each entry.
 // write(files) gives chunks. extract(file, directory) and pack(directory, file)
 // use gzip where the file's name says so.
 
-const isGzip = (file) => file.endsWith(".gz");
-const zlibFor = (file, create) => isGzip(file) ? [create()] : [];
 const whole = (stream) => new Response(stream).bytes();
 
 async function parseWithTar7(stream, onReadEntry) {
@@ -52,14 +52,6 @@ function gather(body, done) {
 async function run(program, ...args) {
   const { success } = await new Deno.Command(program, { args }).spawn().status;
   if (!success) throw new Error(`${program} failed`);
-}
-
-function afresh(job) {
-  const map = Deno.env.get("TARTAN_IMPORT_MAP");
-  const flags = ["-A", ...map ? [`--import-map=${map}`] : []];
-  const script = import.meta.resolve("./on_disk.ts");
-  return (from, to) =>
-    run(Deno.execPath(), "run", ...flags, script, job, from, to);
 }
 
 function native(program) {
@@ -91,9 +83,15 @@ export const PEERS = {
     },
     write: (files) =>
       writeTar(files.map(({ path, body }) => ({ path, body, mtime: MTIME }))),
-    ...ON_DISK,
+    ...tartanOnDisk,
   },
-  "Tartan, new process": { extract: afresh("extract"), pack: afresh("pack") },
+  "Tartan, as a stream": {
+    pack: (cwd, file) =>
+      Deno.writeFile(
+        file,
+        pack("pkg", { cwd, compression: isGzip(file) ? "gzip" : undefined }),
+      ),
+  },
   "modern-tar": {
     async list(stream, see) {
       for await (
@@ -117,18 +115,7 @@ export const PEERS = {
           mtime: MTIME,
         })),
       ),
-    extract: (file, directory) =>
-      pipeline(
-        createReadStream(file),
-        ...zlibFor(file, createGunzip),
-        modernFs.unpackTar(directory),
-      ),
-    pack: (directory, file) =>
-      pipeline(
-        modernFs.packTar(directory),
-        ...zlibFor(file, createGzip),
-        createWriteStream(file),
-      ),
+    ...modernOnDisk,
   },
   "tar 8": {
     async list(stream, see) {
@@ -148,10 +135,7 @@ export const PEERS = {
           new tar8.WriteEntry({ path, mode: 0o644, mtime: MTIME }, body)
         ),
       ),
-    extract: (file, cwd) =>
-      tar8.extractSync({ file, cwd, preserveOwner: false }),
-    pack: (cwd, file) =>
-      tar8.createSync({ file, cwd, gzip: isGzip(file) }, ["pkg"]),
+    ...tar8OnDisk,
   },
   "tar 7": {
     list: (stream, see) =>
@@ -164,10 +148,7 @@ export const PEERS = {
         stream,
         (entry) => gather(entry, (bytes) => see(entry.path, bytes.length)),
       ),
-    extract: (file, cwd) =>
-      tar7.x({ file, cwd, sync: true, preserveOwner: false }),
-    pack: (cwd, file) =>
-      tar7.c({ file, cwd, sync: true, gzip: isGzip(file) }, ["pkg"]),
+    ...tar7OnDisk,
   },
   "tar-stream, tar-fs": {
     list: (stream, see) =>
@@ -192,18 +173,7 @@ export const PEERS = {
       pack.finalize();
       return pack;
     },
-    extract: (file, directory) =>
-      pipeline(
-        createReadStream(file),
-        ...zlibFor(file, createGunzip),
-        tarFs.extract(directory, { chown: false }),
-      ),
-    pack: (directory, file) =>
-      pipeline(
-        Readable.from(tarFs.pack(directory, { entries: ["pkg"] })),
-        ...zlibFor(file, createGzip),
-        createWriteStream(file),
-      ),
+    ...tarFsOnDisk,
   },
   // It has no streams, so it is given the whole archive and gives the whole back.
   "nanotar": {

@@ -2,17 +2,11 @@
 // checked against the files that the workload was made of.
 
 import { Buffer } from "node:buffer";
-import { gzipSync } from "node:zlib";
 import { parseTar } from "../mod.ts";
+import { race, timed } from "./measure.ts";
 import { PEERS } from "./peers.js";
-import {
-  archive,
-  type File,
-  large,
-  shuffled,
-  SMALL,
-  stream,
-} from "./workloads.ts";
+import { tarball } from "./tarballs.ts";
+import { archive, type File, large, SMALL, stream } from "./workloads.ts";
 
 type See = (path: string, size: number) => void;
 type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
@@ -28,14 +22,12 @@ interface Peer {
 /** Does a job once and gives its time, or `undefined` if the peer cannot. */
 type Job = (peer: Peer, isFirst: boolean) => Promise<number | undefined>;
 
-const ROUNDS = { memory: 21, disk: 5 };
+const ROUNDS = { memory: 21, disk: 7 };
 
 async function time(work: () => unknown): Promise<number> {
   // A pause for the collector, so that nobody pays for the last one's garbage.
   await new Promise((resolve) => setTimeout(resolve, 100));
-  const start = performance.now();
-  await work();
-  return performance.now() - start;
+  return await timed(work);
 }
 
 function check(
@@ -114,23 +106,18 @@ async function* jobs(scratch: string): AsyncGenerator<[string, Job]> {
     yield [`read${label}`, reading("read", bytes)];
   }
   yield ["write", writing];
-  const save = (name: string, bytes: Uint8Array): string => {
-    Deno.writeFileSync(`${scratch}/${name}`, bytes);
-    return `${scratch}/${name}`;
-  };
-  const small = save("small.tar", archive(SMALL, "ustar"));
+  const small = await tarball(scratch, "small");
   yield ["extract", extracting(small, SMALL)];
   yield [
     "extract, gzip",
-    extracting(save("small.tar.gz", gzipSync(Deno.readFileSync(small))), SMALL),
+    extracting(await tarball(scratch, "small", "gzip"), SMALL),
   ];
-  await PEERS.Tartan.extract(small, `${scratch}/tree`);
-  yield ["pack", packing(`${scratch}/tree`, `${scratch}/packed.tar`)];
-  yield ["pack, gzip", packing(`${scratch}/tree`, `${scratch}/packed.tar.gz`)];
-  const files = large();
+  await PEERS.Tartan.extract(small, `${scratch}/small`);
+  yield ["pack", packing(`${scratch}/small`, `${scratch}/packed.tar`)];
+  yield ["pack, gzip", packing(`${scratch}/small`, `${scratch}/packed.tar.gz`)];
   yield [
     "extract, large",
-    extracting(save("large.tar", archive(files, "ustar")), files),
+    extracting(await tarball(scratch, "large"), large()),
   ];
 }
 
@@ -143,52 +130,17 @@ export async function speed(
   const chosen = Object.entries(PEERS as object as Record<string, Peer>).filter(
     (
       [name],
-    ) => name === "Tartan" || who.test(name),
+    ) => name.startsWith("Tartan") || who.test(name),
   );
   if (!("@std/tar" in PEERS)) {
     console.log("@std/tar is left out: it cannot be had here.");
   }
   for await (const [title, job] of jobs(scratch)) {
-    if (!only.test(title)) continue;
-    const times = new Map<string, number[] | string>(
-      chosen.map(([name]) => [name, []]),
+    if (!only.test(`warm: ${title}`)) continue;
+    await race(
+      `warm: ${title}`,
+      chosen.map(([name, peer]) => [name, (isFirst) => job(peer, isFirst)]),
+      /extract|pack/.test(title) ? ROUNDS.disk : ROUNDS.memory,
     );
-    // The first round warms up and checks; it is not counted.
-    for (
-      let round = 0;
-      round <= (/extract|pack/.test(title) ? ROUNDS.disk : ROUNDS.memory);
-      round++
-    ) {
-      // Each leaves the caches and the heap in its own state, so none may
-      // always follow the same.
-      for (const [name, peer] of shuffled(chosen)) {
-        const all = times.get(name);
-        if (typeof all !== "object") continue;
-        try {
-          const elapsed = await job(peer, round === 0);
-          if (elapsed === undefined) times.delete(name);
-          else if (round > 0) all.push(elapsed);
-        } catch (error) {
-          if (name === "Tartan") throw error;
-          times.set(name, String(error).split("\n")[0]);
-        }
-      }
-    }
-    print(title, times);
-  }
-}
-
-function print(title: string, times: Map<string, number[] | string>): void {
-  const median = (all: number[]): number =>
-    all.sort((a, b) => a - b)[all.length >> 1];
-  const ours = median(times.get("Tartan") as number[]);
-  console.log(`\n${title}`);
-  for (const [name, all] of times) {
-    const result = typeof all === "string"
-      ? `failed: ${all}`
-      : `${median(all).toFixed(0).padStart(6)} ms ${
-        (median(all) / ours).toFixed(2).padStart(7)
-      }×`;
-    console.log(`  ${name.padEnd(20)}${result}`);
   }
 }

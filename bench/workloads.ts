@@ -17,12 +17,6 @@ function random(): number {
 
 const below = (limit: number): number => Math.floor(random() * limit);
 
-/** The same items, in a random order. */
-export function shuffled<T>(items: readonly T[]): T[] {
-  const left = [...items];
-  return items.map(() => left.splice(below(left.length), 1)[0]);
-}
-
 /** 20 MB of text, from 4,000 made-up words. */
 function makeText(): Uint8Array<ArrayBuffer> {
   const letter = (): string => String.fromCharCode(97 + below(26));

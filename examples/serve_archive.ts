@@ -1,9 +1,9 @@
-// Serves the files of a remote archive by range, from a saved index. It holds
-// no state, so any number of instances can run. docs/random-access.md shows how
-// to make the index.
+// Serves the files of a remote .tar.gz by range, from a saved index: each costs
+// one small request. It holds no state, so any number of instances can run.
 //
-//   export ARCHIVE_URL=https://example.com/site.tar
-//   export INDEX_URL=https://example.com/site.tar.json
+//   tartan -tf site.tar.gz --make-index site.json
+//   export ARCHIVE_URL=https://example.com/site.tar.gz
+//   export INDEX_URL=https://example.com/site.json
 //   deno serve --allow-net --allow-env=ARCHIVE_URL,INDEX_URL examples/serve_archive.ts
 
 import { openTar, type TarIndex } from "@tartan/tar";

@@ -1,7 +1,7 @@
 // Each example runs under `deno serve`, with no more permission than it documents.
 
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { openTar } from "../mod.ts";
+import { buildTar, openTar } from "../mod.ts";
 import { archiveOf, noise, symlink, texts } from "./support/archives.ts";
 import { RangeFile, serving } from "./support/server.ts";
 import { DENO_RUN, ROOT } from "./support/system.ts";
@@ -70,12 +70,13 @@ Deno.test("inspect_upload lists names as text, and enforces its limits", () =>
     );
   }));
 
-Deno.test("serve_archive serves files and ranges of a remote archive", async () => {
+Deno.test("serve_archive serves files and ranges of a remote .tar.gz", async () => {
   const file = new RangeFile(
-    archiveOf({ path: "big", body: noise(1e6) }, {
-      path: "a b",
-      body: "0123456789",
-    }, symlink("l", "a b")),
+    buildTar([
+      { path: "big", body: noise(2 ** 21) },
+      { path: "a b", body: "0123456789" },
+      symlink("l", "a b"),
+    ], { compression: "gzip" }),
   );
   const index = await (await openTar(file.bytes)).index();
   await serving(

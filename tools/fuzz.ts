@@ -4,13 +4,14 @@
 
 import { archiveCase } from "./fuzz/archives.ts";
 import { DECODER_CASES } from "./fuzz/decoders.ts";
+import { indexCase } from "./fuzz/index.ts";
 import { generator } from "./fuzz/random.ts";
 
 const MAX_MEMORY = 512 * 2 ** 20;
 const MAX_CASE_MS = 2000;
 
 /** What can be fuzzed. */
-export const TARGETS = { tar: archiveCase, ...DECODER_CASES };
+export const TARGETS = { tar: archiveCase, index: indexCase, ...DECODER_CASES };
 type Target = keyof typeof TARGETS;
 
 /** Runs the cases numbered from `first` on, and counts their outcomes. */

@@ -44,14 +44,16 @@ export class EntryTable {
   readonly #headers: Headers;
   /** The number of each group's first entry. */
   readonly #firsts: number[] = [0];
-  /** About 25,000 entries. */
-  readonly #decoded = new Recent<Decoded>(100);
+  readonly #decoded: Recent<Decoded>;
   /** By hash, the last entry; by entry, the one before with that hash. Plus one. */
   #chains: { lasts: Uint32Array; befores: Uint32Array } | undefined;
 
   constructor(headers: Headers, shared: Shared) {
     this.shared = shared;
     this.#headers = headers;
+    // Up to about 25,000 entries all stay. Of more, many would only burden the
+    // garbage collector, since a listing has passed each by the time it is old.
+    this.#decoded = new Recent(headers.groups.length <= 100 ? 100 : 4);
     for (const { count } of headers.groups) {
       this.#firsts.push(this.#firsts.at(-1)! + count);
     }

@@ -8,6 +8,7 @@ import { assert, assertEquals } from "@std/assert";
 import { resolveLimits } from "../../codec/limits.ts";
 import * as bzip2 from "../../io/compression/bzip2/stream.ts";
 import type { Format } from "../../io/compression/compression.ts";
+import { seekableGzip } from "../../io/compression/gzip/seekable.ts";
 import { lzipMember, lzmaMember } from "../../io/compression/lzma/members.ts";
 import * as xz from "../../io/compression/xz/stream.ts";
 import * as zstd from "../../io/compression/zstd/decoder.ts";
@@ -24,7 +25,8 @@ const FIXTURES = new URL("../../fixtures/", import.meta.url);
 const MAX_OUTPUT = 2 ** 22;
 const LIMITS = resolveLimits();
 
-function mutate(original: Bytes, random: Random): Bytes {
+/** A copy with a few changes. */
+export function mutate(original: Bytes, random: Random): Bytes {
   let bytes = original.slice();
   // Headers and tables come first, and have the most rules to break.
   const place = (): number =>
@@ -104,6 +106,7 @@ function target(
 
 /** For each decoder, a function that runs one case and names its outcome. */
 export const DECODER_CASES = {
+  gzip: target(".gz", seekableGzip.member),
   xz: target(".xz", xz.member),
   lzma: target(".lzma", lzmaMember),
   lzip: target(".lz", lzipMember),

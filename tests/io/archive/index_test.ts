@@ -8,6 +8,7 @@ import {
   type TarArchive,
   type TarIndex,
 } from "../../../mod.ts";
+import { fuzz } from "../../../tools/fuzz.ts";
 import {
   archiveOf,
   END,
@@ -148,4 +149,9 @@ Deno.test("a change to any key is refused, with a true checksum or without", asy
       );
     }
   }
+});
+
+Deno.test("a mutated index gives a TarError or the archive's own content", async () => {
+  const outcomes = await fuzz(500, 1, { target: "index" });
+  assert(outcomes.has("bad-checksum") && outcomes.has("content"));
 });
