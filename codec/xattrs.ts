@@ -36,16 +36,9 @@ function unescapeName(name: string): string {
 }
 
 /** Decodes base 64, or gives `undefined` for what is not. */
-export function fromBase64(text: string): Uint8Array | undefined {
+function fromBase64(text: string): Uint8Array | undefined {
   try {
-    const { fromBase64 } = Uint8Array as {
-      fromBase64?(text: string): Uint8Array;
-    };
-    if (fromBase64) return fromBase64(text);
-    const binary = atob(text);
-    const bytes = new Uint8Array(binary.length);
-    for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
-    return bytes;
+    return Uint8Array.from(atob(text), (byte) => byte.charCodeAt(0));
   } catch {
     return undefined;
   }

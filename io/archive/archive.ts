@@ -9,7 +9,7 @@ import { detectCompression } from "../compression/decompress.ts";
 import { plugin } from "../compression/framing.ts";
 import { seekableGzip } from "../compression/gzip/seekable.ts";
 import { Decompressor } from "../read/decompressor.ts";
-import type { RangeSource } from "../source/ranges.ts";
+import { randomAccess } from "../source/random_access.ts";
 import { ReadAhead, readBetween, readInOrder } from "../source/read_ahead.ts";
 import { CheckpointRecorder } from "./checkpoints.ts";
 import { Decompressed } from "./decompressed.ts";
@@ -25,20 +25,19 @@ import {
   saveIndex,
 } from "./saved_index.ts";
 
-export { httpRanges } from "../source/http.ts";
-
 const DEFAULT_SPAN = 2 ** 20;
 /** More than this with no checkpoint makes seeking slow. */
 const LONG_SPAN = 2 ** 26;
 const MAX_WARNINGS = 100;
 
-/** {@link openTar}, once its source is ranges. */
-export async function openRanges(
-  ranges: RangeSource & { etag?: string },
+/** Does the work of {@link openTar}. */
+export async function openArchive(
+  given: object,
   options: OpenOptions,
 ): Promise<TarArchive> {
   const { index, signal } = options;
   const limits = resolveLimits(options.limits);
+  const ranges = await randomAccess(given, options);
   const source = new ReadAhead(ranges, signal);
   const subject = { source, etag: ranges.etag };
   const plugins = [...options.plugins ?? [], plugin(seekableGzip)];

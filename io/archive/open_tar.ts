@@ -1,17 +1,8 @@
 import type { ParseOptions } from "../../codec/decoder.ts";
-import { TarError } from "../../codec/error.ts";
-import { isCount } from "../../codec/number.ts";
 import type { Compression } from "../compression/compression.ts";
-import {
-  isNodeFile,
-  type NodeFile,
-  nodeFileRanges,
-  type OpenFile,
-  type RangeSource,
-  toRanges,
-} from "../source/ranges.ts";
+import type { NodeFile, OpenFile, RangeSource } from "../source/ranges.ts";
 import type { HttpOptions } from "../source/remote.ts";
-import { isA } from "../stream/bytes.ts";
+import { openArchive } from "./archive.ts";
 import type { ArchiveEntry } from "./entry.ts";
 import type { TarIndex } from "./saved_index.ts";
 
@@ -75,20 +66,5 @@ export async function openTar(
       `Cannot set span to ${options.span}: give a number of bytes`,
     );
   }
-  // Most programs never seek, and should not wait for this code to load.
-  const { httpRanges, openRanges } = await import("./archive.ts");
-  const ranges = isA(source, "URL")
-    ? await httpRanges(source as URL, options)
-    : await requireRanges(source);
-  return await openRanges(ranges, options);
-}
-
-async function requireRanges(source: object): Promise<RangeSource> {
-  const ranges = typeof source === "object" && source &&
-    (isNodeFile(source) ? await nodeFileRanges(source) : toRanges(source));
-  if (ranges && isCount(ranges.size)) return ranges;
-  const hint = typeof source === "string"
-    ? 'a string; pass a URL, or fileSource(path) from "@tartan/tar/fs"'
-    : "this source; pass bytes, a Blob, a file, a URL or { size, read }, or use readTar";
-  throw new TarError("not-seekable", `Cannot seek in ${hint}`);
+  return await openArchive(source, options);
 }

@@ -5,7 +5,6 @@ import { Decoder } from "../../codec/decoder.ts";
 import { TarError, type TarWarning } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import { isCount } from "../../codec/number.ts";
-import { fromBase64 } from "../../codec/xattrs.ts";
 import { crc32 } from "../compression/crc32.ts";
 import { members } from "../compression/framing.ts";
 import { gzipFormat } from "../compression/gzip/member.ts";
@@ -13,7 +12,13 @@ import type { ReadAhead } from "../source/read_ahead.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { concat } from "../stream/bytes.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
-import { bytesToWords, sumOfText, toBase64, wordsToBytes } from "./encoding.ts";
+import {
+  bytesToWords,
+  fromBase64,
+  sumOfText,
+  toBase64,
+  wordsToBytes,
+} from "./encoding.ts";
 import { type Headers, recordHeaders } from "./header_groups.ts";
 import type { OpenOptions } from "./open_tar.ts";
 

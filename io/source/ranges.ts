@@ -1,13 +1,5 @@
 import { messageOf, TarError } from "../../codec/error.ts";
-import {
-  type Borrowed,
-  isBlob,
-  isBytes,
-  RefillDetector,
-  toBytes,
-} from "../stream/bytes.ts";
-import { Content, type TarContent } from "../stream/content.ts";
-import { ignore } from "../stream/feed.ts";
+import { type Borrowed, isBlob, toBytes } from "../stream/bytes.ts";
 
 /** Bytes that can be read at any offset. */
 export interface RangeSource {
@@ -64,79 +56,23 @@ export function unreadable(cause: unknown): never {
   throw new TarError("io", message, { cause });
 }
 
-/** Views a source as ranges, if it can seek. Reads may overlap in time. */
+/** Views a file, a Blob or a user's ranges as ranges to read one at a time. */
 export function toRanges(source: object): RangeSource | undefined {
-  if (isBytes(source)) {
-    const read = (at: number, length: number): Promise<Borrowed> =>
-      Promise.resolve(toBytes(source).subarray(at, at + length));
-    return { size: toBytes(source).length, read };
-  }
   if (isBlob(source)) {
     const read = (at: number, length: number): Promise<Borrowed> =>
       source.slice(at, at + length).arrayBuffer().then(toBytes, unreadable);
     return { size: source.size, read };
   }
-  if (source instanceof Content && "slice" in source) {
-    const entry = source as { slice(start: number, end: number): TarContent };
-    const read = (at: number, length: number): Promise<Borrowed> =>
-      entry.slice(at, at + length).bytes();
-    return { size: source.size, read };
+  if (isOpenFile(source)) {
+    const { isFile, size } = source.statSync();
+    const read = async (at: number, length: number): Promise<Borrowed> => {
+      const bytes = new Uint8Array(length);
+      source.seekSync(at, 0);
+      return bytes.subarray(0, await source.read(bytes).catch(unreadable) ?? 0);
+    };
+    return isFile ? { size, read } : undefined;
   }
-  if (isOpenFile(source)) return openFileRanges(source);
-  if ("read" in source && "size" in source) {
-    return usersRanges(source as RangeSource);
-  }
-}
-
-/** Views a `FileHandle` as ranges, if it is a regular file. */
-export async function nodeFileRanges(
-  file: NodeFile,
-): Promise<RangeSource | undefined> {
-  const stat = await file.stat().catch(unreadable);
-  const read = async (at: number, length: number): Promise<Borrowed> => {
-    const bytes = new Uint8Array(length);
-    const done = await file.read(bytes, 0, length, at).catch(unreadable);
-    return bytes.subarray(0, done.bytesRead);
-  };
-  return stat.isFile() ? { size: stat.size, read } : undefined;
-}
-
-/** Makes the calls of `read` take turns. */
-function inTurns(read: RangeSource["read"]): RangeSource["read"] {
-  let last: Promise<unknown> = Promise.resolve();
-  return (offset, length) => {
-    const result = last.then(() => read(offset, length));
-    last = result.catch(ignore);
-    return result;
-  };
-}
-
-function openFileRanges(file: OpenFile): RangeSource | undefined {
-  const { isFile, size } = file.statSync();
-  // The file has one cursor.
-  const read = inTurns(async (offset, length) => {
-    const bytes = new Uint8Array(length);
-    file.seekSync(offset, 0);
-    return bytes.subarray(0, await file.read(bytes).catch(unreadable) ?? 0);
-  });
-  return isFile ? { size, read } : undefined;
-}
-
-/** While the source may be refilling a buffer, reads take turns and are copied. */
-function usersRanges(source: RangeSource): RangeSource {
-  const detector = new RefillDetector();
-  const readWithCare = inTurns(async (offset, length) => {
-    const bytes = toBytes(await source.read(offset, length));
-    detector.add(bytes);
-    return bytes.slice(0, length);
-  });
-  return {
-    size: source.size,
-    read: (offset, length) =>
-      detector.mayRefill
-        ? readWithCare(offset, length)
-        : source.read(offset, length),
-  };
+  if ("read" in source && "size" in source) return source as RangeSource;
 }
 
 /** Reads one byte or more of a range that lies within the source. */

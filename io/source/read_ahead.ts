@@ -45,7 +45,6 @@ export function readInOrder(
   };
   return new ByteReader(chunks(), {
     size: size - offset,
-    ownership: "owned",
     tail: "leave",
     seek,
     ...supply,

@@ -1,7 +1,7 @@
 import { TarError } from "../../codec/error.ts";
 import { ByteReader, type Supply } from "../stream/byte_reader.ts";
 import { type Borrowed, isA, isBytes, toBytes } from "../stream/bytes.ts";
-import { Content, type TarContent, withoutHoles } from "../stream/content.ts";
+import type { TarContent } from "../stream/content.ts";
 import { ignore } from "../stream/feed.ts";
 import {
   isNodeFile,
@@ -47,12 +47,10 @@ export function openSource(source: TarSource): ByteReader {
     return readInOrder(ranges, source.seekSync(0, 1), { close });
   }
   if (ranges) return readInOrder(ranges);
-  if (source instanceof Content) {
-    const { size } = source;
-    const chunks = withoutHoles(source);
-    return new ByteReader(chunks, { size, ownership: "borrowed" });
+  if ("readable" in source) {
+    const { size } = source as { size?: number };
+    return new ByteReader(source.readable, { size });
   }
-  if ("readable" in source) return openSource(source.readable);
   if (Symbol.iterator in source) {
     return new ByteReader(source as Iterable<Borrowed>);
   }

@@ -64,7 +64,7 @@ export abstract class Content implements TarContent {
 }
 
 /** The chunks of some content, with zeros for its holes. */
-export async function* withoutHoles(
+async function* withoutHoles(
   content: Content,
 ): AsyncGenerator<Borrowed> {
   for await (const run of content[RUNS]()) {

@@ -1,0 +1,96 @@
+// Any source that can seek, as ranges whose reads may overlap in time and whose
+// bytes may be kept.
+
+import { TarError } from "../../codec/error.ts";
+import { isCount } from "../../codec/number.ts";
+import {
+  type Borrowed,
+  isA,
+  isBlob,
+  isBytes,
+  RefillDetector,
+  toBytes,
+} from "../stream/bytes.ts";
+import { Content, type TarContent } from "../stream/content.ts";
+import { ignore } from "../stream/feed.ts";
+import { httpRanges } from "./http.ts";
+import {
+  isNodeFile,
+  isOpenFile,
+  type NodeFile,
+  type RangeSource,
+  toRanges,
+  unreadable,
+} from "./ranges.ts";
+import type { HttpOptions } from "./remote.ts";
+
+type Read = RangeSource["read"];
+
+/** Throws `not-seekable` for a source that cannot. */
+export async function randomAccess(
+  source: object,
+  options: HttpOptions,
+): Promise<RangeSource & { etag?: string }> {
+  if (isA(source, "URL")) return httpRanges(source as URL, options);
+  const ranges = typeof source === "object" && source && await rangesOf(source);
+  if (ranges && isCount(ranges.size)) return ranges;
+  const hint = typeof source === "string"
+    ? 'a string; pass a URL, or fileSource(path) from "@tartan/tar/fs"'
+    : "this source; pass bytes, a Blob, a file, a URL or { size, read }, or use readTar";
+  throw new TarError("not-seekable", `Cannot seek in ${hint}`);
+}
+
+async function rangesOf(source: object): Promise<RangeSource | undefined> {
+  if (isBytes(source)) {
+    const read: Read = (at, length) =>
+      Promise.resolve(toBytes(source).subarray(at, at + length));
+    return { size: toBytes(source).length, read };
+  }
+  if (source instanceof Content && "slice" in source) {
+    const entry = source as { slice(start: number, end: number): TarContent };
+    const read: Read = (at, length) => entry.slice(at, at + length).bytes();
+    return { size: source.size, read };
+  }
+  if (isNodeFile(source)) return await nodeFileRanges(source);
+  const ranges = toRanges(source);
+  if (!ranges || isBlob(source)) return ranges;
+  // An open file has one cursor.
+  const read = isOpenFile(source) ? inTurns(ranges.read) : guarded(ranges);
+  return { size: ranges.size, read };
+}
+
+async function nodeFileRanges(
+  file: NodeFile,
+): Promise<RangeSource | undefined> {
+  const stat = await file.stat().catch(unreadable);
+  const read = async (at: number, length: number): Promise<Borrowed> => {
+    const bytes = new Uint8Array(length);
+    const done = await file.read(bytes, 0, length, at).catch(unreadable);
+    return bytes.subarray(0, done.bytesRead);
+  };
+  return stat.isFile() ? { size: stat.size, read } : undefined;
+}
+
+/** Makes the calls of `read` take turns. */
+function inTurns(read: Read): Read {
+  let last: Promise<unknown> = Promise.resolve();
+  return (offset, length) => {
+    const result = last.then(() => read(offset, length));
+    last = result.catch(ignore);
+    return result;
+  };
+}
+
+/** While a user's source may be refilling a buffer, reads take turns and are copied. */
+function guarded(source: RangeSource): Read {
+  const detector = new RefillDetector();
+  const readWithCare = inTurns(async (offset, length) => {
+    const bytes = toBytes(await source.read(offset, length));
+    detector.add(bytes);
+    return bytes.slice(0, length);
+  });
+  return (offset, length) =>
+    detector.mayRefill
+      ? readWithCare(offset, length)
+      : source.read(offset, length);
+}
