@@ -49,6 +49,6 @@ export type { Compression } from "./io/compression/compression.ts";
 export type { TarContent } from "./io/stream/content.ts";
 export type { TarBody } from "./io/write/body_source.ts";
 export type { TarInput, TarInputs, WriteOptions } from "./io/write/input.ts";
-export type { OpenFile, RangeSource } from "./io/source/ranges.ts";
+export type { NodeFile, OpenFile, RangeSource } from "./io/source/ranges.ts";
 export type { ReadOptions, TarEntry } from "./io/read/reader.ts";
 export type { TarSource } from "./io/source/source.ts";

@@ -1,10 +1,11 @@
 // Each example runs under `deno serve`, with no more permission than it documents.
 
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { Buffer } from "node:buffer";
 import { buildTar, openTar } from "../mod.ts";
 import { archiveOf, noise, symlink, texts } from "./support/archives.ts";
 import { RangeFile, serving } from "./support/server.ts";
-import { DENO_RUN, ROOT } from "./support/system.ts";
+import { DENO_RUN, diskTest, ROOT, run, sha256 } from "./support/system.ts";
 
 async function withExample(
   name: string,
@@ -116,3 +117,39 @@ Deno.test("serve_archive serves files and ranges of a remote .tar.gz", async () 
       ),
   );
 });
+
+diskTest(
+  "the README's examples that need a server work against one",
+  async (cwd) => {
+    const file = new RangeFile(
+      buildTar([{ path: "tool/README", body: "hi" }], { compression: "gzip" }),
+    );
+    const readme = Deno.readTextFileSync(`${ROOT}/README.md`);
+    const digest = Buffer.from(sha256(file.bytes), "hex").toString("base64");
+    const handle = (request: Request) =>
+      request.headers.has("range")
+        ? file.handle(request)
+        : new Response(file.bytes);
+    let printed = "";
+    await serving(handle, async ({ origin }) => {
+      for (const [, code] of readme.matchAll(/```ts ignore\n(.*?)```/gs)) {
+        Deno.writeTextFileSync(
+          `${cwd}/a.ts`,
+          code.replace("https://example.com", origin).replace("…", digest),
+        );
+        const { out, err } = await run([
+          Deno.execPath(),
+          ...DENO_RUN,
+          "-A",
+          "--check",
+          "a.ts",
+        ], { cwd });
+        printed += out + err;
+      }
+    });
+    assertEquals([printed, Deno.readTextFileSync(`${cwd}/tool/README`)], [
+      "hi\n",
+      "hi",
+    ]);
+  },
+);

@@ -1,6 +1,5 @@
 import type { TarError, TarWarning } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
-import type { SelectOptions } from "../select/selection.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 
 /** A step of extracting or packing. */
@@ -27,7 +26,19 @@ export interface TarProgress {
 }
 
 /** Options that extracting and packing share. */
-export interface JobOptions extends SelectOptions {
+export interface JobOptions {
+  /**
+   * Leaves out what matches, and all below it, as GNU tar's `--exclude` does. A
+   * pattern may match at any depth of `origin`, and `*` crosses `/`.
+   */
+  exclude?: readonly string[];
+  /**
+   * Says whether to take an entry. `origin` is its path in the archive before
+   * `strip`, or on disk from `cwd`. Packing does not enter a refused directory.
+   */
+  filter?: (entry: TarMetadata, origin: string) => boolean;
+  /** Changes an entry that passed the filter: its path, mode, owner or time. */
+  map?: (entry: TarMetadata, origin: string) => TarMetadata;
   /** Stores or restores extended attributes. It takes Deno on Linux, and `--allow-ffi`. */
   xattrs?: boolean;
   /** Stores or restores POSIX ACLs, and takes the same. */

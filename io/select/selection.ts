@@ -4,18 +4,9 @@ import { normalName } from "../../codec/path.ts";
 import { excluder } from "./pattern.ts";
 
 /** How a user chooses and changes entries. */
-export interface SelectOptions {
-  /**
-   * Leaves out what matches, and all below it, as GNU tar's `--exclude` does. A
-   * pattern may match at any depth of `origin`, and `*` crosses `/`.
-   */
+interface SelectOptions {
   exclude?: readonly string[];
-  /**
-   * Says whether to take an entry. `origin` is its path in the archive before
-   * `strip`, or on disk from `cwd`. Packing does not enter a refused directory.
-   */
   filter?: (entry: TarMetadata, origin: string) => boolean;
-  /** Changes an entry that passed the filter: its path, mode, owner or time. */
   map?: (entry: TarMetadata, origin: string) => TarMetadata;
 }
 

@@ -5,7 +5,6 @@ import type { Compression } from "../compression/compression.ts";
 import { Content } from "../stream/content.ts";
 import { Feed } from "../stream/feed.ts";
 import type { TarBody } from "./body_source.ts";
-import type { StdInput } from "./slips.ts";
 
 /**
  * An entry to write: a `path`, a `linkPath` if it is a link, and any other
@@ -14,12 +13,17 @@ import type { StdInput } from "./slips.ts";
  */
 export type TarInput<Body = TarBody> =
   & Partial<Omit<TarHeader, "pax" | "xattrs">>
-  & StdInput
   & {
     path: string;
     body?: Body;
     pax?: ReadonlyMap<string, string> | Record<string, string>;
     xattrs?: ReadonlyMap<string, Uint8Array> | Record<string, Uint8Array>;
+    // As @std/tar has them. Its `mtime` is in seconds.
+    readable?: ReadableStream<Uint8Array>;
+    linkname?: string;
+    options?:
+      & Partial<Record<"mode" | "uid" | "gid" | "mtime", number>>
+      & Partial<Record<"uname" | "gname" | "devmajor" | "devminor", string>>;
   }
   & (
     | { type?: Exclude<EntryType, "symlink" | "hardlink"> }

@@ -5,25 +5,6 @@ import { quote } from "../../codec/error.ts";
 import { isBlob, isBytes } from "../stream/bytes.ts";
 import type { TarInput } from "./input.ts";
 
-/** An input of @std/tar's `TarStream`. Its `options.mtime` is in seconds. */
-export interface StdInput {
-  /** As `body`. */
-  readable?: ReadableStream<Uint8Array>;
-  /** As `linkPath`. */
-  linkname?: string;
-  /** As the fields of the same names. */
-  options?: {
-    mode?: number;
-    uid?: number;
-    gid?: number;
-    mtime?: number;
-    uname?: string;
-    gname?: string;
-    devmajor?: string;
-    devminor?: string;
-  };
-}
-
 /** An input with the fields that @std/tar has under other names. Ours win. */
 export function fromStd<T extends TarInput<unknown>>(input: T): T {
   const { options, linkname } = input;
