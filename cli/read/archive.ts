@@ -1,4 +1,5 @@
 import { isHeader } from "../../codec/block.ts";
+import { DETECT } from "../../io/compression/framing.ts";
 import { readPath } from "../../io/fs/file_source.ts";
 import { fileType, stat } from "../../io/fs/system.ts";
 import { Reader } from "../../io/read/reader.ts";
@@ -51,13 +52,15 @@ export function isSeekable(command: Command): boolean {
     (kind === "path" && fileType(stat(command.flags.file!)) === "file");
 }
 
-/** How the flags say to read. For a plain archive, no decoder need be loaded. */
+/** How the flags say to read. A plain or gzipped archive needs no plug-in loaded. */
 export async function readOptions(
   { command: { flags }, report, signal }: Run,
-  isPlain = false,
+  head: Uint8Array = new Uint8Array(),
 ): Promise<ReadOptions> {
+  const filter = flags["use-compress-program"];
+  const isCore = isHeader(head) || (!filter && DETECT.gzip(head));
   return {
-    plugins: isPlain ? [] : await plugins(flags["use-compress-program"]),
+    plugins: isCore ? [] : await plugins(filter),
     ignoreZeros: "ignore-zeros" in flags,
     onWarning: report.warn,
     signal,
@@ -106,7 +109,7 @@ export async function withBytes<T>(
     report.bar.total = input.supply.size;
     report.bar.follow(input);
     const head = await abortable(input.peek(BLOCK_SIZE), signal);
-    const result = await use(input, await readOptions(run, isHeader(head)));
+    const result = await use(input, await readOptions(run, head));
     const total = input.supply.size ?? input.position;
     if ("totals" in command.flags) report.totals("read", total);
     return result;
