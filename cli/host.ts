@@ -3,6 +3,7 @@
 
 import type Process from "node:process";
 import { builtin, nodeFs } from "../io/fs/runtime.ts";
+import { fileType } from "../io/fs/system.ts";
 
 interface DenoStream {
   readable: ReadableStream<Uint8Array>;
@@ -113,7 +114,7 @@ function reopened(fd: 1 | 2): number {
   try {
     const info = fs.readFileSync(`/proc/self/fdinfo/${fd}`, "utf8");
     const flags = parseInt(/^flags:\s*(\d+)/m.exec(info)![1], 8);
-    const isAtRisk = flags & 0o4000 && fs.fstatSync(fd).isFIFO();
+    const isAtRisk = flags & 0o4000 && fileType(fs.fstatSync(fd)) === "fifo";
     return isAtRisk ? fs.openSync(`/proc/self/fd/${fd}`, "a") : fd;
   } catch {
     return fd;
