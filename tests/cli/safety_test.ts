@@ -222,7 +222,7 @@ diskTest(
       assertEquals(Deno.readTextFileSync(`${cwd}/last`), "here");
       assert(sent < archive.length / 10, `${sent} bytes were sent`);
     });
-    await tartan("-cf b.tar --make-index b.json last", { cwd });
+    await tartan("-czf b.tar --make-index b.json last", { cwd });
     assertEquals(
       (await tartan("-tf b.tar --use-index b.json", { cwd })).out,
       "last\n",
