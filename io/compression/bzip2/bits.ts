@@ -1,7 +1,9 @@
 import type { ByteReader } from "../../stream/byte_reader.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { cutOff } from "../framing.ts";
 
-const SLICE = 2 ** 16;
+/** Small, as the event loop gets its turns between slices. */
+const SLICE = 2 ** 14;
 /** Room for the bytes that are left over, and for a peek past the end. */
 const MARGIN = 16;
 
@@ -28,6 +30,7 @@ export class Bits {
   /** Waits until `count` bits are at hand, 32 at most. */
   async need(count: number): Promise<void> {
     while (this.left < count) {
+      if (isSliceOver()) await nextSlice();
       const more = await this.input.some(SLICE);
       if (more.length === 0) throw cutOff("bzip2");
       const [from, to] = [this.at >> 3, this.end >> 3];

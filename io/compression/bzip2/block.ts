@@ -1,7 +1,6 @@
 // A block is tables, then symbols, which give sorted bytes, which give runs.
 
 import type { Borrowed } from "../../stream/bytes.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { damaged } from "../framing.ts";
 import type { Bits } from "./bits.ts";
 import { Symbols } from "./symbols.ts";
@@ -33,14 +32,13 @@ export class BlockDecoder {
     while (!symbols.run(bits)) await bits.need(bits.left + 1);
     this.#length = symbols.length;
     if (origin >= this.#length) throw damaged("bzip2", "a block is too small");
-    if (isSliceOver()) await nextSlice();
     if (!this.#unsorter || this.#unsorter.capacity < this.#length) {
       this.#unsorter = new Unsorter(
         Math.min(2 * this.#length, this.#bytes.length),
       );
     }
     const column = this.#bytes.subarray(0, this.#length);
-    this.#unsorter.restore(column, symbols.counts, origin);
+    await this.#unsorter.restore(column, symbols.counts, origin);
     this.#at = this.#streak = 0;
   }
 

@@ -2,6 +2,8 @@
 // next, and following the links gives the data. Nearly every link misses the
 // cache, so the chain is cut into pieces and several are followed at once.
 
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+
 const LANES = 8;
 /** A piece starts at every row that is a multiple of 2 ** this from the origin. */
 const PIECE_BITS = 11;
@@ -28,8 +30,14 @@ export class Unsorter {
   }
 
   /** Turns the last column into the data, in place. It uses up `counts`. */
-  restore(bytes: Uint8Array, counts: Int32Array, origin: number): void {
+  async restore(
+    bytes: Uint8Array,
+    counts: Int32Array,
+    origin: number,
+  ): Promise<void> {
+    if (isSliceOver()) await nextSlice();
     this.#link(bytes, counts);
+    if (isSliceOver()) await nextSlice();
     const pieces = this.#follow(origin & PIECE_MASK, bytes.length);
     const first = pieces[origin >> PIECE_BITS];
     let [piece, done] = [first, 0];
