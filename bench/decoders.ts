@@ -79,7 +79,7 @@ export async function decoders(scratch: string): Promise<void> {
     if (crc !== expected) throw new Error(`${program} came out wrong`);
     const warm = await compare(
       () => cpuTime(() => read(bytes)),
-      () => nativeTime(`${program} -t <${file}`, cwd),
+      () => nativeTime(`${program} -qt <${file}`, cwd),
     );
     console.log(`  ${program.padEnd(5)}${warm}${hold}`);
   }

@@ -1,3 +1,4 @@
+import { BLOCK_SIZE } from "../schema/layout.ts";
 import { PAX_KEYWORDS } from "../schema/pax.ts";
 import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
 import { USTAR } from "../schema/ustar.ts";
@@ -38,30 +39,84 @@ interface Row {
 
 const ROWS = { v7: rowsOf("v7"), ustar: rowsOf("ustar"), gnu: rowsOf("gnu") };
 
+/** Whether a field is each entry's own, and no trait that neighbours share. */
+function isOwn(keyword: Keyword): boolean {
+  return keyword === "path" || keyword === "size" || keyword === "mtime";
+}
+
+const OWN_ROWS = Object.fromEntries(
+  Object.entries(ROWS).map((
+    [dialect, rows],
+  ) => [dialect, rows.filter(({ keyword }) => isOwn(keyword))]),
+);
+
+/** The last header whose traits all fitted, and a block of just those. */
+let template: { header: Outgoing; dialect: Dialect } | undefined;
+const TEMPLATE = new Uint8Array(BLOCK_SIZE);
+
 /** Fills a block, and returns the keywords of the values that did not fit. */
 export function fill(
   block: Uint8Array,
   header: Outgoing,
   dialect: Dialect,
 ): Keyword[] {
-  begin(block.fill(0), dialect, FLAG[header.type]);
-  FIELDS.mode.write(block, header.mode);
   const overflow: Keyword[] = [];
-  for (const { keyword, property, field } of ROWS[dialect]) {
-    const given = header[property] ?? 0;
-    const value = typeof given === "object"
-      ? Math.floor(given.getTime() / 1000)
-      : given;
-    if (keyword === "path") {
-      if (!fillPath(block, header, dialect)) overflow.push(keyword);
-    } else if (field.fits(value)) field.write(block, value);
-    else {
-      overflow.push(keyword);
-      if (typeof value === "number") field.write(block, 0);
-      else if (keyword === "linkpath") field.write(block, shorten(value));
-    }
+  // Neighbours mostly differ in three fields, and writing just those halves the time.
+  const isLikeLast = template?.dialect === dialect &&
+    hasSameTraits(template.header, header);
+  if (isLikeLast) block.set(TEMPLATE);
+  else {
+    begin(block.fill(0), dialect, FLAG[header.type]);
+    FIELDS.mode.write(block, header.mode);
+  }
+  for (const row of isLikeLast ? OWN_ROWS[dialect] : ROWS[dialect]) {
+    const fits = row.keyword === "path"
+      ? fillPath(block, header, dialect)
+      : fillField(block, header[row.property] ?? 0, row);
+    if (!fits) overflow.push(row.keyword);
+  }
+  if (!isLikeLast && overflow.every(isOwn)) {
+    keepTemplate(block, header, dialect);
   }
   return overflow;
+}
+
+function fillField(
+  block: Uint8Array,
+  given: string | number | Date,
+  { keyword, field }: Row,
+): boolean {
+  const value = typeof given === "object"
+    ? Math.floor(given.getTime() / 1000)
+    : given;
+  const fits = field.fits(value);
+  if (fits) field.write(block, value);
+  else if (typeof value === "number") field.write(block, 0);
+  else if (keyword === "linkpath") field.write(block, shorten(value));
+  return fits;
+}
+
+function hasSameTraits(a: Outgoing, b: Outgoing): boolean {
+  return a.type === b.type && a.mode === b.mode && a.uid === b.uid &&
+    a.gid === b.gid && a.uname === b.uname && a.gname === b.gname &&
+    a.linkPath === b.linkPath && a.devMajor === b.devMajor &&
+    a.devMinor === b.devMinor;
+}
+
+/** Numbers overwrite their whole fields, so only the path must be cleared. */
+function keepTemplate(
+  block: Uint8Array,
+  header: Outgoing,
+  dialect: Dialect,
+): void {
+  TEMPLATE.set(block);
+  for (const { offset, width } of [USTAR.name, USTAR.prefix]) {
+    TEMPLATE.fill(0, offset, offset + width);
+  }
+  template = {
+    header: { ...header, pax: undefined, xattrs: undefined, sparse: undefined },
+    dialect,
+  };
 }
 
 /** Starts a block with its magic and type flag. */

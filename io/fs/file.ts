@@ -1,6 +1,6 @@
 import { IS_WINDOWS } from "../select/safe_path.ts";
 import type { Borrowed } from "../stream/bytes.ts";
-import { type FLAGS, type Handle, NODE, nodeFs, runtime } from "./runtime.ts";
+import { type Flags, type Handle, NODE, nodeFs, runtime } from "./runtime.ts";
 import * as system from "./system.ts";
 import { ioError, type Stat } from "./system.ts";
 
@@ -13,7 +13,7 @@ export class File {
   /** `setsOwner` asks for a handle that sets owner and mode without going by the path. */
   constructor(
     path: string,
-    flags: keyof typeof FLAGS,
+    flags: Flags,
     { mode, setsOwner }: { mode?: number; setsOwner?: boolean } = {},
   ) {
     this.path = path;
@@ -24,44 +24,55 @@ export class File {
     }
   }
 
+  get #open(): Handle {
+    // The number of a closed file may be another file's by now.
+    if (!this.#handle) throw new Error("it has been closed");
+    return this.#handle;
+  }
+
+  /** For the rarer calls. Those made for every file are spared the closure. */
   #call<R>(verb: string, action: (handle: Handle) => R): R {
     try {
-      // The number of a closed file may be another file's by now.
-      if (!this.#handle) throw new Error("it has been closed");
-      return action(this.#handle);
+      return action(this.#open);
     } catch (cause) {
       throw ioError(verb, this.path, cause);
     }
   }
 
-  #seek(handle: Handle, at: number): void {
-    if (at !== this.#position) handle.seekSync(at, 0);
+  #seek(at: number): Handle {
+    if (at !== this.#position) this.#open.seekSync(at, 0);
     // Where it stands is not known after a failure.
     this.#position = -1;
+    return this.#open;
   }
 
   /** Reads until it has `enough` bytes or the file ends, and gives the count. */
   read(into: Uint8Array, at: number, enough = into.length): number {
-    return this.#call("read", (handle) => {
-      this.#seek(handle, at);
-      let done = 0;
-      for (let count; count !== 0 && (count === undefined || done < enough);) {
-        done += count = handle.readSync(done ? into.subarray(done) : into) ?? 0;
+    try {
+      const handle = this.#seek(at);
+      let done = handle.readSync(into) ?? 0;
+      for (let count = done; count > 0 && done < enough; done += count) {
+        count = handle.readSync(into.subarray(done)) ?? 0;
       }
       this.#position = at + done;
       return done;
-    });
+    } catch (cause) {
+      throw ioError("read", this.path, cause);
+    }
   }
 
   write(bytes: Borrowed, at: number): void {
     if (bytes.length === 0) return;
-    this.#call("write", (handle) => {
-      this.#seek(handle, at);
-      for (let done = 0; done < bytes.length;) {
-        done += handle.writeSync(done ? bytes.subarray(done) : bytes);
+    try {
+      const handle = this.#seek(at);
+      let done = handle.writeSync(bytes);
+      while (done < bytes.length) {
+        done += handle.writeSync(bytes.subarray(done));
       }
-      this.#position = at + bytes.length;
-    });
+      this.#position = at + done;
+    } catch (cause) {
+      throw ioError("write", this.path, cause);
+    }
   }
 
   stat(): Stat {
@@ -89,8 +100,11 @@ export class File {
     if (!system.isPlainTime(seconds)) {
       return system.setTime(this.path, seconds, false);
     }
-    const now = Math.floor(Date.now() / 1000);
-    this.#call("set the time of", (handle) => handle.utimeSync(now, seconds));
+    try {
+      this.#open.utimeSync(Math.floor(Date.now() / 1000), seconds);
+    } catch (cause) {
+      throw ioError("set the time of", this.path, cause);
+    }
   }
 
   /** Waits for the system's lock, which lasts until closing. Only Deno has one. */
@@ -106,10 +120,12 @@ export class File {
   }
 
   close(): void {
+    const handle = this.#handle;
+    this.#handle = undefined;
     try {
-      if (this.#handle) this.#call("close", (handle) => handle.close());
-    } finally {
-      this.#handle = undefined;
+      handle?.close();
+    } catch (cause) {
+      throw ioError("close", this.path, cause);
     }
   }
 }

@@ -1,11 +1,12 @@
 // Paths on disk, and the names of files that are not finished yet.
 
 import type * as Url from "node:url";
-import { dirname, resolve } from "@std/path";
+import type * as Path from "node:path";
 import { quote, TarError } from "../../codec/error.ts";
+import { components, parentOf } from "../../codec/path.ts";
 import { IS_WINDOWS } from "../select/safe_path.ts";
 import { isA } from "../stream/bytes.ts";
-import { builtin } from "./runtime.ts";
+import { builtin, runtime } from "./runtime.ts";
 import { ioError, isGranted } from "./system.ts";
 
 /** The path that a user's path or `file:` URL names. */
@@ -24,18 +25,31 @@ export function mayWriteBeside(path: string): boolean {
   return isGranted("read", dirname(path)) && isGranted("write", dirname(path));
 }
 
+// Loading a library of paths would take a small job longer than its work does,
+// so only Windows' paths go to one.
+
 /** A path made absolute. ".." stays: after a symlink it is not the name before. */
 export function absolute(path: string, base = "."): string {
-  const hasClimb = /(^|\/)\.\.(\/|$)/.test(`${base}/${path}`);
-  if (hasClimb && !IS_WINDOWS) {
-    return path.startsWith("/") ? path : `${absolute(base)}/${path}`;
-  }
   try {
-    return resolve(base, path);
+    if (IS_WINDOWS) return builtin<typeof Path>("path").resolve(base, path);
+    if (path[0] !== "/") path = `${base || "."}/${path}`;
+    if (path[0] !== "/") path = `${runtime.cwd()}/${path}`;
+    return `/${components(path).join("/")}`;
   } catch (cause) {
     // The working directory is gone.
     throw ioError("find", path, cause);
   }
+}
+
+/** The directory that an absolute path is in. */
+export function dirname(path: string): string {
+  if (IS_WINDOWS) return builtin<typeof Path>("path").dirname(path);
+  return parentOf(path) || "/";
+}
+
+/** The last name of an absolute path. */
+export function basename(path: string): string {
+  return components(path, IS_WINDOWS).at(-1) ?? "";
 }
 
 /** A name for a file that is not finished yet. */

@@ -37,17 +37,13 @@ export interface Handle {
   readonly fd?: number;
 }
 
-/** How a file may be opened, in Node's words and in Deno's. */
-export const FLAGS = {
-  "r": { read: true },
-  "r+": { read: true, write: true },
-  "wx": { write: true, createNew: true },
-  "wx+": { read: true, write: true, createNew: true },
-} as const;
+/** How a file may be opened. Nothing here truncates one, or creates over one. */
+export type Flags = "r" | "r+" | "wx" | "wx+";
 
 /** The calls that every job makes. Rarer ones go to {@link nodeFs}. */
 interface Runtime {
-  open(path: string, flags: keyof typeof FLAGS, mode?: number): Handle;
+  cwd(): string;
+  open(path: string, flags: Flags, mode?: number): Handle;
   stat(path: string): Stat;
   lstat(path: string): Stat;
   list(path: string): string[];
@@ -58,7 +54,8 @@ interface Runtime {
 }
 
 interface DenoApi {
-  openSync(path: string, options: object): Handle;
+  cwd(): string;
+  openSync(path: string, options?: object): Handle;
   statSync: Runtime["stat"];
   lstatSync: Runtime["lstat"];
   readDirSync(path: string): Iterable<{ name: string }>;
@@ -71,7 +68,7 @@ interface DenoApi {
 
 const host = globalThis as unknown as {
   Deno?: DenoApi;
-  process: { getBuiltinModule(name: string): unknown };
+  process: { cwd(): string; getBuiltinModule(name: string): unknown };
 };
 
 /** Deno's namespace, if this is Deno. */
@@ -154,6 +151,7 @@ function renameOnWindows(from: string, to: string): void {
 }
 
 export const NODE: Runtime = {
+  cwd: () => host.process.cwd(),
   open: (path, flags, mode) =>
     new NodeHandle(nodeFs().openSync(path, flags, mode)),
   stat: (path) => nodeFs().statSync(path),
@@ -169,14 +167,19 @@ export const NODE: Runtime = {
 
 /** On Windows, Deno's own calls leave out much of what a `Stat` holds. */
 export const runtime: Runtime = !deno || IS_WINDOWS ? NODE : {
-  open: (path, flags, mode) =>
-    deno.openSync(
-      path,
-      mode === undefined ? FLAGS[flags] : { ...FLAGS[flags], mode },
-    ),
+  cwd: () => deno.cwd(),
+  open(path, flags, mode) {
+    if (flags === "r") return deno.openSync(path);
+    const [read, createNew] = [flags !== "wx", flags !== "r+"];
+    return deno.openSync(path, { read, write: true, createNew, mode });
+  },
   stat: (path) => deno.statSync(path),
   lstat: (path) => deno.lstatSync(path),
-  list: (path) => Array.from(deno.readDirSync(path), ({ name }) => name),
+  list(path) {
+    const names: string[] = [];
+    for (const { name } of deno.readDirSync(path)) names.push(name);
+    return names;
+  },
   mkdir: (path, options) => deno.mkdirSync(path, options),
   rename: (from, to) => deno.renameSync(from, to),
   chmod: (path, mode) => deno.chmodSync(path, mode),

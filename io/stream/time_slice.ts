@@ -1,11 +1,11 @@
 // Work that is always ready runs on microtasks alone, and would starve a
 // server's timers and sockets. All such work shares one time slice.
 
-const SLICE_MS = 20;
+const SLICE_MS = 25;
 const IDLE_MS = 50;
 
-// While it has other work, Deno looks at its sockets only once in 32 messages.
-const TURNS = "Deno" in globalThis ? 32 : 1;
+// While it has other work, Deno looks at its sockets only on every 61st turn.
+const TURNS = "Deno" in globalThis ? 64 : 1;
 
 let deadline = 0;
 let yielding: Promise<void> | undefined;
@@ -23,20 +23,48 @@ export function isSliceOver(): boolean {
 
 /** Lets the event loop serve its timers and sockets. */
 export function nextSlice(): Promise<void> {
-  return yielding ??= (async () => {
-    for (let turn = 0; turn < TURNS; turn++) await nextTurn();
+  return yielding ??= poll().then(() => {
     yielding = undefined;
     deadline = performance.now() + SLICE_MS;
-  })();
+  });
 }
 
-/** Waits by a message, since a test's fake clock would stop any timer. */
-function nextTurn(): Promise<void> | undefined {
+// A message always arrives. Immediates are far cheaper, but a test's fake clock
+// stops them, so they are waited for only once one has come.
+async function poll(): Promise<void> {
+  const { setImmediate } = globalThis as {
+    setImmediate?(action: () => void): unknown;
+  };
+  let turns = 0;
+  let finish: (() => void) | undefined;
+  const turn = (): unknown =>
+    ++turns < TURNS ? setImmediate!(turn) : finish?.();
+  setImmediate?.(turn);
+  await nextMessage();
+  if (turns === 0) await nextMessage();
+  if (turns === 0 || turns >= TURNS) return;
+  await new Promise<void>((resolve) => {
+    // Where they are slow, as on Deno 2.5, a sleep does the same.
+    const cancel = after(
+      2,
+      finish = () => {
+        turns = TURNS;
+        resolve(cancel());
+      },
+    );
+  });
+}
+
+function nextMessage(): Promise<void> | undefined {
   // workerd has none, and never runs two requests' work in one slice.
   if (typeof MessageChannel === "undefined") return;
   const { port1, port2 } = new MessageChannel();
   return new Promise((resolve) => {
-    port1.addEventListener("message", () => resolve(port1.close()));
+    port1.addEventListener("message", () => {
+      port1.close();
+      port2.close();
+      resolve();
+    });
     port1.start();
     port2.postMessage(0);
   });

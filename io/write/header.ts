@@ -16,7 +16,6 @@ import { Content } from "../stream/content.ts";
 import { bodyOf, type TarInput, typeOf, type WriteOptions } from "./input.ts";
 import { checkEmptyFile, fromStd } from "./slips.ts";
 
-const UNSAFE = /^$|^\/|(^|\/)\.\.(\/|$)|\0/;
 /** A lone surrogate that stands for no byte. */
 const UNENCODABLE = /[\ud800-\udc7f\udd00-\udfff]/u;
 /** Records that bsdtar and star write about the disk that a file came from. */
@@ -99,10 +98,10 @@ function check(header: Outgoing, options: WriteOptions): void {
   if (isLink(type) && typeof linkPath !== "string") {
     throw refuse(header, "bad-header", `a ${type} needs a linkPath`);
   }
-  const isUnsafe = UNSAFE.test(path) ||
-    (type === "hardlink" && UNSAFE.test(linkPath));
-  if (isUnsafe && !options.allowUnsafePaths) {
-    const which = UNSAFE.test(path) ? "path" : "target";
+  const leadsOut = isUnsafe(path) ||
+    (type === "hardlink" && isUnsafe(linkPath));
+  if (leadsOut && !options.allowUnsafePaths) {
+    const which = isUnsafe(path) ? "path" : "target";
     const why = `its ${which} is empty or absolute, or has ".." or a NUL`;
     throw refuse(
       header,
@@ -110,12 +109,7 @@ function check(header: Outgoing, options: WriteOptions): void {
       `${why}; set allowUnsafePaths to keep it`,
     );
   }
-  const invalid = ENTRY_TYPES.get(TYPE_FLAGS[type]) !== type ||
-      (type === "file" && path === "/")
-    ? "type"
-    : NUMBERS.find((name) => !isCount(header[name]!)) ??
-      TIMES.find((name) => !isTime(header[name])) ??
-      TEXTS.find((name) => UNENCODABLE.test(header[name]));
+  const invalid = invalidField(header);
   if (invalid) {
     const value = quote(String(header[invalid]));
     const advice = invalid.endsWith("time")
@@ -130,14 +124,41 @@ function check(header: Outgoing, options: WriteOptions): void {
   }
 }
 
-const NUMBERS = ["size", "mode", "uid", "gid", "devMajor", "devMinor"] as const;
-const TIMES = ["mtime", "atime", "ctime"] as const;
-const TEXTS = ["path", "linkPath", "uname", "gname"] as const;
+function isUnsafe(path: string): boolean {
+  return path === "" || path[0] === "/" || path.includes("\0") ||
+    (path.includes("..") && /(^|\/)\.\.(\/|$)/.test(path));
+}
+
+/** The first field whose value no format holds. A loop over names is far slower. */
+function invalidField(header: Outgoing): keyof Outgoing | undefined {
+  const { type, path } = header;
+  const isKnown = type === "file"
+    ? path !== "/"
+    : ENTRY_TYPES.get(TYPE_FLAGS[type]) === type;
+  if (!isKnown) return "type";
+  if (!isCount(header.size)) return "size";
+  if (!isCount(header.mode)) return "mode";
+  if (!isCount(header.uid)) return "uid";
+  if (!isCount(header.gid)) return "gid";
+  if (!isCount(header.devMajor!)) return "devMajor";
+  if (!isCount(header.devMinor!)) return "devMinor";
+  if (!isTime(header.mtime)) return "mtime";
+  if (!isTime(header.atime)) return "atime";
+  if (!isTime(header.ctime)) return "ctime";
+  if (!isText(path)) return "path";
+  if (!isText(header.linkPath)) return "linkPath";
+  if (!isText(header.uname)) return "uname";
+  if (!isText(header.gname)) return "gname";
+}
+
+function isText(text: string): boolean {
+  return text === "" || !UNENCODABLE.test(text);
+}
 
 function isTime(value: unknown): boolean {
   return value === undefined ||
     ((value instanceof Date || isA(value, "Date")) &&
-      !Number.isNaN(+(value as Date)));
+      !Number.isNaN((value as Date).getTime()));
 }
 
 /** Records that describe how an entry was stored, and not the entry. */

@@ -17,7 +17,7 @@ import {
   nextSlice,
   startSlice,
 } from "../stream/time_slice.ts";
-import { BodyWriter, mismatch } from "./body.ts";
+import { BodyWriter, mismatch, writeSmall } from "./body.ts";
 import { readNow, runsOfBody, sizeOf } from "./body_source.ts";
 import { Chunker, MAX_PIECE } from "./chunker.ts";
 import { prepare } from "./header.ts";
@@ -119,13 +119,13 @@ export class Writer {
   #addBytes(input: TarInput, bytes: Borrowed): Promise<void> | undefined {
     const header = prepare(input, bytes.length, this.#options);
     if (bytes.length !== header.size) throw mismatch(header, bytes.length);
-    const writer = this.#begin(header);
-    if (bytes.length > MAX_PIECE) {
-      return this.#write(writer, bytes).then(() => writer.end());
+    this.#encode(header);
+    // No waiting for a small body: it may be in a buffer that others share.
+    if (bytes.length <= MAX_PIECE) {
+      return void writeSmall(this.#chunker, header, bytes);
     }
-    // No waiting here: a small body may be in a buffer that others share.
-    for (let run: Run | undefined = bytes; run;) run = writer.write(run);
-    writer.end();
+    const writer = new BodyWriter(this.#chunker, header);
+    return this.#write(writer, bytes).then(() => writer.end());
   }
 
   async #addStreamed(input: TarInput, body: unknown): Promise<void> {
@@ -133,7 +133,9 @@ export class Writer {
     this.#stopper.signal.throwIfAborted();
     const size = sizeOf(body) ?? input.size;
     if (size !== undefined) {
-      const writer = this.#begin(prepare(input, size, this.#options));
+      const header = prepare(input, size, this.#options);
+      this.#encode(header);
+      const writer = new BodyWriter(this.#chunker, header);
       const isOurs = body instanceof Content;
       for (let step; !(step = await this.#pull(runs)).done;) {
         await this.#write(writer, isOurs ? step.value : toBytes(step.value));
@@ -148,7 +150,7 @@ export class Writer {
   /** Writes the body behind a provisional header, then goes back for that. */
   async #addUnsized(header: Outgoing): Promise<void> {
     const before = this.#chunker.length;
-    this.#begin(header);
+    this.#encode(header);
     const length = this.#chunker.length - before;
     const writer = new BodyWriter(this.#chunker, { ...header, size: Infinity });
     for (let step; !(step = await this.#pull(this.#body!)).done;) {
@@ -157,7 +159,7 @@ export class Writer {
       await this.#write(writer, bytes);
     }
     await this.#flush();
-    this.#begin(header);
+    this.#encode(header);
     const final = this.#chunker.take();
     await this.#sink.splice!(length + header.size, length, final);
     this.#chunker.skip(padded(header.size) - header.size);
@@ -178,10 +180,9 @@ export class Writer {
     return parts.bytes;
   }
 
-  #begin(header: Outgoing): BodyWriter {
+  #encode(header: Outgoing): void {
     const { format } = this.#options;
     encodeEntry(this.#chunker, header, format, this.#editing.restate);
-    return new BodyWriter(this.#chunker, header);
   }
 
   async #write(writer: BodyWriter, run: Run | undefined): Promise<void> {

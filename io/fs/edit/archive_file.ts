@@ -1,4 +1,3 @@
-import { basename, dirname } from "@std/path";
 import { quote } from "../../../codec/error.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
 import type { TarInput } from "../../write/input.ts";
@@ -6,7 +5,9 @@ import { File, syncDirectory } from "../file.ts";
 import { FileContent } from "../pack/file_content.ts";
 import {
   absolute,
+  basename,
   blameOn,
+  dirname,
   mayWriteBeside,
   temporaryName,
   toPath,

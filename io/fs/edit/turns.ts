@@ -2,11 +2,11 @@
 // order, and by a lock between processes, which a kill releases.
 
 import type * as Net from "node:net";
-import { basename, dirname } from "@std/path";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { abortable, ignore } from "../../stream/feed.ts";
 import { sleep } from "../../stream/time_slice.ts";
 import type { File } from "../file.ts";
+import { basename, dirname } from "../paths.ts";
 import { builtin, deno } from "../runtime.ts";
 import { find, isGranted, stat } from "../system.ts";
 

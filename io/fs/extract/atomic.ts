@@ -1,10 +1,15 @@
 // A directory that appears whole or stays as it was: it is filled under another
 // name, and then renamed.
 
-import { dirname } from "@std/path";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { syncDirectory } from "../file.ts";
-import { absolute, blameOn, mayWriteBeside, temporaryName } from "../paths.ts";
+import {
+  absolute,
+  blameOn,
+  dirname,
+  mayWriteBeside,
+  temporaryName,
+} from "../paths.ts";
 import * as system from "../system.ts";
 import { fileType, find, ioError, isGranted, quietly } from "../system.ts";
 

@@ -43,6 +43,7 @@ export class Destination {
   /** Real directories. Case and Unicode can alias, so any removal forgets all. */
   readonly #directories = new Set<string>();
   readonly #made = new Set<string>();
+  #lastParent = "";
 
   constructor(directory: string, limits: Required<Limits>, passage: Passage) {
     this.#passage = passage;
@@ -53,6 +54,14 @@ export class Destination {
 
   full(path: string): string {
     return path === "" ? this.root : this.#prefix + path;
+  }
+
+  /** Neighbours get the very same string, which a `Set` need not hash again. */
+  parentOf(path: string): string {
+    const last = this.#lastParent;
+    const isSame = path.lastIndexOf("/") === last.length &&
+      path.startsWith(last);
+    return isSame ? last : this.#lastParent = parentOf(path);
   }
 
   /** Where an entry's name leads. `""` is the destination itself. */
@@ -73,9 +82,9 @@ export class Destination {
    * be passed. This only renames: whatever writes still refuses every symlink.
    */
   resolve(path: string): string {
-    const parent = parentOf(path);
-    const isReal = parent === "" || this.#directories.has(parent);
-    if (isReal || this.#passage === "never") return path;
+    if (this.#passage === "never") return path;
+    const parent = this.parentOf(path);
+    if (parent === "" || this.#directories.has(parent)) return path;
     const real = this.pass(parent);
     if (real === undefined) return path;
     const name = path.slice(parent.length + 1);
@@ -102,7 +111,7 @@ export class Destination {
 
   /** Makes the directories above a path, and refuses a way through a symlink. */
   makeParents(path: string): void {
-    const parent = parentOf(path);
+    const parent = this.parentOf(path);
     if (parent === "" || this.#directories.has(parent)) return;
     for (const directory of ancestors(path)) {
       if (this.#directories.has(directory)) continue;

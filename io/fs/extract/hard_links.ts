@@ -22,7 +22,10 @@ export class HardLinks {
   /** Notes that an entry has come which takes the place of any before it. */
   supersede(path: string): void {
     if (this.#early.size > 0) this.#early.delete(path);
-    if (!this.#job.destination.hasMade(parentOf(path))) this.#arrived.add(path);
+    const { destination } = this.#job;
+    if (!destination.hasMade(destination.parentOf(path))) {
+      this.#arrived.add(path);
+    }
   }
 
   add(path: string, entry: TarMetadata): void {

@@ -78,7 +78,7 @@ function setTime(job: Job, target: Target, entry: TarMetadata): void {
 
 /** An entry's time, to the microsecond: a double could round nanoseconds up a second. */
 function secondsOf({ mtime, mtimeNs }: TarMetadata): number {
-  const seconds = +mtime / 1000;
+  const seconds = mtime.valueOf() / 1000;
   if (Number.isNaN(seconds)) return seconds;
   const isWhole = Number.isInteger(seconds) && seconds >= 0 &&
     mtimeNs === nanosecondsAt(seconds);

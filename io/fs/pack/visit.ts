@@ -62,7 +62,9 @@ function prefixed(name: string, { prefix }: TreeOptions): string {
 
 /** Adds the visits to what a directory holds, so that the first name is on top. */
 export function pushChildren(parent: Visit, stack: Visit[]): void {
-  const names = readdir(parent.full).sort(byCodePoint);
+  const names = readdir(parent.full).sort();
+  // The default order is by UTF-16 unit, and much the faster.
+  if (/[\ud800-\udfff]/.test(names.join(""))) names.sort(byCodePoint);
   for (let i = names.length - 1; i >= 0; i--) {
     const base = names[i];
     stack.push({
