@@ -114,19 +114,11 @@ installedTest(
   ["wine"],
 );
 
-cloneTest('"links" needs only @std/path from JSR for /fs', async (cwd) => {
-  const files = {
-    "app/deno.json": { links: ["../clone", "../std"], nodeModulesDir: "auto" },
-    "std/deno.json": {
-      name: "@std/path",
-      version: "1.99.0",
-      exports: "./path.ts",
-    },
-  };
-  await sh("mkdir std; cp clone/tools/offline/path.ts std", { cwd });
-  for (const [path, json] of Object.entries(files)) {
-    Deno.writeTextFileSync(`${cwd}/${path}`, JSON.stringify(json));
-  }
+cloneTest('"links" needs nothing from JSR for /fs', async (cwd) => {
+  Deno.writeTextFileSync(
+    `${cwd}/app/deno.json`,
+    JSON.stringify({ links: ["../clone"], nodeModulesDir: "auto" }),
+  );
   Deno.writeTextFileSync(
     `${cwd}/app/main.js`,
     `import { extract } from "@tartan/tar/fs";

@@ -1,9 +1,8 @@
 import { isHeader } from "../../codec/block.ts";
 import { DETECT } from "../../io/compression/framing.ts";
-import { File } from "../../io/fs/file.ts";
+import { readPath } from "../../io/fs/file_source.ts";
 import { fileType, stat } from "../../io/fs/system.ts";
 import { Reader } from "../../io/read/reader.ts";
-import { readInOrder } from "../../io/source/read_ahead.ts";
 import { ByteReader } from "../../io/stream/byte_reader.ts";
 import { abortable, Feed } from "../../io/stream/feed.ts";
 import type { Compression, ReadOptions, TarEntry } from "../../mod.ts";
@@ -126,30 +125,12 @@ async function open({ command, signal }: Run): Promise<ByteReader> {
       if (!isTerminal(0)) return new ByteReader(standardInput());
       throw usage("An archive is not read from a terminal; name one with -f");
     case "path":
-      if (isSeekable(command)) return readRegular(new File(file, "r"));
-      return (await import("../../io/fs/file_source.ts")).readPath(file);
+      return readPath(file);
     case "url": {
       const { download } = await import("../../io/source/http.ts");
       return download(archiveUrl(command), { signal });
     }
   }
-}
-
-/** As `readPath` does, whose module loads @std/path: a seventh of a small listing's time. */
-function readRegular(file: File): ByteReader {
-  let buffer = new Uint8Array();
-  return readInOrder(
-    {
-      size: file.stat().size,
-      read(offset, length) {
-        if (length > buffer.length) buffer = new Uint8Array(length);
-        const into = buffer.subarray(0, length);
-        return Promise.resolve(into.subarray(0, file.read(into, offset, 1)));
-      },
-    },
-    0,
-    { ownership: "borrowed", close: () => file.close() },
-  );
 }
 
 /** The URL after `-f`. The runtime's own error would show its query. */
