@@ -106,6 +106,26 @@ diskTest(
   },
 );
 
+diskTest("an abort stops the copy of an archive at once", async (cwd) => {
+  const path = `${cwd}/a.tar`;
+  const old = join(archiveOf(file("a"), file("big", 5e6)), "more");
+  for (
+    const edit of [
+      (options: object) => deleteFromTar(path, ["a"], options),
+      (options: object) => appendTar(path, [file("b")], options),
+    ]
+  ) {
+    Deno.writeFileSync(path, old);
+    const aborter = new AbortController();
+    let writes = 0;
+    const abort = () => (writes++, aborter.abort(new RangeError("stop")));
+    await assertRejects(() => watching(abort, () => edit(aborter)), RangeError);
+    assertEquals(writes, 1);
+    assertEquals(Array.from(Deno.readDirSync(cwd)).length, 1);
+    assertEquals(Deno.statSync(path).size, old.length);
+  }
+});
+
 // What a kill would leave is the file as it is before each change.
 diskTest(
   "what a kill leaves is never listed, and the next edit reclaims it",
