@@ -32,27 +32,27 @@ export function nextSlice(): Promise<void> {
 // A message always arrives. Immediates are far cheaper, but a test's fake clock
 // stops them, so they are waited for only once one has come.
 async function poll(): Promise<void> {
-  const { setImmediate } = globalThis as {
+  const { setImmediate, clearImmediate } = globalThis as {
     setImmediate?(action: () => void): unknown;
+    clearImmediate?(immediate: unknown): void;
   };
   let turns = 0;
   let finish: (() => void) | undefined;
-  const turn = (): unknown =>
-    ++turns < TURNS ? setImmediate!(turn) : finish?.();
-  setImmediate?.(turn);
-  await nextMessage();
-  if (turns === 0) await nextMessage();
-  if (turns === 0 || turns >= TURNS) return;
-  await new Promise<void>((resolve) => {
-    // Where they are slow, as on Deno 2.5, a sleep does the same.
-    const cancel = after(
-      2,
-      finish = () => {
-        turns = TURNS;
-        resolve(cancel());
-      },
-    );
-  });
+  const turn = (): void => {
+    if (++turns < TURNS) immediate = setImmediate!(turn);
+    else finish?.();
+  };
+  let immediate = setImmediate?.(turn);
+  for (let i = 0; i <= TURNS && turns === 0; i++) await nextMessage();
+  if (turns > 0 && turns < TURNS) {
+    await new Promise<void>((resolve) => {
+      // Where they are slow, as on Deno 2.5, a sleep does the same.
+      const cancel = after(2, finish = () => resolve(cancel()));
+    });
+  }
+  // A test runner would take one that is left for a leak.
+  turns = TURNS;
+  clearImmediate?.(immediate);
 }
 
 function nextMessage(): Promise<void> | undefined {

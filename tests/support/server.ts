@@ -3,14 +3,17 @@ export async function serving(
   handler: (request: Request) => Response | Promise<Response>,
   body: (url: URL) => Promise<unknown>,
 ) {
+  // On Deno 2.5, `shutdown` can wait for minutes on a body that was cancelled.
+  const aborter = new AbortController();
   const server = Deno.serve(
-    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    { hostname: "127.0.0.1", port: 0, onListen() {}, signal: aborter.signal },
     handler,
   );
   try {
     await body(new URL(`http://127.0.0.1:${server.addr.port}/a.tar`));
   } finally {
-    await server.shutdown();
+    aborter.abort();
+    await server.finished;
   }
 }
 

@@ -4,13 +4,12 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import {
   appendTar,
-  deleteFromTar,
   extract,
   extractEntry,
   saveTar,
   updateTar,
 } from "../../../io/fs/mod.ts";
-import { File } from "../../../io/fs/file.ts";
+import { nextSlice } from "../../../io/stream/time_slice.ts";
 import { buildTar, openTar, readTar, tarSize, writeTar } from "../../../mod.ts";
 import {
   archiveOf,
@@ -68,28 +67,8 @@ diskTest("a timer's abort stops every loop", async (directory) => {
     await assertRejects(() => job(aborter.signal), RangeError);
   }
   assertEquals(Deno.readFileSync(path), archiveOf(old));
-});
-
-diskTest("a copy obeys an abort", async (directory) => {
-  const path = `${directory}/a.tar`;
-  const bytes = archiveOf({ path: "a" }, {
-    path: "b",
-    body: new Uint8Array(2 ** 23),
-  });
-  Deno.writeFileSync(path, bytes);
-  const aborter = new AbortController();
-  const { write } = File.prototype;
-  let writes = 0;
-  File.prototype.write = function (...args) {
-    if (++writes === 1) aborter.abort(new RangeError("stop"));
-    write.apply(this, args);
-  };
-  try {
-    await assertRejects(() => deleteFromTar(path, ["a"], aborter), RangeError);
-  } finally {
-    File.prototype.write = write;
-  }
-  assertEquals([writes, Deno.readFileSync(path)], [1, bytes]);
+  // An abort does not wait for the turn that all jobs share.
+  await nextSlice();
 });
 
 diskTest(

@@ -233,9 +233,7 @@ diskTest(
     assertEquals(await texts(entry), ["a: A"]);
     Deno.writeFileSync(`${cwd}/a.tar`, TGZ);
     const handle = await open(`${cwd}/a.tar`);
-    assertEquals([(await extract(handle, `${cwd}/out`)).files, handle.fd], [
-      2,
-      -1,
-    ]);
+    assertEquals((await extract(handle, `${cwd}/out`)).files, 2);
+    await assertRejects(() => handle.stat());
   },
 );
