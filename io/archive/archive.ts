@@ -78,15 +78,15 @@ export async function openArchive(
   };
 }
 
-/** A decoder whose warnings are kept for the index, as well as heard. */
-function decoderFor(options: OpenOptions, warnings: TarWarning[]): Decoder {
+/** Options under which warnings are kept for the index, as well as heard. */
+function keeping(warnings: TarWarning[], options: OpenOptions): OpenOptions {
   const onWarning = (warning: TarWarning): void => {
     const isKept = warnings.length < MAX_WARNINGS ||
       warning.code === "missing-end-marker";
     if (isKept) warnings.push({ ...warning });
     options.onWarning?.(warning);
   };
-  return new Decoder({ ...options, onWarning }, () => ({}));
+  return { ...options, onWarning };
 }
 
 async function scanPlain(
@@ -94,7 +94,7 @@ async function scanPlain(
   options: OpenOptions,
 ): Promise<Contents> {
   const warnings: TarWarning[] = [];
-  const decoder = decoderFor(options, warnings);
+  const decoder = new Decoder(keeping(warnings, options), () => ({}));
   const headers = await recordHeaders(readInOrder(source), decoder, {
     signal: options.signal,
   });
@@ -109,7 +109,8 @@ async function scanCompressed(
 ): Promise<Contents> {
   const { span = DEFAULT_SPAN, signal } = options;
   const warnings: TarWarning[] = [];
-  const decoder = decoderFor(options, warnings);
+  const reading = keeping(warnings, options);
+  const decoder = new Decoder(reading, () => ({}));
   const recorder = new CheckpointRecorder(span, signal);
   const input = new Decompressor(
     readBetween(source, 0, source.size),
@@ -133,7 +134,7 @@ async function scanCompressed(
     if (isOnePiece || recorder.longest > Math.max(LONG_SPAN, 2 * span)) {
       const message =
         `The archive's ${compression} data has ${recorder.longest} bytes in one piece, so reading an entry may decode all before it`;
-      options.onWarning?.({ code: "slow-seeking", message });
+      reading.onWarning!({ code: "slow-seeking", message });
     }
     return { headers, checkpoints, warnings };
   } catch (error) {

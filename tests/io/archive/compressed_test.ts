@@ -175,7 +175,8 @@ diskTest(
       const heard: string[] = [];
       const onWarning = ({ code }: TarWarning) => heard.push(code);
       const index = await saved(await openTar(bytes, { plugins, onWarning }));
-      assertEquals(heard, [...codes]);
+      await openTar(bytes, { plugins, onWarning, index });
+      assertEquals(heard, [...codes, ...codes]);
       const source = counting(bytes);
       for (
         const entry of await openTar(source, { plugins, index })
