@@ -49,6 +49,8 @@ export function peakMemory(): number {
 /** Does a job once and gives its time, or `undefined` if it cannot. The first time checks. */
 export type Turn = (isFirst: boolean) => Promise<number | undefined>;
 
+const FAR_BEHIND = 2;
+
 /** Prints each contestant's median time, and how many times as long as the first's it is. */
 export async function race(
   title: string,
@@ -58,6 +60,7 @@ export async function race(
   const times = new Map<string, number[] | string>(
     contestants.map(([name]) => [name, []]),
   );
+  const ours = (): number => median(times.get(contestants[0][0]) as number[]);
   // The first round warms up and checks; it is not counted.
   for (let round = 0; round <= rounds; round++) {
     // Each leaves the caches and the heap in its own state, so none may always
@@ -67,6 +70,8 @@ export async function race(
       const [[name, turn]] = left.splice(Math.random() * left.length, 1);
       const all = times.get(name);
       if (typeof all !== "object") continue;
+      // Three rounds say enough of one that is far behind, and most take seconds.
+      if (round > 3 && median(all) > FAR_BEHIND * ours()) continue;
       try {
         const elapsed = await turn(round === 0);
         if (elapsed === undefined) times.delete(name);
@@ -77,13 +82,12 @@ export async function race(
       }
     }
   }
-  const ours = median(times.get(contestants[0][0]) as number[]);
   console.log(`\n${title}`);
   for (const [name, all] of times) {
     const result = typeof all === "string"
       ? `failed: ${all}`
       : `${median(all).toFixed(0).padStart(6)} ms ${
-        (median(all) / ours).toFixed(2).padStart(7)
+        (median(all) / ours()).toFixed(2).padStart(7)
       }×`;
     console.log(`  ${name.padEnd(24)}${result}`);
   }
