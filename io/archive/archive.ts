@@ -16,14 +16,10 @@ import { Decompressed } from "./decompressed.ts";
 import { CONFIRM } from "./entry.ts";
 import { EntryTable } from "./entry_table.ts";
 import { recordHeaders } from "./header_groups.ts";
+import { loadIndex } from "./load_index.ts";
 import { find, follow } from "./lookup.ts";
 import type { OpenOptions, TarArchive } from "./open_tar.ts";
-import {
-  type Contents,
-  loadIndex,
-  refuseIndex,
-  saveIndex,
-} from "./saved_index.ts";
+import { type Contents, refuseIndex, saveIndex } from "./saved_index.ts";
 
 const DEFAULT_SPAN = 2 ** 20;
 /** More than this with no checkpoint makes seeking slow. */

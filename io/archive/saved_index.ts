@@ -1,26 +1,12 @@
 // The index as JSON data. docs/random-access.md describes both versions.
 
-import { BLOCK_SIZE } from "../../schema/layout.ts";
-import { Decoder } from "../../codec/decoder.ts";
 import { TarError, type TarWarning } from "../../codec/error.ts";
-import { resolveLimits } from "../../codec/limits.ts";
-import { isCount } from "../../codec/number.ts";
 import { crc32 } from "../compression/crc32.ts";
-import { members } from "../compression/framing.ts";
-import { gzipFormat } from "../compression/gzip/member.ts";
 import type { ReadAhead } from "../source/read_ahead.ts";
-import { ByteReader } from "../stream/byte_reader.ts";
 import { concat } from "../stream/bytes.ts";
-import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
-import {
-  bytesToWords,
-  fromBase64,
-  sumOfText,
-  toBase64,
-  wordsToBytes,
-} from "./encoding.ts";
-import { type Headers, recordHeaders } from "./header_groups.ts";
-import type { OpenOptions } from "./open_tar.ts";
+import type { Checkpoints } from "./checkpoints.ts";
+import { sumOfText, toBase64, wordsToBytes } from "./encoding.ts";
+import type { Headers } from "./header_groups.ts";
 
 /**
  * What opens an archive without a scan. It is plain JSON data, with more keys
@@ -47,7 +33,7 @@ type Point = [
   state: string,
 ];
 
-interface Version2 extends TarIndex {
+export interface Version2 extends TarIndex {
   groups: Row[];
   names: string;
   end: number;
@@ -68,7 +54,6 @@ const SUMMED = [
 ] as const;
 
 const SAMPLE_SIZE = 2 ** 13;
-const MAX_STATE = 2 ** 16;
 
 /** What a scan finds, and an index holds. */
 export interface Contents {
@@ -80,12 +65,13 @@ export interface Contents {
 }
 
 /** The archive that an index is made for, or compared with. */
-interface Subject {
+export interface Subject {
   source: ReadAhead;
   etag: string | undefined;
 }
 
-async function sample(
+/** The CRC-32 of the archive's two ends. */
+export async function sample(
   { source }: Subject,
   contents: Contents,
 ): Promise<number> {
@@ -135,169 +121,6 @@ export async function saveIndex(
   };
   index.checksum = await checksumOf(index);
   return index;
-}
-
-/** Reads an index, and refuses one that is damaged or was made for other bytes. */
-export async function loadIndex(
-  index: TarIndex,
-  subject: Subject,
-  options: OpenOptions,
-): Promise<Contents> {
-  const { version } = index ?? {};
-  if (typeof version === "number" && version !== 1 && version !== 2) {
-    const found = `it has version ${version}, and this release reads 1 and 2`;
-    throw new TarError("unsupported", `Cannot use the index: ${found}`);
-  }
-  need(typeof version === "number" && typeof index.headers === "string");
-  const { source: { size }, etag } = subject;
-  const isOurs = index.size === size &&
-    (index.etag ?? etag) === (etag ?? index.etag);
-  if (!isOurs) throw refuseIndex("belongs to another archive");
-  const contents = version === 1
-    ? await loadVersion1(index, options)
-    : await loadVersion2(index as Version2, options);
-  if (index.sample === await sample(subject, contents)) return contents;
-  throw refuseIndex("belongs to another archive");
-}
-
-/** Version 1 has the bytes that a scan read, so they are scanned again. */
-async function loadVersion1(
-  index: TarIndex,
-  options: OpenOptions,
-): Promise<Contents> {
-  const { encoding, limits, signal } = options;
-  const packed = bytesOf(index.headers);
-  need(gzipFormat.detect(packed));
-  const warnings: TarWarning[] = [];
-  const onWarning = (warning: TarWarning): unknown => warnings.push(warning);
-  // A recording stops where its scan did, so it is always read to its end.
-  const decoder = new Decoder({
-    encoding,
-    limits,
-    onWarning,
-    ignoreZeros: true,
-  }, () => ({}));
-  const input = new ByteReader(
-    members(gzipFormat, new ByteReader([packed]), {
-      limits: decoder.budget.limits,
-    }),
-  );
-  try {
-    const headers = await recordHeaders(input, decoder, {
-      signal,
-      recorded: index.size,
-    });
-    return { headers, warnings, encoding };
-  } catch (cause) {
-    signal?.throwIfAborted();
-    throw (cause as TarError).code === "limit"
-      ? cause
-      : refuseIndex("is damaged", cause);
-  } finally {
-    await input.close();
-  }
-}
-
-async function loadVersion2(
-  index: Version2,
-  options: OpenOptions,
-): Promise<Contents> {
-  need(isTable(index.groups, 5, 5) && isTable(index.checkpoints, 4, 3));
-  const { encoding, compression, names, pages, warnings } = index;
-  need(
-    [encoding, compression, names, pages, warnings].every((it) =>
-      typeof it === "string"
-    ),
-  );
-  need([index.sample, index.end, index.tarSize].every(isCount));
-  need(
-    index.checksum === await checksumOf(index) && index.end <= index.tarSize,
-  );
-  need(compression || index.tarSize === index.size);
-  return {
-    headers: loadHeaders(index, resolveLimits(options.limits).metadataSize),
-    checkpoints: compression ? loadCheckpoints(index) : undefined,
-    warnings: loadWarnings(warnings),
-    encoding: encoding || undefined,
-  };
-}
-
-function loadHeaders(index: Version2, metadataSize: number): Headers {
-  const bytes = bytesOf(index.headers);
-  const hashes = bytesToWords(bytesOf(index.names));
-  let [at, total, next] = [0, 0, 0];
-  const groups = index.groups.map(
-    ([offset, count, globalsSize, size, length]) => {
-      // Nothing is allocated on a size that deflate could not have made so small.
-      need(size <= 1032 * length && size <= 4 * metadataSize + 2 ** 26);
-      need(
-        count > 0 && count * BLOCK_SIZE <= size - globalsSize && offset >= next,
-      );
-      next = offset + size - globalsSize;
-      total += count;
-      return {
-        offset,
-        count,
-        globalsSize,
-        size,
-        deflated: bytes.subarray(at, at += length),
-      };
-    },
-  );
-  need(at === bytes.length && total === hashes.length && next <= index.end);
-  return { groups, hashes, end: index.end };
-}
-
-function loadCheckpoints(index: Version2): Checkpoints {
-  const { compression, tarSize: size } = index;
-  const list = index.checkpoints.map(
-    ([offset, position, stateSize, state], i) => {
-      const [lastOffset, lastPosition] = index.checkpoints[i - 1] ?? [0, -1];
-      need(
-        offset >= lastOffset && offset < index.size && stateSize <= MAX_STATE,
-      );
-      need(position > lastPosition && position < size);
-      return { offset, position, stateSize, state: bytesOf(state) };
-    },
-  );
-  const checksums = bytesToWords(bytesOf(index.pages));
-  const checkpoints = { compression, size, list, checksums };
-  need(list[0]?.position === 0 && size <= checksums.length * PAGE_SIZE);
-  need(firstPages(checkpoints).at(-1) === checksums.length);
-  return checkpoints;
-}
-
-function loadWarnings(json: string): TarWarning[] {
-  try {
-    const warnings: TarWarning[] = JSON.parse(json);
-    if (warnings.every(({ message }) => typeof message === "string")) {
-      return warnings;
-    }
-  } catch {
-    // It is refused below.
-  }
-  throw refuseIndex("is damaged");
-}
-
-/** Whether a value is rows of a width, which each start with some counts. */
-function isTable(rows: unknown, width: number, counts: number): boolean {
-  return Array.isArray(rows) &&
-    rows.every((row) =>
-      Array.isArray(row) && row.length === width &&
-      row.every((cell, i) =>
-        i < counts ? isCount(cell) : typeof cell === "string"
-      )
-    );
-}
-
-function bytesOf(text: string): Uint8Array {
-  const bytes = fromBase64(text);
-  need(bytes);
-  return bytes;
-}
-
-function need(condition: unknown): asserts condition {
-  if (!condition) throw refuseIndex("is damaged");
 }
 
 /** The error for an index that cannot be trusted. */
