@@ -4,11 +4,9 @@
 
 import { quote, TarError } from "../../../codec/error.ts";
 import { type Limits, overLimit } from "../../../codec/limits.ts";
-import { byteLength } from "../../../codec/text.ts";
 import {
   ancestors,
   components,
-  MAX_LINKS,
   MAX_TARGET,
   parentOf,
 } from "../../../codec/path.ts";
@@ -22,16 +20,7 @@ import {
 import { absolute, temporaryName } from "../paths.ts";
 import * as system from "../system.ts";
 import { errno, fileType, find, isGranted } from "../system.ts";
-
-/** No file system has a longer name, in bytes or in UTF-16 units. */
-const MAX_NAME = 255;
-const LOOP = Symbol("loop");
-
-/**
- * How a path may pass through symlinks: not at all, where they really lead
- * inside, or as if the destination were the root.
- */
-export type Passage = "never" | "inside" | "rooted";
+import { isRooted, LinkFollower, LOOP, type Passage } from "./link_follower.ts";
 
 /** A directory, and the guard that keeps extraction inside it. */
 export class Destination {
@@ -42,6 +31,10 @@ export class Destination {
   readonly #passage: Passage;
   /** Real directories. Case and Unicode can alias, so any removal forgets all. */
   readonly #directories = new Set<string>();
+  readonly #links = new LinkFollower(
+    (path) => this.full(path),
+    this.#directories,
+  );
   readonly #made = new Set<string>();
   #lastParent = "";
 
@@ -96,7 +89,12 @@ export class Destination {
     path: string,
     planned?: ReadonlyMap<string, string>,
   ): string | undefined {
-    const found = this.#walk("", path, this.#passage, (at) => planned?.get(at));
+    const found = this.#links.follow(
+      "",
+      path,
+      this.#passage,
+      (at) => planned?.get(at),
+    );
     return found === LOOP ? undefined : found;
   }
 
@@ -253,72 +251,8 @@ export class Destination {
   ): string | undefined {
     const targetAt = (at: string): string | undefined =>
       at === path ? target : planned?.get(at);
-    const found = this.#walk(parentOf(path), target, "never", targetAt);
+    const found = this.#links.follow(parentOf(path), target, "never", targetAt);
     return found === LOOP ? path : found;
-  }
-
-  /** Follows `target` from a directory. `targetAt` gives links that are not on disk. */
-  #walk(
-    from: string,
-    target: string,
-    passage: Passage,
-    targetAt: (path: string) => string | undefined,
-  ): string | typeof LOOP | undefined {
-    let behind = components(from);
-    const ahead: string[] = [];
-    /** How many of the last names behind are not there. */
-    let missing = 0;
-    let next: string | undefined = target;
-    for (let links = 0; next !== undefined || ahead.length > 0;) {
-      if (next !== undefined) {
-        if (isRooted(next)) {
-          next = this.#fromRoot(next, passage);
-          behind = [];
-        }
-        if (next === undefined) return undefined;
-        if (++links > MAX_LINKS) return LOOP;
-        ahead.push(...components(next, IS_WINDOWS).reverse());
-        next = undefined;
-        continue;
-      }
-      const name = ahead.pop()!;
-      if (name === "..") {
-        if (behind.pop() === undefined && passage !== "rooted") return;
-        missing = Math.max(0, missing - 1);
-        continue;
-      }
-      behind.push(name);
-      const here = missing > 0 ? "" : behind.join("/");
-      next = targetAt(here);
-      const type = next === undefined && here && this.#typeAt(here, name);
-      if (type === "symlink") next = system.readlink(this.full(here));
-      if (next !== undefined) behind.pop();
-      else if (type !== "directory") missing++;
-    }
-    return behind.join("/");
-  }
-
-  /** An absolute target as a path from the destination, unless it is outside. */
-  #fromRoot(target: string, passage: Passage): string | undefined {
-    if (passage === "never") return undefined;
-    if (passage === "rooted") return withoutRoot(target, IS_WINDOWS);
-    const root = `${system.realpath(this.root)}/`.replace("//", "/");
-    return `${target}/`.startsWith(root)
-      ? target.slice(root.length)
-      : undefined;
-  }
-
-  #typeAt(path: string, name: string): string | undefined {
-    if (this.#directories.has(path)) return "directory";
-    try {
-      return fileType(find(this.full(path)));
-    } catch (error) {
-      // One long name cannot exist. A long path can, and might hide a link.
-      if (errno(error) === "ENAMETOOLONG" && byteLength(name) > MAX_NAME) {
-        return;
-      }
-      throw error;
-    }
   }
 
   /** Whether a symlink that was made is still there, and now leads outside. */
@@ -334,9 +268,4 @@ export class Destination {
       return true;
     }
   }
-}
-
-/** Whether a name starts at a root. */
-export function isRooted(name: string): boolean {
-  return withoutRoot(name, IS_WINDOWS) !== name;
 }

@@ -1,0 +1,104 @@
+// Follows symlinks as the system would, but never out of the destination.
+
+import { components, MAX_LINKS } from "../../../codec/path.ts";
+import { byteLength } from "../../../codec/text.ts";
+import { IS_WINDOWS, withoutRoot } from "../../select/safe_path.ts";
+import { errno, fileType, find, readlink, realpath } from "../system.ts";
+
+/** No file system has a longer name, in bytes or in UTF-16 units. */
+const MAX_NAME = 255;
+
+export const LOOP = Symbol("loop");
+
+/**
+ * How a path may pass through symlinks: not at all, where they really lead
+ * inside, or as if the destination were the root.
+ */
+export type Passage = "never" | "inside" | "rooted";
+
+/** Its paths are relative to the destination. It only reads the disk. */
+export class LinkFollower {
+  readonly #full: (path: string) => string;
+  readonly #directories: ReadonlySet<string>;
+
+  /** `full` gives a path on disk, and `directories` are known to be real ones. */
+  constructor(
+    full: (path: string) => string,
+    directories: ReadonlySet<string>,
+  ) {
+    this.#full = full;
+    this.#directories = directories;
+  }
+
+  /**
+   * Where `target` leads from a directory, or `undefined` if any step is
+   * outside. `targetAt` gives links that are not on disk.
+   */
+  follow(
+    from: string,
+    target: string,
+    passage: Passage,
+    targetAt: (path: string) => string | undefined,
+  ): string | typeof LOOP | undefined {
+    let behind = components(from);
+    const ahead: string[] = [];
+    /** How many of the last names behind are not there. */
+    let missing = 0;
+    let next: string | undefined = target;
+    for (let links = 0; next !== undefined || ahead.length > 0;) {
+      if (next !== undefined) {
+        if (isRooted(next)) {
+          next = this.#fromRoot(next, passage);
+          behind = [];
+        }
+        if (next === undefined) return undefined;
+        if (++links > MAX_LINKS) return LOOP;
+        ahead.push(...components(next, IS_WINDOWS).reverse());
+        next = undefined;
+        continue;
+      }
+      const name = ahead.pop()!;
+      if (name === "..") {
+        if (behind.pop() === undefined && passage !== "rooted") return;
+        missing = Math.max(0, missing - 1);
+        continue;
+      }
+      behind.push(name);
+      const here = missing > 0 ? "" : behind.join("/");
+      next = targetAt(here);
+      const type = next === undefined && here && this.#typeAt(here, name);
+      if (type === "symlink") next = readlink(this.#full(here));
+      if (next !== undefined) behind.pop();
+      else if (type !== "directory") missing++;
+    }
+    return behind.join("/");
+  }
+
+  /** An absolute target as a path from the destination, unless it is outside. */
+  #fromRoot(target: string, passage: Passage): string | undefined {
+    if (passage === "never") return undefined;
+    if (passage === "rooted") return withoutRoot(target, IS_WINDOWS);
+    const root = `${realpath(this.#full(""))}/`.replace("//", "/");
+    return `${target}/`.startsWith(root)
+      ? target.slice(root.length)
+      : undefined;
+  }
+
+  #typeAt(path: string, name: string): string | undefined {
+    if (this.#directories.has(path)) return "directory";
+    try {
+      return fileType(find(this.#full(path)));
+    } catch (error) {
+      // One long name cannot exist. A long path can, and might hide a link.
+      if (errno(error) === "ENAMETOOLONG" && byteLength(name) > MAX_NAME) {
+        return;
+      }
+      throw error;
+    }
+  }
+}
+
+/** Whether a name starts at a root. */
+export function isRooted(name: string): boolean {
+  return withoutRoot(name, IS_WINDOWS) !== name;
+}
