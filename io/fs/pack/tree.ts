@@ -91,6 +91,7 @@ class Tree implements Packing {
   readonly #gnu: GnuTreeRules;
   readonly #stored = new StoredFiles();
   #isExcluded!: (path: string) => boolean;
+  #scope: string | undefined;
 
   constructor(
     paths: readonly TreePath[],
@@ -149,14 +150,26 @@ class Tree implements Packing {
         : entry.type === "symlink" && stat!.nlink > 1);
     if (entry.type === "file") {
       const body = entry.body = new FileContent(full, stat!, entry, this);
-      if (mayRepeat) body[IDENTITY] = identity(stat!);
+      if (mayRepeat) body[IDENTITY] = this.#keyOf(stat!);
     } else if (isLink(entry.type)) {
-      if (mayRepeat) Object.assign(entry, { [IDENTITY]: identity(stat!) });
+      if (mayRepeat) Object.assign(entry, { [IDENTITY]: this.#keyOf(stat!) });
       this.progress.emit("link", entry);
     } else if (entry.type === "directory") {
       this.progress.emit("directory", entry);
     }
     return entry;
+  }
+
+  /**
+   * What only repeats of one file have in common. An inode is not enough: the
+   * file may be rewritten, or go and leave its number to another, and times are
+   * too coarse to show that between two walks.
+   */
+  #keyOf(stat: Stat): string | undefined {
+    const id = identity(stat);
+    const changed = stat.nlink > 1 ? stat.mtime : stat.ctime;
+    this.#scope ??= crypto.randomUUID().slice(-12);
+    return id && `${this.#scope}:${id}:${stat.size}:${+changed}:`;
   }
 
   /** The entry of a path, after `filter` and `map`, unless it is left out. */

@@ -182,3 +182,36 @@ diskTest(
     assertEquals(await texts(pack(paths)), ["a: 1", "a: 2", "b: 1"]);
   },
 );
+
+diskTest(
+  "a file that is rewritten between two walks is stored anew",
+  async (cwd) => {
+    async function* days() {
+      for (const day of ["mon", "tue", "wed"]) {
+        Deno.writeTextFileSync(`${cwd}/a`, day);
+        Deno.utimeSync(`${cwd}/a`, 0, 0);
+        if (day === "mon") Deno.linkSync(`${cwd}/a`, `${cwd}/twin`);
+        yield* readTree("a", { cwd, prefix: day });
+      }
+    }
+    assertEquals(await texts(writeTar(days())), [
+      "mon/a: mon",
+      "tue/a: tue",
+      "wed/a: wed",
+    ]);
+  },
+);
+
+diskTest(
+  "a new file with the inode of one that was stored is stored too",
+  async (cwd) => {
+    Deno.writeTextFileSync(`${cwd}/a`, "old");
+    async function* entries() {
+      for await (const entry of readTree(["a", "b"], { cwd })) {
+        yield entry;
+        if (entry.path === "a") await sh("mv a b; echo -n newer >b", { cwd });
+      }
+    }
+    assertEquals(await texts(writeTar(entries())), ["a: old", "b: newer"]);
+  },
+);
