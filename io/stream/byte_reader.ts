@@ -27,6 +27,9 @@ export interface Supply {
   close?(reason: unknown): unknown;
 }
 
+/** Why a source is cancelled that does not end when its archive has. */
+export class Cut extends Error {}
+
 /** A larger chunk is taken in parts, so that no loop holds the event loop. */
 const PART = 2 ** 20;
 
@@ -150,7 +153,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   /** Cancels the source, and reads on as if it had ended there. */
   cut(): void {
     this.isCut = this.#isDrained = true;
-    this.#feed.close();
+    this.#feed.close(new Cut("Cancelled after the archive's end"));
   }
 
   /** Cancels the source, and makes reads reject with the reason. */

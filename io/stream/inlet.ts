@@ -1,3 +1,4 @@
+import { Cut } from "./byte_reader.ts";
 import { Channel } from "./channel.ts";
 
 /**
@@ -20,12 +21,18 @@ export function inlet<T>(
     write: (value) => channel.send(value),
     close: () => channel.end(),
   });
+  // Only an error makes a pipe cancel its source. Someone who writes by hand may
+  // close at leisure, and a pipe takes no writer through this method.
+  let isByHand = false;
+  const getWriter = writable.getWriter.bind(writable);
+  writable.getWriter = () => (isByHand = true, getWriter());
   const iterator: AsyncIterator<T> = {
     next: () => channel.next(),
     return(reason: unknown) {
-      // With no reason the archive is whole, and what comes after it is dropped.
-      if (reason === undefined) channel.end();
-      else {
+      // The archive is whole, and what comes after it is dropped.
+      if (reason === undefined || (isByHand && reason instanceof Cut)) {
+        channel.end();
+      } else {
         channel.fail(reason);
         if (!controller.signal.aborted) controller.error(reason);
       }

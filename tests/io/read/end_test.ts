@@ -105,3 +105,32 @@ Deno.test("a line end after an end marker of any length is no damage", async () 
   }
   await fails(() => parseTar(join(TAR.subarray(0, 1536), "b")), "bad-header");
 });
+
+Deno.test("UntarStream cancels a pipe that never ends, and lets a writer close late", async () => {
+  const drain = async (entries: ReadableStream) => {
+    for await (const _ of entries);
+  };
+  const cancelled = Promise.withResolvers<void>();
+  let pulls = 0;
+  const endless = new ReadableStream({
+    start: (controller) => controller.enqueue(TAR),
+    pull(controller) {
+      if (++pulls > 100) cancelled.reject(new Error("It is still pulled"));
+      else controller.enqueue(new Uint8Array(2 ** 20));
+    },
+    cancel: () => cancelled.resolve(),
+  });
+  const silent = stalling(TAR);
+  const byHand = new UntarStream();
+  const writer = byHand.writable.getWriter();
+  await Promise.all([
+    drain(endless.pipeThrough(new UntarStream())),
+    cancelled.promise,
+    drain(silent.stream.pipeThrough(new UntarStream())),
+    writer.write(TAR),
+    drain(byHand.readable),
+  ]);
+  await writer.close();
+  await pause(0);
+  assert(silent.state.cancelled);
+});
