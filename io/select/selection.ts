@@ -29,6 +29,8 @@ export class Selection {
   readonly #isExcluded: (path: string) => boolean;
   /** Where `map` sent each path that it changed. */
   readonly #moved = new Map<string, string>();
+  /** By target, the hard links that must follow it if it is still to come. */
+  readonly #waiting = new Map<string, TarMetadata[]>();
 
   constructor(options: SelectOptions & { strip?: number }) {
     this.#options = options;
@@ -58,12 +60,23 @@ export class Selection {
     if (!map) return stripped;
 
     const entry = { ...mapped(this.#options, stripped, stored.path) };
-    if (isHardlink && entry.linkPath === linkPath) {
-      entry.linkPath = this.#moved.get(normalName(linkPath)) ?? linkPath;
+    if (isHardlink && entry.linkPath === linkPath) this.#aim(entry);
+    const name = normalName(path);
+    if (entry.path === path) this.#moved.delete(name);
+    else this.#moved.set(name, entry.path);
+    for (const link of this.#waiting.get(name) ?? []) {
+      link.linkPath = entry.path;
     }
-    if (entry.path === path) this.#moved.delete(normalName(path));
-    else this.#moved.set(normalName(path), entry.path);
+    this.#waiting.delete(name);
     return entry;
+  }
+
+  /** Points a hard link to where its target went, or will go. */
+  #aim(link: TarMetadata): void {
+    const target = normalName(link.linkPath);
+    if (this.#moved.has(target)) link.linkPath = this.#moved.get(target)!;
+    else if (this.#waiting.has(target)) this.#waiting.get(target)!.push(link);
+    else this.#waiting.set(target, [link]);
   }
 }
 

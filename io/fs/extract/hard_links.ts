@@ -9,7 +9,7 @@ import type { Symlinks } from "./symlinks.ts";
 export class HardLinks {
   readonly #job: Job;
   readonly #symlinks: Symlinks;
-  /** The links whose targets have not come yet. */
+  /** The links whose targets have not come yet. `map` may still redirect them. */
   readonly #early = new Map<string, TarMetadata>();
   /** The entries that went to directories where older files may be. */
   readonly #arrived = new Set<string>();
@@ -35,7 +35,7 @@ export class HardLinks {
     const hasCome = !this.#early.has(target) &&
       (destination.hasMade(parentOf(target)) || this.#arrived.has(target));
     if (!hasCome || !this.#link(path, entry, target)) {
-      this.#early.set(path, { ...entry });
+      this.#early.set(path, entry);
     }
   }
 

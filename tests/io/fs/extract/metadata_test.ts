@@ -249,3 +249,21 @@ diskTest(
     );
   },
 );
+
+diskTest(
+  "a hard link that comes first follows its target through map",
+  async (cwd) => {
+    Deno.writeTextFileSync(`${cwd}/a`, "unrelated");
+    const archive = archiveOf(
+      hardlink("c", "b"),
+      hardlink("b", "./a"),
+      file("a", "A"),
+    );
+    await extract(archive, cwd, {
+      map: (it) => ({ ...it, path: `p/${it.path}` }),
+    });
+    for (const name of "abc") {
+      assertEquals(Deno.readTextFileSync(`${cwd}/p/${name}`), "A");
+    }
+  },
+);
