@@ -17,7 +17,7 @@ import { CONFIRM } from "./entry.ts";
 import { EntryTable } from "./entry_table.ts";
 import { recordHeaders } from "./header_groups.ts";
 import { loadIndex } from "./load_index.ts";
-import { find, follow } from "./lookup.ts";
+import { findEntry, follow } from "./lookup.ts";
 import type { OpenOptions, TarArchive } from "./open_tar.ts";
 import { type Contents, refuseIndex, saveIndex } from "./saved_index.ts";
 
@@ -66,7 +66,7 @@ export async function openArchive(
   return {
     [Symbol.iterator]: () => table.entries(),
     async get(path, how = {}) {
-      const number = how.follow ? follow(table, path) : find(table, path);
+      const number = how.follow ? follow(table, path) : findEntry(table, path);
       return number < 0 ? undefined : await table.entry(number)[CONFIRM]();
     },
     index: () =>
@@ -103,7 +103,8 @@ async function scanCompressed(
   plugins: Compression[],
   options: OpenOptions,
 ): Promise<Contents> {
-  const { span = DEFAULT_SPAN, signal } = options;
+  const { signal } = options;
+  const span = Math.ceil(options.span ?? DEFAULT_SPAN);
   const warnings: TarWarning[] = [];
   const reading = keeping(warnings, options);
   const decoder = new Decoder(reading, () => ({}));

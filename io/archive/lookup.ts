@@ -12,7 +12,7 @@ import type { EntryTable } from "./entry_table.ts";
 const MAX_DEPTH = 1024;
 
 /** The number of the last entry of a name, or of the last before a given one. */
-export function find(
+function find(
   table: EntryTable,
   path: string,
   before = Infinity,
@@ -24,6 +24,19 @@ export function find(
     }
   }
   return -1;
+}
+
+/** Like `find`, past a hard link to itself, which is a file that was named twice. */
+export function findEntry(table: EntryTable, path: string): number {
+  let number = find(table, path);
+  for (let links = 0; number >= 0 && links < MAX_DEPTH; links++) {
+    const { type, linkPath } = table.entry(number);
+    if (type !== "hardlink" || normalName(linkPath) !== normalName(path)) break;
+    const earlier = find(table, path, number);
+    if (earlier < 0) break;
+    number = earlier;
+  }
+  return number;
 }
 
 /** Like `find`, past hard links: each means the file as it was at that point. */

@@ -56,6 +56,14 @@ export function unreadable(cause: unknown): never {
   throw new TarError("io", message, { cause });
 }
 
+function statOf(file: OpenFile): { isFile: boolean; size: number } {
+  try {
+    return file.statSync();
+  } catch (cause) {
+    unreadable(cause);
+  }
+}
+
 /** Views a file, a Blob or a user's ranges as ranges to read one at a time. */
 export function toRanges(source: object): RangeSource | undefined {
   if (isBlob(source)) {
@@ -64,7 +72,7 @@ export function toRanges(source: object): RangeSource | undefined {
     return { size: source.size, read };
   }
   if (isOpenFile(source)) {
-    const { isFile, size } = source.statSync();
+    const { isFile, size } = statOf(source);
     const read = async (at: number, length: number): Promise<Borrowed> => {
       const bytes = new Uint8Array(length);
       source.seekSync(at, 0);

@@ -1,7 +1,7 @@
 // Requests as real hosts need them: tried again, redirected, and kept secret.
 
 import { messageOf, TarError } from "../../codec/error.ts";
-import { ignore, onAbort } from "../stream/feed.ts";
+import { abortable, ignore, onAbort } from "../stream/feed.ts";
 import { after } from "../stream/time_slice.ts";
 import { refusal } from "./source.ts";
 
@@ -45,11 +45,15 @@ export class Remote {
     range: string | undefined,
     use: (response: Response) => Promise<T> | T,
   ): Promise<T> {
+    const { signal } = this.#options;
     for (let tries = 0;; tries++) {
       let wait = BACKOFF_MS[tries];
       try {
-        const response = await this.#fetch(range);
-        if (!PASSING.includes(response.status)) return await use(response);
+        // A user's fetch may take no notice of the signal.
+        const response = await abortable(this.#fetch(range), signal);
+        if (!PASSING.includes(response.status)) {
+          return await abortable(Promise.resolve(use(response)), signal);
+        }
         const error = refusal(response);
         wait &&= retryAfter(response) ?? wait;
         if (!(wait <= MAX_WAIT_MS)) throw error;
@@ -57,7 +61,7 @@ export class Remote {
         if (!(error instanceof Broken) || !wait) throw error;
         this.#location = undefined;
       }
-      await pause(wait, this.#options.signal);
+      await pause(wait, signal);
     }
   }
 

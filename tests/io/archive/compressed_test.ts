@@ -287,3 +287,10 @@ diskTest(
   },
   ["zstd"],
 );
+
+Deno.test("a span need not be a whole number", async () => {
+  const body = noise(400_000);
+  const bytes = zlib.gzipSync(archiveOf({ path: "a", body }), { level: 0 });
+  const [entry] = await openTar(bytes, { span: 100_000.5 });
+  assertEquals(await entry.bytes(), body);
+});

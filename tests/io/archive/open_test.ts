@@ -289,3 +289,41 @@ Deno.test("an index of format version 1 still opens its archive", async () => {
   const bytes = fixture("index-v1/gnu.tar");
   assertEquals(await all(await openTar(bytes, { index })), parseTar(bytes));
 });
+
+Deno.test("get gives the content of a file that was named twice", async () => {
+  const again = { path: "./a", type: "hardlink", linkPath: "a" } as const;
+  const archive = await openTar(
+    archiveOf({ path: "a", body: "A" }, again, again),
+  );
+  assertEquals(await (await archive.get("a"))!.text(), "A");
+  assertEquals(
+    (await (await openTar(archiveOf(again))).get("a"))!.type,
+    "hardlink",
+  );
+});
+
+Deno.test("an abort gets past a fetch that ignores it", async () => {
+  for (
+    const answer of [
+      new Promise<Response>(() => {}),
+      new Response(new ReadableStream()),
+    ]
+  ) {
+    const aborter = new AbortController();
+    setTimeout(() => aborter.abort(new RangeError("stop")), 5);
+    const options = {
+      signal: aborter.signal,
+      fetch: () => Promise.resolve(answer),
+    };
+    await assertRejects(
+      () => openTar(new URL("http://example.invalid/a"), options),
+      RangeError,
+    );
+  }
+});
+
+Deno.test("a file that is closed gives an io error", async () => {
+  const file = Deno.openSync(new URL(import.meta.url));
+  file.close();
+  await fails(() => openTar(file), "io", "Cannot read the archive");
+});
