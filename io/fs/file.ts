@@ -107,9 +107,14 @@ export class File {
     }
   }
 
-  /** Waits for the system's lock, which lasts until closing. Only Deno has one. */
-  lock(): Promise<void> | undefined {
-    return this.#handle?.lock?.(true);
+  /**
+   * Asks for the system's lock, which lasts until closing. Only Deno has one.
+   * Where it can only be waited for, that wait keeps the process alive.
+   */
+  async tryLock(): Promise<boolean> {
+    if (this.#open.tryLockSync) return this.#open.tryLockSync(true);
+    await this.#open.lock?.(true);
+    return true;
   }
 
   /** Waits for the disk, off the event loop. */

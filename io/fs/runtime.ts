@@ -31,8 +31,9 @@ export interface Handle {
   utimeSync(atime: number, mtime: number): void;
   sync(): Promise<void>;
   close(): void;
-  /** Only Deno's has this. */
+  /** Only Deno's has these, and that of Deno 2.5 only the first. */
   lock?(isExclusive: true): Promise<void>;
+  tryLockSync?(isExclusive: true): boolean;
   /** Only Node's has this. */
   readonly fd?: number;
 }

@@ -2,8 +2,9 @@ import type { WriteFormat } from "../../codec/encoder.ts";
 import type { EntryType, TarHeader } from "../../codec/header.ts";
 import { type Limits, resolveLimits } from "../../codec/limits.ts";
 import type { Compression } from "../compression/compression.ts";
+import { isA } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
-import { Feed } from "../stream/feed.ts";
+import { Feed, ignore } from "../stream/feed.ts";
 import type { TarBody } from "./body_source.ts";
 
 /**
@@ -75,10 +76,34 @@ export function checkOptions(options: WriteOptions): Required<Limits> {
 export function feedOf(entries: TarInputs): Feed<TarInput> {
   const source: object = typeof entries === "object" && entries || {};
   const keys = [Symbol.iterator, Symbol.asyncIterator, "getReader"];
+  if (Array.isArray(entries)) return new Feed(releasing(entries));
   if (keys.some((key) => key in source)) return new Feed(entries);
   throw new TypeError(
     "Cannot write these entries: give an array, an iterable or a stream of them",
   );
+}
+
+/** An array's streams are open already, so closing it cancels those that are left. */
+function releasing(entries: TarInput[]): IterableIterator<TarInput> {
+  const left = entries.values();
+  return {
+    [Symbol.iterator]() {
+      return this;
+    },
+    next: () => left.next(),
+    return(reason: unknown) {
+      for (const input of left) release(input, reason);
+      return left.next();
+    },
+  };
+}
+
+/** Cancels the stream of an input that will not be written. */
+export function release(input: TarInput, reason?: unknown): void {
+  const body = input && bodyOf(input);
+  if (isA(body, "ReadableStream")) {
+    (body as ReadableStream).cancel(reason).catch(ignore);
+  }
 }
 
 /** Checks the one thing that every input needs, before anything looks at it. */

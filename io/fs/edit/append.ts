@@ -65,7 +65,7 @@ export async function updateTar(
   options: AppendOptions = {},
 ): Promise<string[]> {
   const newer = new Newer();
-  await append(path, entries, options, newer);
+  await append(path, entries, options, newer).finally(() => newer.close());
   return newer.paths;
 }
 

@@ -1,7 +1,7 @@
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
 import { NameTable, withRoom } from "../../archive/name_table.ts";
-import { bodyOf, type TarInput } from "../../write/input.ts";
+import { bodyOf, release, type TarInput } from "../../write/input.ts";
 
 /** Chooses the entries that an archive lacks, or has with an older time. */
 export class Newer {
@@ -29,7 +29,7 @@ export class Newer {
     const age = isComparable ? compare(entry.mtime ?? new Date(), time) : 1;
     if (age < 0 || (age === 0 && (entry.size ?? size) !== size)) {
       this.#outdone.set(entry.path, entry);
-    }
+    } else if (age === 0) release(entry);
     if (age <= 0) return undefined;
     this.paths.push(entry.path);
     // A link to such a file would get the archive's content, and not its own.
@@ -37,6 +37,11 @@ export class Newer {
       this.#outdone.get(entry.linkPath);
     if (!target) return entry;
     return { ...target, body: bodyOf(target), path: entry.path } as TarInput;
+  }
+
+  /** Cancels the streams that were kept in case a link needed them. */
+  close(): void {
+    for (const entry of this.#outdone.values()) release(entry);
   }
 }
 

@@ -10,6 +10,8 @@ import { basename, dirname } from "../paths.ts";
 import { builtin, deno } from "../runtime.ts";
 import { find, isGranted, stat } from "../system.ts";
 
+const POLL_MS = 20;
+
 /** By file, the last of the edits that are waiting for their turn. */
 const queue = new Map<string, Promise<unknown>>();
 
@@ -45,7 +47,8 @@ export async function lock(
   signal: AbortSignal | undefined,
 ): Promise<() => void> {
   if (deno) {
-    await abortable(Promise.resolve(file.lock()).catch(ignore), signal);
+    const ask = (): Promise<boolean> => file.tryLock().catch(() => true);
+    while (!await abortable(ask(), signal)) await sleep(POLL_MS);
     return ignore;
   }
   const { dev, ino } = file.stat();
@@ -58,7 +61,7 @@ async function holdName(
   signal: AbortSignal | undefined,
 ): Promise<() => void> {
   const name = `${IS_WINDOWS ? "\\\\.\\pipe\\" : "\0"}tartan-${key}-`;
-  for (;; await sleep(20)) {
+  for (;; await sleep(POLL_MS)) {
     signal?.throwIfAborted();
     const server = builtin<typeof Net>("net")
       .createServer((socket) => socket.destroy());

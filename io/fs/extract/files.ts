@@ -11,7 +11,7 @@ import {
   RUNS,
   type TarContent,
 } from "../../stream/content.ts";
-import { onAbort } from "../../stream/feed.ts";
+import { Feed, onAbort } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { File, syncDirectory } from "../file.ts";
 import { blameOn } from "../paths.ts";
@@ -40,6 +40,8 @@ export function extractFile(
   }
   const bytes = content[READ_NOW]();
   if (bytes) return writeSmall(job, path, entry, bytes);
+  // Only runs can be stopped midway.
+  if (job.options.signal) return writeRuns(job, path, entry, content[RUNS]());
   return content.bytes().then((bytes) => writeSmall(job, path, entry, bytes));
 }
 
@@ -118,10 +120,12 @@ export async function writeRuns(
   const full = destination.full(path);
   if (find(full) && job.decideOnExisting(path, entry) === "keep") return;
   const file = createBeside(job, path, entry);
+  const feed = new Feed(runs);
+  const stopListening = onAbort(signal, (why) => feed.close(why));
   try {
     progress.emit("file-start", entry);
-    let size = 0;
-    for await (const run of runs) {
+    for (let size = 0, step; !(step = await feed.next()).done;) {
+      const run = step.value;
       const length = lengthOf(run);
       job.checkSize(path, size + length, length);
       if (typeof run === "number") file.truncate(size + run);
@@ -135,7 +139,10 @@ export async function writeRuns(
     if (fsync) await file.sync().then(() => progress.emit("file-sync", entry));
     place(job, file, path, full);
   } catch (error) {
+    await feed.close(error);
     throw discard(file, full, error);
+  } finally {
+    stopListening();
   }
   if (fsync) {
     await syncDirectory(destination.full(parentOf(path)));

@@ -181,3 +181,45 @@ diskTest("no work waits on a clock that a test has faked", async (cwd) => {
   );
   assertEquals([out, err], [`${2 ** 25}\n`, ""]);
 });
+
+diskTest(
+  "extractEntry obeys its own signal while a body is stalled",
+  async (cwd) => {
+    for (const size of [5000, 500_000]) {
+      const bytes = archiveOf({ path: "a", body: new Uint8Array(size) });
+      const aborter = new AbortController();
+      setTimeout(() => aborter.abort(new RangeError("stop")), 20);
+      await assertRejects(async () => {
+        for await (
+          const entry of readTar(stalling(bytes.slice(0, 2048)).stream)
+        ) {
+          await extractEntry(entry, cwd, aborter);
+        }
+      }, RangeError);
+      assertEquals([...Deno.readDirSync(cwd)], []);
+    }
+  },
+);
+
+diskTest("streams that will not be written are cancelled", async (cwd) => {
+  const bodies = [0, 1, 2, 3].map(() => stalling(new Uint8Array(1)));
+  const input = (path: string, i: number, mtime = MTIME) => ({
+    path,
+    mtime,
+    body: bodies[i].stream,
+  });
+  await fails(() => saveTar(`${cwd}/no/a.tar`, [input("a", 0)]), "io", "a.tar");
+  await fails(
+    () => bytesOf(writeTar([{ path: "/" }, input("a", 1)])),
+    "unsafe-path",
+    "/",
+  );
+  await saveTar(`${cwd}/a.tar`, [{ path: "a", mtime: MTIME }]);
+  await updateTar(`${cwd}/a.tar`, [input("a", 2), input("a", 3, new Date(0))]);
+  assertEquals(bodies.map(({ state }) => state.cancelled), [
+    true,
+    true,
+    true,
+    true,
+  ]);
+});

@@ -331,3 +331,21 @@ diskTest(
     );
   },
 );
+
+diskTest(
+  "a process ends once its wait for the lock is aborted",
+  async (cwd) => {
+    await saveTar(`${cwd}/a.tar`, []);
+    using holder = Deno.openSync(`${cwd}/a.tar`);
+    holder.lockSync(true);
+    // Deno 2.5 can only wait for a lock, so there the process has to exit.
+    const exit = "tryLockSync" in holder ? "" : "Deno.exit()";
+    const command = script(
+      cwd,
+      `await fs.appendTar("a.tar", [], { signal: AbortSignal.timeout(100) })
+    .catch(({ name }) => console.log(name)); ${exit}`,
+    );
+    const { out, code } = await run(["timeout", "60", ...command], { cwd });
+    assertEquals([out, code], ["TimeoutError\n", 0]);
+  },
+);
