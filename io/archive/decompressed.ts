@@ -107,7 +107,7 @@ export class Decompressed {
         this.#source.signal?.throwIfAborted();
         const start = this.#positions[span] + (cursor.page - first) * PAGE_SIZE;
         const length = Math.min(PAGE_SIZE, this.#endOf(span) - start);
-        page = cursor.output.keep(await cursor.output.read(length));
+        page = await cursor.output.readOwn(length);
         const checksum = this.#checkpoints.checksums[cursor.page];
         if (page.length < length || crc32(page) !== checksum) {
           throw differs(start);

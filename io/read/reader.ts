@@ -1,3 +1,4 @@
+import { BLOCK_SIZE } from "../../schema/layout.ts";
 import {
   Decoder,
   type Member,
@@ -93,6 +94,7 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
   /** The entry that may be read, and whether its reading has begun. */
   #member: Member<StreamEntry> | undefined;
   #isClaimed = false;
+  readonly #block = new Uint8Array(BLOCK_SIZE);
   /** The work that has the input now, and whether `return` should await it. */
   #busy: Promise<void> | undefined;
   #mustFinish = false;
@@ -215,7 +217,8 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     if (this.#isClaimed) throw stale(entry, "it has been read already");
     this.#isClaimed = true;
     // The block is borrowed, and reading the content pulls from the source.
-    member.block = member.block.slice();
+    this.#block.set(member.block);
+    member.block = this.#block;
     return member;
   }
 
@@ -250,10 +253,10 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
 
   async #readWhole({ header, stored }: Member): Promise<Bytes> {
     const bytes = this.#bytes!;
-    const data = await bytes.read(stored);
+    const data = await bytes.readOwn(stored);
     if (data.length < stored) throw truncated(bytes.position, header.path);
     const { size, sparse } = header;
-    return sparse ? expand(data, size, sparse) : bytes.keep(data);
+    return sparse ? expand(data, size, sparse) : data;
   }
 
   async *runs(entry: StreamEntry): AsyncGenerator<Run> {

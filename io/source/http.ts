@@ -98,7 +98,7 @@ async function readPart(
     }
     const wanted = Math.min(range?.count ?? length, length);
     // Asking for a byte more reads to the end, so the connection is kept.
-    const bytes = body.keep(await body.read(wanted + 1).catch(remote.fail));
+    const bytes = await body.readOwn(wanted + 1).catch(remote.fail);
     if (!range) {
       // A server may send all of a file that lies within the range.
       if (bytes.length > wanted) throw notSeekable("ignores Range");

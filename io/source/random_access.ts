@@ -8,7 +8,6 @@ import {
   isA,
   isBlob,
   isBytes,
-  RefillDetector,
   toBytes,
 } from "../stream/bytes.ts";
 import { Content, type TarContent } from "../stream/content.ts";
@@ -81,16 +80,25 @@ function inTurns(read: Read): Read {
   };
 }
 
-/** While a user's source may be refilling a buffer, reads take turns and are copied. */
+/** How many reads into new memory show that a source has room for several at once. */
+const TRUSTED_AFTER = 64;
+
+/**
+ * A user's source may refill its buffers, so each read is copied. It may have
+ * only one, so reads take turns until it has shown that it has many.
+ */
 function guarded(source: RangeSource): Read {
-  const detector = new RefillDetector();
-  const readWithCare = inTurns(async (offset, length) => {
+  /** By buffer, where its last read ended. */
+  const ends = new WeakMap<ArrayBufferLike, number>();
+  let fresh = 0;
+  const read: Read = async (offset, length) => {
     const bytes = toBytes(await source.read(offset, length));
-    detector.add(bytes);
+    const isReused = bytes.byteOffset < (ends.get(bytes.buffer) ?? 0);
+    if (fresh < TRUSTED_AFTER) fresh = isReused ? -Infinity : fresh + 1;
+    ends.set(bytes.buffer, bytes.byteOffset + bytes.length);
     return bytes.slice(0, length);
-  });
+  };
+  const readInTurn = inTurns(read);
   return (offset, length) =>
-    detector.mayRefill
-      ? readWithCare(offset, length)
-      : source.read(offset, length);
+    (fresh < TRUSTED_AFTER ? readInTurn : read)(offset, length);
 }

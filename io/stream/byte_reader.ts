@@ -3,7 +3,7 @@ import {
   type Bytes,
   Collector,
   EMPTY,
-  RefillDetector,
+  Slab,
   toBytes,
   transferred,
 } from "./bytes.ts";
@@ -49,8 +49,12 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   failure: { error: unknown } | undefined;
 
   readonly #feed: Feed<Uint8Array>;
-  readonly #detector: RefillDetector | undefined;
+  /** Holds only what has been handed out, which may be transferred at any time. */
+  readonly #slab = new Slab();
   #chunk = EMPTY;
+  /** Its `buffer` and `byteOffset`, which are slow to ask for. */
+  #buffer = EMPTY.buffer;
+  #offset = 0;
   /** The part of the chunk that is buffered, and the chunk's whole length. */
   #at = 0;
   #end = 0;
@@ -62,7 +66,6 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   constructor(chunks: Sequence<Uint8Array>, supply: Supply = {}) {
     this.supply = supply;
     this.#feed = new Feed(chunks);
-    if (!supply.ownership) this.#detector = new RefillDetector();
   }
 
   /** How many bytes can be taken without waiting. */
@@ -83,8 +86,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     }
     this.advance(count);
     // `subarray` would first look up which class to make.
-    const { buffer, byteOffset } = this.#chunk;
-    return new Uint8Array(buffer, byteOffset + this.#at - count, count);
+    return new Uint8Array(this.#buffer, this.#offset + this.#at - count, count);
   }
 
   /** Moves within the current chunk, forwards or back. */
@@ -93,14 +95,20 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     this.position += count;
   }
 
-  /** Makes what was just read fit to keep, by a copy if the source needs that. */
+  /** Copies bytes that may be the source's own, unless those may be kept. */
   keep(bytes: Borrowed): Bytes {
-    const isOwned = this.#detector
-      ? !this.#detector.mayRefill
-      : this.supply.ownership === "owned";
-    return bytes.length > 0 && (isOwned || bytes.buffer !== this.#chunk.buffer)
-      ? bytes as Bytes
-      : bytes.slice();
+    if (this.supply.ownership === "owned" && bytes.length > 0) {
+      return bytes as Bytes;
+    }
+    const copy = this.#slab.allocate(bytes.length);
+    copy.set(bytes);
+    return copy;
+  }
+
+  /** Like `read`, for bytes to keep. */
+  async readOwn(count: number): Promise<Bytes> {
+    const bytes = await this.read(count);
+    return bytes.buffer === this.#buffer ? this.keep(bytes) : bytes as Bytes;
   }
 
   /** Consumes one byte or more, up to `max`; none at the end. */
@@ -128,12 +136,13 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   /** Like `read`, but leaves the bytes buffered. */
   async peek(count: number): Promise<Borrowed> {
     const bytes = await this.read(count);
-    if (bytes.buffer !== this.#chunk.buffer) {
-      if (this.#at < this.#length) {
-        this.#queued = this.#chunk.subarray(this.#at);
-      }
-      this.#chunk = bytes;
-      this.#at = this.#end = this.#length = bytes.length;
+    if (bytes.buffer !== this.#buffer) {
+      const rest = this.#at < this.#length
+        ? this.#chunk.subarray(this.#at)
+        : this.#queued;
+      this.#load(bytes);
+      this.#queued = rest;
+      this.#at = this.#end = bytes.length;
     }
     this.advance(-bytes.length);
     return bytes;
@@ -174,6 +183,8 @@ export class ByteReader implements AsyncIterable<Borrowed> {
 
   #load(chunk: Borrowed): void {
     this.#chunk = chunk;
+    this.#buffer = chunk.buffer;
+    this.#offset = chunk.byteOffset;
     this.#at = this.#end = 0;
     this.#length = chunk.length;
     this.#queued = undefined;
@@ -203,7 +214,6 @@ export class ByteReader implements AsyncIterable<Borrowed> {
 
   #receive(chunk: Borrowed): void {
     this.received += chunk.length;
-    this.#detector?.add(chunk);
     this.#load(chunk);
   }
 }

@@ -106,31 +106,21 @@ export class Collector {
   }
 }
 
-/** A pool of buffers is taken to be smaller than this in one way or the other. */
-const LARGEST_POOL = { chunks: 64, bytes: 2 ** 22 };
+const SLAB = 2 ** 16;
 
-/**
- * Learns whether a user's source refills its buffers. Most do not, and copying
- * every body to be safe would double the time of reading.
- */
-export class RefillDetector {
-  /** True until the source has gone past any pool's size in new memory alone. */
-  mayRefill = true;
-  /** By buffer, where its last chunk ended. It is dropped once the answer is known. */
-  #ends: WeakMap<ArrayBufferLike, number> | undefined = new WeakMap();
-  #chunks = 0;
-  #bytes = 0;
+/** Gives room for small copies in one buffer, since a buffer each costs ten times the copy. */
+export class Slab {
+  #bytes = new Uint8Array();
+  #used = 0;
 
-  add({ buffer, byteOffset, length }: Borrowed): void {
-    if (!this.#ends || length === 0) return;
-    if (byteOffset < (this.#ends.get(buffer) ?? 0)) {
-      this.#ends = undefined;
-    } else if (
-      this.#chunks++ >= LARGEST_POOL.chunks && this.#bytes >= LARGEST_POOL.bytes
-    ) {
-      this.#ends = undefined;
-      this.mayRefill = false;
-    } else this.#ends.set(buffer, byteOffset + length);
-    this.#bytes += length;
+  /** New bytes. Their buffer may be transferred, and then has a length of 0. */
+  allocate(length: number): Bytes {
+    if (length > SLAB / 2 || length === 0) return allocate(length);
+    if (this.#used + length > this.#bytes.length) {
+      this.#bytes = new Uint8Array(SLAB);
+      this.#used = 0;
+    }
+    this.#used += length;
+    return new Uint8Array(this.#bytes.buffer, this.#used - length, length);
   }
 }

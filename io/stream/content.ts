@@ -8,7 +8,7 @@ import { isSliceOver, nextSlice } from "./time_slice.ts";
 export interface TarContent {
   /** The content as a stream, whose chunks are yours to keep or transfer. */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
-  /** All of the content. It may be a view of the input: copy it to change it. */
+  /** All of the content. It may share a buffer: copy it to change or transfer it. */
   bytes(): Promise<Uint8Array<ArrayBuffer>>;
   /** All of the content, decoded as UTF-8. */
   text(): Promise<string>;

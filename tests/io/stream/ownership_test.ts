@@ -210,16 +210,53 @@ Deno.test("ranges that share a buffer are read in order, at random and at once",
   }
 });
 
-Deno.test("a source that refills is never trusted, however long it is", async () => {
+Deno.test("kept bytes are right however late a source starts to refill", async () => {
   const files = Array.from(
-    { length: 3000 },
-    (_, i) => ({ path: `${i}`, body: noise(2000, i) }),
+    { length: 5000 },
+    (_, i) => ({ path: `${i}`, body: noise(i % 500 ? 2000 : 40_000, i) }),
   );
-  const source = refilling(buildTar(files), 2 ** 15, 60);
-  assertEquals(
-    await each(readTar(source), (entry) => entry.bytes()),
-    files.map(({ body }) => body),
-  );
+  for (const ring of [60, 200]) {
+    const source = refilling(buildTar(files), 2 ** 16, ring);
+    assertEquals(
+      await each(readTar(source), (entry) => entry.bytes()),
+      files.map(({ body }) => body),
+    );
+  }
+});
+
+Deno.test("each result of bytes() may be transferred before the next is read", async () => {
+  const files = filesOf([700, 0, 1, 3000, 700, 40_000, 700]);
+  for (const size of [100, 1500, 2 ** 16]) {
+    const taken: Uint8Array[] = [];
+    let last: Uint8Array<ArrayBuffer> | undefined;
+    const take = () =>
+      last && taken.push(structuredClone(last, { transfer: [last.buffer] }));
+    for await (const entry of readTar(refilling(buildTar(files), size))) {
+      take();
+      last = await entry.bytes();
+      assertEquals(entry.variant().size, entry.size);
+    }
+    take();
+    assertEquals(taken, files.map(({ body }) => body));
+  }
+});
+
+Deno.test("ranges from a large pool of buffers are copied too", async () => {
+  const files = filesOf([700, 300_000, 40_000]);
+  const tar = buildTar(files);
+  const pool = Array.from({ length: 100 }, () => refillingRanges(tar, 2 ** 16));
+  let turn = 0;
+  const archive = await openTar({
+    size: tar.length,
+    read: (at: number, length: number) =>
+      pool[turn++ % pool.length].read(at, length),
+  });
+  const [small, large] = [...archive];
+  for (let round = 0; round < 2; round++) {
+    // These are too large to be read ahead, so the small file's range stays cached.
+    for (let i = 0; i < 25; i++) await large.slice(9999, 299_999).bytes();
+    assertEquals(await small.bytes(), files[0].body);
+  }
 });
 
 diskTest(
