@@ -36,7 +36,8 @@ export class ProgressBar {
   }
 
   stop(): void {
-    clearInterval(this.#timer);
+    // On Deno, the first call of any timer function takes as long as a small job.
+    if (this.#timer) clearInterval(this.#timer);
     this.clear();
   }
 
