@@ -95,7 +95,9 @@ async function extractFrom(
       new Feed(new Reader(input, { ...options, plugins })),
     );
   } catch (error) {
-    throw integrity ? await integrity.explain(error, source) : error;
+    throw integrity
+      ? await integrity.explain(error, source, options.signal)
+      : error;
   }
 }
 

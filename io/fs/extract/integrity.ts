@@ -2,6 +2,7 @@ import type * as Crypto from "node:crypto";
 import { quote, TarError } from "../../../codec/error.ts";
 import { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
+import { onAbort } from "../../stream/feed.ts";
 import { after } from "../../stream/time_slice.ts";
 import { builtin } from "../runtime.ts";
 
@@ -55,17 +56,24 @@ export class Integrity {
   }
 
   /** A wrong source often shows first as damage. This gives the mismatch instead. */
-  async explain(error: unknown, source: ByteReader): Promise<unknown> {
+  async explain(
+    error: unknown,
+    source: ByteReader,
+    signal?: AbortSignal,
+  ): Promise<unknown> {
     const isSymptom = error instanceof TarError &&
       SYMPTOMS.includes(error.code);
     if (!isSymptom || source.isWaiting || this.#isDone) return error;
     const cancel = after(SEARCH_MS, () => source.close(error));
+    const stopListening = onAbort(signal, (why) => source.close(why));
     try {
       for await (const _ of this.#hashed(source));
     } catch {
       // Only a mismatch says more than the first error does.
     }
     cancel();
+    stopListening();
+    if (signal?.aborted) return signal.reason;
     if (!this.#mismatch) return error;
     const message = `${this.#mismatch.message}. ${error.message}`;
     return new TarError("bad-checksum", message, { cause: error });

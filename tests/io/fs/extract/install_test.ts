@@ -237,3 +237,15 @@ diskTest(
     await assertRejects(() => handle.stat());
   },
 );
+
+diskTest("an abort stops the search for a mismatch", async (out) => {
+  const aborter = new AbortController();
+  async function* endless() {
+    for (let chunks = 0;; chunks++) {
+      if (chunks === 9) aborter.abort(new RangeError("stop"));
+      yield noise(1024);
+    }
+  }
+  const options = { integrity: sri(TGZ), signal: aborter.signal };
+  await assertRejects(() => extract(endless(), out, options), RangeError);
+});
