@@ -47,7 +47,9 @@ const ON_DENO: Record<string, Contestant> = {
   "GNU tar with pigz": (job, from, to) =>
     to.endsWith(".gz") ? native("tar", "-Ipigz")(job, from, to) : undefined,
   "bare loop": (job, from, to) =>
-    to.endsWith(".tar") ? script("bare_loop")(job, from, to) : undefined,
+    to.endsWith(".tar") || /small\.tar/.test(from)
+      ? script(`bare_${job}`)(job, from.replace(/\.gz$/, ""), to)
+      : undefined,
 };
 
 /** Installs the npm package and npm's tar, and gives the same scripts for Node. */
@@ -138,7 +140,7 @@ export async function newProcess(
           job,
           from,
           to,
-          name === "bare loop" ? undefined : tree,
+          name === "bare loop" && job === "pack" ? undefined : tree,
         ),
       ]);
       await race(title, turns, ROUNDS);
