@@ -11,6 +11,8 @@ export interface Operand {
   cwd: string;
   recursive: boolean;
   rules: PatternRules;
+  /** Whether spaces at its end are known to be part of the name. */
+  isExact?: boolean;
 }
 
 /** What a command line asks for. */

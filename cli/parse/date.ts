@@ -141,10 +141,10 @@ function toDate(said: Said): Date | undefined {
 }
 
 /** The time that `--newer-mtime` or `--newer` states. */
-export function oldestWanted(flags: Command["flags"]): Date | undefined {
+export function oldestWanted(flags: Command["flags"]): Date {
   if ("newer" in flags && "newer-mtime" in flags) {
     throw usage("--newer and --newer-mtime are two limits; give one");
   }
   const name = "newer" in flags ? "newer" : "newer-mtime";
-  return name in flags ? parseDate(name, flags[name]!) : undefined;
+  return parseDate(name, flags[name]!);
 }

@@ -71,14 +71,16 @@ function readRule(text: string, scope: Scope, rules: Rule[]): string {
   const first = Number(/\d+/.exec(flags)?.[0] ?? 1) || 1;
   const last = flags.includes("g") ? Infinity : first;
   const apply = (name: string): string => {
-    let count = 0;
-    return name.replace(
-      pattern,
-      (...match: string[]) =>
-        ++count >= first && count <= last
-          ? expand(parts, match, delimiter)
-          : match[0],
-    );
+    let [count, end] = [0, -1];
+    return name.replace(pattern, (...match: string[]) => {
+      const start = Number(match[groups + 1]);
+      // Unlike JavaScript, sed finds no empty match right after another match.
+      if (match[0] === "" && start === end) return "";
+      end = start + match[0].length;
+      return ++count >= first && count <= last
+        ? expand(parts, match, delimiter)
+        : match[0];
+    });
   };
   rules.push({ scope: narrow(scope, flags), apply });
   return text.slice(all.length);

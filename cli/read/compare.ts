@@ -6,6 +6,7 @@ import {
   readlinkSync,
   readSync,
   type Stats,
+  statSync,
 } from "node:fs";
 import { isAbsolute } from "@std/path";
 import { IS_WINDOWS } from "../../io/select/safe_path.ts";
@@ -41,9 +42,10 @@ function compareIn(run: Run): Promise<void> {
     const safe = `${directory}/${safePath(path)}`;
     return /(^|\/)\.?$/.test(path) ? `${safe}/.` : safe;
   };
+  const look = "dereference" in flags ? statSync : lstatSync;
   return eachMember(run, async (entry, header) => {
     try {
-      for await (const how of differences(header, entry, locate)) {
+      for await (const how of differences(header, entry, locate, look)) {
         report.differ(header.path, how);
       }
     } catch (error) {
@@ -64,11 +66,12 @@ async function* differences(
   entry: TarMetadata,
   content: TarContent,
   locate: (path: string) => string,
+  look: (path: string) => Stats,
 ): AsyncGenerator<string> {
   const path = locate(entry.path);
-  const stat = lstatSync(path);
+  const stat = entry.type === "symlink" ? lstatSync(path) : look(path);
   if (entry.type === "hardlink") {
-    const { dev, ino } = lstatSync(locate(entry.linkPath));
+    const { dev, ino } = look(locate(entry.linkPath));
     if (stat.dev !== dev || stat.ino !== ino) {
       yield `Not linked to ${escape(entry.linkPath)}`;
     }

@@ -7,7 +7,7 @@ import {
   GNU_RULES,
   type GnuRules,
 } from "../../io/fs/extract/options.ts";
-import { errno, realpath } from "../../io/fs/system.ts";
+import { errno, quietly, realpath } from "../../io/fs/system.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { isRoot } from "../host.ts";
 import { Accounts } from "../owners.ts";
@@ -140,7 +140,11 @@ function ownersByName(): Edit {
 
 function fromRoot(base: string): Edit {
   const place = (path: string): string => {
-    const full = resolve(base, path);
+    // After a symlink, ".." is the parent of where that leads.
+    const full = path.split(/(?<=^|\/)(?=\.\.(?:\/|$))/).reduce(
+      (before, part, i) => resolve(i > 0 ? realIfFound(before) : before, part),
+      base,
+    );
     // "link/." is the directory, and must not take the link's place.
     const end = path.endsWith("/.") ? "/." : "";
     return full.slice(parse(full).root.length) + end;
@@ -152,6 +156,11 @@ function fromRoot(base: string): Edit {
       ? place(entry.linkPath)
       : entry.linkPath,
   });
+}
+
+function realIfFound(path: string): string {
+  quietly(() => path = realpath(path));
+  return path;
 }
 
 async function attributeChoice(

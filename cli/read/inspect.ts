@@ -26,10 +26,7 @@ const BYTES_WIDTH = 28;
 
 /** `--detect` */
 export async function detect(run: Run): Promise<void> {
-  const found = await withBytes(
-    run,
-    (source, options) => detectTar(source, options),
-  );
+  const found = await withBytes(run, detectTar);
   const { report, command: { flags } } = run;
   if (!found) {
     return report.fail(`${flags.file ?? "The input"} is not a tar archive`);

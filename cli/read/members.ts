@@ -26,7 +26,8 @@ export class Members {
   readonly #isExcluded: Test | undefined;
   readonly #occurrence: number | undefined;
   readonly #names = new Map<string, Operand[]>();
-  readonly #patterns: [Test, Operand][] = [];
+  /** `isOwn` tests for the path itself, and `test` for a directory above it too. */
+  readonly #patterns: { test: Test; isOwn: Test; operand: Operand }[] = [];
   /** How often each name has been found. */
   readonly #counts = new Map<Operand, number>();
   #oldest: Date | undefined;
@@ -65,11 +66,13 @@ export class Members {
     };
     const isPattern = rules.wildcards && hasWildcards(name);
     if (isPattern || rules.ignoreCase || !rules.anchored) {
-      this.#patterns.push([matcher(name, rules), operand]);
+      const isOwn = matcher(name, { ...rules, recursive: false });
+      this.#patterns.push({ test: matcher(name, rules), isOwn, operand });
       return;
     }
     // Spaces at the end of a list's line may be part of the name, or a slip.
-    for (const each of new Set([name, trimSlashes(name.trimEnd())])) {
+    const trimmed = operand.isExact ? name : trimSlashes(name.trimEnd());
+    for (const each of new Set([name, trimmed])) {
       this.#names.set(each, [...this.#names.get(each) ?? [], operand]);
     }
   }
@@ -93,11 +96,11 @@ export class Members {
 
   #match(path: string): boolean {
     if (this.isDone) return false;
-    const exact = this.#patterns.flatMap(([test, operand]) =>
-      test(path) ? operand : []
-    );
-    exact.push(...this.#names.get(path) ?? []);
+    const exact = [...this.#names.get(path) ?? []];
     const above: Operand[] = [];
+    for (const { test, isOwn, operand } of this.#patterns) {
+      if (test(path)) (isOwn(path) ? exact : above).push(operand);
+    }
     for (let end = 0; (end = path.indexOf("/", end + 1)) > 0;) {
       const named = this.#names.get(path.slice(0, end)) ?? [];
       above.push(...named.filter(({ recursive }) => recursive));

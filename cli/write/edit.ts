@@ -1,6 +1,8 @@
+import { SECOND } from "../../codec/time.ts";
 import { appendTar, deleteFromTar, fileSource } from "../../io/fs/mod.ts";
 import { absolute } from "../../io/fs/paths.ts";
-import { readTar, type TarEntry } from "../../mod.ts";
+import { type ReadOptions, readTar, type TarEntry } from "../../mod.ts";
+import type { Operand } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 import { archivePath, readOptions, type Run } from "../read/archive.ts";
 import { isSameFile } from "../read/indexed.ts";
@@ -12,12 +14,26 @@ export async function remove(run: Run): Promise<void> {
   const path = archivePath(command);
   // With no names every member is chosen, and GNU tar deletes nothing.
   if (command.operands.length === 0) return;
+  const options = { ignoreZeros: "ignore-zeros" in command.flags, signal };
+  await markExact(command.operands, path, options);
   const members = await Members.of(run);
-  await deleteFromTar(path, (entry) => members.has(entry), {
-    ignoreZeros: "ignore-zeros" in command.flags,
-    signal,
-  });
+  await deleteFromTar(path, (entry) => members.has(entry), options);
   members.reportMissing();
+}
+
+/** Finds the names that really end in a space, so that "a " does not delete "a" too. */
+async function markExact(
+  operands: Operand[],
+  archive: string,
+  options: ReadOptions,
+): Promise<void> {
+  const padded = operands.filter(({ path }) => path !== path.trimEnd());
+  if (padded.length === 0) return;
+  for await (const { path } of readTar(fileSource(archive), options)) {
+    for (const each of padded) {
+      each.isExact ||= `${path}/`.startsWith(`${each.path}/`);
+    }
+  }
 }
 
 /** `-A`. It goes entry by entry, so that a damaged archive changes nothing. */
@@ -42,7 +58,7 @@ export async function concatenate(run: Run): Promise<void> {
   for (const source of sources) {
     const quiet = { ...options, onWarning: undefined };
     for await (const { mtimeNs } of readTar(fileSource(source), quiet)) {
-      isExact ||= mtimeNs % 1_000_000_000n !== 0n;
+      isExact ||= mtimeNs % SECOND !== 0n;
       if (isExact) break;
     }
   }

@@ -48,9 +48,7 @@ export async function headerEditor(command: Command): Promise<Edit> {
       (entry) => entry.path = trimSlashes(entry.path) || ".",
     );
   }
-  return edits.length === 1
-    ? edits[0]
-    : (entry) => edits.forEach((edit) => edit(entry));
+  return (entry) => edits.forEach((edit) => edit(entry));
 }
 
 function ownership(

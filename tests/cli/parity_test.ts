@@ -85,6 +85,11 @@ touch -d @1800000000 tree/b.log; T -uvf a.tar tree/b.log tree/zero; made a.tar
 T --delete -f a.tar tree/bin tree/b.log; made a.tar
 T --delete -f a.tar --wildcards '*.log'; made a.tar
 T --delete -f a.tar nope
+touch -d @5 n 'n ' 'tree/bin/ '; tar rf a.tar n 'n ' 'tree/bin/ '; T --delete -f a.tar 'n ' 'tree/bin/ '; tar tf a.tar; touch -d @5 tree/bin
+T -chf n.tar tree/bin/x; T -dhf n.tar; T -dhf a.tar tree/dangling; T -df n.tar
+T -tf a.tar --occurrence --ignore-case TREE/BIN
+for e in 's/.*/new-&/g' 's,[^/]*$,X,g'; do T -tf a.tar --transform "$e" --show-transformed tree/a.txt; done
+ln -s tree/lib li; tar cPf o.tar li/../a.txt; rm tree/a.txt; T xPf o.tar; touch -hd @5 li tree
 T -df a.tar
 echo b >tree/lib/x; chmod 700 tree/b.log; echo more >>tree/lib/big; T -df a.tar
 rm tree/b.log; T -df a.tar
