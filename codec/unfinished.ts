@@ -10,23 +10,23 @@ import { CODECS, encodeHeader } from "./variant.ts";
 const NAME = "././@UnfinishedAppend";
 
 /**
- * The mark of an append at `end`. To other tars that read past end markers, it
+ * The mark of an append at `end`, to be written at `at`. To other tars that read past end markers, it
  * is a PAX header that never ends, so they list nothing behind it either.
  */
-export function encodeMark(end: number): Uint8Array<ArrayBuffer> {
+export function encodeMark(end: number, at: number): Uint8Array<ArrayBuffer> {
   return encodeHeader({
     format: "ustar",
     name: NAME,
     typeflag: TYPE_FLAGS["pax-local"],
     size: maxOctal(USTAR.size.width),
     // The rest tells one append's mark from another's.
-    linkname: `${end} ${crypto.randomUUID()}`,
+    linkname: `${end} ${at} ${crypto.randomUUID()}`,
   });
 }
 
-/** Where the append began, if a block is its mark. */
-export function decodeMark(block: Uint8Array): number | undefined {
+/** The `end` and `at` that a block was made with, if it is a mark. */
+export function decodeMark(block: Uint8Array): number[] | undefined {
   const { name, linkname } = CODECS.ustar.fields;
   const isMark = isHeader(block) && name.read(block) === NAME;
-  return isMark ? parseInt(linkname.read(block)) : undefined;
+  return isMark ? linkname.read(block).split(" ", 2).map(Number) : undefined;
 }

@@ -52,6 +52,12 @@ export async function openArchive(
   if (compression?.name !== checkpoints?.compression) {
     throw refuseIndex("belongs to another archive");
   }
+  if (
+    checkpoints?.list.some((it) => it.stateSize > 0) &&
+    !("resume" in compression!)
+  ) {
+    throw refuseIndex(`was made without your ${compression!.name} plug-in`);
+  }
   const data = checkpoints
     ? new Decompressed(source, compression!, checkpoints, limits)
     : source;

@@ -7,7 +7,8 @@ import { inflateSync } from "../compression/gzip/inflater.ts";
 import { type ReadAhead, readBetween } from "../source/read_ahead.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, concat, EMPTY } from "../stream/bytes.ts";
-import { abortable, ignore } from "../stream/feed.ts";
+import { abortable } from "../stream/feed.ts";
+import { Queues } from "../stream/queues.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
 import { placeOf, Recent } from "./recent.ts";
 
@@ -32,8 +33,8 @@ export class Decompressed {
   /** 16 MiB of pages, by number; and by span, a few cursors, each with a dictionary. */
   readonly #pages = new Recent<Borrowed>(64);
   readonly #cursors = new Recent<Cursor>(4);
-  /** By span, the last of the reads that are waiting for their turn. */
-  readonly #turns = new Map<number, Promise<unknown>>();
+  /** Reads of one span are queued, so that they share its decoding. */
+  readonly #reads = new Queues<number>();
 
   constructor(
     source: ReadAhead,
@@ -56,7 +57,12 @@ export class Decompressed {
     for (const end = Math.min(offset + length, this.size); offset < end;) {
       const span = placeOf(this.#positions, offset);
       const stop = Math.min(end, this.#endOf(span));
-      parts.push(...await this.#inTurn(span, offset, stop));
+      const start = offset;
+      const read = this.#reads.run(
+        span,
+        () => this.#readSpan(span, start, stop),
+      );
+      parts.push(...await abortable(read, this.#source.signal));
       offset = stop;
     }
     return parts.length > 1 ? concat(parts) : parts[0] ?? EMPTY;
@@ -64,16 +70,6 @@ export class Decompressed {
 
   #endOf(span: number): number {
     return this.#positions[span + 1] ?? this.size;
-  }
-
-  /** Reads of one span take turns, so that they share its decoding. */
-  #inTurn(span: number, start: number, end: number): Promise<Borrowed[]> {
-    const result = Promise.resolve(this.#turns.get(span))
-      .then(() => this.#readSpan(span, start, end));
-    const done: Promise<unknown> = result.catch(ignore)
-      .then(() => this.#turns.get(span) === done && this.#turns.delete(span));
-    this.#turns.set(span, done);
-    return abortable(result, this.#source.signal);
   }
 
   async #readSpan(

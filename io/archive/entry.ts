@@ -1,3 +1,4 @@
+import { quote } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import type { Variant } from "../../codec/variant.ts";
 import type { TarEntry } from "../read/reader.ts";
@@ -80,10 +81,14 @@ export class SeekableEntry extends Content {
   }
 
   async #read(
-    { start, headers }: Location,
+    { start, stored, headers }: Location,
     offset: number,
     max: number,
   ): Promise<Borrowed> {
+    if (offset + max > stored) {
+      const why = "its size or sparse was changed; change a copy";
+      throw new TypeError(`Cannot read ${quote(this.path)}: ${why}`);
+    }
     const { data } = this.#table.shared;
     const length = Math.min(max, MAX_RANGE);
     if (!this.#isConfirmed) {

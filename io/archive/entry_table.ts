@@ -1,3 +1,4 @@
+import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { Budget } from "../../codec/budget.ts";
 import {
   Decoder,
@@ -28,6 +29,9 @@ export interface Shared {
   isFromIndex: boolean;
 }
 
+/** The headers of about 25,000 entries. */
+const MAX_KEPT = 25_000 * BLOCK_SIZE;
+
 /** A group of headers, decoded. */
 interface Decoded {
   bytes: Borrowed;
@@ -51,9 +55,10 @@ export class EntryTable {
   constructor(headers: Headers, shared: Shared) {
     this.shared = shared;
     this.#headers = headers;
-    // Up to about 25,000 entries all stay. Of more, many would only burden the
-    // garbage collector, since a listing has passed each by the time it is old.
-    this.#decoded = new Recent(headers.groups.length <= 100 ? 100 : 4);
+    // A small archive stays decoded. For a large one a large cache would only slow
+    // garbage collection, since a listing never returns to a group.
+    const size = headers.groups.reduce((sum, { size }) => sum + size, 0);
+    this.#decoded = new Recent(size <= MAX_KEPT ? Infinity : 4);
     for (const { count } of headers.groups) {
       this.#firsts.push(this.#firsts.at(-1)! + count);
     }

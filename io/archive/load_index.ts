@@ -1,6 +1,7 @@
 // Reads a saved index of either version, and trusts none of it.
 
 import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { isHeader } from "../../codec/block.ts";
 import { Decoder } from "../../codec/decoder.ts";
 import { TarError, type TarWarning } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
@@ -43,8 +44,14 @@ export async function loadIndex(
   const contents = version === 1
     ? await loadVersion1(index, options)
     : await loadVersion2(index as Version2, options);
-  if (index.sample === await sample(subject, contents)) return contents;
-  throw refuseIndex("belongs to another archive");
+  if (index.sample !== await sample(subject, contents)) {
+    throw refuseIndex("belongs to another archive");
+  }
+  // `tar -r` writes into the padding, and may change neither size nor sample.
+  const hasGrown = !contents.checkpoints &&
+    isHeader(await subject.source.read(contents.headers.end, BLOCK_SIZE));
+  if (hasGrown) throw refuseIndex("lacks entries that were appended since");
+  return contents;
 }
 
 /** Version 1 has the bytes that a scan read, so they are scanned again. */

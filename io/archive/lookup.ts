@@ -39,13 +39,14 @@ export function findEntry(table: EntryTable, path: string): number {
   return number;
 }
 
-/** Like `find`, past hard links: each means the file as it was at that point. */
+/** Like `find`, past hard links: each means the file as it was then, or else a later one. */
 function findFile(table: EntryTable, names: string[]): number {
   let number = find(table, names.join("/"));
   for (let links = 0; number >= 0 && links < MAX_DEPTH; links++) {
     const { type, linkPath } = table.entry(number);
     if (type !== "hardlink") return number;
-    number = find(table, linkPath, number);
+    const earlier = find(table, linkPath, number);
+    number = earlier < 0 ? find(table, linkPath) : earlier;
   }
   return -1;
 }

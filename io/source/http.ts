@@ -53,7 +53,11 @@ export async function httpRanges(
       `bytes=${offset}-${offset + length - 1}`,
       (response) => readPart(remote, response, offset, length),
     );
-  const first = await request(0, MIN_READ);
+  let first = await request(0, MIN_READ);
+  // A refusal of too long a range gave the size, but need not have had the ETag.
+  if (first.bytes.length === 0 && first.size > 0) {
+    first = await request(0, Math.min(first.size, MIN_READ));
+  }
   return {
     size: first.size,
     etag: first.etag ?? undefined,

@@ -11,7 +11,7 @@ import {
   toBytes,
 } from "../stream/bytes.ts";
 import { Content, type TarContent } from "../stream/content.ts";
-import { ignore } from "../stream/feed.ts";
+import { Queues } from "../stream/queues.ts";
 import { httpRanges } from "./http.ts";
 import {
   isNodeFile,
@@ -24,6 +24,9 @@ import {
 import type { HttpOptions } from "./remote.ts";
 
 type Read = RangeSource["read"];
+
+/** By source, since two archives may be open on one. */
+const READS = new Queues<object>();
 
 /** Throws `not-seekable` for a source that cannot. */
 export async function randomAccess(
@@ -53,8 +56,10 @@ async function rangesOf(source: object): Promise<RangeSource | undefined> {
   if (isNodeFile(source)) return await nodeFileRanges(source);
   const ranges = toRanges(source);
   if (!ranges || isBlob(source)) return ranges;
+  if (!isOpenFile(source)) return { size: ranges.size, read: guarded(ranges) };
   // An open file has one cursor.
-  const read = isOpenFile(source) ? inTurns(ranges.read) : guarded(ranges);
+  const read: Read = (at, length) =>
+    READS.run(source, () => ranges.read(at, length));
   return { size: ranges.size, read };
 }
 
@@ -70,22 +75,12 @@ async function nodeFileRanges(
   return stat.isFile() ? { size: stat.size, read } : undefined;
 }
 
-/** Makes the calls of `read` take turns. */
-function inTurns(read: Read): Read {
-  let last: Promise<unknown> = Promise.resolve();
-  return (offset, length) => {
-    const result = last.then(() => read(offset, length));
-    last = result.catch(ignore);
-    return result;
-  };
-}
-
 /** How many reads into new memory show that a source has room for several at once. */
 const TRUSTED_AFTER = 64;
 
 /**
  * A user's source may refill its buffers, so each read is copied. It may have
- * only one, so reads take turns until it has shown that it has many.
+ * only one, so reads are queued until it has shown that it has many.
  */
 function guarded(source: RangeSource): Read {
   /** By buffer, where its last read ended. */
@@ -98,7 +93,8 @@ function guarded(source: RangeSource): Read {
     ends.set(bytes.buffer, bytes.byteOffset + bytes.length);
     return bytes.slice(0, length);
   };
-  const readInTurn = inTurns(read);
   return (offset, length) =>
-    (fresh < TRUSTED_AFTER ? readInTurn : read)(offset, length);
+    fresh < TRUSTED_AFTER
+      ? READS.run(source, () => read(offset, length))
+      : read(offset, length);
 }

@@ -28,7 +28,7 @@ export async function appendInPlace(
 ): Promise<void> {
   const { file } = archive;
   const { size } = file.stat();
-  const mark = encodeMark(end);
+  const mark = encodeMark(end, end + END_MARKER_SIZE);
   // A process that ignores our lock would have replaced the mark with its own.
   const isOurs = (): boolean =>
     blockAt(file, end + END_MARKER_SIZE).every((byte, i) => byte === mark[i]);
@@ -45,7 +45,7 @@ export async function appendInPlace(
     // This second mark outlasts the first, for a kill in the midst of committing.
     const last = end + Math.max(HELD, sink.size);
     archive.checkAlone(isOurs());
-    file.write(mark, last);
+    file.write(encodeMark(end, last), last);
     file.truncate(last + BLOCK_SIZE);
     await file.sync();
     archive.checkAlone(isOurs());
@@ -72,8 +72,9 @@ function restore(file: File, end: number, size = end + END_MARKER_SIZE): void {
 /** Undoes an append that was killed between its two commit writes. */
 export function rollBack(file: File): void {
   const last = file.stat().size - BLOCK_SIZE;
-  const end = last >= 0 ? decodeMark(blockAt(file, last)) : undefined;
-  if (end! < last && isZero(blockAt(file, end!))) restore(file, end!);
+  const [end, at] = last >= 0 && decodeMark(blockAt(file, last)) || [];
+  // A mark that has moved, as by `cat`, has an offset of some other file.
+  if (at === last && end < at && isZero(blockAt(file, end))) restore(file, end);
 }
 
 /** Cuts off what a killed append left behind the end marker at `end`. */

@@ -4,6 +4,7 @@
 import type * as Net from "node:net";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { abortable, ignore } from "../../stream/feed.ts";
+import { Queues } from "../../stream/queues.ts";
 import { sleep } from "../../stream/time_slice.ts";
 import type { File } from "../file.ts";
 import { basename, dirname } from "../paths.ts";
@@ -12,8 +13,7 @@ import { find, isGranted, stat } from "../system.ts";
 
 const POLL_MS = 20;
 
-/** By file, the last of the edits that are waiting for their turn. */
-const queue = new Map<string, Promise<unknown>>();
+const EDITS = new Queues<string>();
 
 /** Runs this process's edits of a path one after another. It ends in no symlink. */
 export async function inTurn<T>(
@@ -24,17 +24,12 @@ export async function inTurn<T>(
   // The file's own inode will not do: it may not exist, and saving replaces it.
   const parent = isGranted("read", dirname(path)) && find(dirname(path), stat);
   const key = parent ? `${parent.dev}:${parent.ino}/${basename(path)}` : path;
-  const earlier = queue.get(key) ?? Promise.resolve();
-  const result = abortable(earlier, signal).then(async () => {
+  return await EDITS.run(key, async () => {
     if (deno || !IS_WINDOWS) return edit();
     // There, a process that waits with the file open keeps it from being replaced.
     const release = await holdName(key.toLowerCase(), signal);
     return edit().finally(release);
-  });
-  const done: Promise<unknown> = Promise.allSettled([earlier, result])
-    .then(() => queue.get(key) === done && queue.delete(key));
-  queue.set(key, done);
-  return await result;
+  }, signal);
 }
 
 /**

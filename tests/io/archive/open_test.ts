@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
+import { gzipSync } from "node:zlib";
 import { fileSource } from "../../../io/fs/mod.ts";
 import { openTar, parseTar, type TarArchive, writeTar } from "../../../mod.ts";
 import {
@@ -13,7 +14,7 @@ import {
   texts,
 } from "../../support/archives.ts";
 import { RangeFile, serving } from "../../support/server.ts";
-import { diskTest } from "../../support/system.ts";
+import { diskTest, sh } from "../../support/system.ts";
 
 const MIB = 2 ** 20;
 const all = (archive: TarArchive) =>
@@ -326,4 +327,92 @@ Deno.test("a file that is closed gives an io error", async () => {
   const file = Deno.openSync(new URL(import.meta.url));
   file.close();
   await fails(() => openTar(file), "io", "Cannot read the archive");
+});
+
+diskTest("two archives on one open file read at once", async (cwd) => {
+  const files = [1, 2, 3, 4].map((i) => ({
+    path: `${i}`,
+    body: noise(70_000, i),
+  }));
+  Deno.writeFileSync(`${cwd}/a.tar`, archiveOf(...files));
+  using file = await Deno.open(`${cwd}/a.tar`);
+  const [one, two] = [[...await openTar(file)], [...await openTar(file)]];
+  for (let round = 0; round < 40; round++) {
+    assertEquals(await Promise.all([one[0].bytes(), two[2].bytes()]), [
+      files[0].body,
+      files[2].body,
+    ]);
+  }
+});
+
+diskTest(
+  "an index is refused once tar has appended into the padding",
+  async (cwd) => {
+    await sh("echo old >a; tar cf a.tar a", { cwd });
+    const index = await (await openTar(Deno.readFileSync(`${cwd}/a.tar`)))
+      .index();
+    await sh("echo new >a; tar rf a.tar a", { cwd });
+    const bytes = Deno.readFileSync(`${cwd}/a.tar`);
+    assertEquals(bytes.length, index.size);
+    await fails(() => openTar(bytes, { index }), "bad-checksum", "appended");
+  },
+  ["GNU tar"],
+);
+
+Deno.test("an entry whose size was raised gives no other entry's bytes", async () => {
+  const [entry] = await openTar(
+    archiveOf({ path: "a", body: "a" }, { path: "b", body: "b" }),
+  );
+  for (entry.size of [1025, 2 ** 20]) {
+    await assertRejects(() => entry.bytes(), TypeError, "changed");
+  }
+});
+
+Deno.test("get follows a hard link that comes before its target", async () => {
+  const archive = await openTar(archiveOf(
+    { path: "link", type: "hardlink", linkPath: "a" },
+    { path: "a", body: "hi" },
+  ));
+  assertEquals(
+    await (await archive.get("link", { follow: true }))?.text(),
+    "hi",
+  );
+});
+
+Deno.test("a server may refuse a range that is too long, with no ETag", async () => {
+  const bytes = archiveOf({ path: "a", body: "hi" });
+  function fetch(_: URL, { headers }: RequestInit) {
+    const [from, to] = new Headers(headers).get("range")!.match(/\d+/g)!.map(
+      Number,
+    );
+    const isWithin = to < bytes.length;
+    const range = `bytes ${isWithin ? `${from}-${to}` : "*"}/${bytes.length}`;
+    return Promise.resolve(
+      new Response(isWithin ? bytes.slice(from, to + 1) : null, {
+        status: isWithin ? 206 : 416,
+        headers: { "content-range": range, ...isWithin && { etag: '"1"' } },
+      }),
+    );
+  }
+  const [entry] = await openTar(new URL("https://example.com/a.tar"), {
+    fetch,
+  });
+  assertEquals(await entry.text(), "hi");
+});
+
+Deno.test("an index that needs our decoder says so to a plug-in of its name", async () => {
+  const bytes = gzipSync(
+    archiveOf({ path: "a", body: noise(MIB).map((byte) => byte & 15) }),
+  );
+  const index = await (await openTar(bytes, { span: 2 ** 17 })).index();
+  const own = {
+    name: "gzip",
+    detect: () => true,
+    decompress: (input: AsyncIterable<Uint8Array>) => input,
+  };
+  await fails(
+    () => openTar(bytes, { index, plugins: [own] }),
+    "bad-checksum",
+    "plug-in",
+  );
 });

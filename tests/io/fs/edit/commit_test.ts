@@ -1,6 +1,7 @@
 // Edits take turns, commit in a safe order, and recover from a kill.
 
 import { assertEquals, assertRejects } from "@std/assert";
+import { encodeMark } from "../../../../codec/unfinished.ts";
 import { File } from "../../../../io/fs/file.ts";
 import {
   appendTar,
@@ -347,5 +348,24 @@ diskTest(
     );
     const { out, code } = await run(["timeout", "60", ...command], { cwd });
     assertEquals([out, code], ["TimeoutError\n", 0]);
+  },
+);
+
+diskTest(
+  "what a kill left cuts nothing from an archive that it was joined to",
+  async (cwd) => {
+    const [a, b, c] = ["a", "b", "c"].map((path) =>
+      archiveOf({ path, body: path })
+    );
+    const end = c.length - 1024;
+    Deno.writeFileSync(
+      `${cwd}/a.tar`,
+      join(a, b, c, encodeMark(end, c.length)),
+    );
+    await appendTar(`${cwd}/a.tar`, [{ path: "d" }], { ignoreZeros: true });
+    const entries = parseTar(Deno.readFileSync(`${cwd}/a.tar`), {
+      ignoreZeros: true,
+    });
+    assertEquals(entries.map(({ path }) => path), ["a", "b", "c", "d"]);
   },
 );
