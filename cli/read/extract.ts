@@ -1,7 +1,7 @@
 import { parse, resolve } from "@std/path";
 import { isAcl } from "../../io/fs/acl.ts";
 import { extractEntries } from "../../io/fs/extract/entries.ts";
-import { Job } from "../../io/fs/extract/job.ts";
+import { Job } from "../../io/fs/extract/extraction.ts";
 import {
   type ExtractOptions,
   GNU_RULES,

@@ -8,10 +8,9 @@ import { overLimit } from "../../codec/limits.ts";
 import { normalName } from "../../codec/path.ts";
 import { encodePax } from "../../codec/pax.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, EMPTY } from "../stream/bytes.ts";
+import { type Borrowed, EMPTY, withRoom } from "../stream/bytes.ts";
 import { onAbort } from "../stream/feed.ts";
 import { deflate } from "./encoding.ts";
-import { withRoom } from "./name_table.ts";
 import { scan } from "./scan.ts";
 
 const GROUP_SIZE = 2 ** 17;

@@ -124,3 +124,15 @@ export class Slab {
     return new Uint8Array(this.#bytes.buffer, this.#used - length, length);
   }
 }
+
+/** A typed array with room for `length` items, which may be the same one. */
+export function withRoom<T extends Uint8Array | Uint32Array | Float64Array>(
+  array: T,
+  length: number,
+): T {
+  if (length <= array.length) return array;
+  const kind = array.constructor as new (length: number) => T;
+  const grown = new kind(Math.ceil(length * 1.5));
+  grown.set(array);
+  return grown;
+}

@@ -15,7 +15,7 @@ import {
 import * as system from "../system.ts";
 import { errno, ioError, isGranted, quietly, type Stat } from "../system.ts";
 import { FileSink } from "./file_sink.ts";
-import { inTurn, lock } from "./turns.ts";
+import { inTurn, lock } from "./lock.ts";
 
 /** Where a path leads, whether or not a file is there yet. */
 export function targetOf(path: string): string {

@@ -6,7 +6,7 @@ import type { TarWarning } from "../../../codec/error.ts";
 import type { TarHeader } from "../../../codec/header.ts";
 import { type Keyword, KEYWORDS } from "../../../codec/overrides.ts";
 import { CODECS } from "../../../codec/variant.ts";
-import { withRoom } from "../../archive/name_table.ts";
+import { withRoom } from "../../stream/bytes.ts";
 import type { ReadOptions } from "../../read/reader.ts";
 import { Members } from "../../select/members.ts";
 import { passes } from "../../select/selection.ts";
@@ -16,7 +16,7 @@ import { Writer } from "../../write/writer.ts";
 import type { File } from "../file.ts";
 import { ArchiveFile } from "./archive_file.ts";
 import { copyRange, type FileSink } from "./file_sink.ts";
-import { HardLinks } from "./hard_links.ts";
+import { HardLinks } from "./link_repair.ts";
 import { survey } from "./survey.ts";
 
 type Range = [start: number, end: number];

@@ -1,7 +1,8 @@
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
-import { NameTable, withRoom } from "../../archive/name_table.ts";
+import { withRoom } from "../../stream/bytes.ts";
 import { bodyOf, release, type TarInput } from "../../write/input.ts";
+import { NameTable } from "./name_table.ts";
 
 /** Chooses the entries that an archive lacks, or has with an older time. */
 export class Newer {

@@ -5,7 +5,7 @@ import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { syncDirectory } from "../file.ts";
 import { temporaryName } from "../paths.ts";
 import * as system from "../system.ts";
-import type { Job } from "./job.ts";
+import type { Job } from "./extraction.ts";
 import { atPath, stamp } from "./stamp.ts";
 
 const OWNER = 0o700;

@@ -13,7 +13,7 @@ import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { Directories } from "./directories.ts";
 import { extractFile } from "./files.ts";
 import { HardLinks } from "./hard_links.ts";
-import type { Job } from "./job.ts";
+import type { Job } from "./extraction.ts";
 import { isRooted } from "./link_follower.ts";
 import type { ExtractReport } from "./options.ts";
 import { extractSpecial } from "./special_files.ts";

@@ -13,7 +13,7 @@ import { absolute, blameOn, toPath } from "../paths.ts";
 import { atomically } from "./atomic.ts";
 import { extractEntries } from "./entries.ts";
 import { Integrity } from "./integrity.ts";
-import { Job } from "./job.ts";
+import { Job } from "./extraction.ts";
 import type { ExtractOptions, ExtractReport } from "./options.ts";
 
 /**

@@ -16,7 +16,7 @@ import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { File, syncDirectory } from "../file.ts";
 import { blameOn } from "../paths.ts";
 import { errno, find, quietly, unlink } from "../system.ts";
-import type { Job } from "./job.ts";
+import type { Job } from "./extraction.ts";
 import { stamp } from "./stamp.ts";
 
 /** A body up to this size is gathered first, and written in one go. */

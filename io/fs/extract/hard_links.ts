@@ -2,7 +2,7 @@ import { quote, TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { MAX_LINKS, parentOf } from "../../../codec/path.ts";
 import * as system from "../system.ts";
-import type { Job } from "./job.ts";
+import type { Job } from "./extraction.ts";
 import type { Symlinks } from "./symlinks.ts";
 
 /** Makes the hard links of one extraction. One may come before its target. */

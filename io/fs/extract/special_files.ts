@@ -1,5 +1,5 @@
 import type { TarMetadata } from "../../../codec/header.ts";
-import type { Job } from "./job.ts";
+import type { Job } from "./extraction.ts";
 import { atPath, stamp } from "./stamp.ts";
 
 /** Makes a FIFO or a device, if that is asked for, and else reports it. */

@@ -5,7 +5,7 @@ import { exactTime, nanosecondsAt } from "../../../codec/time.ts";
 import { ACLS } from "../acl.ts";
 import type { File } from "../file.ts";
 import * as system from "../system.ts";
-import type { Job } from "./job.ts";
+import type { Job } from "./extraction.ts";
 
 /** Something on disk whose metadata can be set. */
 type Target = Pick<File, "path" | "chown" | "chmod" | "setTime">;

@@ -8,7 +8,7 @@ import { readRuns } from "../pack/file_content.ts";
 import * as system from "../system.ts";
 import { fileType, isGranted } from "../system.ts";
 import { writeRuns } from "./files.ts";
-import type { Job } from "./job.ts";
+import type { Job } from "./extraction.ts";
 import { atPath, stamp } from "./stamp.ts";
 
 /**

@@ -1,16 +1,5 @@
-import { byteLength, writeText } from "../../codec/text.ts";
-
-/** A typed array with room for `length` items, which may be the same one. */
-export function withRoom<T extends Uint8Array | Uint32Array | Float64Array>(
-  array: T,
-  length: number,
-): T {
-  if (length <= array.length) return array;
-  const kind = array.constructor as new (length: number) => T;
-  const grown = new kind(Math.ceil(length * 1.5));
-  grown.set(array);
-  return grown;
-}
+import { byteLength, writeText } from "../../../codec/text.ts";
+import { withRoom } from "../../stream/bytes.ts";
 
 /**
  * Numbers distinct names from 0 on. It takes a fraction of the memory of a
