@@ -107,3 +107,17 @@ export function trimSlashes(path: string): string {
   while (end > 1 && path[end - 1] === "/") end--;
   return path.slice(0, end);
 }
+
+/** Decodes base 64, or gives `undefined` for what is not. */
+export function fromBase64(text: string): Uint8Array | undefined {
+  const native = Uint8Array as { fromBase64?(text: string): Uint8Array };
+  try {
+    if (native.fromBase64) return native.fromBase64(text);
+    const binary = atob(text);
+    const bytes = new Uint8Array(binary.length);
+    for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+    return bytes;
+  } catch {
+    return undefined;
+  }
+}

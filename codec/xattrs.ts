@@ -1,5 +1,5 @@
 import { PAX_XATTR_PREFIXES as PREFIX } from "../schema/pax.ts";
-import { decodeText, encodeText } from "./text.ts";
+import { decodeText, encodeText, fromBase64 } from "./text.ts";
 
 /** Whether a PAX keyword holds an extended attribute. */
 export function isXattr(keyword: string): boolean {
@@ -33,13 +33,4 @@ function unescapeName(name: string): string {
     const pairs = run.slice(1).split("%");
     return decodeText(Uint8Array.from(pairs, (hex) => parseInt(hex, 16)));
   });
-}
-
-/** Decodes base 64, or gives `undefined` for what is not. */
-function fromBase64(text: string): Uint8Array | undefined {
-  try {
-    return Uint8Array.from(atob(text), (byte) => byte.charCodeAt(0));
-  } catch {
-    return undefined;
-  }
 }

@@ -33,9 +33,7 @@ export async function openArchive(
 ): Promise<TarArchive> {
   const { index, signal } = options;
   const limits = resolveLimits(options.limits);
-  const ranges = await randomAccess(given, options);
-  const source = new ReadAhead(ranges, signal);
-  const subject = { source, etag: ranges.etag };
+  const source = new ReadAhead(await randomAccess(given, options), signal);
   const plugins = [...options.plugins ?? [], plugin(seekableGzip)];
   const compression = detectCompression(
     await source.read(0, BLOCK_SIZE),
@@ -43,11 +41,9 @@ export async function openArchive(
   );
   const loaded = index === undefined
     ? undefined
-    : await loadIndex(index, subject, options);
+    : await loadIndex(index, source, options);
   const contents = loaded ??
-    await (compression
-      ? scanCompressed(source, plugins, options)
-      : scanPlain(source, options));
+    await scanArchive(source, compression && plugins, options);
   const { checkpoints } = contents;
   if (compression?.name !== checkpoints?.compression) {
     throw refuseIndex("belongs to another archive");
@@ -75,45 +71,33 @@ export async function openArchive(
       const number = how.follow ? follow(table, path) : findEntry(table, path);
       return number < 0 ? undefined : await table.entry(number)[CONFIRM]();
     },
-    index: () =>
-      saveIndex({ ...contents, encoding: options.encoding }, subject),
+    index: () => saveIndex({ ...contents, encoding: options.encoding }, source),
   };
 }
 
-/** Options under which warnings are kept for the index, as well as heard. */
-function keeping(warnings: TarWarning[], options: OpenOptions): OpenOptions {
+/** Reads the headers. Given `plugins`, it decompresses, and sets checkpoints in the same pass. */
+async function scanArchive(
+  source: ReadAhead,
+  plugins: Compression[] | undefined,
+  options: OpenOptions,
+): Promise<Contents> {
+  const { signal } = options;
+  const warnings: TarWarning[] = [];
   const onWarning = (warning: TarWarning): void => {
     const isKept = warnings.length < MAX_WARNINGS ||
       warning.code === "missing-end-marker";
     if (isKept) warnings.push({ ...warning });
     options.onWarning?.(warning);
   };
-  return { ...options, onWarning };
-}
-
-async function scanPlain(
-  source: ReadAhead,
-  options: OpenOptions,
-): Promise<Contents> {
-  const warnings: TarWarning[] = [];
-  const decoder = new Decoder(keeping(warnings, options), () => ({}));
-  const headers = await recordHeaders(readInOrder(source), decoder, {
-    signal: options.signal,
-  });
-  return { headers, warnings };
-}
-
-/** Reads the headers, verifies the checksum and sets checkpoints, in one pass. */
-async function scanCompressed(
-  source: ReadAhead,
-  plugins: Compression[],
-  options: OpenOptions,
-): Promise<Contents> {
-  const { signal } = options;
+  const decoder = new Decoder({ ...options, onWarning }, () => ({}));
+  if (!plugins) {
+    const input = readInOrder(source);
+    return {
+      headers: await recordHeaders(input, decoder, { signal }),
+      warnings,
+    };
+  }
   const span = Math.ceil(options.span ?? DEFAULT_SPAN);
-  const warnings: TarWarning[] = [];
-  const reading = keeping(warnings, options);
-  const decoder = new Decoder(reading, () => ({}));
   const recorder = new CheckpointRecorder(span, signal);
   const input = new Decompressor(
     readBetween(source, 0, source.size),
@@ -125,9 +109,7 @@ async function scanCompressed(
       plugins,
       (chunks) => recorder.watch(chunks),
     );
-    const headers = await recordHeaders(output, decoder, {
-      signal: options.signal,
-    });
+    const headers = await recordHeaders(output, decoder, { signal });
     await input.finish();
     const checkpoints = recorder.finish(input.compression!);
     const { compression, size } = checkpoints;
@@ -137,7 +119,7 @@ async function scanCompressed(
     if (isOnePiece || recorder.longest > Math.max(LONG_SPAN, 2 * span)) {
       const message =
         `The archive's ${compression} data has ${recorder.longest} bytes in one piece, so reading an entry may decode all before it`;
-      reading.onWarning!({ code: "slow-seeking", message });
+      onWarning({ code: "slow-seeking", message });
     }
     return { headers, checkpoints, warnings };
   } catch (error) {
@@ -147,7 +129,7 @@ async function scanCompressed(
   }
 }
 
-/** Gives the options the effect that they would have had on a scan. */
+/** Gives the options, but for `ignoreZeros`, the effect that they have on a scan. */
 async function applyOptions(
   table: EntryTable,
   { warnings, encoding }: Contents,

@@ -24,27 +24,6 @@ export function toBase64(bytes: Uint8Array): string {
   return btoa(binary);
 }
 
-/** Decodes megabytes of base 64, or gives `undefined` for what is not. */
-export function fromBase64(text: string): Uint8Array | undefined {
-  const native = Uint8Array as { fromBase64?(text: string): Uint8Array };
-  try {
-    if (native.fromBase64) return native.fromBase64(text);
-    const binary = atob(text);
-    const bytes = new Uint8Array(binary.length);
-    for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
-    return bytes;
-  } catch {
-    return undefined;
-  }
-}
-
-/** Numbers of 32 bits as little-endian bytes. */
-export function wordsToBytes(words: ArrayLike<number>): Bytes {
-  const view = new DataView(new ArrayBuffer(4 * words.length));
-  for (let i = 0; i < words.length; i++) view.setUint32(4 * i, words[i], true);
-  return new Uint8Array(view.buffer);
-}
-
 export function bytesToWords(bytes: Uint8Array): Uint32Array {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const words = new Uint32Array(bytes.length >>> 2);

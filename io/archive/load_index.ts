@@ -6,11 +6,13 @@ import { Decoder } from "../../codec/decoder.ts";
 import { TarError, type TarWarning } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import { isCount } from "../../codec/number.ts";
+import { fromBase64 } from "../../codec/text.ts";
 import { members } from "../compression/framing.ts";
 import { gzipFormat } from "../compression/gzip/member.ts";
+import type { ReadAhead } from "../source/read_ahead.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
-import { bytesToWords, fromBase64 } from "./encoding.ts";
+import { bytesToWords } from "./encoding.ts";
 import { type Headers, recordHeaders } from "./header_groups.ts";
 import type { OpenOptions } from "./open_tar.ts";
 import {
@@ -18,7 +20,6 @@ import {
   type Contents,
   refuseIndex,
   sample,
-  type Subject,
   type TarIndex,
   type Version2,
 } from "./saved_index.ts";
@@ -28,7 +29,7 @@ const MAX_STATE = 2 ** 16;
 /** Reads an index, and refuses one that is damaged or was made for other bytes. */
 export async function loadIndex(
   index: TarIndex,
-  subject: Subject,
+  source: ReadAhead,
   options: OpenOptions,
 ): Promise<Contents> {
   const { version } = index ?? {};
@@ -37,19 +38,19 @@ export async function loadIndex(
     throw new TarError("unsupported", `Cannot use the index: ${found}`);
   }
   need(typeof version === "number" && typeof index.headers === "string");
-  const { source: { size }, etag } = subject;
+  const { size, etag } = source;
   const isOurs = index.size === size &&
     (index.etag ?? etag) === (etag ?? index.etag);
   if (!isOurs) throw refuseIndex("belongs to another archive");
   const contents = version === 1
     ? await loadVersion1(index, options)
     : await loadVersion2(index as Version2, options);
-  if (index.sample !== await sample(subject, contents)) {
+  if (index.sample !== await sample(source, contents)) {
     throw refuseIndex("belongs to another archive");
   }
   // `tar -r` writes into the padding, and may change neither size nor sample.
   const hasGrown = !contents.checkpoints &&
-    isHeader(await subject.source.read(contents.headers.end, BLOCK_SIZE));
+    isHeader(await source.read(contents.headers.end, BLOCK_SIZE));
   if (hasGrown) throw refuseIndex("lacks entries that were appended since");
   return contents;
 }

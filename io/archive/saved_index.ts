@@ -3,9 +3,9 @@
 import { TarError, type TarWarning } from "../../codec/error.ts";
 import { crc32 } from "../compression/crc32.ts";
 import type { ReadAhead } from "../source/read_ahead.ts";
-import { concat } from "../stream/bytes.ts";
+import { concat, wordsToBytes } from "../stream/bytes.ts";
 import type { Checkpoints } from "./checkpoints.ts";
-import { sumOfText, toBase64, wordsToBytes } from "./encoding.ts";
+import { sumOfText, toBase64 } from "./encoding.ts";
 import type { Headers } from "./header_groups.ts";
 
 /**
@@ -64,15 +64,9 @@ export interface Contents {
   encoding?: string;
 }
 
-/** The archive that an index is made for, or compared with. */
-export interface Subject {
-  source: ReadAhead;
-  etag: string | undefined;
-}
-
 /** The CRC-32 of the archive's two ends. */
 export async function sample(
-  { source }: Subject,
+  source: ReadAhead,
   contents: Contents,
 ): Promise<number> {
   const end = contents.checkpoints ? source.size : contents.headers.end;
@@ -94,15 +88,15 @@ export async function checksumOf(index: TarIndex): Promise<number> {
 
 export async function saveIndex(
   contents: Contents,
-  subject: Subject,
+  source: ReadAhead,
 ): Promise<TarIndex> {
   const { headers: { groups, hashes, end }, checkpoints } = contents;
-  const { source: { size }, etag } = subject;
+  const { size, etag } = source;
   const index: Version2 = {
     version: 2,
     size,
     ...(etag === undefined ? {} : { etag }),
-    sample: await sample(subject, contents),
+    sample: await sample(source, contents),
     headers: toBase64(concat(groups.map(({ deflated }) => deflated))),
     groups: groups.map((
       it,

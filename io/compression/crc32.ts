@@ -1,3 +1,4 @@
+import { wordsToBytes } from "../stream/bytes.ts";
 import { findZlib } from "./zlib.ts";
 
 let table: Int32Array | undefined;
@@ -33,10 +34,7 @@ export class Trailer {
   }
 
   get bytes(): Uint8Array<ArrayBuffer> {
-    const view = new DataView(new ArrayBuffer(Trailer.SIZE));
-    view.setUint32(0, this.crc, true);
-    view.setUint32(4, this.size, true);
-    return new Uint8Array(view.buffer);
+    return wordsToBytes([this.crc, this.size]);
   }
 
   matches(stored: Uint8Array): boolean {

@@ -1,5 +1,5 @@
 // deno-lint-ignore-file no-control-regex
-import { quote, TarError } from "../../codec/error.ts";
+import { quote, TarError, type TarErrorCode } from "../../codec/error.ts";
 import { components } from "../../codec/path.ts";
 
 const host = globalThis as {
@@ -41,9 +41,11 @@ export interface SafePathOptions {
 export function safePath(path: string, options: SafePathOptions = {}): string {
   const { windows = IS_WINDOWS } = options;
   if (!windows && !UNUSUAL.test(path)) return path;
-  if (path.includes("\0")) throw unsafePath(path, "it has a NUL");
+  if (path.includes("\0")) throw cannotExtract(path, "it has a NUL");
   const parts = components(withoutRoot(path, windows), windows);
-  if (parts.includes("..")) throw unsafePath(path, 'it has a ".." component');
+  if (parts.includes("..")) {
+    throw cannotExtract(path, 'it has a ".." component');
+  }
   return parts.map((part) => diskName(part, windows)).join("/");
 }
 
@@ -92,8 +94,11 @@ function windowsName(name: string): string {
   );
 }
 
-/** A path would reach outside its directory. */
-export function unsafePath(path: string, why: string): TarError {
-  const message = `Cannot extract ${quote(path)}: ${why}`;
-  return new TarError("unsafe-path", message, { path });
+/** The error for one entry of an extraction. */
+export function cannotExtract(
+  path: string,
+  why: string,
+  code: TarErrorCode = "unsafe-path",
+): TarError {
+  return new TarError(code, `Cannot extract ${quote(path)}: ${why}`, { path });
 }

@@ -1,7 +1,8 @@
-import { quote, TarError } from "../../codec/error.ts";
+import { quote } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
 import { normalName } from "../../codec/path.ts";
 import { excluder } from "./pattern.ts";
+import { cannotExtract } from "./safe_path.ts";
 
 /** How a user chooses and changes entries. */
 interface SelectOptions {
@@ -52,10 +53,10 @@ export class Selection {
     const stripped = { ...stored, path, linkPath };
     if (!passes(filter, stripped, stored.path)) return "filtered";
     if (isHardlink && linkPath === "") {
-      const message = `Cannot extract ${
-        quote(path)
-      }: strip leaves nothing of its target ${quote(stored.linkPath)}`;
-      throw new TarError("io", message, { path });
+      const why = `strip leaves nothing of its target ${
+        quote(stored.linkPath)
+      }`;
+      throw cannotExtract(path, why, "io");
     }
     if (!map) return stripped;
 

@@ -77,12 +77,14 @@ interface Window {
 /** Reads ranges in any order, so that a run of small ones is not a request each. */
 export class ReadAhead implements RangeSource {
   readonly size: number;
+  readonly etag: string | undefined;
   readonly signal: AbortSignal | undefined;
   readonly #source: RangeSource;
   #window: Window | undefined;
 
-  constructor(source: RangeSource, signal?: AbortSignal) {
+  constructor(source: RangeSource & { etag?: string }, signal?: AbortSignal) {
     this.size = source.size;
+    this.etag = source.etag;
     this.signal = signal;
     this.#source = source;
   }

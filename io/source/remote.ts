@@ -1,8 +1,8 @@
 // Requests as real hosts need them: tried again, redirected, and kept secret.
 
 import { messageOf, TarError } from "../../codec/error.ts";
-import { abortable, ignore, onAbort } from "../stream/feed.ts";
-import { after } from "../stream/time_slice.ts";
+import { abortable, ignore } from "../stream/feed.ts";
+import { sleep } from "../stream/time_slice.ts";
 import { refusal } from "./source.ts";
 
 /** How requests are made. */
@@ -61,7 +61,7 @@ export class Remote {
         if (!(error instanceof Broken) || !wait) throw error;
         this.#location = undefined;
       }
-      await pause(wait, signal);
+      await sleep(wait, signal);
     }
   }
 
@@ -131,14 +131,4 @@ function retryAfter({ headers }: Response): number | undefined {
   const text = headers.get("retry-after") ?? "";
   const ms = /^\d+$/.test(text) ? 1000 * +text : Date.parse(text) - Date.now();
   return Number.isNaN(ms) ? undefined : Math.max(0, ms);
-}
-
-function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const cancel = after(ms, () => resolve(stopListening()));
-    const stopListening = onAbort(
-      signal,
-      (reason) => (cancel(), reject(reason)),
-    );
-  });
 }

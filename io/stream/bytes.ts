@@ -136,3 +136,9 @@ export function withRoom<T extends Uint8Array | Uint32Array | Float64Array>(
   grown.set(array);
   return grown;
 }
+/** Numbers of 32 bits as little-endian bytes. */
+export function wordsToBytes(words: ArrayLike<number>): Bytes {
+  const view = new DataView(new ArrayBuffer(4 * words.length));
+  for (let i = 0; i < words.length; i++) view.setUint32(4 * i, words[i], true);
+  return new Uint8Array(view.buffer);
+}

@@ -1,6 +1,8 @@
 // Work that is always ready runs on microtasks alone, and would starve a
 // server's timers and sockets. All such work shares one time slice.
 
+import { abortable } from "./feed.ts";
+
 const SLICE_MS = 25;
 const IDLE_MS = 50;
 
@@ -86,7 +88,9 @@ export function after(ms: number, action: () => void): () => void {
   return cancel;
 }
 
-/** Resolves after a delay. */
-export function sleep(ms: number): Promise<void> {
-  return new Promise((resolve) => after(ms, resolve));
+/** Resolves after a delay, or rejects on an abort. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  let cancel: () => void;
+  const sleeping = new Promise<void>((resolve) => cancel = after(ms, resolve));
+  return abortable(sleeping, signal).finally(() => cancel());
 }

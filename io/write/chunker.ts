@@ -1,7 +1,7 @@
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 
 /** A chunk goes out once it has this many bytes. */
-export const CHUNK_SIZE = 2 ** 18;
+const CHUNK_SIZE = 2 ** 18;
 
 /** The most of a body that is added at once. */
 export const MAX_PIECE = 2 ** 16;

@@ -13,6 +13,7 @@ import {
   checkPath,
   feedOf,
   type TarInput,
+  type TarInputs,
   type WriteOptions,
 } from "./input.ts";
 import { storeOnce } from "./repeats.ts";
@@ -41,10 +42,7 @@ export function tarSize(
   options?: WriteOptions,
 ): Promise<number>;
 export function tarSize(
-  entries:
-    | Iterable<TarInput>
-    | AsyncIterable<TarInput>
-    | ReadableStream<TarInput>,
+  entries: TarInputs,
   options: WriteOptions = {},
 ): number | Promise<number> {
   if (typeof entries !== "object" || !(Symbol.iterator in entries)) {

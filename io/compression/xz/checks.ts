@@ -1,5 +1,6 @@
 // The checks that may end an xz block.
 
+import { wordsToBytes } from "../../stream/bytes.ts";
 import { crc32 } from "../crc32.ts";
 import { lacking } from "../framing.ts";
 import { Sha256 } from "./sha256.ts";
@@ -11,12 +12,6 @@ export interface Check {
   digest(): Uint8Array;
 }
 
-function wordsToBytes(...words: number[]): Uint8Array {
-  const view = new DataView(new ArrayBuffer(4 * words.length));
-  words.forEach((word, i) => view.setInt32(4 * i, word, true));
-  return new Uint8Array(view.buffer);
-}
-
 class Crc32 implements Check {
   #crc = 0;
 
@@ -25,7 +20,7 @@ class Crc32 implements Check {
   }
 
   digest(): Uint8Array {
-    return wordsToBytes(this.#crc);
+    return wordsToBytes([this.#crc]);
   }
 }
 
@@ -80,7 +75,7 @@ class Crc64 implements Check {
   }
 
   digest(): Uint8Array {
-    return wordsToBytes(~this.#words[0], ~this.#words[1]);
+    return wordsToBytes(this.#words.map((word) => ~word));
   }
 }
 

@@ -18,7 +18,7 @@ import { FileSink } from "./file_sink.ts";
 import { inTurn, lock } from "./lock.ts";
 
 /** Where a path leads, whether or not a file is there yet. */
-export function targetOf(path: string): string {
+function targetOf(path: string): string {
   let target = absolute(path);
   for (let links = 0; !isDescriptor(target); links++) {
     const stat = isGranted("read", target) && system.find(target);

@@ -2,7 +2,7 @@
 // path. Names alone are judged by `safePath`. Paths in this file are relative
 // to the destination and use "/", except those called `full`.
 
-import { quote, TarError } from "../../../codec/error.ts";
+import { quote, type TarError } from "../../../codec/error.ts";
 import { type Limits, overLimit } from "../../../codec/limits.ts";
 import {
   ancestors,
@@ -11,10 +11,10 @@ import {
   parentOf,
 } from "../../../codec/path.ts";
 import {
+  cannotExtract,
   diskName,
   IS_WINDOWS,
   safePath,
-  unsafePath,
   withoutRoot,
 } from "../../select/safe_path.ts";
 import { absolute, temporaryName } from "../paths.ts";
@@ -119,12 +119,9 @@ export class Destination {
         const why = this.#passage === "never"
           ? "a symlink, and nothing is written through one; set throughLinks"
           : "a symlink that loops or leads outside the destination";
-        throw unsafePath(path, `${blocker} ${why}`);
+        throw cannotExtract(path, `${blocker} ${why}`);
       }
-      const message = `Cannot extract ${
-        quote(path)
-      }: ${blocker} not a directory`;
-      throw new TarError("io", message, { path });
+      throw cannotExtract(path, `${blocker} not a directory`, "io");
     }
   }
 
@@ -171,7 +168,7 @@ export class Destination {
   /** The path that a hard link may be made to, if something is there. */
   linkTarget(path: string, name: string): string {
     const refuse = (why: string): TarError =>
-      unsafePath(path, `its target ${quote(name)} ${why}`);
+      cannotExtract(path, `its target ${quote(name)} ${why}`);
     if (name.includes("\0") || components(name, IS_WINDOWS).includes("..")) {
       throw refuse("may be outside the destination");
     }
@@ -182,11 +179,14 @@ export class Destination {
 
   /** The error for a hard link whose target never came. */
   missingTarget(path: string, name: string): TarError {
-    const refuse = (why: string): TarError =>
-      unsafePath(path, `its target ${quote(name)} ${why}`);
-    if (isRooted(name)) return refuse("is outside the destination");
-    const { message } = refuse("has not been extracted; extract that too");
-    return new TarError("io", message, { path });
+    const target = `its target ${quote(name)}`;
+    return isRooted(name)
+      ? cannotExtract(path, `${target} is outside the destination`)
+      : cannotExtract(
+        path,
+        `${target} has not been extracted; extract that too`,
+        "io",
+      );
   }
 
   /** A free name beside a path, for its successor. */
@@ -226,9 +226,11 @@ export class Destination {
 
   /** A symlink's target, with its names as they are on disk. */
   symlinkTarget(path: string, target: string): string {
-    if (target.includes("\0")) throw unsafePath(path, "its target has a NUL");
+    if (target.includes("\0")) {
+      throw cannotExtract(path, "its target has a NUL");
+    }
     if (target.length > MAX_TARGET) {
-      throw unsafePath(path, "its target is too long to check");
+      throw cannotExtract(path, "its target is too long to check");
     }
     const { length } = withoutRoot(target, IS_WINDOWS);
     const root = target.slice(0, target.length - length);

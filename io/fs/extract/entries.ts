@@ -5,7 +5,7 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { overLimit } from "../../../codec/limits.ts";
 import { normalName } from "../../../codec/path.ts";
 import { Members } from "../../select/members.ts";
-import { unsafePath } from "../../select/safe_path.ts";
+import { cannotExtract } from "../../select/safe_path.ts";
 import { Selection } from "../../select/selection.ts";
 import type { TarContent } from "../../stream/content.ts";
 import { type Feed, ignore } from "../../stream/feed.ts";
@@ -102,7 +102,7 @@ function add(parts: Parts, stored: Entry): Promise<void> | void {
   if (name === "") {
     // The destination is the caller's, and keeps its own mode and time.
     if (entry.type === "directory") return;
-    throw unsafePath(entry.path, "it would replace the destination itself");
+    throw cannotExtract(entry.path, "it would replace the destination itself");
   }
   if (name !== entry.path) noteRename(job, entry.path, name);
   const path = job.destination.resolve(name);

@@ -5,6 +5,7 @@ import {
   overLimit,
   resolveLimits,
 } from "../../../codec/limits.ts";
+import { cannotExtract } from "../../select/safe_path.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import type { AttributeOptions, Attributes } from "../attributes.ts";
 import { blameOn } from "../paths.ts";
@@ -138,8 +139,7 @@ export class Job {
     const { existing = "overwrite" } = this.options;
     if (existing === "overwrite") return existing;
     if (existing === "refuse") {
-      const message = `Cannot extract ${quote(path)}: it exists already`;
-      throw new TarError("io", message, { path });
+      throw cannotExtract(path, "it exists already", "io");
     }
     if (existing === "keep-newer") {
       // As in GNU tar, a file of the same age stays too, and no directory does.

@@ -1,6 +1,7 @@
-import { quote, TarError } from "../../../codec/error.ts";
+import type { TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { parentOf } from "../../../codec/path.ts";
+import { cannotExtract } from "../../select/safe_path.ts";
 import { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import {
@@ -60,8 +61,7 @@ async function* runsOfStream(
   }
   if (input.position >= size) return;
   const why = `its size is ${size}, but its body has ${input.position} bytes`;
-  const message = `Cannot extract ${quote(path)}: ${why}`;
-  throw new TarError("size-mismatch", message, { path });
+  throw cannotExtract(path, why, "size-mismatch");
 }
 
 function create(job: Job, full: string, { mode }: TarMetadata): File {

@@ -1,6 +1,7 @@
-import { quote, TarError } from "../../../codec/error.ts";
+import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { MAX_LINKS, parentOf } from "../../../codec/path.ts";
+import { cannotExtract } from "../../select/safe_path.ts";
 import * as system from "../system.ts";
 import type { Job } from "./extraction.ts";
 import type { Symlinks } from "./symlinks.ts";
@@ -70,9 +71,7 @@ export class HardLinks {
     const type = system.fileType(stat);
     if (type === "directory") {
       const why = `its target ${quote(entry.linkPath)} is a directory`;
-      throw new TarError("io", `Cannot extract ${quote(path)}: ${why}`, {
-        path,
-      });
+      throw cannotExtract(path, why, "io");
     }
     // From its new place, a symlink may lead elsewhere.
     if (type === "symlink") this.#symlinks.addTwin(path, entry, full);

@@ -1,7 +1,7 @@
 import { quote, TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { components } from "../../../codec/path.ts";
-import { IS_WINDOWS, OS, unsafePath } from "../../select/safe_path.ts";
+import { cannotExtract, IS_WINDOWS, OS } from "../../select/safe_path.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { describe } from "../metadata.ts";
 import { readRuns } from "../pack/file_content.ts";
@@ -91,7 +91,7 @@ export class Symlinks {
     if (!this.#mayLink) throw notPermitted(path);
     const fragile = isFragile(target) ? this.#fragile : undefined;
     if (fragile?.size === MAX_FRAGILE) {
-      throw unsafePath(
+      throw cannotExtract(
         path,
         "it has too many such links to check; use extract",
       );
@@ -136,7 +136,7 @@ export class Symlinks {
     if (this.#job.options.outsideLinks === "skip") {
       return this.#job.omit(path, "outside-link");
     }
-    throw unsafePath(
+    throw cannotExtract(
       path,
       'it is a symlink that leads outside the destination; set outsideLinks to "keep" or "skip"',
     );
