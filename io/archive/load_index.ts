@@ -8,7 +8,7 @@ import { resolveLimits } from "../../codec/limits.ts";
 import { isCount } from "../../codec/number.ts";
 import { fromBase64 } from "../../codec/text.ts";
 import { members } from "../compression/framing.ts";
-import { gzipFormat } from "../compression/gzip/member.ts";
+import { gzipFormat } from "../compression/gzip/frame.ts";
 import type { ReadAhead } from "../source/read_ahead.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";

@@ -16,8 +16,8 @@ import {
   TrailingBytes,
 } from "./framing.ts";
 import { gzip } from "./gzip/gzip.ts";
-import { gzipFormat } from "./gzip/member.ts";
-import { zstdFormat } from "./zstd/member.ts";
+import { gzipFormat } from "./gzip/frame.ts";
+import { zstdFormat } from "./zstd/frame.ts";
 import { zstd } from "./zstd/native.ts";
 
 /** The name of the well-known compression that input starts with, if any. */

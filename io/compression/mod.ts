@@ -19,7 +19,7 @@ import { messageOf, TarError } from "../../codec/error.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import type { Compression, Format } from "./compression.ts";
 import { DETECT, plugin } from "./framing.ts";
-import { zstdMember } from "./zstd/member.ts";
+import { zstdMember } from "./zstd/frame.ts";
 
 type Decode<A extends unknown[]> = (...args: A) => AsyncIterable<Borrowed>;
 
@@ -97,7 +97,7 @@ export const bzip2: Compression = plugin({
 export const lzma: Compression = plugin({
   name: "lzma",
   detect: DETECT.lzma,
-  member: lazy(() => import("./lzma/members.ts"), "lzmaMember"),
+  member: lazy(() => import("./lzma/frames.ts"), "lzmaMember"),
 });
 
 /**
@@ -116,7 +116,7 @@ export const lzma: Compression = plugin({
 export const lzip: Compression = plugin({
   name: "lzip",
   detect: DETECT.lzip,
-  member: lazy(() => import("./lzma/members.ts"), "lzipMember"),
+  member: lazy(() => import("./lzma/frames.ts"), "lzipMember"),
 });
 
 const ownZstd: Format["member"] = lazy(

@@ -9,7 +9,7 @@ import { resolveLimits } from "../../codec/limits.ts";
 import * as bzip2 from "../../io/compression/bzip2/stream.ts";
 import type { Format } from "../../io/compression/compression.ts";
 import { seekableGzip } from "../../io/compression/gzip/seekable.ts";
-import { lzipMember, lzmaMember } from "../../io/compression/lzma/members.ts";
+import { lzipMember, lzmaMember } from "../../io/compression/lzma/frames.ts";
 import * as xz from "../../io/compression/xz/stream.ts";
 import * as zstd from "../../io/compression/zstd/decoder.ts";
 import { ByteReader } from "../../io/stream/byte_reader.ts";

@@ -5,7 +5,7 @@ import type { BuiltIn } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
 import { deflateBlock, deflateBlocks, LAST_BLOCK } from "./deflate.ts";
 import { BLOCK, blocks, measure } from "../framing.ts";
-import { check, header } from "./member.ts";
+import { check, header } from "./frame.ts";
 import { chunkSize, findZlib, requireZlib } from "../zlib.ts";
 
 /** No name, no time and no system, so the same data gives the same bytes. */

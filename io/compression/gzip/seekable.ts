@@ -16,7 +16,7 @@ import {
   withSlack,
   WRITE_SLACK,
 } from "./inflater.ts";
-import { check, header } from "./member.ts";
+import { check, header } from "./frame.ts";
 
 const CHUNK = 2 ** 18;
 /** How much input is decoded between two looks at the time slice. */

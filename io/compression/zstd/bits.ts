@@ -1,5 +1,5 @@
 import { damaged } from "../framing.ts";
-import { MAX_BLOCK } from "./frame.ts";
+import { MAX_BLOCK } from "./outline.ts";
 
 /** Room on each side of a block for reads that pass its ends, which are checked later. */
 const MARGIN = 16;

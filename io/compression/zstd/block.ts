@@ -3,7 +3,7 @@
 
 import type { Window } from "../window.ts";
 import { BlockInput, invalid } from "./bits.ts";
-import { MAX_BLOCK } from "./frame.ts";
+import { MAX_BLOCK } from "./outline.ts";
 import { Fse, symbolOf } from "./fse.ts";
 import { Literals } from "./literals.ts";
 

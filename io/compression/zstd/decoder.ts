@@ -6,7 +6,7 @@ import type { Decoding } from "../compression.ts";
 import { damaged, exactly, littleEndian, parse } from "../framing.ts";
 import { Window } from "../window.ts";
 import { BlockDecoder } from "./block.ts";
-import { block, header, KIND } from "./frame.ts";
+import { block, header, KIND } from "./outline.ts";
 import { Xxh64 } from "./xxh64.ts";
 
 /** Decodes one frame that holds data. */

@@ -2,7 +2,7 @@
 
 import { littleEndian } from "../framing.ts";
 import { type BlockInput, invalid } from "./bits.ts";
-import { MAX_BLOCK } from "./frame.ts";
+import { MAX_BLOCK } from "./outline.ts";
 import { Fse, symbolOf } from "./fse.ts";
 
 const KIND = { stored: 0, run: 1, newCode: 2, sameCode: 3 };

@@ -5,8 +5,8 @@ import { type Borrowed, concat, EMPTY, toBytes } from "../../stream/bytes.ts";
 import type { BuiltIn } from "../compression.ts";
 import { blocks, measure } from "../framing.ts";
 import { chunkSize, type Zlib, ZlibStream } from "../zlib.ts";
-import { frame, isSkippable } from "./frame.ts";
-import { anyWindow, findZstd } from "./member.ts";
+import { frame, isSkippable } from "./outline.ts";
+import { anyWindow, findZstd } from "./frame.ts";
 import { FRAME_SIZE, SeekTable } from "./seek_table.ts";
 
 function requireZstd(): Zlib {

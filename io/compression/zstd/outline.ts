@@ -1,0 +1,84 @@
+// The outline of a zstd frame (RFC 8878). It is walked for the runtime's decoder
+// too, which stops after one frame, and on Deno takes a cut frame for a whole one.
+
+import type { Steps } from "../../../codec/sparse.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
+import { checkDictionary, damaged, lacking, littleEndian } from "../framing.ts";
+
+/** The most that a block holds, packed or not. */
+export const MAX_BLOCK = 2 ** 17;
+/** zstd writes no window above 2 GiB. */
+export const MAX_WINDOW_LOG = 31;
+/** zstd takes a window of this size unasked, and so it is never over a limit. */
+const USUAL_WINDOW = 2 ** 27;
+/** The kinds of block. */
+export const KIND = { stored: 0, run: 1, packed: 2 };
+
+/** What a frame says of itself. */
+export interface Header {
+  window: number;
+  size?: number;
+  hasChecksum: boolean;
+}
+
+/** A block. A run has one byte, which stands for `size` of them. */
+export interface Block {
+  kind: number;
+  size: number;
+  isLast: boolean;
+  bytes: Borrowed;
+}
+
+/** pzstd and the seekable format keep notes in frames that hold no data. */
+export function isSkippable(frame: Borrowed): boolean {
+  return (frame[0] >> 4) === 5;
+}
+
+/** Parses the header of a frame that holds data. */
+export function* header(bufferSize: number): Steps<Header> {
+  const [, , , , flags] = yield 5;
+  if (flags & 8) throw damaged("zstd", "a header is not valid");
+  const isOneSegment = (flags >> 5) & 1;
+  const idEnd = 1 - isOneSegment + [0, 1, 2, 4][flags & 3];
+  const fields = yield idEnd + [isOneSegment, 2, 4, 8][flags >> 6];
+  if (littleEndian(fields.subarray(1 - isOneSegment, idEnd)) > 0) {
+    throw lacking("zstd", "a separate dictionary");
+  }
+  const [scale, stated] = [fields[0], fields.subarray(idEnd)];
+  const size = stated.length > 0
+    ? littleEndian(stated) + (stated.length === 2 ? 256 : 0)
+    : undefined;
+  const window = isOneSegment
+    ? size!
+    : (8 + scale % 8) * 2 ** (7 + (scale >> 3));
+  if (window > USUAL_WINDOW) checkDictionary("zstd", window, bufferSize);
+  if (window > 2 ** MAX_WINDOW_LOG) {
+    throw lacking("zstd", "a window above 2 GiB");
+  }
+  return { window, size, hasChecksum: (flags & 4) > 0 };
+}
+
+/** Parses a block. */
+export function* block(): Steps<Block> {
+  const fields = littleEndian(yield 3);
+  const [kind, size] = [(fields >> 1) & 3, fields >> 3];
+  if (kind > KIND.packed || size > MAX_BLOCK) {
+    throw damaged("zstd", "a block's header is not valid");
+  }
+  const bytes = yield kind === KIND.run ? 1 : size;
+  return { kind, size, isLast: (fields & 1) > 0, bytes };
+}
+
+/** Walks the frame that starts with `head`. */
+export function* frame(head: Borrowed, bufferSize = Infinity): Steps<void> {
+  if (isSkippable(head)) {
+    const size = littleEndian((yield 8).subarray(4));
+    for (let left = size; left > 0; left -= MAX_BLOCK) {
+      yield Math.min(left, MAX_BLOCK);
+    }
+    return;
+  }
+  const { hasChecksum } = yield* header(bufferSize);
+  while (!(yield* block()).isLast);
+  if (hasChecksum) yield 4;
+}
