@@ -1,4 +1,4 @@
-import { File } from "../io/fs/file.ts";
+import { DiskFile } from "../io/fs/file.ts";
 import { isPermitted } from "./host.ts";
 import { usage } from "./parse/flags.ts";
 
@@ -10,9 +10,7 @@ export class Accounts {
   constructor(path: "/etc/passwd" | "/etc/group") {
     let text = "";
     try {
-      if (isPermitted({ name: "read", path })) {
-        text = readText(path);
-      }
+      if (isPermitted({ name: "read", path })) text = readText(path);
     } catch {
       // Windows has no such file, and then ids alone are used.
     }
@@ -42,7 +40,7 @@ export class Accounts {
 }
 
 function readText(path: string): string {
-  const file = new File(path, "r");
+  const file = new DiskFile(path, "r");
   try {
     const bytes = new Uint8Array(file.stat().size);
     return new TextDecoder().decode(bytes.subarray(0, file.read(bytes, 0)));

@@ -20,9 +20,9 @@ import { readRecords } from "./pax.ts";
 import {
   applyMap,
   isPaxSparse,
+  type Parser,
   readGnuMap,
   readPaxMap,
-  type Steps,
   unknownEncoding,
 } from "./sparse.ts";
 import { ENTRY_TYPES, TraitsReader } from "./traits.ts";
@@ -93,7 +93,7 @@ export class Decoder<H extends object = object> {
   readonly #create: () => H;
   readonly #decode: (bytes: Uint8Array) => string;
   /** Where decoding stands, while an entry takes more than one push. */
-  #steps: Steps<Member<H> | undefined> | undefined;
+  #steps: Parser<Member<H> | undefined> | undefined;
   #lastPath: string | undefined;
   /** Bytes that the last entry stated, and may or may not have stored. */
   #doubtful = 0;
@@ -140,7 +140,7 @@ export class Decoder<H extends object = object> {
   }
 
   /** `isSound` says whether the first block is a header. */
-  *#member(first: Uint8Array, isSound: boolean): Steps<Member<H> | undefined> {
+  *#member(first: Uint8Array, isSound: boolean): Parser<Member<H> | undefined> {
     let preface: Preface | undefined;
     for (let block: Uint8Array | undefined = first;;) {
       if (!isSound) block = yield* this.#nonHeader(block, preface);
@@ -199,7 +199,10 @@ export class Decoder<H extends object = object> {
   }
 
   /** Reads the body of a metadata header into the next entry's preface. */
-  *#metadata(block: Uint8Array, preface?: Preface): Steps<Preface | undefined> {
+  *#metadata(
+    block: Uint8Array,
+    preface?: Preface,
+  ): Parser<Preface | undefined> {
     const offset = this.position - BLOCK_SIZE;
     const flag = typeflag.read(block);
     const size = sizeField.read(block);
@@ -222,8 +225,8 @@ export class Decoder<H extends object = object> {
     return preface;
   }
 
-  *#sparse({ header, block }: Member, at: Preface): Steps<number> {
-    const next = (): Steps<Uint8Array> => {
+  *#sparse({ header, block }: Member, at: Preface): Parser<number> {
+    const next = (): Parser<Uint8Array> => {
       this.budget.addMetadata("local", BLOCK_SIZE, header.offset);
       return this.#read(BLOCK_SIZE);
     };
@@ -234,7 +237,7 @@ export class Decoder<H extends object = object> {
     return applyMap(header, yield* readGnuMap(block, next));
   }
 
-  *#read(count: number): Steps<Uint8Array> {
+  *#read(count: number): Parser<Uint8Array> {
     const bytes = count > 0 ? yield count : new Uint8Array();
     if (bytes.length < count) throw truncated(this.position);
     return bytes;
@@ -259,7 +262,7 @@ export class Decoder<H extends object = object> {
   *#nonHeader(
     block: Uint8Array,
     preface: Preface | undefined,
-  ): Steps<Uint8Array | undefined> {
+  ): Parser<Uint8Array | undefined> {
     let zeros = 0;
     for (; !isHeader(block); block = yield BLOCK_SIZE) {
       const offset = this.position - block.length;

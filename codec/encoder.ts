@@ -6,11 +6,11 @@ import { padded, seal } from "./block.ts";
 import { quote, TarError } from "./error.ts";
 import {
   begin,
-  type Dialect,
   fill,
   type Outgoing,
   shorten,
   storedPath,
+  type WritableDialect,
 } from "./fill.ts";
 import { isDevice, type TarFormat } from "./header.ts";
 import { maxOctal } from "./number.ts";
@@ -32,7 +32,7 @@ export interface Space {
 }
 
 // The header is built aside, since what does not fit it must go out first.
-const BLOCK = new Uint8Array(BLOCK_SIZE);
+const SCRATCH = new Uint8Array(BLOCK_SIZE);
 const FIELDS = CODECS.ustar.fields;
 
 /**
@@ -57,7 +57,7 @@ export function encodeEntry(
   }
   const { sparse, size } = header;
   const stored = sparse ? { ...header, size: storedSize(sparse) } : header;
-  const overflow = fill(BLOCK, stored, format);
+  const overflow = fill(SCRATCH, stored, format);
   const misfit =
     overflow.find((keyword) => format !== "gnu" || !(keyword in LONG_FLAGS)) ??
       extraOf(header, format);
@@ -67,21 +67,21 @@ export function encodeEntry(
     emitMetadata(space, "gnu", LONG_FLAGS[keyword]!, text);
   }
   // Of these three formats, only GNU is given sparse entries.
-  if (sparse) FIELDS.typeflag.write(BLOCK, FLAG.sparse);
-  const extensions = sparse ? writeGnuMap(BLOCK, sparse, size) : [];
+  if (sparse) FIELDS.typeflag.write(SCRATCH, FLAG.sparse);
+  const extensions = sparse ? writeGnuMap(SCRATCH, sparse, size) : [];
   emitBlock(space);
   for (const block of extensions) space.reserve(BLOCK_SIZE).set(block);
 }
 
 function emitBlock(space: Space): void {
-  seal(BLOCK);
-  space.reserve(BLOCK_SIZE).set(BLOCK);
+  seal(SCRATCH);
+  space.reserve(BLOCK_SIZE).set(SCRATCH);
 }
 
 /** Writes a metadata header and its text. */
 function emitMetadata(
   space: Space,
-  dialect: Dialect,
+  dialect: WritableDialect,
   flag: string,
   text: string,
 ): void {
@@ -113,8 +113,8 @@ function encodePaxEntry(
 ): void {
   const { sparse, pax, xattrs } = header;
   const map = sparse ? formatPaxMap(sparse, header.size) : "";
-  const stored = sparse ? standIn(header, map) : header;
-  const keywords = fill(BLOCK, stored, "ustar");
+  const stored = sparse ? sparseHeader(header, map) : header;
+  const keywords = fill(SCRATCH, stored, "ustar");
   // POSIX leaves the header's own encoding open, and a record's is UTF-8.
   if (isBeyondAscii(stored.path)) keywords.push("path");
   if (isBeyondAscii(stored.linkPath)) keywords.push("linkpath");
@@ -153,7 +153,7 @@ function isBeyondAscii(text: string): boolean {
 }
 
 /** The plain header of a PAX sparse file, whose body is its map and its data. */
-function standIn(header: Outgoing, map: string): Outgoing {
+function sparseHeader(header: Outgoing, map: string): Outgoing {
   const name = shorten(header.path.slice(header.path.lastIndexOf("/") + 1));
   return {
     ...header,
@@ -178,7 +178,10 @@ function valueOf(header: Outgoing, keyword: Keyword, exact: boolean): string {
 type Misfit = Keyword | "type" | "pax" | "xattrs";
 
 /** What the entry has, beside its fields, that the dialect has no place for. */
-function extraOf(header: Outgoing, dialect: Dialect): Misfit | undefined {
+function extraOf(
+  header: Outgoing,
+  dialect: WritableDialect,
+): Misfit | undefined {
   const { type } = header;
   if (dialect === "v7" && (isDevice(type) || type === "fifo")) return "type";
   if (header.xattrs) return "xattrs";
@@ -188,19 +191,23 @@ function extraOf(header: Outgoing, dialect: Dialect): Misfit | undefined {
   if (header.linkPath.includes("\0")) return "linkpath";
 }
 
-function doesNotFit(header: Outgoing, format: Dialect, what: Misfit): TarError {
+function doesNotFit(
+  header: Outgoing,
+  format: WritableDialect,
+  what: Misfit,
+): TarError {
   const gnuHoldsIt = !extraOf(header, "gnu") &&
-    fill(BLOCK, header, "gnu").every((keyword) => keyword in LONG_FLAGS);
+    fill(SCRATCH, header, "gnu").every((keyword) => keyword in LONG_FLAGS);
   return new TarError(
     "does-not-fit",
     `Cannot write ${quote(header.path)} as ${format}: ${
-      describe(header, what)
+      explainMisfit(header, what)
     }; use format "pax"${gnuHoldsIt ? ' or "gnu"' : ""}`,
     { path: header.path },
   );
 }
 
-function describe(header: Outgoing, what: Misfit): string {
+function explainMisfit(header: Outgoing, what: Misfit): string {
   if (what === "type") return `it has no type ${header.type}`;
   if (what === "xattrs") return "it has no place for xattrs";
   if (what === "pax") {

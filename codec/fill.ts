@@ -12,7 +12,7 @@ import { CODECS, MAGIC } from "./variant.ts";
 export type Outgoing = Omit<TarMetadata, "mtimeNs"> & { mtimeNs?: bigint };
 
 /** The layout of a block that can be written. */
-export type Dialect = "v7" | "ustar" | "gnu";
+export type WritableDialect = "v7" | "ustar" | "gnu";
 type Fields = Partial<Record<string, FieldCodec<string | number>>>;
 
 const FIELDS = CODECS.ustar.fields;
@@ -21,7 +21,7 @@ const FIELDS = CODECS.ustar.fields;
  * The keyword table, joined with the fields of a dialect. Access and change
  * times are left out: Python takes GNU's for a path prefix.
  */
-function rowsOf(dialect: Dialect): Row[] {
+function rowsOf(dialect: WritableDialect): Row[] {
   const fields: Fields = CODECS[dialect].fields as Fields;
   return Object.entries(PAX_KEYWORDS).flatMap(([keyword, row]) => {
     const field = fields[row.field];
@@ -51,14 +51,14 @@ const OWN_ROWS = Object.fromEntries(
 );
 
 /** The last header whose traits all fitted, and a block of just those. */
-let template: { header: Outgoing; dialect: Dialect } | undefined;
+let template: { header: Outgoing; dialect: WritableDialect } | undefined;
 const TEMPLATE = new Uint8Array(BLOCK_SIZE);
 
 /** Fills a block, and returns the keywords of the values that did not fit. */
 export function fill(
   block: Uint8Array,
   header: Outgoing,
-  dialect: Dialect,
+  dialect: WritableDialect,
 ): Keyword[] {
   const overflow: Keyword[] = [];
   // Neighbours mostly differ in three fields, and writing just those halves the time.
@@ -107,7 +107,7 @@ function hasSameTraits(a: Outgoing, b: Outgoing): boolean {
 function keepTemplate(
   block: Uint8Array,
   header: Outgoing,
-  dialect: Dialect,
+  dialect: WritableDialect,
 ): void {
   TEMPLATE.set(block);
   for (const { offset, width } of [USTAR.name, USTAR.prefix]) {
@@ -120,7 +120,11 @@ function keepTemplate(
 }
 
 /** Starts a block with its magic and type flag. */
-export function begin(block: Uint8Array, dialect: Dialect, flag: string): void {
+export function begin(
+  block: Uint8Array,
+  dialect: WritableDialect,
+  flag: string,
+): void {
   const { magic = "", version = "" } = MAGIC[dialect];
   FIELDS.magic.write(block, magic);
   FIELDS.version.write(block, version);
@@ -132,7 +136,7 @@ export function begin(block: Uint8Array, dialect: Dialect, flag: string): void {
 function fillPath(
   block: Uint8Array,
   header: Outgoing,
-  dialect: Dialect,
+  dialect: WritableDialect,
 ): boolean {
   const path = storedPath(header);
   // A directory's slash is a courtesy to old readers; its flag says as much.
@@ -149,7 +153,11 @@ export function storedPath({ path, type }: Outgoing): string {
 }
 
 /** Writes a path if it fits, split between prefix and name if need be. */
-function place(block: Uint8Array, path: string, dialect: Dialect): boolean {
+function place(
+  block: Uint8Array,
+  path: string,
+  dialect: WritableDialect,
+): boolean {
   const { name, prefix } = FIELDS;
   if (name.fits(path)) {
     name.write(block, path);

@@ -6,8 +6,8 @@ import { isBase256, isCount } from "./number.ts";
 import {
   EXACT,
   type Globals,
-  type Origin,
   override,
+  type RecordContext,
   withoutDeleted,
 } from "./overrides.ts";
 import { trimSlashes } from "./text.ts";
@@ -17,7 +17,7 @@ import type { Codecs, Dialect } from "./variant.ts";
 import { readXattrs } from "./xattrs.ts";
 
 /** What the metadata headers before an entry said about it. */
-export interface Preface extends Origin {
+export interface Preface extends RecordContext {
   codecs: Codecs;
   traits: TraitsReader;
   globals: Globals | undefined;
@@ -42,7 +42,7 @@ export function flatten(
     for (const [keyword, fields] of globals?.overrides ?? []) {
       if (!records?.has(keyword)) Object.assign(header, fields);
     }
-    if (records) readRecords(header, records, preface);
+    if (records) applyRecords(header, records, preface);
     if (globals) globals.show(header, records);
     else if (records) header.pax = withoutDeleted(records);
   }
@@ -55,13 +55,13 @@ export function flatten(
   // Some systems store "nobody" as -2.
   if (header.uid < 0) header.uid += 2 ** 32;
   if (header.gid < 0) header.gid += 2 ** 32;
-  check(header, "size", isCount(header.size));
-  check(header, "uid", isCount(header.uid));
-  check(header, "gid", isCount(header.gid));
-  check(header, "mode", !Number.isNaN(header.mode));
-  check(header, "mtime", !Number.isNaN(header.mtime.getTime()));
-  check(header, "devmajor", isCount(header.devMajor ?? 0));
-  check(header, "devminor", isCount(header.devMinor ?? 0));
+  checkNumber(header, "size", isCount(header.size));
+  checkNumber(header, "uid", isCount(header.uid));
+  checkNumber(header, "gid", isCount(header.gid));
+  checkNumber(header, "mode", !Number.isNaN(header.mode));
+  checkNumber(header, "mtime", !Number.isNaN(header.mtime.getTime()));
+  checkNumber(header, "devmajor", isCount(header.devMajor ?? 0));
+  checkNumber(header, "devminor", isCount(header.devMinor ?? 0));
   header.mode &= 0o7777;
 }
 
@@ -92,12 +92,12 @@ function readBlock(
   }
   if (format === "gnu" || format === "star") {
     const { atime, ctime } = codecs[format].fields;
-    setTime(header, "atime", atime.read(block));
-    setTime(header, "ctime", ctime.read(block));
+    setHeaderTime(header, "atime", atime.read(block));
+    setHeaderTime(header, "ctime", ctime.read(block));
   }
 }
 
-function setTime(
+function setHeaderTime(
   header: TarHeader,
   time: "atime" | "ctime",
   seconds: number,
@@ -128,10 +128,10 @@ function isEarlyGo(block: Uint8Array, { gnu: { fields } }: Codecs): boolean {
     );
 }
 
-function readRecords(
+function applyRecords(
   header: TarHeader,
   records: Map<string, string>,
-  origin: Origin,
+  origin: RecordContext,
 ): void {
   for (const [keyword, value] of records) {
     override(header, keyword, value, origin);
@@ -141,7 +141,7 @@ function readRecords(
   if (xattrs) header.xattrs = xattrs;
 }
 
-function check(header: TarHeader, field: string, isValid: boolean): void {
+function checkNumber(header: TarHeader, field: string, isValid: boolean): void {
   if (isValid) return;
   const found = `the ${field} of ${quote(header.path)} is not a usable number`;
   throw badHeader(found, header.offset);

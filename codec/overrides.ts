@@ -13,7 +13,7 @@ export const KEYWORDS: ReadonlyMap<string, typeof PAX_KEYWORDS[Keyword]> =
   new Map(Object.entries(PAX_KEYWORDS));
 
 /** Where records came from, and how to read text in them that is not UTF-8. */
-export interface Origin {
+export interface RecordContext {
   offset: number;
   decode(bytes: Uint8Array): string;
   warn: ((warning: TarWarning) => void) | undefined;
@@ -24,7 +24,7 @@ export function override(
   header: Partial<TarMetadata>,
   keyword: string,
   value: string,
-  origin: Origin,
+  origin: RecordContext,
 ): void {
   const row = KEYWORDS.get(keyword);
   if (!row) return;
@@ -81,7 +81,7 @@ export class Globals {
 
   constructor(
     records: Map<string, string>,
-    origin: Origin,
+    origin: RecordContext,
     earlier?: Globals,
   ) {
     this.#records = records;

@@ -17,7 +17,7 @@ const SLOT = createCodec(GNU_SPARSE_SLOT, { base256: true });
 const EXTENSION = createCodec(GNU_SPARSE_EXTENSION);
 
 /** A step of decoding: it yields how many bytes it wants, and is sent them. */
-export type Steps<T> = Generator<number, T, Uint8Array>;
+export type Parser<T> = Generator<number, T, Uint8Array>;
 
 /** A file's real size and map, and how much of the body the map itself took. */
 interface SparseMap {
@@ -29,8 +29,8 @@ interface SparseMap {
 /** Reads the slots of a GNU header, and of the extension blocks after it. */
 export function* readGnuMap(
   block: Uint8Array,
-  next: () => Steps<Uint8Array>,
-): Steps<SparseMap> {
+  next: () => Parser<Uint8Array>,
+): Parser<SparseMap> {
   const header = CODECS.gnu.decode(block);
   const numbers: number[] = [];
   for (let part: { sparse: Uint8Array; isextended: string } = header;;) {
@@ -53,8 +53,8 @@ export function isPaxSparse(records: ReadonlyMap<string, string>): boolean {
 export function* readPaxMap(
   header: TarHeader,
   records: ReadonlyMap<string, string>,
-  next: () => Steps<Uint8Array>,
-): Steps<SparseMap> {
+  next: () => Parser<Uint8Array>,
+): Parser<SparseMap> {
   const size = parseCount(
     records.get(SPARSE.realSize) ?? records.get(SPARSE.size) ?? "",
   );

@@ -1,6 +1,6 @@
 import { isHeader } from "../../codec/block.ts";
 import { DETECT } from "../../io/compression/framing.ts";
-import { readPath } from "../../io/fs/file_source.ts";
+import { openPath } from "../../io/fs/file_source.ts";
 import { fileType, stat } from "../../io/fs/system.ts";
 import { Reader } from "../../io/read/reader.ts";
 import { ByteReader } from "../../io/stream/byte_reader.ts";
@@ -29,9 +29,7 @@ const BY_PROGRAM = [
 ];
 
 /** What `-f` names. */
-export function archiveKind(
-  { flags }: Command,
-): "standard" | "url" | "path" {
+export function archiveKind({ flags }: Command): "standard" | "url" | "path" {
   const { file = "-" } = flags;
   if (file === "-") return "standard";
   return /^https?:\/\//i.test(file) && !("force-local" in flags)
@@ -125,7 +123,7 @@ async function open({ command, signal }: Run): Promise<ByteReader> {
       if (!isTerminal(0)) return new ByteReader(standardInput());
       throw usage("An archive is not read from a terminal; name one with -f");
     case "path":
-      return readPath(file);
+      return openPath(file);
     case "url": {
       const { download } = await import("../../io/source/http.ts");
       return download(archiveUrl(command), { signal });

@@ -1,7 +1,7 @@
 import { parse, resolve } from "@std/path";
 import { isAcl } from "../../io/fs/acl.ts";
 import { extractEntries } from "../../io/fs/extract/entries.ts";
-import { Job } from "../../io/fs/extract/extraction.ts";
+import { Extraction } from "../../io/fs/extract/extraction.ts";
 import {
   type ExtractOptions,
   GNU_RULES,
@@ -73,7 +73,7 @@ async function unpackInto(run: Run): Promise<void> {
     },
   };
   const directory = base ? parse(base).root : command.directory;
-  const job = new Job(directory, { ...options, [GNU_RULES]: rules });
+  const job = new Extraction(directory, { ...options, [GNU_RULES]: rules });
   await withEntries(run, (entries) => extractEntries(job, entries));
   if (counts.taken === 0 && counts.nameless > 0) {
     report.once("Extracting nothing: no name has anything left after renaming");

@@ -19,7 +19,7 @@ export async function openIndexed(run: Run): Promise<TarArchive> {
     throw usage("An index goes with a file or a URL after -f, not a pipe");
   }
   const isUrl = archiveKind(command) === "url";
-  if (to !== undefined && !isUrl && isSameFile(file, to)) {
+  if (to !== undefined && !isUrl && leadToOneFile(file, to)) {
     throw usage(`--make-index would write over the archive "${file}"`);
   }
   const archive = await openTar(
@@ -37,7 +37,7 @@ export async function openIndexed(run: Run): Promise<TarArchive> {
 }
 
 /** Whether two paths lead to one file. */
-export function isSameFile(a: string, b: string): boolean {
+export function leadToOneFile(a: string, b: string): boolean {
   const [first, second] = [a, b].map((path) =>
     statSync(path, { throwIfNoEntry: false })
   );

@@ -1,7 +1,7 @@
 // What is left out of an archive for what it is, rather than for its name.
 
 import { basename } from "@std/path";
-import { File } from "../../io/fs/file.ts";
+import { DiskFile } from "../../io/fs/file.ts";
 import type { Visit } from "../../io/fs/pack/visit.ts";
 import { nodeFs } from "../../io/fs/runtime.ts";
 import * as system from "../../io/fs/system.ts";
@@ -59,13 +59,13 @@ function tagsOf({ flags, values }: Command): Tag[] {
 
 function hasTag(directory: string, { name, signature }: Tag): boolean {
   const path = `${directory}/${name}`;
-  let file: File | undefined;
+  let file: DiskFile | undefined;
   try {
     const stat = system.stat(path);
     if (!signature) return true;
     if (system.fileType(stat) !== "file") return false;
     const start = new Uint8Array(signature.length);
-    (file = new File(path, "r")).read(start, 0);
+    (file = new DiskFile(path, "r")).read(start, 0);
     return new TextDecoder().decode(start) === signature;
   } catch {
     // It is better to store a cache than to lose a directory.

@@ -5,7 +5,7 @@ import { type ReadOptions, readTar, type TarEntry } from "../../mod.ts";
 import type { Operand } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 import { archivePath, readOptions, type Run } from "../read/archive.ts";
-import { isSameFile } from "../read/indexed.ts";
+import { leadToOneFile } from "../read/indexed.ts";
 import { Members } from "../read/members.ts";
 
 /** `--delete` */
@@ -41,7 +41,7 @@ export async function concatenate(run: Run): Promise<void> {
   const { command, report, signal } = run;
   const path = archivePath(command);
   const sources = command.operands.map(({ path, cwd }) => absolute(path, cwd));
-  if (sources.some((source) => isSameFile(source, path))) {
+  if (sources.some((source) => leadToOneFile(source, path))) {
     throw usage(`"${path}" cannot be added to itself`);
   }
   const options = await readOptions(run);

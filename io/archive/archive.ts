@@ -19,7 +19,7 @@ import { recordHeaders } from "./header_groups.ts";
 import { loadIndex } from "./load_index.ts";
 import { findEntry, follow } from "./lookup.ts";
 import type { OpenOptions, TarArchive } from "./open_tar.ts";
-import { type Contents, refuseIndex, saveIndex } from "./saved_index.ts";
+import { refuseIndex, saveIndex, type ScanResult } from "./saved_index.ts";
 
 const DEFAULT_SPAN = 2 ** 20;
 /** More than this with no checkpoint makes seeking slow. */
@@ -42,9 +42,9 @@ export async function openArchive(
   const loaded = index === undefined
     ? undefined
     : await loadIndex(index, source, options);
-  const contents = loaded ??
+  const found = loaded ??
     await scanArchive(source, compression && plugins, options);
-  const { checkpoints } = contents;
+  const { checkpoints } = found;
   if (compression?.name !== checkpoints?.compression) {
     throw refuseIndex("belongs to another archive");
   }
@@ -57,7 +57,7 @@ export async function openArchive(
   const data = checkpoints
     ? new Decompressed(source, compression!, checkpoints, limits)
     : source;
-  const table = new EntryTable(contents.headers, {
+  const table = new EntryTable(found.headers, {
     data,
     limits,
     signal,
@@ -71,7 +71,7 @@ export async function openArchive(
       const number = how.follow ? follow(table, path) : findEntry(table, path);
       return number < 0 ? undefined : await table.entry(number)[CONFIRM]();
     },
-    index: () => saveIndex({ ...contents, encoding: options.encoding }, source),
+    index: () => saveIndex({ ...found, encoding: options.encoding }, source),
   };
 }
 
@@ -80,7 +80,7 @@ async function scanArchive(
   source: ReadAhead,
   plugins: Compression[] | undefined,
   options: OpenOptions,
-): Promise<Contents> {
+): Promise<ScanResult> {
   const { signal } = options;
   const warnings: TarWarning[] = [];
   const onWarning = (warning: TarWarning): void => {
@@ -132,7 +132,7 @@ async function scanArchive(
 /** Gives the options, but for `ignoreZeros`, the effect that they have on a scan. */
 async function applyOptions(
   table: EntryTable,
-  { warnings, encoding }: Contents,
+  { warnings, encoding }: ScanResult,
   options: OpenOptions,
 ): Promise<void> {
   const { entries, entrySize, totalSize, metadataSize } = options.limits ?? {};

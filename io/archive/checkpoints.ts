@@ -4,7 +4,7 @@
 
 import { crc32 } from "../compression/crc32.ts";
 import { type Borrowed, type Bytes, EMPTY } from "../stream/bytes.ts";
-import { deflate } from "./encoding.ts";
+import { deflateRaw } from "./encoding.ts";
 
 /** The most that is held in memory, and checked, before any of it is given out. */
 export const PAGE_SIZE = 2 ** 18;
@@ -14,7 +14,7 @@ export interface Checkpoint {
   /** In the compressed bytes, and in the decompressed. */
   offset: number;
   position: number;
-  /** What the decoder needs, deflated, and its length. A member's start needs none. */
+  /** What the decoder needs, deflated, and its length. A frame's start needs none. */
   state: Borrowed;
   stateSize: number;
 }
@@ -77,7 +77,7 @@ export class CheckpointRecorder {
         this.#list.push({
           offset,
           position: this.#position,
-          state: state.length > 0 ? await deflate(state, 6) : EMPTY,
+          state: state.length > 0 ? await deflateRaw(state, 6) : EMPTY,
           stateSize: state.length,
         });
       }

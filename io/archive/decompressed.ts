@@ -1,6 +1,6 @@
 import { TarError } from "../../codec/error.ts";
 import type { Limits } from "../../codec/limits.ts";
-import type { Compression, Format } from "../compression/compression.ts";
+import type { Compression, Decompression } from "../compression/compression.ts";
 import { crc32 } from "../compression/crc32.ts";
 import { decompress } from "../compression/decompress.ts";
 import { inflateSync } from "../compression/gzip/inflater.ts";
@@ -25,7 +25,7 @@ interface Cursor {
 export class Decompressed {
   readonly size: number;
   readonly #source: ReadAhead;
-  readonly #compression: Format | Compression;
+  readonly #compression: Decompression | Compression;
   readonly #checkpoints: Checkpoints;
   readonly #limits: Required<Limits>;
   readonly #positions: number[];
@@ -38,7 +38,7 @@ export class Decompressed {
 
   constructor(
     source: ReadAhead,
-    compression: Format | Compression,
+    compression: Decompression | Compression,
     checkpoints: Checkpoints,
     limits: Required<Limits>,
   ) {

@@ -6,7 +6,7 @@ import type { Bytes } from "../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 
 /** Raw deflate. */
-export async function deflate(bytes: Bytes, level: number): Promise<Bytes> {
+export async function deflateRaw(bytes: Bytes, level: number): Promise<Bytes> {
   const zlib = findZlib();
   if (zlib) return new Uint8Array(zlib.deflateRawSync(bytes, { level }));
   const stream = new Response(bytes).body!

@@ -12,7 +12,7 @@ import { inflateSync } from "../compression/gzip/inflater.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import { type Location, SeekableEntry } from "./entry.ts";
-import { hashOf, type Headers } from "./header_groups.ts";
+import { hashOf, type HeaderGroups } from "./header_groups.ts";
 import { placeOf, Recent } from "./recent.ts";
 import { refuseIndex } from "./saved_index.ts";
 
@@ -45,14 +45,14 @@ interface Decoded {
 /** An archive's entries by number, decoded a group at a time as they are wanted. */
 export class EntryTable {
   readonly shared: Shared;
-  readonly #headers: Headers;
+  readonly #headers: HeaderGroups;
   /** The number of each group's first entry. */
   readonly #firsts: number[] = [0];
   readonly #decoded: Recent<Decoded>;
   /** By hash, the last entry; by entry, the one before with that hash. Plus one. */
   #chains: { lasts: Uint32Array; befores: Uint32Array } | undefined;
 
-  constructor(headers: Headers, shared: Shared) {
+  constructor(headers: HeaderGroups, shared: Shared) {
     this.shared = shared;
     this.#headers = headers;
     // A small archive stays decoded. For a large one a large cache would only slow

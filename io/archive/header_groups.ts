@@ -10,7 +10,7 @@ import { encodePax } from "../../codec/pax.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, EMPTY, withRoom } from "../stream/bytes.ts";
 import { onAbort } from "../stream/feed.ts";
-import { deflate } from "./encoding.ts";
+import { deflateRaw } from "./encoding.ts";
 import { scan } from "./scan.ts";
 
 const GROUP_SIZE = 2 ** 17;
@@ -29,7 +29,7 @@ export interface Group {
 }
 
 /** All of an archive's headers. */
-export interface Headers {
+export interface HeaderGroups {
   groups: Group[];
   /** The {@link hashOf} each entry's name, so that one is found without decoding all. */
   hashes: Uint32Array;
@@ -52,7 +52,7 @@ export async function recordHeaders(
   input: ByteReader,
   decoder: Decoder,
   { signal, recorded }: { signal?: AbortSignal; recorded?: number },
-): Promise<Headers> {
+): Promise<HeaderGroups> {
   const recorder = new HeaderRecorder(decoder);
   const stopListening = onAbort(signal, (reason) => input.close(reason));
   try {
@@ -120,7 +120,7 @@ class HeaderRecorder {
     return closing;
   }
 
-  async finish(): Promise<Headers> {
+  async finish(): Promise<HeaderGroups> {
     await this.#closeGroup();
     const hashes = this.#hashes.slice(0, this.#count);
     return { groups: this.#groups, hashes, end: this.#decoder.end };
@@ -155,7 +155,7 @@ class HeaderRecorder {
   async #closeGroup(): Promise<void> {
     const group = this.#group;
     if (group) {
-      group.deflated = await deflate(this.#bytes.subarray(0, group.size), 4);
+      group.deflated = await deflateRaw(this.#bytes.subarray(0, group.size), 4);
     }
   }
 }

@@ -7,19 +7,19 @@ import { TarError, type TarWarning } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import { isCount } from "../../codec/number.ts";
 import { fromBase64 } from "../../codec/text.ts";
-import { members } from "../compression/framing.ts";
-import { gzipFormat } from "../compression/gzip/frame.ts";
+import { frames } from "../compression/framing.ts";
+import { gzipDecompression } from "../compression/gzip/frame.ts";
 import type { ReadAhead } from "../source/read_ahead.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
 import { bytesToWords } from "./encoding.ts";
-import { type Headers, recordHeaders } from "./header_groups.ts";
+import { type HeaderGroups, recordHeaders } from "./header_groups.ts";
 import type { OpenOptions } from "./open_tar.ts";
 import {
   checksumOf,
-  type Contents,
   refuseIndex,
   sample,
+  type ScanResult,
   type TarIndex,
   type Version2,
 } from "./saved_index.ts";
@@ -31,7 +31,7 @@ export async function loadIndex(
   index: TarIndex,
   source: ReadAhead,
   options: OpenOptions,
-): Promise<Contents> {
+): Promise<ScanResult> {
   const { version } = index ?? {};
   if (typeof version === "number" && version !== 1 && version !== 2) {
     const found = `it has version ${version}, and this release reads 1 and 2`;
@@ -42,27 +42,27 @@ export async function loadIndex(
   const isOurs = index.size === size &&
     (index.etag ?? etag) === (etag ?? index.etag);
   if (!isOurs) throw refuseIndex("belongs to another archive");
-  const contents = version === 1
+  const found = version === 1
     ? await loadVersion1(index, options)
     : await loadVersion2(index as Version2, options);
-  if (index.sample !== await sample(source, contents)) {
+  if (index.sample !== await sample(source, found)) {
     throw refuseIndex("belongs to another archive");
   }
   // `tar -r` writes into the padding, and may change neither size nor sample.
-  const hasGrown = !contents.checkpoints &&
-    isHeader(await source.read(contents.headers.end, BLOCK_SIZE));
+  const hasGrown = !found.checkpoints &&
+    isHeader(await source.read(found.headers.end, BLOCK_SIZE));
   if (hasGrown) throw refuseIndex("lacks entries that were appended since");
-  return contents;
+  return found;
 }
 
 /** Version 1 has the bytes that a scan read, so they are scanned again. */
 async function loadVersion1(
   index: TarIndex,
   options: OpenOptions,
-): Promise<Contents> {
+): Promise<ScanResult> {
   const { encoding, limits, signal } = options;
   const packed = bytesOf(index.headers);
-  need(gzipFormat.detect(packed));
+  need(gzipDecompression.detect(packed));
   const warnings: TarWarning[] = [];
   const onWarning = (warning: TarWarning): unknown => warnings.push(warning);
   // A recording stops where its scan did, so it is always read to its end.
@@ -73,7 +73,7 @@ async function loadVersion1(
     ignoreZeros: true,
   }, () => ({}));
   const input = new ByteReader(
-    members(gzipFormat, new ByteReader([packed]), {
+    frames(gzipDecompression, new ByteReader([packed]), {
       limits: decoder.budget.limits,
     }),
   );
@@ -96,7 +96,7 @@ async function loadVersion1(
 async function loadVersion2(
   index: Version2,
   options: OpenOptions,
-): Promise<Contents> {
+): Promise<ScanResult> {
   need(isTable(index.groups, 5, 5) && isTable(index.checkpoints, 4, 3));
   const { encoding, compression, names, pages, warnings } = index;
   need(
@@ -117,7 +117,7 @@ async function loadVersion2(
   };
 }
 
-function loadHeaders(index: Version2, metadataSize: number): Headers {
+function loadHeaders(index: Version2, metadataSize: number): HeaderGroups {
   const bytes = bytesOf(index.headers);
   const hashes = bytesToWords(bytesOf(index.names));
   let [at, total, next] = [0, 0, 0];

@@ -12,11 +12,7 @@ import type { EntryTable } from "./entry_table.ts";
 const MAX_DEPTH = 1024;
 
 /** The number of the last entry of a name, or of the last before a given one. */
-function find(
-  table: EntryTable,
-  path: string,
-  before = Infinity,
-): number {
+function lastNamed(table: EntryTable, path: string, before = Infinity): number {
   const name = normalName(path);
   for (const number of table.candidates(name)) {
     if (number < before && normalName(table.path(number)) === name) {
@@ -26,27 +22,27 @@ function find(
   return -1;
 }
 
-/** Like `find`, past a hard link to itself, which is a file that was named twice. */
+/** Like `lastNamed`, past a hard link to itself, which is a file that was named twice. */
 export function findEntry(table: EntryTable, path: string): number {
-  let number = find(table, path);
+  let number = lastNamed(table, path);
   for (let links = 0; number >= 0 && links < MAX_DEPTH; links++) {
     const { type, linkPath } = table.entry(number);
     if (type !== "hardlink" || normalName(linkPath) !== normalName(path)) break;
-    const earlier = find(table, path, number);
+    const earlier = lastNamed(table, path, number);
     if (earlier < 0) break;
     number = earlier;
   }
   return number;
 }
 
-/** Like `find`, past hard links: each means the file as it was then, or else a later one. */
+/** Like `lastNamed`, past hard links: each means the file as it was then, or else a later one. */
 function findFile(table: EntryTable, names: string[]): number {
-  let number = find(table, names.join("/"));
+  let number = lastNamed(table, names.join("/"));
   for (let links = 0; number >= 0 && links < MAX_DEPTH; links++) {
     const { type, linkPath } = table.entry(number);
     if (type !== "hardlink") return number;
-    const earlier = find(table, linkPath, number);
-    number = earlier < 0 ? find(table, linkPath) : earlier;
+    const earlier = lastNamed(table, linkPath, number);
+    number = earlier < 0 ? lastNamed(table, linkPath) : earlier;
   }
   return -1;
 }

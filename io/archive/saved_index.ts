@@ -6,7 +6,7 @@ import type { ReadAhead } from "../source/read_ahead.ts";
 import { concat, wordsToBytes } from "../stream/bytes.ts";
 import type { Checkpoints } from "./checkpoints.ts";
 import { sumOfText, toBase64 } from "./encoding.ts";
-import type { Headers } from "./header_groups.ts";
+import type { HeaderGroups } from "./header_groups.ts";
 
 /**
  * What opens an archive without a scan. It is plain JSON data, with more keys
@@ -25,8 +25,8 @@ export interface TarIndex {
   headers: string;
 }
 
-type Row = [number, number, number, number, number];
-type Point = [
+type SavedGroup = [number, number, number, number, number];
+type SavedCheckpoint = [
   offset: number,
   position: number,
   stateSize: number,
@@ -34,14 +34,14 @@ type Point = [
 ];
 
 export interface Version2 extends TarIndex {
-  groups: Row[];
+  groups: SavedGroup[];
   names: string;
   end: number;
   encoding: string;
   warnings: string;
   compression: string;
   tarSize: number;
-  checkpoints: Point[];
+  checkpoints: SavedCheckpoint[];
   pages: string;
   checksum: number;
 }
@@ -56,8 +56,8 @@ const SUMMED = [
 const SAMPLE_SIZE = 2 ** 13;
 
 /** What a scan finds, and an index holds. */
-export interface Contents {
-  headers: Headers;
+export interface ScanResult {
+  headers: HeaderGroups;
   checkpoints?: Checkpoints;
   warnings: TarWarning[];
   /** The code page in which the names were hashed. */
@@ -67,9 +67,9 @@ export interface Contents {
 /** The CRC-32 of the archive's two ends. */
 export async function sample(
   source: ReadAhead,
-  contents: Contents,
+  found: ScanResult,
 ): Promise<number> {
-  const end = contents.checkpoints ? source.size : contents.headers.end;
+  const end = found.checkpoints ? source.size : found.headers.end;
   const length = Math.min(SAMPLE_SIZE, end);
   const head = crc32(await source.read(0, length));
   return crc32(await source.read(end - length, length), head);
@@ -87,24 +87,24 @@ export async function checksumOf(index: TarIndex): Promise<number> {
 }
 
 export async function saveIndex(
-  contents: Contents,
+  found: ScanResult,
   source: ReadAhead,
 ): Promise<TarIndex> {
-  const { headers: { groups, hashes, end }, checkpoints } = contents;
+  const { headers: { groups, hashes, end }, checkpoints } = found;
   const { size, etag } = source;
   const index: Version2 = {
     version: 2,
     size,
     ...(etag === undefined ? {} : { etag }),
-    sample: await sample(source, contents),
+    sample: await sample(source, found),
     headers: toBase64(concat(groups.map(({ deflated }) => deflated))),
     groups: groups.map((
       it,
     ) => [it.offset, it.count, it.globalsSize, it.size, it.deflated.length]),
     names: toBase64(wordsToBytes(hashes)),
     end,
-    encoding: contents.encoding ?? "",
-    warnings: JSON.stringify(contents.warnings),
+    encoding: found.encoding ?? "",
+    warnings: JSON.stringify(found.warnings),
     compression: checkpoints?.compression ?? "",
     tarSize: checkpoints?.size ?? size,
     checkpoints: checkpoints?.list.map((

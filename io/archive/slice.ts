@@ -11,7 +11,7 @@ import {
 } from "../stream/content.ts";
 
 /** An entry's data, as it is stored in an archive with random access. */
-export interface Stored {
+export interface EntryData {
   header: TarHeader;
   parent: { limits: Required<Limits>; signal?: AbortSignal };
   /** Gives one byte or more of the data, in which the extents lie back to back. */
@@ -20,17 +20,17 @@ export interface Stored {
 
 /** Part of an entry's content, which can be read again and concurrently. */
 export class Slice extends Content {
-  readonly #stored: Stored;
+  readonly #stored: EntryData;
   readonly #start: number;
 
-  constructor(stored: Stored, start: number, end: number) {
+  constructor(stored: EntryData, start: number, end: number) {
     super();
     this.#stored = stored;
     this.#start = start;
     this.size = Math.max(0, end - start);
   }
 
-  [PARENT](): Stored["parent"] {
+  [PARENT](): EntryData["parent"] {
     return this.#stored.parent;
   }
 

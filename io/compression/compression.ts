@@ -24,25 +24,25 @@ export interface Compression {
 /** What a decoder is given beside its input. */
 export interface Decoding {
   readonly limits: Required<Limits>;
-  /** Set while a member is under way, and so its checksum is still to come. */
-  isInMember?: boolean;
+  /** Set while a frame is under way, and so its checksum is still to come. */
+  isInFrame?: boolean;
   /** How many bytes of output should lie between checkpoints, where they are wanted. */
   span?: number;
   /**
    * Hears of a place where decoding can start alone, once all the output before
    * it has been yielded. `offset` is the position to read from, and `state` is
-   * what {@link Format.resume} needs.
+   * what {@link Decompression.resume} needs.
    */
   checkpoint?(offset: number, state: Uint8Array): void;
 }
 
-/** A kind of compression that Tartan decodes itself: a row of members. */
-export interface Format {
+/** A kind of compression that Tartan decodes itself: a row of frames. */
+export interface Decompression {
   readonly name: string;
   detect(head: Uint8Array): boolean;
-  /** Decodes one member, and leaves the input just after it. */
-  member(input: ByteReader, decoding: Decoding): AsyncIterable<Borrowed>;
-  /** Like `member`, from a checkpoint. `state` may come from a damaged index. */
+  /** Decodes one frame, and leaves the input just after it. */
+  frame(input: ByteReader, decoding: Decoding): AsyncIterable<Borrowed>;
+  /** Like `frame`, from a checkpoint. `state` may come from a damaged index. */
   resume?(
     input: ByteReader,
     state: Uint8Array,
@@ -58,13 +58,13 @@ export interface Settings {
 
 /**
  * A compression of the core, to write and, in memory, to use synchronously. It
- * is apart from its {@link Format}, so that a bundle that only reads omits it.
+ * is apart from its {@link Decompression}, so that a bundle that only reads omits it.
  */
 export interface BuiltIn {
   readonly name: string;
   /** The least and the greatest level. */
   readonly levels: readonly [number, number];
-  /** Decompresses the first member of `bytes`, and says how long it was. */
+  /** Decompresses the first frame of `bytes`, and says how long it was. */
   decompressSync(
     bytes: Borrowed,
     max: number,

@@ -21,7 +21,7 @@ export function crc32(bytes: Uint8Array, crc = 0): number {
   return ~crc >>> 0;
 }
 
-/** The check that ends a gzip member: its data's CRC-32 and size. */
+/** The check that ends a gzip frame: its data's CRC-32 and size. */
 export class Trailer {
   static readonly SIZE = 8;
   crc = 0;

@@ -4,21 +4,21 @@ import { messageOf, TarError } from "../../codec/error.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, concat, copies } from "../stream/bytes.ts";
-import type { Compression, Decoding, Format } from "./compression.ts";
+import type { Compression, Decoding, Decompression } from "./compression.ts";
 import {
-  cutOff,
   damaged,
+  DECOMPRESSION,
   DETECT,
-  FORMAT,
+  frames,
   lacking,
-  members,
   needsPlugin,
   TrailingBytes,
+  truncatedData,
 } from "./framing.ts";
-import { gzip } from "./gzip/gzip.ts";
-import { gzipFormat } from "./gzip/frame.ts";
-import { zstdFormat } from "./zstd/frame.ts";
-import { zstd } from "./zstd/native.ts";
+import { builtInGzip } from "./gzip/gzip.ts";
+import { gzipDecompression } from "./gzip/frame.ts";
+import { zstdDecompression } from "./zstd/frame.ts";
+import { builtInZstd } from "./zstd/native.ts";
 
 /** The name of the well-known compression that input starts with, if any. */
 export function compressionName(head: Borrowed): string | undefined {
@@ -31,12 +31,15 @@ export function compressionName(head: Borrowed): string | undefined {
 export function detectCompression(
   head: Borrowed,
   plugins: readonly Compression[] = [],
-): Format | Compression | undefined {
+): Decompression | Compression | undefined {
   if (isHeader(head)) return undefined;
-  const found = [...plugins, gzipFormat, zstdFormat].find((it) =>
+  const found = [...plugins, gzipDecompression, zstdDecompression].find((it) =>
     it.detect(head.slice())
   );
-  if (found) return (found as { [FORMAT]?: Format })[FORMAT] ?? found;
+  if (found) {
+    return (found as { [DECOMPRESSION]?: Decompression })[DECOMPRESSION] ??
+      found;
+  }
   const name = compressionName(head);
   if (name) throw needsPlugin(name);
 }
@@ -46,16 +49,18 @@ export function detectCompression(
  * this `state`. What the input itself throws is unchanged.
  */
 export async function* decompress(
-  compression: Format | Compression,
+  compression: Decompression | Compression,
   input: ByteReader,
   decoding: Decoding,
   state?: Uint8Array,
 ): AsyncGenerator<Borrowed> {
   try {
-    if (state) yield* (compression as Format).resume!(input, state, decoding);
+    if (state) {
+      yield* (compression as Decompression).resume!(input, state, decoding);
+    }
     yield* "decompress" in compression
       ? compression.decompress(copies(input))
-      : members(compression, input, decoding);
+      : frames(compression, input, decoding);
   } catch (error) {
     if (!input.failure) throw blame(compression.name, error);
   }
@@ -66,7 +71,7 @@ export async function* decompress(
 function blame(name: string, error: unknown): TarError {
   if (error instanceof TarError) return error;
   const message = messageOf(error);
-  if (/unexpected end/.test(message)) return cutOff(name);
+  if (/unexpected end/.test(message)) return truncatedData(name);
   if (/allocat/i.test(message)) return lacking(name, "more memory", error);
   return damaged(name, message, error);
 }
@@ -76,12 +81,14 @@ export function decompressSync(
   bytes: Bytes,
   limits: Required<Limits>,
 ): { input: Bytes; trailing?: TarError } {
-  const format = detectCompression(bytes.subarray(0, BLOCK_SIZE));
-  if (!format) return { input: bytes };
-  const { decompressSync } = format === gzipFormat ? gzip : zstd;
+  const decompression = detectCompression(bytes.subarray(0, BLOCK_SIZE));
+  if (!decompression) return { input: bytes };
+  const { decompressSync } = decompression === gzipDecompression
+    ? builtInGzip
+    : builtInZstd;
   const parts: Bytes[] = [];
   let room = Math.min(limits.bufferSize, 2 ** 32 - 2);
-  while (format.detect(bytes)) {
+  while (decompression.detect(bytes)) {
     try {
       const { data, used } = decompressSync(bytes, room + 1);
       if ((room -= data.length) < 0) throw new RangeError();
@@ -93,10 +100,10 @@ export function decompressSync(
       bytes = bytes.subarray(next);
     } catch (error) {
       if (error instanceof RangeError) throw overLimit(limits, "bufferSize");
-      throw blame(format.name, error);
+      throw blame(decompression.name, error);
     }
   }
   const input = parts.length === 1 ? parts[0] : concat(parts);
   if (bytes.length === 0) return { input };
-  return { input, trailing: new TrailingBytes(format.name, bytes) };
+  return { input, trailing: new TrailingBytes(decompression.name, bytes) };
 }

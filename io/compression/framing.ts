@@ -1,13 +1,14 @@
-// What the formats share: a file is a row of members, perhaps padded.
+// What the compressions share: a file is a row of frames, perhaps padded. gzip and
+// lzip call a frame a member, and xz and bzip2 a stream.
 
 import { TarError } from "../../codec/error.ts";
 import { signature } from "../../codec/identify.ts";
 import { resolveLimits } from "../../codec/limits.ts";
-import type { Steps } from "../../codec/sparse.ts";
+import type { Parser } from "../../codec/sparse.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, copies, EMPTY } from "../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
-import type { Compression, Decoding, Format } from "./compression.ts";
+import type { Compression, Decoding, Decompression } from "./compression.ts";
 
 /** How each compression starts. */
 // deno-lint-ignore no-control-regex
@@ -40,7 +41,7 @@ function isRound(size: Uint8Array): boolean {
 const MAGIC_SIZE = 14;
 
 /** Compressed input ends too soon. */
-export function cutOff(name: string): TarError {
+export function truncatedData(name: string): TarError {
   const message =
     `Cannot read the archive: its ${name} data is cut off; get a whole copy`;
   return new TarError("truncated", message);
@@ -78,33 +79,33 @@ export function checkDictionary(name: string, size: number, max: number): void {
 }
 
 /**
- * What follows a member is not one. After the end marker that is harmless.
- * Before it, it is a member that is damaged or cut, and must not pass for the end.
+ * What follows a frame is not one. After the end marker that is harmless.
+ * Before it, it is a frame that is damaged or cut, and must not pass for the end.
  */
 export class TrailingBytes extends TarError {
   constructor(name: string, rest: Borrowed) {
     const { code, message } = rest.length < MAGIC_SIZE
-      ? cutOff(name)
+      ? truncatedData(name)
       : damaged(name, "a member has no magic");
     super(code, message);
   }
 }
 
-/** Decompresses member after member, over any zeros between and after them. */
-export async function* members(
-  format: Format,
+/** Decompresses frame after frame, over any zeros between and after them. */
+export async function* frames(
+  decompression: Decompression,
   input: ByteReader,
   decoding: Decoding,
 ): AsyncGenerator<Borrowed> {
   for (let head; (head = await input.peek(MAGIC_SIZE)).length > 0;) {
     // Detection comes first, since a .lzma header can start with a zero.
-    if (format.detect(head)) {
+    if (decompression.detect(head)) {
       decoding.checkpoint?.(input.position, EMPTY);
-      decoding.isInMember = true;
-      yield* format.member(input, decoding);
-      decoding.isInMember = false;
+      decoding.isInFrame = true;
+      yield* decompression.frame(input, decoding);
+      decoding.isInFrame = false;
     } else if (head[0] === 0) await skipZeros(input);
-    else throw new TrailingBytes(format.name, head);
+    else throw new TrailingBytes(decompression.name, head);
   }
 }
 
@@ -116,24 +117,24 @@ async function skipZeros(input: ByteReader): Promise<void> {
 }
 
 /** The key under which a plug-in of ours has its format. */
-export const FORMAT: unique symbol = Symbol("format");
+export const DECOMPRESSION: unique symbol = Symbol("format");
 
 /** A format as a public plug-in. */
-export function plugin(format: Format): Compression {
-  const { name, detect } = format;
+export function plugin(decompression: Decompression): Compression {
+  const { name, detect } = decompression;
   async function* decompress(
     chunks: AsyncIterable<Uint8Array>,
   ): AsyncGenerator<Bytes> {
     const input = new ByteReader(chunks);
     try {
-      yield* copies(members(format, input, { limits: resolveLimits() }));
+      yield* copies(frames(decompression, input, { limits: resolveLimits() }));
     } finally {
       await input.close();
     }
   }
   // Not enumerable, so that a copy with a `decompress` of its own is obeyed.
-  return Object.defineProperty({ name, detect, decompress }, FORMAT, {
-    value: format,
+  return Object.defineProperty({ name, detect, decompress }, DECOMPRESSION, {
+    value: decompression,
   });
 }
 
@@ -143,16 +144,16 @@ export async function exactly(
   count: number,
   name: string,
 ): Promise<Borrowed> {
-  // A long row of empty members or blocks gives no chunk to take a turn after.
+  // A long row of empty frames or blocks gives no chunk to take a turn after.
   if (isSliceOver()) await nextSlice();
   const bytes = await input.read(count);
-  if (bytes.length < count) throw cutOff(name);
+  if (bytes.length < count) throw truncatedData(name);
   return bytes;
 }
 
 /** Runs a parser of framing over input, and gives its result. */
 export async function parse<T>(
-  steps: Steps<T>,
+  steps: Parser<T>,
   input: ByteReader,
   name: string,
 ): Promise<T> {
@@ -163,13 +164,13 @@ export async function parse<T>(
 
 /** Runs a parser of framing over bytes in memory, and counts those it takes. */
 export function measure(
-  steps: Steps<void>,
+  steps: Parser<void>,
   bytes: Borrowed,
   name: string,
 ): number {
   let at = 0;
   for (let step = steps.next(); !step.done;) {
-    if (at + step.value > bytes.length) throw cutOff(name);
+    if (at + step.value > bytes.length) throw truncatedData(name);
     step = steps.next(bytes.subarray(at, at += step.value));
   }
   return at;
@@ -181,23 +182,23 @@ export function littleEndian(bytes: Uint8Array): number {
 }
 
 /** How much a compressor is given at once. */
-export const BLOCK = 2 ** 20;
+export const BATCH_SIZE = 2 ** 20;
 
-/** Cuts input into fixed blocks, so that output never depends on chunking. */
-export async function* blocks(
+/** Cuts input into fixed batches, so that output never depends on chunking. */
+export async function* batches(
   source: AsyncIterable<Borrowed>,
 ): AsyncGenerator<Borrowed> {
-  const block = new Uint8Array(BLOCK);
+  const batch = new Uint8Array(BATCH_SIZE);
   let used = 0;
   for await (let chunk of source) {
-    while (used + chunk.length >= BLOCK) {
-      block.set(chunk.subarray(0, BLOCK - used), used);
-      chunk = chunk.subarray(BLOCK - used);
+    while (used + chunk.length >= BATCH_SIZE) {
+      batch.set(chunk.subarray(0, BATCH_SIZE - used), used);
+      chunk = chunk.subarray(BATCH_SIZE - used);
       used = 0;
-      yield block;
+      yield batch;
     }
-    block.set(chunk, used);
+    batch.set(chunk, used);
     used += chunk.length;
   }
-  if (used > 0) yield block.subarray(0, used);
+  if (used > 0) yield batch.subarray(0, used);
 }

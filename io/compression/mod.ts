@@ -17,9 +17,9 @@
 
 import { messageOf, TarError } from "../../codec/error.ts";
 import type { Borrowed } from "../stream/bytes.ts";
-import type { Compression, Format } from "./compression.ts";
+import type { Compression, Decompression } from "./compression.ts";
 import { DETECT, plugin } from "./framing.ts";
-import { zstdMember } from "./zstd/frame.ts";
+import { zstdFrame } from "./zstd/frame.ts";
 
 type Decode<A extends unknown[]> = (...args: A) => AsyncIterable<Borrowed>;
 
@@ -57,7 +57,7 @@ function lazy<N extends string, A extends unknown[]>(
 export const xz: Compression = plugin({
   name: "xz",
   detect: DETECT.xz,
-  member: lazy(() => import("./xz/stream.ts"), "member"),
+  frame: lazy(() => import("./xz/stream.ts"), "frame"),
   resume: lazy(() => import("./xz/stream.ts"), "resume"),
 });
 
@@ -77,7 +77,7 @@ export const xz: Compression = plugin({
 export const bzip2: Compression = plugin({
   name: "bzip2",
   detect: DETECT.bzip2,
-  member: lazy(() => import("./bzip2/stream.ts"), "member"),
+  frame: lazy(() => import("./bzip2/stream.ts"), "frame"),
   resume: lazy(() => import("./bzip2/stream.ts"), "resume"),
 });
 
@@ -97,7 +97,7 @@ export const bzip2: Compression = plugin({
 export const lzma: Compression = plugin({
   name: "lzma",
   detect: DETECT.lzma,
-  member: lazy(() => import("./lzma/frames.ts"), "lzmaMember"),
+  frame: lazy(() => import("./lzma/frames.ts"), "lzmaFrame"),
 });
 
 /**
@@ -116,12 +116,12 @@ export const lzma: Compression = plugin({
 export const lzip: Compression = plugin({
   name: "lzip",
   detect: DETECT.lzip,
-  member: lazy(() => import("./lzma/frames.ts"), "lzipMember"),
+  frame: lazy(() => import("./lzma/frames.ts"), "lzipFrame"),
 });
 
-const ownZstd: Format["member"] = lazy(
+const ownZstd: Decompression["frame"] = lazy(
   () => import("./zstd/decoder.ts"),
-  "member",
+  "frame",
 );
 
 /**
@@ -140,5 +140,5 @@ const ownZstd: Format["member"] = lazy(
 export const zstd: Compression = plugin({
   name: "zstd",
   detect: DETECT.zstd,
-  member: (input, decoding) => zstdMember(input, decoding, ownZstd),
+  frame: (input, decoding) => zstdFrame(input, decoding, ownZstd),
 });

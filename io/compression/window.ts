@@ -3,7 +3,7 @@ import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import { damaged, lacking } from "./framing.ts";
 
 /** How much output is made between two calls of `makeRoom`. */
-export const STEP = 2 ** 17;
+export const OUTPUT_BATCH = 2 ** 17;
 /** LZMA's last match may pass the step, and a copy may write past its end. */
 const SLACK = 512;
 const GROWTH = 8;
@@ -35,10 +35,10 @@ export class Window {
 
   /** Makes room at `at` for a step of output, in one piece. */
   async makeRoom(): Promise<void> {
-    const needed = this.at + STEP + SLACK;
-    const full = this.#size + STEP + 2 * SLACK;
+    const needed = this.at + OUTPUT_BATCH + SLACK;
+    const full = this.#size + OUTPUT_BATCH + 2 * SLACK;
     if (this.bytes.length < Math.min(needed, full)) {
-      await this.#grow(Math.min(full, GROWTH * this.at + STEP + SLACK));
+      await this.#grow(Math.min(full, GROWTH * this.at + OUTPUT_BATCH + SLACK));
     }
     if (needed <= this.bytes.length) return;
     this.passed += this.at;
@@ -51,8 +51,11 @@ export class Window {
       throw lacking(this.name, "over 2 GiB of memory");
     }
     const grown = new Uint8Array(capacity);
-    for (let at = 0; at < this.at; at += STEP) {
-      grown.set(this.bytes.subarray(at, Math.min(at + STEP, this.at)), at);
+    for (let at = 0; at < this.at; at += OUTPUT_BATCH) {
+      grown.set(
+        this.bytes.subarray(at, Math.min(at + OUTPUT_BATCH, this.at)),
+        at,
+      );
       if (isSliceOver()) await nextSlice();
     }
     this.bytes = grown;

@@ -5,7 +5,7 @@ import * as system from "./system.ts";
 import { ioError, type Stat } from "./system.ts";
 
 /** An open file. Each failure is an `io` error that names the path. */
-export class File {
+export class DiskFile {
   readonly path: string;
   #handle: Handle | undefined;
   #position = 0;
@@ -138,7 +138,7 @@ export class File {
 /** Makes a directory's list of names durable. Windows has no call for it. */
 export async function syncDirectory(path: string): Promise<void> {
   if (IS_WINDOWS) return;
-  const directory = new File(path, "r");
+  const directory = new DiskFile(path, "r");
   try {
     await directory.sync();
   } finally {

@@ -3,7 +3,7 @@ import type { RangeSource } from "../source/ranges.ts";
 import { readInOrder } from "../source/read_ahead.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
-import { File } from "./file.ts";
+import { DiskFile } from "./file.ts";
 import { absolute, toPath } from "./paths.ts";
 import { nodeFs } from "./runtime.ts";
 import { fileType, ioError, isUnchanged, stat } from "./system.ts";
@@ -32,7 +32,7 @@ export function fileSource(file: string | URL): RangeSource {
   }
   const full = absolute(path);
   const read = (offset: number, length: number): Uint8Array => {
-    const file = new File(full, "r");
+    const file = new DiskFile(full, "r");
     try {
       if (!isUnchanged(first, file.stat())) {
         throw ioError("read", path, "it has changed; open it again");
@@ -51,7 +51,7 @@ export function fileSource(file: string | URL): RangeSource {
 }
 
 /** Reads a regular file from its start, through one buffer. */
-export function readFile(file: File, close?: () => void): ByteReader {
+export function readFile(file: DiskFile, close?: () => void): ByteReader {
   // Fresh memory costs more than the read does.
   let buffer = new Uint8Array();
   const read = (offset: number, length: number): Promise<Borrowed> => {
@@ -64,13 +64,13 @@ export function readFile(file: File, close?: () => void): ByteReader {
 }
 
 /** Reads what is at a path: a file, or a pipe or device, whose reads may block. */
-export function readPath(path: string): ByteReader {
+export function openPath(path: string): ByteReader {
   const type = fileType(stat(path));
   if (type === "directory") {
     throw ioError("read", path, "it is a directory, and not an archive");
   }
   if (type === "file") {
-    const file = new File(path, "r");
+    const file = new DiskFile(path, "r");
     return readFile(file, () => file.close());
   }
   let stream: AsyncIterable<Borrowed> & { destroy(): void } | undefined;

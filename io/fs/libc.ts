@@ -34,7 +34,7 @@ interface DenoApi {
 }
 
 // deno-fmt-ignore
-const CODES: Partial<Record<number, string>> = {
+const ERRNO_NAMES: Partial<Record<number, string>> = {
   1: "EPERM", 2: "ENOENT", 13: "EACCES", 17: "EEXIST", 22: "EINVAL",
   28: "ENOSPC", 61: "ENODATA", 95: "ENOTSUP",
 };
@@ -53,31 +53,43 @@ export class Libc {
 
   /** Throws `unsupported` where it cannot be had. `purpose` is for that message. */
   constructor(purpose: string) {
-    this.#library = open(purpose);
+    this.#library = loadLibc(purpose);
     this.#errnoAddress = this.#library.symbols.__errno_location();
   }
 
   listXattrs(path: string): string[] {
-    const size = this.#call("llistxattr", text(path), this.#scratch, MAX_SIZE);
+    const size = this.#call(
+      "llistxattr",
+      cString(path),
+      this.#scratch,
+      MAX_SIZE,
+    );
     return decodeText(this.#scratch.subarray(0, size)).split("\0").slice(0, -1);
   }
 
   getXattr(path: string, name: string): Uint8Array {
     const into = [this.#scratch, MAX_SIZE];
-    const size = this.#call("lgetxattr", text(path), text(name), ...into);
+    const size = this.#call("lgetxattr", cString(path), cString(name), ...into);
     return this.#scratch.slice(0, size);
   }
 
   setXattr(path: string, name: string, value: Uint8Array): void {
-    this.#call("lsetxattr", text(path), text(name), value, value.length, 0);
+    this.#call(
+      "lsetxattr",
+      cString(path),
+      cString(name),
+      value,
+      value.length,
+      0,
+    );
   }
 
   removeXattr(path: string, name: string): void {
-    this.#call("lremovexattr", text(path), text(name));
+    this.#call("lremovexattr", cString(path), cString(name));
   }
 
   makeFifo(path: string, mode: number): void {
-    this.#call("mkfifo", text(path), mode);
+    this.#call("mkfifo", cString(path), mode);
   }
 
   /** `mode` has the type's bits too. */
@@ -87,7 +99,7 @@ export class Libc {
       throw new Error(`Linux has no device number ${major},${minor}`);
     }
     const device = (minor >> 8) * 2 ** 20 + major * 2 ** 8 + (minor & 0xff);
-    this.#call("mknod", text(path), mode, BigInt(device));
+    this.#call("mknod", cString(path), mode, BigInt(device));
   }
 
   /** The id of a user or group of this system. */
@@ -95,7 +107,7 @@ export class Libc {
     const record = new Uint32Array(16);
     const found = new BigUint64Array(1);
     const call = kind === "user" ? "getpwnam_r" : "getgrnam_r";
-    this.#call(call, text(name), record, this.#scratch, MAX_SIZE, found);
+    this.#call(call, cString(name), record, this.#scratch, MAX_SIZE, found);
     return found[0] ? record[ID_OFFSET / 4] : undefined;
   }
 
@@ -112,16 +124,18 @@ export class Libc {
     const [errno] = this.#errno;
     symbols.__xpg_strerror_r(errno, this.#scratch, MAX_SIZE);
     const why = decodeText(this.#scratch.subarray(0, this.#scratch.indexOf(0)));
-    throw Object.assign(new Error(why.toLowerCase()), { code: CODES[errno] });
+    throw Object.assign(new Error(why.toLowerCase()), {
+      code: ERRNO_NAMES[errno],
+    });
   }
 }
 
-function open(purpose: string): Library {
-  const lacking = (need: string, cause?: unknown): TarError =>
+function loadLibc(purpose: string): Library {
+  const unsupported = (need: string, cause?: unknown): TarError =>
     new TarError("unsupported", `Cannot use ${purpose}: ${need}`, { cause });
   const deno = (globalThis as { Deno?: unknown }).Deno as DenoApi | undefined;
   if (deno?.build.os !== "linux") {
-    throw lacking("that needs Deno on Linux, with --allow-ffi");
+    throw unsupported("that needs Deno on Linux, with --allow-ffi");
   }
   const isGranted = (path?: string): boolean =>
     deno.permissions.querySync({ name: "ffi", path }).state === "granted";
@@ -129,7 +143,7 @@ function open(purpose: string): Library {
   const paths = isGranted() ? ["libc.so.6"] : folders
     .flatMap((folder) => [`${folder}/libc.so.6`, `/usr${folder}/libc.so.6`])
     .filter(isGranted);
-  if (paths.length === 0) throw lacking("that needs --allow-ffi");
+  if (paths.length === 0) throw unsupported("that needs --allow-ffi");
   let failure: unknown;
   for (const path of paths) {
     try {
@@ -138,11 +152,14 @@ function open(purpose: string): Library {
       failure = error;
     }
   }
-  throw lacking(`that needs libc, which did not load (${failure})`, failure);
+  throw unsupported(
+    `that needs libc, which did not load (${failure})`,
+    failure,
+  );
 }
 
 /** A C string. One with a NUL inside would name something else. */
-function text(value: string): Uint8Array {
+function cString(value: string): Uint8Array {
   if (value.includes("\0")) throw new Error("its name has a NUL");
   return encodeText(`${value}\0`);
 }

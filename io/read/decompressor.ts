@@ -50,7 +50,7 @@ export class Decompressor {
   async finish(): Promise<TarWarning | undefined> {
     const source = this.#source;
     const { tail } = source.supply;
-    const stopWatching = tail ? undefined : this.#watch();
+    const stopWatching = tail ? undefined : this.#startTimeout();
     const isEndless = (): boolean => source.received > source.maxReceived;
     let isVerified = true;
     try {
@@ -87,7 +87,7 @@ export class Decompressor {
   }
 
   /** Cuts a source that is endless or silent, and returns a function to stop that. */
-  #watch(): () => void {
+  #startTimeout(): () => void {
     const source = this.#source;
     source.maxReceived = source.received + TAIL.bytes;
     let cancel: () => void;
@@ -97,7 +97,7 @@ export class Decompressor {
       cancel = after(TAIL.ms / TAIL.looks, () => {
         // A checksum that is still to come is part of the archive, and is awaited.
         const isSilent = source.isWaiting && source.received === received &&
-          !this.#decoding.isInMember;
+          !this.#decoding.isInFrame;
         look(isSilent ? silences + 1 : 0);
       });
     };

@@ -3,7 +3,7 @@ import { normalName } from "../../codec/path.ts";
 import { listOf } from "./selection.ts";
 
 /** Names of members that were asked for. A directory's takes all below it. */
-export class Members {
+export class WantedNames {
   readonly #wanted: Set<string>;
   readonly #missing: Set<string>;
 

@@ -69,15 +69,15 @@ export function matcher(
 ): (path: string) => boolean {
   const text = rules.ignoreCase ? pattern.toLowerCase() : pattern;
   const tokens = rules.wildcards === false ? [...text] : tokenize([...text]);
-  const needed = longestRun(tokens);
+  const needed = longestLiteral(tokens);
   return (path) => {
     const name = rules.ignoreCase ? path.toLowerCase() : path;
-    return name.includes(needed) && run(tokens, name, rules);
+    return name.includes(needed) && accepts(tokens, name, rules);
   };
 }
 
 /** The longest plain text in a pattern. Most names lack it, and are done with. */
-function longestRun(tokens: Token[]): string {
+function longestLiteral(tokens: Token[]): string {
   let [longest, current] = ["", ""];
   for (const token of tokens) {
     current = typeof token === "string" ? current + token : "";
@@ -87,7 +87,7 @@ function longestRun(tokens: Token[]): string {
 }
 
 /** Follows every place in the pattern that the name so far can have reached. */
-function run(tokens: Token[], name: string, rules: PatternRules): boolean {
+function accepts(tokens: Token[], name: string, rules: PatternRules): boolean {
   const { anchored, wildcardsMatchSlash = true, recursive = true } = rules;
   // Places are added in rising order, which makes it cheap to add each once.
   const reach = (places: number[], place: number): void => {

@@ -69,13 +69,13 @@ export function diskName(name: string, windows: boolean): string {
     /[\ud800-\udfff]|\ufffd(?=[0-9A-F]{2})/gu,
     (unit) =>
       unit === "\ufffd"
-        ? mark(0xef, 0xbf, 0xbd)
-        : mark(unit.charCodeAt(0) & 0xff),
+        ? escapeBytes(0xef, 0xbf, 0xbd)
+        : escapeBytes(unit.charCodeAt(0) & 0xff),
   );
   return windows ? windowsName(marked) : marked;
 }
 
-function mark(...bytes: number[]): string {
+function escapeBytes(...bytes: number[]): string {
   return bytes.map((byte) => `\ufffd${byte.toString(16).toUpperCase()}`).join(
     "",
   );

@@ -29,7 +29,7 @@ export function download(url: URL, options: HttpOptions): Promise<ByteReader> {
 }
 
 /** A range, and what its response says of the whole file. */
-interface Part {
+interface RangeResponse {
   size: number;
   etag: string | null;
   modified: string | null;
@@ -48,10 +48,10 @@ export async function httpRanges(
     );
   }
   const remote = new Remote(url, options);
-  const request = (offset: number, length: number): Promise<Part> =>
+  const request = (offset: number, length: number): Promise<RangeResponse> =>
     remote.request(
       `bytes=${offset}-${offset + length - 1}`,
-      (response) => readPart(remote, response, offset, length),
+      (response) => readRange(remote, response, offset, length),
     );
   let first = await request(0, MIN_READ);
   // A refusal of too long a range gave the size, but need not have had the ETag.
@@ -77,12 +77,12 @@ export async function httpRanges(
   };
 }
 
-async function readPart(
+async function readRange(
   remote: Remote,
   response: Response,
   offset: number,
   length: number,
-): Promise<Part> {
+): Promise<RangeResponse> {
   const { status, headers } = response;
   const [etag, modified] = [headers.get("etag"), headers.get("last-modified")];
   if (status === 416) {

@@ -13,7 +13,7 @@ const MAX_READ = 2 ** 20;
 const MAX_GAP = 2 ** 16;
 
 /** How much to read after a read of `last` bytes and a jump of `gap`. */
-function readSize(last: number, gap: number): number {
+function nextReadSize(last: number, gap: number): number {
   if (gap > MAX_GAP) return MIN_READ;
   return Math.max(MIN_READ, Math.min(2 * last, MAX_READ));
 }
@@ -29,7 +29,7 @@ export function readInOrder(
   let gap = 0;
   async function* chunks(): AsyncGenerator<Borrowed> {
     for (let length = 0; offset < size;) {
-      length = readSize(length, gap);
+      length = nextReadSize(length, gap);
       gap = 0;
       const wanted = Math.min(length, size - offset);
       const bytes = await readSome(source, offset, wanted);
@@ -68,7 +68,7 @@ export function readBetween(
   return new ByteReader(chunks(), { ownership: "owned", tail: "leave" });
 }
 
-interface Window {
+interface CachedRange {
   start: number;
   end: number;
   bytes: Promise<Borrowed>;
@@ -80,7 +80,7 @@ export class ReadAhead implements RangeSource {
   readonly etag: string | undefined;
   readonly signal: AbortSignal | undefined;
   readonly #source: RangeSource;
-  #window: Window | undefined;
+  #cached: CachedRange | undefined;
 
   constructor(source: RangeSource & { etag?: string }, signal?: AbortSignal) {
     this.size = source.size;
@@ -95,24 +95,24 @@ export class ReadAhead implements RangeSource {
     this.signal?.throwIfAborted();
     const end = Math.min(offset + length, this.size);
     if (end <= offset) return EMPTY;
-    let window = this.#window;
-    if (!window || offset < window.start || end > window.end) {
-      const ahead = !window || offset < window.start
+    let cached = this.#cached;
+    if (!cached || offset < cached.start || end > cached.end) {
+      const ahead = !cached || offset < cached.start
         ? MIN_READ
-        : readSize(window.end - window.start, offset - window.end);
+        : nextReadSize(cached.end - cached.start, offset - cached.end);
       if (length > ahead) return this.readExactly(offset, end);
       const stop = Math.min(offset + ahead, this.size);
-      window = {
+      cached = {
         start: offset,
         end: stop,
         bytes: this.readExactly(offset, stop),
       };
-      this.#window = window;
+      this.#cached = cached;
       // A failed read may succeed when it is tried again.
-      window.bytes.catch(() => this.#window = undefined);
+      cached.bytes.catch(() => this.#cached = undefined);
     }
-    const bytes = await window.bytes;
-    return bytes.subarray(offset - window.start, end - window.start);
+    const bytes = await cached.bytes;
+    return bytes.subarray(offset - cached.start, end - cached.start);
   }
 
   /** Reads a range within the source, and nothing ahead of it. */

@@ -31,7 +31,7 @@ export interface Supply {
 export class Cut extends Error {}
 
 /** A larger chunk is taken in parts, so that no loop holds the event loop. */
-const PART = 2 ** 20;
+const MAX_BUFFERED = 2 ** 20;
 
 /**
  * Reads by count from chunks of any size. It gives views, and copies only
@@ -208,7 +208,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
       this.failure = { error };
       throw error;
     }
-    this.#end = Math.min(this.#end + PART, this.#length);
+    this.#end = Math.min(this.#end + MAX_BUFFERED, this.#length);
     return this.buffered > 0;
   }
 

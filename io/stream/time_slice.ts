@@ -4,7 +4,7 @@
 import { abortable } from "./feed.ts";
 
 const SLICE_MS = 25;
-const IDLE_MS = 50;
+const NEW_JOB_GAP_MS = 50;
 
 // While it has other work, Deno looks at its sockets only on every 61st turn.
 const TURNS = "Deno" in globalThis ? 64 : 1;
@@ -15,7 +15,7 @@ let yielding: Promise<void> | undefined;
 /** Gives a new job a whole slice, unless it follows closely on other work. */
 export function startSlice(): void {
   const now = performance.now();
-  if (now > deadline + IDLE_MS) deadline = now + SLICE_MS;
+  if (now > deadline + NEW_JOB_GAP_MS) deadline = now + SLICE_MS;
 }
 
 /** Whether it is time to wait for the {@link nextSlice}. */

@@ -93,7 +93,7 @@ export class TaskWorker<T extends { bytes: Bytes }> {
         task.reject(new Error(event.message));
       }
     };
-    this.#watch();
+    this.#startTimeout();
   }
 
   /** Ends the worker. Tasks that it has not finished never settle. */
@@ -104,11 +104,11 @@ export class TaskWorker<T extends { bytes: Bytes }> {
     this.#worker = undefined;
   }
 
-  #watch(): void {
+  #startTimeout(): void {
     const sent = this.#sent;
     this.#cancelWatch = after(IDLE_MS, () => {
       if (sent === this.#sent && this.#waiting.length === 0) this.stop();
-      else this.#watch();
+      else this.#startTimeout();
     });
   }
 }

@@ -4,7 +4,7 @@ import type { Extent } from "../../codec/header.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { lengthOf, type Run } from "../stream/content.ts";
 import { type Chunker, MAX_PIECE } from "./chunker.ts";
-import { refuse } from "./header.ts";
+import { cannotWrite } from "./header.ts";
 
 /** Writes the part of a body that its header stores, and checks the body's size. */
 export class BodyWriter {
@@ -34,7 +34,7 @@ export class BodyWriter {
     const isFree = hole > 0 && typeof run === "number";
     const room = hole > 0 ? hole : left;
     const count = Math.min(length, room, isFree ? Infinity : MAX_PIECE);
-    const piece = count === length ? run : cut(run, 0, count);
+    const piece = count === length ? run : partOf(run, 0, count);
     if (hole <= 0) {
       if (typeof piece === "number") this.#chunker.skip(piece);
       else this.#chunker.write(piece);
@@ -42,10 +42,10 @@ export class BodyWriter {
       if (count === left) this.#index++;
     } else if (typeof piece !== "number" && !isZero(piece)) {
       const why = "its body has data where `sparse` says there is a hole";
-      throw refuse(this.#header, "size-mismatch", why);
+      throw cannotWrite(this.#header, "size-mismatch", why);
     }
     this.#position += count;
-    return count === length ? undefined : cut(run, count, length);
+    return count === length ? undefined : partOf(run, count, length);
   }
 
   /** Pads the body to a whole block. */
@@ -58,7 +58,7 @@ export class BodyWriter {
 }
 
 /** Writes a body of one piece at most, which is of its stated size. */
-export function writeSmall(
+export function writeSmallBody(
   chunker: Chunker,
   header: Outgoing,
   bytes: Borrowed,
@@ -72,12 +72,12 @@ export function writeSmall(
   writer.end();
 }
 
-function cut(run: Run, start: number, end: number): Run {
+function partOf(run: Run, start: number, end: number): Run {
   return typeof run === "number" ? end - start : run.subarray(start, end);
 }
 
 /** The error for a body that is not of its stated size. */
 export function mismatch(header: Outgoing, found: number | string): Error {
   const why = `its size is ${header.size}, but its body has ${found} bytes`;
-  return refuse(header, "size-mismatch", why);
+  return cannotWrite(header, "size-mismatch", why);
 }

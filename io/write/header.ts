@@ -58,9 +58,9 @@ export function prepare(
     sparse: type === "file" ? sparse : undefined,
   };
   if (type !== "file" && size > 0) {
-    throw refuse(header, "size-mismatch", `a ${type} has no body`);
+    throw cannotWrite(header, "size-mismatch", `a ${type} has no body`);
   }
-  check(header, options);
+  checkFields(header, options);
   header.mode &= 0o7777;
   if (header.sparse) {
     // v7 and ustar know no holes, so there the zeros are written out.
@@ -93,17 +93,17 @@ function pin(header: Outgoing, mtime: Date): void {
   header.pax = toMap(new Map(kept));
 }
 
-function check(header: Outgoing, options: WriteOptions): void {
+function checkFields(header: Outgoing, options: WriteOptions): void {
   const { path, type, linkPath, sparse } = header;
   if (isLink(type) && typeof linkPath !== "string") {
-    throw refuse(header, "bad-header", `a ${type} needs a linkPath`);
+    throw cannotWrite(header, "bad-header", `a ${type} needs a linkPath`);
   }
   const leadsOut = isUnsafe(path) ||
     (type === "hardlink" && isUnsafe(linkPath));
   if (leadsOut && !options.allowUnsafePaths) {
     const which = isUnsafe(path) ? "path" : "target";
     const why = `its ${which} is empty or absolute, or has ".." or a NUL`;
-    throw refuse(
+    throw cannotWrite(
       header,
       "unsafe-path",
       `${why}; set allowUnsafePaths to keep it`,
@@ -116,11 +116,11 @@ function check(header: Outgoing, options: WriteOptions): void {
       ? "; give a Date, such as new Date(seconds * 1000)"
       : "";
     const why = `no format holds the ${invalid} ${value}${advice}`;
-    throw refuse(header, "does-not-fit", why);
+    throw cannotWrite(header, "does-not-fit", why);
   }
   if (sparse && !isValidMap(sparse, header.size)) {
     const why = "its sparse extents are out of order or beyond its size";
-    throw refuse(header, "bad-header", why);
+    throw cannotWrite(header, "bad-header", why);
   }
 }
 
@@ -189,7 +189,7 @@ function toMap<T>(
 }
 
 /** The error for an entry that cannot be written. */
-export function refuse(
+export function cannotWrite(
   { path }: { path: string },
   code: TarErrorCode,
   why: string,

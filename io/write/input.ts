@@ -92,14 +92,14 @@ function releasing(entries: TarInput[]): IterableIterator<TarInput> {
     },
     next: () => left.next(),
     return(reason: unknown) {
-      for (const input of left) release(input, reason);
+      for (const input of left) cancelBody(input, reason);
       return left.next();
     },
   };
 }
 
 /** Cancels the stream of an input that will not be written. */
-export function release(input: TarInput, reason?: unknown): void {
+export function cancelBody(input: TarInput, reason?: unknown): void {
   const body = input && bodyOf(input);
   if (isA(body, "ReadableStream")) {
     (body as ReadableStream).cancel(reason).catch(ignore);

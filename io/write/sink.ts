@@ -1,7 +1,7 @@
 import { quote, TarError } from "../../codec/error.ts";
 import type { BuiltIn } from "../compression/compression.ts";
-import { gzip } from "../compression/gzip/gzip.ts";
-import { zstd } from "../compression/zstd/native.ts";
+import { builtInGzip } from "../compression/gzip/gzip.ts";
+import { builtInZstd } from "../compression/zstd/native.ts";
 import { type Borrowed, type Bytes, copies, toBytes } from "../stream/bytes.ts";
 import { Channel } from "../stream/channel.ts";
 import { abortable, ignore } from "../stream/feed.ts";
@@ -63,7 +63,7 @@ export function compressing(
 /** The compression of the core that the options name. */
 export function builtIn({ compression, level }: WriteOptions): BuiltIn {
   const name = typeof compression === "object" ? compression.name : compression;
-  const found = [gzip, zstd].find((known) => known.name === name);
+  const found = [builtInGzip, builtInZstd].find((known) => known.name === name);
   if (!found) {
     const message = `Cannot compress with ${
       quote(String(name))

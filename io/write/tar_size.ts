@@ -6,7 +6,7 @@ import { type Feed, onAbort } from "../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import { mismatch } from "./body.ts";
 import { readNow, sizeOf } from "./body_source.ts";
-import { prepare, refuse } from "./header.ts";
+import { cannotWrite, prepare } from "./header.ts";
 import {
   bodyOf,
   checkOptions,
@@ -85,7 +85,7 @@ function measurer(options: WriteOptions): (input: TarInput) => number {
     const size = known ?? sizeOf(body) ?? input.size;
     if (size === undefined) {
       const why = "its body is a stream, so tarSize needs its size";
-      throw refuse(input, "size-mismatch", why);
+      throw cannotWrite(input, "size-mismatch", why);
     }
     const header = prepare(input, size, options);
     if (header.size !== size) throw mismatch(header, size);

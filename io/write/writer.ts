@@ -17,7 +17,7 @@ import {
   nextSlice,
   startSlice,
 } from "../stream/time_slice.ts";
-import { BodyWriter, mismatch, writeSmall } from "./body.ts";
+import { BodyWriter, mismatch, writeSmallBody } from "./body.ts";
 import { readNow, runsOfBody, sizeOf } from "./body_source.ts";
 import { Chunker, MAX_PIECE } from "./chunker.ts";
 import { prepare } from "./header.ts";
@@ -122,7 +122,7 @@ export class Writer {
     this.#encode(header);
     // No waiting for a small body: it may be in a buffer that others share.
     if (bytes.length <= MAX_PIECE) {
-      return void writeSmall(this.#chunker, header, bytes);
+      return void writeSmallBody(this.#chunker, header, bytes);
     }
     const writer = new BodyWriter(this.#chunker, header);
     return this.#write(writer, bytes).then(() => writer.end());

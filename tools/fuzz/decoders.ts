@@ -7,9 +7,9 @@ import { crc32 } from "node:zlib";
 import { assert, assertEquals } from "@std/assert";
 import { resolveLimits } from "../../codec/limits.ts";
 import * as bzip2 from "../../io/compression/bzip2/stream.ts";
-import type { Format } from "../../io/compression/compression.ts";
+import type { Decompression } from "../../io/compression/compression.ts";
 import { seekableGzip } from "../../io/compression/gzip/seekable.ts";
-import { lzipMember, lzmaMember } from "../../io/compression/lzma/frames.ts";
+import { lzipFrame, lzmaFrame } from "../../io/compression/lzma/frames.ts";
 import * as xz from "../../io/compression/xz/stream.ts";
 import * as zstd from "../../io/compression/zstd/decoder.ts";
 import { ByteReader } from "../../io/stream/byte_reader.ts";
@@ -18,7 +18,7 @@ import { chunks } from "./archives.ts";
 import type { Random } from "./random.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
-type Decoder = Format["member"];
+type Decoder = Decompression["frame"];
 
 const FIXTURES = new URL("../../fixtures/", import.meta.url);
 /** A reader stops a bomb by `limits.totalSize`, and this stands in for that. */
@@ -98,7 +98,7 @@ function target(
     const isUnchecked = /unchecked|lzma/.test(seed.name) ||
       (suffix === ".zst" && !(bytes[4] & 4));
     const [crc] = await outcome(decoder, seed.bytes, Infinity);
-    // A mutation can also make a sound member that is empty.
+    // A mutation can also make a sound frame that is empty.
     assert(isUnchecked || result[0] === crc || result[0] === 0, "wrong data");
     return "data";
   };
@@ -106,10 +106,10 @@ function target(
 
 /** For each decoder, a function that runs one case and names its outcome. */
 export const DECODER_CASES = {
-  gzip: target(".gz", seekableGzip.member),
-  xz: target(".xz", xz.member),
-  lzma: target(".lzma", lzmaMember),
-  lzip: target(".lz", lzipMember),
-  bzip2: target(".bz2", bzip2.member),
-  zstd: target(".zst", zstd.member),
+  gzip: target(".gz", seekableGzip.frame),
+  xz: target(".xz", xz.frame),
+  lzma: target(".lzma", lzmaFrame),
+  lzip: target(".lz", lzipFrame),
+  bzip2: target(".bz2", bzip2.frame),
+  zstd: target(".zst", zstd.frame),
 };

@@ -1,6 +1,6 @@
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { cutOff } from "../framing.ts";
+import { truncatedData } from "../framing.ts";
 
 /** Small, as the event loop gets its turns between slices. */
 const SLICE = 2 ** 14;
@@ -32,7 +32,7 @@ export class Bits {
     while (this.left < count) {
       if (isSliceOver()) await nextSlice();
       const more = await this.input.some(SLICE);
-      if (more.length === 0) throw cutOff("bzip2");
+      if (more.length === 0) throw truncatedData("bzip2");
       const [from, to] = [this.at >> 3, this.end >> 3];
       this.#bytes.copyWithin(0, from, to).set(more, to - from);
       this.at &= 7;

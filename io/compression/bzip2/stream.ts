@@ -13,7 +13,7 @@ const MAGIC = { block: 0x314159265359, end: 0x177245385090 };
 const LEVEL_SIZE = 100_000;
 
 /** Decodes one stream. */
-export async function* member(
+export async function* frame(
   input: ByteReader,
   decoding: Decoding,
 ): AsyncGenerator<Borrowed> {

@@ -2,7 +2,7 @@ import type { Borrowed, Bytes } from "../../stream/bytes.ts";
 import { ignore } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { TaskWorker } from "../../stream/worker.ts";
-import { BLOCK } from "../framing.ts";
+import { BATCH_SIZE } from "../framing.ts";
 import type { Zlib } from "../zlib.ts";
 
 /** An empty last block, which ends a deflate stream. */
@@ -15,45 +15,45 @@ interface Task {
   level: number;
 }
 
-/** Deflates a block on its own, in place. It also runs on a worker. */
-function deflate({ bytes, length, level }: Task): Task {
+/** Deflates a batch on its own, in place. It also runs on a worker. */
+function deflateTask({ bytes, length, level }: Task): Task {
   const zlib = (globalThis as unknown as {
     process: { getBuiltinModule(name: string): Zlib };
   }).process.getBuiltinModule("node:zlib");
-  // Each block ends on a whole byte, so that blocks can be joined.
+  // Each batch ends on a whole byte, so that batches can be joined.
   const options = { level, finishFlush: zlib.constants.Z_SYNC_FLUSH };
   const deflated = zlib.deflateRawSync(bytes.subarray(0, length), options);
   bytes.set(deflated);
   return { bytes, length: deflated.length, level };
 }
 
-function taskFor(block: Borrowed, level: number, spare?: Bytes): Task {
+function taskFor(batch: Borrowed, level: number, spare?: Bytes): Task {
   // At level 1, data that does not compress can grow by an eighth.
-  const bytes = spare ?? new Uint8Array(Math.ceil(block.length * 1.25) + 64);
-  bytes.set(block);
-  return { bytes, length: block.length, level };
+  const bytes = spare ?? new Uint8Array(Math.ceil(batch.length * 1.25) + 64);
+  bytes.set(batch);
+  return { bytes, length: batch.length, level };
 }
 
-/** Deflates a block on its own. */
-export function deflateBlock(block: Borrowed, level: number): Bytes {
-  const { bytes, length } = deflate(taskFor(block, level));
+/** Deflates a batch on its own. */
+export function deflateBatch(batch: Borrowed, level: number): Bytes {
+  const { bytes, length } = deflateTask(taskFor(batch, level));
   return bytes.slice(0, length);
 }
 
 /** Fewer blocks would not repay the start of a worker, nor would trivial ones. */
 const LARGE = 6;
-const TRIVIAL = BLOCK / 64;
+const TRIVIAL = BATCH_SIZE / 64;
 const MAX_AHEAD = 8;
 
-/** Deflates blocks, in order. In a large job, some go to a second core. */
-export async function* deflateBlocks(
-  blocks: AsyncIterable<Borrowed>,
+/** Deflates batches, in order. In a large job, some go to a second core. */
+export async function* deflateBatches(
+  batches: AsyncIterable<Borrowed>,
   level: number,
 ): AsyncGenerator<Borrowed> {
-  const worker = new TaskWorker(deflate);
+  const worker = new TaskWorker(deflateTask);
   const spare: Bytes[] = [];
   const queue: { done?: Task; pending?: Promise<Task> }[] = [];
-  async function* release(ahead: number): AsyncGenerator<Borrowed> {
+  async function* drain(ahead: number): AsyncGenerator<Borrowed> {
     while (queue[0]?.done || queue.length > ahead) {
       const { done, pending } = queue.shift()!;
       const { bytes, length } = done ?? await pending!;
@@ -63,19 +63,19 @@ export async function* deflateBlocks(
   }
   let count = 0;
   try {
-    for await (const block of blocks) {
+    for await (const batch of batches) {
       if (count >= LARGE) worker.start();
       if (isSliceOver()) await nextSlice();
-      const task = taskFor(block, level, spare.pop());
+      const task = taskFor(batch, level, spare.pop());
       const slot: typeof queue[0] = {};
       if (worker.hasRoom(3)) {
         slot.pending = worker.run(task).then((done) => slot.done = done);
         slot.pending.catch(ignore);
-      } else if ((slot.done = deflate(task)).length > TRIVIAL) count++;
+      } else if ((slot.done = deflateTask(task)).length > TRIVIAL) count++;
       queue.push(slot);
-      yield* release(MAX_AHEAD);
+      yield* drain(MAX_AHEAD);
     }
-    yield* release(0);
+    yield* drain(0);
   } finally {
     worker.stop();
   }

@@ -1,12 +1,18 @@
 // gzip's framing (RFC 1952) is handled here, because the runtimes' own throw on
 // padding or lose output before trailing bytes.
 
-import type { Steps } from "../../../codec/sparse.ts";
+import type { Parser } from "../../../codec/sparse.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import type { Format } from "../compression.ts";
+import type { Decompression } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
-import { cutOff, damaged, DETECT, littleEndian, parse } from "../framing.ts";
+import {
+  damaged,
+  DETECT,
+  littleEndian,
+  parse,
+  truncatedData,
+} from "../framing.ts";
 import { findZlib } from "../zlib.ts";
 import { inflateWithZlib } from "./inflate.ts";
 import { inflateWithStreams } from "./web_inflate.ts";
@@ -14,8 +20,8 @@ import { inflateWithStreams } from "./web_inflate.ts";
 const DEFLATE = 8;
 const FLAG = { crc: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 };
 
-/** Parses a member's header. */
-export function* header(): Steps<void> {
+/** Parses a frame's header. */
+export function* header(): Parser<void> {
   const [, , method, flags] = yield 10;
   if (method !== DEFLATE || flags & FLAG.reserved) {
     throw damaged("gzip", "a header is not valid");
@@ -27,18 +33,22 @@ export function* header(): Steps<void> {
 }
 
 /** Throws unless `stored` is the trailer that the data should have. */
-export function check(trailer: Trailer, stored: Borrowed): void {
-  if (stored.length < Trailer.SIZE) throw cutOff("gzip");
+export function checkTrailer(trailer: Trailer, stored: Borrowed): void {
+  if (stored.length < Trailer.SIZE) throw truncatedData("gzip");
   if (!trailer.matches(stored)) throw damaged("gzip", "its checksum is wrong");
 }
 
-async function* member(input: ByteReader): AsyncGenerator<Borrowed> {
+async function* frame(input: ByteReader): AsyncGenerator<Borrowed> {
   await parse(header(), input, "gzip");
   const [trailer, zlib] = [new Trailer(), findZlib()];
   if (!zlib) return yield* inflateWithStreams(input, trailer);
   yield* inflateWithZlib(input, trailer, zlib);
-  check(trailer, await input.read(Trailer.SIZE));
+  checkTrailer(trailer, await input.read(Trailer.SIZE));
 }
 
 /** gzip, as the readers decode it. */
-export const gzipFormat: Format = { name: "gzip", detect: DETECT.gzip, member };
+export const gzipDecompression: Decompression = {
+  name: "gzip",
+  detect: DETECT.gzip,
+  frame,
+};

@@ -3,9 +3,9 @@ import { type Borrowed, concat, copies, toBytes } from "../../stream/bytes.ts";
 import { toStream } from "../../stream/feed.ts";
 import type { BuiltIn } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
-import { deflateBlock, deflateBlocks, LAST_BLOCK } from "./deflate.ts";
-import { BLOCK, blocks, measure } from "../framing.ts";
-import { check, header } from "./frame.ts";
+import { deflateBatch, deflateBatches, LAST_BLOCK } from "./deflate.ts";
+import { BATCH_SIZE, batches, measure } from "../framing.ts";
+import { checkTrailer, header } from "./frame.ts";
 import { chunkSize, findZlib, requireZlib } from "../zlib.ts";
 
 /** No name, no time and no system, so the same data gives the same bytes. */
@@ -14,12 +14,12 @@ const DEFAULT_LEVEL = 6;
 
 function compressWithStreams(input: AsyncIterable<Borrowed>): ByteReader {
   return new ByteReader(
-    toStream(copies(blocks(input))).pipeThrough(new CompressionStream("gzip")),
+    toStream(copies(batches(input))).pipeThrough(new CompressionStream("gzip")),
   );
 }
 
 /** gzip, to write, and to read in memory. */
-export const gzip: BuiltIn = {
+export const builtInGzip: BuiltIn = {
   name: "gzip",
   levels: [0, 9],
 
@@ -32,7 +32,7 @@ export const gzip: BuiltIn = {
     const used = start + engine.bytesWritten + Trailer.SIZE;
     const trailer = new Trailer();
     trailer.add(buffer);
-    check(trailer, bytes.subarray(used - Trailer.SIZE, used));
+    checkTrailer(trailer, bytes.subarray(used - Trailer.SIZE, used));
     return { data: toBytes(buffer), used };
   },
 
@@ -40,13 +40,13 @@ export const gzip: BuiltIn = {
     if (!findZlib()) return yield* compressWithStreams(input);
     const trailer = new Trailer();
     async function* counted(): AsyncGenerator<Borrowed> {
-      for await (const block of blocks(input)) {
-        trailer.add(block);
-        yield block;
+      for await (const batch of batches(input)) {
+        trailer.add(batch);
+        yield batch;
       }
     }
     yield Uint8Array.from(HEADER);
-    yield* deflateBlocks(counted(), level);
+    yield* deflateBatches(counted(), level);
     yield Uint8Array.of(...LAST_BLOCK, ...trailer.bytes);
   },
 
@@ -54,8 +54,8 @@ export const gzip: BuiltIn = {
     requireZlib();
     const trailer = new Trailer();
     const parts = [Uint8Array.from(HEADER)];
-    for (let at = 0; at < bytes.length; at += BLOCK) {
-      parts.push(deflateBlock(bytes.subarray(at, at + BLOCK), level));
+    for (let at = 0; at < bytes.length; at += BATCH_SIZE) {
+      parts.push(deflateBatch(bytes.subarray(at, at + BATCH_SIZE), level));
     }
     trailer.add(bytes);
     return concat([...parts, Uint8Array.of(...LAST_BLOCK, ...trailer.bytes)]);

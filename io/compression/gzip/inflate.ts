@@ -1,12 +1,12 @@
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import type { Trailer } from "../crc32.ts";
-import { cutOff } from "../framing.ts";
+import { truncatedData } from "../framing.ts";
 import { chunkSize, type Zlib, ZlibStream } from "../zlib.ts";
 
-const [MIN_SLICE, MAX_SLICE] = [2 ** 12, 2 ** 17];
+const [MIN_WRITE, MAX_WRITE] = [2 ** 12, 2 ** 17];
 
-/** Inflates one member with zlib, and leaves the input at its trailer. */
+/** Inflates one frame with zlib, and leaves the input at its trailer. */
 export async function* inflateWithZlib(
   input: ByteReader,
   trailer: Trailer,
@@ -14,9 +14,9 @@ export async function* inflateWithZlib(
 ): AsyncGenerator<Borrowed> {
   const engine = new ZlibStream(zlib.createInflateRaw({ chunkSize }));
   try {
-    for (let size = MIN_SLICE, unused = 0; unused === 0;) {
+    for (let size = MIN_WRITE, unused = 0; unused === 0;) {
       const slice = await input.some(size);
-      if (slice.length === 0) throw cutOff("gzip");
+      if (slice.length === 0) throw truncatedData("gzip");
       const before = engine.used;
       let made = 0;
       for await (const chunk of engine.push(slice)) {
@@ -27,7 +27,7 @@ export async function* inflateWithZlib(
       unused = slice.length - (engine.used - before);
       input.advance(-unused);
       // Deno 2.5 inflates a whole write at once, so bombs are fed in small bites.
-      size = made > 8 * MAX_SLICE ? MIN_SLICE : Math.min(2 * size, MAX_SLICE);
+      size = made > 8 * MAX_WRITE ? MIN_WRITE : Math.min(2 * size, MAX_WRITE);
     }
   } finally {
     engine.destroy();

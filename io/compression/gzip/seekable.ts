@@ -5,9 +5,9 @@
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import type { Decoding, Format } from "../compression.ts";
+import type { Decoding, Decompression } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
-import { cutOff, damaged, DETECT, parse } from "../framing.ts";
+import { damaged, DETECT, parse, truncatedData } from "../framing.ts";
 import {
   Inflater,
   NEXT,
@@ -16,19 +16,19 @@ import {
   withSlack,
   WRITE_SLACK,
 } from "./inflater.ts";
-import { check, header } from "./frame.ts";
+import { checkTrailer, header } from "./frame.ts";
 
 const CHUNK = 2 ** 18;
 /** How much input is decoded between two looks at the time slice. */
-const STEP = 2 ** 16;
-const FIELDS = 5;
+const INPUT_BATCH = 2 ** 16;
+const STATE_HEAD_SIZE = 5;
 
 function create(): Inflater {
   return new Inflater(new Uint8Array(WINDOW + CHUNK + 3 * WRITE_SLACK));
 }
 
 /** Decodes until the output has reached `limit` or the data ends, or else gives `false`. */
-async function fill(
+async function inflateUntil(
   inflater: Inflater,
   input: ByteReader,
   limit: number,
@@ -42,7 +42,7 @@ async function fill(
     if (inflater.bit >= 8 * safe) return false;
     try {
       const given = isEnd ? withSlack(bytes) : bytes;
-      inflater.run(given, 8 * Math.min(safe, STEP), limit);
+      inflater.run(given, 8 * Math.min(safe, INPUT_BATCH), limit);
     } catch (error) {
       // The zeros that stand in for missing input are no damage.
       if (inflater.bit <= 8 * bytes.length) throw error;
@@ -73,13 +73,15 @@ async function checkpoint(
   const lengths = inflater.lengths.slice();
   const used = inflater.used = new Uint8Array(at);
   inflater.watched = at;
-  if (!await fill(inflater, input, at + WINDOW)) throw cutOff("gzip");
+  if (!await inflateUntil(inflater, input, at + WINDOW)) {
+    throw truncatedData("gzip");
+  }
   inflater.watched = 0;
   for (let i = 0; i < at; i++) used[i] *= inflater.output[i];
   decoding.checkpoint!(offset, concat([fields, lengths, used]));
 }
 
-/** Inflates to the end of the member, and leaves the input at its trailer. */
+/** Inflates to the end of the frame, and leaves the input at its trailer. */
 async function* inflate(
   inflater: Inflater,
   input: ByteReader,
@@ -94,19 +96,19 @@ async function* inflate(
       due += span;
     }
     const limit = start + Math.min(CHUNK, due - made);
-    const isWhole = await fill(inflater, input, limit);
+    const isWhole = await inflateUntil(inflater, input, limit);
     made += inflater.at - start;
     // A span's input ends soon after its output does, so that goes out first.
     yield inflater.output.subarray(start, inflater.at);
-    if (!isWhole) throw cutOff("gzip");
+    if (!isWhole) throw truncatedData("gzip");
   }
   if (inflater.bit > 0) input.advance(1);
 }
 
-/** Members can be many and small, so those of one input share an inflater. */
+/** Frames can be many and small, so those of one input share an inflater. */
 const INFLATERS = new WeakMap<ByteReader, Inflater>();
 
-async function* member(
+async function* frame(
   input: ByteReader,
   decoding: Decoding,
 ): AsyncGenerator<Borrowed> {
@@ -119,7 +121,7 @@ async function* member(
     trailer.add(chunk);
     yield chunk;
   }
-  check(trailer, await input.read(Trailer.SIZE));
+  checkTrailer(trailer, await input.read(Trailer.SIZE));
 }
 
 async function* resume(
@@ -129,12 +131,14 @@ async function* resume(
 ): AsyncGenerator<Borrowed> {
   const inflater = create();
   const [bit, next, isLast, low, high] = state;
-  const end = FIELDS + inflater.lengths.length;
+  const end = STATE_HEAD_SIZE + inflater.lengths.length;
   const window = state.subarray(end) as Bytes;
   const isSound = state.length >= end && window.length <= WINDOW && bit < 8 &&
     next < NEXT.nothing;
   if (!isSound) throw damaged("gzip", "a checkpoint is not valid");
-  inflater.lengths.set(state.subarray(FIELDS, end).map((bits) => bits & 15));
+  inflater.lengths.set(
+    state.subarray(STATE_HEAD_SIZE, end).map((bits) => bits & 15),
+  );
   if (next === NEXT.codes) inflater.buildCodes();
   inflater.output.set(window);
   Object.assign(inflater, { bit, next, at: window.length });
@@ -144,9 +148,9 @@ async function* resume(
 }
 
 /** gzip, as `openTar` decodes it. */
-export const seekableGzip: Format = {
+export const seekableGzip: Decompression = {
   name: "gzip",
   detect: DETECT.gzip,
-  member,
+  frame,
   resume,
 };

@@ -1,18 +1,18 @@
 // Inflating with `DecompressionStream`, for runtimes without `node:zlib`. It
 // never says where its data ends, and throws if given a byte more. So input is
-// fed only up to each place that could be the trailer, and the member ends
+// fed only up to each place that could be the trailer, and the frame ends
 // where the trailer matches.
 
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
 import { ignore } from "../../stream/feed.ts";
 import { Trailer } from "../crc32.ts";
-import { cutOff, damaged, lacking } from "../framing.ts";
+import { damaged, lacking, truncatedData } from "../framing.ts";
 
 /** Deflate makes at most this many bytes of one. */
 const MAX_RATIO = 1032;
 /** The most that is fed at once, which bounds the output that is held. */
-const SLICE = 2 ** 12;
+const MAX_WRITE = 2 ** 12;
 /** A stored block of one byte. */
 const TICK = [0, 1, 0, 0xfe, 0xff, 0];
 
@@ -31,7 +31,7 @@ function open(): Ends {
 }
 
 /** A `DecompressionStream` that gives all the output of each write. */
-class Inflater {
+class WebInflater {
   readonly #stream = open();
   readonly #clock = open();
   readonly #output: Bytes[] = [];
@@ -77,19 +77,19 @@ class Inflater {
   }
 }
 
-/** Inflates one member, and checks and consumes its trailer. */
+/** Inflates one frame, and checks and consumes its trailer. */
 export async function* inflateWithStreams(
   input: ByteReader,
   trailer: Trailer,
 ): AsyncGenerator<Borrowed> {
-  const inflater = new Inflater();
-  // The member so far, while it is short and has given nothing.
+  const inflater = new WebInflater();
+  // The frame so far, while it is short and has given nothing.
   let start: Bytes | undefined = new Uint8Array();
   let ahead = start;
   try {
     do {
       while (ahead.length <= Trailer.SIZE) {
-        const more = await input.some(16 * SLICE);
+        const more = await input.some(16 * MAX_WRITE);
         if (more.length === 0) throw await explainEnd(inflater, ahead);
         ahead = concat([ahead, more]);
       }
@@ -100,7 +100,7 @@ export async function* inflateWithStreams(
         trailer.add(chunk);
         yield chunk;
       }
-      if (trailer.size > 0 || (start && start.length > SLICE)) {
+      if (trailer.size > 0 || (start && start.length > MAX_WRITE)) {
         start = undefined;
       }
     } while (!trailer.matches(ahead) || (start && !await isWhole(start)));
@@ -112,18 +112,18 @@ export async function* inflateWithStreams(
 }
 
 /** The input ended with no trailer found. If the data was whole, a byte more is refused. */
-async function explainEnd(inflater: Inflater, rest: Bytes): Promise<Error> {
+async function explainEnd(inflater: WebInflater, rest: Bytes): Promise<Error> {
   try {
     if (rest.length === Trailer.SIZE) await inflater.write(rest.slice(0, 1));
-    return cutOff("gzip");
+    return truncatedData("gzip");
   } catch (cause) {
     return damaged("gzip", "its checksum is wrong", cause);
   }
 }
 
-/** An empty member's trailer is all zeros, and so can the end of its data be. */
+/** An empty frame's trailer is all zeros, and so can the end of its data be. */
 async function isWhole(data: Bytes): Promise<boolean> {
-  const inflater = new Inflater();
+  const inflater = new WebInflater();
   try {
     await inflater.write(data);
     return await inflater.end();
@@ -135,7 +135,7 @@ async function isWhole(data: Bytes): Promise<boolean> {
 /** The next place whose bytes state a size that the output could have there. */
 function nextCandidate(bytes: Bytes, size: number): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const last = Math.min(bytes.length - Trailer.SIZE, SLICE);
+  const last = Math.min(bytes.length - Trailer.SIZE, MAX_WRITE);
   for (let at = 1; at < last; at++) {
     const growth = (view.getUint32(at + 4, true) - size) >>> 0;
     if (growth <= (at + 8) * MAX_RATIO) return at;

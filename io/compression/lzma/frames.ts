@@ -1,4 +1,4 @@
-// The two containers that hold one bare LZMA stream a member: .lzma and lzip.
+// The two containers that hold one bare LZMA stream a frame: .lzma and lzip.
 
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
@@ -6,13 +6,13 @@ import type { Decoding } from "../compression.ts";
 import { crc32 } from "../crc32.ts";
 import {
   checkDictionary,
-  cutOff,
   damaged,
   exactly,
   lacking,
   littleEndian,
+  truncatedData,
 } from "../framing.ts";
-import { STEP, Window } from "../window.ts";
+import { OUTPUT_BATCH, Window } from "../window.ts";
 import { LzmaDecoder } from "./decoder.ts";
 import { MAX_INPUT, MAX_SYMBOL, PRELUDE } from "./range_decoder.ts";
 
@@ -38,12 +38,15 @@ async function* decodeStream(
     await window.makeRoom();
     const start = window.at;
     // With nothing left, only the marker may come.
-    const isHungry = advance(decoder, start + Math.min(left || 1, STEP));
+    const isHungry = advance(
+      decoder,
+      start + Math.min(left || 1, OUTPUT_BATCH),
+    );
     if ((left -= window.at - start) < 0) throw damaged(name, "it is too long");
     if (window.at > start) yield window.bytes.subarray(start, window.at);
     if (!isHungry) continue;
     const more = await source.some(MAX_INPUT);
-    if (more.length === 0) throw cutOff(name);
+    if (more.length === 0) throw truncatedData(name);
     input.add(more);
   }
   if (input.code !== 0 || (left > 0 && left < Infinity)) {
@@ -65,7 +68,7 @@ function advance(decoder: LzmaDecoder, limit: number): boolean {
 }
 
 /** Decodes one .lzma stream. The format has no checksum. */
-export async function* lzmaMember(
+export async function* lzmaFrame(
   input: ByteReader,
   { limits }: Decoding,
 ): AsyncGenerator<Borrowed> {
@@ -80,8 +83,8 @@ export async function* lzmaMember(
   yield* decodeStream(input, window, { properties: header[0], size });
 }
 
-/** Decodes one lzip member. */
-export async function* lzipMember(
+/** Decodes one lzip frame. */
+export async function* lzipFrame(
   input: ByteReader,
   { limits }: Decoding,
 ): AsyncGenerator<Borrowed> {

@@ -5,7 +5,7 @@ import type { Borrowed } from "../../stream/bytes.ts";
 import { damaged, exactly } from "../framing.ts";
 import type { LzmaDecoder } from "../lzma/decoder.ts";
 import { PRELUDE } from "../lzma/range_decoder.ts";
-import { STEP } from "../window.ts";
+import { OUTPUT_BATCH } from "../window.ts";
 
 /** A chunk's first byte. From `packed` up, each kind resets more than the last. */
 const CONTROL = {
@@ -74,7 +74,7 @@ async function* decodeChunk(
   while (left > 0) {
     await window.makeRoom();
     const start = window.at;
-    decoder.run(start + Math.min(left, STEP), input.end);
+    decoder.run(start + Math.min(left, OUTPUT_BATCH), input.end);
     left -= window.at - start;
     if (left < 0 || input.at > input.end || decoder.hasEnded) throw badChunk();
     yield window.bytes.subarray(start, window.at);

@@ -6,7 +6,13 @@ import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import type { Decoding } from "../compression.ts";
 import { crc32 } from "../crc32.ts";
-import { cutOff, damaged, exactly, lacking, littleEndian } from "../framing.ts";
+import {
+  damaged,
+  exactly,
+  lacking,
+  littleEndian,
+  truncatedData,
+} from "../framing.ts";
 import { LzmaDecoder } from "../lzma/decoder.ts";
 import { Window } from "../window.ts";
 import {
@@ -29,7 +35,7 @@ function tally(sum: number, sizes: Sizes): number {
 }
 
 /** Decodes one stream. */
-export async function* member(
+export async function* frame(
   input: ByteReader,
   decoding: Decoding,
 ): AsyncGenerator<Borrowed> {
@@ -66,7 +72,7 @@ async function* decodeBlocks(
   const { bufferSize } = decoding.limits;
   for (let sum = 0, isFirst = true;; isFirst = false) {
     const [next] = await input.peek(1);
-    if (next === undefined) throw cutOff("xz");
+    if (next === undefined) throw truncatedData("xz");
     if (next === INDEX) return sum;
     if (!isFirst) {
       decoding.checkpoint?.(input.position, Uint8Array.of(checkType));
@@ -83,7 +89,7 @@ async function readEnd(input: ByteReader, checkType: number): Promise<number> {
   async function number(): Promise<number> {
     // The footer follows, so this never waits for bytes beyond the stream.
     const fields = new Fields(await input.peek(MAX_NUMBER));
-    if (fields.bytes.length < MAX_NUMBER) throw cutOff("xz");
+    if (fields.bytes.length < MAX_NUMBER) throw truncatedData("xz");
     const value = fields.number();
     crc = crc32(await exactly(input, fields.at, "xz"), crc);
     return value;

@@ -10,7 +10,7 @@ import { block, header, KIND } from "./outline.ts";
 import { Xxh64 } from "./xxh64.ts";
 
 /** Decodes one frame that holds data. */
-export async function* member(
+export async function* frame(
   input: ByteReader,
   { limits }: Decoding,
 ): AsyncGenerator<Borrowed> {

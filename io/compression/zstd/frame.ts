@@ -1,6 +1,6 @@
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import type { Decoding, Format } from "../compression.ts";
+import type { Decoding, Decompression } from "../compression.ts";
 import { DETECT, exactly, needsPlugin, parse } from "../framing.ts";
 import {
   chunkSize,
@@ -9,7 +9,7 @@ import {
   type Zlib,
   ZlibStream,
 } from "../zlib.ts";
-import { frame, isSkippable, MAX_WINDOW_LOG } from "./outline.ts";
+import { isSkippable, MAX_WINDOW_LOG, walkFrame } from "./outline.ts";
 
 /** The runtime's zstd, if it has one. Deno 2.5 has the functions, but they throw. */
 export function findZstd(): Zlib | undefined {
@@ -23,13 +23,13 @@ export function findZstd(): Zlib | undefined {
 }
 
 /** Decodes one frame: by the runtime's zstd, or else by `fallback`. */
-export async function* zstdMember(
+export async function* zstdFrame(
   input: ByteReader,
   decoding: Decoding,
-  fallback?: Format["member"],
+  fallback?: Decompression["frame"],
 ): AsyncGenerator<Borrowed> {
   const head = (await input.peek(1)).slice();
-  const steps = frame(head, decoding.limits.bufferSize);
+  const steps = walkFrame(head, decoding.limits.bufferSize);
   if (isSkippable(head)) return await parse(steps, input, "zstd");
   const zlib = findZstd();
   if (!zlib && fallback) return yield* fallback(input, decoding);
@@ -48,15 +48,15 @@ export async function* zstdMember(
   }
 }
 
-/** Lifts zstd's own limit on the window, as `frame` has applied ours. */
+/** Lifts zstd's own limit on the window, as `walkFrame` has applied ours. */
 export function anyWindow(zlib: Zlib): Options {
   const { ZSTD_d_windowLogMax } = zlib.constants;
   return { chunkSize, params: { [ZSTD_d_windowLogMax]: MAX_WINDOW_LOG } };
 }
 
 /** zstd, as the core's readers decode it. */
-export const zstdFormat: Format = {
+export const zstdDecompression: Decompression = {
   name: "zstd",
   detect: DETECT.zstd,
-  member: zstdMember,
+  frame: zstdFrame,
 };

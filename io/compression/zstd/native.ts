@@ -3,9 +3,9 @@
 import { TarError } from "../../../codec/error.ts";
 import { type Borrowed, concat, EMPTY, toBytes } from "../../stream/bytes.ts";
 import type { BuiltIn } from "../compression.ts";
-import { blocks, measure } from "../framing.ts";
+import { batches, measure } from "../framing.ts";
 import { chunkSize, type Zlib, ZlibStream } from "../zlib.ts";
-import { frame, isSkippable } from "./outline.ts";
+import { isSkippable, walkFrame } from "./outline.ts";
 import { anyWindow, findZstd } from "./frame.ts";
 import { FRAME_SIZE, SeekTable } from "./seek_table.ts";
 
@@ -24,13 +24,13 @@ function parameters(zlib: Zlib, level = 3): Record<number, number> {
 }
 
 /** zstd, to write, and to read in memory. */
-export const zstd: BuiltIn = {
+export const builtInZstd: BuiltIn = {
   name: "zstd",
   levels: [1, 22],
 
   decompressSync(bytes, maxOutputLength) {
     const zlib = requireZstd();
-    const used = measure(frame(bytes), bytes, "zstd");
+    const used = measure(walkFrame(bytes), bytes, "zstd");
     if (isSkippable(bytes)) return { data: EMPTY, used };
     const options = { ...anyWindow(zlib), maxOutputLength };
     const data = zlib.zstdDecompressSync(bytes.subarray(0, used), options);
@@ -49,10 +49,10 @@ export const zstd: BuiltIn = {
       stream = void stream.destroy();
     }
     try {
-      for await (const block of blocks(input)) {
+      for await (const batch of batches(input)) {
         stream ??= new ZlibStream(zlib.createZstdCompress(options));
-        yield* table.counted(stream.push(block));
-        table.size += block.length;
+        yield* table.counted(stream.push(batch));
+        table.size += batch.length;
         if (seekable && table.size === FRAME_SIZE) yield* end();
       }
       yield* end();

@@ -1,7 +1,7 @@
 // The outline of a zstd frame (RFC 8878). It is walked for the runtime's decoder
 // too, which stops after one frame, and on Deno takes a cut frame for a whole one.
 
-import type { Steps } from "../../../codec/sparse.ts";
+import type { Parser } from "../../../codec/sparse.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import { checkDictionary, damaged, lacking, littleEndian } from "../framing.ts";
 
@@ -35,7 +35,7 @@ export function isSkippable(frame: Borrowed): boolean {
 }
 
 /** Parses the header of a frame that holds data. */
-export function* header(bufferSize: number): Steps<Header> {
+export function* header(bufferSize: number): Parser<Header> {
   const [, , , , flags] = yield 5;
   if (flags & 8) throw damaged("zstd", "a header is not valid");
   const isOneSegment = (flags >> 5) & 1;
@@ -59,7 +59,7 @@ export function* header(bufferSize: number): Steps<Header> {
 }
 
 /** Parses a block. */
-export function* block(): Steps<Block> {
+export function* block(): Parser<Block> {
   const fields = littleEndian(yield 3);
   const [kind, size] = [(fields >> 1) & 3, fields >> 3];
   if (kind > KIND.packed || size > MAX_BLOCK) {
@@ -70,7 +70,10 @@ export function* block(): Steps<Block> {
 }
 
 /** Walks the frame that starts with `head`. */
-export function* frame(head: Borrowed, bufferSize = Infinity): Steps<void> {
+export function* walkFrame(
+  head: Borrowed,
+  bufferSize = Infinity,
+): Parser<void> {
   if (isSkippable(head)) {
     const size = littleEndian((yield 8).subarray(4));
     for (let left = size; left > 0; left -= MAX_BLOCK) {

@@ -1,7 +1,7 @@
 import { quote } from "../../../codec/error.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
 import type { TarInput } from "../../write/input.ts";
-import { File, syncDirectory } from "../file.ts";
+import { DiskFile, syncDirectory } from "../file.ts";
 import { FileContent } from "../pack/file_content.ts";
 import {
   absolute,
@@ -15,7 +15,7 @@ import {
 import * as system from "../system.ts";
 import { errno, ioError, isGranted, quietly, type Stat } from "../system.ts";
 import { FileSink } from "./file_sink.ts";
-import { inTurn, lock } from "./lock.ts";
+import { lock, queueEdit } from "./lock.ts";
 
 /** Where a path leads, whether or not a file is there yet. */
 function targetOf(path: string): string {
@@ -47,7 +47,7 @@ export class ArchiveFile {
   readonly path: string;
   readonly target: string;
   /** The locked file and how it was found, unless it is missing and may be. */
-  file!: File;
+  file!: DiskFile;
   stat!: Stat;
   /** Whether this edit made the file. */
   isNew = false;
@@ -60,13 +60,13 @@ export class ArchiveFile {
 
   /** Waits for the file's turn, and runs an edit. One that fails leaves no new file. */
   edit<T>(options: EditOptions, edit: () => Promise<T>): Promise<T> {
-    return inTurn(this.target, options.signal, async () => {
+    return queueEdit(this.target, options.signal, async () => {
       try {
         while (!await this.#open(options)) this.#close();
         options.signal?.throwIfAborted();
         return await edit();
       } catch (error) {
-        if (this.isNew && this.#isInPlace()) {
+        if (this.isNew && this.#isAtPath()) {
           quietly(() => system.unlink(this.target));
         }
         throw blameOn(this.path, this.target, error);
@@ -83,7 +83,10 @@ export class ArchiveFile {
     this.file = this.stat = undefined!;
     try {
       if (isMade) {
-        this.file = new File(target, isGranted("read", target) ? "wx+" : "wx");
+        this.file = new DiskFile(
+          target,
+          isGranted("read", target) ? "wx+" : "wx",
+        );
       }
     } catch (error) {
       if (errno(error) !== "EEXIST") throw error;
@@ -91,19 +94,19 @@ export class ArchiveFile {
     }
     try {
       // For writing, since a rename would get past the file's write protection.
-      if (!isMade) this.file = new File(target, "r+");
+      if (!isMade) this.file = new DiskFile(target, "r+");
     } catch (error) {
       if (errno(error) !== "ENOENT" || missing === "fail") throw error;
       return missing === "allow";
     }
     this.#unlock = await lock(this.file, signal);
     this.stat = this.file.stat();
-    if (!this.#isInPlace()) return false;
+    if (!this.#isAtPath()) return false;
     this.isNew = isMade && this.stat.size === 0;
     return true;
   }
 
-  #isInPlace(): boolean {
+  #isAtPath(): boolean {
     return !isGranted("read", this.target) ||
       system.isSameFile(this.stat, system.find(this.target));
   }
@@ -116,7 +119,7 @@ export class ArchiveFile {
 
   /** Throws unless the file is where it was, and a test of its content holds. */
   checkAlone(isIntact: boolean): void {
-    if (isIntact && this.#isInPlace()) return;
+    if (isIntact && this.#isAtPath()) return;
     const why = "another program changed it meanwhile; try again";
     throw ioError("edit", this.target, why);
   }
@@ -147,9 +150,9 @@ export class ArchiveFile {
       throw ioError("replace", target, why);
     }
     const temporary = `${dirname(target)}/${temporaryName()}`;
-    let file: File | undefined;
+    let file: DiskFile | undefined;
     try {
-      file = new File(temporary, "wx+", { mode: old && old.mode & 0o777 });
+      file = new DiskFile(temporary, "wx+", { mode: old && old.mode & 0o777 });
       if (old) inherit(file, old);
       await fill(new FileSink(file));
       if (fsync) await file.sync();
@@ -168,7 +171,7 @@ export class ArchiveFile {
 }
 
 /** Gives a new file the owner and mode of the one that it will replace. */
-function inherit(file: File, { uid, gid, mode }: Stat): void {
+function inherit(file: DiskFile, { uid, gid, mode }: Stat): void {
   const made = file.stat();
   // Only root may give a file away; anyone else keeps it.
   if (made.uid !== uid || made.gid !== gid) quietly(() => file.chown(uid, gid));

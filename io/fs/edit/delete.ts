@@ -8,15 +8,15 @@ import { type Keyword, KEYWORDS } from "../../../codec/overrides.ts";
 import { CODECS } from "../../../codec/variant.ts";
 import { withRoom } from "../../stream/bytes.ts";
 import type { ReadOptions } from "../../read/reader.ts";
-import { Members } from "../../select/members.ts";
+import { WantedNames } from "../../select/members.ts";
 import { passes } from "../../select/selection.ts";
 import { Feed } from "../../stream/feed.ts";
 import type { TarInput } from "../../write/input.ts";
 import { Writer } from "../../write/writer.ts";
-import type { File } from "../file.ts";
+import type { DiskFile } from "../file.ts";
 import { ArchiveFile } from "./archive_file.ts";
 import { copyRange, type FileSink } from "./file_sink.ts";
-import { HardLinks } from "./link_repair.ts";
+import { LinkRepair } from "./link_repair.ts";
 import { survey } from "./survey.ts";
 
 type Range = [start: number, end: number];
@@ -43,23 +43,25 @@ export async function deleteFromTar(
 ): Promise<void> {
   const { limits, signal, ignoreZeros } = options;
   const reading = { limits, signal, ignoreZeros };
-  const choice = typeof members === "function" ? members : new Members(members);
+  const choice = typeof members === "function"
+    ? members
+    : new WantedNames(members);
   const archive = new ArchiveFile(path);
   await archive.edit({ missing: "fail", signal }, async () => {
-    const links = new HardLinks(archive.file);
+    const links = new LinkRepair(archive.file);
     /** A bit for each member, set if it goes. */
     let doomed = new Uint8Array();
     let count = 0;
     await survey(archive.file, reading, ({ header }) => {
       links.expect(header);
-      const goes = choice instanceof Members
+      const goes = choice instanceof WantedNames
         ? choice.has(header.path)
         : passes(choice, header);
       doomed = withRoom(doomed, (count >>> 3) + 1);
       if (goes) doomed[count >>> 3] |= 1 << count % 8;
       count++;
     });
-    if (choice instanceof Members) choice.checkFound();
+    if (choice instanceof WantedNames) choice.checkFound();
     if (!doomed.some(Boolean)) return;
     count = 0;
     const change = (member: Member): TarInput | "keep" | "drop" =>
@@ -73,7 +75,7 @@ export async function deleteFromTar(
 
 /** Copies an archive, but for the members that `change` drops or replaces. */
 async function rewrite(
-  file: File,
+  file: DiskFile,
   sink: FileSink,
   options: ReadOptions,
   change: (member: Member) => TarInput | "keep" | "drop",

@@ -1,7 +1,7 @@
 import type { Borrowed, Bytes } from "../../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import type { Sink } from "../../write/sink.ts";
-import type { File } from "../file.ts";
+import type { DiskFile } from "../file.ts";
 import { ioError } from "../system.ts";
 
 const PIECE = 2 ** 20;
@@ -12,12 +12,12 @@ export class FileSink implements Sink {
   size = 0;
   /** The first bytes, which are held back for the caller to write. */
   readonly held: Bytes;
-  readonly #file: File;
+  readonly #file: DiskFile;
   readonly #base: number;
   readonly #check: (() => void) | undefined;
 
   /** `check` runs before each write. */
-  constructor(file: File, base = 0, held = 0, check?: () => void) {
+  constructor(file: DiskFile, base = 0, held = 0, check?: () => void) {
     this.#check = check;
     this.#file = file;
     this.#base = base;
@@ -63,7 +63,7 @@ export class FileSink implements Sink {
 
 /** Copies a range of a file to a sink. */
 export async function copyRange(
-  file: File,
+  file: DiskFile,
   [start, end]: [number, number],
   sink: Sink,
   signal?: AbortSignal,

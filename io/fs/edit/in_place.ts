@@ -6,15 +6,15 @@ import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
 import { decodeMark, encodeMark } from "../../../codec/unfinished.ts";
 import { type Bytes, concat } from "../../stream/bytes.ts";
 import type { Sink } from "../../write/sink.ts";
-import type { File } from "../file.ts";
+import type { DiskFile } from "../file.ts";
 import { quietly } from "../system.ts";
 import type { ArchiveFile } from "./archive_file.ts";
 import { FileSink } from "./file_sink.ts";
 
 const HELD = END_MARKER_SIZE + BLOCK_SIZE;
-const PAGE = 2 ** 12;
+const ATOMIC_WRITE = 2 ** 12;
 
-function blockAt(file: File, offset: number): Bytes {
+function blockAt(file: DiskFile, offset: number): Bytes {
   const block = new Uint8Array(BLOCK_SIZE);
   file.read(block, offset);
   return block;
@@ -51,7 +51,7 @@ export async function appendInPlace(
     archive.checkAlone(isOurs());
     isCommitting = true;
     // A write within one page is whole or absent. The first block goes last.
-    const edge = PAGE - end % PAGE;
+    const edge = ATOMIC_WRITE - end % ATOMIC_WRITE;
     file.write(sink.held.subarray(edge), end + edge);
     file.write(sink.held.subarray(0, edge), end);
     file.truncate(end + sink.size);
@@ -63,14 +63,18 @@ export async function appendInPlace(
 }
 
 /** Puts the end marker back, and pads or cuts the file to a size. */
-function restore(file: File, end: number, size = end + END_MARKER_SIZE): void {
+function restore(
+  file: DiskFile,
+  end: number,
+  size = end + END_MARKER_SIZE,
+): void {
   file.write(new Uint8Array(END_MARKER_SIZE), end);
   file.truncate(end + END_MARKER_SIZE);
   file.truncate(size);
 }
 
 /** Undoes an append that was killed between its two commit writes. */
-export function rollBack(file: File): void {
+export function rollBack(file: DiskFile): void {
   const last = file.stat().size - BLOCK_SIZE;
   const [end, at] = last >= 0 && decodeMark(blockAt(file, last)) || [];
   // A mark that has moved, as by `cat`, has an offset of some other file.
@@ -78,7 +82,7 @@ export function rollBack(file: File): void {
 }
 
 /** Cuts off what a killed append left behind the end marker at `end`. */
-export function reclaim(file: File, end: number): void {
+export function reclaim(file: DiskFile, end: number): void {
   const isLeft = decodeMark(blockAt(file, end + END_MARKER_SIZE)) !== undefined;
   if (isLeft) file.truncate(end + END_MARKER_SIZE);
 }

@@ -5,7 +5,7 @@ import { normalName } from "../../../codec/path.ts";
 import { Slice } from "../../archive/slice.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import type { TarInput } from "../../write/input.ts";
-import type { File } from "../file.ts";
+import type { DiskFile } from "../file.ts";
 import { ioError } from "../system.ts";
 
 /** A member that is not a hard link, or one that leads nowhere. */
@@ -20,14 +20,14 @@ interface Original {
  * Keeps hard links true while members are deleted: a link whose target goes
  * takes over the content. It remembers only what links lead to.
  */
-export class HardLinks {
-  readonly #file: File;
+export class LinkRepair {
+  readonly #file: DiskFile;
   /** By each name that a link leads to, what it stands for in the old archive. */
   readonly #before = new Map<string, Original | undefined>();
   /** By name, the same in the new archive. */
   readonly #after = new Map<string, Original>();
 
-  constructor(file: File) {
+  constructor(file: DiskFile) {
     this.#file = file;
   }
 

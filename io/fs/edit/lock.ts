@@ -6,7 +6,7 @@ import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { abortable, ignore } from "../../stream/feed.ts";
 import { Queues } from "../../stream/queues.ts";
 import { sleep } from "../../stream/time_slice.ts";
-import type { File } from "../file.ts";
+import type { DiskFile } from "../file.ts";
 import { basename, dirname } from "../paths.ts";
 import { builtin, deno } from "../runtime.ts";
 import { find, isGranted, stat } from "../system.ts";
@@ -16,7 +16,7 @@ const POLL_MS = 20;
 const EDITS = new Queues<string>();
 
 /** Runs this process's edits of a path one after another. It ends in no symlink. */
-export async function inTurn<T>(
+export async function queueEdit<T>(
   path: string,
   signal: AbortSignal | undefined,
   edit: () => Promise<T>,
@@ -38,7 +38,7 @@ export async function inTurn<T>(
  * there is none, and an edit finds out before it commits that it is not alone.
  */
 export async function lock(
-  file: File,
+  file: DiskFile,
   signal: AbortSignal | undefined,
 ): Promise<() => void> {
   if (deno) {

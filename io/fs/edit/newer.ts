@@ -1,7 +1,7 @@
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
 import { withRoom } from "../../stream/bytes.ts";
-import { bodyOf, release, type TarInput } from "../../write/input.ts";
+import { bodyOf, cancelBody, type TarInput } from "../../write/input.ts";
 import { NameTable } from "./name_table.ts";
 
 /** Chooses the entries that an archive lacks, or has with an older time. */
@@ -30,7 +30,7 @@ export class Newer {
     const age = isComparable ? compare(entry.mtime ?? new Date(), time) : 1;
     if (age < 0 || (age === 0 && (entry.size ?? size) !== size)) {
       this.#outdone.set(entry.path, entry);
-    } else if (age === 0) release(entry);
+    } else if (age === 0) cancelBody(entry);
     if (age <= 0) return undefined;
     this.paths.push(entry.path);
     // A link to such a file would get the archive's content, and not its own.
@@ -42,7 +42,7 @@ export class Newer {
 
   /** Cancels the streams that were kept in case a link needed them. */
   close(): void {
-    for (const entry of this.#outdone.values()) release(entry);
+    for (const entry of this.#outdone.values()) cancelBody(entry);
   }
 }
 

@@ -8,13 +8,13 @@ import { quote, TarError } from "../../../codec/error.ts";
 import { scan } from "../../archive/scan.ts";
 import { compressionName } from "../../compression/decompress.ts";
 import { onAbort } from "../../stream/feed.ts";
-import type { File } from "../file.ts";
+import type { DiskFile } from "../file.ts";
 import { readFile } from "../file_source.ts";
 import { reclaim, rollBack } from "./in_place.ts";
 
 /** Shows each member of an archive file to `visit`, and clears up after a killed append. */
 export async function survey(
-  file: File,
+  file: DiskFile,
   options: ParseOptions & { signal?: AbortSignal },
   visit?: (member: Member, decoder: Decoder) => Promise<void> | void,
 ): Promise<Decoder> {

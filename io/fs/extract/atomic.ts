@@ -24,7 +24,9 @@ export async function atomically<T>(
   let target = absolute(directory);
   const found = find(target, system.stat);
   if (found) target = system.realpath(target);
-  else if (find(target)) throw refuse(target, "it is a symlink that dangles");
+  else if (find(target)) {
+    throw cannotStage(target, "it is a symlink that dangles");
+  }
   if (found) checkEmpty(target);
   const made: string[] = [];
   let staging = `${dirname(target)}/${temporaryName()}`;
@@ -47,17 +49,17 @@ export async function atomically<T>(
   }
 }
 
-function refuse(target: string, why: string): Error {
+function cannotStage(target: string, why: string): Error {
   return ioError("extract atomically into", target, why);
 }
 
 /** `own` is the path of our staging directory, which may be inside. */
 function checkEmpty(target: string, own?: string): void {
   if (fileType(system.stat(target)) !== "directory") {
-    throw refuse(target, "it is not a directory");
+    throw cannotStage(target, "it is not a directory");
   }
   if (system.readdir(target).some((name) => `${target}/${name}` !== own)) {
-    throw refuse(target, "it is not empty");
+    throw cannotStage(target, "it is not empty");
   }
 }
 

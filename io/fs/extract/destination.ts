@@ -20,7 +20,12 @@ import {
 import { absolute, temporaryName } from "../paths.ts";
 import * as system from "../system.ts";
 import { errno, fileType, find, isGranted } from "../system.ts";
-import { isRooted, LinkFollower, LOOP, type Passage } from "./link_follower.ts";
+import {
+  isAbsolute,
+  LinkFollower,
+  LOOP,
+  type Passage,
+} from "./link_follower.ts";
 
 /** A directory, and the guard that keeps extraction inside it. */
 export class Destination {
@@ -180,7 +185,7 @@ export class Destination {
   /** The error for a hard link whose target never came. */
   missingTarget(path: string, name: string): TarError {
     const target = `its target ${quote(name)}`;
-    return isRooted(name)
+    return isAbsolute(name)
       ? cannotExtract(path, `${target} is outside the destination`)
       : cannotExtract(
         path,

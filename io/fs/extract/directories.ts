@@ -5,7 +5,7 @@ import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { syncDirectory } from "../file.ts";
 import { temporaryName } from "../paths.ts";
 import * as system from "../system.ts";
-import type { Job } from "./extraction.ts";
+import type { Extraction } from "./extraction.ts";
 import { atPath, stamp } from "./stamp.ts";
 
 const OWNER = 0o700;
@@ -13,13 +13,13 @@ const SETGID = 0o2000;
 
 /** Makes directories. Their modes and times go on last, once they are filled. */
 export class Directories {
-  readonly #job: Job;
+  readonly #job: Extraction;
   readonly #pending = new Map<string, { entry: TarMetadata; isNew: boolean }>();
   /** The directories whose lists of names changed, under `fsync`. */
   readonly #unsynced = new Set<string>([""]);
   #umask: number | undefined;
 
-  constructor(job: Job) {
+  constructor(job: Extraction) {
     this.#job = job;
   }
 
@@ -49,7 +49,7 @@ export class Directories {
           job.gnu.keepDirectoryMetadata));
     if (!isKept) {
       this.#pending.set(path, { entry, isNew: outcome === "made" });
-      if (outcome === "found") unlock(destination.full(path));
+      if (outcome === "found") makeWritable(destination.full(path));
     }
     job.report.directories++;
     job.progress.emit("directory", stored);
@@ -131,7 +131,7 @@ export class Directories {
 }
 
 /** Lets an earlier extraction's read-only directory be filled again. */
-function unlock(full: string): void {
+function makeWritable(full: string): void {
   const { mode } = system.lstat(full);
   if ((mode & OWNER) === OWNER) return;
   // It may be another's, and open to us all the same.

@@ -4,7 +4,7 @@ import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { overLimit } from "../../../codec/limits.ts";
 import { normalName } from "../../../codec/path.ts";
-import { Members } from "../../select/members.ts";
+import { WantedNames } from "../../select/members.ts";
 import { cannotExtract } from "../../select/safe_path.ts";
 import { Selection } from "../../select/selection.ts";
 import type { TarContent } from "../../stream/content.ts";
@@ -13,8 +13,8 @@ import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { Directories } from "./directories.ts";
 import { extractFile } from "./files.ts";
 import { HardLinks } from "./hard_links.ts";
-import type { Job } from "./extraction.ts";
-import { isRooted } from "./link_follower.ts";
+import type { Extraction } from "./extraction.ts";
+import { isAbsolute } from "./link_follower.ts";
 import type { ExtractReport } from "./options.ts";
 import { extractSpecial } from "./special_files.ts";
 import { Symlinks } from "./symlinks.ts";
@@ -23,8 +23,8 @@ type Entry = TarMetadata & TarContent;
 
 /** The parts of one extraction. */
 interface Parts {
-  job: Job;
-  members: Members | undefined;
+  job: Extraction;
+  members: WantedNames | undefined;
   selection: Selection;
   symlinks: Symlinks;
   hardLinks: HardLinks;
@@ -33,7 +33,7 @@ interface Parts {
 
 /** `archive` is where the entries come from, if other calls take some too. */
 export async function extractEntries(
-  job: Job,
+  job: Extraction,
   entries: Feed<Entry>,
   archive?: object,
 ): Promise<ExtractReport> {
@@ -41,9 +41,9 @@ export async function extractEntries(
   const symlinks = new Symlinks(job, archive);
   const hardLinks = new HardLinks(job, symlinks);
   const directories = new Directories(job);
-  let members: Members | undefined;
+  let members: WantedNames | undefined;
   try {
-    members = options.members && new Members(options.members);
+    members = options.members && new WantedNames(options.members);
     const selection = new Selection(options);
     await job.loadAttributes(options);
     const parts = { job, members, selection, symlinks, hardLinks, directories };
@@ -88,7 +88,9 @@ async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
   }
 }
 
-function reportTolerated({ options: { onError }, tolerated }: Job): void {
+function reportTolerated(
+  { options: { onError }, tolerated }: Extraction,
+): void {
   while (onError && tolerated.length > 0) onError(tolerated.shift()!);
 }
 
@@ -126,15 +128,15 @@ function add(parts: Parts, stored: Entry): Promise<void> | void {
 }
 
 /** The directories that `strip` is meant to remove go without a warning. */
-function noteStripped(job: Job, { path, type }: TarMetadata): void {
+function noteStripped(job: Extraction, { path, type }: TarMetadata): void {
   job.skip(path, "stripped");
   if (type === "directory") return;
   const message = `Skipping ${quote(path)}: strip leaves nothing of its name`;
   job.options.onWarning?.({ code: "skipped", message, path });
 }
 
-function noteRename(job: Job, path: string, to: string): void {
-  const hasRoot = isRooted(path);
+function noteRename(job: Extraction, path: string, to: string): void {
+  const hasRoot = isAbsolute(path);
   if (!hasRoot && normalName(path) === to) return;
   job.report.renamed.push({ path, to });
   const why = hasRoot ? "it is absolute" : "the disk cannot take its name";

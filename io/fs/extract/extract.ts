@@ -1,6 +1,6 @@
 import type { TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
-import * as formats from "../../compression/mod.ts";
+import * as compressions from "../../compression/mod.ts";
 import { Reader } from "../../read/reader.ts";
 import { download } from "../../source/http.ts";
 import { openSource, type TarSource } from "../../source/source.ts";
@@ -8,12 +8,12 @@ import type { ByteReader } from "../../stream/byte_reader.ts";
 import { isA } from "../../stream/bytes.ts";
 import { Content, PARENT, type TarContent } from "../../stream/content.ts";
 import { Feed } from "../../stream/feed.ts";
-import { readPath } from "../file_source.ts";
+import { openPath } from "../file_source.ts";
 import { absolute, blameOn, toPath } from "../paths.ts";
 import { atomically } from "./atomic.ts";
 import { extractEntries } from "./entries.ts";
 import { Integrity } from "./integrity.ts";
-import { Job } from "./extraction.ts";
+import { Extraction } from "./extraction.ts";
 import type { ExtractOptions, ExtractReport } from "./options.ts";
 
 /**
@@ -42,7 +42,7 @@ export async function extract(
     path: string,
     options: ExtractOptions,
   ): Promise<ExtractReport> => {
-    const job = new Job(path, options);
+    const job = new Extraction(path, options);
     const { integrity } = options;
     const check = integrity === undefined
       ? undefined
@@ -73,7 +73,7 @@ function open(
   name: string | URL,
   options: ExtractOptions,
 ): ByteReader | Promise<ByteReader> {
-  if (!/^https?:\/\//i.test(String(name))) return readPath(toPath(name));
+  if (!/^https?:\/\//i.test(String(name))) return openPath(toPath(name));
   // The runtime's own error would show the query.
   if (!URL.canParse(name)) {
     throw new TypeError("Cannot read the URL: it is not valid");
@@ -83,11 +83,11 @@ function open(
 
 async function extractFrom(
   source: ByteReader,
-  job: Job,
+  job: Extraction,
   integrity: Integrity | undefined,
 ): Promise<ExtractReport> {
   const { options } = job;
-  const plugins = [...options.plugins ?? [], ...Object.values(formats)];
+  const plugins = [...options.plugins ?? [], ...Object.values(compressions)];
   const input = job.progress.source = integrity?.watch(source) ?? source;
   try {
     return await extractEntries(
@@ -129,6 +129,6 @@ export async function extractEntry(
     );
   }
   const archive = entry instanceof Content ? entry[PARENT]() : undefined;
-  const job = new Job(toPath(directory), options);
+  const job = new Extraction(toPath(directory), options);
   return await extractEntries(job, new Feed([entry]), archive);
 }

@@ -28,7 +28,7 @@ const EXPLANATIONS: Partial<Record<SkipReason, string>> = {
 };
 
 /** What the writers of files, links and directories share in one extraction. */
-export class Job {
+export class Extraction {
   readonly options: ExtractOptions;
   readonly gnu: GnuRules;
   readonly limits: Required<Limits>;

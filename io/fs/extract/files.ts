@@ -14,10 +14,10 @@ import {
 } from "../../stream/content.ts";
 import { Feed, onAbort } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { File, syncDirectory } from "../file.ts";
+import { DiskFile, syncDirectory } from "../file.ts";
 import { blameOn } from "../paths.ts";
 import { errno, find, quietly, unlink } from "../system.ts";
-import type { Job } from "./extraction.ts";
+import type { Extraction } from "./extraction.ts";
 import { stamp } from "./stamp.ts";
 
 /** A body up to this size is gathered first, and written in one go. */
@@ -25,7 +25,7 @@ const SMALL = 2 ** 16;
 
 /** Writes a file. Where its body is small and buffered, that is synchronous. */
 export function extractFile(
-  job: Job,
+  job: Extraction,
   path: string,
   entry: TarMetadata,
   content: TarMetadata & TarContent,
@@ -40,15 +40,17 @@ export function extractFile(
     return writeRuns(job, path, entry, content[RUNS]());
   }
   const bytes = content[READ_NOW]();
-  if (bytes) return writeSmall(job, path, entry, bytes);
+  if (bytes) return writeSmallFile(job, path, entry, bytes);
   // Only runs can be stopped midway.
   if (job.options.signal) return writeRuns(job, path, entry, content[RUNS]());
-  return content.bytes().then((bytes) => writeSmall(job, path, entry, bytes));
+  return content.bytes().then((bytes) =>
+    writeSmallFile(job, path, entry, bytes)
+  );
 }
 
 /** The content of an entry that a user made. */
 async function* runsOfStream(
-  job: Job,
+  job: Extraction,
   { readable, path, size }: TarMetadata & TarContent,
 ): AsyncGenerator<Run> {
   const input = new ByteReader(readable);
@@ -64,12 +66,20 @@ async function* runsOfStream(
   throw cannotExtract(path, why, "size-mismatch");
 }
 
-function create(job: Job, full: string, { mode }: TarMetadata): File {
+function create(
+  job: Extraction,
+  full: string,
+  { mode }: TarMetadata,
+): DiskFile {
   const setsOwner = job.options.preserveOwners || job.options.preserveModes;
-  return new File(full, "wx", { mode: mode & 0o777, setsOwner });
+  return new DiskFile(full, "wx", { mode: mode & 0o777, setsOwner });
 }
 
-function createBeside(job: Job, path: string, entry: TarMetadata): File {
+function createBeside(
+  job: Extraction,
+  path: string,
+  entry: TarMetadata,
+): DiskFile {
   const temporary = job.destination.beside(path);
   try {
     return create(job, temporary, entry);
@@ -80,14 +90,14 @@ function createBeside(job: Job, path: string, entry: TarMetadata): File {
 
 // Most files are small and new. Those take their own name at once, which saves
 // a look and a rename; nothing waits between their creation and their end.
-function writeSmall(
-  job: Job,
+function writeSmallFile(
+  job: Extraction,
   path: string,
   entry: TarMetadata,
   bytes: Borrowed,
 ): void {
   const full = job.destination.full(path);
-  let file: File;
+  let file: DiskFile;
   try {
     file = create(job, full, entry);
   } catch (error) {
@@ -111,7 +121,7 @@ function writeSmall(
 
 /** Writes under a temporary name, so that nobody sees the file half done. */
 export async function writeRuns(
-  job: Job,
+  job: Extraction,
   path: string,
   entry: TarMetadata,
   runs: AsyncIterable<Run>,
@@ -152,8 +162,8 @@ export async function writeRuns(
 }
 
 function stampFile(
-  job: Job,
-  file: File,
+  job: Extraction,
+  file: DiskFile,
   full: string,
   entry: TarMetadata,
 ): void {
@@ -165,7 +175,12 @@ function stampFile(
 }
 
 /** Closes a whole file, and gives it its name. */
-function place(job: Job, file: File, path: string, full: string): void {
+function place(
+  job: Extraction,
+  file: DiskFile,
+  path: string,
+  full: string,
+): void {
   file.close();
   job.options.signal?.throwIfAborted();
   if (file.path !== full) job.destination.replace(path, file.path);
@@ -173,7 +188,7 @@ function place(job: Job, file: File, path: string, full: string): void {
 }
 
 /** Removes an unfinished file, and gives the error to throw. */
-function discard(file: File, full: string, error: unknown): unknown {
+function discard(file: DiskFile, full: string, error: unknown): unknown {
   quietly(() => file.close());
   quietly(() => unlink(file.path));
   return blameOn(full, file.path, error);

@@ -3,19 +3,19 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { MAX_LINKS, parentOf } from "../../../codec/path.ts";
 import { cannotExtract } from "../../select/safe_path.ts";
 import * as system from "../system.ts";
-import type { Job } from "./extraction.ts";
+import type { Extraction } from "./extraction.ts";
 import type { Symlinks } from "./symlinks.ts";
 
 /** Makes the hard links of one extraction. One may come before its target. */
 export class HardLinks {
-  readonly #job: Job;
+  readonly #job: Extraction;
   readonly #symlinks: Symlinks;
   /** The links whose targets have not come yet. `map` may still redirect them. */
   readonly #early = new Map<string, TarMetadata>();
   /** The entries that went to directories where older files may be. */
   readonly #arrived = new Set<string>();
 
-  constructor(job: Job, symlinks: Symlinks) {
+  constructor(job: Extraction, symlinks: Symlinks) {
     this.#job = job;
     this.#symlinks = symlinks;
   }

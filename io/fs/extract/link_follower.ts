@@ -47,7 +47,7 @@ export class LinkFollower {
     let next: string | undefined = target;
     for (let links = 0; next !== undefined || ahead.length > 0;) {
       if (next !== undefined) {
-        if (isRooted(next)) {
+        if (isAbsolute(next)) {
           next = this.#fromRoot(next, passage);
           behind = [];
         }
@@ -99,6 +99,6 @@ export class LinkFollower {
 }
 
 /** Whether a name starts at a root. */
-export function isRooted(name: string): boolean {
+export function isAbsolute(name: string): boolean {
   return withoutRoot(name, IS_WINDOWS) !== name;
 }

@@ -1,10 +1,10 @@
 import type { TarMetadata } from "../../../codec/header.ts";
-import type { Job } from "./extraction.ts";
+import type { Extraction } from "./extraction.ts";
 import { atPath, stamp } from "./stamp.ts";
 
 /** Makes a FIFO or a device, if that is asked for, and else reports it. */
 export async function extractSpecial(
-  job: Job,
+  job: Extraction,
   path: string,
   entry: TarMetadata,
 ): Promise<void> {

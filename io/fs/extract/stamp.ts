@@ -3,15 +3,15 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { localRecords } from "../../../codec/overrides.ts";
 import { exactTime, nanosecondsAt } from "../../../codec/time.ts";
 import { ACLS } from "../acl.ts";
-import type { File } from "../file.ts";
+import type { DiskFile } from "../file.ts";
 import * as system from "../system.ts";
-import type { Job } from "./extraction.ts";
+import type { Extraction } from "./extraction.ts";
 
 /** Something on disk whose metadata can be set. */
-type Target = Pick<File, "path" | "chown" | "chmod" | "setTime">;
+type Stampable = Pick<DiskFile, "path" | "chown" | "chmod" | "setTime">;
 
 /** A directory or a symlink as a target. A symlink is never followed. */
-export function atPath(path: string, isSymlink: boolean): Target {
+export function atPath(path: string, isSymlink: boolean): Stampable {
   return {
     path,
     chown: (uid, gid) => system.lchown(path, uid, gid),
@@ -22,15 +22,15 @@ export function atPath(path: string, isSymlink: boolean): Target {
 
 /** Sets the owner, the time, a mode if given, and attributes. No failure here costs content. */
 export function stamp(
-  job: Job,
-  target: Target,
+  job: Extraction,
+  target: Stampable,
   entry: TarMetadata,
   mode?: number,
 ): void {
   // The owner comes first, since changing it clears setuid.
   const isOwned = !job.options.preserveOwners ||
     job.tolerate(() => target.chown(entry.uid, entry.gid));
-  if (!job.gnu.skipTimes) job.tolerate(() => setTime(job, target, entry));
+  if (!job.gnu.skipTimes) job.tolerate(() => applyMtime(job, target, entry));
   if (mode !== undefined) {
     const isRisky = !isOwned && entry.type === "file";
     job.tolerate(() => target.chmod(isRisky ? mode & 0o777 : mode));
@@ -50,7 +50,7 @@ export function stamp(
 
 /** Reports every entry, and warns of the first of each kind. */
 function noteUnapplied(
-  job: Job,
+  job: Extraction,
   { path }: TarMetadata,
   what: "xattrs" | "acls",
 ): void {
@@ -63,7 +63,11 @@ function noteUnapplied(
   job.options.onWarning?.({ code: "skipped", message, path });
 }
 
-function setTime(job: Job, target: Target, entry: TarMetadata): void {
+function applyMtime(
+  job: Extraction,
+  target: Stampable,
+  entry: TarMetadata,
+): void {
   const seconds = secondsOf(entry);
   try {
     target.setTime(seconds);

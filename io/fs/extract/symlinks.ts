@@ -8,7 +8,7 @@ import { readRuns } from "../pack/file_content.ts";
 import * as system from "../system.ts";
 import { fileType, isGranted } from "../system.ts";
 import { writeRuns } from "./files.ts";
-import type { Job } from "./extraction.ts";
+import type { Extraction } from "./extraction.ts";
 import { atPath, stamp } from "./stamp.ts";
 
 /**
@@ -36,7 +36,7 @@ function isFragile(target: string): boolean {
 export class Symlinks {
   /** The symlinks made. A later link can change where one of them leads. */
   readonly #made = new Set<string>();
-  readonly #job: Job;
+  readonly #job: Extraction;
   /** The symlinks to be copied once their targets have arrived. */
   readonly #planned = new Map<string, string>();
   /** On Windows, those made for a file, whose target may yet become a directory. */
@@ -45,7 +45,7 @@ export class Symlinks {
   #mayLink: boolean | undefined;
 
   /** `archive` is where the entries come from, if other calls take some too. */
-  constructor(job: Job, archive?: object) {
+  constructor(job: Extraction, archive?: object) {
     this.#job = job;
     if (archive && job.options.outsideLinks !== "keep") {
       this.#fragile = fragileLinks(archive, job.destination.root);

@@ -13,11 +13,11 @@ import {
 } from "../../stream/content.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
 import { IDENTITY } from "../../write/repeats.ts";
-import { File } from "../file.ts";
+import { DiskFile } from "../file.ts";
 import type { JobOptions, Progress } from "../progress.ts";
 import { isUnchanged, type Stat } from "../system.ts";
 
-const MAX_READ = 2 ** 18;
+const BUFFER_SIZE = 2 ** 18;
 
 /** What the files of one tree share. */
 export interface Packing {
@@ -67,7 +67,7 @@ export class FileContent extends Content {
     if (size >= MAX_PIECE || this.sparse) return undefined;
     const { progress, scratch } = this.#packing;
     progress.emit("file-start", this.#entry);
-    const file = new File(this.#full, "r");
+    const file = new DiskFile(this.#full, "r");
     let count: number;
     try {
       // Room for one byte more shows whether the file has grown.
@@ -127,8 +127,8 @@ export async function* readRuns(
     if (!watch.onChange) throw changed(path, change);
     watch.onChange(change);
   };
-  const buffer = new Uint8Array(Math.min(size, MAX_READ));
-  const file = new File(path, "r");
+  const buffer = new Uint8Array(Math.min(size, BUFFER_SIZE));
+  const file = new DiskFile(path, "r");
   let position = 0;
   let hasShrunk = false;
   const read = (_: number, max: number): Promise<Borrowed> => {

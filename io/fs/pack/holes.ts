@@ -1,9 +1,9 @@
 import type { Extent } from "../../../codec/header.ts";
-import { File } from "../file.ts";
+import { DiskFile } from "../file.ts";
 
 /** Holes are looked for in pieces of this size, as file systems allocate. */
-const PAGE = 2 ** 12;
-const MAX_READ = 2 ** 20;
+const HOLE_UNIT = 2 ** 12;
+const BUFFER_SIZE = 2 ** 20;
 
 /**
  * Finds where a file has data, or gives `undefined` if that is everywhere. No
@@ -16,17 +16,21 @@ export function* findExtents(
 ): Generator<undefined, Extent[] | undefined> {
   const extents: Extent[] = [];
   const words = new Int32Array(
-    Math.min(MAX_READ, size + PAGE - size % PAGE) / 4,
+    Math.min(BUFFER_SIZE, size + HOLE_UNIT - size % HOLE_UNIT) / 4,
   );
   const bytes = new Uint8Array(words.buffer);
-  const file = new File(path, "r");
+  const file = new DiskFile(path, "r");
   try {
     for (let start = 0; start < size; start += bytes.length) {
       bytes.fill(0, file.read(bytes, start));
-      for (let at = 0; at < bytes.length && start + at < size; at += PAGE) {
+      for (
+        let at = 0;
+        at < bytes.length && start + at < size;
+        at += HOLE_UNIT
+      ) {
         if (!hasData(words, at / 4)) continue;
         const [offset, last] = [start + at, extents.at(-1)];
-        const length = Math.min(PAGE, size - offset);
+        const length = Math.min(HOLE_UNIT, size - offset);
         if (last && last.offset + last.length === offset) last.length += length;
         else extents.push({ offset, length });
       }
@@ -39,6 +43,6 @@ export function* findExtents(
 }
 
 function hasData(words: Int32Array, start: number): boolean {
-  for (let i = start; i < start + PAGE / 4; i++) if (words[i]) return true;
+  for (let i = start; i < start + HOLE_UNIT / 4; i++) if (words[i]) return true;
   return false;
 }

@@ -8,7 +8,7 @@ import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
 import { IDENTITY, StoredFiles } from "../../write/repeats.ts";
 import type { Attributes } from "../attributes.ts";
-import { File } from "../file.ts";
+import { DiskFile } from "../file.ts";
 import { describe, identity, standIn } from "../metadata.ts";
 import { isTemporaryName } from "../paths.ts";
 import { Progress } from "../progress.ts";
@@ -77,7 +77,7 @@ export function readTree(
   return iterator;
 }
 
-const LOOP = "its symlinks make a loop";
+const LOOP_REASON = "its symlinks make a loop";
 const GARBLED =
   "its name is not UTF-8, so the runtime cannot open it; rename it";
 
@@ -182,17 +182,17 @@ class Tree implements Packing {
     const isFollowed = this.options.followSymlinks || visit.isDot;
     let found: TarMetadata;
     try {
-      if (visit.isRepeat) throw ioError("pack", full, GARBLED);
+      if (visit.isGarbled) throw ioError("pack", full, GARBLED);
       visit.stat = isFollowed ? system.stat(full) : system.lstat(full);
       found = describe(name || ".", visit.stat);
-      if (found.type === "symlink") found.linkPath = readlink(full);
+      if (found.type === "symlink") found.linkPath = portableTarget(full);
     } catch (error) {
       return this.#missed(visit, error);
     }
     if (!found.type) return this.#skip(name, "it is a socket");
     if (!passes(this.options.filter, found, origin)) return;
     if (this.options.followSymlinks && isLoop(visit)) {
-      return this.#skip(name, LOOP);
+      return this.#skip(name, LOOP_REASON);
     }
     if (this.#gnu.choose?.(visit) === false) return;
     this.attributes?.read(isFollowed ? system.realpath(full) : full, found);
@@ -203,13 +203,15 @@ class Tree implements Packing {
   #missed(visit: Visit, error: unknown): undefined {
     const { name, origin, full } = visit;
     let link: Stat | undefined;
-    if (!visit.isRepeat) system.quietly(() => link = system.lstat(full));
+    if (!visit.isGarbled) system.quietly(() => link = system.lstat(full));
     const found = link
       ? describe(name, link)
       : standIn(name, isListedAsDirectory(visit) ? "directory" : "file");
-    if (link) system.quietly(() => found.linkPath = readlink(full));
+    if (link) system.quietly(() => found.linkPath = portableTarget(full));
     if (!passes(this.options.filter, found, origin)) return;
-    if (errno(error) === "ELOOP" && visit.parent) return this.#skip(name, LOOP);
+    if (errno(error) === "ELOOP" && visit.parent) {
+      return this.#skip(name, LOOP_REASON);
+    }
     if (errno(error) !== "ENOENT") throw error;
     if (link) {
       const why = `it is a symlink to ${
@@ -232,7 +234,7 @@ class Tree implements Packing {
   #link({ full, stat }: Visit, entry: TreeEntry): TreeEntry {
     const isFile = entry.type === "file";
     // To go on without a file, its trouble must show before its header is out.
-    if (isFile && this.options.onError) new File(full, "r").close();
+    if (isFile && this.options.onError) new DiskFile(full, "r").close();
     const isShared = isFile && stat!.nlink > 1 && !this.#gnu.hardDereference;
     const id = isShared ? identity(stat!) : undefined;
     const linkPath = this.#stored.add(entry.path, id);
@@ -258,7 +260,7 @@ function isLoop({ stat, parent, full }: Visit): boolean {
   return false;
 }
 
-function readlink(full: string): string {
+function portableTarget(full: string): string {
   const target = system.readlink(full);
   return IS_WINDOWS ? target.replaceAll("\\", "/") : target;
 }

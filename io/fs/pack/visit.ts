@@ -21,7 +21,7 @@ export interface Visit {
   /** Whether it ends in "." or "..", and so is a directory and never a link to one. */
   isDot?: boolean;
   /** Whether it is one more name that the runtime garbled into the same text. */
-  isRepeat?: boolean;
+  isGarbled?: boolean;
   /** Of a directory that has been entered. */
   stat?: Stat;
   subdirectories?: Set<string>;
@@ -74,7 +74,7 @@ export function pushChildren(parent: Visit, stack: Visit[]): void {
       recursive: true,
       parent,
       base,
-      isRepeat: i > 0 && base === names[i - 1],
+      isGarbled: i > 0 && base === names[i - 1],
     });
   }
 }

@@ -26,7 +26,7 @@ for (
     const checkpoint = (offset: number, state: Uint8Array) =>
       void points.push([offset, state, made]);
     const whole = new ByteReader(refilled(followed, 777));
-    for await (const chunk of format.member(whole, { limits, checkpoint })) {
+    for await (const chunk of format.frame(whole, { limits, checkpoint })) {
       made += chunk.length;
     }
     assertEquals([points.length, whole.position], [5, packed.length]);

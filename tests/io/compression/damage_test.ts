@@ -3,7 +3,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { crc32 } from "node:zlib";
 import { resolveLimits } from "../../../codec/limits.ts";
-import { member } from "../../../io/compression/xz/stream.ts";
+import { frame } from "../../../io/compression/xz/stream.ts";
 import { ByteReader } from "../../../io/stream/byte_reader.ts";
 import { parseTar, readTar, TarError } from "../../../mod.ts";
 import {
@@ -201,7 +201,7 @@ Deno.test("memory follows the output, and not the dictionary's stated size", asy
   // Code 36 is 1 GiB. A member's chunks are views of its dictionary.
   const input = new ByteReader([xzWith(16, 36)]);
   const chunks = await Array.fromAsync(
-    member(input, { limits: resolveLimits() }),
+    frame(input, { limits: resolveLimits() }),
   );
   assertEquals(chunks.map(({ buffer }) => buffer.byteLength < 2 ** 18), [true]);
 });

@@ -2,7 +2,7 @@
 
 import { assertEquals, assertRejects } from "@std/assert";
 import { encodeMark } from "../../../../codec/unfinished.ts";
-import { File } from "../../../../io/fs/file.ts";
+import { DiskFile } from "../../../../io/fs/file.ts";
 import {
   appendTar,
   deleteFromTar,
@@ -41,25 +41,29 @@ const names = (path: string, ignoreZeros = false) =>
 
 /** Shows `see` each change to a file before it is made. */
 async function watching(
-  see: (call: string, file: File, at: number) => void,
+  see: (call: string, file: DiskFile, at: number) => void,
   job: () => Promise<unknown>,
 ) {
-  const real = { ...Object.getOwnPropertyDescriptors(File.prototype) };
+  const real = { ...Object.getOwnPropertyDescriptors(DiskFile.prototype) };
   for (const call of ["write", "truncate", "sync"] as const) {
-    Reflect.set(File.prototype, call, function (this: File, ...args: never[]) {
-      if (call !== "write" || (args[0] as Uint8Array).length > 0) {
-        see(call, this, args[1]);
-      }
-      return (real[call].value as (...args: never[]) => unknown).apply(
-        this,
-        args,
-      );
-    });
+    Reflect.set(
+      DiskFile.prototype,
+      call,
+      function (this: DiskFile, ...args: never[]) {
+        if (call !== "write" || (args[0] as Uint8Array).length > 0) {
+          see(call, this, args[1]);
+        }
+        return (real[call].value as (...args: never[]) => unknown).apply(
+          this,
+          args,
+        );
+      },
+    );
   }
   try {
     await job();
   } finally {
-    Object.defineProperties(File.prototype, real);
+    Object.defineProperties(DiskFile.prototype, real);
   }
 }
 

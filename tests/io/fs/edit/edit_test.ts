@@ -9,7 +9,7 @@ import {
   saveTar,
   updateTar,
 } from "../../../../io/fs/mod.ts";
-import { File } from "../../../../io/fs/file.ts";
+import { DiskFile } from "../../../../io/fs/file.ts";
 import { parseTar } from "../../../../mod.ts";
 import {
   archiveOf,
@@ -91,7 +91,10 @@ diskTest(
 diskTest(
   "a header that turns out longer moves the body back",
   async (directory) => {
-    const [open, body] = [new File(`${directory}/f`, "wx+"), noise(2_500_000)];
+    const [open, body] = [
+      new DiskFile(`${directory}/f`, "wx+"),
+      noise(2_500_000),
+    ];
     const sink = new FileSink(open, 0, 8);
     sink.write(join("..ab", body));
     await sink.splice(body.length + 2, 2, utf8("xyz"));
@@ -249,11 +252,11 @@ diskTest(
       const command = script(
         cwd,
         `
-      const { File } = await import("${ROOT}/io/fs/file.ts");
+      const { DiskFile } = await import("${ROOT}/io/fs/file.ts");
       let steps = Number(Deno.args[0]);
       for (const name of ["write", "truncate", "sync", "close"]) {
-        const real = File.prototype[name];
-        File.prototype[name] = function (...args) {
+        const real = DiskFile.prototype[name];
+        DiskFile.prototype[name] = function (...args) {
           if (steps-- === 0) Deno.kill(Deno.pid, "SIGKILL");
           return real.apply(this, args);
         };
