@@ -33,7 +33,7 @@ export function keepXattrs(
   return all.map(([name]) => name).filter((name) => !test(name));
 }
 
-/** Puts names for ids in an entry's ACLs, as its owner has a name. */
+/** Replaces the user and group ids in an entry's ACLs with names. */
 export function nameAclUsers(
   entry: TarMetadata,
   accounts: { user: Accounts; group: Accounts },

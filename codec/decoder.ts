@@ -168,7 +168,10 @@ export class Decoder<H extends object = object> {
     }
   }
 
-  /** Notes a sound header, and gives its offset. */
+  /**
+   * Reports a valid header to `onHeader`, checks `totalSize`, and returns its
+   * offset.
+   */
   #arrive(block: Uint8Array): number {
     const offset = this.position - BLOCK_SIZE;
     this.#options.onHeader?.(block.slice(), offset);

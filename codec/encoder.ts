@@ -31,7 +31,8 @@ export interface Space {
   reserve(count: number): Uint8Array;
 }
 
-// The header is built aside, since what does not fit it must go out first.
+// The header is built in a scratch block, since its PAX or long-name header
+// must be written first.
 const SCRATCH = new Uint8Array(BLOCK_SIZE);
 const FIELDS = CODECS.ustar.fields;
 
@@ -147,7 +148,10 @@ function encodePaxEntry(
   if (sparse) writeText(space.reserve(padded(map.length)), 0, map);
 }
 
-/** Bytes that are not UTF-8 are no text, and the header holds them as well. */
+/**
+ * Whether text needs a PAX record for being non-ASCII. Invalid UTF-8 does not:
+ * the ustar field holds the raw bytes.
+ */
 function isBeyondAscii(text: string): boolean {
   return text !== "" && /[^\0-\x7f]/.test(text) && !hasEscapedBytes(text);
 }

@@ -8,7 +8,10 @@ import type { Keyword } from "./overrides.ts";
 import { byteLength } from "./text.ts";
 import { CODECS, MAGIC } from "./variant.ts";
 
-/** A checked header to write. Its `pax` has only records that are no field. */
+/**
+ * A validated header to write. Its `pax` has no record that overrides a header
+ * field.
+ */
 export type Outgoing = Omit<TarMetadata, "mtimeNs"> & { mtimeNs?: bigint };
 
 /** The layout of a block that can be written. */
@@ -39,7 +42,7 @@ interface Row {
 
 const ROWS = { v7: rowsOf("v7"), ustar: rowsOf("ustar"), gnu: rowsOf("gnu") };
 
-/** Whether a field is each entry's own, and no trait that neighbours share. */
+/** Whether a field usually differs between entries, and so is not in the template. */
 function isOwn(keyword: Keyword): boolean {
   return keyword === "path" || keyword === "size" || keyword === "mtime";
 }

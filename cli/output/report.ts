@@ -65,7 +65,7 @@ export class Report {
     }
   }
 
-  /** Whether `entry` has anything to do. If not, a job may spare the calls. */
+  /** Whether `entry()` shows anything. If not, callers may skip it. */
   get showsEntries(): boolean {
     return Boolean(this.#format || this.checkpoints) || this.stderr.isTerminal;
   }

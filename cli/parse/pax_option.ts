@@ -6,8 +6,9 @@ import { usage } from "./flags.ts";
 type Edit = (entry: TarMetadata) => void;
 
 /**
- * What recipes ask of the PAX headers themselves, to keep a process id and the
- * clock out of them. Ours have a fixed name and time, and none is global.
+ * Options that reproducible builds pass to keep the process id and the time out
+ * of PAX headers; they are accepted and ignored. Ours have a fixed name and
+ * time, and none is global.
  */
 const HOLDS_ALREADY =
   /^(exthdr\.name=%d\/PaxHeaders?(\.\d+)?\/%f|globexthdr\.name=.*|(glob)?exthdr\.mtime=0)$/s;

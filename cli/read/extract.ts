@@ -118,7 +118,8 @@ function existingOf({ flags }: Command): ExtractOptions["existing"] {
   );
   const [first] = given;
   const other = given.find((name) => EXISTING[name] !== EXISTING[first]);
-  // Both keep the file, and the stricter says so.
+  // -k with --skip-old-files is allowed: both keep the file, and -k also
+  // reports it.
   if (!other || given.join() === "keep-old-files,skip-old-files") {
     return EXISTING[first];
   }

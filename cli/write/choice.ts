@@ -95,7 +95,8 @@ export function outputTest(
   return ({ stat, name, full }) => {
     if (output === null) system.quietly(look);
     if (!output || !system.isSameFile(output, stat)) return false;
-    // Under its other names, a file that is replaced lives on unchanged.
+    // -c replaces the archive by renaming, so another hard link to it keeps the
+    // old content and can be packed.
     const livesOn = command.mode === "create" && !isStandard &&
       stat!.nlink > 1 && basename(full) !== basename(path);
     if (livesOn) return false;

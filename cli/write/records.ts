@@ -90,7 +90,8 @@ class GnuHeaders {
     const before = flag === FLAG.directory && !this.#longNames.has(GNU.name)
       ? this.#slashFor(FIELDS.name.read(block))
       : undefined;
-    // The library cuts a long name with care, and GNU tar at the field's end.
+    // The library shortens a long name at a character boundary; GNU tar takes
+    // the first 100 bytes.
     for (const [{ offset }, start] of this.#longNames) block.set(start, offset);
     this.#longNames.clear();
     seal(block);

@@ -57,8 +57,8 @@ export class Removal {
   #removeFile({ full, stat }: Visit): void {
     const isFollowed = "dereference" in this.#run.command.flags;
     const now = system.find(full, isFollowed ? system.stat : system.lstat);
-    // The change time shows a writer who has put the other time back. Removing
-    // one of several names changes it too.
+    // ctime catches a write whose mtime was reset. It is not compared for hard
+    // links, since removing one link changes it.
     const isSame = !now || system.isUnchanged(stat!, now) &&
         (stat!.nlink > 1 || +stat!.ctime === +now.ctime);
     if (!isSame) throw new Error("it has changed since it was stored");

@@ -113,7 +113,8 @@ async function scanArchive(
     await input.finish();
     const checkpoints = recorder.finish(input.compression!);
     const { compression, size } = checkpoints;
-    // The blocks of these two are never long, so one alone is just a small archive.
+    // gzip and bzip2 always allow frequent checkpoints, so having none only
+    // means that the archive is small.
     const isOnePiece = recorder.longest === size &&
       !/^(gzip|bzip2)$/.test(compression);
     if (isOnePiece || recorder.longest > Math.max(LONG_SPAN, 2 * span)) {

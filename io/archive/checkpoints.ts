@@ -29,7 +29,7 @@ export interface Checkpoints {
   checksums: ArrayLike<number>;
 }
 
-/** How many pages come before each span, and last how many there are. */
+/** The number of each span's first page, followed by the total number of pages. */
 export function firstPages({ list, size }: Checkpoints): number[] {
   const firsts = [0];
   for (const [i, { position }] of list.entries()) {
@@ -62,7 +62,8 @@ export class CheckpointRecorder {
   readonly offer = (offset: number, state: Uint8Array): void => {
     this.#lastOffered = this.#position;
     const length = this.#position - this.#list.at(-1)!.position;
-    // A bzip2 block is a little short of the default span, and should make one.
+    // Three quarters, so that each 900 KB bzip2 block gets a checkpoint at the
+    // default span of 1 MiB.
     if (length >= 0.75 * this.#span) {
       this.#offer = { offset, state: state.slice() };
     }

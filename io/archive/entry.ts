@@ -28,7 +28,10 @@ export interface Location {
   headers: Borrowed;
 }
 
-/** Checks that the index's header matches the archive's, if no read ever will. */
+/**
+ * Compares the index's header with the archive's, for an entry with no data.
+ * Other entries are compared on their first read.
+ */
 export const CONFIRM: unique symbol = Symbol("confirm");
 
 // The decoder writes the header's fields onto each entry.

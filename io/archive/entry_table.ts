@@ -49,7 +49,11 @@ export class EntryTable {
   /** The number of each group's first entry. */
   readonly #firsts: number[] = [0];
   readonly #decoded: Recent<Decoded>;
-  /** By hash, the last entry; by entry, the one before with that hash. Plus one. */
+  /**
+   * A chained hash table: `lasts[slot]` is the slot's last entry, and
+   * `befores[entry]` the previous one in that slot. Both hold entry number + 1,
+   * so 0 means none.
+   */
   #chains: { lasts: Uint32Array; befores: Uint32Array } | undefined;
 
   constructor(headers: HeaderGroups, shared: Shared) {

@@ -47,7 +47,10 @@ export function hashOf(path: string): number {
   return hash >>> 0;
 }
 
-/** Scans an archive or, with its `recorded` size, a recording of a scan's bytes. */
+/**
+ * Collects an archive's headers. For a version 1 index, `input` has only the
+ * headers, and `recorded` is the archive's size.
+ */
 export async function recordHeaders(
   input: ByteReader,
   decoder: Decoder,
@@ -83,7 +86,11 @@ class HeaderRecorder {
   /** The zeros before those bytes, and the global records in force there. */
   #zeros = 0;
   #globals: Decoder["globals"];
-  /** How many more bytes of global records have been repeated than of headers kept. */
+  /**
+   * Bytes of global records copied into groups, less half the size of the
+   * finished groups. It is capped, so that large globals cannot inflate the
+   * index.
+   */
   #repeated = 0;
 
   constructor(decoder: Decoder) {
@@ -106,7 +113,10 @@ class HeaderRecorder {
     this.#append(bytes);
   };
 
-  /** Notes the entry that the last bytes made. Mostly that takes no waiting. */
+  /**
+   * Adds the entry just decoded. It returns a promise only when it starts a new
+   * group, since the last one is then deflated.
+   */
   onEntry(header: TarHeader): Promise<void> | undefined {
     this.#hashes = withRoom(this.#hashes, this.#count + 1);
     this.#hashes[this.#count++] = hashOf(header.path);

@@ -123,7 +123,8 @@ function loadHeaders(index: Version2, metadataSize: number): HeaderGroups {
   let [at, total, next] = [0, 0, 0];
   const groups = index.groups.map(
     ([offset, count, globalsSize, size, length]) => {
-      // Nothing is allocated on a size that deflate could not have made so small.
+      // Deflate expands at most 1032 times, so refuse a larger size before
+      // allocating it.
       need(size <= 1032 * length && size <= 4 * metadataSize + 2 ** 26);
       need(
         count > 0 && count * BLOCK_SIZE <= size - globalsSize && offset >= next,

@@ -8,7 +8,7 @@ import {
 } from "../../codec/path.ts";
 import type { EntryTable } from "./entry_table.ts";
 
-/** Of a path, and of a row of hard links that each name the one before. */
+/** The most components in a path, and the most links in a chain of hard links. */
 const MAX_DEPTH = 1024;
 
 /** The number of the last entry of a name, or of the last before a given one. */
@@ -22,7 +22,10 @@ function lastNamed(table: EntryTable, path: string, before = Infinity): number {
   return -1;
 }
 
-/** Like `lastNamed`, past a hard link to itself, which is a file that was named twice. */
+/**
+ * Like `lastNamed`, but skips a hard link to its own name, which tar writes for
+ * a file that it was given twice.
+ */
 export function findEntry(table: EntryTable, path: string): number {
   let number = lastNamed(table, path);
   for (let links = 0; number >= 0 && links < MAX_DEPTH; links++) {

@@ -6,7 +6,10 @@ import type { Borrowed } from "../stream/bytes.ts";
 interface ScanOptions {
   /** Sees all that the decoder is given. */
   onRead?(bytes: Borrowed): void;
-  /** Where the input is such bytes back to back, the size of their archive. */
+  /**
+   * Set if the input has headers without bodies, as in a version 1 index: the
+   * size of the original archive.
+   */
   recorded?: number;
 }
 

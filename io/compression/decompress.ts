@@ -64,7 +64,7 @@ export async function* decompress(
   } catch (error) {
     if (!input.failure) throw blame(compression.name, error);
   }
-  // A plug-in may have taken that failure for the end.
+  // A plug-in may have swallowed the source's error and ended normally.
   if (input.failure) throw input.failure.error;
 }
 

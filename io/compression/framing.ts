@@ -144,7 +144,8 @@ export async function exactly(
   count: number,
   name: string,
 ): Promise<Borrowed> {
-  // A long row of empty frames or blocks gives no chunk to take a turn after.
+  // Yield to the event loop here too: a long series of empty frames or blocks
+  // produces no output, so no caller would.
   if (isSliceOver()) await nextSlice();
   const bytes = await input.read(count);
   if (bytes.length < count) throw truncatedData(name);

@@ -8,7 +8,10 @@ import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { after } from "../stream/time_slice.ts";
 
-/** How far to read on after a bad header, to learn if compression is to blame. */
+/**
+ * After a bad header, how far to decompress in search of a checksum error that
+ * explains it.
+ */
 const SEARCH = { bytes: 2 ** 28, ms: 2000 };
 
 /** How much a stream may give after the archive's end, and how long it may be silent. */

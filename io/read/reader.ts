@@ -177,7 +177,10 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     return { done: false, value: member.header };
   }
 
-  /** Lets one piece of work have the input. Its failure is the reader's. */
+  /**
+   * Makes `next()` wait until `work` has settled. If `work` fails, the reader
+   * closes with that error.
+   */
   #hold<T>(work: Promise<T>): Promise<T> {
     const result = work.then((value) => {
       this.#busy = undefined;

@@ -76,7 +76,10 @@ export function matcher(
   };
 }
 
-/** The longest plain text in a pattern. Most names lack it, and are done with. */
+/**
+ * The longest literal text in a pattern. A name that lacks it is rejected
+ * without running the matcher.
+ */
 function longestLiteral(tokens: Token[]): string {
   let [longest, current] = ["", ""];
   for (const token of tokens) {

@@ -87,7 +87,10 @@ function strip(path: string, count: number): string {
   return path.split("/").filter(Boolean).slice(count).join("/");
 }
 
-/** Calls a test, if there is one. A promise would pass for a yes. */
+/**
+ * Calls a predicate, if there is one. An async one is refused, since its
+ * promise is always truthy.
+ */
 export function passes<A extends unknown[]>(
   test: ((...args: A) => boolean) | undefined,
   ...args: A

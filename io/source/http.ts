@@ -131,7 +131,8 @@ function rangeOf(
   headers: Headers,
   offset: number,
 ): { size: number; count: number } {
-  // S3 keeps the last two for files that were uploaded in chunks.
+  // S3 reports "aws-chunked" or "" for a file that was uploaded in chunks; its
+  // body is not encoded.
   const encoding = headers.get("content-encoding") ?? "";
   if (!/^(identity|aws-chunked|)$/i.test(encoding)) {
     throw notSeekable(`encodes the body (Content-Encoding: ${encoding})`);

@@ -1,4 +1,5 @@
-// Requests as real hosts need them: tried again, redirected, and kept secret.
+// HTTP requests with retries and redirects. Credentials never reach another
+// origin or an error message.
 
 import { messageOf, TarError } from "../../codec/error.ts";
 import { abortable, ignore } from "../stream/feed.ts";
@@ -25,7 +26,7 @@ const PASSING = [408, 429, 500, 502, 503, 504];
 /** Any other header might be a credential. */
 const HARMLESS = /^(accept|accept-language|cache-control|user-agent)$/;
 
-/** A connection that broke. Another may not. */
+/** A network failure, which is worth a retry. */
 export class Broken extends TarError {}
 
 /** A file on a server. */
@@ -40,7 +41,10 @@ export class Remote {
     this.#options = options;
   }
 
-  /** Gives a response to `use`, and another if the first fails in passing. */
+  /**
+   * Fetches, and calls `use` with the response. Retries after a transient
+   * status or a broken connection.
+   */
   async request<T>(
     range: string | undefined,
     use: (response: Response) => Promise<T> | T,

@@ -85,7 +85,10 @@ function readBody(message: Response | Request): ByteReader {
   return new ByteReader(message.body ?? [], { size: size || undefined });
 }
 
-/** A `FileHandle` cannot say where it stands, so it is read on from there. */
+/**
+ * A `FileHandle` does not expose its position, so it is read in order from that
+ * position, without seeking.
+ */
 function readNodeFile(file: NodeFile): ByteReader {
   const supply: Supply = { ownership: "borrowed", close: () => file.close() };
   async function* chunks(): AsyncGenerator<Borrowed> {

@@ -27,7 +27,7 @@ export interface Supply {
   close?(reason: unknown): unknown;
 }
 
-/** Why a source is cancelled that does not end when its archive has. */
+/** The reason given when we cancel a source that stays open after the archive's end. */
 export class Cut extends Error {}
 
 /** A larger chunk is taken in parts, so that no loop holds the event loop. */
@@ -59,7 +59,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   #at = 0;
   #end = 0;
   #length = 0;
-  /** The rest of a chunk that a peek ran into. */
+  /** After a peek across two chunks, the unread rest of the second. */
   #queued: Borrowed | undefined;
   #isDrained = false;
 

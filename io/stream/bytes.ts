@@ -39,7 +39,8 @@ export function toBytes(value: unknown): Borrowed {
       ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
       : new Uint8Array(value);
   } catch {
-    // They have a length of 0 now, and must not pass for empty.
+    // A transferred buffer has length 0, and must not be mistaken for empty
+    // input.
     throw transferred();
   }
 }
@@ -51,7 +52,7 @@ export function transferred(): TypeError {
   );
 }
 
-/** New bytes, of a length that input chose. */
+/** Allocates a length that came from untrusted input. Failure is a `limit` error. */
 export function allocate(length: number): Bytes {
   try {
     return new Uint8Array(length);

@@ -26,7 +26,7 @@ export function abortable<T>(
   });
 }
 
-/** A result that takes a promise only where it takes waiting. */
+/** An iterator result, which is a promise only if the value is not ready. */
 export type Step<T> = IteratorResult<T> | Promise<IteratorResult<T>>;
 
 /** The method of an async iterator of ours that steps without a needless promise. */

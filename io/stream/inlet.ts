@@ -21,8 +21,9 @@ export function inlet<T>(
     write: (value) => channel.send(value),
     close: () => channel.end(),
   });
-  // Only an error makes a pipe cancel its source. Someone who writes by hand may
-  // close at leisure, and a pipe takes no writer through this method.
+  // `pipeTo` cancels its source only if we error this stream, but code that
+  // calls `write()` itself should still be able to `close()`. Only the latter
+  // calls `getWriter()`, which tells the two apart.
   let isByHand = false;
   const getWriter = writable.getWriter.bind(writable);
   writable.getWriter = () => (isByHand = true, getWriter());

@@ -31,8 +31,9 @@ export function nextSlice(): Promise<void> {
   });
 }
 
-// A message always arrives. Immediates are far cheaper, but a test's fake clock
-// stops them, so they are waited for only once one has come.
+// Lets the event loop run TURNS times. `setImmediate` is cheapest, but fake
+// timers stop it, so this waits on `MessageChannel` messages until one
+// immediate has really fired.
 async function poll(): Promise<void> {
   const { setImmediate, clearImmediate } = globalThis as {
     setImmediate?(action: () => void): unknown;
@@ -48,11 +49,12 @@ async function poll(): Promise<void> {
   for (let i = 0; i <= TURNS && turns === 0; i++) await nextMessage();
   if (turns > 0 && turns < TURNS) {
     await new Promise<void>((resolve) => {
-      // Where they are slow, as on Deno 2.5, a sleep does the same.
+      // Immediates are slow on Deno 2.5, so stop after 2 ms: a sleep polls the
+      // sockets too.
       const cancel = after(2, finish = () => resolve(cancel()));
     });
   }
-  // A test runner would take one that is left for a leak.
+  // Cancel the pending immediate, which a test runner would report as a leak.
   turns = TURNS;
   clearImmediate?.(immediate);
 }
@@ -74,7 +76,8 @@ function nextMessage(): Promise<void> | undefined {
 
 /** Calls `action` after a delay, and returns a function that cancels that. */
 export function after(ms: number, action: () => void): () => void {
-  // Fake clocks leave the signal alone, and the timer keeps the process alive.
+  // Both are needed: fake timers do not stop `AbortSignal.timeout`, and only
+  // `setTimeout` keeps the process alive.
   const [signal, timer] = [AbortSignal.timeout(ms), setTimeout(fire, ms)];
   signal.addEventListener("abort", fire);
   function cancel(): void {

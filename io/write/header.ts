@@ -168,7 +168,10 @@ const STORAGE: ReadonlySet<string> = new Set([
   "SCHILY.realsize",
 ]);
 
-/** The records that no field speaks for. The rest may be stale. */
+/**
+ * The PAX records that no header field represents. The others are dropped,
+ * since the user may have changed the field.
+ */
 function ownRecords(input: TarInput<unknown>): Outgoing["pax"] {
   const own = [...toMap(input.pax!) ?? []].filter(([keyword]) =>
     !KEYWORDS.has(keyword) && !STORAGE.has(keyword) &&

@@ -112,7 +112,7 @@ export function checkPath(input: TarInput<unknown>): void {
   throw new TypeError('Cannot write an entry that has no "path"');
 }
 
-/** The body of an input. An entry that was read is its own. */
+/** The body of an input. An entry from `readTar` or `openTar` is its own body. */
 export function bodyOf(input: TarInput<unknown>): unknown {
   return input.body ?? (input instanceof Content ? input : input.readable);
 }

@@ -1,7 +1,10 @@
 import { normalName } from "../../codec/path.ts";
 import { bodyOf, type TarInput, type WriteOptions } from "./input.ts";
 
-/** The key of what tells one file from another, on a file's body or on a symlink's entry. */
+/**
+ * The key of a string that identifies a file on disk. It is set on a file's
+ * body, or on a symlink's entry.
+ */
 export const IDENTITY: unique symbol = Symbol("identity");
 
 /** Remembers the name under which each file is in an archive. */

@@ -9,7 +9,10 @@ import type { WriteOptions } from "./input.ts";
 
 /** Where an archive's bytes go. */
 export interface Sink {
-  /** Is done with the chunk when it has finished. */
+  /**
+   * Must not use the chunk after it returns or its promise settles: the writer
+   * reuses the buffer.
+   */
   write(chunk: Borrowed): Promise<void> | void;
   /** Like `write`, for a sink that keeps chunks, to spare it a copy. */
   give?(chunk: Bytes): Promise<void>;

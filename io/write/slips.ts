@@ -1,5 +1,5 @@
-// Inputs in other shapes than ours: those of @std/tar, which are taken, and
-// slips that would make an empty file, which are named.
+// Accepts entries in the shape of @std/tar, and rejects a misnamed key that
+// would silently write an empty file.
 
 import { quote } from "../../codec/error.ts";
 import { isBlob, isBytes } from "../stream/bytes.ts";

@@ -20,7 +20,7 @@ interface Piece {
 
 /** Restores blocks of up to `capacity` bytes. */
 export class Unsorter {
-  /** For each row, the next one, above its byte. */
+  /** For each row: (next row << 8) + its byte. */
   readonly #links: Int32Array;
   readonly #pages: Uint8Array;
 

@@ -40,7 +40,10 @@ export function deflateBatch(batch: Borrowed, level: number): Bytes {
   return bytes.slice(0, length);
 }
 
-/** Fewer blocks would not repay the start of a worker, nor would trivial ones. */
+/**
+ * A worker repays its start only after LARGE batches that each came to over
+ * TRIVIAL bytes.
+ */
 const LARGE = 6;
 const TRIVIAL = BATCH_SIZE / 64;
 const MAX_AHEAD = 8;

@@ -61,7 +61,10 @@ function slide(inflater: Inflater): void {
   inflater.at = WINDOW;
 }
 
-/** Notes a checkpoint. It decodes on, to learn which of the window is ever used. */
+/**
+ * Reports a checkpoint. It first decodes 32 KiB more, so that window bytes
+ * which no match uses can be saved as zeros, which compress.
+ */
 async function checkpoint(
   inflater: Inflater,
   input: ByteReader,
@@ -98,7 +101,8 @@ async function* inflate(
     const limit = start + Math.min(CHUNK, due - made);
     const isWhole = await inflateUntil(inflater, input, limit);
     made += inflater.at - start;
-    // A span's input ends soon after its output does, so that goes out first.
+    // Yield before throwing: when seeking, the input stops just after the span,
+    // and the output so far is all that is wanted.
     yield inflater.output.subarray(start, inflater.at);
     if (!isWhole) throw truncatedData("gzip");
   }

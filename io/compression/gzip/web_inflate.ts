@@ -111,7 +111,10 @@ export async function* inflateWithStreams(
   }
 }
 
-/** The input ended with no trailer found. If the data was whole, a byte more is refused. */
+/**
+ * No trailer matched. Tells truncation from a wrong checksum by writing one
+ * more byte, which a complete deflate stream rejects.
+ */
 async function explainEnd(inflater: WebInflater, rest: Bytes): Promise<Error> {
   try {
     if (rest.length === Trailer.SIZE) await inflater.write(rest.slice(0, 1));
@@ -121,7 +124,10 @@ async function explainEnd(inflater: WebInflater, rest: Bytes): Promise<Error> {
   }
 }
 
-/** An empty frame's trailer is all zeros, and so can the end of its data be. */
+/**
+ * Whether `data` is a complete deflate stream. An empty frame's trailer is all
+ * zeros, which zeros in its data could be mistaken for.
+ */
 async function isWhole(data: Bytes): Promise<boolean> {
   const inflater = new WebInflater();
   try {

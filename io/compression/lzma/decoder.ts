@@ -162,7 +162,10 @@ export class LzmaDecoder {
     distances[0] = distance;
   }
 
-  /** Two choices, then 16 trees of short lengths, 16 of middling and one of long. */
+  /**
+   * Decodes a match length. From `base`: two choice bits, 16 trees for lengths
+   * 2-9, 16 for 10-17, and one for 18-273.
+   */
   #length(base: number, phase: number): number {
     const { input } = this;
     if (!input.bit(base)) return 2 + input.tree(base + 8 + 8 * phase, 3);

@@ -122,7 +122,8 @@ export class BlockDecoder {
     let distance = (offset - 3) | 0;
     let age = 2;
     if ((offset >>> 0) <= 3) {
-      // With no literal between, the latest would have been one longer match.
+      // With no literals, repeat offsets shift by one (RFC 8878), since the
+      // latest distance would only extend the last match.
       age = literals > 0 ? offset - 1 : offset;
       distance = age < 3 ? distances[age] : distances[0] - 1;
     }

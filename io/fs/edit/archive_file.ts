@@ -46,7 +46,10 @@ export class ArchiveFile {
   /** As the caller gave it. */
   readonly path: string;
   readonly target: string;
-  /** The locked file and how it was found, unless it is missing and may be. */
+  /**
+   * The locked file and its stat. Both are undefined if there is no file and
+   * `missing` is "allow".
+   */
   file!: DiskFile;
   stat!: Stat;
   /** Whether this edit made the file. */
@@ -158,7 +161,7 @@ export class ArchiveFile {
       if (fsync) await file.sync();
       file.close();
       if (isCopy) this.checkAlone(system.isUnchanged(old!, this.file.stat()));
-      // There, an open file cannot be replaced.
+      // Windows cannot rename over an open file.
       if (IS_WINDOWS) this.file?.close();
       system.moveTo(target, temporary);
     } catch (error) {

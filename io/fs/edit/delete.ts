@@ -82,7 +82,11 @@ async function rewrite(
 ): Promise<void> {
   const { signal } = options;
   const copy = (range: Range) => copyRange(file, range, sink, signal);
-  /** Where the copy goes on from, and the decoder if that is the last member's end. */
+  /**
+   * The offset from which copying resumes. `dropping` is set from a removed or
+   * replaced member until the next header, so that a hard link's data goes with
+   * it.
+   */
   let at = 0;
   let dropping: Decoder | undefined;
   // Global records are not any one member's, even if they stand inside one.

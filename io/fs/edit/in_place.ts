@@ -1,5 +1,6 @@
-// Appending in place. The old end marker stays, with a mark behind it, while all
-// that is new is written behind those. Overwriting the three blocks commits.
+// Appending in place. The old end marker stays, followed by an "unfinished
+// append" block, while the new data is written after them. Its first three
+// blocks are held back; writing them over those three commits.
 
 import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";

@@ -15,7 +15,10 @@ const POLL_MS = 20;
 
 const EDITS = new Queues<string>();
 
-/** Runs this process's edits of a path one after another. It ends in no symlink. */
+/**
+ * Runs this process's edits of a file one after another. The last component of
+ * `path` must not be a symlink.
+ */
 export async function queueEdit<T>(
   path: string,
   signal: AbortSignal | undefined,
@@ -26,7 +29,8 @@ export async function queueEdit<T>(
   const key = parent ? `${parent.dev}:${parent.ino}/${basename(path)}` : path;
   return await EDITS.run(key, async () => {
     if (deno || !IS_WINDOWS) return edit();
-    // There, a process that waits with the file open keeps it from being replaced.
+    // Node on Windows: lock before opening, since a process that waits with the
+    // file open would block the rename.
     const release = await holdName(key.toLowerCase(), signal);
     return edit().finally(release);
   }, signal);

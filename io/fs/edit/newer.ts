@@ -11,7 +11,7 @@ export class Newer {
   readonly #names = new NameTable();
   /** By the number of a stored name, its time and its size. */
   #stored = new Float64Array();
-  /** Files that were passed over, though the archive has them otherwise. */
+  /** Skipped files whose stored copy differs: it is newer, or has another size. */
   readonly #outdone = new Map<string, TarInput>();
 
   /** Notes the next entry of the archive. */

@@ -54,7 +54,10 @@ export class Destination {
     return path === "" ? this.root : this.#prefix + path;
   }
 
-  /** Neighbours get the very same string, which a `Set` need not hash again. */
+  /**
+   * Returns the same string object for entries of one directory, so that `Set`
+   * lookups reuse its cached hash.
+   */
   parentOf(path: string): string {
     const last = this.#lastParent;
     const isSame = path.lastIndexOf("/") === last.length &&
@@ -76,8 +79,8 @@ export class Destination {
   }
 
   /**
-   * The same place by its real directories, as far as the symlinks above it may
-   * be passed. This only renames: whatever writes still refuses every symlink.
+   * Resolves the symlinks among a path's parents, where the options allow that.
+   * It is no safety check: writing still refuses any symlink that is left.
    */
   resolve(path: string): string {
     if (this.#passage === "never") return path;

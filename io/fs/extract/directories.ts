@@ -134,7 +134,7 @@ export class Directories {
 function makeWritable(full: string): void {
   const { mode } = system.lstat(full);
   if ((mode & OWNER) === OWNER) return;
-  // It may be another's, and open to us all the same.
+  // chmod fails on another user's directory, which may still be writable.
   system.quietly(() => system.chmod(full, (mode & 0o7777) | OWNER));
 }
 

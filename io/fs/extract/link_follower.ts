@@ -89,7 +89,9 @@ export class LinkFollower {
     try {
       return fileType(find(this.#full(path)));
     } catch (error) {
-      // One long name cannot exist. A long path can, and might hide a link.
+      // A component over MAX_NAME cannot exist, so it counts as missing. A path
+      // that is only too long in total may exist and be a symlink, so that
+      // throws.
       if (errno(error) === "ENAMETOOLONG" && byteLength(name) > MAX_NAME) {
         return;
       }

@@ -19,7 +19,8 @@ export async function extractSpecial(
   if (!job.create(path, entry, (at) => attributes.makeSpecial(at, entry))) {
     return;
   }
-  // Set as a symlink's is, the time needs no opening, which could block.
+  // Set the time with `lutimes`, as for a symlink: the other call may open the
+  // file, which blocks on a FIFO.
   const target = atPath(job.destination.full(path), true);
   stamp(job, target, entry, preserveModes ? entry.mode & 0o7777 : undefined);
   job.report.files++;

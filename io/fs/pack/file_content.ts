@@ -147,7 +147,7 @@ export async function* readRuns(
     }
     const now = file.stat();
     if (now.size !== size) onChange(now.size > size ? "grew" : "shrank");
-    // The change time shows a writer who has put the other time back.
+    // ctime reveals a write even if the writer restored mtime.
     else if (!isUnchanged(before, now) || +before.ctime !== +now.ctime) {
       onChange("changed");
     }

@@ -233,7 +233,8 @@ class Tree implements Packing {
   /** Makes a hard link of a file that has been stored, under whatever name. */
   #link({ full, stat }: Visit, entry: TreeEntry): TreeEntry {
     const isFile = entry.type === "file";
-    // To go on without a file, its trouble must show before its header is out.
+    // Test that the file opens: `onError` can skip it only before its header is
+    // written.
     if (isFile && this.options.onError) new DiskFile(full, "r").close();
     const isShared = isFile && stat!.nlink > 1 && !this.#gnu.hardDereference;
     const id = isShared ? identity(stat!) : undefined;
