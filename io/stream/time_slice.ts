@@ -74,11 +74,13 @@ function nextMessage(): Promise<void> | undefined {
   });
 }
 
+// Taken now, before a test's fake clock can replace it.
+const { timeout } = AbortSignal;
+
 /** Calls `action` after a delay, and returns a function that cancels that. */
 export function after(ms: number, action: () => void): () => void {
-  // Both are needed: fake timers do not stop `AbortSignal.timeout`, and only
-  // `setTimeout` keeps the process alive.
-  const [signal, timer] = [AbortSignal.timeout(ms), setTimeout(fire, ms)];
+  // `setTimeout` may be faked, but only it keeps the process alive.
+  const [signal, timer] = [timeout.call(AbortSignal, ms), setTimeout(fire, ms)];
   signal.addEventListener("abort", fire);
   function cancel(): void {
     signal.removeEventListener("abort", fire);

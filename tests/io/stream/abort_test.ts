@@ -171,6 +171,7 @@ diskTest("no work waits on a clock that a test has faked", async (cwd) => {
     script(
       cwd,
       `Object.assign(globalThis, { setTimeout() {}, setImmediate() {}, setInterval() {} });
+      AbortSignal.timeout = () => new AbortController().signal;
       const keepAlive = Deno.listen({ hostname: "127.0.0.1", port: 0 }).accept();
       await fs.saveTar("a.tgz", fs.readTree("big"), { compression: "gzip" });
       const open = new ReadableStream({ start: (c) => c.enqueue(Deno.readFileSync("a.tgz")) });
