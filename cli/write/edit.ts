@@ -1,3 +1,4 @@
+import { trimSlashes } from "../../codec/text.ts";
 import { SECOND } from "../../codec/time.ts";
 import { appendTar, deleteFromTar, fileSource } from "../../io/fs/mod.ts";
 import { absolute } from "../../io/fs/paths.ts";
@@ -27,11 +28,11 @@ async function markExact(
   archive: string,
   options: ReadOptions,
 ): Promise<void> {
-  const padded = operands.filter(({ path }) => path !== path.trimEnd());
+  const padded = operands.filter(({ path }) => /\s$/.test(trimSlashes(path)));
   if (padded.length === 0) return;
   for await (const { path } of readTar(fileSource(archive), options)) {
     for (const each of padded) {
-      each.isExact ||= `${path}/`.startsWith(`${each.path}/`);
+      each.isExact ||= `${path}/`.startsWith(`${trimSlashes(each.path)}/`);
     }
   }
 }

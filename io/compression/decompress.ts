@@ -27,7 +27,7 @@ export function compressionName(head: Borrowed): string | undefined {
   return Object.entries(DETECT).find(([, detect]) => detect(head))?.[0];
 }
 
-/** The compression that input starts with: a format of ours, or a user's plug-in. */
+/** The compression that input starts with: one of ours, or a user's plug-in. */
 export function detectCompression(
   head: Borrowed,
   plugins: readonly Compression[] = [],

@@ -116,10 +116,10 @@ async function skipZeros(input: ByteReader): Promise<void> {
   }
 }
 
-/** The key under which a plug-in of ours has its format. */
-export const DECOMPRESSION: unique symbol = Symbol("format");
+/** The key under which a plug-in of ours has its decompression. */
+export const DECOMPRESSION: unique symbol = Symbol("decompression");
 
-/** A format as a public plug-in. */
+/** A decompression as a public plug-in. */
 export function plugin(decompression: Decompression): Compression {
   const { name, detect } = decompression;
   async function* decompress(
@@ -138,7 +138,7 @@ export function plugin(decompression: Decompression): Compression {
   });
 }
 
-/** Consumes `count` bytes that the format says are there. */
+/** Consumes `count` bytes that the framing says are there. */
 export async function exactly(
   input: ByteReader,
   count: number,

@@ -25,7 +25,7 @@ import type { HttpOptions } from "./remote.ts";
 
 type Read = RangeSource["read"];
 
-/** By source, since two archives may be open on one. */
+/** By open file, since two archives may share its cursor. */
 const READS = new Queues<object>();
 
 /** Throws `not-seekable` for a source that cannot. */
@@ -85,6 +85,8 @@ const TRUSTED_AFTER = 64;
 function guarded(source: RangeSource): Read {
   /** By buffer, where its last read ended. */
   const ends = new WeakMap<ArrayBufferLike, number>();
+  // It is this call's own, so that a read which stalls cannot block a second try.
+  const queue = new Queues<object>();
   let fresh = 0;
   const read: Read = async (offset, length) => {
     const bytes = toBytes(await source.read(offset, length));
@@ -95,6 +97,6 @@ function guarded(source: RangeSource): Read {
   };
   return (offset, length) =>
     fresh < TRUSTED_AFTER
-      ? READS.run(source, () => read(offset, length))
+      ? queue.run(source, () => read(offset, length))
       : read(offset, length);
 }

@@ -137,6 +137,7 @@ export function withRoom<T extends Uint8Array | Uint32Array | Float64Array>(
   grown.set(array);
   return grown;
 }
+
 /** Numbers of 32 bits as little-endian bytes. */
 export function wordsToBytes(words: ArrayLike<number>): Bytes {
   const view = new DataView(new ArrayBuffer(4 * words.length));

@@ -86,6 +86,7 @@ T --delete -f a.tar tree/bin tree/b.log; made a.tar
 T --delete -f a.tar --wildcards '*.log'; made a.tar
 T --delete -f a.tar nope
 touch -d @5 n 'n ' 'tree/bin/ '; tar rf a.tar n 'n ' 'tree/bin/ '; T --delete -f a.tar 'n ' 'tree/bin/ '; tar tf a.tar; touch -d @5 tree/bin
+mkdir n 'n '; tar rf a.tar n 'n '; rmdir n 'n '; T --delete -f a.tar 'n /'; tar tf a.tar
 T -chf n.tar tree/bin/x; T -dhf n.tar; T -dhf a.tar tree/dangling; T -df n.tar
 T -tf a.tar --occurrence --ignore-case TREE/BIN
 for e in 's/.*/new-&/g' 's,[^/]*$,X,g'; do T -tf a.tar --transform "$e" --show-transformed tree/a.txt; done

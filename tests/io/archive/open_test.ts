@@ -416,3 +416,15 @@ Deno.test("an index that needs our decoder says so to a plug-in of its name", as
     "plug-in",
   );
 });
+
+Deno.test("a read that stalled does not block a second try", async () => {
+  const bytes = archiveOf({ path: "a" });
+  const aborter = new AbortController();
+  const read = (at: number, length: number) =>
+    aborter.signal.aborted
+      ? Promise.resolve(bytes.slice(at, at + length))
+      : new Promise<never>(() => aborter.abort(new RangeError("stop")));
+  const source = { size: bytes.length, read };
+  await assertRejects(() => openTar(source, aborter), RangeError);
+  assertEquals([...await openTar(source)].length, 1);
+});
