@@ -128,7 +128,7 @@ diskTest(
   "a decoder loads only when needed, and its absence is not damage",
   async (cwd) => {
     await bundle(cwd, `${CHECK} console.log(await check());`, "--splitting");
-    const { out } = await sh("rm out/members-*.js; node out/main.js", { cwd });
+    const { out } = await sh("rm out/frames-*.js; node out/main.js", { cwd });
     const outcomes = JSON.parse(out);
     assertEquals([outcomes.xz, outcomes["lzip -1"]], [HASH, "unsupported"]);
   },
