@@ -10,8 +10,9 @@ import { CODECS, encodeHeader } from "./variant.ts";
 const NAME = "././@UnfinishedAppend";
 
 /**
- * The mark of an append at `end`, to be written at `at`. To other tars that read past end markers, it
- * is a PAX header that never ends, so they list nothing behind it either.
+ * The mark of an append at `end`, to be written at `at`. To other tars that
+ * read past end markers, it is a PAX header that never ends, so they list
+ * nothing behind it either.
  */
 export function encodeMark(end: number, at: number): Uint8Array<ArrayBuffer> {
   return encodeHeader({

@@ -11,6 +11,7 @@ import {
   toBytes,
 } from "../stream/bytes.ts";
 import { Content, type TarContent } from "../stream/content.ts";
+import { ignore } from "../stream/feed.ts";
 import { Queues } from "../stream/queues.ts";
 import { httpRanges } from "./http.ts";
 import {
@@ -75,28 +76,33 @@ async function nodeFileRanges(
   return stat.isFile() ? { size: stat.size, read } : undefined;
 }
 
-/** How many reads into new memory show that a source has room for several at once. */
-const TRUSTED_AFTER = 64;
+/** How many buffers a source must have shown before as many reads may overlap. */
+const OVERLAP = 64;
 
 /**
  * A user's source may refill its buffers, so each read is copied. It may have
- * only one, so reads are queued until it has shown that it has many.
+ * only one, so reads take turns until it has shown that it has many. They may
+ * be a ring, so even then no read passes one that began `OVERLAP` reads before.
  */
 function guarded(source: RangeSource): Read {
   /** By buffer, where its last read ended. */
   const ends = new WeakMap<ArrayBufferLike, number>();
-  // It is this call's own, so that a read which stalls cannot block a second try.
-  const queue = new Queues<object>();
-  let fresh = 0;
+  let buffers = 0;
   const read: Read = async (offset, length) => {
     const bytes = toBytes(await source.read(offset, length));
-    const isReused = bytes.byteOffset < (ends.get(bytes.buffer) ?? 0);
-    if (fresh < TRUSTED_AFTER) fresh = isReused ? -Infinity : fresh + 1;
+    const end = ends.get(bytes.buffer);
+    if (end === undefined) buffers++;
+    else if (bytes.byteOffset < end) buffers = -Infinity;
     ends.set(bytes.buffer, bytes.byteOffset + bytes.length);
     return bytes.slice(0, length);
   };
-  return (offset, length) =>
-    fresh < TRUSTED_AFTER
-      ? queue.run(source, () => read(offset, length))
-      : read(offset, length);
+  /** For each of the latest reads, when it and all before it have finished. */
+  const finished: Promise<void>[] = [];
+  return (offset, length) => {
+    const turn = finished.at(buffers < OVERLAP ? -1 : -OVERLAP);
+    const result = Promise.resolve(turn).then(() => read(offset, length));
+    finished.push(Promise.allSettled([finished.at(-1), result]).then(ignore));
+    if (finished.length > OVERLAP) finished.shift();
+    return result;
+  };
 }

@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
+import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
 import { fileSource } from "../../../io/fs/mod.ts";
 import { openTar, parseTar, type TarArchive, writeTar } from "../../../mod.ts";
@@ -427,4 +428,44 @@ Deno.test("a read that stalled does not block a second try", async () => {
   const source = { size: bytes.length, read };
   await assertRejects(() => openTar(source, aborter), RangeError);
   assertEquals([...await openTar(source)].length, 1);
+});
+
+/** Reads 300 entries at once from a source that puts each range where `room` says. */
+async function mostReadsAtOnce(room: (length: number) => Uint8Array) {
+  const files = Array.from({ length: 300 }, (_, i) => ({
+    path: `${i}`,
+    body: noise(100_000, i + 1),
+  }));
+  const bytes = archiveOf(...files);
+  let [count, running, most] = [0, 0, 0];
+  async function read(offset: number, length: number) {
+    most = Math.max(most, ++running);
+    const range = room(length).subarray(0, length);
+    range.set(bytes.subarray(offset, offset + length));
+    // Some reads are slow, and others would pass them.
+    for (let i = ++count % 50 ? 1 : 5000; i > 0; i--) await undefined;
+    running--;
+    return range;
+  }
+  const entries = await all(await openTar({ size: bytes.length, read }));
+  const wrong = files.filter(({ body }, i) =>
+    Buffer.compare(body, entries[i].body) !== 0
+  );
+  assertEquals(wrong.length, 0);
+  return most;
+}
+
+Deno.test("reads overlap, but never lap a source's ring of buffers", async () => {
+  assertEquals(await mostReadsAtOnce((length) => new Uint8Array(length)), 64);
+  for (const size of [1, 63, 64, 100, 400]) {
+    const ring = Array.from({ length: size }, () => new Uint8Array(2 ** 18));
+    let turn = 0;
+    await mostReadsAtOnce(() => ring[turn++ % size]);
+  }
+  const ring = new Uint8Array(6 * MIB);
+  let at = 0;
+  await mostReadsAtOnce((length) => {
+    if (at + length > ring.length) at = 0;
+    return ring.subarray(at, at += length);
+  });
 });
