@@ -42,7 +42,8 @@ export type TarInputs =
 export interface WriteOptions {
   /**
    * By default, ustar with whole seconds, and PAX records only for what ustar
-   * cannot hold and for text that is not ASCII. `"pax"` loses nothing. The others throw `does-not-fit`.
+   * cannot hold and for text that is not ASCII. `"pax"` loses nothing. The
+   * others throw `does-not-fit`.
    */
   format?: WriteFormat;
   /** `"gzip"`, `"zstd"` where the runtime has it, or a plug-in. */

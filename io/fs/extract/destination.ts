@@ -97,12 +97,8 @@ export class Destination {
     path: string,
     planned?: ReadonlyMap<string, string>,
   ): string | undefined {
-    const found = this.#links.follow(
-      "",
-      path,
-      this.#passage,
-      (at) => planned?.get(at),
-    );
+    const how = this.#passage === "never" ? "relative" : this.#passage;
+    const found = this.#links.follow("", path, how, (at) => planned?.get(at));
     return found === LOOP ? undefined : found;
   }
 
@@ -261,7 +257,8 @@ export class Destination {
   ): string | undefined {
     const targetAt = (at: string): string | undefined =>
       at === path ? target : planned?.get(at);
-    const found = this.#links.follow(parentOf(path), target, "never", targetAt);
+    const from = parentOf(path);
+    const found = this.#links.follow(from, target, "relative", targetAt);
     return found === LOOP ? path : found;
   }
 

@@ -16,6 +16,9 @@ export const LOOP = Symbol("loop");
  */
 export type Passage = "never" | "inside" | "rooted";
 
+/** As a passage allows, or only through targets that are relative. */
+type Following = Exclude<Passage, "never"> | "relative";
+
 /** Its paths are relative to the destination. It only reads the disk. */
 export class LinkFollower {
   readonly #full: (path: string) => string;
@@ -37,7 +40,7 @@ export class LinkFollower {
   follow(
     from: string,
     target: string,
-    passage: Passage,
+    how: Following,
     targetAt: (path: string) => string | undefined,
   ): string | typeof LOOP | undefined {
     let behind = components(from);
@@ -48,7 +51,7 @@ export class LinkFollower {
     for (let links = 0; next !== undefined || ahead.length > 0;) {
       if (next !== undefined) {
         if (isAbsolute(next)) {
-          next = this.#fromRoot(next, passage);
+          next = this.#fromRoot(next, how);
           behind = [];
         }
         if (next === undefined) return undefined;
@@ -59,7 +62,7 @@ export class LinkFollower {
       }
       const name = ahead.pop()!;
       if (name === "..") {
-        if (behind.pop() === undefined && passage !== "rooted") return;
+        if (behind.pop() === undefined && how !== "rooted") return;
         missing = Math.max(0, missing - 1);
         continue;
       }
@@ -75,9 +78,9 @@ export class LinkFollower {
   }
 
   /** An absolute target as a path from the destination, unless it is outside. */
-  #fromRoot(target: string, passage: Passage): string | undefined {
-    if (passage === "never") return undefined;
-    if (passage === "rooted") return withoutRoot(target, IS_WINDOWS);
+  #fromRoot(target: string, how: Following): string | undefined {
+    if (how === "relative") return undefined;
+    if (how === "rooted") return withoutRoot(target, IS_WINDOWS);
     const root = `${realpath(this.#full(""))}/`.replace("//", "/");
     return `${target}/`.startsWith(root)
       ? target.slice(root.length)
