@@ -1,6 +1,9 @@
 import { quote } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
+import { isCount } from "../../codec/number.ts";
 import { normalName } from "../../codec/path.ts";
+import { trimSlashes } from "../../codec/text.ts";
+import { isA } from "../stream/bytes.ts";
 import { excluder } from "./pattern.ts";
 import { cannotExtract } from "./safe_path.ts";
 
@@ -20,7 +23,7 @@ export function listOf(name: string, list: readonly string[]): string[] {
 
 /** Tests paths against `exclude`. */
 export function excluded(options: SelectOptions): (path: string) => boolean {
-  return excluder(listOf("exclude", options.exclude ?? []));
+  return excluder(listOf("exclude", options.exclude ?? []).map(trimSlashes));
 }
 
 /** Applies `exclude`, `strip`, `filter` and `map`, in that order, and keeps hard links true. */
@@ -38,7 +41,9 @@ export class Selection {
     this.#isExcluded = excluded(options);
     this.#strip = options.strip ?? 0;
     if (!Number.isInteger(this.#strip) || this.#strip < 0) {
-      throw new TypeError(`Cannot strip ${this.#strip} components`);
+      throw new TypeError(
+        `Cannot strip ${this.#strip} components: give a whole number`,
+      );
     }
   }
 
@@ -61,6 +66,8 @@ export class Selection {
     if (!map) return stripped;
 
     const entry = { ...mapped(this.#options, stripped, stored.path) };
+    if (!isCount(entry.mode)) throw badMap("its mode must be a number");
+    if (!isA(entry.mtime, "Date")) throw badMap("its mtime must be a Date");
     if (isHardlink && entry.linkPath === linkPath) this.#aim(entry);
     const name = normalName(path);
     if (entry.path === path) this.#moved.delete(name);
@@ -102,13 +109,22 @@ export function passes<A extends unknown[]>(
   return Boolean(result);
 }
 
-/** Calls `map`, and makes the commonest slip in one easy to find. */
+/** Calls `map`, and refuses the slips that would lose content. */
 export function mapped(
   { map }: SelectOptions,
   entry: TarMetadata,
   origin: string,
 ): TarMetadata {
-  const result = map ? map(entry, origin) : entry;
-  if (typeof result?.path === "string") return result;
-  throw new TypeError("Cannot use what map returned: it must return the entry");
+  if (!map) return entry;
+  const hadBody = "body" in entry;
+  const result = map(entry, origin);
+  if (typeof result?.path !== "string" || !result.type) {
+    throw badMap("it must return the entry, as in { ...entry, path }");
+  }
+  if (hadBody || !("body" in result)) return result;
+  throw badMap("it has a body, and map cannot change content");
+}
+
+function badMap(why: string): TypeError {
+  return new TypeError(`Cannot use what map returned: ${why}`);
 }

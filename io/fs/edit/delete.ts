@@ -52,11 +52,12 @@ export async function deleteFromTar(
     /** A bit for each member, set if it goes. */
     let doomed = new Uint8Array();
     let count = 0;
-    await survey(archive.file, reading, ({ header }) => {
-      links.expect(header);
+    await survey(archive.file, reading, (member) => {
+      const { header } = member;
       const goes = choice instanceof WantedNames
         ? choice.has(header.path)
         : passes(choice, header);
+      links.expect(member, goes);
       doomed = withRoom(doomed, (count >>> 3) + 1);
       if (goes) doomed[count >>> 3] |= 1 << count % 8;
       count++;

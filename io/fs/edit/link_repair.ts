@@ -1,4 +1,5 @@
 import type { Member } from "../../../codec/decoder.ts";
+import { quote, TarError } from "../../../codec/error.ts";
 import type { TarHeader } from "../../../codec/header.ts";
 import { resolveLimits } from "../../../codec/limits.ts";
 import { normalName } from "../../../codec/path.ts";
@@ -26,22 +27,29 @@ export class LinkRepair {
   readonly #before = new Map<string, Original | undefined>();
   /** By name, the same in the new archive. */
   readonly #after = new Map<string, Original>();
+  /** For links that precede their target: the last member of that name, if it goes. */
+  readonly #last = new Map<string, Original>();
 
   constructor(file: DiskFile) {
     this.#file = file;
   }
 
-  /** Sees each entry on a first pass over the archive. */
-  expect({ type, linkPath }: TarHeader): void {
-    if (type === "hardlink") this.#before.set(normalName(linkPath), undefined);
+  /** Sees each member on a first pass over the archive. */
+  expect({ header, start }: Member, goes: boolean): void {
+    const name = normalName(header.path);
+    if (goes && this.#before.has(name)) this.#last.set(name, { header, start });
+    else this.#last.delete(name);
+    if (header.type !== "hardlink") return;
+    this.#before.set(normalName(header.linkPath), undefined);
   }
 
   /** Says what becomes of the next member, on the second pass. */
   add({ header, start }: Member, goes: boolean): TarInput | "keep" | "drop" {
     const name = normalName(header.path);
-    const linked = header.type === "hardlink" &&
-      this.#before.get(normalName(header.linkPath));
-    const original = linked || { header, start };
+    const linked = header.type === "hardlink" && this.#targetOf(header, goes);
+    const last = this.#last.get(name);
+    const original = linked ||
+      (last?.start === start ? last : { header, start });
     if (this.#before.has(name)) this.#before.set(name, original);
     if (goes) return "drop";
     const holds = (path?: string): path is string =>
@@ -56,6 +64,19 @@ export class LinkRepair {
     else this.#after.delete(name);
     if (!holds(heir)) original.heir = header.path;
     return outcome;
+  }
+
+  #targetOf(
+    { path, linkPath }: TarHeader,
+    goes: boolean,
+  ): Original | undefined {
+    const earlier = this.#before.get(normalName(linkPath));
+    const later = this.#last.get(normalName(linkPath));
+    if (earlier || later?.header.type !== "hardlink") return earlier ?? later;
+    if (goes) return undefined;
+    const why = `it is a hard link, and ${quote(path)} before it links to it`;
+    const message = `Cannot delete ${quote(linkPath)}: ${why}`;
+    throw new TarError("unsupported", message, { path: linkPath });
   }
 
   #takeOver(link: TarHeader, { header, start }: Original): TarInput {

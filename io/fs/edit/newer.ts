@@ -2,6 +2,7 @@ import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
 import { withRoom } from "../../stream/bytes.ts";
 import { bodyOf, cancelBody, type TarInput } from "../../write/input.ts";
+import { fromStd } from "../../write/slips.ts";
 import { NameTable } from "./name_table.ts";
 
 /** Chooses the entries that an archive lacks, or has with an older time. */
@@ -26,8 +27,8 @@ export class Newer {
     const at = 2 * this.#names.find(normalName(entry.path));
     const [time, size] = [this.#stored[at], this.#stored[at + 1]];
     // A time that is not a Date goes on to the writer, which says so.
-    const isComparable = at >= 0 && typeof entry.mtime !== "number";
-    const age = isComparable ? compare(entry.mtime ?? new Date(), time) : 1;
+    const mtime = fromStd(entry).mtime ?? new Date();
+    const age = at >= 0 && typeof mtime !== "number" ? compare(mtime, time) : 1;
     if (age < 0 || (age === 0 && (entry.size ?? size) !== size)) {
       this.#outdone.set(entry.path, entry);
     } else if (age === 0) cancelBody(entry);

@@ -8,9 +8,15 @@ const SUFFIXES = {
   bzip2: /\.(bz2|tbz2?|tz2)$/i,
   lzip: /\.lz$/i,
   lzma: /\.(lzma|tlz)$/i,
+  lz4: /\.lz4$/i,
+  lzop: /\.[lt]zo$/i,
+  brotli: /\.br$/i,
+  compress: /\.Z$/,
+  zip: /\.zip$/i,
+  none: /\.tar$/i,
 };
 
-/** Warns where a file's name promises a compression that it will not have. */
+/** Warns where a file's name promises another compression than it will have. */
 export function checkSuffix(
   path: string,
   { compression, onWarning }: Pick<SaveOptions, "compression" | "onWarning">,
@@ -18,7 +24,7 @@ export function checkSuffix(
   const [promised] =
     Object.entries(SUFFIXES).find(([, suffix]) => suffix.test(path)) ?? [];
   // A plug-in may have any name.
-  if (!promised || promised === compression) return;
+  if (!promised || promised === (compression || "none")) return;
   if (compression && typeof compression === "object") return;
   const found = compression ? `with ${compression}` : "without compression";
   const message = `Saving ${

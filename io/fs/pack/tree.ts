@@ -51,6 +51,7 @@ export function readTree(
 ): AsyncIterableIterator<TreeEntry> {
   const tree = new Tree([paths].flat(), options);
   const walk = tree.walk();
+  let isUsed = false;
   const step = (): Step<TreeEntry> => {
     if ((options.xattrs || options.acls) && !tree.attributes) {
       return import("../attributes.ts").then(({ loadAttributes }) => {
@@ -70,7 +71,14 @@ export function readTree(
   };
   const iterator = {
     [STEP]: step,
-    [Symbol.asyncIterator]: () => iterator,
+    [Symbol.asyncIterator]() {
+      // A retry with a finished walk would replace an archive with an empty one.
+      if (isUsed && tree.isOver) {
+        throw new TypeError("Cannot use a tree twice: call readTree again");
+      }
+      isUsed = true;
+      return iterator;
+    },
     next: async () => await step(),
     return: () => Promise.resolve(walk.return() as Step<TreeEntry>),
   };
@@ -87,6 +95,7 @@ class Tree implements Packing {
   readonly progress: Progress;
   readonly scratch = new Uint8Array(MAX_PIECE);
   attributes: Attributes | undefined;
+  isOver = false;
   readonly #paths: readonly TreePath[];
   readonly #gnu: GnuTreeRules;
   readonly #stored = new StoredFiles();
@@ -126,6 +135,7 @@ class Tree implements Packing {
         }
       }
     } finally {
+      this.isOver = true;
       this.attributes?.close();
     }
   }
@@ -175,7 +185,9 @@ class Tree implements Packing {
   /** The entry of a path, after `filter` and `map`, unless it is left out. */
   #look(visit: Visit): TreeEntry | undefined {
     const { name, origin, full, base } = visit;
-    if (this.#isExcluded(origin)) return;
+    if (this.#isExcluded(origin)) {
+      return base ? undefined : this.#skip(origin, "exclude matches it");
+    }
     if (base && isTemporaryName(base)) {
       return this.#skip(parentOf(name) || ".", undefined);
     }

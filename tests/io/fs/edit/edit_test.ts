@@ -343,3 +343,54 @@ diskTest(
     assertEquals(out, "io protected\n0\n1536\n1536\n1536\n");
   },
 );
+
+diskTest("a hard link that precedes its target takes over too", async (cwd) => {
+  const file = `${cwd}/a.tar`;
+  const early = [hardlink("b", "a"), hardlink("c", "./a")];
+  const files = [{ path: "a", body: "old" }, { path: "a", body: "new" }];
+  Deno.writeFileSync(file, archiveOf(...early, ...files, hardlink("d", "a")));
+  await deleteFromTar(file, ["a"]);
+  const left = parseTar(Deno.readFileSync(file));
+  assertEquals(
+    left.map(({ path, linkPath, body }) => [path, linkPath, [...body]]),
+    [["b", "", [110, 101, 119]], ["c", "b", []], ["d", "b", []]],
+  );
+
+  // Where the target that wins stays, so does the link.
+  Deno.writeFileSync(file, archiveOf(early[0], ...files));
+  let count = 0;
+  await deleteFromTar(file, () => count++ === 1);
+  assertEquals(Deno.readFileSync(file), archiveOf(early[0], files[1]));
+
+  const chain = archiveOf(hardlink("c", "b"), files[0], early[0]);
+  Deno.writeFileSync(file, chain);
+  await fails(() => deleteFromTar(file, ["a", "b"]), "unsupported", '"c"');
+  assertEquals(Deno.readFileSync(file), chain);
+});
+
+diskTest("updating compares the times of @std/tar's inputs", async (cwd) => {
+  const file = `${cwd}/a.tar`;
+  const at = (mtime: number) => [{ path: "a", options: { mtime } }];
+  await saveTar(file, at(2000));
+  assertEquals(await updateTar(file, at(1000)), []);
+  assertEquals(await updateTar(file, at(3000)), ["a"]);
+});
+
+diskTest("a name that promises anything else is mislabelled", async (cwd) => {
+  const heard: unknown[] = [];
+  const onWarning = ({ path }: { path?: string }) => heard.push(path);
+  const names = ["tar.lz4", "tar.br", "tar.Z", "tzo", "zip"];
+  for (const name of [...names, "tar", "z"]) {
+    await saveTar(`${cwd}/a.${name}`, [], { onWarning });
+  }
+  await saveTar(`${cwd}/a.tar`, [], { onWarning, compression: "gzip" });
+  assertEquals(heard, [...names, "tar"].map((name) => `${cwd}/a.${name}`));
+});
+
+diskTest("a tree that is used up replaces no archive", async (cwd) => {
+  await sh("mkdir d; touch d/a", { cwd });
+  const [file, tree] = [`${cwd}/a.tar`, readTree("d", { cwd })];
+  await saveTar(file, tree);
+  await assertRejects(() => saveTar(file, tree), TypeError, "readTree again");
+  assertEquals(parseTar(Deno.readFileSync(file)).length, 2);
+});

@@ -215,3 +215,35 @@ diskTest(
     assertEquals(await texts(writeTar(entries())), ["a: old", "b: newer"]);
   },
 );
+
+diskTest("a slip in map neither empties nor mislabels a file", async (cwd) => {
+  await sh("echo secret >a", { cwd });
+  const archive = await bytesOf(pack("a", { cwd }));
+  const refusals = {
+    "must return the entry": ({ path }: { path: string }) => ({ path }),
+    "a body": (entry: object) => ({ ...entry, body: "hidden" }),
+  };
+  for (const [why, map] of Object.entries(refusals) as [string, never][]) {
+    await assertRejects(() => bytesOf(pack("a", { cwd, map })), TypeError, why);
+    await assertRejects(() => extract(archive, cwd, { map }), TypeError, why);
+  }
+  for (const slip of [{ mode: undefined }, { mode: "755" }, { mtime: 1.5e9 }]) {
+    const map = (entry: object) => ({ ...entry, ...slip }) as never;
+    const [field] = Object.keys(slip);
+    await assertRejects(() => extract(archive, cwd, { map }), TypeError, field);
+  }
+});
+
+diskTest(
+  "exclude takes a final slash, and warns of a path given",
+  async (cwd) => {
+    await sh("mkdir -p d/.git; touch d/.git/a d/b", { cwd });
+    const heard: string[] = [];
+    const onWarning = ({ message }: { message: string }) => heard.push(message);
+    const without = (pattern: string) =>
+      listing(".", { cwd: `${cwd}/d`, exclude: [pattern], onWarning });
+    assertEquals([await without(".git/"), heard], [[".", "./b"], []]);
+    assertEquals(await without(".*"), []);
+    assertEquals(heard, ['Skipping ".": exclude matches it']);
+  },
+);
