@@ -10,6 +10,7 @@ import {
   DECOMPRESSION,
   DETECT,
   frames,
+  isLineEnd,
   lacking,
   needsPlugin,
   TrailingBytes,
@@ -104,6 +105,6 @@ export function decompressSync(
     }
   }
   const input = parts.length === 1 ? parts[0] : concat(parts);
-  if (bytes.length === 0) return { input };
+  if (isLineEnd(bytes)) return { input };
   return { input, trailing: new TrailingBytes(decompression.name, bytes) };
 }

@@ -105,8 +105,14 @@ export async function* frames(
       yield* decompression.frame(input, decoding);
       decoding.isInFrame = false;
     } else if (head[0] === 0) await skipZeros(input);
+    else if (isLineEnd(head)) return;
     else throw new TrailingBytes(decompression.name, head);
   }
+}
+
+/** Whether all that is left is at most a stray line end. */
+export function isLineEnd(rest: Borrowed): boolean {
+  return rest.length <= 2 && rest.every((byte) => byte === 10 || byte === 13);
 }
 
 async function skipZeros(input: ByteReader): Promise<void> {

@@ -112,9 +112,7 @@ function checkFields(header: Outgoing, options: WriteOptions): void {
   const invalid = invalidField(header);
   if (invalid) {
     const value = quote(String(header[invalid]));
-    const advice = invalid.endsWith("time")
-      ? "; give a Date, such as new Date(seconds * 1000)"
-      : "";
+    const advice = adviceOn(invalid, header[invalid]);
     const why = `no format holds the ${invalid} ${value}${advice}`;
     throw cannotWrite(header, "does-not-fit", why);
   }
@@ -122,6 +120,17 @@ function checkFields(header: Outgoing, options: WriteOptions): void {
     const why = "its sparse extents are out of order or beyond its size";
     throw cannotWrite(header, "bad-header", why);
   }
+}
+
+function adviceOn(field: string, value: unknown): string {
+  if (field.endsWith("time")) {
+    return "; give a Date, such as new Date(seconds * 1000)";
+  }
+  if (typeof value !== "string") return "";
+  if (field === "type" && value.includes("/")) {
+    return '; a File goes under "body"';
+  }
+  return /^(size|mode|.id|dev.*)$/.test(field) ? "; give a number" : "";
 }
 
 function isUnsafe(path: string): boolean {

@@ -19,23 +19,35 @@ export function fromStd<T extends TarInput<unknown>>(input: T): T {
 }
 
 const CONTENT_KEYS =
-  /^(file)?(body|contents?|data|text|string|bytes|buf(fer)?|stream|blob|source|src|value|payload|file)$/i;
+  /^(file)?(body|contents?|data|text|string|bytes|buf(fer)?|stream|blob|source|src|value|payload|file|code|json|html|raw|base64)$/i;
 const LINK_KEYS = /^(link(path|name|target)?|target)$/i;
+/** What a stream, an entry, an open file or a response has. */
+const READERS = [Symbol.asyncIterator, "readable", "bodyUsed"];
 
 /** Refuses a file with no body whose content, or link target, is under another key. */
 export function checkEmptyFile(input: TarInput<unknown>): void {
   for (const [key, value] of Object.entries(input)) {
-    if (value === undefined || value === null || value === "") continue;
-    const isContent = CONTENT_KEYS.test(key) || isBytes(value) ||
-      isBlob(value) ||
-      (typeof value === "object" && Symbol.asyncIterator in value);
-    const isTarget = input.type === undefined && LINK_KEYS.test(key);
-    if (!isContent && !isTarget) continue;
-    const advice = isTarget
-      ? 'a link needs type "symlink" or "hardlink", and linkPath'
-      : 'its content must be under "body"';
+    const advice = adviceOn(key, value, input.type !== undefined);
+    if (!advice) continue;
     throw new TypeError(
       `Cannot write ${quote(input.path)}: it has ${quote(key)}, but ${advice}`,
     );
+  }
+}
+
+function adviceOn(
+  key: string,
+  value: unknown,
+  hasType: boolean,
+): string | undefined {
+  if (value === undefined || value === null || value === "") return;
+  const isContent = CONTENT_KEYS.test(key) || isBytes(value) || isBlob(value) ||
+    (typeof value === "object" && READERS.some((name) => name in value));
+  if (isContent) return 'its content must be under "body"';
+  if (hasType) return;
+  // As @std/fs's `walk` and @std/tar's reader give them.
+  if (key === "isFile") return "no body; use readTree for files on disk";
+  if (LINK_KEYS.test(key) || (key === "header" && Object(value).linkname)) {
+    return 'a link needs type "symlink" or "hardlink", and linkPath';
   }
 }

@@ -1,4 +1,4 @@
-import type { TarError } from "../../../codec/error.ts";
+import { quote, type TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { parentOf } from "../../../codec/path.ts";
 import { cannotExtract } from "../../select/safe_path.ts";
@@ -53,6 +53,10 @@ async function* runsOfStream(
   job: Extraction,
   { readable, path, size }: TarMetadata & TarContent,
 ): AsyncGenerator<Run> {
+  if (!readable) {
+    const why = "it has no readable; give an entry of readTar or openTar";
+    throw new TypeError(`Cannot extract ${quote(path)}: ${why}`);
+  }
   const input = new ByteReader(readable);
   const stopListening = onAbort(job.options.signal, (why) => input.close(why));
   try {

@@ -46,10 +46,11 @@ export class Integrity {
 
   /** The same bytes, all of which must be read, and which end in a mismatch's error. */
   watch(source: ByteReader): ByteReader {
-    const { size } = source.supply;
-    const chunks = this.#hashed(source);
-    return new ByteReader(chunks, {
-      size,
+    return new ByteReader(this.#hashed(source), {
+      // Some sources learn it with their first read.
+      get size(): number | undefined {
+        return source.supply.size;
+      },
       ownership: "borrowed",
       tail: "require",
     });

@@ -134,3 +134,19 @@ Deno.test("UntarStream cancels a pipe that never ends, and lets a writer close l
   await pause(0);
   assert(silent.state.cancelled);
 });
+
+Deno.test("a line end after compressed archives passes under ignoreZeros", async () => {
+  const options = { ignoreZeros: true };
+  for (const end of ["\n", "\r\n"]) {
+    const bytes = join(TGZ, TGZ, end);
+    assertEquals(await texts(chunked(bytes, 1), options), ["a: A", "a: A"]);
+    assertEquals(parseTar(bytes, options).length, 2);
+  }
+  // The start of another frame is a cut, and so is a line end within the tar.
+  for (
+    const cut of [join(TGZ, "\x1f"), join(gzipSync(TAR.slice(0, 512)), "\n")]
+  ) {
+    await fails(() => texts(cut, options), "truncated");
+    await fails(() => parseTar(cut, options), "truncated");
+  }
+});

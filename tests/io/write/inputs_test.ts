@@ -144,3 +144,25 @@ Deno.test("tarSize takes entries as they are read, and needs a stream's size", a
     "needs its size",
   );
 });
+
+Deno.test("other libraries' entries do not become empty files", () => {
+  const slips = {
+    '"body"': [{ json: "{}" }, { response: new Response("a") }, {
+      entry: { readable: new ReadableStream() },
+    }],
+    readTree: [{ name: "a", isFile: true }, { isFile: false }],
+    linkPath: [{ header: { typeflag: "2", linkname: "b" } }],
+  };
+  for (const [advice, all] of Object.entries(slips)) {
+    for (const slip of all) {
+      const entries = [{ path: "a", ...slip }];
+      assertThrows(() => buildTar(entries), TypeError, advice);
+    }
+  }
+});
+
+Deno.test("a field of the wrong type says what is wanted", async () => {
+  const build = (slip: object) => () => buildTar([{ path: "a", ...slip }]);
+  await fails(build({ mode: "755" }), "does-not-fit", "give a number");
+  await fails(build({ type: "text/plain" }), "does-not-fit", 'under "body"');
+});

@@ -5,8 +5,12 @@ import { createHash } from "node:crypto";
 import { open } from "node:fs/promises";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
-import { extract, type TarProgress } from "../../../../io/fs/mod.ts";
-import { openTar, readTar } from "../../../../mod.ts";
+import {
+  extract,
+  extractEntry,
+  type TarProgress,
+} from "../../../../io/fs/mod.ts";
+import { openTar, parseTar, readTar } from "../../../../mod.ts";
 import {
   archiveOf,
   chunked,
@@ -248,4 +252,19 @@ diskTest("an abort stops the search for a mismatch", async (out) => {
   }
   const options = { integrity: sri(TGZ), signal: aborter.signal };
   await assertRejects(() => extract(endless(), out, options), RangeError);
+});
+
+diskTest("a FileHandle has a sourceSize under integrity too", async (cwd) => {
+  Deno.writeFileSync(`${cwd}/a.tar`, TAR);
+  const sizes = new Set();
+  await extract(await open(`${cwd}/a.tar`), `${cwd}/out`, {
+    integrity: `sha256-${createHash("sha256").update(TAR).digest("base64")}`,
+    onProgress: ({ sourceSize }) => sizes.add(sourceSize),
+  });
+  assertEquals([...sizes], [TAR.length]);
+});
+
+diskTest("extractEntry says what an entry is", async (cwd) => {
+  const entry = parseTar(TAR)[1] as never;
+  await assertRejects(() => extractEntry(entry, cwd), TypeError, "openTar");
 });
