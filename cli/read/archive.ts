@@ -90,10 +90,11 @@ export async function withEntries<T>(
     const { openIndexed } = await import("./indexed.ts");
     return use(new Feed(await openIndexed(run)));
   }
-  return withBytes(
-    run,
-    (input, options) => use(new Feed(new Reader(input, options))),
-  );
+  return withBytes(run, (input, options) => {
+    const reader = new Reader(input, options);
+    reader.lendsRuns = true;
+    return use(new Feed(reader));
+  });
 }
 
 /** Lends the archive's bytes to `use`, and moves the bar with what is read. */

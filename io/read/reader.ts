@@ -19,6 +19,7 @@ import {
   type Run,
   RUNS,
   runsOf,
+  streamOf,
   type TarContent,
 } from "../stream/content.ts";
 import { ignore, onAbort, STEP, type Step } from "../stream/feed.ts";
@@ -52,7 +53,9 @@ class StreamEntry extends Content {
   }
 
   override get readable(): ReadableStream<Bytes> {
-    return this.#readable ??= super.readable;
+    return this.#readable ??= this.#reader.lendsRuns
+      ? super.readable
+      : streamOf(this, (run) => run as Bytes);
   }
 
   bytes(): Promise<Bytes> {
@@ -86,6 +89,11 @@ const DONE: Result = { done: true, value: undefined };
  */
 export class Reader implements AsyncIterableIterator<TarEntry> {
   readonly signal: AbortSignal | undefined;
+  /**
+   * Runs are copied, since a user's `next()` may refill the source while one is
+   * on its way. Whoever alone has the reader and its entries may borrow them.
+   */
+  lendsRuns = false;
   readonly #options: ReadOptions;
   readonly #decoder: Decoder<StreamEntry>;
   readonly #input: Decompressor;
@@ -273,7 +281,7 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
 
   async #readSome(entry: StreamEntry, max: number): Promise<Borrowed> {
     const data = await this.#bytes!.some(max);
-    if (data.length > 0) return data;
+    if (data.length > 0) return this.lendsRuns ? data : data.slice();
     throw truncated(this.#bytes!.position, entry.path);
   }
 }

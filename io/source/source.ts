@@ -90,15 +90,23 @@ function readBody(message: Response | Request): ByteReader {
  * position, without seeking.
  */
 function readNodeFile(file: NodeFile): ByteReader {
-  const supply: Supply = { ownership: "borrowed", close: () => file.close() };
+  function close(): unknown {
+    const closing = file.close().catch(ignore);
+    // It closes only after its last read, which a pipe may never answer.
+    return isReading && supply.size === undefined ? undefined : closing;
+  }
+  const supply: Supply = { ownership: "borrowed", close };
+  let isReading = false;
   async function* chunks(): AsyncGenerator<Borrowed> {
     const stat = await file.stat().catch(unreadable);
     if (stat.isFile()) {
       Object.assign(supply, { size: stat.size, tail: "leave" });
     }
     for (const buffer = new Uint8Array(2 ** 18);;) {
+      isReading = true;
       const { bytesRead } = await file.read(buffer, 0, buffer.length, null)
         .catch(unreadable);
+      isReading = false;
       if (bytesRead === 0) return;
       yield buffer.subarray(0, bytesRead);
     }

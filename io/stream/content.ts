@@ -1,6 +1,6 @@
 import { TarError } from "../../codec/error.ts";
 import type { Extent } from "../../codec/header.ts";
-import { allocate, type Borrowed, type Bytes, copies } from "./bytes.ts";
+import { allocate, type Borrowed, type Bytes } from "./bytes.ts";
 import { toStream } from "./feed.ts";
 import { isSliceOver, nextSlice } from "./time_slice.ts";
 
@@ -48,7 +48,7 @@ export abstract class Content implements TarContent {
   }
 
   get readable(): ReadableStream<Bytes> {
-    return toStream(copies(withoutHoles(this)));
+    return streamOf(this, (run) => run.slice());
   }
 
   async text(): Promise<string> {
@@ -63,21 +63,28 @@ export abstract class Content implements TarContent {
   }
 }
 
-/** The chunks of some content, with zeros for its holes. */
+/** A user's stream of some content. `own` makes a run of data fit to hand out. */
+export function streamOf(
+  content: Content,
+  own: (run: Borrowed) => Bytes,
+): ReadableStream<Bytes> {
+  return toStream(withoutHoles(content, own));
+}
+
 async function* withoutHoles(
   content: Content,
-): AsyncGenerator<Borrowed> {
+  own: (run: Borrowed) => Bytes,
+): AsyncGenerator<Bytes> {
   for await (const run of content[RUNS]()) {
     if (typeof run !== "number") {
-      yield run;
+      yield own(run);
       if (isSliceOver()) await nextSlice();
       continue;
     }
-    const zeros = new Uint8Array(Math.min(run, MAX_ZEROS));
     for (let left = run; left > 0; left -= MAX_ZEROS) {
       if (isSliceOver()) await nextSlice();
       content[PARENT]().signal?.throwIfAborted();
-      yield zeros.subarray(0, left);
+      yield new Uint8Array(Math.min(left, MAX_ZEROS));
     }
   }
 }

@@ -2,9 +2,10 @@ import type { WriteFormat } from "../../codec/encoder.ts";
 import type { EntryType, TarHeader } from "../../codec/header.ts";
 import { type Limits, resolveLimits } from "../../codec/limits.ts";
 import type { Compression } from "../compression/compression.ts";
+import { isOpenFile } from "../source/ranges.ts";
 import { isA } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
-import { Feed, ignore } from "../stream/feed.ts";
+import { Feed, type Sequence } from "../stream/feed.ts";
 import type { TarBody } from "./body_source.ts";
 
 /**
@@ -77,15 +78,19 @@ export function checkOptions(options: WriteOptions): Required<Limits> {
 export function feedOf(entries: TarInputs): Feed<TarInput> {
   const source: object = typeof entries === "object" && entries || {};
   const keys = [Symbol.iterator, Symbol.asyncIterator, "getReader"];
-  if (Array.isArray(entries)) return new Feed(releasing(entries));
+  if (Array.isArray(entries) || isA(entries, "Set")) {
+    return new Feed(releasing(entries as TarInput[] | Set<TarInput>));
+  }
   if (keys.some((key) => key in source)) return new Feed(entries);
   throw new TypeError(
     "Cannot write these entries: give an array, an iterable or a stream of them",
   );
 }
 
-/** An array's streams are open already, so closing it cancels those that are left. */
-function releasing(entries: TarInput[]): IterableIterator<TarInput> {
+/** These entries' streams are open already, so closing cancels those that are left. */
+function releasing(
+  entries: TarInput[] | Set<TarInput>,
+): IterableIterator<TarInput> {
   const left = entries.values();
   return {
     [Symbol.iterator]() {
@@ -99,17 +104,23 @@ function releasing(entries: TarInput[]): IterableIterator<TarInput> {
   };
 }
 
-/** Cancels the stream of an input that will not be written. */
+/** Closes the stream or the file of an input that will not be written. */
 export function cancelBody(input: TarInput, reason?: unknown): void {
-  const body = input && bodyOf(input);
-  if (isA(body, "ReadableStream")) {
-    (body as ReadableStream).cancel(reason).catch(ignore);
+  const body: object = Object(input && bodyOf(input));
+  try {
+    if (isOpenFile(body)) body.close();
+    else if ("getReader" in body || "pipe" in body) {
+      new Feed(body as Sequence<unknown>).close(reason);
+    }
+  } catch {
+    // It is closed already, or someone else is reading it.
   }
 }
 
 /** Checks the one thing that every input needs, before anything looks at it. */
 export function checkPath(input: TarInput<unknown>): void {
   if (typeof input?.path === "string") return;
+  cancelBody(input as TarInput);
   throw new TypeError('Cannot write an entry that has no "path"');
 }
 

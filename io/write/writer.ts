@@ -111,9 +111,10 @@ export class Writer {
     const input = this.#storeOnce(chosen);
     const body = bodyOf(input);
     const bytes = readNow(body);
-    return bytes
-      ? this.#addBytes(input, bytes)
-      : this.#addStreamed(input, body);
+    if (!bytes) return this.#addStreamed(input, body);
+    // Writing a large body takes pauses, in which an entry's reader may move on.
+    const mayChange = body instanceof Content && bytes.length > MAX_PIECE;
+    return this.#addBytes(input, mayChange ? bytes.slice() : bytes);
   }
 
   #addBytes(input: TarInput, bytes: Borrowed): Promise<void> | undefined {

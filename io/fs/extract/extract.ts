@@ -8,6 +8,7 @@ import type { ByteReader } from "../../stream/byte_reader.ts";
 import { isA } from "../../stream/bytes.ts";
 import { Content, PARENT, type TarContent } from "../../stream/content.ts";
 import { Feed } from "../../stream/feed.ts";
+import { cancelBody } from "../../write/input.ts";
 import { openPath } from "../file_source.ts";
 import { absolute, blameOn, toPath } from "../paths.ts";
 import { atomically } from "./atomic.ts";
@@ -90,10 +91,9 @@ async function extractFrom(
   const plugins = [...options.plugins ?? [], ...Object.values(compressions)];
   const input = job.progress.source = integrity?.watch(source) ?? source;
   try {
-    return await extractEntries(
-      job,
-      new Feed(new Reader(input, { ...options, plugins })),
-    );
+    const reader = new Reader(input, { ...options, plugins });
+    reader.lendsRuns = true;
+    return await extractEntries(job, new Feed(reader));
   } catch (error) {
     throw integrity
       ? await integrity.explain(error, source, options.signal)
@@ -123,12 +123,17 @@ export async function extractEntry(
   options: Omit<ExtractOptions, "members" | "integrity" | "atomic"> = {},
 ): Promise<ExtractReport> {
   const { integrity, atomic } = options as ExtractOptions;
-  if (integrity !== undefined || atomic) {
-    throw new TypeError(
-      "Cannot use integrity or atomic on one entry; use extract",
-    );
-  }
   const archive = entry instanceof Content ? entry[PARENT]() : undefined;
-  const job = new Extraction(toPath(directory), options);
-  return await extractEntries(job, new Feed([entry]), archive);
+  try {
+    if (integrity !== undefined || atomic) {
+      throw new TypeError(
+        "Cannot use integrity or atomic on one entry; use extract",
+      );
+    }
+    const job = new Extraction(toPath(directory), options);
+    return await extractEntries(job, new Feed([entry]), archive);
+  } catch (error) {
+    if (!archive) cancelBody({ path: "", body: entry?.readable }, error);
+    throw error;
+  }
 }

@@ -300,3 +300,57 @@ Deno.test("a body that was transferred is an error, and never an empty file", as
     "transferred",
   );
 });
+
+Deno.test("a body that is being written survives an early next()", async () => {
+  const size = 2 ** 19;
+  const files = [1, 2].map((seed) => ({
+    path: `${seed}`,
+    body: noise(size - 512, seed),
+  }));
+  const tar = buildTar(files);
+  async function* source() {
+    const buffer = new Uint8Array(size);
+    for (let at = 0; at < tar.length; at += size) {
+      buffer.set(tar.subarray(at, at + size));
+      yield buffer.subarray(0, Math.min(size, tar.length - at));
+    }
+  }
+  const output = ReadableStream.from(source()).pipeThrough(new UntarStream())
+    .pipeThrough(new TransformStream({ transform: (e, to) => to.enqueue(e) }))
+    .pipeThrough(new TarStream());
+  const parts = [];
+  for await (const chunk of output) {
+    parts.push(chunk);
+    await new Promise((resolve) => setTimeout(resolve, 3));
+  }
+  const isRight = parseTar(join(...parts)).map(({ body }, i) =>
+    body.every((byte, at) => byte === files[i].body[at])
+  );
+  assertEquals(isRight, [true, true]);
+});
+
+Deno.test("a chunk that was asked for before next() is the entry's own", async () => {
+  const body = noise(1024);
+  const tar = buildTar([{ path: "a", body }, {
+    path: "b",
+    body: noise(512, 2),
+  }]);
+  for (let hops = 0; hops < 60; hops++) {
+    const buffer = new Uint8Array(1024);
+    const source = function* () {
+      for (const [from, to] of [[0, 512], [512, 1536], [1536, 2560]]) {
+        buffer.set(tar.subarray(from, to));
+        yield buffer.subarray(0, to - from);
+      }
+    };
+    const reader = readTar(source() as never);
+    const { value: entry } = await reader.next();
+    const first = entry.readable.getReader().read().catch(() => undefined);
+    for (let i = 0; i < hops; i++) await undefined;
+    await reader.next();
+    const chunk = (await first)?.value;
+    if (chunk) assertEquals([hops, chunk.join()], [hops, body.join()]);
+    else assert(hops < 30);
+    await reader.return!();
+  }
+});

@@ -268,3 +268,26 @@ diskTest("extractEntry says what an entry is", async (cwd) => {
   const entry = parseTar(TAR)[1] as never;
   await assertRejects(() => extractEntry(entry, cwd), TypeError, "openTar");
 });
+
+diskTest(
+  "extractEntry cancels the stream of an entry it refuses",
+  async (cwd) => {
+    const { stream: readable, state } = stalling(TAR);
+    const entry = { ...parseTar(TAR)[1], path: "../a", readable } as never;
+    await fails(() => extractEntry(entry, cwd), "unsafe-path");
+    assert(state.cancelled);
+  },
+);
+
+diskTest(
+  "a FileHandle on a pipe that stays open holds no call",
+  async (cwd) => {
+    await sh("mkfifo pipe", { cwd });
+    const writer = await open(`${cwd}/pipe`, "r+");
+    await writer.write(archiveOf({ path: "a" }));
+    const source = await open(`${cwd}/pipe`);
+    assertEquals((await extract(source, `${cwd}/out`)).files, 1);
+    await writer.close();
+    await source.close();
+  },
+);
