@@ -1,4 +1,5 @@
 import { trimSlashes } from "../../codec/text.ts";
+import { REAL_TIME } from "../../io/fs/edit/newer.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { Accounts } from "../owners.ts";
 import type { Command } from "../parse/command.ts";
@@ -72,7 +73,7 @@ async function clamp({ flags }: Command): Promise<Edit> {
   const latest = (await timeOf(flags))!;
   return (entry) => {
     if (entry.mtime < latest) return;
-    entry.mtime = latest;
+    Object.assign(entry, { [REAL_TIME]: entry.mtime, mtime: latest });
     entry.mtimeNs = BigInt(+latest) * 1_000_000n;
   };
 }

@@ -1,5 +1,7 @@
 import { quote } from "../../../codec/error.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
+import { abortable } from "../../stream/feed.ts";
+import { nextSlice } from "../../stream/time_slice.ts";
 import type { TarInput } from "../../write/input.ts";
 import { DiskFile, syncDirectory } from "../file.ts";
 import { FileContent } from "../pack/file_content.ts";
@@ -65,7 +67,10 @@ export class ArchiveFile {
   edit<T>(options: EditOptions, edit: () => Promise<T>): Promise<T> {
     return queueEdit(this.target, options.signal, async () => {
       try {
-        while (!await this.#open(options)) this.#close();
+        while (!await this.#open(options)) {
+          this.#close();
+          await abortable(nextSlice(), options.signal);
+        }
         options.signal?.throwIfAborted();
         return await edit();
       } catch (error) {
@@ -111,7 +116,7 @@ export class ArchiveFile {
 
   #isAtPath(): boolean {
     return !isGranted("read", this.target) ||
-      system.isSameFile(this.stat, system.find(this.target));
+      system.isSameFile(this.stat, system.find(this.target, system.stat));
   }
 
   #close(): void {
@@ -145,6 +150,10 @@ export class ArchiveFile {
   ): Promise<void> {
     const { target } = this;
     const old = this.file?.stat();
+    if (isDescriptor(target)) {
+      const why = "it is a descriptor; name the file itself";
+      throw ioError("replace", this.path, why);
+    }
     if (!mayWriteBeside(target) && isGranted("write", target)) {
       const why =
         `to do so in one step takes --allow-read and --allow-write for ${

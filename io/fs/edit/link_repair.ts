@@ -60,9 +60,12 @@ export class LinkRepair {
       : holds(heir)
       ? { ...header, linkPath: heir }
       : this.#takeOver(header, original);
-    if (linked || this.#before.has(name)) this.#after.set(name, original);
-    else this.#after.delete(name);
-    if (!holds(heir)) original.heir = header.path;
+    this.#after.delete(name);
+    const isHeir = !holds(heir);
+    if (isHeir) original.heir = header.path;
+    if ((linked && isHeir) || this.#before.has(name)) {
+      this.#after.set(name, original);
+    }
     return outcome;
   }
 

@@ -1,9 +1,14 @@
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
-import { withRoom } from "../../stream/bytes.ts";
+import { isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
+import { Content } from "../../stream/content.ts";
+import { readNow, sizeOf } from "../../write/body_source.ts";
 import { bodyOf, cancelBody, type TarInput } from "../../write/input.ts";
 import { fromStd } from "../../write/slips.ts";
 import { NameTable } from "./name_table.ts";
+
+/** The key of the time to compare, where the command stores another. */
+export const REAL_TIME: unique symbol = Symbol("real time");
 
 /** Chooses the entries that an archive lacks, or has with an older time. */
 export class Newer {
@@ -12,7 +17,10 @@ export class Newer {
   readonly #names = new NameTable();
   /** By the number of a stored name, its time and its size. */
   #stored = new Float64Array();
-  /** Skipped files whose stored copy differs: it is newer, or has another size. */
+  /**
+   * Skipped files whose stored copy differs: it is newer, or has another size.
+   * A link to one would get the archive's content, so it is written as this.
+   */
   readonly #outdone = new Map<string, TarInput>();
 
   /** Notes the next entry of the archive. */
@@ -23,28 +31,55 @@ export class Newer {
     this.#stored[at + 1] = size;
   }
 
-  choose(entry: TarInput): TarInput | undefined {
-    const at = 2 * this.#names.find(normalName(entry.path));
+  choose(entry: TarInput & { [REAL_TIME]?: Date }): TarInput | undefined {
+    const name = normalName(entry.path);
+    const at = 2 * this.#names.find(name);
     const [time, size] = [this.#stored[at], this.#stored[at + 1]];
+    const mtime = entry[REAL_TIME] ?? fromStd(entry).mtime ?? new Date();
     // A time that is not a Date goes on to the writer, which says so.
-    const mtime = fromStd(entry).mtime ?? new Date();
     const age = at >= 0 && typeof mtime !== "number" ? compare(mtime, time) : 1;
-    if (age < 0 || (age === 0 && (entry.size ?? size) !== size)) {
-      this.#outdone.set(entry.path, entry);
-    } else if (age === 0) cancelBody(entry);
-    if (age <= 0) return undefined;
-    this.paths.push(entry.path);
-    // A link to such a file would get the archive's content, and not its own.
-    const target = entry.type === "hardlink" &&
-      this.#outdone.get(entry.linkPath);
+    const chosen = age > 0 ? this.#linked(entry) : undefined;
+    const namesake = this.#outdone.get(name);
+    if (namesake && bodyOf(namesake) !== bodyOf(entry)) cancelBody(namesake);
+    this.#outdone.delete(name);
+    if (chosen) this.paths.push(entry.path);
+    else if (age === 0 && (statedSize(entry) ?? size) === size) {
+      cancelBody(entry);
+    } else this.#outdone.set(name, kept(entry));
+    return chosen;
+  }
+
+  /** The first link to a skipped file takes its content, and the rest link to that. */
+  #linked(entry: TarInput): TarInput {
+    if (entry.type !== "hardlink") return entry;
+    const { path } = entry;
+    const name = normalName(entry.linkPath ?? "");
+    const target = this.#outdone.get(name);
     if (!target) return entry;
-    return { ...target, body: bodyOf(target), path: entry.path } as TarInput;
+    this.#outdone.set(name, { path: name, type: "hardlink", linkPath: path });
+    if (target.type === "hardlink") {
+      return { ...entry, linkPath: target.linkPath };
+    }
+    return { ...target, body: bodyOf(target), path } as TarInput;
   }
 
   /** Cancels the streams that were kept in case a link needed them. */
   close(): void {
     for (const entry of this.#outdone.values()) cancelBody(entry);
   }
+}
+
+/** An entry's size, if that is known without reading a stream. */
+function statedSize(entry: TarInput): number | undefined {
+  const body = bodyOf(entry);
+  return entry.size ?? sizeOf(body) ?? readNow(body)?.length;
+}
+
+/** An entry that outlasts its turn, though its maker may reuse it and its buffer. */
+function kept(entry: TarInput): TarInput {
+  if (entry instanceof Content) return entry;
+  const { body } = entry;
+  return { ...entry, body: isBytes(body) ? toBytes(body).slice() : body };
 }
 
 /** Positive if a time is later than the stored one, negative if earlier. */

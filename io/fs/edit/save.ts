@@ -51,7 +51,7 @@ export async function saveTar(
         archive.isItself(input, !isInPlace) ? undefined : input,
     });
     if (isSpecial(target)) {
-      return await saveToSpecial(archive.path, writer, signal);
+      return await saveToSpecial(archive.path, writer, options);
     }
     const missing = isInPlace ? "create" : "allow";
     await archive.edit({ missing, signal }, async () => {
@@ -85,7 +85,7 @@ function isSpecial(target: string): boolean {
 async function saveToSpecial(
   path: string,
   writer: Writer,
-  signal: AbortSignal | undefined,
+  { signal, fsync }: SaveOptions,
 ): Promise<void> {
   const fail = (cause: unknown): never => {
     throw ioError("write", path, cause);
@@ -96,6 +96,10 @@ async function saveToSpecial(
     await writer.writeTo({
       write: (chunk) => abortable(handle.writeFile(chunk).catch(fail), signal),
     });
+    const stat = fsync && await handle.stat().catch(fail);
+    if (stat && (stat.isFile() || stat.isBlockDevice())) {
+      await handle.sync().catch(fail);
+    }
     await handle.close().catch(fail);
   } catch (error) {
     opening.then((handle) => handle.close()).catch(ignore);

@@ -1,0 +1,55 @@
+// What updating stores for hard links, and does with the bodies that it skips.
+
+import { assertEquals } from "@std/assert";
+import { createReadStream } from "node:fs";
+import { saveTar, updateTar } from "../../../../io/fs/mod.ts";
+import { openTar, type TarInputs } from "../../../../mod.ts";
+import { chunked, hardlink, MTIME, utf8 } from "../../../support/archives.ts";
+import { diskTest } from "../../../support/system.ts";
+
+diskTest("a link to a skipped file gets that file's content", async (cwd) => {
+  const file = `${cwd}/a.tar`;
+  const older = { path: "a", mtime: new Date(0), body: "own" };
+  const links = [hardlink("b", "a"), hardlink("c", "./a")];
+  function* refilling() {
+    const body = utf8("own");
+    yield { ...older, body };
+    body.fill(0);
+    yield* links;
+  }
+  const cases: Record<string, TarInputs> = {
+    refilled: refilling(),
+    stream: [{ ...older, body: chunked(utf8("own"), 1) }, ...links],
+    spelled: [{ ...older, path: "./a" }, ...links],
+    "same time": [{ ...older, mtime: MTIME }, ...links],
+    superseded: [{ ...older, body: "x" }, { path: "a", body: "own" }, ...links],
+  };
+  for (const [name, entries] of Object.entries(cases)) {
+    await saveTar(file, [{ path: "a", mtime: MTIME, body: "stored" }]);
+    await updateTar(file, entries);
+    const archive = await openTar(Deno.readFileSync(file));
+    for (const { path } of links) {
+      const entry = await archive.get(path, { follow: true });
+      assertEquals([name, await entry!.text()], [name, "own"]);
+    }
+  }
+});
+
+diskTest("bodies that are not written are closed", async (cwd) => {
+  const [file, source] = [`${cwd}/a.tar`, `${cwd}/body`];
+  Deno.writeTextFileSync(source, "a");
+  await saveTar(file, [{ path: "a" }]);
+  const stream = createReadStream(source);
+  const closed = new Promise<void>((resolve) => stream.on("close", resolve));
+  const skipped = [stream, Deno.openSync(source)].map((body) => (
+    { path: "a", mtime: MTIME, body: body as never }
+  ));
+  assertEquals(await updateTar(file, skipped), []);
+  assertEquals(stream.destroyed, true);
+  await closed;
+  // `diskTest` fails if a file stays open.
+  const open = () => Deno.openSync(source).readable;
+  const bad = [{ body: open() } as never, { path: "b", body: open() }];
+  const error = await saveTar(file, new Set(bad)).catch((error) => error);
+  assertEquals(error.name, "TypeError");
+});
