@@ -37,9 +37,10 @@ export async function chooser(
     const { stat, parent, base, full } = visit;
     const above = parent && tagged.get(parent);
     if (above && (above.keeps !== "tag" || base !== above.name)) return false;
+    if (!stat) return true;
     if (system.fileType(stat) !== "directory") {
-      return !oldest || stat!.mtime >= oldest ||
-        ("newer" in flags && stat!.ctime >= oldest);
+      return !oldest || stat.mtime >= oldest ||
+        ("newer" in flags && stat.ctime >= oldest);
     }
     const tag = tags.find((each) => hasTag(full, each));
     if (tag) tagged.set(visit, tag);

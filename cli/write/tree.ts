@@ -29,7 +29,10 @@ export async function treeOf(
 ): Promise<AsyncIterable<TreeEntry>> {
   const { command, report, signal } = run;
   const { flags } = command;
-  const operands = command.operands.map(withoutSlip);
+  const operands = command.operands.map(withoutSlip).filter(({ path }) => path);
+  if (operands.length < command.operands.length) {
+    report.fail('Cannot pack "": a name cannot be empty');
+  }
   const isExcluded = exclusionTest(command);
   const choice: TreeOptions = {
     followSymlinks: "dereference" in flags,
@@ -111,6 +114,8 @@ function namedPaths({ operands }: Command): Set<string> {
 
 /** Drops spaces from the end of a name, unless a file has just that name. */
 function withoutSlip(operand: Operand): Operand {
+  // The library would take this for a URL. On disk, "//" is "/".
+  operand = { ...operand, path: operand.path.replace(/^file:\/+/, "file:/") };
   const path = operand.path.trimEnd();
   let isExact = path === operand.path;
   if (!isExact) {

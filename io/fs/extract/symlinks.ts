@@ -3,6 +3,7 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { components } from "../../../codec/path.ts";
 import { cannotExtract, IS_WINDOWS, OS } from "../../select/safe_path.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import { DiskFile } from "../file.ts";
 import { describe } from "../metadata.ts";
 import { readRuns } from "../pack/file_content.ts";
 import * as system from "../system.ts";
@@ -193,7 +194,8 @@ export class Symlinks {
     job.destination.makeParents(path);
     const entry = describe(path, stat);
     job.checkSize(path, entry.size, entry.size);
-    const runs = readRuns(job.destination.full(source!), entry);
+    const from = job.destination.full(source!);
+    const runs = readRuns(() => new DiskFile(from, "r"), entry);
     await writeRuns(job, path, entry, runs);
   }
 }

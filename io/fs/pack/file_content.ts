@@ -13,7 +13,7 @@ import {
 } from "../../stream/content.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
 import { IDENTITY } from "../../write/repeats.ts";
-import { DiskFile } from "../file.ts";
+import type { DiskFile } from "../file.ts";
 import type { JobOptions, Progress } from "../progress.ts";
 import { isUnchanged, type Stat } from "../system.ts";
 
@@ -25,6 +25,7 @@ export interface Packing {
   progress: Progress;
   /** For small files. */
   scratch: Bytes;
+  open(full: string): DiskFile;
   /** Hears that a file is left out after all, and why. */
   leaveOut(entry: TarMetadata, why: string): void;
 }
@@ -67,13 +68,17 @@ export class FileContent extends Content {
     if (size >= MAX_PIECE || this.sparse) return undefined;
     const { progress, scratch } = this.#packing;
     progress.emit("file-start", this.#entry);
-    const file = new DiskFile(this.#full, "r");
-    let count: number;
+    let file: DiskFile | undefined;
+    let count = size;
     try {
+      file = this.#packing.open(this.#full);
       // Room for one byte more shows whether the file has grown.
       count = file.read(new Uint8Array(scratch.buffer, 0, size + 1), 0, size);
+    } catch (error) {
+      this.#forgive(error);
+      scratch.fill(0, 0, size);
     } finally {
-      file.close();
+      file?.close();
     }
     if (count !== size) {
       scratch.fill(0, count, size);
@@ -91,12 +96,17 @@ export class FileContent extends Content {
     // Its holes were found earlier, so any change since then counts.
     const since = this.sparse && this.#stat;
     const onChange = (change: Change): void => this.#report(change);
-    for await (const run of readRuns(this.#full, this, { since, onChange })) {
-      signal?.throwIfAborted();
-      const length = lengthOf(run);
-      left -= length;
-      yield run;
-      progress.emit("file-progress", this.#entry, length);
+    const open = (): DiskFile => this.#packing.open(this.#full);
+    try {
+      for await (const run of readRuns(open, this, { since, onChange })) {
+        signal?.throwIfAborted();
+        const length = lengthOf(run);
+        left -= length;
+        yield run;
+        progress.emit("file-progress", this.#entry, length);
+      }
+    } catch (error) {
+      this.#forgive(error);
     }
     // The header is out and has promised this many bytes.
     if (left > 0) yield left;
@@ -105,6 +115,17 @@ export class FileContent extends Content {
 
   bytes(): Promise<Bytes> {
     return join(this);
+  }
+
+  /** Hands a failure to read the file to `onError`, and throws any other. */
+  #forgive(error: unknown): void {
+    const { onError } = this.#packing.options;
+    const isOurs = error instanceof TarError && error.code === "io" &&
+      error.path === this.#full;
+    if (!onError || !isOurs) throw error;
+    const { path, cause } = error;
+    const message = `${error.message}; zeros stand for what was not read`;
+    onError(new TarError("io", message, { path, cause }));
   }
 
   #report(change: Change): void {
@@ -119,16 +140,16 @@ export class FileContent extends Content {
 
 /** Reads a file that should have this shape. It stops short only by `onChange`. */
 export async function* readRuns(
-  path: string,
+  open: () => DiskFile,
   { size, sparse }: Pick<TarMetadata, "size" | "sparse">,
   watch: { since?: Stat; onChange?(change: Change): void } = {},
 ): AsyncGenerator<Run> {
   const onChange = (change: Change): void => {
-    if (!watch.onChange) throw changed(path, change);
+    if (!watch.onChange) throw changed(file.path, change);
     watch.onChange(change);
   };
   const buffer = new Uint8Array(Math.min(size, BUFFER_SIZE));
-  const file = new DiskFile(path, "r");
+  const file = open();
   let position = 0;
   let hasShrunk = false;
   const read = (_: number, max: number): Promise<Borrowed> => {

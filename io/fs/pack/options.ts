@@ -43,7 +43,7 @@ export interface GnuTreeRules {
   oneFileSystem?: boolean;
   /** Stores every link of a file as a file. */
   hardDereference?: boolean;
-  /** Like `filter`, after it, and with what the disk said. */
+  /** Like `filter`, after it, and with what the disk said, if anything. */
   choose?(visit: Visit): boolean;
   /** Hears of each entry just before it is yielded. */
   onEntry?(entry: TreeEntry, visit: Visit): void;

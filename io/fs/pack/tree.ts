@@ -101,6 +101,8 @@ class Tree implements Packing {
   readonly #stored = new StoredFiles();
   #isExcluded!: (path: string) => boolean;
   #scope: string | undefined;
+  /** The latest entry's file, if it was opened ahead and nobody has taken it. */
+  #opened: DiskFile | undefined;
 
   constructor(
     paths: readonly TreePath[],
@@ -132,12 +134,22 @@ class Tree implements Packing {
           if (!options.onError || !(error instanceof TarError)) throw error;
           options.onError(error);
           yield;
+        } finally {
+          this.#opened?.close();
+          this.#opened = undefined;
         }
       }
     } finally {
       this.isOver = true;
       this.attributes?.close();
     }
+  }
+
+  open(full: string): DiskFile {
+    const file = this.#opened;
+    if (file?.path !== full) return new DiskFile(full, "r");
+    this.#opened = undefined;
+    return file;
   }
 
   leaveOut({ path }: TarMetadata, why: string): void {
@@ -198,6 +210,9 @@ class Tree implements Packing {
       visit.stat = isFollowed ? system.stat(full) : system.lstat(full);
       found = describe(name || ".", visit.stat);
       if (found.type === "symlink") found.linkPath = portableTarget(full);
+      if (visit.isDot && found.type !== "directory") {
+        throw ioError("pack", origin, "it is not a directory");
+      }
     } catch (error) {
       return this.#missed(visit, error);
     }
@@ -221,6 +236,7 @@ class Tree implements Packing {
       : standIn(name, isListedAsDirectory(visit) ? "directory" : "file");
     if (link) system.quietly(() => found.linkPath = portableTarget(full));
     if (!passes(this.options.filter, found, origin)) return;
+    if (this.#gnu.choose?.(visit) === false) return;
     if (errno(error) === "ELOOP" && visit.parent) {
       return this.#skip(name, LOOP_REASON);
     }
@@ -245,9 +261,8 @@ class Tree implements Packing {
   /** Makes a hard link of a file that has been stored, under whatever name. */
   #link({ full, stat }: Visit, entry: TreeEntry): TreeEntry {
     const isFile = entry.type === "file";
-    // Test that the file opens: `onError` can skip it only before its header is
-    // written.
-    if (isFile && this.options.onError) new DiskFile(full, "r").close();
+    // `onError` can skip a file only before its header is written.
+    if (isFile && this.options.onError) this.#opened = new DiskFile(full, "r");
     const isShared = isFile && stat!.nlink > 1 && !this.#gnu.hardDereference;
     const id = isShared ? identity(stat!) : undefined;
     const linkPath = this.#stored.add(entry.path, id);
