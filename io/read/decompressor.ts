@@ -25,6 +25,8 @@ export class Decompressor {
   readonly #budget: Budget;
   readonly #decoding: Decoding;
   #output: ByteReader | undefined;
+  /** A user's plug-in does not tell whether a checksum is still to come. */
+  #isForeign = false;
 
   constructor(source: ByteReader, budget: Budget, seeking?: Partial<Decoding>) {
     this.#source = source;
@@ -42,6 +44,7 @@ export class Decompressor {
     const found = detectCompression(await source.peek(BLOCK_SIZE), plugins);
     if (!found) return source;
     this.compression = found.name;
+    this.#isForeign = "decompress" in found;
     const chunks = watch(decompress(found, source, this.#decoding));
     return this.#output = new ByteReader(chunks, { ownership: "borrowed" });
   }
@@ -55,7 +58,7 @@ export class Decompressor {
     const { tail } = source.supply;
     const stopWatching = tail ? undefined : this.#startTimeout();
     const isEndless = (): boolean => source.received > source.maxReceived;
-    let isVerified = true;
+    let isVerified = !this.#isForeign;
     try {
       await this.#verify().catch((error) => {
         const isOurCut = source.isCut && error instanceof TarError &&

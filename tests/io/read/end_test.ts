@@ -150,3 +150,19 @@ Deno.test("a line end after compressed archives passes under ignoreZeros", async
     await fails(() => parseTar(cut, options), "truncated");
   }
 });
+
+Deno.test("a plug-in whose source is cancelled is called unchecked", async () => {
+  const plugin = {
+    name: "marked",
+    detect: (head: Uint8Array) => head[0] === 1,
+    async *decompress(input: AsyncIterable<Uint8Array>) {
+      for await (const chunk of input) yield chunk.subarray(1);
+    },
+  };
+  const heard: string[] = [];
+  await texts(stalling(join("\x01", TAR)).stream, {
+    plugins: [plugin],
+    onWarning: ({ message }) => heard.push(message.split("; ")[1]),
+  });
+  assertEquals(heard, ["its marked is unchecked"]);
+});
