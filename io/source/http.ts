@@ -11,7 +11,10 @@ import { openSource, refusal } from "./source.ts";
 export function download(url: URL, options: HttpOptions): Promise<ByteReader> {
   const remote = new Remote(url, options);
   return remote.request(undefined, (response) => {
-    if (!response.ok) throw refusal(response);
+    const wantsPart = new Headers(options.headers).has("range");
+    if (!response.ok || (isPart(response) && !wantsPart)) {
+      throw refusal(response);
+    }
     const body = openSource(response);
     async function* chunks(): AsyncGenerator<Borrowed> {
       try {
@@ -26,6 +29,14 @@ export function download(url: URL, options: HttpOptions): Promise<ByteReader> {
       close: (reason) => body.close(reason),
     });
   });
+}
+
+/** Whether a response holds less than the whole file, as from a confused cache. */
+function isPart({ status, headers }: Response): boolean {
+  const range = /^bytes 0-(\d+)\/(\d+)$/.exec(
+    headers.get("content-range") ?? "",
+  );
+  return status === 206 && !(range && +range[1] + 1 === +range[2]);
 }
 
 /** A range, and what its response says of the whole file. */

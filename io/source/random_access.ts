@@ -11,7 +11,6 @@ import {
   toBytes,
 } from "../stream/bytes.ts";
 import { Content, type TarContent } from "../stream/content.ts";
-import { ignore } from "../stream/feed.ts";
 import { Queues } from "../stream/queues.ts";
 import { httpRanges } from "./http.ts";
 import {
@@ -76,33 +75,34 @@ async function nodeFileRanges(
   return stat.isFile() ? { size: stat.size, read } : undefined;
 }
 
-/** How many buffers a source must have shown before as many reads may overlap. */
-const OVERLAP = 64;
+/** After so many reads into new memory, so many may be under way at once. */
+const OVERLAP = { after: 64, reads: 32 };
 
 /**
  * A user's source may refill its buffers, so each read is copied. It may have
  * only one, so reads take turns until it has shown that it has many. They may
- * be a ring, so even then no read passes one that began `OVERLAP` reads before.
+ * be a ring, so even then fewer reads overlap than it has shown.
  */
 function guarded(source: RangeSource): Read {
   /** By buffer, where its last read ended. */
   const ends = new WeakMap<ArrayBufferLike, number>();
-  let buffers = 0;
-  const read: Read = async (offset, length) => {
-    const bytes = toBytes(await source.read(offset, length));
-    const end = ends.get(bytes.buffer);
-    if (end === undefined) buffers++;
-    else if (bytes.byteOffset < end) buffers = -Infinity;
-    ends.set(bytes.buffer, bytes.byteOffset + bytes.length);
-    return bytes.slice(0, length);
-  };
-  /** For each of the latest reads, when it and all before it have finished. */
-  const finished: Promise<void>[] = [];
-  return (offset, length) => {
-    const turn = finished.at(buffers < OVERLAP ? -1 : -OVERLAP);
-    const result = Promise.resolve(turn).then(() => read(offset, length));
-    finished.push(Promise.allSettled([finished.at(-1), result]).then(ignore));
-    if (finished.length > OVERLAP) finished.shift();
-    return result;
+  const waiting: (() => void)[] = [];
+  let [fresh, running] = [0, 0];
+  function admit(): void {
+    const room = fresh < OVERLAP.after ? 1 : OVERLAP.reads;
+    for (; running < room && waiting.length > 0; running++) waiting.shift()!();
+  }
+  return async (offset, length) => {
+    await new Promise<void>((resolve) => (waiting.push(resolve), admit()));
+    try {
+      const bytes = toBytes(await source.read(offset, length));
+      const isReused = bytes.byteOffset < (ends.get(bytes.buffer) ?? 0);
+      if (fresh < OVERLAP.after) fresh = isReused ? -Infinity : fresh + 1;
+      ends.set(bytes.buffer, bytes.byteOffset + bytes.length);
+      return bytes.slice(0, length);
+    } finally {
+      running--;
+      admit();
+    }
   };
 }

@@ -437,13 +437,12 @@ async function mostReadsAtOnce(room: (length: number) => Uint8Array) {
     body: noise(100_000, i + 1),
   }));
   const bytes = archiveOf(...files);
-  let [count, running, most] = [0, 0, 0];
+  let [running, most] = [0, 0];
   async function read(offset: number, length: number) {
     most = Math.max(most, ++running);
     const range = room(length).subarray(0, length);
     range.set(bytes.subarray(offset, offset + length));
-    // Some reads are slow, and others would pass them.
-    for (let i = ++count % 50 ? 1 : 5000; i > 0; i--) await undefined;
+    await undefined;
     running--;
     return range;
   }
@@ -456,7 +455,7 @@ async function mostReadsAtOnce(room: (length: number) => Uint8Array) {
 }
 
 Deno.test("reads overlap, but never lap a source's ring of buffers", async () => {
-  assertEquals(await mostReadsAtOnce((length) => new Uint8Array(length)), 64);
+  assertEquals(await mostReadsAtOnce((length) => new Uint8Array(length)), 32);
   for (const size of [1, 63, 64, 100, 400]) {
     const ring = Array.from({ length: size }, () => new Uint8Array(2 ** 18));
     let turn = 0;
@@ -468,4 +467,22 @@ Deno.test("reads overlap, but never lap a source's ring of buffers", async () =>
     if (at + length > ring.length) at = 0;
     return ring.subarray(at, at += length);
   });
+});
+
+Deno.test("a read that stalls holds up no other, once they overlap", async () => {
+  const bytes = archiveOf(
+    ...Array.from(
+      { length: 200 },
+      (_, i) => ({ path: `${i}`, body: noise(100_000) }),
+    ),
+  );
+  let stalls = 0;
+  const read = (at: number, length: number) =>
+    stalls-- > 0
+      ? new Promise<never>(() => {})
+      : Promise.resolve(bytes.slice(at, at + length));
+  const [first, ...rest] = await openTar({ size: bytes.length, read });
+  stalls = 1;
+  first.bytes();
+  for (const entry of rest) assertEquals((await entry.bytes()).length, 100_000);
 });

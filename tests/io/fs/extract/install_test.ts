@@ -291,3 +291,21 @@ diskTest(
     await source.close();
   },
 );
+
+diskTest("part of a file is not taken for the whole", async (cwd) => {
+  const answer = (from: number) => () =>
+    new Response(TAR.slice(from), {
+      status: 206,
+      headers: {
+        "content-range": `bytes ${from}-${TAR.length - 1}/${TAR.length}`,
+      },
+    });
+  await serving(
+    answer(1536),
+    (url) => fails(() => extract(url, cwd), "io", "206"),
+  );
+  await serving(
+    answer(0),
+    async (url) => assertEquals((await extract(url, cwd)).files, 2),
+  );
+});
