@@ -3,12 +3,13 @@ import {
   type TreeEntry,
   type TreeOptions,
 } from "../../io/fs/pack/options.ts";
-import { readTree } from "../../io/fs/pack/tree.ts";
+import { readTree } from "../../io/fs/pack/read_tree.ts";
 import type { Visit } from "../../io/fs/pack/visit.ts";
 import { absolute } from "../../io/fs/paths.ts";
 import * as system from "../../io/fs/system.ts";
 import type { TarError, TarMetadata } from "../../mod.ts";
 import type { Command, Operand } from "../parse/command.ts";
+import { usage } from "../parse/flags.ts";
 import type { Run } from "../read/archive.ts";
 import { exclusionTest } from "../read/members.ts";
 import { chooser, outputTest } from "./choice.ts";
@@ -31,7 +32,10 @@ export async function treeOf(
   const { flags } = command;
   const operands = command.operands.map(withoutSlip).filter(({ path }) => path);
   if (operands.length < command.operands.length) {
-    report.fail('Cannot pack "": a name cannot be empty');
+    const why = 'Cannot pack "": a name cannot be empty';
+    // An unset variable must not replace an archive with an empty one.
+    if (operands.length === 0) throw usage(why);
+    report.fail(why);
   }
   const isExcluded = exclusionTest(command);
   const choice: TreeOptions = {
@@ -98,7 +102,11 @@ function troubleHandlers(
         const why = "it was removed before it was read";
         report.fail(system.ioError("pack", error.path!, why), 1);
       } else if ("ignore-failed-read" in command.flags) {
-        report.fail(`${error.message}; going on without it`, 0);
+        const isPadded = error.message.includes("; zeros stand");
+        report.fail(
+          error.message + (isPadded ? "" : "; going on without it"),
+          0,
+        );
       } else report.fail(error);
     },
   };

@@ -16,7 +16,7 @@
 
 export { extract, extractEntry } from "./extract/extract.ts";
 export { pack, type PackOptions } from "./pack/pack.ts";
-export { readTree } from "./pack/tree.ts";
+export { readTree } from "./pack/read_tree.ts";
 export type { TreeEntry, TreeOptions, TreePath } from "./pack/options.ts";
 export { type SaveOptions, saveTar } from "./edit/save.ts";
 export { type AppendOptions, appendTar, updateTar } from "./edit/append.ts";

@@ -67,7 +67,7 @@ export class Selection {
 
     const entry = { ...mapped(this.#options, stripped, stored.path) };
     if (!isCount(entry.mode)) throw badMap("its mode must be a number");
-    if (!isA(entry.mtime, "Date")) throw badMap("its mtime must be a Date");
+    if (!isA(entry.mtime, "Date")) entry.mtime = toDate(entry.mtime);
     if (isHardlink && entry.linkPath === linkPath) this.#aim(entry);
     const name = normalName(path);
     if (entry.path === path) this.#moved.delete(name);
@@ -116,13 +116,22 @@ export function mapped(
   origin: string,
 ): TarMetadata {
   if (!map) return entry;
-  const hadBody = "body" in entry;
+  const bodyOf = (it: object): unknown => (it as { body?: unknown }).body;
+  const body = bodyOf(entry);
   const result = map(entry, origin);
   if (typeof result?.path !== "string" || !result.type) {
     throw badMap("it must return the entry, as in { ...entry, path }");
   }
-  if (hadBody || !("body" in result)) return result;
+  if ((bodyOf(result) ?? body) === body) return result;
   throw badMap("it has a body, and map cannot change content");
+}
+
+/** Milliseconds are taken, but not a number so small that it must be seconds. */
+function toDate(time: unknown): Date {
+  if (typeof time === "number" && (time <= 0 || time > 1e11)) {
+    return new Date(time);
+  }
+  throw badMap("its mtime must be a Date, such as new Date(seconds * 1000)");
 }
 
 function badMap(why: string): TypeError {

@@ -79,3 +79,9 @@ diskTest("--remove-files syncs a file behind /dev/stdout", async (cwd) => {
   );
   assertEquals([code, Deno.readTextFileSync(`${cwd}/a`)], [2, "a"]);
 }, ["strace"]);
+
+diskTest("an empty name alone replaces no archive", async (cwd) => {
+  await sh(`printf a >a; ${TARTAN} -cf a.tar a`, { cwd });
+  const { code } = await shell(`${TARTAN} -cf a.tar ''`, cwd);
+  assertEquals([code, await contents(cwd)], [2, ["a: a"]]);
+});

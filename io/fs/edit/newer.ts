@@ -1,6 +1,7 @@
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
-import { isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
+import { isOpenFile } from "../../source/ranges.ts";
+import { isA, isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
 import { Content } from "../../stream/content.ts";
 import { readNow, sizeOf } from "../../write/body_source.ts";
 import { bodyOf, cancelBody, type TarInput } from "../../write/input.ts";
@@ -35,16 +36,15 @@ export class Newer {
     const name = normalName(entry.path);
     const at = 2 * this.#names.find(name);
     const [time, size] = [this.#stored[at], this.#stored[at + 1]];
-    const mtime = entry[REAL_TIME] ?? fromStd(entry).mtime ?? new Date();
-    // A time that is not a Date goes on to the writer, which says so.
-    const age = at >= 0 && typeof mtime !== "number" ? compare(mtime, time) : 1;
+    const mtime = entry[REAL_TIME] ?? fromStd(entry).mtime;
+    const age = at >= 0 ? compare(mtime, time) : 1;
     const chosen = age > 0 ? this.#linked(entry) : undefined;
     const namesake = this.#outdone.get(name);
-    if (namesake && bodyOf(namesake) !== bodyOf(entry)) cancelBody(namesake);
+    if (namesake && bodyOf(namesake) !== bodyOf(entry)) skip(namesake);
     this.#outdone.delete(name);
     if (chosen) this.paths.push(entry.path);
     else if (age === 0 && (statedSize(entry) ?? size) === size) {
-      cancelBody(entry);
+      skip(entry);
     } else this.#outdone.set(name, kept(entry));
     return chosen;
   }
@@ -53,7 +53,7 @@ export class Newer {
   #linked(entry: TarInput): TarInput {
     if (entry.type !== "hardlink") return entry;
     const { path } = entry;
-    const name = normalName(entry.linkPath ?? "");
+    const name = normalName(fromStd(entry).linkPath ?? "");
     const target = this.#outdone.get(name);
     if (!target) return entry;
     this.#outdone.set(name, { path: name, type: "hardlink", linkPath: path });
@@ -65,8 +65,13 @@ export class Newer {
 
   /** Cancels the streams that were kept in case a link needed them. */
   close(): void {
-    for (const entry of this.#outdone.values()) cancelBody(entry);
+    for (const entry of this.#outdone.values()) skip(entry);
   }
+}
+
+/** Cancels a skipped stream. A `Deno.FsFile` stays open: closing one twice throws. */
+function skip(entry: TarInput): void {
+  if (!isOpenFile(Object(bodyOf(entry)))) cancelBody(entry);
 }
 
 /** An entry's size, if that is known without reading a stream. */
@@ -83,7 +88,11 @@ function kept(entry: TarInput): TarInput {
 }
 
 /** Positive if a time is later than the stored one, negative if earlier. */
-function compare(mtime: Date, stored: number): number {
+function compare(mtime: Date | undefined, stored: number): number {
+  // The present is later than all that was stored, even within one second.
+  if (mtime === undefined || mtime === null) return Date.now() - stored || 1;
+  // A time that is not a Date goes on to the writer, which says so.
+  if (!isA(mtime, "Date") || Number.isNaN(+mtime)) return 1;
   // Most formats store whole seconds, and a lost fraction is no change.
   const unit = stored % 1000 === 0 ? 1000 : 1;
   return Math.floor(+mtime / unit) * unit - stored;

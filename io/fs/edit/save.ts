@@ -12,6 +12,7 @@ import * as system from "../system.ts";
 import { errno, ioError, isGranted, quietly } from "../system.ts";
 import { ArchiveFile, isDescriptor } from "./archive_file.ts";
 import { copyRange, FileSink } from "./file_sink.ts";
+import { queueEdit } from "./lock.ts";
 import { checkSuffix } from "./suffix.ts";
 
 /** Options of {@link saveTar}. */
@@ -50,9 +51,10 @@ export async function saveTar(
       choose: (input) =>
         archive.isItself(input, !isInPlace) ? undefined : input,
     });
-    if (isSpecial(target)) {
-      return await saveToSpecial(archive.path, writer, options);
-    }
+    const writeInto = (): Promise<void> =>
+      saveToSpecial(archive.path, writer, options);
+    if (isDescriptor(target)) return await queueEdit(target, signal, writeInto);
+    if (isSpecial(target)) return await writeInto();
     const missing = isInPlace ? "create" : "allow";
     await archive.edit({ missing, signal }, async () => {
       let hasBegun = false;
@@ -74,9 +76,8 @@ export async function saveTar(
   }
 }
 
-/** Whether a path is to be written into, and never replaced. */
+/** Whether a path is a pipe or a device, which is never replaced. */
 function isSpecial(target: string): boolean {
-  if (isDescriptor(target)) return true;
   const stat = isGranted("read", target) && system.find(target);
   return stat ? system.fileType(stat) !== "file" : false;
 }

@@ -27,8 +27,11 @@ export function checkSuffix(
   if (!promised || promised === (compression || "none")) return;
   if (compression && typeof compression === "object") return;
   const found = compression ? `with ${compression}` : "without compression";
+  const said = promised === "none"
+    ? "a plain tar; add the suffix"
+    : `${promised}; set compression`;
   const message = `Saving ${
     quote(path)
-  } ${found}, though its name says ${promised}; set compression`;
+  } ${found}, though its name says ${said}`;
   onWarning?.({ code: "mislabelled", message, path });
 }

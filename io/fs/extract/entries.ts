@@ -29,6 +29,8 @@ interface Parts {
   symlinks: Symlinks;
   hardLinks: HardLinks;
   directories: Directories;
+  /** Where the current entry goes, once that is known. */
+  path?: string;
 }
 
 /** `archive` is where the entries come from, if other calls take some too. */
@@ -77,10 +79,12 @@ async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
     if (count === 0) job.destination.makeRoot();
     if (done) return;
     if (count >= job.limits.entries) throw overLimit(job.limits, "entries");
+    parts.path = undefined;
     try {
       const writing = add(parts, entry);
       if (writing) await writing;
     } catch (error) {
+      if (parts.path) job.omitted.set(parts.path, "failed");
       job.fail(entry.path, error);
     }
     reportTolerated(job);
@@ -113,6 +117,8 @@ function add(parts: Parts, stored: Entry): Promise<void> | void {
   symlinks.supersede(path);
   hardLinks.supersede(path);
   if (job.omitted.size > 0) job.omitted.delete(path);
+  parts.path = path;
+  if (job.options.xattrs) checkXattrs(job, entry);
   switch (entry.type) {
     case "file":
       return extractFile(job, path, entry, stored);
@@ -124,6 +130,15 @@ function add(parts: Parts, stored: Entry): Promise<void> | void {
       return hardLinks.add(path, entry);
     default:
       return extractSpecial(job, path, entry);
+  }
+}
+
+/** An entry that a user gives was read under other limits, or none. */
+function checkXattrs({ limits }: Extraction, entry: TarMetadata): void {
+  let size = 0;
+  for (const value of entry.xattrs?.values() ?? []) size += value.length;
+  if (size > limits.metadataSize) {
+    throw overLimit(limits, "metadataSize", entry);
   }
 }
 

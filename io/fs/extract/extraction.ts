@@ -83,6 +83,13 @@ export class Extraction {
     this.skip(path, reason);
   }
 
+  /** Refuses a link to an entry that failed: an older file may be in its place. */
+  checkTarget(path: string, target: string): void {
+    if (this.omitted.get(target) !== "failed") return;
+    const why = `its target ${quote(target)} could not be extracted`;
+    throw cannotExtract(path, why, "io");
+  }
+
   skip(path: string, reason: SkipReason): void {
     this.report.skipped.push({ path, reason });
     if (!EXPLANATIONS[reason]) return;

@@ -63,6 +63,7 @@ export class HardLinks {
   /** Gives `false` if the target is not there. */
   #link(path: string, entry: TarMetadata, target: string): boolean {
     const job = this.#job;
+    job.checkTarget(path, target);
     const omission = job.omitted.get(target);
     if (omission) return job.omit(path, omission), true;
     const full = job.destination.full(target);

@@ -187,6 +187,7 @@ export class Symlinks {
     if (source === undefined && job.options.outsideLinks !== "keep") {
       return this.#refuse(path);
     }
+    if (source !== undefined) job.checkTarget(path, source);
     const stat = source !== undefined && job.destination.look(source);
     if (typeof stat !== "object" || fileType(stat) !== "file") {
       return job.skip(path, "symlink");
@@ -194,9 +195,12 @@ export class Symlinks {
     job.destination.makeParents(path);
     const entry = describe(path, stat);
     job.checkSize(path, entry.size, entry.size);
-    const from = job.destination.full(source!);
-    const runs = readRuns(() => new DiskFile(from, "r"), entry);
-    await writeRuns(job, path, entry, runs);
+    const file = new DiskFile(job.destination.full(source!), "r");
+    try {
+      await writeRuns(job, path, entry, readRuns(file, entry));
+    } finally {
+      file.close();
+    }
   }
 }
 

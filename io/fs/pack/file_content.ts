@@ -68,17 +68,16 @@ export class FileContent extends Content {
     if (size >= MAX_PIECE || this.sparse) return undefined;
     const { progress, scratch } = this.#packing;
     progress.emit("file-start", this.#entry);
-    let file: DiskFile | undefined;
+    const file = this.#packing.open(this.#full);
     let count = size;
     try {
-      file = this.#packing.open(this.#full);
       // Room for one byte more shows whether the file has grown.
       count = file.read(new Uint8Array(scratch.buffer, 0, size + 1), 0, size);
     } catch (error) {
       this.#forgive(error);
       scratch.fill(0, 0, size);
     } finally {
-      file?.close();
+      file.close();
     }
     if (count !== size) {
       scratch.fill(0, count, size);
@@ -96,9 +95,9 @@ export class FileContent extends Content {
     // Its holes were found earlier, so any change since then counts.
     const since = this.sparse && this.#stat;
     const onChange = (change: Change): void => this.#report(change);
-    const open = (): DiskFile => this.#packing.open(this.#full);
+    const file = this.#packing.open(this.#full);
     try {
-      for await (const run of readRuns(open, this, { since, onChange })) {
+      for await (const run of readRuns(file, this, { since, onChange })) {
         signal?.throwIfAborted();
         const length = lengthOf(run);
         left -= length;
@@ -138,9 +137,9 @@ export class FileContent extends Content {
   }
 }
 
-/** Reads a file that should have this shape. It stops short only by `onChange`. */
+/** Reads and closes a file that should have this shape. Only `onChange` stops it short. */
 export async function* readRuns(
-  open: () => DiskFile,
+  file: DiskFile,
   { size, sparse }: Pick<TarMetadata, "size" | "sparse">,
   watch: { since?: Stat; onChange?(change: Change): void } = {},
 ): AsyncGenerator<Run> {
@@ -149,7 +148,6 @@ export async function* readRuns(
     watch.onChange(change);
   };
   const buffer = new Uint8Array(Math.min(size, BUFFER_SIZE));
-  const file = open();
   let position = 0;
   let hasShrunk = false;
   const read = (_: number, max: number): Promise<Borrowed> => {

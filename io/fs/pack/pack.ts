@@ -1,7 +1,7 @@
 import type { WriteOptions } from "../../write/input.ts";
 import { writeTar } from "../../write/write_tar.ts";
 import type { TreeOptions, TreePath } from "./options.ts";
-import { readTree } from "./tree.ts";
+import { readTree } from "./read_tree.ts";
 
 /** Options of {@link pack}. */
 export interface PackOptions extends TreeOptions, WriteOptions {}

@@ -3,8 +3,6 @@ import { isLink, type TarMetadata } from "../../../codec/header.ts";
 import { parentOf } from "../../../codec/path.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { excluded, mapped, passes } from "../../select/selection.ts";
-import { STEP, type Step } from "../../stream/feed.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
 import { IDENTITY, StoredFiles } from "../../write/repeats.ts";
 import type { Attributes } from "../attributes.ts";
@@ -30,72 +28,18 @@ import {
   type Visit,
 } from "./visit.ts";
 
-/**
- * The entries of one path or several, sorted and depth first, to mix with
- * others or to save.
- *
- * ```ts
- * import { writeTar } from "@tartan/tar";
- * import { readTree } from "@tartan/tar/fs";
- *
- * async function* release() {
- *   yield { path: "VERSION", body: "1.0.0\n" };
- *   yield* readTree("schema");
- * }
- * await new Response(writeTar(release())).bytes();
- * ```
- */
-export function readTree(
-  paths: TreePath | readonly TreePath[],
-  options: TreeOptions = {},
-): AsyncIterableIterator<TreeEntry> {
-  const tree = new Tree([paths].flat(), options);
-  const walk = tree.walk();
-  let isUsed = false;
-  const step = (): Step<TreeEntry> => {
-    if ((options.xattrs || options.acls) && !tree.attributes) {
-      return import("../attributes.ts").then(({ loadAttributes }) => {
-        tree.attributes ??= loadAttributes(options);
-        return step();
-      });
-    }
-    while (!isSliceOver()) {
-      if (options.signal?.aborted) {
-        walk.return();
-        throw options.signal.reason;
-      }
-      const result = walk.next();
-      if (result.done || result.value) return result as Step<TreeEntry>;
-    }
-    return nextSlice().then(step);
-  };
-  const iterator = {
-    [STEP]: step,
-    [Symbol.asyncIterator]() {
-      // A retry with a finished walk would replace an archive with an empty one.
-      if (isUsed && tree.isOver) {
-        throw new TypeError("Cannot use a tree twice: call readTree again");
-      }
-      isUsed = true;
-      return iterator;
-    },
-    next: async () => await step(),
-    return: () => Promise.resolve(walk.return() as Step<TreeEntry>),
-  };
-  return iterator;
-}
-
 const LOOP_REASON = "its symlinks make a loop";
 const GARBLED =
   "its name is not UTF-8, so the runtime cannot open it; rename it";
 
 /** Walks the disk. */
-class Tree implements Packing {
+export class Tree implements Packing {
   readonly options: TreeOptions;
   readonly progress: Progress;
   readonly scratch = new Uint8Array(MAX_PIECE);
   attributes: Attributes | undefined;
-  isOver = false;
+  /** Whether the walk is over, and another would give more than nothing. */
+  isUsedUp = false;
   readonly #paths: readonly TreePath[];
   readonly #gnu: GnuTreeRules;
   readonly #stored = new StoredFiles();
@@ -117,6 +61,7 @@ class Tree implements Packing {
   /** Yields for skipped paths too, so that the caller can give the event loop a turn. */
   *walk(): Generator<TreeEntry | undefined, void> {
     const { options } = this;
+    let [isEmpty, isWhole] = [true, false];
     try {
       this.#isExcluded = excluded(options);
       const stack = this.#paths.map((path) => rootVisit(path, options))
@@ -128,6 +73,7 @@ class Tree implements Packing {
             found.sparse = yield* findExtents(visit.full, found.size);
           }
           if (found) this.#gnu.onEntry?.(found, visit);
+          isEmpty &&= !found;
           yield found && this.#present(visit, found);
           if (found && this.#enters(visit)) pushChildren(visit, stack);
         } catch (error) {
@@ -139,8 +85,9 @@ class Tree implements Packing {
           this.#opened = undefined;
         }
       }
+      isWhole = true;
     } finally {
-      this.isOver = true;
+      this.isUsedUp = !isEmpty || !isWhole;
       this.attributes?.close();
     }
   }

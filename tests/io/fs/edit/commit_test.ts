@@ -373,3 +373,16 @@ diskTest(
     assertEquals(entries.map(({ path }) => path), ["a", "b", "c", "d"]);
   },
 );
+
+diskTest("saves through one descriptor take turns", async (cwd) => {
+  const code = `async function* entries(number) {
+      for (const path of "ab") {
+        console.log(number);
+        yield { path };
+        await new Promise((resolve) => setTimeout(resolve, 20));
+      }
+    }
+    await Promise.all(["1", "2"].map((it) => fs.saveTar("/dev/fd/3", entries(it))));`;
+  const { out } = await sh(`${script(cwd, code).join(" ")} 3>a.tar`, { cwd });
+  assertEquals(out, "1\n1\n2\n2\n");
+});

@@ -390,7 +390,19 @@ diskTest("a name that promises anything else is mislabelled", async (cwd) => {
 diskTest("a tree that is used up replaces no archive", async (cwd) => {
   await sh("mkdir d; touch d/a", { cwd });
   const [file, tree] = [`${cwd}/a.tar`, readTree("d", { cwd })];
+  await fails(() => saveTar(`${cwd}/no/a.tar`, tree), "io");
   await saveTar(file, tree);
   await assertRejects(() => saveTar(file, tree), TypeError, "readTree again");
+  const failing = readTree("no", { cwd });
+  await fails(() => saveTar(file, failing), "io");
+  await assertRejects(
+    () => saveTar(file, failing),
+    TypeError,
+    "readTree again",
+  );
   assertEquals(parseTar(Deno.readFileSync(file)).length, 2);
+
+  const empty = readTree([]);
+  await empty.next();
+  assertEquals(await Array.fromAsync(empty), []);
 });

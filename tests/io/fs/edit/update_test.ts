@@ -4,7 +4,13 @@ import { assertEquals } from "@std/assert";
 import { createReadStream } from "node:fs";
 import { saveTar, updateTar } from "../../../../io/fs/mod.ts";
 import { openTar, type TarInputs } from "../../../../mod.ts";
-import { chunked, hardlink, MTIME, utf8 } from "../../../support/archives.ts";
+import {
+  chunked,
+  fails,
+  hardlink,
+  MTIME,
+  utf8,
+} from "../../../support/archives.ts";
 import { diskTest } from "../../../support/system.ts";
 
 diskTest("a link to a skipped file gets that file's content", async (cwd) => {
@@ -41,15 +47,35 @@ diskTest("bodies that are not written are closed", async (cwd) => {
   await saveTar(file, [{ path: "a" }]);
   const stream = createReadStream(source);
   const closed = new Promise<void>((resolve) => stream.on("close", resolve));
-  const skipped = [stream, Deno.openSync(source)].map((body) => (
+  const own = Deno.openSync(source);
+  const skipped = [stream, own].map((body) => (
     { path: "a", mtime: MTIME, body: body as never }
   ));
   assertEquals(await updateTar(file, skipped), []);
   assertEquals(stream.destroyed, true);
   await closed;
+  own.close();
   // `diskTest` fails if a file stays open.
   const open = () => Deno.openSync(source).readable;
-  const bad = [{ body: open() } as never, { path: "b", body: open() }];
+  const bad = [{ body: open() } as never, {
+    path: "b",
+    body: Deno.openSync(source),
+  }];
   const error = await saveTar(file, new Set(bad)).catch((error) => error);
   assertEquals(error.name, "TypeError");
 });
+
+diskTest(
+  "an update with no time is new, and one with a bad time fails",
+  async (cwd) => {
+    const file = `${cwd}/a.tar`;
+    await saveTar(file, [{ path: "a", body: "1" }]);
+    assertEquals(await updateTar(file, [{ path: "a", body: "2" }]), ["a"]);
+    for (const mtime of ["2030-01-01", new Date(NaN), {}] as never[]) {
+      await fails(
+        () => updateTar(file, [{ path: "a", mtime }]),
+        "does-not-fit",
+      );
+    }
+  },
+);

@@ -232,6 +232,10 @@ diskTest("a slip in map neither empties nor mislabels a file", async (cwd) => {
     const [field] = Object.keys(slip);
     await assertRejects(() => extract(archive, cwd, { map }), TypeError, field);
   }
+  const map = (entry: object) =>
+    ({ ...entry, body: undefined, mtime: 1.5e12 }) as never;
+  await extract(archive, cwd, { map });
+  assertEquals(Deno.statSync(`${cwd}/a`).mtime, new Date(1.5e12));
 });
 
 diskTest(

@@ -1,0 +1,63 @@
+import { STEP, type Step } from "../../stream/feed.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
+import { Tree } from "./tree.ts";
+
+/**
+ * The entries of one path or several, sorted and depth first, to mix with
+ * others or to save.
+ *
+ * ```ts
+ * import { writeTar } from "@tartan/tar";
+ * import { readTree } from "@tartan/tar/fs";
+ *
+ * async function* release() {
+ *   yield { path: "VERSION", body: "1.0.0\n" };
+ *   yield* readTree("schema");
+ * }
+ * await new Response(writeTar(release())).bytes();
+ * ```
+ */
+export function readTree(
+  paths: TreePath | readonly TreePath[],
+  options: TreeOptions = {},
+): AsyncIterableIterator<TreeEntry> {
+  const tree = new Tree([paths].flat(), options);
+  const walk = tree.walk();
+  let hasBegun = false;
+  const step = (): Step<TreeEntry> => {
+    if ((options.xattrs || options.acls) && !tree.attributes) {
+      return import("../attributes.ts").then(({ loadAttributes }) => {
+        tree.attributes ??= loadAttributes(options);
+        return step();
+      });
+    }
+    while (!isSliceOver()) {
+      if (options.signal?.aborted) {
+        walk.return();
+        throw options.signal.reason;
+      }
+      hasBegun = true;
+      const result = walk.next();
+      if (result.done || result.value) return result as Step<TreeEntry>;
+    }
+    return nextSlice().then(step);
+  };
+  const iterator = {
+    [STEP]: step,
+    [Symbol.asyncIterator]() {
+      // A retry with a finished walk would replace an archive with an empty one.
+      if (tree.isUsedUp) {
+        throw new TypeError("Cannot use a tree twice: call readTree again");
+      }
+      return iterator;
+    },
+    next: async () => await step(),
+    return(): Promise<IteratorResult<TreeEntry>> {
+      // A call that failed before its first entry leaves the tree for another.
+      if (hasBegun) walk.return();
+      return Promise.resolve({ done: true, value: undefined });
+    },
+  };
+  return iterator;
+}

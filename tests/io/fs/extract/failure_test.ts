@@ -1,0 +1,37 @@
+// What an entry that fails leaves for the others.
+
+import { assertEquals } from "@std/assert";
+import { extract, extractEntry } from "../../../../io/fs/mod.ts";
+import { openTar } from "../../../../mod.ts";
+import {
+  archiveOf,
+  fails,
+  hardlink,
+  symlink,
+} from "../../../support/archives.ts";
+import { diskTest } from "../../../support/system.ts";
+
+diskTest("a link to an entry that failed gets no older file", async (cwd) => {
+  Deno.writeTextFileSync(`${cwd}/a`, "old");
+  const archive = archiveOf(
+    hardlink("early", "a"),
+    { path: "a", body: "new" },
+    hardlink("late", "a"),
+    symlink("copy", "a"),
+  );
+  const failed: unknown[] = [];
+  await extract(archive, cwd, {
+    existing: "refuse",
+    symlinks: "copy",
+    onError: ({ path }) => failed.push(path),
+  });
+  assertEquals(failed, ["a", "late", "early", "copy"]);
+  assertEquals([...Deno.readDirSync(cwd)].map(({ name }) => name), ["a"]);
+});
+
+diskTest("extractEntry holds attributes to metadataSize", async (cwd) => {
+  const xattrs = { "user.a": new Uint8Array(101) };
+  const [entry] = await openTar(archiveOf({ path: "a", xattrs }));
+  const options = { xattrs: true, limits: { metadataSize: 100 } };
+  await fails(() => extractEntry(entry, cwd, options), "limit");
+});
