@@ -59,7 +59,7 @@ diskTest("bodies that are not written are closed", async (cwd) => {
   const open = () => Deno.openSync(source).readable;
   const bad = [{ body: open() } as never, {
     path: "b",
-    body: Deno.openSync(source),
+    body: Deno.openSync(source) as never,
   }];
   const error = await saveTar(file, new Set(bad)).catch((error) => error);
   assertEquals(error.name, "TypeError");
