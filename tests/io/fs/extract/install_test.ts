@@ -283,12 +283,16 @@ diskTest(
   "a FileHandle on a pipe that stays open holds no call",
   async (cwd) => {
     await sh("mkfifo pipe", { cwd });
-    const writer = await open(`${cwd}/pipe`, "r+");
-    await writer.write(archiveOf({ path: "a" }));
-    const source = await open(`${cwd}/pipe`);
-    assertEquals((await extract(source, `${cwd}/out`)).files, 1);
-    await writer.close();
-    await source.close();
+    // In a process of its own, since the handle closes only after its last read.
+    const code = `import { open } from "node:fs/promises";
+      const writer = await open("pipe", "r+");
+      await writer.write(tar.buildTar([{ path: "a" }]));
+      console.log(String((await fs.extract(await open("pipe"), "out")).files));
+      await writer.close();`;
+    const { out } = await sh(`timeout 30 ${script(cwd, code).join(" ")}`, {
+      cwd,
+    });
+    assertEquals(out, "1\n");
   },
 );
 
