@@ -116,13 +116,13 @@ export function mapped(
   origin: string,
 ): TarMetadata {
   if (!map) return entry;
-  const bodyOf = (it: object): unknown => (it as { body?: unknown }).body;
-  const body = bodyOf(entry);
+  const bodyField = (it: object): unknown => (it as { body?: unknown }).body;
+  const body = bodyField(entry);
   const result = map(entry, origin);
   if (typeof result?.path !== "string" || !result.type) {
     throw badMap("it must return the entry, as in { ...entry, path }");
   }
-  if ((bodyOf(result) ?? body) === body) return result;
+  if ((bodyField(result) ?? body) === body) return result;
   throw badMap("it has a body, and map cannot change content");
 }
 

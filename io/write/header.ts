@@ -164,7 +164,8 @@ function isText(text: string): boolean {
   return text === "" || !UNENCODABLE.test(text);
 }
 
-function isTime(value: unknown): boolean {
+/** Whether a value is a valid `Date`, or absent. */
+export function isTime(value: unknown): boolean {
   return value === undefined ||
     ((value instanceof Date || isA(value, "Date")) &&
       !Number.isNaN((value as Date).getTime()));

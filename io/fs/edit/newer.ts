@@ -1,9 +1,10 @@
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
 import { isOpenFile } from "../../source/ranges.ts";
-import { isA, isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
+import { isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
 import { Content } from "../../stream/content.ts";
 import { readNow, sizeOf } from "../../write/body_source.ts";
+import { isTime } from "../../write/header.ts";
 import { bodyOf, cancelBody, type TarInput } from "../../write/input.ts";
 import { fromStd } from "../../write/slips.ts";
 import { NameTable } from "./name_table.ts";
@@ -92,7 +93,7 @@ function compare(mtime: Date | undefined, stored: number): number {
   // The present is later than all that was stored, even within one second.
   if (mtime === undefined || mtime === null) return Date.now() - stored || 1;
   // A time that is not a Date goes on to the writer, which says so.
-  if (!isA(mtime, "Date") || Number.isNaN(+mtime)) return 1;
+  if (!isTime(mtime)) return 1;
   // Most formats store whole seconds, and a lost fraction is no change.
   const unit = stored % 1000 === 0 ? 1000 : 1;
   return Math.floor(+mtime / unit) * unit - stored;
