@@ -19,11 +19,7 @@
 export { readTar } from "./io/read/read_tar.ts";
 export { type ParsedEntry, parseTar } from "./io/read/parse_tar.ts";
 export { type Detection, detectTar } from "./io/read/detect_tar.ts";
-export {
-  type OpenOptions,
-  openTar,
-  type TarArchive,
-} from "./io/archive/open_tar.ts";
+export { openTar, type TarArchive } from "./io/archive/open_tar.ts";
 export { writeTar } from "./io/write/write_tar.ts";
 export { buildTar } from "./io/write/build_tar.ts";
 export { tarSize } from "./io/write/tar_size.ts";
@@ -43,6 +39,7 @@ export type {
 } from "./codec/header.ts";
 export type { Limits } from "./codec/limits.ts";
 export type { ArchiveEntry } from "./io/archive/entry.ts";
+export type { OpenOptions } from "./io/archive/options.ts";
 export type { HttpOptions } from "./io/source/remote.ts";
 export type { TarIndex } from "./io/archive/saved_index.ts";
 export type { Compression } from "./io/compression/compression.ts";

@@ -2,8 +2,7 @@
 // module takes longer than a small job does, so Deno's own calls are used there.
 
 import type Process from "node:process";
-import { builtin, nodeFs } from "../io/fs/runtime.ts";
-import { fileType } from "../io/fs/system.ts";
+import { builtin, errno, nodeFs } from "../io/doors/basics.ts";
 
 interface DenoStream {
   readable: ReadableStream<Uint8Array>;
@@ -90,7 +89,7 @@ export function writeAll(fd: 1 | 2, bytes: Uint8Array): void {
         ? deno[STREAMS[fd]].writeSync(rest)
         : nodeFs().writeSync(BLOCKING[fd] ??= reopened(fd), rest);
     } catch (error) {
-      if ((error as { code?: string }).code !== "EAGAIN") throw error;
+      if (errno(error) !== "EAGAIN") throw error;
       // Deno does not say how much it wrote, so a retry would repeat bytes.
       if (deno && !isAtomic) {
         throw new Error(
@@ -114,7 +113,7 @@ function reopened(fd: 1 | 2): number {
   try {
     const info = fs.readFileSync(`/proc/self/fdinfo/${fd}`, "utf8");
     const flags = parseInt(/^flags:\s*(\d+)/m.exec(info)![1], 8);
-    const isAtRisk = flags & 0o4000 && fileType(fs.fstatSync(fd)) === "fifo";
+    const isAtRisk = flags & 0o4000 && fs.fstatSync(fd).isFIFO();
     return isAtRisk ? fs.openSync(`/proc/self/fd/${fd}`, "a") : fd;
   } catch {
     return fd;

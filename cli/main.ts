@@ -12,12 +12,12 @@
  * @module
  */
 
-import { IS_WINDOWS } from "../io/select/safe_path.ts";
+import { IS_WINDOWS } from "../io/doors/basics.ts";
 import { onSignal, runProcess } from "./host.ts";
 import { Report } from "./output/report.ts";
 import { type Command, parseCommand } from "./parse/command.ts";
 import { type Mode, usage } from "./parse/flags.ts";
-import type { Run } from "./read/archive.ts";
+import type { Run } from "./run.ts";
 
 const VERSION = "0.1.0";
 
@@ -32,8 +32,8 @@ const MODES: Record<Mode | "print" | "index", () => Promise<(run: Run) => Promis
   inspect:     async () => (await import("./read/inspect.ts")).inspect,
   index:       async () => (await import("./read/indexed.ts")).openIndexed,
   create:      async () => (await import("./write/create.ts")).create,
-  append:      async () => (await import("./write/create.ts")).append,
-  update:      async () => (await import("./write/create.ts")).append,
+  append:      async () => (await import("./write/create.ts")).add,
+  update:      async () => (await import("./write/create.ts")).add,
   delete:      async () => (await import("./write/edit.ts")).remove,
   concatenate: async () => (await import("./write/edit.ts")).concatenate,
 };

@@ -1,4 +1,4 @@
-import { DiskFile } from "../io/fs/file.ts";
+import { system } from "../io/doors/basics.ts";
 import { isPermitted } from "./host.ts";
 import { usage } from "./parse/flags.ts";
 
@@ -10,7 +10,9 @@ export class Accounts {
   constructor(path: "/etc/passwd" | "/etc/group") {
     let text = "";
     try {
-      if (isPermitted({ name: "read", path })) text = readText(path);
+      if (isPermitted({ name: "read", path })) {
+        text = new TextDecoder().decode(system.readFile(path));
+      }
     } catch {
       // Windows has no such file, and then ids alone are used.
     }
@@ -36,15 +38,5 @@ export class Accounts {
       name: text,
       id: this.ids.get(text) ?? (text === "root" ? 0 : undefined),
     };
-  }
-}
-
-function readText(path: string): string {
-  const file = new DiskFile(path, "r");
-  try {
-    const bytes = new Uint8Array(file.stat().size);
-    return new TextDecoder().decode(bytes.subarray(0, file.read(bytes, 0)));
-  } finally {
-    file.close();
   }
 }

@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
+import { errno } from "../io/doors/basics.ts";
 import { type Compression, TarError } from "../mod.ts";
 
 /** A system's program, such as `xz -9`, as a compression plug-in. */
@@ -24,24 +25,14 @@ async function* filter(
     ? spawn(command, { stdio, shell: true })
     : spawn(name, args, { stdio });
   const failure = new Promise<string | undefined>((resolve) => {
-    child.on(
-      "error",
-      ({ message }) =>
-        resolve(
-          /ENOENT/.test(message)
-            ? "it is not installed, or not on the PATH"
-            : message,
-        ),
-    );
-    child.on(
-      "close",
-      (status, signal) =>
-        resolve(
-          status === 0
-            ? undefined
-            : `it ended with ${signal ?? `status ${status}`}`,
-        ),
-    );
+    const missing = "it is not installed, or not on the PATH";
+    child.on("error", (error) => {
+      resolve(errno(error) === "ENOENT" ? missing : error.message);
+    });
+    child.on("close", (status, signal) => {
+      const how = signal ?? `status ${status}`;
+      resolve(status === 0 ? undefined : `it ended with ${how}`);
+    });
   });
   let broken: { error: unknown } | undefined;
   async function* watched(): AsyncGenerator<Uint8Array> {

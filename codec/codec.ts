@@ -59,12 +59,9 @@ export function createCodec<const L extends Layout>(
         const value = record[name];
         if (value === undefined) continue;
         if (!field.fits(value)) {
-          throw new TarError(
-            "does-not-fit",
-            `Cannot write ${name}: ${quote(String(value))} does not fit its ${
-              layout[name].width
-            } bytes`,
-          );
+          const { width } = layout[name];
+          const why = `${quote(String(value))} does not fit its ${width} bytes`;
+          throw new TarError("does-not-fit", `Cannot write ${name}: ${why}`);
         }
         field.write(bytes, value);
       }

@@ -3,7 +3,7 @@ import { PAX_KEYWORDS, PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
 import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
 import { USTAR } from "../schema/ustar.ts";
 import { padded, seal } from "./block.ts";
-import { quote, TarError } from "./error.ts";
+import { failure, quote, type Remedy, type TarError } from "./error.ts";
 import {
   begin,
   fill,
@@ -17,7 +17,7 @@ import { maxOctal } from "./number.ts";
 import { EXACT, type Keyword } from "./overrides.ts";
 import { formatRecords } from "./pax.ts";
 import { formatPaxMap, storedSize, writeGnuMap } from "./sparse.ts";
-import { byteLength, hasEscapedBytes, writeText } from "./text.ts";
+import { byteLength, encodeText, hasEscapedBytes, writeText } from "./text.ts";
 import { exactTime, floorTo, formatTime, SECOND } from "./time.ts";
 import { CODECS } from "./variant.ts";
 import { xattrRecord } from "./xattrs.ts";
@@ -36,25 +36,31 @@ export interface Space {
 const SCRATCH = new Uint8Array(BLOCK_SIZE);
 const FIELDS = CODECS.ustar.fields;
 
-/**
- * Writes all that comes before an entry's data. With no format that is ustar,
- * and PAX records for what ustar cannot hold or `restate` lists.
- */
+/** How entries are encoded. */
+export interface EncodeOptions {
+  /** By default ustar, and PAX records for what ustar cannot hold. */
+  format?: WriteFormat;
+  /** Keywords that global records in force would otherwise override. */
+  restate?: readonly Keyword[];
+  /**
+   * Gives format "gnu" GNU tar's very bytes in the fields that readers ignore,
+   * with this owner on long names. dpkg-deb's packages are compared by hash.
+   */
+  gnuOwner?: string;
+}
+
+/** Writes all that comes before an entry's data. */
 export function encodeEntry(
   space: Space,
   header: Outgoing,
-  format?: WriteFormat,
-  restate: readonly Keyword[] = [],
+  { format, restate = [], gnuOwner }: EncodeOptions,
 ): void {
   if (format === undefined || format === "pax") {
     return encodePaxEntry(space, header, format === "pax", restate);
   }
   if (restate.length > 0) {
     const why = `the archive's global PAX ${restate[0]} would override it`;
-    const message = `Cannot write ${
-      quote(header.path)
-    } as ${format}: ${why}; use format "pax"`;
-    throw new TarError("does-not-fit", message, { path: header.path });
+    throw cannotHold(header, format, why, "pax");
   }
   const { sparse, size } = header;
   const stored = sparse ? { ...header, size: storedSize(sparse) } : header;
@@ -63,15 +69,33 @@ export function encodeEntry(
     overflow.find((keyword) => format !== "gnu" || !(keyword in LONG_FLAGS)) ??
       extraOf(header, format);
   if (misfit) throw doesNotFit(header, format, misfit);
-  for (const keyword of overflow) {
+  const isAsGnuTar = format === "gnu" && gnuOwner !== undefined;
+  for (const keyword of isAsGnuTar ? imitateGnuTar(header) : overflow) {
     const text = `${valueOf(header, keyword, false)}\0`;
-    emitMetadata(space, "gnu", LONG_FLAGS[keyword]!, text);
+    emitMetadata(space, "gnu", LONG_FLAGS[keyword]!, text, gnuOwner);
   }
   // Of these three formats, only GNU is given sparse entries.
   if (sparse) FIELDS.typeflag.write(SCRATCH, FLAG.sparse);
   const extensions = sparse ? writeGnuMap(SCRATCH, sparse, size) : [];
   emitBlock(space);
   for (const block of extensions) space.reserve(BLOCK_SIZE).set(block);
+}
+
+/** Changes the block to GNU tar's, and gives its long names in GNU tar's order. */
+function imitateGnuTar(header: Outgoing): Keyword[] {
+  if (!isDevice(header.type)) {
+    for (const { offset, width } of [USTAR.devmajor, USTAR.devminor]) {
+      SCRATCH.fill(0, offset, offset + width);
+    }
+  }
+  return (["linkpath", "path"] as const).filter((keyword) => {
+    const { offset, width } = USTAR[PAX_KEYWORDS[keyword].field];
+    const text = valueOf(header, keyword, false);
+    if (byteLength(text) <= width) return false;
+    // We cut between characters, and GNU tar wherever the field ends.
+    SCRATCH.set(encodeText(text).subarray(0, width), offset);
+    return true;
+  });
 }
 
 function emitBlock(space: Space): void {
@@ -85,6 +109,7 @@ function emitMetadata(
   dialect: WritableDialect,
   flag: string,
   text: string,
+  owner = "",
 ): void {
   const size = byteLength(text);
   const bytes = space.reserve(BLOCK_SIZE + padded(size));
@@ -97,6 +122,8 @@ function emitMetadata(
   FIELDS.gid.write(block, 0);
   FIELDS.size.write(block, size);
   FIELDS.mtime.write(block, 0);
+  FIELDS.uname.write(block, owner);
+  FIELDS.gname.write(block, owner);
   seal(block);
   writeText(bytes, BLOCK_SIZE, text);
 }
@@ -202,13 +229,18 @@ function doesNotFit(
 ): TarError {
   const gnuHoldsIt = !extraOf(header, "gnu") &&
     fill(SCRATCH, header, "gnu").every((keyword) => keyword in LONG_FLAGS);
-  return new TarError(
-    "does-not-fit",
-    `Cannot write ${quote(header.path)} as ${format}: ${
-      explainMisfit(header, what)
-    }; use format "pax"${gnuHoldsIt ? ' or "gnu"' : ""}`,
-    { path: header.path },
-  );
+  const remedy = gnuHoldsIt ? "pax-or-gnu" : "pax";
+  return cannotHold(header, format, explainMisfit(header, what), remedy);
+}
+
+function cannotHold(
+  { path }: Outgoing,
+  format: WritableDialect,
+  why: string,
+  remedy: Remedy,
+): TarError {
+  const statement = `Cannot write ${quote(path)} as ${format}: ${why}`;
+  return failure("does-not-fit", statement, { path, remedy });
 }
 
 function explainMisfit(header: Outgoing, what: Misfit): string {

@@ -1,3 +1,7 @@
+// Messages are for people. An error or a warning carries its reason, its path
+// and its way out as data, so that no code has to match or rewrite its words.
+// The library words the way out as an option, and the command as a flag.
+
 /** What went wrong, for programs to act on. */
 export type TarErrorCode =
   | "not-tar"
@@ -69,6 +73,108 @@ export interface TarWarning {
   offset?: number;
   /** The entry or file concerned. */
   path?: string;
+}
+
+/** Each way out that the command words differently, as the library words it. */
+const REMEDIES = {
+  "pax": 'use format "pax"',
+  "pax-or-gnu": 'use format "pax" or "gnu"',
+  "unsafe-paths": "set allowUnsafePaths to keep it",
+  "in-order": "read it in order with readTar(await fetch(url))",
+  "decompress": "decompress it first",
+  "zstd": "use a current Deno, Node or Bun, or a plug-in",
+  "overwrite": 'leave out existing: "refuse" to replace it',
+  "keep-symlink": "set throughLinks to keep it",
+  "follow-any": "",
+  "link-permission": 'grant them, or set symlinks to "copy" or "skip"',
+  "special-files": "set specialFiles to make it",
+  "xattrs": "set xattrs to apply them",
+  "acls": "set acls to apply them",
+};
+
+export type Remedy = keyof typeof REMEDIES;
+
+/** What tells apart the errors, or the warnings, that have one code. */
+export type Reason =
+  | "archive-itself"
+  | "device"
+  | "grew"
+  | "shrank"
+  | "socket"
+  | "time"
+  | "zero-filled";
+
+/** What an error or a warning says, as data. It is not public. */
+export interface Facts {
+  /** The message, less its way out. */
+  statement: string;
+  reason?: Reason;
+  remedy?: Remedy;
+  /** For the remedy "decompress": the program that can. */
+  program?: string;
+  /** The leading part of a name that was removed. */
+  prefix?: string;
+  /** The statement's parts, where it is `Cannot <action> <path>: <why>`. */
+  action?: string;
+  why?: string;
+}
+
+type Details =
+  & Omit<Facts, "statement">
+  & ConstructorParameters<typeof TarError>[2];
+
+const FACTS = new WeakMap<object, Facts>();
+
+/** The facts of a warning, or of whatever was thrown. */
+export function factsOf(problem: unknown): Facts {
+  return FACTS.get(problem as object) ?? { statement: messageOf(problem) };
+}
+
+function worded(statement: string, { remedy }: Details): string {
+  const words = remedy && REMEDIES[remedy];
+  return words ? `${statement}; ${words}` : statement;
+}
+
+/** An error that has a reason or a remedy. */
+export function failure(
+  code: TarErrorCode,
+  statement: string,
+  details: Details,
+): TarError {
+  const error = new TarError(code, worded(statement, details), details);
+  FACTS.set(error, { ...details, statement });
+  return error;
+}
+
+/** The error for an action on one path. Its code is `io` unless one is given. */
+export function cannot(
+  action: string,
+  path: string,
+  why: string,
+  { code = "io", ...details }: Details & { code?: TarErrorCode } = {},
+): TarError {
+  const statement = `Cannot ${action} ${quote(path)}: ${why}`;
+  return failure(code, statement, { ...details, action, path, why });
+}
+
+/** A warning about one path. */
+export function warning(
+  code: TarWarning["code"],
+  path: string,
+  statement: string,
+  details: Details = {},
+): TarWarning {
+  const made = { code, message: worded(statement, details), path };
+  FACTS.set(made, { ...details, statement });
+  return made;
+}
+
+/** Whether a value is a `TarError` with one of these codes. */
+export function hasCode(
+  error: unknown,
+  ...codes: TarErrorCode[]
+): error is TarError {
+  return error instanceof TarError && codes.includes(error.code);
 }
 
 /** Quotes text from an archive, so that it cannot flood or drive a terminal. */

@@ -49,15 +49,11 @@ export function resolveLimits(given: Limits = {}): Required<Limits> {
 export function overLimit(
   limits: Required<Limits>,
   name: keyof Limits,
-  where: { path?: string; offset?: number } = {},
+  { path, offset }: { path?: string; offset?: number } = {},
+  advice = "raise that if you trust the input",
 ): TarError {
-  const { path, offset } = where;
   const what = path === undefined ? "the archive" : quote(path);
-  return new TarError(
-    "limit",
-    `Cannot take ${what}: it goes over limits.${name}, which is ${
-      limits[name]
-    }; raise that if you trust the input`,
-    { path, offset },
-  );
+  const why = `it goes over limits.${name}, which is ${limits[name]}`;
+  const message = `Cannot take ${what}: ${why}; ${advice}`;
+  return new TarError("limit", message, { path, offset });
 }

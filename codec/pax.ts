@@ -87,19 +87,12 @@ export function formatRecords(records: ReadonlyMap<string, string>): string {
   let text = "";
   for (const [keyword, value] of records) {
     if (keyword === "" || keyword.includes("=")) {
-      throw new TarError(
-        "does-not-fit",
-        `Cannot write the PAX keyword ${
-          quote(keyword)
-        }: it is empty or has "="`,
-      );
+      const message = `Cannot write the PAX keyword ${quote(keyword)}`;
+      throw new TarError("does-not-fit", `${message}: it is empty or has "="`);
     }
     if (typeof value !== "string") {
-      throw new TypeError(
-        `Cannot write the PAX record ${
-          quote(keyword)
-        }: its value is not a string`,
-      );
+      const message = `Cannot write the PAX record ${quote(keyword)}`;
+      throw new TypeError(`${message}: its value is not a string`);
     }
     // The length counts its own digits, and they may carry it past a power of ten.
     const rest = byteLength(keyword) + byteLength(value) + " =\n".length;

@@ -7,7 +7,7 @@ import { BLOCK_SIZE } from "../schema/layout.ts";
 import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
 import { padded } from "./block.ts";
 import { createCodec } from "./codec.ts";
-import { badHeader, quote, TarError } from "./error.ts";
+import { badHeader, cannot, quote, type TarError } from "./error.ts";
 import type { Extent, TarHeader } from "./header.ts";
 import { isCount, parseCount } from "./number.ts";
 import { decodeText } from "./text.ts";
@@ -126,11 +126,8 @@ function badMap({ path, offset }: TarHeader): TarError {
 /** A sparse file in none of GNU's four encodings. */
 export function unknownEncoding(header: TarHeader, name: string): TarError {
   const { path, offset } = header;
-  return new TarError(
-    "unsupported",
-    `Cannot read ${quote(path)}: its sparse encoding (${name}) is unknown`,
-    { path, offset },
-  );
+  const why = `its sparse encoding (${name}) is unknown`;
+  return cannot("read", path, why, { code: "unsupported", offset });
 }
 
 /**

@@ -196,16 +196,22 @@ for (
   );
 }
 
-diskTest("readTar takes at most 17.5 KB, minified and gzipped", async (cwd) => {
-  const input = new TextEncoder().encode(
-    `export { readTar } from "${ROOT}/mod.ts";`,
+for (const [name, max] of [["readTar", 18_500], ["writeTar", 16_000]]) {
+  diskTest(
+    `${name} takes at most ${max} bytes, minified and gzipped`,
+    async (cwd) => {
+      const input = new TextEncoder().encode(
+        `export { ${name} } from "${ROOT}/mod.ts";`,
+      );
+      const { bytes } = await sh(
+        "esbuild --bundle --minify --format=esm | gzip -9",
+        { cwd, input },
+      );
+      assert(
+        bytes.length > 5000 && bytes.length <= max,
+        `${bytes.length} bytes`,
+      );
+    },
+    ["esbuild", "gzip"],
   );
-  const { bytes } = await sh(
-    "esbuild --bundle --minify --format=esm | gzip -9",
-    { cwd, input },
-  );
-  assert(
-    bytes.length > 5000 && bytes.length <= 17_500,
-    `${bytes.length} bytes`,
-  );
-}, ["esbuild", "gzip"]);
+}

@@ -1,9 +1,14 @@
-import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
+import { BLOCK_SIZE } from "../../schema/mod.ts";
+import { END_MARKER_SIZE, padded } from "../../io/doors/basics.ts";
 import type { TarMetadata } from "../../mod.ts";
-import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { type Command, RECORD_SIZE, recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
-import type { Report } from "./report.ts";
+
+/** The two things that a checkpoint can do. */
+interface Signs {
+  dot(): void;
+  say(text: string): void;
+}
 
 /** `--checkpoint`: a sign of life after every so many records of the archive. */
 export class Checkpoints {
@@ -15,7 +20,7 @@ export class Checkpoints {
   #end = 0;
   #count = 0;
 
-  constructor(command: Command, report: Report) {
+  constructor(command: Command, signs: Signs) {
     const text = command.flags.checkpoint ?? "";
     const [, dot, digits] = /^(\.?)([1-9]\d*)?$/.exec(text) ?? [];
     if (dot === undefined) {
@@ -26,7 +31,7 @@ export class Checkpoints {
     this.#recordSize = recordSize(command) ?? RECORD_SIZE;
     this.#interval = Number(digits ?? 10);
     this.#actions = (named.length > 0 ? named : ["echo"])
-      .map((each) => action(each, isWriting, report));
+      .map((each) => action(each, isWriting, signs));
   }
 
   /** An entry that is being read knows its `offset`. */
@@ -55,24 +60,16 @@ export class Checkpoints {
 function action(
   text: string,
   isWriting: boolean,
-  report: Report,
+  { dot, say }: Signs,
 ): (count: number) => void {
-  if (text === "dot" || text === ".") {
-    return () => {
-      report.names.print(".");
-      report.names.flush();
-    };
-  }
+  if (text === "dot" || text === ".") return dot;
   const standard = `${isWriting ? "Write" : "Read"} checkpoint %u`;
-  const [isEcho, message = standard] = /^echo(?:=(.*))?$/s.exec(text) ?? [];
-  if (!isEcho || /%(?![us])/.test(message)) {
+  const [isEcho, template = standard] = /^echo(?:=(.*))?$/s.exec(text) ?? [];
+  if (!isEcho || /%(?![us])/.test(template)) {
     throw usage(
       `--checkpoint-action takes dot, or echo[=TEXT] with %u and %s, not "${text}"`,
     );
   }
-  const line = `tartan: ${
-    message.replaceAll("%s", isWriting ? "write" : "read")
-  }`;
-  return (count) =>
-    report.line(line.replaceAll("%u", `${count}`), report.stderr);
+  const line = template.replaceAll("%s", isWriting ? "write" : "read");
+  return (count) => say(`tartan: ${line.replaceAll("%u", `${count}`)}`);
 }

@@ -1,4 +1,4 @@
-import { messageOf } from "../../codec/error.ts";
+import { factsOf, type Remedy } from "../../io/doors/basics.ts";
 import type { TarMetadata, TarWarning } from "../../mod.ts";
 import type { Command } from "../parse/command.ts";
 import type { Checkpoints } from "./checkpoints.ts";
@@ -11,26 +11,24 @@ import {
   Outlet,
   withoutSecrets,
 } from "./terminal.ts";
+import type { Topic } from "./warnings.ts";
 
-/** The library names its options as the way out; here the way out is a flag. */
-const ADVICE: [RegExp, string][] = [
-  [/use format "pax"( or "gnu")?/, "use --format=pax"],
-  [/grant them, or set symlinks.*/, "run again with both"],
-  [/it exists already/, "it exists already; leave out -k to replace it"],
-  [/; set allowUnsafePaths/, "; use -P"],
-  [/, or read it in order with readTar/, ""],
-  [/read it in order with readTar.*/, "read it without an index"],
-  [/decompress it with (\w+) first/, "add -I $1"],
-  [/, or a plug-in/, ", or add -I zstd"],
-  [/set (xattrs|acls) to apply/, "add --$1 to apply"],
-  [/set throughLinks to keep it/, "add -h to keep it"],
-  [/without specialFiles/, "but by Deno on Linux, with --allow-ffi"],
-  [
-    /a symlink that loops or leads outside the destination/,
-    "$&; -P follows any",
-  ],
-  [/^E[A-Z]+: (.*), [a-z]+ '(.*)'$/s, 'Cannot use "$2": $1'],
-];
+/** Each way out, as a flag. */
+const REMEDIES: Record<Remedy, string> = {
+  "pax": "use --format=pax",
+  "pax-or-gnu": "use --format=pax",
+  "unsafe-paths": "use -P to keep it",
+  "in-order": "read it without an index",
+  "decompress": "add -I",
+  "zstd": "use a current Deno, Node or Bun, or add -I zstd",
+  "overwrite": "leave out -k to replace it",
+  "keep-symlink": "add -h to keep it",
+  "follow-any": "-P follows any",
+  "link-permission": "run again with both",
+  "special-files": "only Deno on Linux makes it, with --allow-ffi",
+  "xattrs": "add --xattrs to apply them",
+  "acls": "add --acls to apply them",
+};
 
 /** All that one run of the command says, and its exit status. */
 export class Report {
@@ -42,7 +40,7 @@ export class Report {
   names: Outlet = this.stdout;
   checkpoints: Checkpoints | undefined;
   #format: ((entry: TarMetadata) => string) | undefined;
-  #isSilenced: ((message: string) => boolean) | undefined;
+  #silenced: Topic[] = [];
   #file = "";
   readonly #said = new Set<string>();
 
@@ -56,12 +54,14 @@ export class Report {
     else if (detail > 1) this.#format = await longFormat(command, detail);
     else if (detail > 0) this.#format = listedName;
     if (values.warning) {
-      const { silencer } = await import("./warnings.ts");
-      this.#isSilenced = silencer(values.warning);
+      this.#silenced = (await import("./warnings.ts")).silenced(values.warning);
     }
     if ("checkpoint" in flags || "checkpoint-action" in flags) {
       const { Checkpoints } = await import("./checkpoints.ts");
-      this.checkpoints = new Checkpoints(command, this);
+      this.checkpoints = new Checkpoints(command, {
+        dot: () => (this.names.print("."), this.names.flush()),
+        say: (text) => this.line(text, this.stderr),
+      });
     }
   }
 
@@ -88,30 +88,29 @@ export class Report {
     this.line(`${escape(path)}: ${how}`);
   }
 
-  readonly warn = ({ code, message, path = "" }: TarWarning): void => {
-    if (code === "renamed" && path.startsWith("/")) {
-      // Every name in an archive may be absolute.
-      this.once('Removing the leading "/" from member names');
-    } else this.fail(message, code === "changed" ? 1 : 0);
+  readonly warn = (warning: TarWarning): void => {
+    const { prefix, reason, remedy } = factsOf(warning);
+    // Every name in an archive may have it.
+    if (prefix) this.once(`Removing the leading "${prefix}" from member names`);
+    else {
+      const { code } = warning;
+      this.fail(warning, code === "changed" ? 1 : 0, reason ?? remedy ?? code);
+    }
   };
 
   /** Says something that may be true of many entries, the first time. */
-  once(message: string): void {
-    if (!this.#said.has(message)) this.fail(message, 0);
-    this.#said.add(message);
+  once(text: string, topic?: Topic): void {
+    if (!this.#said.has(text)) this.fail(text, 0, topic);
+    this.#said.add(text);
   }
 
   /** Says what went wrong. Below status 2 it is a warning, which may be silenced. */
-  readonly fail = (error: unknown, status = 2): void => {
+  fail(problem: unknown, status = 2, topic?: Topic): void {
     this.status = Math.max(this.status, status);
-    let message = messageOf(error);
-    if (status < 2 && this.#isSilenced?.(message)) return;
-    // The URL as typed may have spaces, at which a search for URLs would stop.
-    const typed = this.#file;
-    message = withoutSecrets(message.replaceAll(typed, () => asUrl(typed)));
-    for (const [from, to] of ADVICE) message = message.replace(from, to);
-    this.line(`tartan: ${oneLine(message)}`, this.stderr);
-  };
+    if (status < 2 && this.#silenced.includes(topic!)) return;
+    const text = withoutSecrets(wordsFor(problem), this.#file);
+    this.line(`tartan: ${oneLine(text)}`, this.stderr);
+  }
 
   totals(verb: "read" | "written", bytes: number): void {
     const rate = humanSize(Math.round(bytes / performance.now() * 1000));
@@ -122,10 +121,11 @@ export class Report {
   }
 }
 
-function asUrl(file: string): string {
-  return /^https?:/i.test(file)
-    ? file.replace(/\s/g, encodeURIComponent)
-    : file;
+/** An error or a warning, with a flag as its way out. */
+export function wordsFor(problem: unknown): string {
+  const { statement, remedy, program } = factsOf(problem);
+  if (!remedy) return statement;
+  return `${statement}; ${REMEDIES[remedy]}${program ? ` ${program}` : ""}`;
 }
 
 async function longFormat(

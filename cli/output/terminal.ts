@@ -62,7 +62,11 @@ export function oneLine(text: string): string {
 }
 
 /** Removes what may be secret from each URL: the user, the password and the query. */
-export function withoutSecrets(text: string): string {
+export function withoutSecrets(text: string, typed = ""): string {
+  // The URL as typed may have spaces, at which the search below would stop.
+  if (/^https?:/i.test(typed)) {
+    text = text.replaceAll(typed, () => typed.replace(/\s/g, "%20"));
+  }
   return text.replace(
     /\b(https?:\/\/?)(?:[^\s/?#]*@)?([^\s?#]*)(?:[?#]\S*?(?=["')]*[:;,]?(?:\s|$)))?/gi,
     "$1$2",

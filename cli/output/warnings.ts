@@ -1,20 +1,25 @@
+import type { Reason, Remedy } from "../../io/doors/basics.ts";
+import type { TarWarning } from "../../mod.ts";
 import { usage } from "../parse/flags.ts";
 
-/** GNU tar's keywords for `--warning`, and our messages that each one covers. */
+/** What a warning is about: its reason, or else its remedy or its code. */
+export type Topic = Reason | Remedy | TarWarning["code"] | "removed" | "unread";
+
+/** GNU tar's keywords for `--warning`, and the topics that each one covers. */
 // deno-fmt-ignore
-const KEYWORDS: Record<string, RegExp | undefined> = {
-  "alone-zero-block": /, so entries may be missing$/,
-  "failed-read":      /; going on without it$/,
-  "file-changed":     /(changed|grew) while it was read$/,
-  "file-ignored":     /it is a socket$/,
-  "file-removed":     /it was removed before it was read$/,
-  "file-shrank":      /shrank while it was read$/,
-  "ignore-archive":   /^Skipping .*(archive|file) that is being written/,
-  "timestamp":        /^Skipping the time of /,
-  "unknown-cast":     /its type flag .* is unknown$/,
+const KEYWORDS: Record<string, Topic[] | undefined> = {
+  "alone-zero-block": ["missing-end-marker"],
+  "failed-read":      ["unread"],
+  "file-changed":     ["changed", "grew"],
+  "file-ignored":     ["socket"],
+  "file-removed":     ["removed"],
+  "file-shrank":      ["shrank"],
+  "ignore-archive":   ["archive-itself"],
+  "timestamp":        ["time"],
+  "unknown-cast":     ["unknown-type"],
   // Scripts give this one to hear nothing of the xattrs in archives from macOS.
-  "unknown-keyword":  /^Skipping the (xattrs|acls)/,
-  "xattr-write":      /^Skipping the (xattrs|acls)/,
+  "unknown-keyword":  ["xattrs", "acls"],
+  "xattr-write":      ["xattrs", "acls"],
   // We have no such warnings.
   "bad-dumpdir": undefined, "cachedir": undefined, "contiguous-cast": undefined,
   "decompress-program": undefined, "existing-file": undefined, "file-unchanged": undefined,
@@ -23,8 +28,8 @@ const KEYWORDS: Record<string, RegExp | undefined> = {
   "xdev": undefined,
 };
 
-/** Makes a test of whether the `--warning` flags have turned a message off. */
-export function silencer(settings: string[]): (message: string) => boolean {
+/** The topics that the `--warning` flags have turned off. */
+export function silenced(settings: string[]): Topic[] {
   const off = new Set<string>();
   for (const setting of settings) {
     const keyword = setting === "none" ? "all" : setting.replace(/^no-/, "");
@@ -36,5 +41,5 @@ export function silencer(settings: string[]): (message: string) => boolean {
       else off.add(each);
     }
   }
-  return (message) => [...off].some((each) => KEYWORDS[each]?.test(message));
+  return [...off].flatMap((each) => KEYWORDS[each] ?? []);
 }

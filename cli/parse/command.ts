@@ -1,6 +1,5 @@
-import type { PatternRules } from "../../io/select/pattern.ts";
-import { IS_WINDOWS } from "../../io/select/safe_path.ts";
-import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { BLOCK_SIZE } from "../../schema/mod.ts";
+import { IS_WINDOWS, type PatternRules } from "../../io/doors/basics.ts";
 import { variable } from "../host.ts";
 import { type FlagName, isMode, type Mode, usage } from "./flags.ts";
 import { type Token, tokenize, tokenizeVariable } from "./tokens.ts";

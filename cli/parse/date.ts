@@ -1,4 +1,4 @@
-import { stat } from "../../io/fs/system.ts";
+import { system } from "../../io/doors/basics.ts";
 import type { Command } from "./command.ts";
 import { type FlagName, usage } from "./flags.ts";
 
@@ -79,7 +79,7 @@ function number([digits]: string[], said: Said): Said {
 
 /** The value of `--mtime` and its kin: a date as `date -d` takes it, or a file. */
 export function parseDate(flag: FlagName, text: string): Date {
-  if (/^[/.]/.test(text)) return stat(text).mtime;
+  if (/^[/.]/.test(text)) return system.stat(text).mtime;
   const words = text.trim().toLowerCase();
   const said = readWords(words);
   const result = /^@-?\d+(\.\d+)?$/.test(words)

@@ -1,5 +1,5 @@
-import { readFileSync } from "node:fs";
 import { toArrayBuffer } from "@std/streams";
+import { system } from "../../io/doors/basics.ts";
 import { standardInput } from "../host.ts";
 import { escape } from "../output/terminal.ts";
 
@@ -10,7 +10,7 @@ export async function readList(
 ): Promise<string[]> {
   const bytes = path === "-"
     ? new Uint8Array(await toArrayBuffer(standardInput()))
-    : readFileSync(path);
+    : system.readFile(path);
   const encoding = encodingOf(bytes, isNull);
   const text = new TextDecoder(encoding).decode(bytes);
   // Files joined with cat have a byte-order mark at the start of any line.

@@ -1,6 +1,6 @@
 // `--transform`: sed's s command, with POSIX regular expressions.
 
-import { CLASSES } from "../../io/select/pattern.ts";
+import { CLASSES, syntaxReason } from "../../io/doors/basics.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { usage } from "./flags.ts";
 
@@ -28,7 +28,7 @@ export function parseTransforms(
         } else rest = readRule(rest, scope, rules);
       }
     } catch (error) {
-      const why = (error as Error).message.replace(/^.*: /s, "").toLowerCase();
+      const why = syntaxReason(error);
       throw usage(`Cannot use --transform "${expression}": ${why}`);
     }
   }

@@ -1,31 +1,24 @@
 import { Buffer } from "node:buffer";
-import {
-  closeSync,
-  lstatSync,
-  openSync,
-  readlinkSync,
-  readSync,
-  type Stats,
-  statSync,
-} from "node:fs";
+
 import { isAbsolute } from "@std/path";
-import { IS_WINDOWS } from "../../io/select/safe_path.ts";
 import {
-  type EntryType,
+  cannot,
+  DiskFile,
+  errno,
+  IS_WINDOWS,
+  type Stat,
+  system,
+} from "../../io/doors/basics.ts";
+import {
   safePath,
   type TarContent,
+  type TarError,
   type TarMetadata,
 } from "../../mod.ts";
-import type { Run } from "./archive.ts";
+import { escape } from "../output/terminal.ts";
+import type { Run } from "../run.ts";
 import { inEachDirectory } from "./directories.ts";
 import { eachMember } from "./list.ts";
-import { escape } from "../output/terminal.ts";
-
-// deno-fmt-ignore
-const FILE_TYPES: Record<Exclude<EntryType, "hardlink">, number> = {
-  "fifo": 0o01, "character-device": 0o02, "directory": 0o04,
-  "block-device": 0o06, "file": 0o10, "symlink": 0o12,
-};
 
 /** `-d`, in GNU tar's words, since scripts match them. */
 export function compare(run: Run): Promise<void> {
@@ -42,22 +35,18 @@ function compareIn(run: Run): Promise<void> {
     const safe = `${directory}/${safePath(path)}`;
     return /(^|\/)\.?$/.test(path) ? `${safe}/.` : safe;
   };
-  const look = "dereference" in flags ? statSync : lstatSync;
+  const look = "dereference" in flags ? system.stat : system.lstat;
   return eachMember(run, async (entry, header) => {
     try {
       for await (const how of differences(header, entry, locate, look)) {
         report.differ(header.path, how);
       }
     } catch (error) {
-      const { code } = error as { code?: string };
-      if (code === "ENOENT") {
-        report.fail(
-          `Cannot compare "${header.path}": it is not on the disk`,
-          1,
-        );
-      } else if (code === "unsafe-path" || code?.startsWith("E")) {
-        report.fail(error);
-      } else throw error;
+      const { code, path } = error as TarError;
+      // A failure to read the archive names no path, and ends the run.
+      if (!(code === "unsafe-path" || (code === "io" && path))) throw error;
+      if (errno(error) !== "ENOENT") return report.fail(error);
+      report.fail(cannot("compare", header.path, "it is not on the disk"), 1);
     }
   });
 }
@@ -66,19 +55,18 @@ async function* differences(
   entry: TarMetadata,
   content: TarContent,
   locate: (path: string) => string,
-  look: (path: string) => Stats,
+  look: (path: string) => Stat,
 ): AsyncGenerator<string> {
   const path = locate(entry.path);
-  const stat = entry.type === "symlink" ? lstatSync(path) : look(path);
+  const stat = entry.type === "symlink" ? system.lstat(path) : look(path);
   if (entry.type === "hardlink") {
-    const { dev, ino } = look(locate(entry.linkPath));
-    if (stat.dev !== dev || stat.ino !== ino) {
+    if (!system.isSameFile(stat, look(locate(entry.linkPath)))) {
       yield `Not linked to ${escape(entry.linkPath)}`;
     }
-  } else if (stat.mode >> 12 !== FILE_TYPES[entry.type]) {
+  } else if (system.fileType(stat) !== entry.type) {
     yield "File type differs";
   } else if (entry.type === "symlink") {
-    const target = readlinkSync(path);
+    const target = system.readlink(path);
     const stored = IS_WINDOWS ? target.replaceAll("\\", "/") : target;
     if (stored !== entry.linkPath) yield "Symlink differs";
   } else {
@@ -95,23 +83,25 @@ async function* fileDifferences(
   entry: TarMetadata,
   content: TarContent,
   path: string,
-  stat: Stats,
+  stat: Stat,
 ): AsyncGenerator<string> {
   if (stat.uid !== entry.uid) yield "Uid differs";
   if (stat.gid !== entry.gid) yield "Gid differs";
   const seconds = (date: Date): number => Math.floor(+date / 1000);
   if (seconds(stat.mtime) !== seconds(entry.mtime)) yield "Mod time differs";
   if (stat.size !== entry.size) return yield "Size differs";
-  const fd = openSync(path, "r");
+  const file = new DiskFile(path, "r");
+  let at = 0;
   try {
     for await (const chunk of content.readable) {
       const found = new Uint8Array(chunk.length);
-      const count = readSync(fd, found, 0, found.length, null);
+      const count = file.read(found, at);
+      at += count;
       if (Buffer.compare(found.subarray(0, count), chunk) !== 0) {
         return yield "Contents differ";
       }
     }
   } finally {
-    closeSync(fd);
+    file.close();
   }
 }

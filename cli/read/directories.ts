@@ -1,6 +1,6 @@
-import { fileType, find, stat } from "../../io/fs/system.ts";
+import { system } from "../../io/doors/basics.ts";
 import { usage } from "../parse/flags.ts";
-import { isSeekable, type Run } from "./archive.ts";
+import { isSeekable, type Run } from "../run.ts";
 
 /** Runs a mode once for each directory that `-C` gave to some of the names. */
 export async function inEachDirectory(
@@ -17,7 +17,7 @@ export async function inEachDirectory(
   }
   for (const directory of directories) {
     const isThere = directory === "." ||
-      fileType(find(directory, stat)) === "directory";
+      system.fileType(system.find(directory, system.stat)) === "directory";
     if (!isThere) {
       throw new Error(
         `Cannot change to "${directory}": no such directory; make it first`,

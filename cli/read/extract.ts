@@ -1,19 +1,18 @@
 import { parse, resolve } from "@std/path";
-import { isAcl } from "../../io/fs/acl.ts";
-import { extractEntries } from "../../io/fs/extract/entries.ts";
-import { Extraction } from "../../io/fs/extract/extraction.ts";
+import { errno, factsOf, isAcl, system } from "../../io/doors/basics.ts";
 import {
-  type ExtractOptions,
-  GNU_RULES,
-  type GnuRules,
-} from "../../io/fs/extract/options.ts";
-import { errno, quietly, realpath } from "../../io/fs/system.ts";
+  extractEntries,
+  policyOf,
+  type Rules,
+} from "../../io/doors/extracting.ts";
+import type { ExtractOptions } from "../../io/fs/mod.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { isRoot } from "../host.ts";
 import { Accounts } from "../owners.ts";
 import type { Command } from "../parse/command.ts";
 import { type FlagName, usage } from "../parse/flags.ts";
-import { type Run, withEntries } from "./archive.ts";
+import type { Run } from "../run.ts";
+import { withEntries } from "./archive.ts";
 import { inEachDirectory } from "./directories.ts";
 import { Members } from "./members.ts";
 
@@ -37,22 +36,22 @@ async function unpackInto(run: Run): Promise<void> {
   const { command, report } = run;
   const { flags } = command;
   const members = await Members.of(run);
-  const options = policy(run);
+  const options = extractOptions(run);
   // Under -P, paths are made whole and extracted from the file system's root.
-  const base = "absolute-names" in flags && realpath(command.directory);
+  const base = "absolute-names" in flags && system.realpath(command.directory);
   const edits = [
     options.preserveOwners && !("numeric-owner" in flags) && ownersByName(),
     base && fromRoot(base),
     await attributeChoice(run),
   ].filter((edit) => typeof edit === "function");
   const counts = { taken: 0, nameless: 0 };
-  const rules: GnuRules = {
-    skipTimes: "touch" in flags,
-    insideLinks: true,
-    keepDirectorySymlinks: "keep-directory-symlink" in flags ||
+  const rules: Rules = {
+    passage: base ? "rooted" : "inside",
+    followsFinalDot: true,
+    keepsDirectorySymlinks: "keep-directory-symlink" in flags ||
       "dereference" in flags,
-    keepDirectoryMetadata: "no-overwrite-dir" in flags,
-    specialFilesIfPossible: true,
+    keepsDirectoryMetadata: "no-overwrite-dir" in flags,
+    triesSpecialFiles: true,
     select(stored) {
       if (!members.has(stored)) return "filtered";
       let entry = members.rename(stored);
@@ -73,15 +72,18 @@ async function unpackInto(run: Run): Promise<void> {
     },
   };
   const directory = base ? parse(base).root : command.directory;
-  const job = new Extraction(directory, { ...options, [GNU_RULES]: rules });
-  await withEntries(run, (entries) => extractEntries(job, entries));
+  const policy = policyOf(options, rules);
+  await withEntries(
+    run,
+    (entries) => extractEntries(entries, directory, policy),
+  );
   if (counts.taken === 0 && counts.nameless > 0) {
     report.once("Extracting nothing: no name has anything left after renaming");
   }
   members.reportMissing();
 }
 
-function policy({ command, report, signal }: Run): ExtractOptions {
+function extractOptions({ command, report, signal }: Run): ExtractOptions {
   const { flags } = command;
   const { checkpoints } = report;
   const asRoot = isRoot();
@@ -93,19 +95,21 @@ function policy({ command, report, signal }: Run): ExtractOptions {
       (asRoot && !("no-same-permissions" in flags)),
     preserveOwners: "same-owner" in flags ||
       (asRoot && !("no-same-owner" in flags)),
+    preserveTimes: !("touch" in flags),
     xattrs: "xattrs" in flags,
     acls: "acls" in flags,
     fsync: "fsync" in flags,
     onProgress: checkpoints && (({ step }) => checkpoints.advance(step)),
     onWarning(warning) {
-      const [, kind] = /^Skipping the (xattrs|acls) /.exec(warning.message) ??
-        [];
-      if (!(`no-${kind}` in flags)) report.warn(warning);
+      const { remedy } = factsOf(warning);
+      const isDeclined = (remedy === "xattrs" || remedy === "acls") &&
+        `no-${remedy}` in flags;
+      if (!isDeclined) report.warn(warning);
     },
     onError(error) {
       // Only root may make a device, and in a container not even root.
       const isForbidden = errno(error) === "EPERM" &&
-        /^Cannot make the \w+ device/.test(error.message);
+        factsOf(error).reason === "device";
       report.fail(error, isForbidden ? 0 : 2);
     },
     signal,
@@ -160,7 +164,7 @@ function fromRoot(base: string): Edit {
 }
 
 function realIfFound(path: string): string {
-  quietly(() => path = realpath(path));
+  system.quietly(() => path = system.realpath(path));
   return path;
 }
 
@@ -181,6 +185,7 @@ async function attributeChoice(
     if (isLost && isByDefault) {
       report.once(
         "Skipping the xattrs outside user.*, such as capabilities: add --xattrs-include='*' to apply them",
+        "xattrs",
       );
     }
     return entry;

@@ -1,15 +1,9 @@
-import { readFileSync, statSync, writeFileSync } from "node:fs";
-import { messageOf } from "../../codec/error.ts";
-import { fileSource } from "../../io/fs/file_source.ts";
+import { nodeFs, system } from "../../io/doors/basics.ts";
+import { fileSource } from "../../io/fs/mod.ts";
 import { openTar, type TarArchive, type TarIndex } from "../../mod.ts";
 import { usage } from "../parse/flags.ts";
-import {
-  archiveKind,
-  archiveUrl,
-  isSeekable,
-  readOptions,
-  type Run,
-} from "./archive.ts";
+import { archiveKind, archiveUrl, isSeekable, type Run } from "../run.ts";
+import { readOptions } from "./options.ts";
 
 /** Opens the archive for random access, by `--use-index`, and saves `--make-index`. */
 export async function openIndexed(run: Run): Promise<TarArchive> {
@@ -32,25 +26,24 @@ export async function openIndexed(run: Run): Promise<TarArchive> {
   if (to === undefined) return archive;
   const json = JSON.stringify(await archive.index());
   if (to === "-") report.line(json);
-  else writeFileSync(to, `${json}\n`);
+  else system.writeFile(to, `${json}\n`);
   return archive;
 }
 
 /** Whether two paths lead to one file. */
 export function leadToOneFile(a: string, b: string): boolean {
-  const [first, second] = [a, b].map((path) =>
-    statSync(path, { throwIfNoEntry: false })
-  );
-  return first !== undefined && first.dev === second?.dev &&
-    first.ino === second.ino;
+  const [first, second] = [a, b].map((path) => system.find(path, system.stat));
+  return first !== undefined && system.isSameFile(first, second);
 }
 
 function readIndex(path: string): TarIndex {
-  const text = new TextDecoder().decode(readFileSync(path === "-" ? 0 : path));
+  const bytes = path === "-" ? nodeFs().readFileSync(0) : system.readFile(path);
+  const text = new TextDecoder().decode(bytes).trim();
   try {
     return JSON.parse(text) ?? {};
-  } catch (cause) {
-    const why = /end of/i.test(messageOf(cause)) ? "is cut off" : "is not JSON";
+  } catch {
+    const isCut = !text || (text[0] === "{" && !text.endsWith("}"));
+    const why = isCut ? "is cut off" : "is not JSON";
     throw new Error(
       `Cannot use the index "${path}": it ${why}; make one with --make-index`,
     );

@@ -1,5 +1,3 @@
-import { checksum, createCodec, decodeHeader } from "../../codec/mod.ts";
-import { detectTar, readTar, type TarEntry, TarError } from "../../mod.ts";
 import {
   BLOCK_SIZE,
   type Field,
@@ -12,9 +10,12 @@ import {
   USTAR_MAGIC,
   V7,
 } from "../../schema/mod.ts";
-import { type Run, withBytes } from "./archive.ts";
+import { checksum, createCodec, decodeHeader } from "../../codec/mod.ts";
+import { detectTar, type TarEntry, TarError } from "../../mod.ts";
 import { listedName, permissions } from "../output/listing.ts";
 import { escape } from "../output/terminal.ts";
+import type { Run } from "../run.ts";
+import { withBytes } from "./archive.ts";
 
 const LAYOUTS: Record<string, Layout> = {
   v7: V7,
@@ -26,7 +27,7 @@ const BYTES_WIDTH = 28;
 
 /** `--detect` */
 export async function detect(run: Run): Promise<void> {
-  const found = await withBytes(run, detectTar);
+  const found = await withBytes(run, ({ bytes }, how) => detectTar(bytes, how));
   const { report, command: { flags } } = run;
   if (!found) {
     return report.fail(`${flags.file ?? "The input"} is not a tar archive`);
@@ -41,10 +42,10 @@ export async function inspect(run: Run): Promise<void> {
   const { report } = run;
   const onHeader = (block: Uint8Array, offset: number): void =>
     report.line(describeBlock(block, offset).join("\n"));
-  await withBytes(run, async (source, options) => {
+  await withBytes(run, async (input, options) => {
     let count = 0;
     try {
-      for await (const entry of readTar(source, { ...options, onHeader })) {
+      for await (const entry of input.entries({ ...options, onHeader })) {
         report.line(describeEntry(entry, ++count).join("\n"));
       }
       report.line(`End of the archive, after ${entries(count)}.`);

@@ -1,5 +1,6 @@
 import type { TarEntry, TarMetadata } from "../../mod.ts";
-import { type Run, withEntries } from "./archive.ts";
+import type { Run } from "../run.ts";
+import { withEntries } from "./archive.ts";
 import { Members } from "./members.ts";
 
 /** `-t` */
@@ -27,19 +28,14 @@ export async function eachMember(
 ): Promise<void> {
   const members = await Members.of(run);
   await withEntries(run, async (entries) => {
-    try {
-      for (let step; !(step = await entries.next()).done;) {
-        const entry = step.value;
-        const isChosen = members.has(entry);
-        if (members.isDone) break;
-        if (!isChosen) continue;
-        const renamed = members.rename(entry);
-        if (run.command.mode === "diff" && !renamed.path) continue;
-        members.show(entry, renamed);
-        if (visit) await visit(entry, renamed);
-      }
-    } finally {
-      await entries.close();
+    for await (const entry of entries) {
+      const isChosen = members.has(entry);
+      if (members.isDone) break;
+      if (!isChosen) continue;
+      const renamed = members.rename(entry);
+      if (run.command.mode === "diff" && !renamed.path) continue;
+      members.show(entry, renamed);
+      if (visit) await visit(entry, renamed);
     }
   });
   members.reportMissing();

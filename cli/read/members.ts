@@ -1,8 +1,12 @@
-import { trimSlashes } from "../../codec/text.ts";
-import { excluder, hasWildcards, matcher } from "../../io/select/pattern.ts";
+import {
+  excluder,
+  hasWildcards,
+  matcher,
+  trimSlashes,
+} from "../../io/doors/basics.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { type Command, countOf, type Operand } from "../parse/command.ts";
-import type { Run } from "./archive.ts";
+import type { Run } from "../run.ts";
 
 type Test = (path: string) => boolean;
 

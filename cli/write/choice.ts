@@ -1,12 +1,10 @@
 // What is left out of an archive for what it is, rather than for its name.
 
 import { basename } from "@std/path";
-import { DiskFile } from "../../io/fs/file.ts";
-import type { Visit } from "../../io/fs/pack/visit.ts";
-import { nodeFs } from "../../io/fs/runtime.ts";
-import * as system from "../../io/fs/system.ts";
+import { DiskFile, nodeFs, type Stat, system } from "../../io/doors/basics.ts";
+import type { Visit, Visitor } from "../../io/doors/writing.ts";
 import type { Command } from "../parse/command.ts";
-import { archiveKind, type Run } from "../read/archive.ts";
+import { archiveKind, type Run } from "../run.ts";
 
 /** A file that marks its directory, and how much of the directory is kept. */
 interface Tag {
@@ -23,8 +21,19 @@ const CACHE_TAG = {
   signature: "Signature: 8a477f597d28d172789f06886806bc55",
 };
 
-/** Makes the test for `--newer`, `--exclude-tag` and their kin. */
-export async function chooser(
+/** Makes the visitor for `--newer`, `--exclude-tag`, `--one-file-system` and their kin. */
+export async function chooser(command: Command): Promise<Visitor["choose"]> {
+  const isWanted = await wantedTest(command);
+  const staysOnDevice = "one-file-system" in command.flags;
+  return (visit) => {
+    if (!isWanted(visit)) return "skip";
+    const { stat, parent } = visit;
+    const isMount = parent && stat && parent.stat!.dev !== stat.dev;
+    return staysOnDevice && isMount ? "prune" : "take";
+  };
+}
+
+async function wantedTest(
   command: Command,
 ): Promise<(visit: Visit) => boolean> {
   const { flags } = command;
@@ -83,7 +92,7 @@ export function outputTest(
   const path = command.flags.file!;
   const isStandard = archiveKind(command) === "standard";
   // It may not be there until the first entry is asked for.
-  let output: system.Stat | undefined | null = null;
+  let output: Stat | undefined | null = null;
   const look = (): void => {
     output = undefined;
     const found = isStandard
@@ -101,10 +110,8 @@ export function outputTest(
     const livesOn = command.mode === "create" && !isStandard &&
       stat!.nlink > 1 && basename(full) !== basename(path);
     if (livesOn) return false;
-    report.fail(
-      `Skipping "${name}": it is the archive that is being written`,
-      0,
-    );
+    const text = `Skipping "${name}": it is the archive that is being written`;
+    report.fail(text, 0, "archive-itself");
     return true;
   };
 }

@@ -1,13 +1,16 @@
-import { appendTar, updateTar } from "../../io/fs/edit/append.ts";
-import { saveTar } from "../../io/fs/edit/save.ts";
-import { nodeFs } from "../../io/fs/runtime.ts";
-import { stat } from "../../io/fs/system.ts";
-import { writeTar } from "../../io/write/write_tar.ts";
+import { nodeFs, system } from "../../io/doors/basics.ts";
+import {
+  append,
+  save,
+  streamArchive,
+  update,
+  type Visit,
+} from "../../io/doors/writing.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
-import { archiveKind, archivePath, type Run } from "../read/archive.ts";
-import { writeOptions } from "./options.ts";
+import { archiveKind, archivePath, type Run } from "../run.ts";
+import { writeOptions, writeRules } from "./options.ts";
 import { Removal } from "./removal.ts";
 import { type Packed, treeOf } from "./tree.ts";
 
@@ -19,6 +22,7 @@ export async function create(run: Run): Promise<void> {
     throw usage("There is nothing to pack; name files or directories");
   }
   const options = { ...await writeOptions(command), signal };
+  const rules = writeRules(command, options);
   const removal = Removal.of(run);
   const tree = await treeOf(run, removal, (each) => stored(run, removal, each));
   let size = 0;
@@ -26,13 +30,13 @@ export async function create(run: Run): Promise<void> {
     const path = archivePath(command);
     if (/^\/dev\/(stdout|fd\/1)$/.test(path)) report.names = report.stderr;
     const fsync = "fsync" in flags || removal !== undefined;
-    await saveTar(path, tree, { ...options, fsync });
-    if ("totals" in flags) size = stat(path).size;
+    await save(path, tree, { ...options, fsync }, rules);
+    if ("totals" in flags) size = system.stat(path).size;
   } else if (report.stdout.isTerminal) {
     throw usage("An archive is not written to a terminal; name a file with -f");
   } else {
     report.names = report.stderr;
-    for await (const chunk of writeTar(tree, options)) {
+    for await (const chunk of streamArchive(tree, options, rules)) {
       report.stdout.write(chunk);
       size += chunk.length;
     }
@@ -44,10 +48,10 @@ export async function create(run: Run): Promise<void> {
 }
 
 /** `-r` and `-u`. The library has synced the file when it is done. */
-export async function append(run: Run): Promise<void> {
+export async function add(run: Run): Promise<void> {
   const { command, report, signal } = run;
   const path = archivePath(command);
-  const record = recordSize(command);
+  const rules = { recordSize: recordSize(command) };
   const ignoreZeros = "ignore-zeros" in command.flags;
   const options = { ...await writeOptions(command), ignoreZeros, signal };
   const removal = Removal.of(run);
@@ -57,27 +61,34 @@ export async function append(run: Run): Promise<void> {
       removal,
       (each) => stored(run, removal, each),
     );
-    await appendTar(path, tree, options);
+    await append(path, tree, options, rules);
   } else {
     // Which files are newer is known only afterwards.
     const offered = new Map<string, Packed[]>();
+    let latest: Visit;
+    const timeOf = "clamp-mtime" in command.flags
+      ? (): Date => latest.stat!.mtime
+      : undefined;
     const tree = await treeOf(run, removal, (each) => {
+      latest = each.visit;
       if (!report.showsEntries && !removal) return;
       offered.set(each.entry.path, [
         ...offered.get(each.entry.path) ?? [],
         each,
       ]);
     });
-    for (const name of await updateTar(path, tree, options)) {
+    for (
+      const name of await update(path, tree, options, { ...rules, timeOf })
+    ) {
       const [first, ...namesakes] = offered.get(name) ?? [];
       // Of several files with one name, it is not known which was stored.
       if (first) stored(run, namesakes.length > 0 ? undefined : removal, first);
     }
   }
-  const over = record ? stat(path).size % record : 0;
-  if (over > 0) nodeFs().appendFileSync(path, new Uint8Array(record! - over));
   await removal?.run();
-  if ("totals" in command.flags) report.totals("written", stat(path).size);
+  if ("totals" in command.flags) {
+    report.totals("written", system.stat(path).size);
+  }
 }
 
 function stored(

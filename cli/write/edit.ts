@@ -1,13 +1,12 @@
-import { trimSlashes } from "../../codec/text.ts";
-import { SECOND } from "../../codec/time.ts";
+import { absolute, SECOND, trimSlashes } from "../../io/doors/basics.ts";
 import { appendTar, deleteFromTar, fileSource } from "../../io/fs/mod.ts";
-import { absolute } from "../../io/fs/paths.ts";
 import { type ReadOptions, readTar, type TarEntry } from "../../mod.ts";
 import type { Operand } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
-import { archivePath, readOptions, type Run } from "../read/archive.ts";
 import { leadToOneFile } from "../read/indexed.ts";
 import { Members } from "../read/members.ts";
+import { readOptions } from "../read/options.ts";
+import { archivePath, type Run } from "../run.ts";
 
 /** `--delete` */
 export async function remove(run: Run): Promise<void> {

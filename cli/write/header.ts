@@ -1,5 +1,4 @@
-import { trimSlashes } from "../../codec/text.ts";
-import { REAL_TIME } from "../../io/fs/edit/newer.ts";
+import { trimSlashes } from "../../io/doors/basics.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { Accounts } from "../owners.ts";
 import type { Command } from "../parse/command.ts";
@@ -73,7 +72,7 @@ async function clamp({ flags }: Command): Promise<Edit> {
   const latest = (await timeOf(flags))!;
   return (entry) => {
     if (entry.mtime < latest) return;
-    Object.assign(entry, { [REAL_TIME]: entry.mtime, mtime: latest });
+    entry.mtime = latest;
     entry.mtimeNs = BigInt(+latest) * 1_000_000n;
   };
 }

@@ -1,5 +1,5 @@
-import { builtIn } from "../../io/write/sink.ts";
-import type { Compression, WriteFormat, WriteOptions } from "../../mod.ts";
+import type { WriteRules } from "../../io/doors/writing.ts";
+import type { WriteFormat, WriteOptions } from "../../mod.ts";
 import { nodeProcess } from "../host.ts";
 import { type Command, RECORD_SIZE, recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
@@ -40,7 +40,7 @@ export async function writeOptions(command: Command): Promise<WriteOptions> {
   if (!["name", "none", "inode"].includes(flags.sort ?? "name")) {
     throw usage(`--sort takes name, none or inode, not "${flags.sort}"`);
   }
-  const options: WriteOptions = {
+  return {
     format: formatOf(flags),
     reproducible: "reproducible" in flags,
     compression: await compressionOf(flags),
@@ -48,19 +48,17 @@ export async function writeOptions(command: Command): Promise<WriteOptions> {
     // Names from the disk are made safe before --transform has its say.
     allowUnsafePaths: "absolute-names" in flags || "transform" in flags,
   };
-  if (command.mode !== "create") return options;
-  const isGnus = options.format === "gnu" && !options.reproducible;
-  const size = recordSize(command) ?? (isGnus ? RECORD_SIZE : undefined);
-  if (!size) return options;
-  const { inRecords, withGnuBytes } = await import("./records.ts");
-  const owner = "numeric-owner" in flags ? "" : "root";
-  const { name, compress } = asPlugin(options.compression);
-  options.compression = {
-    name,
-    compress: (input) =>
-      compress!(inRecords(isGnus ? withGnuBytes(input, owner) : input, size)),
-  };
-  return options;
+}
+
+/** What the flags say about padding, and about being GNU tar to the byte. */
+export function writeRules(
+  command: Command,
+  { format, reproducible }: WriteOptions,
+): WriteRules {
+  const size = recordSize(command);
+  if (format !== "gnu" || reproducible) return { recordSize: size };
+  const gnuOwner = "numeric-owner" in command.flags ? "" : "root";
+  return { recordSize: size ?? RECORD_SIZE, gnuOwner };
 }
 
 function formatOf(flags: Flags): WriteFormat | undefined {
@@ -104,14 +102,4 @@ async function compressionOf(
   if (!filter && (name === "gzip" || name === "zstd")) return name;
   const { program } = await import("../program.ts");
   return program(filter || (PROGRAMS[name] ?? name));
-}
-
-/** Any choice of compression, even none, as a function that another can feed. */
-function asPlugin(
-  choice: WriteOptions["compression"],
-): Pick<Compression, "name" | "compress"> {
-  if (typeof choice === "object") return choice;
-  if (!choice) return { name: "none", compress: (input) => input };
-  const format = builtIn({ compression: choice });
-  return { name: choice, compress: (input) => format.compress(input, {}) };
 }

@@ -1,8 +1,12 @@
-import type { Visit } from "../../io/fs/pack/visit.ts";
-import { nodeFs } from "../../io/fs/runtime.ts";
-import * as system from "../../io/fs/system.ts";
-import { isSliceOver, nextSlice } from "../../io/stream/time_slice.ts";
-import type { Run } from "../read/archive.ts";
+import {
+  errno,
+  isSliceOver,
+  nextSlice,
+  nodeFs,
+  system,
+} from "../../io/doors/basics.ts";
+import type { Visit } from "../../io/doors/writing.ts";
+import type { Run } from "../run.ts";
 
 /** `--remove-files`: what was stored, to remove once the whole archive is on the disk. */
 export class Removal {
@@ -48,7 +52,7 @@ export class Removal {
         else nodeFs().rmdirSync(visit.full);
       } catch (cause) {
         // A name may have been given twice.
-        if ((cause as { code?: string }).code === "ENOENT") continue;
+        if (errno(cause) === "ENOENT") continue;
         report.fail(system.ioError("remove", visit.origin, cause));
       }
     }

@@ -1,17 +1,18 @@
 import {
-  GNU_TREE_RULES,
-  type TreeEntry,
-  type TreeOptions,
-} from "../../io/fs/pack/options.ts";
-import { readTree } from "../../io/fs/pack/read_tree.ts";
-import type { Visit } from "../../io/fs/pack/visit.ts";
-import { absolute } from "../../io/fs/paths.ts";
-import * as system from "../../io/fs/system.ts";
+  absolute,
+  cannot,
+  errno,
+  factsOf,
+  system,
+} from "../../io/doors/basics.ts";
+import { type Visit, walkTree } from "../../io/doors/writing.ts";
+import type { TreeEntry, TreeOptions } from "../../io/fs/mod.ts";
 import type { TarError, TarMetadata } from "../../mod.ts";
+import { wordsFor } from "../output/report.ts";
 import type { Command, Operand } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
-import type { Run } from "../read/archive.ts";
 import { exclusionTest } from "../read/members.ts";
+import type { Run } from "../run.ts";
 import { chooser, outputTest } from "./choice.ts";
 import { headerEditor } from "./header.ts";
 import type { Removal } from "./removal.ts";
@@ -40,23 +41,16 @@ export async function treeOf(
   const isExcluded = exclusionTest(command);
   const choice: TreeOptions = {
     followSymlinks: "dereference" in flags,
+    hardLinks: "hard-dereference" in flags ? "copy" : "link",
     allowUnsafePaths: "absolute-names" in flags,
     filter: isExcluded && ((_, typed) => !isExcluded(typed)),
     signal,
   };
-  const isChosen = await chooser(command);
+  const choose = await chooser(command);
   const isOutput = outputTest(run);
-  const rules = {
-    oneFileSystem: "one-file-system" in flags,
-    hardDereference: "hard-dereference" in flags,
-    choose: isChosen,
-  };
   report.bar.onShow = () =>
-    measure(operands, { ...choice, [GNU_TREE_RULES]: rules } as TreeOptions)
-      .then(
-        (total) => report.bar.total = total,
-        () => {},
-      );
+    measure(walkTree(operands, { ...choice, onError() {} }, { choose }))
+      .then((total) => report.bar.total = total, () => {});
   const edit = await headerEditor(command);
   const options = {
     ...choice,
@@ -66,11 +60,6 @@ export async function treeOf(
     xattrs: "xattrs" in flags,
     acls: "acls" in flags,
     map: (entry: TarMetadata) => (edit(entry), entry),
-    [GNU_TREE_RULES]: {
-      ...rules,
-      choose: (visit: Visit) => isChosen(visit) && !isOutput(visit),
-      onEntry: (entry: TreeEntry, visit: Visit) => onEntry({ entry, visit }),
-    },
   };
   if (report.showsEntries) {
     options.onProgress = ({ step }) => {
@@ -78,7 +67,13 @@ export async function treeOf(
       report.checkpoints?.advance(step);
     };
   }
-  return readTree(operands, options);
+  return walkTree(operands, options, {
+    choose(visit) {
+      const verdict = choose(visit);
+      return verdict !== "skip" && isOutput(visit) ? "skip" : verdict;
+    },
+    taken: (entry, visit) => onEntry({ entry, visit }),
+  });
 }
 
 /** As in GNU tar, a file that changed or vanished is a difference and not a failure. */
@@ -88,7 +83,7 @@ function troubleHandlers(
 ): TreeOptions {
   let named: Set<string | undefined> | undefined;
   const hasVanished = (error: TarError): boolean =>
-    system.errno(error) === "ENOENT" &&
+    errno(error) === "ENOENT" &&
     !(named ??= namedPaths(command)).has(error.path);
   return {
     onWarning(warning) {
@@ -97,17 +92,14 @@ function troubleHandlers(
     },
     onError(error) {
       removal?.spare(error.path);
-      if (error.code === "size-mismatch") report.fail(error, 1);
+      const { reason } = factsOf(error);
+      if (error.code === "size-mismatch") report.fail(error, 1, reason);
       else if (hasVanished(error)) {
         const why = "it was removed before it was read";
-        report.fail(system.ioError("pack", error.path!, why), 1);
-      } else if ("ignore-failed-read" in command.flags) {
-        const isPadded = error.message.includes("; zeros stand");
-        report.fail(
-          error.message + (isPadded ? "" : "; going on without it"),
-          0,
-        );
-      } else report.fail(error);
+        report.fail(cannot("pack", error.path!, why), 1, "removed");
+      } else if (!("ignore-failed-read" in command.flags)) report.fail(error);
+      else if (reason === "zero-filled") report.fail(error, 0);
+      else report.fail(`${wordsFor(error)}; going on without it`, 0, "unread");
     },
   };
 }
@@ -135,13 +127,8 @@ function withoutSlip(operand: Operand): Operand {
 }
 
 /** The size of all that will be packed, for the progress bar. */
-async function measure(
-  paths: Operand[],
-  options: TreeOptions,
-): Promise<number> {
+async function measure(tree: AsyncIterable<TreeEntry>): Promise<number> {
   let total = 0;
-  for await (
-    const { size } of readTree(paths, { ...options, onError: () => {} })
-  ) total += size;
+  for await (const { size } of tree) total += size;
   return total;
 }

@@ -4,7 +4,7 @@ import type { Compression, Decompression } from "../compression/compression.ts";
 import { crc32 } from "../compression/crc32.ts";
 import { decompress } from "../compression/decompress.ts";
 import { inflateSync } from "../compression/gzip/inflater.ts";
-import { type ReadAhead, readBetween } from "../source/read_ahead.ts";
+import type { ReadAhead } from "../source/read_ahead.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, concat, EMPTY } from "../stream/bytes.ts";
 import { abortable } from "../stream/feed.ts";
@@ -124,7 +124,7 @@ export class Decompressed {
     const end = (list[span + 1]?.offset ?? Infinity) + OVERLAP;
     const chunks = decompress(
       this.#compression,
-      readBetween(this.#source, offset, end),
+      this.#source.between(offset, end),
       { limits: this.#limits },
       stateSize > 0 ? inflateSync(state, stateSize) : undefined,
     );

@@ -1,5 +1,6 @@
 import { quote } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
+import type { Limits } from "../../codec/limits.ts";
 import type { Variant } from "../../codec/variant.ts";
 import type { TarEntry } from "../read/reader.ts";
 import { MAX_RANGE } from "../source/read_ahead.ts";
@@ -11,7 +12,6 @@ import {
   RUNS,
   type TarContent,
 } from "../stream/content.ts";
-import type { EntryTable, Shared } from "./entry_table.ts";
 import { refuseIndex } from "./saved_index.ts";
 import { Slice } from "./slice.ts";
 
@@ -28,6 +28,26 @@ export interface Location {
   headers: Borrowed;
 }
 
+/** What the entries of one archive share. */
+export interface Shared {
+  /** The archive's bytes, after decompression. */
+  data: {
+    readonly size: number;
+    read(offset: number, length: number): Promise<Borrowed>;
+  };
+  limits: Required<Limits>;
+  signal: AbortSignal | undefined;
+  encoding: string | undefined;
+  isFromIndex: boolean;
+}
+
+/** What an entry asks of its archive, by its number. */
+export interface Table {
+  readonly shared: Shared;
+  locate(number: number): Location;
+  variant(number: number): Variant;
+}
+
 /**
  * Compares the index's header with the archive's, for an entry with no data.
  * Other entries are compared on their first read.
@@ -39,12 +59,12 @@ export interface SeekableEntry extends TarHeader {}
 
 /** The entry of an archive with random access. */
 export class SeekableEntry extends Content {
-  readonly #table: EntryTable;
+  readonly #table: Table;
   readonly #number: number;
   /** Whether its headers are known to be the archive's, and not just an index's. */
   #isConfirmed: boolean;
 
-  constructor(table: EntryTable, number: number) {
+  constructor(table: Table, number: number) {
     super();
     this.#table = table;
     this.#number = number;

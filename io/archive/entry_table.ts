@@ -6,28 +6,21 @@ import {
   type ParseOptions,
 } from "../../codec/decoder.ts";
 import { TarError } from "../../codec/error.ts";
-import type { Limits } from "../../codec/limits.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
 import { inflateSync } from "../compression/gzip/inflater.ts";
+import { decodeBytes } from "../read/scan.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
-import { type Location, SeekableEntry } from "./entry.ts";
+import {
+  type Location,
+  SeekableEntry,
+  type Shared,
+  type Table,
+} from "./entry.ts";
+import { HashTable } from "./hash_table.ts";
 import { hashOf, type HeaderGroups } from "./header_groups.ts";
 import { placeOf, Recent } from "./recent.ts";
 import { refuseIndex } from "./saved_index.ts";
-
-/** What the entries of one archive share. */
-export interface Shared {
-  /** The archive's bytes, after decompression. */
-  data: {
-    readonly size: number;
-    read(offset: number, length: number): Promise<Borrowed>;
-  };
-  limits: Required<Limits>;
-  signal: AbortSignal | undefined;
-  encoding: string | undefined;
-  isFromIndex: boolean;
-}
 
 /** The headers of about 25,000 entries. */
 const MAX_KEPT = 25_000 * BLOCK_SIZE;
@@ -43,18 +36,13 @@ interface Decoded {
 }
 
 /** An archive's entries by number, decoded a group at a time as they are wanted. */
-export class EntryTable {
+export class EntryTable implements Table {
   readonly shared: Shared;
   readonly #headers: HeaderGroups;
   /** The number of each group's first entry. */
   readonly #firsts: number[] = [0];
   readonly #decoded: Recent<Decoded>;
-  /**
-   * A chained hash table: `lasts[slot]` is the slot's last entry, and
-   * `befores[entry]` the previous one in that slot. Both hold entry number + 1,
-   * so 0 means none.
-   */
-  #chains: { lasts: Uint32Array; befores: Uint32Array } | undefined;
+  #byHash: HashTable | undefined;
 
   constructor(headers: HeaderGroups, shared: Shared) {
     this.shared = shared;
@@ -97,13 +85,9 @@ export class EntryTable {
   }
 
   /** The entries that may have a name, the last one first. */
-  *candidates(path: string): Generator<number> {
-    const { hashes } = this.#headers;
-    const { lasts, befores } = this.#chains ??= chain(hashes);
-    const hash = hashOf(path);
-    for (let at = lasts[hash % lasts.length]; at > 0; at = befores[at - 1]) {
-      if (hashes[at - 1] === hash) yield at - 1;
-    }
+  candidates(path: string): Iterable<number> {
+    this.#byHash ??= new HashTable(this.#headers.hashes);
+    return this.#byHash.find(hashOf(path));
   }
 
   /** Decodes every header, for the limits, and to hash names in another encoding. */
@@ -150,14 +134,12 @@ export class EntryTable {
       };
       decoder.addGlobals(bytes.subarray(0, globalsSize), offset);
       decoder.position = offset;
-      for (let at = globalsSize; at < size && decoder.wanted > 0;) {
-        const read = bytes.subarray(at, at += decoder.wanted);
-        const member = decoder.push(read, decoder.position);
-        if (!member) continue;
+      const own = bytes.subarray(globalsSize);
+      decodeBytes(own, decoder, { hasBodies: false }, (member, end) => {
         found.members.push(member);
         found.paths.push(member.header.path);
-        found.ends.push(at);
-      }
+        found.ends.push(globalsSize + end);
+      });
       if (found.members.length === count && decoder.end <= data.size) {
         return found;
       }
@@ -167,17 +149,4 @@ export class EntryTable {
     }
     throw refuseIndex("is damaged");
   }
-}
-
-function chain(
-  hashes: Uint32Array,
-): { lasts: Uint32Array; befores: Uint32Array } {
-  const lasts = new Uint32Array(hashes.length + 1);
-  const befores = new Uint32Array(hashes.length);
-  for (let i = 0; i < hashes.length; i++) {
-    const slot = hashes[i] % lasts.length;
-    befores[i] = lasts[slot];
-    lasts[slot] = i + 1;
-  }
-  return { lasts, befores };
 }

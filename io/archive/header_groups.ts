@@ -7,11 +7,11 @@ import type { TarHeader } from "../../codec/header.ts";
 import { overLimit } from "../../codec/limits.ts";
 import { normalName } from "../../codec/path.ts";
 import { encodePax } from "../../codec/pax.ts";
+import { scan, type ScanOptions } from "../read/scan.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, EMPTY, withRoom } from "../stream/bytes.ts";
+import { type Borrowed, Collector, EMPTY, withRoom } from "../stream/bytes.ts";
 import { onAbort } from "../stream/feed.ts";
 import { deflateRaw } from "./encoding.ts";
-import { scan } from "./scan.ts";
 
 const GROUP_SIZE = 2 ** 17;
 
@@ -48,22 +48,19 @@ export function hashOf(path: string): number {
 }
 
 /**
- * Collects an archive's headers. For a version 1 index, `input` has only the
- * headers, and `recorded` is the archive's size.
+ * Collects the headers of an archive of `size` bytes. For a version 1 index,
+ * `input` has no bodies.
  */
 export async function recordHeaders(
   input: ByteReader,
   decoder: Decoder,
-  { signal, recorded }: { signal?: AbortSignal; recorded?: number },
+  { signal, ...options }: ScanOptions & { signal?: AbortSignal },
 ): Promise<HeaderGroups> {
   const recorder = new HeaderRecorder(decoder);
   const stopListening = onAbort(signal, (reason) => input.close(reason));
   try {
-    const options = { onRead: recorder.onRead, recorded };
-    for await (const { header } of scan(input, decoder, options)) {
-      const closing = recorder.onEntry(header);
-      if (closing) await closing;
-    }
+    const watching = { ...options, onRead: recorder.onRead };
+    await scan(input, decoder, watching, (it) => recorder.onEntry(it.header));
     return await recorder.finish();
   } finally {
     stopListening();
@@ -78,8 +75,7 @@ class HeaderRecorder {
   #count = 0;
   /** The group that is being filled. The next entry's bytes follow its own. */
   #group: Group | undefined;
-  #bytes = new Uint8Array(2 ** 13);
-  #length = 0;
+  readonly #collected = new Collector();
   /** Where in the archive the last entry ends, and where the next one's bytes start. */
   #end = 0;
   #start = 0;
@@ -99,7 +95,7 @@ class HeaderRecorder {
 
   /** Sees bytes before the decoder does. */
   readonly onRead = (bytes: Borrowed): void => {
-    if (this.#length === (this.#group?.size ?? 0)) {
+    if (this.#collected.length === (this.#group?.size ?? 0)) {
       // End markers and the data of hard links lie between groups.
       if (!isHeader(bytes)) {
         this.#zeros = isZero(bytes) ? this.#zeros + bytes.length : 0;
@@ -110,7 +106,7 @@ class HeaderRecorder {
       this.#globals = isNewArchive ? undefined : this.#decoder.globals;
       this.#zeros = 0;
     }
-    this.#append(bytes);
+    this.#collected.add(bytes);
   };
 
   /**
@@ -125,7 +121,7 @@ class HeaderRecorder {
       last.size < GROUP_SIZE + 2 * last.globalsSize;
     const closing = fits ? undefined : this.#startGroup();
     this.#group!.count++;
-    this.#group!.size = this.#length;
+    this.#group!.size = this.#collected.length;
     this.#end = this.#decoder.end;
     return closing;
   }
@@ -136,15 +132,9 @@ class HeaderRecorder {
     return { groups: this.#groups, hashes, end: this.#decoder.end };
   }
 
-  #append(bytes: Borrowed): void {
-    this.#bytes = withRoom(this.#bytes, this.#length + bytes.length);
-    this.#bytes.set(bytes, this.#length);
-    this.#length += bytes.length;
-  }
-
   #startGroup(): Promise<void> {
     const size = this.#group?.size ?? 0;
-    const own = this.#bytes.slice(size, this.#length);
+    const own = this.#collected.bytes.slice(size);
     const globals = this.#globals ? encodePax(this.#globals.records) : EMPTY;
     const { limits } = this.#decoder.budget;
     if (
@@ -156,16 +146,16 @@ class HeaderRecorder {
     const [offset, globalsSize] = [this.#start, globals.length];
     this.#group = { offset, count: 0, globalsSize, size: 0, deflated: EMPTY };
     this.#groups.push(this.#group);
-    this.#length = 0;
-    this.#append(globals);
-    this.#append(own);
+    this.#collected.clear();
+    this.#collected.add(globals);
+    this.#collected.add(own);
     return closing;
   }
 
   async #closeGroup(): Promise<void> {
     const group = this.#group;
-    if (group) {
-      group.deflated = await deflateRaw(this.#bytes.subarray(0, group.size), 4);
-    }
+    if (!group) return;
+    const bytes = this.#collected.bytes.subarray(0, group.size);
+    group.deflated = await deflateRaw(bytes, 4);
   }
 }

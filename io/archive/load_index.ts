@@ -3,7 +3,7 @@
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { isHeader } from "../../codec/block.ts";
 import { Decoder } from "../../codec/decoder.ts";
-import { TarError, type TarWarning } from "../../codec/error.ts";
+import { hasCode, TarError, type TarWarning } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import { isCount } from "../../codec/number.ts";
 import { fromBase64 } from "../../codec/text.ts";
@@ -14,7 +14,7 @@ import { ByteReader } from "../stream/byte_reader.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
 import { bytesToWords } from "./encoding.ts";
 import { type HeaderGroups, recordHeaders } from "./header_groups.ts";
-import type { OpenOptions } from "./open_tar.ts";
+import type { OpenOptions } from "./options.ts";
 import {
   checksumOf,
   refuseIndex,
@@ -80,14 +80,13 @@ async function loadVersion1(
   try {
     const headers = await recordHeaders(input, decoder, {
       signal,
-      recorded: index.size,
+      hasBodies: false,
+      size: index.size,
     });
     return { headers, warnings, encoding };
   } catch (cause) {
     signal?.throwIfAborted();
-    throw (cause as TarError).code === "limit"
-      ? cause
-      : refuseIndex("is damaged", cause);
+    throw hasCode(cause, "limit") ? cause : refuseIndex("is damaged", cause);
   } finally {
     await input.close();
   }
@@ -100,9 +99,7 @@ async function loadVersion2(
   need(isTable(index.groups, 5, 5) && isTable(index.checkpoints, 4, 3));
   const { encoding, compression, names, pages, warnings } = index;
   need(
-    [encoding, compression, names, pages, warnings].every((it) =>
-      typeof it === "string"
-    ),
+    [encoding, compression, names, pages, warnings].every(isText),
   );
   need([index.sample, index.end, index.tarSize].every(isCount));
   need(
@@ -166,7 +163,7 @@ function loadCheckpoints(index: Version2): Checkpoints {
 function loadWarnings(json: string): TarWarning[] {
   try {
     const warnings: TarWarning[] = JSON.parse(json);
-    if (warnings.every(({ message }) => typeof message === "string")) {
+    if (warnings.every((it) => isText(it.message))) {
       return warnings;
     }
   } catch {
@@ -180,10 +177,12 @@ function isTable(rows: unknown, width: number, counts: number): boolean {
   return Array.isArray(rows) &&
     rows.every((row) =>
       Array.isArray(row) && row.length === width &&
-      row.every((cell, i) =>
-        i < counts ? isCount(cell) : typeof cell === "string"
-      )
+      row.every((cell, i) => i < counts ? isCount(cell) : isText(cell))
     );
+}
+
+function isText(value: unknown): boolean {
+  return typeof value === "string";
 }
 
 function bytesOf(text: string): Uint8Array {

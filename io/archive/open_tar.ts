@@ -1,20 +1,25 @@
-import type { ParseOptions } from "../../codec/decoder.ts";
-import type { Compression } from "../compression/compression.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { TarError } from "../../codec/error.ts";
+import { resolveLimits } from "../../codec/limits.ts";
+import { detectCompression } from "../compression/decompress.ts";
+import { plugin } from "../compression/framing.ts";
+import { seekableGzip } from "../compression/gzip/seekable.ts";
+import { randomAccess } from "../source/random_access.ts";
 import type { NodeFile, OpenFile, RangeSource } from "../source/ranges.ts";
-import type { HttpOptions } from "../source/remote.ts";
-import { openArchive } from "./archive.ts";
-import type { ArchiveEntry } from "./entry.ts";
-import type { TarIndex } from "./saved_index.ts";
-
-/** Options of {@link openTar}. */
-export interface OpenOptions extends ParseOptions, HttpOptions {
-  /** An index of this archive, so that nothing is scanned. */
-  index?: TarIndex;
-  /** Compressions to detect, beside gzip and zstd. */
-  plugins?: readonly Compression[];
-  /** How many decompressed bytes lie between checkpoints. 1 MiB by default. */
-  span?: number;
-}
+import { ReadAhead } from "../source/read_ahead.ts";
+import { Decompressed } from "./decompressed.ts";
+import { type ArchiveEntry, CONFIRM } from "./entry.ts";
+import { EntryTable } from "./entry_table.ts";
+import { loadIndex } from "./load_index.ts";
+import { findEntry, follow } from "./lookup.ts";
+import type { OpenOptions } from "./options.ts";
+import {
+  refuseIndex,
+  saveIndex,
+  type ScanResult,
+  type TarIndex,
+} from "./saved_index.ts";
+import { scanArchive } from "./scan_archive.ts";
 
 /** An archive with random access. Iterate it as often as you like. */
 export interface TarArchive extends Iterable<ArchiveEntry> {
@@ -66,5 +71,68 @@ export async function openTar(
       `Cannot set span to ${options.span}: give a number of bytes`,
     );
   }
-  return await openArchive(source, options);
+  const { index, signal } = options;
+  const limits = resolveLimits(options.limits);
+  const ranges = new ReadAhead(await randomAccess(source, options), signal);
+  const plugins = [...options.plugins ?? [], plugin(seekableGzip)];
+  const compression = detectCompression(
+    await ranges.read(0, BLOCK_SIZE),
+    plugins,
+  );
+  const loaded = index === undefined
+    ? undefined
+    : await loadIndex(index, ranges, options);
+  const found = loaded ??
+    await scanArchive(ranges, compression && plugins, options);
+  const { checkpoints } = found;
+  if (compression?.name !== checkpoints?.compression) {
+    throw refuseIndex("belongs to another archive");
+  }
+  if (
+    checkpoints?.list.some((it) => it.stateSize > 0) &&
+    !("resume" in compression!)
+  ) {
+    throw refuseIndex(`was made without your ${compression!.name} plug-in`);
+  }
+  const data = checkpoints
+    ? new Decompressed(ranges, compression!, checkpoints, limits)
+    : ranges;
+  const table = new EntryTable(found.headers, {
+    data,
+    limits,
+    signal,
+    encoding: options.encoding,
+    isFromIndex: loaded !== undefined,
+  });
+  if (loaded) await applyOptions(table, loaded, options);
+  return {
+    [Symbol.iterator]: () => table.entries(),
+    async get(path, how = {}) {
+      const number = how.follow ? follow(table, path) : findEntry(table, path);
+      return number < 0 ? undefined : await table.entry(number)[CONFIRM]();
+    },
+    index: () => saveIndex({ ...found, encoding: options.encoding }, ranges),
+  };
+}
+
+/** Gives the options, but for `ignoreZeros`, the effect that they have on a scan. */
+async function applyOptions(
+  table: EntryTable,
+  { warnings, encoding }: ScanResult,
+  options: OpenOptions,
+): Promise<void> {
+  const { entries, entrySize, totalSize, metadataSize } = options.limits ?? {};
+  const isLimited =
+    (entries ?? entrySize ?? totalSize ?? metadataSize) !== undefined;
+  if (isLimited || options.onHeader || encoding !== options.encoding) {
+    await table.decodeAll(options.onHeader);
+  }
+  for (const warning of warnings) {
+    if (warning.code === "missing-end-marker" && options.requireEndMarker) {
+      const message =
+        "Cannot read the archive: it stops without its end marker";
+      throw new TarError("truncated", message, { offset: warning.offset });
+    }
+    options.onWarning?.({ ...warning });
+  }
 }

@@ -57,21 +57,22 @@ export interface Settings {
 }
 
 /**
- * A compression of the core, to write and, in memory, to use synchronously. It
- * is apart from its {@link Decompression}, so that a bundle that only reads omits it.
+ * A compression of the core, to write. It is apart from its
+ * {@link Decompression}, so that a bundle holds only the one that it uses.
  */
 export interface BuiltIn {
   readonly name: string;
   /** The least and the greatest level. */
   readonly levels: readonly [number, number];
-  /** Decompresses the first frame of `bytes`, and says how long it was. */
-  decompressSync(
-    bytes: Borrowed,
-    max: number,
-  ): { data: Borrowed; used: number };
   compress(
     input: AsyncIterable<Borrowed>,
     settings: Settings,
   ): AsyncIterable<Borrowed>;
   compressSync(bytes: Borrowed, settings: Settings): Bytes;
+}
+
+/** The first frame of some bytes in memory, decompressed, and how long it was. */
+export interface Frame {
+  data: Borrowed;
+  used: number;
 }

@@ -4,6 +4,7 @@ import { messageOf, TarError } from "../../codec/error.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, concat, copies } from "../stream/bytes.ts";
+import { decoderFailure } from "../stream/runtime_error.ts";
 import type { Compression, Decoding, Decompression } from "./compression.ts";
 import {
   damaged,
@@ -16,10 +17,8 @@ import {
   TrailingBytes,
   truncatedData,
 } from "./framing.ts";
-import { builtInGzip } from "./gzip/gzip.ts";
-import { gzipDecompression } from "./gzip/frame.ts";
-import { zstdDecompression } from "./zstd/frame.ts";
-import { builtInZstd } from "./zstd/native.ts";
+import { gunzipSync, gzipDecompression } from "./gzip/frame.ts";
+import { unzstdSync, zstdDecompression } from "./zstd/frame.ts";
 
 /** The name of the well-known compression that input starts with, if any. */
 export function compressionName(head: Borrowed): string | undefined {
@@ -71,10 +70,10 @@ export async function* decompress(
 
 function blame(name: string, error: unknown): TarError {
   if (error instanceof TarError) return error;
-  const message = messageOf(error);
-  if (/unexpected end/.test(message)) return truncatedData(name);
-  if (/allocat/i.test(message)) return lacking(name, "more memory", error);
-  return damaged(name, message, error);
+  const kind = decoderFailure(error);
+  if (kind === "cut") return truncatedData(name);
+  if (kind === "memory") return lacking(name, "more memory", error);
+  return damaged(name, messageOf(error), error);
 }
 
 /** Decompresses in memory, if need be. `trailing` is the error for reading past the end. */
@@ -84,14 +83,12 @@ export function decompressSync(
 ): { input: Bytes; trailing?: TarError } {
   const decompression = detectCompression(bytes.subarray(0, BLOCK_SIZE));
   if (!decompression) return { input: bytes };
-  const { decompressSync } = decompression === gzipDecompression
-    ? builtInGzip
-    : builtInZstd;
+  const decode = decompression === gzipDecompression ? gunzipSync : unzstdSync;
   const parts: Bytes[] = [];
   let room = Math.min(limits.bufferSize, 2 ** 32 - 2);
   while (decompression.detect(bytes)) {
     try {
-      const { data, used } = decompressSync(bytes, room + 1);
+      const { data, used } = decode(bytes, room + 1);
       if ((room -= data.length) < 0) throw new RangeError();
       // A small result is a view of a large chunk, which should not be kept.
       const isWhole = data.length > 0 && data.length === data.buffer.byteLength;

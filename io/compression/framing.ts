@@ -1,12 +1,18 @@
 // What the compressions share: a file is a row of frames, perhaps padded. gzip and
 // lzip call a frame a member, and xz and bzip2 a stream.
 
-import { TarError } from "../../codec/error.ts";
+import { failure, TarError } from "../../codec/error.ts";
 import { signature } from "../../codec/identify.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import type { Parser } from "../../codec/sparse.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, type Bytes, copies, EMPTY } from "../stream/bytes.ts";
+import {
+  type Borrowed,
+  type Bytes,
+  Collector,
+  copies,
+  EMPTY,
+} from "../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import type { Compression, Decoding, Decompression } from "./compression.ts";
 
@@ -56,9 +62,9 @@ export function damaged(name: string, why: string, cause?: unknown): TarError {
 
 /** The input may well be sound, but uses something that cannot be decoded here. */
 export function lacking(name: string, what: string, cause?: unknown): TarError {
-  const message =
-    `Cannot read the archive: its ${name} data needs ${what}; decompress it with ${name} first`;
-  return new TarError("unsupported", message, { cause });
+  const statement = `Cannot read the archive: its ${name} data needs ${what}`;
+  const details = { cause, remedy: "decompress", program: name } as const;
+  return failure("unsupported", statement, details);
 }
 
 /** The input is of a kind that only a plug-in reads here. */
@@ -195,17 +201,14 @@ export const BATCH_SIZE = 2 ** 20;
 export async function* batches(
   source: AsyncIterable<Borrowed>,
 ): AsyncGenerator<Borrowed> {
-  const batch = new Uint8Array(BATCH_SIZE);
-  let used = 0;
-  for await (let chunk of source) {
-    while (used + chunk.length >= BATCH_SIZE) {
-      batch.set(chunk.subarray(0, BATCH_SIZE - used), used);
-      chunk = chunk.subarray(BATCH_SIZE - used);
-      used = 0;
-      yield batch;
+  const batch = new Collector(BATCH_SIZE);
+  for await (const chunk of source) {
+    for (let at = 0; at < chunk.length;) {
+      batch.add(chunk.subarray(at, at += BATCH_SIZE - batch.length));
+      if (batch.length < BATCH_SIZE) break;
+      yield batch.bytes;
+      batch.clear();
     }
-    batch.set(chunk, used);
-    used += chunk.length;
   }
-  if (used > 0) yield batch.subarray(0, used);
+  if (batch.length > 0) yield batch.bytes;
 }

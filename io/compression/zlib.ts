@@ -1,7 +1,7 @@
 // `node:zlib`, where the runtime offers it. It is looked up, not imported, so
 // that the core loads in a browser.
 
-import { TarError } from "../../codec/error.ts";
+import { failure, TarError } from "../../codec/error.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
 import { ignore } from "../stream/feed.ts";
 
@@ -56,6 +56,24 @@ export function requireZlib(): Zlib {
     "unsupported",
     "Cannot use gzip synchronously in this runtime; use readTar or writeTar",
   );
+}
+
+/** The runtime's zstd, if it has one. Deno 2.5 has the functions, but they throw. */
+export function findZstd(): Zlib | undefined {
+  try {
+    const zlib = findZlib()!;
+    zlib.createZstdDecompress({}).destroy();
+    return zlib;
+  } catch {
+    return undefined;
+  }
+}
+
+export function requireZstd(): Zlib {
+  const zlib = findZstd();
+  if (zlib) return zlib;
+  const statement = "Cannot use zstd: this runtime has none";
+  throw failure("unsupported", statement, { remedy: "zstd" });
 }
 
 /** The size of the chunks that zlib gives. */

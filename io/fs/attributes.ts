@@ -2,10 +2,12 @@
 // only when an option asks for one of them.
 
 import { chmodSync, lstatSync } from "node:fs";
-import { messageOf, quote, TarError } from "../../codec/error.ts";
+import { cannot, quote, type TarError } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
+import { errno, systemReason } from "../stream/runtime_error.ts";
 import { aclBytes, ACLS, aclText, isAcl } from "./acl.ts";
 import { Libc } from "./libc.ts";
+import { ioError } from "./system.ts";
 
 /** What is wanted beyond names, contents, owners, modes and times. */
 export interface AttributeOptions {
@@ -50,7 +52,7 @@ export class Attributes {
         if (value) found.set(name, value);
       }
     } catch (cause) {
-      throw failure("read the attributes of", entry, cause);
+      throw ioError("read the attributes of", entry.path, cause);
     }
     if (xattrs && found.size > 0) entry.xattrs = found;
     for (const { keyword, xattr } of acls ? Object.values(ACLS) : []) {
@@ -70,7 +72,7 @@ export class Attributes {
       try {
         action();
       } catch (cause) {
-        failures.push(failure(`set ${what} of`, entry, cause));
+        failures.push(ioError(`set ${what} of`, entry.path, cause));
       }
     };
     const xattrs = this.#options.xattrs ? entry.xattrs : undefined;
@@ -103,7 +105,9 @@ export class Attributes {
       const bits = TYPE_BITS[type === "block-device" ? "block" : "character"];
       this.#libc.makeDevice(full, bits | mode, devMajor, devMinor);
     } catch (cause) {
-      throw failure(`make the ${type.replace("-", " ")}`, entry, cause);
+      const action = `make the ${type.replace("-", " ")}`;
+      const reason = type === "fifo" ? undefined : "device";
+      throw cannot(action, entry.path, systemReason(cause), { cause, reason });
     }
   }
 
@@ -115,7 +119,7 @@ export class Attributes {
     try {
       this.#libc.setXattr(full, name, value);
     } catch (error) {
-      if (codeOf(error) !== "EACCES") throw error;
+      if (errno(error) !== "EACCES") throw error;
       // Even its owner may set `user.*` only on a file that can be written.
       // A symlink always has that bit, so chmod never follows one.
       const { mode } = lstatSync(full);
@@ -137,20 +141,11 @@ export class Attributes {
   }
 }
 
-function codeOf(error: unknown): string | undefined {
-  return (error as { code?: string }).code;
-}
-
 /** Gives `undefined` if the attribute is not there, or the file system has none. */
 function unlessAbsent<T>(action: () => T): T | undefined {
   try {
     return action();
   } catch (error) {
-    if (codeOf(error) !== "ENODATA" && codeOf(error) !== "ENOTSUP") throw error;
+    if (errno(error) !== "ENODATA" && errno(error) !== "ENOTSUP") throw error;
   }
-}
-
-function failure(verb: string, entry: TarMetadata, cause: unknown): TarError {
-  const message = `Cannot ${verb} ${quote(entry.path)}: ${messageOf(cause)}`;
-  return new TarError("io", message, { path: entry.path, cause });
 }

@@ -1,26 +1,33 @@
+import { TarError } from "../../codec/error.ts";
 import { IS_WINDOWS } from "../select/safe_path.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { type Flags, type Handle, NODE, nodeFs, runtime } from "./runtime.ts";
-import * as system from "./system.ts";
 import { ioError, type Stat } from "./system.ts";
+import * as system from "./system.ts";
 
-/** An open file. Each failure is an `io` error that names the path. */
+interface OpenSettings {
+  mode?: number;
+  /** Asks for a handle that sets owner and mode without going by the path. */
+  setsOwner?: boolean;
+  /** The path that a temporary file stands in for. */
+  name?: string;
+}
+
+/** An open file. Each failure is an `io` error that gives its `name`. */
 export class DiskFile {
   readonly path: string;
+  readonly name: string;
   #handle: Handle | undefined;
   #position = 0;
 
-  /** `setsOwner` asks for a handle that sets owner and mode without going by the path. */
-  constructor(
-    path: string,
-    flags: Flags,
-    { mode, setsOwner }: { mode?: number; setsOwner?: boolean } = {},
-  ) {
+  constructor(path: string, flags: Flags, settings: OpenSettings = {}) {
+    const { mode, setsOwner, name = path } = settings;
     this.path = path;
+    this.name = name;
     try {
       this.#handle = (setsOwner ? NODE : runtime).open(path, flags, mode);
     } catch (cause) {
-      throw ioError("open", path, cause);
+      throw ioError("open", name, cause);
     }
   }
 
@@ -35,7 +42,7 @@ export class DiskFile {
     try {
       return action(this.#open);
     } catch (cause) {
-      throw ioError(verb, this.path, cause);
+      throw ioError(verb, this.name, cause);
     }
   }
 
@@ -57,7 +64,7 @@ export class DiskFile {
       this.#position = at + done;
       return done;
     } catch (cause) {
-      throw ioError("read", this.path, cause);
+      throw ioError("read", this.name, cause);
     }
   }
 
@@ -71,7 +78,7 @@ export class DiskFile {
       }
       this.#position = at + done;
     } catch (cause) {
-      throw ioError("write", this.path, cause);
+      throw ioError("write", this.name, cause);
     }
   }
 
@@ -84,26 +91,32 @@ export class DiskFile {
   }
 
   chmod(mode: number): void {
-    const fd = this.#handle?.fd;
-    // Deno 2.5 has no `fchmod` on Windows.
-    if (fd === undefined || IS_WINDOWS) return system.chmod(this.path, mode);
-    this.#call("set the mode of", () => nodeFs().fchmodSync(fd, mode));
+    this.#call("set the mode of", ({ fd }) =>
+      // Deno 2.5 has no `fchmod` on Windows.
+      fd === undefined || IS_WINDOWS
+        ? runtime.chmod(this.path, mode)
+        : nodeFs().fchmodSync(fd, mode));
   }
 
   chown(uid: number, gid: number): void {
-    const fd = this.#handle?.fd;
-    if (fd === undefined) return system.lchown(this.path, uid, gid);
-    this.#call("set the owner of", () => nodeFs().fchownSync(fd, uid, gid));
+    this.#call(
+      "set the owner of",
+      ({ fd }) =>
+        fd === undefined
+          ? nodeFs().lchownSync(this.path, uid, gid)
+          : nodeFs().fchownSync(fd, uid, gid),
+    );
   }
 
   setTime(seconds: number): void {
-    if (!system.isPlainTime(seconds)) {
-      return system.setTime(this.path, seconds, false);
-    }
     try {
+      if (!system.isPlainTime(seconds)) {
+        return system.setTime(this.path, seconds, false);
+      }
       this.#open.utimeSync(Math.floor(Date.now() / 1000), seconds);
     } catch (cause) {
-      throw ioError("set the time of", this.path, cause);
+      const inner = cause instanceof TarError ? cause.cause : cause;
+      throw ioError("set the time of", this.name, inner);
     }
   }
 
@@ -120,7 +133,7 @@ export class DiskFile {
   /** Waits for the disk, off the event loop. */
   sync(): Promise<void> {
     return this.#call("sync", (handle) => handle.sync()).catch((cause) => {
-      throw ioError("sync", this.path, cause);
+      throw ioError("sync", this.name, cause);
     });
   }
 
@@ -130,7 +143,7 @@ export class DiskFile {
     try {
       handle?.close();
     } catch (cause) {
-      throw ioError("close", this.path, cause);
+      throw ioError("close", this.name, cause);
     }
   }
 }

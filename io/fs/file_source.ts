@@ -1,6 +1,7 @@
-import { quote, TarError } from "../../codec/error.ts";
+import { cannot } from "../../codec/error.ts";
 import type { RangeSource } from "../source/ranges.ts";
 import { readInOrder } from "../source/read_ahead.ts";
+import type { HttpOptions } from "../source/remote.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { DiskFile } from "./file.ts";
@@ -27,15 +28,15 @@ export function fileSource(file: string | URL): RangeSource {
   const path = toPath(file);
   const first = stat(path);
   if (fileType(first) !== "file") {
-    const message = `Cannot seek in ${quote(path)}: it is not a regular file`;
-    throw new TarError("not-seekable", message, { path });
+    const why = "it is not a regular file";
+    throw cannot("seek in", path, why, { code: "not-seekable" });
   }
   const full = absolute(path);
   const read = (offset: number, length: number): Uint8Array => {
     const file = new DiskFile(full, "r");
     try {
       if (!isUnchanged(first, file.stat())) {
-        throw ioError("read", path, "it has changed; open it again");
+        throw cannot("read", path, "it has changed; open it again");
       }
       const bytes = new Uint8Array(length);
       return bytes.subarray(0, file.read(bytes, offset));
@@ -60,14 +61,25 @@ export function readFile(file: DiskFile, close?: () => void): ByteReader {
     return Promise.resolve(buffer.subarray(0, count));
   };
   const { size } = file.stat();
-  return readInOrder({ size, read }, 0, { ownership: "borrowed", close });
+  return readInOrder({ size, read }, { ownership: "borrowed", close });
 }
 
-/** Reads what is at a path: a file, or a pipe or device, whose reads may block. */
-export function openPath(path: string): ByteReader {
+/** Reads what a path, a `file:` URL or a web address names. */
+export async function openNamed(
+  name: string | URL,
+  options: HttpOptions,
+): Promise<ByteReader> {
+  if (typeof name === "string" || !/^https?:$/.test(name.protocol)) {
+    return openPath(toPath(name));
+  }
+  return (await import("../source/http.ts")).download(name, options);
+}
+
+/** Reads a file, or a pipe or device, whose reads may block. */
+function openPath(path: string): ByteReader {
   const type = fileType(stat(path));
   if (type === "directory") {
-    throw ioError("read", path, "it is a directory, and not an archive");
+    throw cannot("read", path, "it is a directory, and not an archive");
   }
   if (type === "file") {
     const file = new DiskFile(path, "r");

@@ -1,5 +1,6 @@
 import { isDevice, type TarMetadata } from "../../codec/header.ts";
 import { IS_WINDOWS, OS } from "../select/safe_path.ts";
+import type { AttributeOptions, Attributes } from "./attributes.ts";
 import { fileType, type Stat } from "./system.ts";
 
 /** The header of something on disk, less a symlink's target. */
@@ -42,4 +43,12 @@ export function standIn(path: string, type: "file" | "directory"): TarMetadata {
   const mode = type === "file" ? 0o100644 : 0o40755;
   const stat = { mode, size: 1, uid: 0, gid: 0, mtime: new Date() };
   return describe(path, stat as Stat);
+}
+
+/** Loads libc if these options need it, or throws for what is lacking. */
+export async function attributesFor(
+  options: AttributeOptions,
+): Promise<Attributes | undefined> {
+  if (!options.xattrs && !options.acls && !options.specialFiles) return;
+  return (await import("./attributes.ts")).loadAttributes(options);
 }

@@ -2,7 +2,7 @@
 
 import type * as Url from "node:url";
 import type * as Path from "node:path";
-import { quote, TarError } from "../../codec/error.ts";
+import { cannot, factsOf, type TarError } from "../../codec/error.ts";
 import { components, parentOf } from "../../codec/path.ts";
 import { IS_WINDOWS } from "../select/safe_path.ts";
 import { isA } from "../stream/bytes.ts";
@@ -68,10 +68,9 @@ export function blameOn(
   temporary: string,
   error: unknown,
 ): unknown {
-  if (!(error instanceof TarError) || !error.path?.startsWith(temporary)) {
-    return error;
-  }
-  const real = path + error.path.slice(temporary.length);
-  const message = error.message.replace(quote(error.path), () => quote(real));
-  return new TarError(error.code, message, { path: real, cause: error.cause });
+  const { action, why, reason, remedy } = factsOf(error);
+  const { code, cause, path: named } = error as TarError ?? {};
+  if (!action || !named?.startsWith(temporary)) return error;
+  const real = path + named.slice(temporary.length);
+  return cannot(action, real, why!, { code, cause, reason, remedy });
 }

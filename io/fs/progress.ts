@@ -58,20 +58,26 @@ export interface JobOptions {
 
 /** Counts bytes, and reports steps to whoever listens. */
 export class Progress {
-  bytes = 0;
-  source: ByteReader | undefined;
+  #bytes = 0;
+  readonly #source: ByteReader | undefined;
   readonly #listener: JobOptions["onProgress"];
 
-  constructor({ onProgress }: JobOptions) {
+  constructor({ onProgress }: JobOptions, source?: ByteReader) {
     this.#listener = onProgress;
+    this.#source = source;
+  }
+
+  /** Bytes of content so far. */
+  get bytes(): number {
+    return this.#bytes;
   }
 
   emit(type: TarProgress["type"], entry: TarMetadata, step = 0): void {
-    this.bytes += step;
+    this.#bytes += step;
     if (!this.#listener) return;
     const event: TarProgress = { type, entry, bytes: this.bytes, step };
-    if (this.source) {
-      const { position, supply: { size } } = this.source;
+    if (this.#source) {
+      const { position, supply: { size } } = this.#source;
       event.sourceBytes = position;
       // A server's word for the length may be wrong.
       if (size !== undefined && position <= size) event.sourceSize = size;

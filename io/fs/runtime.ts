@@ -48,6 +48,7 @@ interface Runtime {
   stat(path: string): Stat;
   lstat(path: string): Stat;
   list(path: string): string[];
+  readFile(path: string): Uint8Array;
   mkdir(path: string, options: { mode?: number; recursive?: boolean }): void;
   rename(from: string, to: string): void;
   chmod(path: string, mode: number): void;
@@ -60,6 +61,7 @@ interface DenoApi {
   statSync: Runtime["stat"];
   lstatSync: Runtime["lstat"];
   readDirSync(path: string): Iterable<{ name: string }>;
+  readFileSync: Runtime["readFile"];
   mkdirSync: Runtime["mkdir"];
   renameSync: Runtime["rename"];
   chmodSync: Runtime["chmod"];
@@ -158,6 +160,7 @@ export const NODE: Runtime = {
   stat: (path) => nodeFs().statSync(path),
   lstat: (path) => nodeFs().lstatSync(path),
   list: (path) => nodeFs().readdirSync(path),
+  readFile: (path) => nodeFs().readFileSync(path),
   mkdir: (path, options) => void nodeFs().mkdirSync(path, options),
   rename: IS_WINDOWS
     ? renameOnWindows
@@ -181,6 +184,7 @@ export const runtime: Runtime = !deno || IS_WINDOWS ? NODE : {
     for (const { name } of deno.readDirSync(path)) names.push(name);
     return names;
   },
+  readFile: (path) => deno.readFileSync(path),
   mkdir: (path, options) => deno.mkdirSync(path, options),
   rename: (from, to) => deno.renameSync(from, to),
   chmod: (path, mode) => deno.chmodSync(path, mode),

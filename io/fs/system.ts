@@ -2,8 +2,9 @@
 // than a thread pool; callers yield to the event loop on a time budget. Each
 // failure is an `io` error that names the path.
 
-import { messageOf, quote, TarError } from "../../codec/error.ts";
+import { cannot, type TarError } from "../../codec/error.ts";
 import type { EntryType } from "../../codec/header.ts";
+import { errno, systemReason } from "../stream/runtime_error.ts";
 import { deno, nodeFs, runtime, type Stat } from "./runtime.ts";
 
 export type { Stat };
@@ -34,18 +35,9 @@ export function isUnchanged(a: Stat, b: Stat | undefined): boolean {
   return isSameFile(a, b) && a.size === b!.size && +a.mtime === +b!.mtime;
 }
 
-/** The system's name for the cause of an `io` error, such as `"EEXIST"`. */
-export function errno(error: unknown): string | undefined {
-  return ((error as Error)?.cause as { code?: string } | undefined)?.code;
-}
-
-/** Wraps what a system call threw, or states a cause of our own. */
+/** Wraps what a system call threw. */
 export function ioError(verb: string, path: string, cause: unknown): TarError {
-  const why = messageOf(cause).replace(/^E[A-Z]+: /, "")
-    .replace(/( \(os error \d+\).*|, [a-z]+( '.*)?)$/s, "")
-    .replace(/^[A-Z](?=[a-z])/, (letter) => letter.toLowerCase());
-  const message = `Cannot ${verb} ${quote(path)}: ${why}`;
-  return new TarError("io", message, { path, cause });
+  return cannot(verb, path, systemReason(cause), { cause });
 }
 
 function call<R, A = void, B = void>(
@@ -81,12 +73,18 @@ export function find(path: string, look = lstat): Stat | undefined {
 }
 
 export const readdir = call("list", runtime.list);
+export const readFile = call("read", runtime.readFile);
+export const writeFile = call(
+  "write",
+  (path, text: string) => nodeFs().writeFileSync(path, text),
+);
 export const mkdir = call("create", runtime.mkdir);
 export const chmod = call("set the mode of", runtime.chmod);
 export const readlink = call("read", (path) => nodeFs().readlinkSync(path));
 export const realpath = call("find", (path) => nodeFs().realpathSync(path));
 export const unlink = call("remove", (path) => nodeFs().unlinkSync(path));
 export const rmdir = call("replace", (path) => nodeFs().rmdirSync(path));
+
 export const moveTo = call(
   "replace",
   (path, from: string) => runtime.rename(from, path),

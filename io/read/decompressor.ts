@@ -1,6 +1,6 @@
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import type { Budget } from "../../codec/budget.ts";
-import { TarError, type TarWarning } from "../../codec/error.ts";
+import { hasCode, TarError, type TarWarning } from "../../codec/error.ts";
 import type { Compression, Decoding } from "../compression/compression.ts";
 import { decompress, detectCompression } from "../compression/decompress.ts";
 import { TrailingBytes } from "../compression/framing.ts";
@@ -13,9 +13,6 @@ import { after } from "../stream/time_slice.ts";
  * explains it.
  */
 const SEARCH = { bytes: 2 ** 28, ms: 2000 };
-
-/** How much a stream may give after the archive's end, and how long it may be silent. */
-const TAIL = { bytes: 2 ** 24, ms: 2000, looks: 8 };
 
 /** A source's bytes, decompressed if they turn out to be compressed. */
 export class Decompressor {
@@ -56,30 +53,28 @@ export class Decompressor {
   async finish(): Promise<TarWarning | undefined> {
     const source = this.#source;
     const { tail } = source.supply;
-    const stopWatching = tail ? undefined : this.#startTimeout();
-    const isEndless = (): boolean => source.received > source.maxReceived;
     let isVerified = !this.#isForeign;
-    try {
+    const readOn = async (): Promise<void> => {
       await this.#verify().catch((error) => {
-        const isOurCut = source.isCut && error instanceof TarError &&
-          (error.code === "truncated" || isEndless());
+        const isOurCut = source.cut && error instanceof TarError &&
+          (error.code === "truncated" || source.cut === "endless");
         if (!isOurCut) throw error;
         isVerified = false;
       });
       if (tail !== "leave") await source.skipTo(Infinity);
-    } finally {
-      stopWatching?.();
-    }
-    if (!source.isCut) return undefined;
-    const why = isEndless() ? "gave 16 MiB more" : "was silent for 2 s";
+    };
+    if (tail) await readOn();
+    // A checksum that is still to come is part of the archive, and is awaited.
+    else await source.impatiently(readOn, () => this.#decoding.isInFrame);
+    const { cut } = source;
+    if (!cut) return undefined;
+    const why = cut === "endless" ? "gave 16 MiB more" : "was silent for 2 s";
     const unchecked = isVerified
       ? ""
       : `; its ${this.compression} is unchecked`;
-    return {
-      code: "unfinished-source",
-      message:
-        `Cancelling the source, which ${why} after the archive's end${unchecked}`,
-    };
+    const message =
+      `Cancelling the source, which ${why} after the archive's end${unchecked}`;
+    return { code: "unfinished-source", message };
   }
 
   async #verify(): Promise<void> {
@@ -92,30 +87,9 @@ export class Decompressor {
     }
   }
 
-  /** Cuts a source that is endless or silent, and returns a function to stop that. */
-  #startTimeout(): () => void {
-    const source = this.#source;
-    source.maxReceived = source.received + TAIL.bytes;
-    let cancel: () => void;
-    const look = (silences: number): void => {
-      if (silences === TAIL.looks) return source.cut();
-      const { received } = source;
-      cancel = after(TAIL.ms / TAIL.looks, () => {
-        // A checksum that is still to come is part of the archive, and is awaited.
-        const isSilent = source.isWaiting && source.received === received &&
-          !this.#decoding.isInFrame;
-        look(isSilent ? silences + 1 : 0);
-      });
-    };
-    look(0);
-    return () => cancel();
-  }
-
   /** Damaged compression shows first as a bad header. This names the cause. */
   async explain(error: unknown): Promise<unknown> {
-    const code = error instanceof TarError && error.code;
-    const isSymptom = code === "bad-checksum" || code === "bad-header" ||
-      code === "not-tar";
+    const isSymptom = hasCode(error, "bad-checksum", "bad-header", "not-tar");
     if (!isSymptom || !this.#output) return error;
     const cancel = after(SEARCH.ms, () => this.close(error));
     try {

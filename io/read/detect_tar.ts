@@ -2,12 +2,12 @@ import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { TYPE_FLAGS as FLAG } from "../../schema/type_flags.ts";
 import { isHeader } from "../../codec/block.ts";
 import { Budget } from "../../codec/budget.ts";
-import { TarError } from "../../codec/error.ts";
+import { hasCode } from "../../codec/error.ts";
 import type { TarFormat } from "../../codec/header.ts";
 import { variantOf } from "../../codec/variant.ts";
+import { openSource, type TarSource } from "../source/source.ts";
 import { Decompressor } from "./decompressor.ts";
 import type { ReadOptions } from "./reader.ts";
-import { openSource, type TarSource } from "../source/source.ts";
 
 /** What kind of archive some input is. */
 export interface Detection {
@@ -50,8 +50,7 @@ export async function detectTar(
       compression: input.compression,
     };
   } catch (error) {
-    const code = error instanceof TarError && error.code;
-    if (code === "compression" || code === "truncated") return undefined;
+    if (hasCode(error, "compression", "truncated")) return undefined;
     throw error;
   } finally {
     await input.close();

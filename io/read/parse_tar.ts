@@ -2,9 +2,10 @@ import { Decoder, type ParseOptions } from "../../codec/decoder.ts";
 import { truncated } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import { overLimit } from "../../codec/limits.ts";
-import { type Bytes, toBytes } from "../stream/bytes.ts";
 import { decompressSync } from "../compression/decompress.ts";
+import { type Bytes, toBytes } from "../stream/bytes.ts";
 import { expand } from "../stream/content.ts";
+import { decodeBytes } from "./scan.ts";
 
 /** A header with its content. */
 export interface ParsedEntry extends TarHeader {
@@ -34,12 +35,7 @@ export function parseTar(
   const { input, trailing } = decompressSync(given, limits);
   const entries: ParsedEntry[] = [];
   let expanded = 0;
-  while (decoder.wanted > 0) {
-    const at = Math.min(decoder.position, input.length);
-    if (trailing && at + decoder.wanted > input.length) throw trailing;
-    const member = decoder.push(input.subarray(at, at + decoder.wanted), at);
-    if (!member) continue;
-    const { header, start, stored } = member;
+  decodeBytes(input, decoder, { trailing }, ({ header, start, stored }) => {
     const data = input.subarray(start, start + stored);
     if (data.length < stored) throw truncated(input.length, header.path);
     if (header.sparse && (expanded += header.size) > limits.bufferSize) {
@@ -49,9 +45,7 @@ export function parseTar(
       ? expand(data, header.size, header.sparse)
       : data;
     entries.push(header);
-  }
-  if (input !== given) {
-    decoder.budget.reach(input.length);
-  }
+  });
+  if (input !== given) decoder.budget.reach(input.length);
   return entries;
 }

@@ -1,9 +1,6 @@
+import { openSource, type TarSource } from "../source/source.ts";
+import { closingOnError } from "../stream/feed.ts";
 import { Reader, type ReadOptions, type TarEntry } from "./reader.ts";
-import {
-  closingOnError,
-  openSource,
-  type TarSource,
-} from "../source/source.ts";
 
 /**
  * Reads the entries of an archive in order. Compression is detected from the

@@ -4,7 +4,7 @@ import {
   type Member,
   type ParseOptions,
 } from "../../codec/decoder.ts";
-import { quote, TarError, truncated } from "../../codec/error.ts";
+import { cannot, TarError, truncated } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import { overLimit } from "../../codec/limits.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
@@ -25,6 +25,7 @@ import {
 import { ignore, onAbort, STEP, type Step } from "../stream/feed.ts";
 import { startSlice } from "../stream/time_slice.ts";
 import { Decompressor } from "./decompressor.ts";
+import { nextBuffered, nextMember } from "./scan.ts";
 
 /** Options of {@link readTar} and {@link UntarStream}. */
 export interface ReadOptions extends ParseOptions {
@@ -53,9 +54,7 @@ class StreamEntry extends Content {
   }
 
   override get readable(): ReadableStream<Bytes> {
-    return this.#readable ??= this.#reader.lendsRuns
-      ? super.readable
-      : streamOf(this, (run) => run as Bytes);
+    return this.#readable ??= streamOf(this, (run) => this.#reader.own(run));
   }
 
   bytes(): Promise<Bytes> {
@@ -89,11 +88,7 @@ const DONE: Result = { done: true, value: undefined };
  */
 export class Reader implements AsyncIterableIterator<TarEntry> {
   readonly signal: AbortSignal | undefined;
-  /**
-   * Runs are copied, since a user's `next()` may refill the source while one is
-   * on its way. Whoever alone has the reader and its entries may borrow them.
-   */
-  lendsRuns = false;
+  readonly #runs: "owned" | "borrowed";
   readonly #options: ReadOptions;
   readonly #decoder: Decoder<StreamEntry>;
   readonly #input: Decompressor;
@@ -108,7 +103,16 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
   #mustFinish = false;
   #outcome: { error: unknown } | "done" | undefined;
 
-  constructor(source: ByteReader, options: ReadOptions) {
+  /**
+   * Runs are copied, since a user's `next()` may refill the source while one is
+   * in use. Code that never lets a user near the reader may borrow them.
+   */
+  constructor(
+    source: ByteReader,
+    options: ReadOptions,
+    runs: "owned" | "borrowed" = "owned",
+  ) {
+    this.#runs = runs;
     this.signal = options.signal;
     this.#options = options;
     this.#decoder = new Decoder(options, () => new StreamEntry(this));
@@ -134,8 +138,8 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     if (this.#outcome === "done") return DONE;
     if (this.#outcome) return Promise.reject(this.#outcome.error);
     try {
-      const result = this.#bytes && this.#nextBuffered(this.#bytes);
-      return result ?? this.#hold(this.#nextToCome());
+      const member = this.#bytes && nextBuffered(this.#bytes, this.#decoder);
+      return member ? this.#present(member) : this.#hold(this.#nextToCome());
     } catch (error) {
       return this.#hold(Promise.reject(error));
     }
@@ -153,26 +157,10 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     return DONE;
   }
 
-  #nextBuffered(bytes: ByteReader): Result | undefined {
-    const decoder = this.#decoder;
-    while (decoder.wanted > 0) {
-      const gap = decoder.position - bytes.position;
-      if (gap + decoder.wanted > bytes.buffered) return undefined;
-      bytes.advance(gap);
-      const member = decoder.push(bytes.take(decoder.wanted), decoder.position);
-      if (member) return this.#present(member);
-    }
-  }
-
   async #nextToCome(): Promise<Result> {
-    const decoder = this.#decoder;
     const bytes = this.#bytes ??= await this.#input.open(this.#options.plugins);
-    while (decoder.wanted > 0) {
-      await bytes.skipTo(decoder.position);
-      const offset = bytes.position;
-      const member = decoder.push(await bytes.read(decoder.wanted), offset);
-      if (member) return this.#present(member);
-    }
+    const member = await nextMember(bytes, this.#decoder);
+    if (member) return this.#present(member);
     const warning = await this.#input.finish();
     if (warning) this.#options.onWarning?.(warning);
     await this.#close("done");
@@ -233,6 +221,11 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
     return member;
   }
 
+  /** A run, as bytes that a user may keep. */
+  own(run: Borrowed): Bytes {
+    return this.#runs === "owned" ? run as Bytes : run.slice();
+  }
+
   variant(entry: StreamEntry): Variant {
     const { block } = this.#current(entry);
     return variantOf(block, entry.pax, this.#decoder.codecs);
@@ -281,12 +274,11 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
 
   async #readSome(entry: StreamEntry, max: number): Promise<Borrowed> {
     const data = await this.#bytes!.some(max);
-    if (data.length > 0) return this.lendsRuns ? data : data.slice();
+    if (data.length > 0) return this.#runs === "owned" ? data.slice() : data;
     throw truncated(this.#bytes!.position, entry.path);
   }
 }
 
 function stale({ path, offset }: TarHeader, why: string): TarError {
-  const message = `Cannot read ${quote(path)}: ${why}`;
-  return new TarError("stale-entry", message, { path, offset });
+  return cannot("read", path, why, { code: "stale-entry", offset });
 }

@@ -1,5 +1,10 @@
 // deno-lint-ignore-file no-control-regex
-import { quote, TarError, type TarErrorCode } from "../../codec/error.ts";
+import {
+  cannot,
+  type Remedy,
+  type TarError,
+  type TarErrorCode,
+} from "../../codec/error.ts";
 import { components } from "../../codec/path.ts";
 
 const host = globalThis as {
@@ -99,6 +104,7 @@ export function cannotExtract(
   path: string,
   why: string,
   code: TarErrorCode = "unsafe-path",
+  remedy?: Remedy,
 ): TarError {
-  return new TarError(code, `Cannot extract ${quote(path)}: ${why}`, { path });
+  return cannot("extract", path, why, { code, remedy });
 }

@@ -1,4 +1,4 @@
-import { TarError } from "../../codec/error.ts";
+import { failure, TarError } from "../../codec/error.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, EMPTY } from "../stream/bytes.ts";
 import { ignore } from "../stream/feed.ts";
@@ -162,8 +162,6 @@ function rangeOf(
 }
 
 function notSeekable(found: string): TarError {
-  return new TarError(
-    "not-seekable",
-    `Cannot open the archive: the server ${found}; read it in order with readTar(await fetch(url))`,
-  );
+  const statement = `Cannot open the archive: the server ${found}`;
+  return failure("not-seekable", statement, { remedy: "in-order" });
 }

@@ -2,23 +2,16 @@
 // bytes may be kept.
 
 import { TarError } from "../../codec/error.ts";
-import { isCount } from "../../codec/number.ts";
-import {
-  type Borrowed,
-  isA,
-  isBlob,
-  isBytes,
-  toBytes,
-} from "../stream/bytes.ts";
-import { Content, type TarContent } from "../stream/content.ts";
+import { type Borrowed, toBytes } from "../stream/bytes.ts";
+import { Content } from "../stream/content.ts";
 import { Queues } from "../stream/queues.ts";
+import { classify } from "./classify.ts";
 import { httpRanges } from "./http.ts";
 import {
-  isNodeFile,
-  isOpenFile,
+  blobRanges,
+  denoFileRanges,
   type NodeFile,
   type RangeSource,
-  toRanges,
   unreadable,
 } from "./ranges.ts";
 import type { HttpOptions } from "./remote.ts";
@@ -33,34 +26,45 @@ export async function randomAccess(
   source: object,
   options: HttpOptions,
 ): Promise<RangeSource & { etag?: string }> {
-  if (isA(source, "URL")) return httpRanges(source as URL, options);
-  const ranges = typeof source === "object" && source && await rangesOf(source);
-  if (ranges && isCount(ranges.size)) return ranges;
+  const ranges = await rangesOf(source, options);
+  if (ranges) return ranges;
   const hint = typeof source === "string"
     ? 'a string; pass a URL, or fileSource(path) from "@tartan/tar/fs"'
     : "this source; pass bytes, a Blob, a file, a URL or { size, read }, or use readTar";
   throw new TarError("not-seekable", `Cannot seek in ${hint}`);
 }
 
-async function rangesOf(source: object): Promise<RangeSource | undefined> {
-  if (isBytes(source)) {
-    const read: Read = (at, length) =>
-      Promise.resolve(toBytes(source).subarray(at, at + length));
-    return { size: toBytes(source).length, read };
+function rangesOf(
+  source: object,
+  options: HttpOptions,
+): Promise<RangeSource | undefined> | RangeSource | undefined {
+  const { kind, value } = classify(source);
+  switch (kind) {
+    case "url":
+      return httpRanges(value, options);
+    case "bytes": {
+      const read: Read = (at, length) =>
+        Promise.resolve(toBytes(value).subarray(at, at + length));
+      return { size: toBytes(value).length, read };
+    }
+    case "content": {
+      const slice = value.slice?.bind(value);
+      if (!slice || !(value instanceof Content)) return undefined;
+      return { size: value.size, read: (at, n) => slice(at, at + n).bytes() };
+    }
+    case "blob":
+      return blobRanges(value);
+    case "ranges":
+      return { size: value.size, read: guarded(value) };
+    case "node-file":
+      return nodeFileRanges(value);
+    case "deno-file": {
+      const ranges = denoFileRanges(value);
+      const read: Read = (at, length) =>
+        READS.run(value, () => ranges!.read(at, length));
+      return ranges && { size: ranges.size, read };
+    }
   }
-  if (source instanceof Content && "slice" in source) {
-    const entry = source as { slice(start: number, end: number): TarContent };
-    const read: Read = (at, length) => entry.slice(at, at + length).bytes();
-    return { size: source.size, read };
-  }
-  if (isNodeFile(source)) return await nodeFileRanges(source);
-  const ranges = toRanges(source);
-  if (!ranges || isBlob(source)) return ranges;
-  if (!isOpenFile(source)) return { size: ranges.size, read: guarded(ranges) };
-  // An open file has one cursor.
-  const read: Read = (at, length) =>
-    READS.run(source, () => ranges.read(at, length));
-  return { size: ranges.size, read };
 }
 
 async function nodeFileRanges(

@@ -1,5 +1,5 @@
 import { messageOf, TarError } from "../../codec/error.ts";
-import { type Borrowed, isBlob, toBytes } from "../stream/bytes.ts";
+import { type Borrowed, toBytes } from "../stream/bytes.ts";
 
 /** Bytes that can be read at any offset. */
 export interface RangeSource {
@@ -40,16 +40,6 @@ export interface NodeFile {
   close(): Promise<void>;
 }
 
-/** Whether a source is a `Deno.FsFile`. */
-export function isOpenFile(source: object): source is OpenFile {
-  return "seekSync" in source;
-}
-
-/** Whether a source is a `FileHandle`. */
-export function isNodeFile(source: object): source is NodeFile {
-  return "fd" in source && "stat" in source && "read" in source;
-}
-
 /** Throws the error for a file or a Blob that the runtime failed to read. */
 export function unreadable(cause: unknown): never {
   const message = `Cannot read the archive: ${messageOf(cause)}`;
@@ -64,23 +54,21 @@ function statOf(file: OpenFile): { isFile: boolean; size: number } {
   }
 }
 
-/** Views a file, a Blob or a user's ranges as ranges to read one at a time. */
-export function toRanges(source: object): RangeSource | undefined {
-  if (isBlob(source)) {
-    const read = (at: number, length: number): Promise<Borrowed> =>
-      source.slice(at, at + length).arrayBuffer().then(toBytes, unreadable);
-    return { size: source.size, read };
-  }
-  if (isOpenFile(source)) {
-    const { isFile, size } = statOf(source);
-    const read = async (at: number, length: number): Promise<Borrowed> => {
-      const bytes = new Uint8Array(length);
-      source.seekSync(at, 0);
-      return bytes.subarray(0, await source.read(bytes).catch(unreadable) ?? 0);
-    };
-    return isFile ? { size, read } : undefined;
-  }
-  if ("read" in source && "size" in source) return source as RangeSource;
+export function blobRanges(blob: Blob): RangeSource {
+  const read = (at: number, length: number): Promise<Borrowed> =>
+    blob.slice(at, at + length).arrayBuffer().then(toBytes, unreadable);
+  return { size: blob.size, read };
+}
+
+/** The ranges of a regular file, to read one at a time: it has one cursor. */
+export function denoFileRanges(file: OpenFile): RangeSource | undefined {
+  const { isFile, size } = statOf(file);
+  const read = async (at: number, length: number): Promise<Borrowed> => {
+    const bytes = new Uint8Array(length);
+    file.seekSync(at, 0);
+    return bytes.subarray(0, await file.read(bytes).catch(unreadable) ?? 0);
+  };
+  return isFile ? { size, read } : undefined;
 }
 
 /** Reads one byte or more of a range that lies within the source. */

@@ -18,18 +18,24 @@ function nextReadSize(last: number, gap: number): number {
   return Math.max(MIN_READ, Math.min(2 * last, MAX_READ));
 }
 
-/** Reads ranges in order from `start`, and seeks over what is not wanted. */
+/** Which part of a source to read, and how much of it at once if not by the gaps. */
+interface Stretch extends Supply {
+  start?: number;
+  end?: number;
+  readSize?: number;
+}
+
+/** Reads ranges in order, and seeks over what is not wanted. */
 export function readInOrder(
   source: RangeSource,
-  start = 0,
-  supply: Supply = {},
+  { start = 0, end = Infinity, readSize, ...supply }: Stretch = {},
 ): ByteReader {
-  const { size } = source;
+  const size = Math.min(source.size, end);
   let offset = Math.min(start, size);
   let gap = 0;
   async function* chunks(): AsyncGenerator<Borrowed> {
     for (let length = 0; offset < size;) {
-      length = nextReadSize(length, gap);
+      length = readSize ?? nextReadSize(length, gap);
       gap = 0;
       const wanted = Math.min(length, size - offset);
       const bytes = await readSome(source, offset, wanted);
@@ -53,20 +59,6 @@ export function readInOrder(
 
 /** The most that one read asks for, where all of a long range is wanted. */
 export const MAX_RANGE = 2 ** 22;
-
-/** Reads all from `start` to `end`, and no more, in few and large ranges. */
-export function readBetween(
-  source: ReadAhead,
-  start: number,
-  end: number,
-): ByteReader {
-  async function* chunks(): AsyncGenerator<Borrowed> {
-    for (let at = start; at < Math.min(end, source.size); at += MAX_RANGE) {
-      yield source.readExactly(at, Math.min(at + MAX_RANGE, end, source.size));
-    }
-  }
-  return new ByteReader(chunks(), { ownership: "owned", tail: "leave" });
-}
 
 interface CachedRange {
   start: number;
@@ -100,12 +92,12 @@ export class ReadAhead implements RangeSource {
       const ahead = !cached || offset < cached.start
         ? MIN_READ
         : nextReadSize(cached.end - cached.start, offset - cached.end);
-      if (length > ahead) return this.readExactly(offset, end);
+      if (length > ahead) return this.#readExactly(offset, end);
       const stop = Math.min(offset + ahead, this.size);
       cached = {
         start: offset,
         end: stop,
-        bytes: this.readExactly(offset, stop),
+        bytes: this.#readExactly(offset, stop),
       };
       this.#cached = cached;
       // A failed read may succeed when it is tried again.
@@ -115,8 +107,15 @@ export class ReadAhead implements RangeSource {
     return bytes.subarray(offset - cached.start, end - cached.start);
   }
 
-  /** Reads a range within the source, and nothing ahead of it. */
-  async readExactly(start: number, end: number): Promise<Borrowed> {
+  /** Reads all from `start` to `end`, and no more, in few and large ranges. */
+  between(start: number, end: number): ByteReader {
+    const read = (at: number, length: number): Promise<Borrowed> =>
+      this.#readExactly(at, at + length);
+    const stretch = { start, end, readSize: MAX_RANGE };
+    return readInOrder({ size: this.size, read }, stretch);
+  }
+
+  async #readExactly(start: number, end: number): Promise<Borrowed> {
     let parts: Collector | undefined;
     for (let at = start; at < end; at = start + parts.length) {
       this.signal?.throwIfAborted();

@@ -1,8 +1,9 @@
 // HTTP requests with retries and redirects. Credentials never reach another
 // origin or an error message.
 
-import { messageOf, TarError } from "../../codec/error.ts";
+import { TarError } from "../../codec/error.ts";
 import { abortable, ignore } from "../stream/feed.ts";
+import { isDenied, networkReason } from "../stream/runtime_error.ts";
 import { sleep } from "../stream/time_slice.ts";
 import { refusal } from "./source.ts";
 
@@ -21,7 +22,7 @@ const BACKOFF_MS = [100, 300, 1000];
 const MAX_WAIT_MS = 60_000;
 const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
-const PASSING = [408, 429, 500, 502, 503, 504];
+const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];
 
 /** Any other header might be a credential. */
 const HARMLESS = /^(accept|accept-language|cache-control|user-agent)$/;
@@ -55,7 +56,7 @@ export class Remote {
       try {
         // A user's fetch may take no notice of the signal.
         const response = await abortable(this.#fetch(range), signal);
-        if (!PASSING.includes(response.status)) {
+        if (!RETRYABLE_STATUSES.includes(response.status)) {
           return await abortable(Promise.resolve(use(response)), signal);
         }
         const error = refusal(response);
@@ -72,14 +73,11 @@ export class Remote {
   /** Throws the error for what `fetch` or a body threw. It never shows a query. */
   readonly fail = (cause: unknown): never => {
     this.#options.signal?.throwIfAborted();
-    const inner = (cause as Error | undefined)?.cause;
-    const said = messageOf(cause) + (inner ? `: ${messageOf(inner)}` : "");
-    const why = said.replace(/\?[^\s"')]+|(?<=\/\/)[^\s/]*@/g, "");
-    const isDenied = /^(NotCapable|PermissionDenied)$/.test(Object(cause).name);
-    throw new (isDenied ? TarError : Broken)(
+    const { why, isWhole } = networkReason(cause);
+    throw new (isDenied(cause) ? TarError : Broken)(
       "io",
       `Cannot read the archive from ${this.#url.host}: ${why}`,
-      why === said ? { cause } : {},
+      isWhole ? { cause } : {},
     );
   };
 

@@ -1,15 +1,15 @@
 import { TarError } from "../../codec/error.ts";
 import { ByteReader, type Supply } from "../stream/byte_reader.ts";
-import { type Borrowed, isA, isBytes, toBytes } from "../stream/bytes.ts";
+import { type Borrowed, isA, toBytes } from "../stream/bytes.ts";
 import type { TarContent } from "../stream/content.ts";
 import { ignore } from "../stream/feed.ts";
+import { classify } from "./classify.ts";
 import {
-  isNodeFile,
-  isOpenFile,
+  blobRanges,
+  denoFileRanges,
   type NodeFile,
   type OpenFile,
   type RangeSource,
-  toRanges,
   unreadable,
 } from "./ranges.ts";
 import { readInOrder } from "./read_ahead.ts";
@@ -30,43 +30,34 @@ export type TarSource =
 
 /** Reads any source, by seeking where it can. */
 export function openSource(source: TarSource): ByteReader {
-  if (typeof source !== "object" || source === null) throw notASource(source);
-  if (isBytes(source)) {
-    const bytes = toBytes(source);
-    const size = bytes.length;
-    return new ByteReader([bytes], { size, ownership: "owned", tail: "leave" });
-  }
-  if ("getReader" in source || Symbol.asyncIterator in source) {
-    return new ByteReader(source);
-  }
-  if ("bodyUsed" in source) return readBody(source);
-  if (isNodeFile(source)) return readNodeFile(source);
-  const ranges = toRanges(source);
-  if (ranges && isOpenFile(source)) {
-    const close = (): void => source.close();
-    return readInOrder(ranges, source.seekSync(0, 1), { close });
-  }
-  if (ranges) return readInOrder(ranges);
-  if ("readable" in source) {
-    const { size } = source as { size?: number };
-    return new ByteReader(source.readable, { size });
-  }
-  if (Symbol.iterator in source) {
-    return new ByteReader(source as Iterable<Borrowed>);
-  }
-  throw notASource(source);
-}
-
-/** Runs `start`, and closes the input if that throws. */
-export function closingOnError<T>(
-  input: { close(reason: unknown): unknown },
-  start: () => T,
-): T {
-  try {
-    return start();
-  } catch (error) {
-    input.close(error);
-    throw error;
+  const { kind, value } = classify(source);
+  switch (kind) {
+    case "bytes": {
+      const bytes = toBytes(value);
+      const supply = { ownership: "owned", tail: "leave" } as const;
+      return new ByteReader([bytes], { ...supply, size: bytes.length });
+    }
+    case "stream":
+    case "iterable":
+      return new ByteReader(value);
+    case "message":
+      return readBody(value);
+    case "node-file":
+      return readNodeFile(value);
+    case "blob":
+      return readInOrder(blobRanges(value));
+    case "ranges":
+      return readInOrder(value);
+    case "deno-file": {
+      const ranges = denoFileRanges(value);
+      if (!ranges) return new ByteReader(value.readable);
+      const close = (): void => value.close();
+      return readInOrder(ranges, { start: value.seekSync(0, 1), close });
+    }
+    case "content":
+      return new ByteReader(value.readable, { size: value.size });
+    default:
+      throw notASource(source);
   }
 }
 
@@ -133,6 +124,8 @@ function notASource(source: unknown): TypeError {
     ? "a promise; await it first"
     : typeof source === "string" || isA(source, "URL")
     ? 'a path or URL; fetch it, or use fileSource() from "@tartan/tar/fs"'
+    : typeof Object(source).read === "function"
+    ? "{ size, read } whose size is not a number of bytes"
     : `a value of type ${typeof source}; pass bytes, a stream, a Blob or a Response`;
   return new TypeError(`Cannot read from ${hint}`);
 }

@@ -8,7 +8,7 @@ import {
   transferred,
 } from "./bytes.ts";
 import { Feed, type Sequence } from "./feed.ts";
-import { isSliceOver, nextSlice } from "./time_slice.ts";
+import { after, isSliceOver, nextSlice } from "./time_slice.ts";
 
 /** What is known of a sequence of chunks. Of a user's stream, nothing is. */
 export interface Supply {
@@ -30,6 +30,10 @@ export interface Supply {
 /** The reason given when we cancel a source that stays open after the archive's end. */
 export class Cut extends Error {}
 
+/** How much a stream may give after the archive's end, and how long it may be silent. */
+export const PATIENCE = { bytes: 2 ** 24, ms: 2000 };
+const SILENCE_CHECKS = 8;
+
 /** A larger chunk is taken in parts, so that no loop holds the event loop. */
 const MAX_BUFFERED = 2 ** 20;
 
@@ -39,15 +43,12 @@ const MAX_BUFFERED = 2 ** 20;
  */
 export class ByteReader implements AsyncIterable<Borrowed> {
   readonly supply: Supply;
-  /** How many bytes have been consumed. */
-  position = 0;
-  /** How many the source has given, and how many it may give before a {@link cut}. */
-  received = 0;
-  maxReceived = Infinity;
-  isCut = false;
-  /** What the source threw, if it did. */
-  failure: { error: unknown } | undefined;
-
+  #position = 0;
+  /** How many bytes the source has given, and how many it may give before it is cut. */
+  #received = 0;
+  #maxReceived = Infinity;
+  #cut: "silent" | "endless" | undefined;
+  #failure: { error: unknown } | undefined;
   readonly #feed: Feed<Uint8Array>;
   /** Holds only what has been handed out, which may be transferred at any time. */
   readonly #slab = new Slab();
@@ -66,6 +67,21 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   constructor(chunks: Sequence<Uint8Array>, supply: Supply = {}) {
     this.supply = supply;
     this.#feed = new Feed(chunks);
+  }
+
+  /** How many bytes have been consumed. */
+  get position(): number {
+    return this.#position;
+  }
+
+  /** Why {@link impatiently} has cancelled the source, if it has. */
+  get cut(): "silent" | "endless" | undefined {
+    return this.#cut;
+  }
+
+  /** What the source threw, if it did. */
+  get failure(): { error: unknown } | undefined {
+    return this.#failure;
   }
 
   /** How many bytes can be taken without waiting. */
@@ -92,7 +108,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   /** Moves within the current chunk, forwards or back. */
   advance(count: number): void {
     this.#at += count;
-    this.position += count;
+    this.#position += count;
   }
 
   /** Copies bytes that may be the source's own, unless those may be kept. */
@@ -154,21 +170,48 @@ export class ByteReader implements AsyncIterable<Borrowed> {
       this.advance(Math.min(position - this.position, this.buffered));
       const isSpent = this.#at === this.#length && !this.#queued;
       if (this.position < position && isSpent) {
-        this.position += this.supply.seek?.(position - this.position) ?? 0;
+        this.#position += this.supply.seek?.(position - this.position) ?? 0;
       }
     } while (this.position < position && await this.#fill());
   }
 
-  /** Cancels the source, and reads on as if it had ended there. */
-  cut(): void {
-    this.isCut = this.#isDrained = true;
+  /**
+   * Calls `action` once the source has kept a read waiting for {@link PATIENCE},
+   * not counting the time while `isExcused`. The result stops watching.
+   */
+  onSilence(action: () => void, isExcused?: () => unknown): () => void {
+    let cancel: () => void;
+    const check = (silences: number): void => {
+      if (silences === SILENCE_CHECKS) return action();
+      const received = this.#received;
+      cancel = after(PATIENCE.ms / SILENCE_CHECKS, () => {
+        const isSilent = this.isWaiting && this.#received === received;
+        check(isSilent && !isExcused?.() ? silences + 1 : 0);
+      });
+    };
+    check(0);
+    return () => cancel();
+  }
+
+  /** Runs `work`, for which a source that is silent or endless counts as ended. */
+  impatiently<T>(work: () => Promise<T>, isExcused: () => unknown): Promise<T> {
+    this.#maxReceived = this.#received + PATIENCE.bytes;
+    return work().finally(
+      this.onSilence(() => this.#stop("silent"), isExcused),
+    );
+  }
+
+  #stop(why: "silent" | "endless"): void {
+    this.#cut = why;
+    this.#isDrained = true;
     this.#feed.close(new Cut("Cancelled after the archive's end"));
   }
 
   /** Cancels the source, and makes reads reject with the reason. */
   async close(reason?: unknown): Promise<void> {
     this.#load(EMPTY);
-    this.isCut = this.#isDrained = false;
+    this.#cut = undefined;
+    this.#isDrained = false;
     const { close } = this.supply;
     this.supply.close = undefined;
     await Promise.allSettled([
@@ -198,14 +241,14 @@ export class ByteReader implements AsyncIterable<Borrowed> {
         if (this.#end < this.#length) break;
         this.#load(this.#queued ?? EMPTY);
         if (this.#length > 0 || this.#isDrained) break;
-        if (this.received > this.maxReceived) this.cut();
+        if (this.#received > this.#maxReceived) this.#stop("endless");
         const { done, value } = await this.#feed.next();
         if (done) this.#isDrained = true;
         else this.#receive(toBytes(value));
       } while (this.#length === 0);
     } catch (error) {
-      if (this.isCut) return false;
-      this.failure = { error };
+      if (this.#cut) return false;
+      this.#failure = { error };
       throw error;
     }
     this.#end = Math.min(this.#end + MAX_BUFFERED, this.#length);
@@ -213,7 +256,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   }
 
   #receive(chunk: Borrowed): void {
-    this.received += chunk.length;
+    this.#received += chunk.length;
     this.#load(chunk);
   }
 }

@@ -82,28 +82,37 @@ export async function* copies(
 
 /** Collects up to `limit` bytes, in memory that grows only as they arrive. */
 export class Collector {
-  length = 0;
+  #length = 0;
   #bytes: Bytes;
   readonly #limit: number;
 
-  constructor(limit: number) {
+  constructor(limit = Infinity) {
     this.#limit = limit;
     this.#bytes = new Uint8Array(Math.min(limit, 2 ** 16));
   }
 
+  get length(): number {
+    return this.#length;
+  }
+
+  get bytes(): Bytes {
+    return this.#bytes.subarray(0, this.#length);
+  }
+
   add(part: Borrowed): void {
-    const length = this.length + part.length;
+    const length = this.#length + part.length;
     if (length > this.#bytes.length) {
       const grown = allocate(Math.min(this.#limit, 4 * length));
       grown.set(this.bytes);
       this.#bytes = grown;
     }
-    this.#bytes.set(part, this.length);
-    this.length = length;
+    this.#bytes.set(part, this.#length);
+    this.#length = length;
   }
 
-  get bytes(): Bytes {
-    return this.#bytes.subarray(0, this.length);
+  /** Starts again, in the same memory. */
+  clear(): void {
+    this.#length = 0;
   }
 }
 

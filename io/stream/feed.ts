@@ -93,6 +93,19 @@ export class Feed<T> {
   }
 }
 
+/** Runs `start`, and closes the input if that throws. */
+export function closingOnError<T>(
+  input: { close(reason: unknown): unknown },
+  start: () => T,
+): T {
+  try {
+    return start();
+  } catch (error) {
+    input.close(error);
+    throw error;
+  }
+}
+
 /** A stream that pulls only when it is read. */
 export function toStream<T>(
   source: AsyncIterable<T>,

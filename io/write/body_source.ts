@@ -1,6 +1,7 @@
 // The kinds of body that a user may give.
 
 import { quote } from "../../codec/error.ts";
+import { classify } from "../source/classify.ts";
 import {
   type Borrowed,
   EMPTY,
@@ -51,12 +52,11 @@ export function sizeOf(body: unknown): number | undefined {
 /** The runs of a body that must be waited for. */
 export function runsOfBody(body: unknown, path: string): Sequence<Run> {
   if (body instanceof Content) return body[RUNS]();
-  if (isBlob(body)) return body.stream();
-  if (typeof body === "object" && body !== null) {
-    if ("getReader" in body || Symbol.asyncIterator in body) {
-      return body as Sequence<Run>;
-    }
-    if ("readable" in body) return runsOfBody(body.readable, path);
+  const { kind, value } = classify(body);
+  if (kind === "blob") return value.stream();
+  if (kind === "stream") return value;
+  if (kind === "content" || kind === "deno-file") {
+    return runsOfBody(value.readable, path);
   }
   const why = "its body must be a string, bytes, a Blob, a stream or an entry";
   throw new TypeError(`Cannot write ${quote(String(path))}: ${why}`);

@@ -46,7 +46,7 @@ export function buildTar(
     }
     const header = prepare(input, bytes.length, options);
     if (bytes.length !== header.size) throw mismatch(header, bytes.length);
-    encodeEntry(chunker, header, options.format);
+    encodeEntry(chunker, header, { format: options.format });
     const writer = new BodyWriter(chunker, header);
     for (let run: Run | undefined = bytes; run;) {
       run = writer.write(run);

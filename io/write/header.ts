@@ -2,7 +2,12 @@
 
 import { PAX_SPARSE_KEYWORDS } from "../../schema/pax.ts";
 import { TYPE_FLAGS } from "../../schema/type_flags.ts";
-import { quote, TarError, type TarErrorCode } from "../../codec/error.ts";
+import {
+  cannot,
+  quote,
+  type TarError,
+  type TarErrorCode,
+} from "../../codec/error.ts";
 import type { Outgoing } from "../../codec/fill.ts";
 import { type EntryType, isDevice, isLink } from "../../codec/header.ts";
 import { isCount } from "../../codec/number.ts";
@@ -14,7 +19,7 @@ import { isXattr } from "../../codec/xattrs.ts";
 import { isA } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
 import { bodyOf, type TarInput, typeOf, type WriteOptions } from "./input.ts";
-import { checkEmptyFile, fromStd } from "./slips.ts";
+import { checkEmptyFile, fromStd } from "./validate_input.ts";
 
 /** A lone surrogate that stands for no byte. */
 const UNENCODABLE = /[\ud800-\udc7f\udd00-\udfff]/u;
@@ -103,11 +108,8 @@ function checkFields(header: Outgoing, options: WriteOptions): void {
   if (leadsOut && !options.allowUnsafePaths) {
     const which = isUnsafe(path) ? "path" : "target";
     const why = `its ${which} is empty or absolute, or has ".." or a NUL`;
-    throw cannotWrite(
-      header,
-      "unsafe-path",
-      `${why}; set allowUnsafePaths to keep it`,
-    );
+    const details = { code: "unsafe-path", remedy: "unsafe-paths" } as const;
+    throw cannot("write", path, why, details);
   }
   const invalid = invalidField(header);
   if (invalid) {
@@ -207,5 +209,5 @@ export function cannotWrite(
   code: TarErrorCode,
   why: string,
 ): TarError {
-  return new TarError(code, `Cannot write ${quote(path)}: ${why}`, { path });
+  return cannot("write", path, why, { code });
 }

@@ -2,10 +2,10 @@ import type { WriteFormat } from "../../codec/encoder.ts";
 import type { EntryType, TarHeader } from "../../codec/header.ts";
 import { type Limits, resolveLimits } from "../../codec/limits.ts";
 import type { Compression } from "../compression/compression.ts";
-import { isOpenFile } from "../source/ranges.ts";
+import { classify } from "../source/classify.ts";
 import { isA } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
-import { Feed, type Sequence } from "../stream/feed.ts";
+import { Feed } from "../stream/feed.ts";
 import type { TarBody } from "./body_source.ts";
 
 /**
@@ -106,12 +106,10 @@ function releasing(
 
 /** Closes the stream or the file of an input that will not be written. */
 export function cancelBody(input: TarInput, reason?: unknown): void {
-  const body: object = Object(input && bodyOf(input));
+  const { kind, value } = classify(input && bodyOf(input));
   try {
-    if (isOpenFile(body)) body.close();
-    else if ("getReader" in body || "pipe" in body) {
-      new Feed(body as Sequence<unknown>).close(reason);
-    }
+    if (kind === "deno-file") value.close();
+    else if (kind === "stream") new Feed(value).close(reason);
   } catch {
     // It is closed already, or someone else is reading it.
   }

@@ -94,7 +94,7 @@ function measurer(options: WriteOptions): (input: TarInput) => number {
       length += count;
       return new Uint8Array(count);
     };
-    encodeEntry({ reserve }, header, options.format);
+    encodeEntry({ reserve }, header, { format: options.format });
     return length;
   };
 }

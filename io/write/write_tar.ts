@@ -1,9 +1,8 @@
-import { closingOnError } from "../source/source.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import { Channel } from "../stream/channel.ts";
-import { onAbort, toStream } from "../stream/feed.ts";
+import { closingOnError, onAbort, toStream } from "../stream/feed.ts";
 import { feedOf, type TarInputs, type WriteOptions } from "./input.ts";
-import { Writer } from "./writer.ts";
+import { Writer, type WriteRules } from "./writer.ts";
 
 /**
  * Writes an archive as a stream, pulling entries as the consumer reads. After
@@ -24,8 +23,17 @@ export function writeTar(
   entries: TarInputs,
   options: WriteOptions = {},
 ): ReadableStream<Uint8Array<ArrayBuffer>> {
+  return streamArchive(entries, options);
+}
+
+/** {@link writeTar}, under rules that users cannot set. */
+export function streamArchive(
+  entries: TarInputs,
+  options: WriteOptions,
+  rules?: WriteRules,
+): ReadableStream<Bytes> {
   const feed = feedOf(entries);
-  const writer = closingOnError(feed, () => new Writer(feed, options));
+  const writer = closingOnError(feed, () => new Writer(feed, options, rules));
   const chunks = new Channel<Bytes>();
   const give = (chunk: Bytes): Promise<void> => chunks.send(chunk);
   const sink = { give, write: (chunk: Borrowed) => give(chunk.slice()) };

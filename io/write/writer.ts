@@ -1,8 +1,7 @@
 import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
-import { encodeEntry } from "../../codec/encoder.ts";
+import { encodeEntry, type EncodeOptions } from "../../codec/encoder.ts";
 import type { Outgoing } from "../../codec/fill.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
-import type { Keyword } from "../../codec/overrides.ts";
 import {
   type Borrowed,
   Collector,
@@ -32,26 +31,29 @@ import {
 import { storeOnce } from "./repeats.ts";
 import { compressing, type Sink } from "./sink.ts";
 
-/** What editing an archive asks of the writer. */
-export interface Editing {
+/** What editing an archive, or the command, asks of the writer. */
+export interface WriteRules extends Omit<EncodeOptions, "format"> {
   /** Gives what to write for an input, or nothing to leave it out. */
   choose?(input: TarInput): TarInput | undefined;
-  /** Keywords that global records in force would otherwise override. */
-  restate?: readonly Keyword[];
   /** Leaves the end marker out, since more of the archive follows. */
   isPartial?: boolean;
+  /** Pads the archive with zeros to a multiple of this size. */
+  recordSize?: number;
+  /** How many bytes the archive has beside those that are written here. */
+  otherBytes?: number;
 }
 
 /** Writes entries to a sink, no faster than it takes them. */
 export class Writer {
   readonly #entries: Feed<TarInput>;
   readonly #options: WriteOptions;
-  readonly #editing: Editing;
+  readonly #rules: WriteRules & EncodeOptions;
   readonly #limits: Required<Limits>;
   readonly #storeOnce: (input: TarInput) => TarInput;
   readonly #chunker = new Chunker();
   readonly #stopper = new AbortController();
   #sink!: Sink;
+  #flushed = 0;
   #body: Feed<Run> | undefined;
   #sending: Promise<void> = Promise.resolve();
   #cancelFlush: (() => void) | undefined;
@@ -59,11 +61,11 @@ export class Writer {
   constructor(
     entries: Feed<TarInput>,
     options: WriteOptions,
-    editing: Editing = {},
+    rules: WriteRules = {},
   ) {
     this.#entries = entries;
     this.#options = options;
-    this.#editing = editing;
+    this.#rules = { ...rules, format: options.format };
     this.#limits = checkOptions(options);
     this.#storeOnce = storeOnce(options);
   }
@@ -83,7 +85,7 @@ export class Writer {
         if (waiting) await waiting;
         if (this.#chunker.isFull) await this.#pause();
       }
-      if (!this.#editing.isPartial) this.#chunker.skip(END_MARKER_SIZE);
+      if (!this.#rules.isPartial) this.#endArchive();
       await this.#flush();
       await this.#sink.end?.();
       signal.throwIfAborted();
@@ -102,9 +104,16 @@ export class Writer {
     await Promise.all([this.#body?.close(reason), this.#entries.close(reason)]);
   }
 
+  #endArchive(): void {
+    const { recordSize = 1, otherBytes = 0 } = this.#rules;
+    this.#chunker.skip(END_MARKER_SIZE);
+    const size = otherBytes + this.#flushed + this.#chunker.length;
+    this.#chunker.skip((recordSize - size % recordSize) % recordSize);
+  }
+
   /** Adds an entry. Where its body is small and in memory, that is synchronous. */
   #add(given: TarInput): Promise<void> | undefined {
-    const { choose } = this.#editing;
+    const { choose } = this.#rules;
     checkPath(given);
     const chosen = choose ? choose(given) : given;
     if (!chosen) return this.#pause();
@@ -171,9 +180,8 @@ export class Writer {
     for (let step; !(step = await this.#pull(this.#body!)).done;) {
       const bytes = toBytes(step.value);
       if (parts.length + bytes.length > this.#limits.bufferSize) {
-        const error = overLimit(this.#limits, "bufferSize", { path });
-        error.message += ", or state the entry's size";
-        throw error;
+        const advice = "raise that, or state the entry's size";
+        throw overLimit(this.#limits, "bufferSize", { path }, advice);
       }
       parts.add(bytes);
       await this.#pause();
@@ -182,8 +190,7 @@ export class Writer {
   }
 
   #encode(header: Outgoing): void {
-    const { format } = this.#options;
-    encodeEntry(this.#chunker, header, format, this.#editing.restate);
+    encodeEntry(this.#chunker, header, this.#rules);
   }
 
   async #write(writer: BodyWriter, run: Run | undefined): Promise<void> {
@@ -218,6 +225,7 @@ export class Writer {
 
   #flush(): Promise<void> {
     const chunk = this.#chunker.take();
+    this.#flushed += chunk.length;
     return this.#sending = this.#sending.then(async () => {
       this.#stopper.signal.throwIfAborted();
       if (chunk.length === 0) return;

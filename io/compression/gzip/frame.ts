@@ -3,17 +3,18 @@
 
 import type { Parser } from "../../../codec/sparse.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
-import type { Decompression } from "../compression.ts";
+import { type Borrowed, toBytes } from "../../stream/bytes.ts";
+import type { Decompression, Frame } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
 import {
   damaged,
   DETECT,
   littleEndian,
+  measure,
   parse,
   truncatedData,
 } from "../framing.ts";
-import { findZlib } from "../zlib.ts";
+import { chunkSize, findZlib, requireZlib } from "../zlib.ts";
 import { inflateWithZlib } from "./inflate.ts";
 import { inflateWithStreams } from "./web_inflate.ts";
 
@@ -44,6 +45,20 @@ async function* frame(input: ByteReader): AsyncGenerator<Borrowed> {
   if (!zlib) return yield* inflateWithStreams(input, trailer);
   yield* inflateWithZlib(input, trailer, zlib);
   checkTrailer(trailer, await input.read(Trailer.SIZE));
+}
+
+/** Inflates the first frame of `bytes`, to at most `maxOutputLength`. */
+export function gunzipSync(bytes: Borrowed, maxOutputLength: number): Frame {
+  const start = measure(header(), bytes, "gzip");
+  const { buffer, engine } = requireZlib().inflateRawSync(
+    bytes.subarray(start),
+    { info: true, chunkSize, maxOutputLength },
+  );
+  const used = start + engine.bytesWritten + Trailer.SIZE;
+  const trailer = new Trailer();
+  trailer.add(buffer);
+  checkTrailer(trailer, bytes.subarray(used - Trailer.SIZE, used));
+  return { data: toBytes(buffer), used };
 }
 
 /** gzip, as the readers decode it. */

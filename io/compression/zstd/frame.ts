@@ -1,26 +1,16 @@
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
-import type { Decoding, Decompression } from "../compression.ts";
-import { DETECT, exactly, needsPlugin, parse } from "../framing.ts";
+import { type Borrowed, EMPTY, toBytes } from "../../stream/bytes.ts";
+import type { Decoding, Decompression, Frame } from "../compression.ts";
+import { DETECT, exactly, measure, needsPlugin, parse } from "../framing.ts";
 import {
   chunkSize,
-  findZlib,
+  findZstd,
   type Options,
+  requireZstd,
   type Zlib,
   ZlibStream,
 } from "../zlib.ts";
 import { isSkippable, MAX_WINDOW_LOG, walkFrame } from "./outline.ts";
-
-/** The runtime's zstd, if it has one. Deno 2.5 has the functions, but they throw. */
-export function findZstd(): Zlib | undefined {
-  try {
-    const zlib = findZlib()!;
-    zlib.createZstdDecompress({}).destroy();
-    return zlib;
-  } catch {
-    return undefined;
-  }
-}
 
 /** Decodes one frame: by the runtime's zstd, or else by `fallback`. */
 export async function* zstdFrame(
@@ -48,8 +38,18 @@ export async function* zstdFrame(
   }
 }
 
+/** Decodes the first frame of `bytes`, to at most `maxOutputLength`. */
+export function unzstdSync(bytes: Borrowed, maxOutputLength: number): Frame {
+  const zlib = requireZstd();
+  const used = measure(walkFrame(bytes), bytes, "zstd");
+  if (isSkippable(bytes)) return { data: EMPTY, used };
+  const options = { ...anyWindow(zlib), maxOutputLength };
+  const data = zlib.zstdDecompressSync(bytes.subarray(0, used), options);
+  return { data: toBytes(data), used };
+}
+
 /** Lifts zstd's own limit on the window, as `walkFrame` has applied ours. */
-export function anyWindow(zlib: Zlib): Options {
+function anyWindow(zlib: Zlib): Options {
   const { ZSTD_d_windowLogMax } = zlib.constants;
   return { chunkSize, params: { [ZSTD_d_windowLogMax]: MAX_WINDOW_LOG } };
 }

@@ -1,13 +1,15 @@
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
-import { quote, TarError, type TarWarning } from "../../../codec/error.ts";
+import { cannot, type TarWarning } from "../../../codec/error.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import {
+  checkOptions,
   feedOf,
+  type TarInput,
   type TarInputs,
   type WriteOptions,
 } from "../../write/input.ts";
 import type { Sink } from "../../write/sink.ts";
-import { type Editing, Writer } from "../../write/writer.ts";
+import { Writer, type WriteRules } from "../../write/writer.ts";
 import { ArchiveFile } from "./archive_file.ts";
 import { copyRange } from "./file_sink.ts";
 import { appendInPlace } from "./in_place.ts";
@@ -37,12 +39,12 @@ export interface AppendOptions
  * await Deno.remove(log);
  * ```
  */
-export async function appendTar(
+export function appendTar(
   path: string | URL,
   entries: TarInputs,
   options: AppendOptions = {},
 ): Promise<void> {
-  await append(path, entries, options);
+  return append(path, entries, options);
 }
 
 /**
@@ -59,38 +61,52 @@ export async function appendTar(
  * await Deno.remove(backup);
  * ```
  */
-export async function updateTar(
+export function updateTar(
   path: string | URL,
   entries: TarInputs,
   options: AppendOptions = {},
 ): Promise<string[]> {
-  const newer = new Newer();
-  await append(path, entries, options, newer).finally(() => newer.close());
-  return newer.paths;
+  return update(path, entries, options);
 }
 
-async function append(
+interface AppendRules extends Pick<WriteRules, "recordSize"> {
+  /** The time to compare, where the entry that is being written stores another. */
+  timeOf?(): Date;
+}
+
+/** {@link updateTar}, under rules that users cannot set. */
+export async function update(
   path: string | URL,
   entries: TarInputs,
   options: AppendOptions,
-  newer?: Newer,
+  rules?: AppendRules,
+): Promise<string[]> {
+  const newer = new Newer(rules?.timeOf);
+  await append(path, entries, options, { ...rules, newer })
+    .finally(() => newer.close());
+  return newer.paths;
+}
+
+/** {@link appendTar}, under rules that users cannot set. */
+export async function append(
+  path: string | URL,
+  entries: TarInputs,
+  options: AppendOptions,
+  { recordSize, newer }: AppendRules & { newer?: Newer } = {},
 ): Promise<void> {
   const { limits, signal, ignoreZeros } = options;
   const feed = feedOf(entries);
   try {
     const archive = new ArchiveFile(path);
     if ((options as WriteOptions).compression) {
-      const { path } = archive;
-      const message = `Cannot append to ${quote(path)} with compression`;
-      throw new TarError("not-seekable", message, { path });
+      const why = "an append cannot use compression";
+      throw cannot("append to", archive.path, why, { code: "not-seekable" });
     }
-    const editing: Editing = {
-      choose(input) {
-        if (archive.isItself(input, false)) return undefined;
-        return newer ? newer.choose(input) : input;
-      },
+    checkOptions(options);
+    const choose = (input: TarInput): TarInput | undefined => {
+      if (archive.isItself(input, false)) return undefined;
+      return newer ? newer.choose(input) : input;
     };
-    const writer = new Writer(feed, options, editing);
     await archive.edit({ missing: "create", signal }, async () => {
       if (archive.isNew) checkSuffix(archive.path, options);
       const found = archive.stat.size === 0 ? undefined : await survey(
@@ -98,8 +114,10 @@ async function append(
         { limits, signal, ignoreZeros },
         newer && (({ header }) => newer.add(header)),
       );
-      editing.restate = [...found?.globals?.overrides.keys() ?? []];
-      const write = (sink: Sink): Promise<void> => writer.writeTo(sink);
+      const restate = [...found?.globals?.overrides.keys() ?? []];
+      const write = (sink: Sink, otherBytes: number): Promise<void> =>
+        new Writer(feed, options, { choose, restate, recordSize, otherBytes })
+          .writeTo(sink);
       await appendAt(archive, found?.end ?? 0, write, signal);
     });
   } catch (error) {
@@ -111,7 +129,7 @@ async function append(
 async function appendAt(
   archive: ArchiveFile,
   end: number,
-  write: (sink: Sink) => Promise<void>,
+  write: (sink: Sink, otherBytes: number) => Promise<void>,
   signal: AbortSignal | undefined,
 ): Promise<void> {
   const { file } = archive;
@@ -119,11 +137,11 @@ async function appendAt(
   let isBlank = true;
   const check = (bytes: Borrowed): void => void (isBlank &&= isZero(bytes));
   await copyRange(file, [end, size], { write: check }, signal);
-  if (isBlank) return appendInPlace(archive, end, write);
+  if (isBlank) return appendInPlace(archive, end, (sink) => write(sink, end));
   // Another archive, say, follows the marker. It must not be written over.
   await archive.replace(async (sink) => {
     await copyRange(file, [0, end], sink, signal);
-    await write(sink);
+    await write(sink, Math.max(end, size - END_MARKER_SIZE));
     await copyRange(file, [end + END_MARKER_SIZE, size], sink, signal);
   }, { fsync: true, isCopy: true });
 }

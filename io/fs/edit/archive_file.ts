@@ -1,6 +1,7 @@
-import { quote } from "../../../codec/error.ts";
+import { cannot, quote } from "../../../codec/error.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { abortable } from "../../stream/feed.ts";
+import { errno } from "../../stream/runtime_error.ts";
 import { nextSlice } from "../../stream/time_slice.ts";
 import type { TarInput } from "../../write/input.ts";
 import { DiskFile, syncDirectory } from "../file.ts";
@@ -14,10 +15,10 @@ import {
   temporaryName,
   toPath,
 } from "../paths.ts";
-import * as system from "../system.ts";
-import { errno, ioError, isGranted, quietly, type Stat } from "../system.ts";
+import { isGranted, quietly, type Stat } from "../system.ts";
 import { FileSink } from "./file_sink.ts";
 import { lock, queueEdit } from "./lock.ts";
+import * as system from "../system.ts";
 
 /** Where a path leads, whether or not a file is there yet. */
 function targetOf(path: string): string {
@@ -25,7 +26,7 @@ function targetOf(path: string): string {
   for (let links = 0; !isDescriptor(target); links++) {
     const stat = isGranted("read", target) && system.find(target);
     if (!stat || system.fileType(stat) !== "symlink") break;
-    if (links > 40) throw ioError("find", path, "its symlinks make a loop");
+    if (links > 40) throw cannot("find", path, "its symlinks make a loop");
     // Joined by hand, so that the system resolves a ".." after a symlink.
     target = absolute(system.readlink(target), dirname(target));
   }
@@ -129,7 +130,7 @@ export class ArchiveFile {
   checkAlone(isIntact: boolean): void {
     if (isIntact && this.#isAtPath()) return;
     const why = "another program changed it meanwhile; try again";
-    throw ioError("edit", this.target, why);
+    throw cannot("edit", this.target, why);
   }
 
   /** Whether an input is this very archive, which is then left out. */
@@ -152,14 +153,14 @@ export class ArchiveFile {
     const old = this.file?.stat();
     if (isDescriptor(target)) {
       const why = "it is a descriptor; name the file itself";
-      throw ioError("replace", this.path, why);
+      throw cannot("replace", this.path, why);
     }
     if (!mayWriteBeside(target) && isGranted("write", target)) {
       const why =
         `to do so in one step takes --allow-read and --allow-write for ${
           quote(dirname(target))
         }`;
-      throw ioError("replace", target, why);
+      throw cannot("replace", target, why);
     }
     const temporary = `${dirname(target)}/${temporaryName()}`;
     let file: DiskFile | undefined;

@@ -1,8 +1,8 @@
+import { cannot } from "../../../codec/error.ts";
 import type { Borrowed, Bytes } from "../../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import type { Sink } from "../../write/sink.ts";
 import type { DiskFile } from "../file.ts";
-import { ioError } from "../system.ts";
 
 const PIECE = 2 ** 20;
 
@@ -72,7 +72,7 @@ export async function copyRange(
   for (let at = start; at < end; at += PIECE) {
     const piece = buffer.subarray(0, Math.min(PIECE, end - at));
     if (file.read(piece, at) < piece.length) {
-      throw ioError("read", file.path, "it has shrunk");
+      throw cannot("read", file.path, "it has shrunk");
     }
     await sink.write(piece);
     if (isSliceOver()) await nextSlice();

@@ -1,5 +1,5 @@
 import type { Member } from "../../../codec/decoder.ts";
-import { quote, TarError } from "../../../codec/error.ts";
+import { cannot, quote } from "../../../codec/error.ts";
 import type { TarHeader } from "../../../codec/header.ts";
 import { resolveLimits } from "../../../codec/limits.ts";
 import { normalName } from "../../../codec/path.ts";
@@ -7,7 +7,6 @@ import { Slice } from "../../archive/slice.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import type { TarInput } from "../../write/input.ts";
 import type { DiskFile } from "../file.ts";
-import { ioError } from "../system.ts";
 
 /** A member that is not a hard link, or one that leads nowhere. */
 interface Original {
@@ -78,8 +77,7 @@ export class LinkRepair {
     if (earlier || later?.header.type !== "hardlink") return earlier ?? later;
     if (goes) return undefined;
     const why = `it is a hard link, and ${quote(path)} before it links to it`;
-    const message = `Cannot delete ${quote(linkPath)}: ${why}`;
-    throw new TarError("unsupported", message, { path: linkPath });
+    throw cannot("delete", linkPath, why, { code: "unsupported" });
   }
 
   #takeOver(link: TarHeader, { header, start }: Original): TarInput {
@@ -88,7 +86,7 @@ export class LinkRepair {
       const bytes = new Uint8Array(Math.min(max, 2 ** 20));
       const count = this.#file.read(bytes, start + offset);
       if (count > 0) return Promise.resolve(bytes.subarray(0, count));
-      throw ioError("read", this.#file.path, "it has shrunk");
+      throw cannot("read", this.#file.path, "it has shrunk");
     };
     const parent = { limits: resolveLimits() };
     const body = new Slice({ header, read, parent }, 0, size);

@@ -1,16 +1,13 @@
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
-import { isOpenFile } from "../../source/ranges.ts";
+import { classify } from "../../source/classify.ts";
 import { isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
 import { Content } from "../../stream/content.ts";
 import { readNow, sizeOf } from "../../write/body_source.ts";
 import { isTime } from "../../write/header.ts";
 import { bodyOf, cancelBody, type TarInput } from "../../write/input.ts";
-import { fromStd } from "../../write/slips.ts";
+import { fromStd } from "../../write/validate_input.ts";
 import { NameTable } from "./name_table.ts";
-
-/** The key of the time to compare, where the command stores another. */
-export const REAL_TIME: unique symbol = Symbol("real time");
 
 /** Chooses the entries that an archive lacks, or has with an older time. */
 export class Newer {
@@ -23,7 +20,13 @@ export class Newer {
    * Skipped files whose stored copy differs: it is newer, or has another size.
    * A link to one would get the archive's content, so it is written as this.
    */
-  readonly #outdone = new Map<string, TarInput>();
+  readonly #skippedButDifferent = new Map<string, TarInput>();
+
+  readonly #timeOf: (() => Date) | undefined;
+
+  constructor(timeOf?: () => Date) {
+    this.#timeOf = timeOf;
+  }
 
   /** Notes the next entry of the archive. */
   add({ path, mtime, size }: TarHeader): void {
@@ -33,20 +36,20 @@ export class Newer {
     this.#stored[at + 1] = size;
   }
 
-  choose(entry: TarInput & { [REAL_TIME]?: Date }): TarInput | undefined {
+  choose(entry: TarInput): TarInput | undefined {
     const name = normalName(entry.path);
     const at = 2 * this.#names.find(name);
     const [time, size] = [this.#stored[at], this.#stored[at + 1]];
-    const mtime = entry[REAL_TIME] ?? fromStd(entry).mtime;
+    const mtime = this.#timeOf?.() ?? fromStd(entry).mtime;
     const age = at >= 0 ? compare(mtime, time) : 1;
     const chosen = age > 0 ? this.#linked(entry) : undefined;
-    const namesake = this.#outdone.get(name);
+    const namesake = this.#skippedButDifferent.get(name);
     if (namesake && bodyOf(namesake) !== bodyOf(entry)) skip(namesake);
-    this.#outdone.delete(name);
+    this.#skippedButDifferent.delete(name);
     if (chosen) this.paths.push(entry.path);
     else if (age === 0 && (statedSize(entry) ?? size) === size) {
       skip(entry);
-    } else this.#outdone.set(name, kept(entry));
+    } else this.#skippedButDifferent.set(name, copyOf(entry));
     return chosen;
   }
 
@@ -55,9 +58,13 @@ export class Newer {
     if (entry.type !== "hardlink") return entry;
     const { path } = entry;
     const name = normalName(fromStd(entry).linkPath ?? "");
-    const target = this.#outdone.get(name);
+    const target = this.#skippedButDifferent.get(name);
     if (!target) return entry;
-    this.#outdone.set(name, { path: name, type: "hardlink", linkPath: path });
+    this.#skippedButDifferent.set(name, {
+      path: name,
+      type: "hardlink",
+      linkPath: path,
+    });
     if (target.type === "hardlink") {
       return { ...entry, linkPath: target.linkPath };
     }
@@ -66,13 +73,13 @@ export class Newer {
 
   /** Cancels the streams that were kept in case a link needed them. */
   close(): void {
-    for (const entry of this.#outdone.values()) skip(entry);
+    for (const entry of this.#skippedButDifferent.values()) skip(entry);
   }
 }
 
 /** Cancels a skipped stream. A `Deno.FsFile` stays open: closing one twice throws. */
 function skip(entry: TarInput): void {
-  if (!isOpenFile(Object(bodyOf(entry)))) cancelBody(entry);
+  if (classify(bodyOf(entry)).kind !== "deno-file") cancelBody(entry);
 }
 
 /** An entry's size, if that is known without reading a stream. */
@@ -81,8 +88,8 @@ function statedSize(entry: TarInput): number | undefined {
   return entry.size ?? sizeOf(body) ?? readNow(body)?.length;
 }
 
-/** An entry that outlasts its turn, though its maker may reuse it and its buffer. */
-function kept(entry: TarInput): TarInput {
+/** Copies the entry and its body, since its maker may reuse both. */
+function copyOf(entry: TarInput): TarInput {
   if (entry instanceof Content) return entry;
   const { body } = entry;
   return { ...entry, body: isBytes(body) ? toBytes(body).slice() : body };

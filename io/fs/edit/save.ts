@@ -1,19 +1,20 @@
 import type { TarWarning } from "../../../codec/error.ts";
 import { abortable, ignore } from "../../stream/feed.ts";
+import { errno } from "../../stream/runtime_error.ts";
 import {
   feedOf,
   type TarInputs,
   type WriteOptions,
 } from "../../write/input.ts";
-import { Writer } from "../../write/writer.ts";
+import { Writer, type WriteRules } from "../../write/writer.ts";
 import { mayWriteBeside } from "../paths.ts";
 import { nodeFs } from "../runtime.ts";
-import * as system from "../system.ts";
-import { errno, ioError, isGranted, quietly } from "../system.ts";
+import { ioError, isGranted, quietly } from "../system.ts";
 import { ArchiveFile, isDescriptor } from "./archive_file.ts";
 import { copyRange, FileSink } from "./file_sink.ts";
 import { queueEdit } from "./lock.ts";
 import { checkSuffix } from "./suffix.ts";
+import * as system from "../system.ts";
 
 /** Options of {@link saveTar}. */
 export interface SaveOptions extends WriteOptions {
@@ -35,10 +36,20 @@ export interface SaveOptions extends WriteOptions {
  * await Deno.remove(out, { recursive: true });
  * ```
  */
-export async function saveTar(
+export function saveTar(
   path: string | URL,
   entries: TarInputs,
   options: SaveOptions = {},
+): Promise<void> {
+  return save(path, entries, options);
+}
+
+/** {@link saveTar}, under rules that users cannot set. */
+export async function save(
+  path: string | URL,
+  entries: TarInputs,
+  options: SaveOptions,
+  rules?: WriteRules,
 ): Promise<void> {
   const { signal, fsync } = options;
   const feed = feedOf(entries);
@@ -48,6 +59,7 @@ export async function saveTar(
     checkSuffix(archive.path, options);
     let isInPlace = !mayWriteBeside(target) && isGranted("write", target);
     const writer = new Writer(feed, options, {
+      ...rules,
       choose: (input) =>
         archive.isItself(input, !isInPlace) ? undefined : input,
     });

@@ -1,5 +1,6 @@
 import { quote } from "../../../codec/error.ts";
-import type { SaveOptions } from "./save.ts";
+import type { WriteOptions } from "../../write/input.ts";
+import type { JobOptions } from "../progress.ts";
 
 const SUFFIXES = {
   gzip: /\.(gz|tgz|taz)$/i,
@@ -19,7 +20,7 @@ const SUFFIXES = {
 /** Warns where a file's name promises another compression than it will have. */
 export function checkSuffix(
   path: string,
-  { compression, onWarning }: Pick<SaveOptions, "compression" | "onWarning">,
+  { compression, onWarning }: WriteOptions & Pick<JobOptions, "onWarning">,
 ): void {
   const [promised] =
     Object.entries(SUFFIXES).find(([, suffix]) => suffix.test(path)) ?? [];

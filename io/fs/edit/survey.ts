@@ -4,9 +4,9 @@ import {
   type Member,
   type ParseOptions,
 } from "../../../codec/decoder.ts";
-import { quote, TarError } from "../../../codec/error.ts";
-import { scan } from "../../archive/scan.ts";
+import { cannot } from "../../../codec/error.ts";
 import { compressionName } from "../../compression/decompress.ts";
+import { scan } from "../../read/scan.ts";
 import { onAbort } from "../../stream/feed.ts";
 import type { DiskFile } from "../file.ts";
 import { readFile } from "../file_source.ts";
@@ -26,15 +26,9 @@ export async function survey(
     const compression = compressionName(await input.peek(BLOCK_SIZE));
     if (compression) {
       const why = `it is compressed with ${compression}; decompress it first`;
-      const { path } = file;
-      throw new TarError("not-seekable", `Cannot edit ${quote(path)}: ${why}`, {
-        path,
-      });
+      throw cannot("edit", file.path, why, { code: "not-seekable" });
     }
-    for await (const member of scan(input, decoder)) {
-      const waiting = visit?.(member, decoder);
-      if (waiting) await waiting;
-    }
+    await scan(input, decoder, {}, (member) => visit?.(member, decoder));
   } finally {
     stopListening();
   }

@@ -1,6 +1,7 @@
 // A directory that appears whole or stays as it was: it is filled under another
 // name, and then renamed.
 
+import { cannot } from "../../../codec/error.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { syncDirectory } from "../file.ts";
 import {
@@ -10,8 +11,8 @@ import {
   mayWriteBeside,
   temporaryName,
 } from "../paths.ts";
+import { fileType, find, isGranted, quietly } from "../system.ts";
 import * as system from "../system.ts";
-import { fileType, find, ioError, isGranted, quietly } from "../system.ts";
 
 const OWNER = 0o700;
 
@@ -50,7 +51,7 @@ export async function atomically<T>(
 }
 
 function cannotStage(target: string, why: string): Error {
-  return ioError("extract atomically into", target, why);
+  return cannot("extract atomically into", target, why);
 }
 
 /** `own` is the path of our staging directory, which may be inside. */

@@ -2,7 +2,7 @@
 // path. Names alone are judged by `safePath`. Paths in this file are relative
 // to the destination and use "/", except those called `full`.
 
-import { quote, type TarError } from "../../../codec/error.ts";
+import { cannot, quote, type TarError } from "../../../codec/error.ts";
 import { type Limits, overLimit } from "../../../codec/limits.ts";
 import {
   ancestors,
@@ -17,15 +17,16 @@ import {
   safePath,
   withoutRoot,
 } from "../../select/safe_path.ts";
+import { errno } from "../../stream/runtime_error.ts";
 import { absolute, temporaryName } from "../paths.ts";
-import * as system from "../system.ts";
-import { errno, fileType, find, isGranted } from "../system.ts";
+import { fileType, find, isGranted } from "../system.ts";
 import {
   isAbsolute,
   LinkFollower,
   LOOP,
   type Passage,
 } from "./link_follower.ts";
+import * as system from "../system.ts";
 
 /** A directory, and the guard that keeps extraction inside it. */
 export class Destination {
@@ -105,7 +106,7 @@ export class Destination {
   makeRoot(): void {
     const found = isGranted("read", this.root) && find(this.root, system.stat);
     if (found && fileType(found) !== "directory") {
-      throw system.ioError("extract into", this.root, "it is not a directory");
+      throw cannot("extract into", this.root, "it is not a directory");
     }
     if (!found) system.mkdir(this.root, { recursive: true });
     if (found === undefined) this.#made.add("");
@@ -123,7 +124,8 @@ export class Destination {
         const why = this.#passage === "never"
           ? "a symlink, and nothing is written through one; set throughLinks"
           : "a symlink that loops or leads outside the destination";
-        throw cannotExtract(path, `${blocker} ${why}`);
+        const said = `${blocker} ${why}`;
+        throw cannotExtract(path, said, "unsafe-path", "follow-any");
       }
       throw cannotExtract(path, `${blocker} not a directory`, "io");
     }

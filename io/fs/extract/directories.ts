@@ -4,31 +4,31 @@ import { ancestors } from "../../../codec/path.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { syncDirectory } from "../file.ts";
 import { temporaryName } from "../paths.ts";
-import * as system from "../system.ts";
-import type { Extraction } from "./extraction.ts";
+import { type Job, keepsExisting } from "./job.ts";
 import { atPath, stamp } from "./stamp.ts";
+import * as system from "../system.ts";
 
 const OWNER = 0o700;
 const SETGID = 0o2000;
 
 /** Makes directories. Their modes and times go on last, once they are filled. */
 export class Directories {
-  readonly #job: Extraction;
+  readonly #job: Job;
   readonly #pending = new Map<string, { entry: TarMetadata; isNew: boolean }>();
   /** The directories whose lists of names changed, under `fsync`. */
   readonly #unsynced = new Set<string>([""]);
   #umask: number | undefined;
 
-  constructor(job: Extraction) {
+  constructor(job: Job) {
     this.#job = job;
   }
 
   add(path: string, stored: TarMetadata): void {
     const job = this.#job;
     const { destination } = job;
-    const { existing, preserveModes } = job.options;
-    // "link/." is the directory that the link leads to, with its mode and time.
-    if (job.gnu.insideLinks && stored.path.endsWith("/.")) {
+    const { existing, preserveModes, keepsDirectoryMetadata } = job.policy;
+
+    if (this.#isBehindLink(stored)) {
       const real = destination.pass(path);
       if (real && destination.isDirectory(real)) path = real;
     }
@@ -39,45 +39,48 @@ export class Directories {
     const mode = (entry.mode & 0o777) | OWNER;
     let outcome = destination.makeDirectory(path, mode);
     if (outcome === "occupied" && !this.#keepsSymlink(path, entry)) {
-      if (job.decideOnExisting(path, entry) === "keep") return;
+      if (keepsExisting(job, path, entry)) return;
       this.#clear(path);
       outcome = destination.makeDirectory(path, mode);
     }
     const isKept = outcome === "occupied" ||
       (outcome === "found" && !destination.hasMade(path) &&
         (existing === "keep" || existing === "refuse" ||
-          job.gnu.keepDirectoryMetadata));
+          keepsDirectoryMetadata));
     if (!isKept) {
       this.#pending.set(path, { entry, isNew: outcome === "made" });
       if (outcome === "found") makeWritable(destination.full(path));
     }
-    job.report.directories++;
-    job.progress.emit("directory", stored);
+    job.log.count("directories");
+    job.log.emit("directory", stored);
+  }
+
+  /** As in GNU tar, "link/." is the directory that the link leads to. */
+  #isBehindLink({ path }: TarMetadata): boolean {
+    return this.#job.policy.followsFinalDot && path.endsWith("/.");
   }
 
   /** Whether a symlink that is in a directory's way may stand for it. */
   #keepsSymlink(path: string, entry: TarMetadata): boolean {
-    const { destination, gnu, options } = this.#job;
-    const mayKeep = (gnu.keepDirectorySymlinks ?? options.throughLinks) ||
-      (gnu.insideLinks && entry.path.endsWith("/."));
-    if (!mayKeep) return false;
+    const { destination, policy } = this.#job;
+    if (!policy.keepsDirectorySymlinks && !this.#isBehindLink(entry)) {
+      return false;
+    }
     const real = destination.pass(path);
     // What leads outside stays too, and nothing is written through it.
     return real === undefined
-      ? !options.throughLinks
+      ? !policy.throughLinks
       : destination.isDirectory(real);
   }
 
   #clear(path: string): void {
-    const { destination, options } = this.#job;
+    const { destination, policy, log } = this.#job;
     const type = system.fileType(system.lstat(destination.full(path)));
     destination.remove(path);
     if (type !== "symlink") return;
-    const advice = options.throughLinks ? "" : "; set throughLinks to keep it";
-    const message = `Replacing the symlink ${
-      quote(path)
-    } with a directory${advice}`;
-    options.onWarning?.({ code: "replaced", message, path });
+    const statement = `Replacing the symlink ${quote(path)} with a directory`;
+    const remedy = policy.throughLinks ? undefined : "keep-symlink";
+    log.warn("replaced", path, statement, { remedy });
   }
 
   /** Notes that the directories above a path must be synced at the end. */
@@ -87,7 +90,7 @@ export class Directories {
 
   async sync(): Promise<void> {
     for (const path of this.#unsynced) {
-      this.#job.options.signal?.throwIfAborted();
+      this.#job.policy.signal?.throwIfAborted();
       const full = this.#reach(path);
       if (full) await syncDirectory(full);
     }
@@ -99,7 +102,7 @@ export class Directories {
     for (const path of paths) {
       const { entry, isNew } = this.#pending.get(path)!;
       this.#pending.delete(path);
-      this.#job.tolerate(() => {
+      this.#job.log.tolerate(() => {
         const full = this.#reach(path);
         if (!full) return;
         const mode = this.#modeOf(full, entry, isNew);
@@ -121,7 +124,7 @@ export class Directories {
     { mode }: TarMetadata,
     isNew: boolean,
   ): number | undefined {
-    if (this.#job.options.preserveModes) return mode & 0o7777;
+    if (this.#job.policy.preserveModes) return mode & 0o7777;
     if (isNew && (mode & OWNER) === OWNER) return undefined;
     const current = system.lstat(full).mode & 0o7777;
     const umask = this.#umask ??= probeUmask(full);

@@ -5,17 +5,24 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { overLimit } from "../../../codec/limits.ts";
 import { normalName } from "../../../codec/path.ts";
 import { WantedNames } from "../../select/members.ts";
-import { cannotExtract } from "../../select/safe_path.ts";
-import { Selection } from "../../select/selection.ts";
+import {
+  cannotExtract,
+  IS_WINDOWS,
+  withoutRoot,
+} from "../../select/safe_path.ts";
+import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { TarContent } from "../../stream/content.ts";
-import { type Feed, ignore } from "../../stream/feed.ts";
+import { Feed, ignore, type Sequence } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import { attributesFor } from "../metadata.ts";
+import { Destination } from "./destination.ts";
 import { Directories } from "./directories.ts";
 import { extractFile } from "./files.ts";
 import { HardLinks } from "./hard_links.ts";
-import type { Extraction } from "./extraction.ts";
-import { isAbsolute } from "./link_follower.ts";
+import type { Job } from "./job.ts";
+import { Log } from "./log.ts";
 import type { ExtractReport } from "./options.ts";
+import type { Policy } from "./policy.ts";
 import { extractSpecial } from "./special_files.ts";
 import { Symlinks } from "./symlinks.ts";
 
@@ -23,9 +30,9 @@ type Entry = TarMetadata & TarContent;
 
 /** The parts of one extraction. */
 interface Parts {
-  job: Extraction;
+  job: Job;
   members: WantedNames | undefined;
-  selection: Selection;
+
   symlinks: Symlinks;
   hardLinks: HardLinks;
   directories: Directories;
@@ -33,29 +40,39 @@ interface Parts {
   path?: string;
 }
 
-/** `archive` is where the entries come from, if other calls take some too. */
+/** Where entries come from. */
+interface Origin {
+  /** The bytes, for progress. */
+  source?: ByteReader;
+  /** The archive, if other calls take some of its entries too. */
+  archive?: object;
+}
+
+/** Extracts entries into a directory, and closes their sequence if that fails. */
 export async function extractEntries(
-  job: Extraction,
-  entries: Feed<Entry>,
-  archive?: object,
+  sequence: Sequence<Entry>,
+  directory: string,
+  policy: Policy,
+  { source, archive }: Origin = {},
 ): Promise<ExtractReport> {
-  const { options } = job;
+  const entries = new Feed(sequence);
+  const destination = new Destination(directory, policy.limits, policy.passage);
+  const log = new Log(policy, source);
+  const job: Job = { policy, destination, log, omitted: new Map() };
   const symlinks = new Symlinks(job, archive);
   const hardLinks = new HardLinks(job, symlinks);
   const directories = new Directories(job);
   let members: WantedNames | undefined;
   try {
-    members = options.members && new WantedNames(options.members);
-    const selection = new Selection(options);
-    await job.loadAttributes(options);
-    const parts = { job, members, selection, symlinks, hardLinks, directories };
-    await addAll(parts, entries);
+    members = policy.members && new WantedNames(policy.members);
+    job.attributes = await attributesFor(policy);
+    await addAll({ job, members, symlinks, hardLinks, directories }, entries);
     await hardLinks.finish();
     await symlinks.finish();
-    if (options.fsync) await directories.sync();
+    if (policy.fsync) await directories.sync();
     await directories.finish();
-    options.signal?.throwIfAborted();
-    reportTolerated(job);
+    policy.signal?.throwIfAborted();
+    log.flush();
   } catch (error) {
     await entries.close(error);
     await symlinks.removeEscaped().catch(ignore);
@@ -65,8 +82,7 @@ export async function extractEntries(
     job.attributes?.close();
   }
   members?.checkFound();
-  if (job.tolerated.length > 0) throw job.tolerated[0];
-  return { ...job.report, bytes: job.progress.bytes };
+  return log.finish();
 }
 
 async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
@@ -74,34 +90,30 @@ async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
   for (let count = 0;; count++) {
     const step = entries.next();
     const { done, value: entry } = "then" in step ? await step : step;
-    job.options.signal?.throwIfAborted();
+    job.policy.signal?.throwIfAborted();
     // It is made late, so that input which is no archive leaves nothing behind.
     if (count === 0) job.destination.makeRoot();
     if (done) return;
-    if (count >= job.limits.entries) throw overLimit(job.limits, "entries");
+    if (count >= job.policy.limits.entries) {
+      throw overLimit(job.policy.limits, "entries");
+    }
     parts.path = undefined;
     try {
       const writing = add(parts, entry);
       if (writing) await writing;
     } catch (error) {
       if (parts.path) job.omitted.set(parts.path, "failed");
-      job.fail(entry.path, error);
+      job.log.fail(entry.path, error);
     }
-    reportTolerated(job);
+    job.log.flush();
     if (isSliceOver()) await nextSlice();
   }
 }
 
-function reportTolerated(
-  { options: { onError }, tolerated }: Extraction,
-): void {
-  while (onError && tolerated.length > 0) onError(tolerated.shift()!);
-}
-
 function add(parts: Parts, stored: Entry): Promise<void> | void {
-  const { job, members, selection, symlinks, hardLinks, directories } = parts;
+  const { job, members, symlinks, hardLinks, directories } = parts;
   if (members?.has(stored.path) === false) return;
-  const entry = job.gnu.select?.(stored) ?? selection.apply(stored);
+  const entry = job.policy.select(stored);
   if (entry === "filtered") return;
   if (entry === "stripped") return noteStripped(job, stored);
   const name = job.destination.locate(entry.path);
@@ -113,12 +125,12 @@ function add(parts: Parts, stored: Entry): Promise<void> | void {
   if (name !== entry.path) noteRename(job, entry.path, name);
   const path = job.destination.resolve(name);
   job.destination.makeParents(path);
-  if (job.options.fsync) directories.touch(path);
+  if (job.policy.fsync) directories.touch(path);
   symlinks.supersede(path);
   hardLinks.supersede(path);
   if (job.omitted.size > 0) job.omitted.delete(path);
   parts.path = path;
-  if (job.options.xattrs) checkXattrs(job, entry);
+  if (job.policy.xattrs) checkXattrs(job, entry);
   switch (entry.type) {
     case "file":
       return extractFile(job, path, entry, stored);
@@ -134,7 +146,7 @@ function add(parts: Parts, stored: Entry): Promise<void> | void {
 }
 
 /** An entry that a user gives was read under other limits, or none. */
-function checkXattrs({ limits }: Extraction, entry: TarMetadata): void {
+function checkXattrs({ policy: { limits } }: Job, entry: TarMetadata): void {
   let size = 0;
   for (const value of entry.xattrs?.values() ?? []) size += value.length;
   if (size > limits.metadataSize) {
@@ -143,18 +155,17 @@ function checkXattrs({ limits }: Extraction, entry: TarMetadata): void {
 }
 
 /** The directories that `strip` is meant to remove go without a warning. */
-function noteStripped(job: Extraction, { path, type }: TarMetadata): void {
-  job.skip(path, "stripped");
+function noteStripped(job: Job, { path, type }: TarMetadata): void {
+  job.log.skip(path, "stripped");
   if (type === "directory") return;
-  const message = `Skipping ${quote(path)}: strip leaves nothing of its name`;
-  job.options.onWarning?.({ code: "skipped", message, path });
+  const statement = `Skipping ${quote(path)}: strip leaves nothing of its name`;
+  job.log.warn("skipped", path, statement);
 }
 
-function noteRename(job: Extraction, path: string, to: string): void {
-  const hasRoot = isAbsolute(path);
-  if (!hasRoot && normalName(path) === to) return;
-  job.report.renamed.push({ path, to });
-  const why = hasRoot ? "it is absolute" : "the disk cannot take its name";
-  const message = `Extracting ${quote(path)} as ${quote(to)}: ${why}`;
-  job.options.onWarning?.({ code: "renamed", message, path });
+function noteRename(job: Job, path: string, to: string): void {
+  const root = path.slice(
+    0,
+    path.length - withoutRoot(path, IS_WINDOWS).length,
+  );
+  if (root || normalName(path) !== to) job.log.rename(path, to, root);
 }

@@ -1,21 +1,19 @@
 import type { TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
-import * as compressions from "../../compression/mod.ts";
 import { Reader } from "../../read/reader.ts";
-import { download } from "../../source/http.ts";
 import { openSource, type TarSource } from "../../source/source.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { isA } from "../../stream/bytes.ts";
 import { Content, PARENT, type TarContent } from "../../stream/content.ts";
-import { Feed } from "../../stream/feed.ts";
 import { cancelBody } from "../../write/input.ts";
-import { openPath } from "../file_source.ts";
+import { openNamed } from "../file_source.ts";
 import { absolute, blameOn, toPath } from "../paths.ts";
 import { atomically } from "./atomic.ts";
 import { extractEntries } from "./entries.ts";
 import { Integrity } from "./integrity.ts";
-import { Extraction } from "./extraction.ts";
 import type { ExtractOptions, ExtractReport } from "./options.ts";
+import { type Policy, policyOf } from "./policy.ts";
+import * as compressions from "../../compression/mod.ts";
 
 /**
  * Extracts an archive into a directory, which is made if need be, and never
@@ -43,13 +41,13 @@ export async function extract(
     path: string,
     options: ExtractOptions,
   ): Promise<ExtractReport> => {
-    const job = new Extraction(path, options);
+    const policy = policyOf(options);
     const { integrity } = options;
     const check = integrity === undefined
       ? undefined
       : new Integrity(integrity);
-    input ??= await open(source as string | URL, options);
-    return await extractFrom(input, job, check);
+    input ??= await openNamed(nameOf(source as string | URL), options);
+    return await extractFrom(input, path, policy, check);
   };
   try {
     const path = toPath(directory);
@@ -70,30 +68,25 @@ export async function extract(
   }
 }
 
-function open(
-  name: string | URL,
-  options: ExtractOptions,
-): ByteReader | Promise<ByteReader> {
-  if (!/^https?:\/\//i.test(String(name))) return openPath(toPath(name));
+/** A web address as a `URL`, and a path as it is. */
+function nameOf(name: string | URL): string | URL {
+  if (!/^https?:\/\//i.test(String(name))) return name;
+  if (URL.canParse(name)) return new URL(name);
   // The runtime's own error would show the query.
-  if (!URL.canParse(name)) {
-    throw new TypeError("Cannot read the URL: it is not valid");
-  }
-  return download(new URL(name), options);
+  throw new TypeError("Cannot read the URL: it is not valid");
 }
 
 async function extractFrom(
   source: ByteReader,
-  job: Extraction,
+  directory: string,
+  options: Policy,
   integrity: Integrity | undefined,
 ): Promise<ExtractReport> {
-  const { options } = job;
   const plugins = [...options.plugins ?? [], ...Object.values(compressions)];
-  const input = job.progress.source = integrity?.watch(source) ?? source;
+  const input = integrity?.watch(source) ?? source;
   try {
-    const reader = new Reader(input, { ...options, plugins });
-    reader.lendsRuns = true;
-    return await extractEntries(job, new Feed(reader));
+    const reader = new Reader(input, { ...options, plugins }, "borrowed");
+    return await extractEntries(reader, directory, options, { source: input });
   } catch (error) {
     throw integrity
       ? await integrity.explain(error, source, options.signal)
@@ -130,8 +123,10 @@ export async function extractEntry(
         "Cannot use integrity or atomic on one entry; use extract",
       );
     }
-    const job = new Extraction(toPath(directory), options);
-    return await extractEntries(job, new Feed([entry]), archive);
+    const policy = policyOf(options);
+    return await extractEntries([entry], toPath(directory), policy, {
+      archive,
+    });
   } catch (error) {
     if (!archive) cancelBody({ path: "", body: entry?.readable }, error);
     throw error;

@@ -2,20 +2,20 @@ import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { MAX_LINKS, parentOf } from "../../../codec/path.ts";
 import { cannotExtract } from "../../select/safe_path.ts";
-import * as system from "../system.ts";
-import type { Extraction } from "./extraction.ts";
+import { attempt, checkTarget, create, type Job, omit } from "./job.ts";
 import type { Symlinks } from "./symlinks.ts";
+import * as system from "../system.ts";
 
 /** Makes the hard links of one extraction. One may come before its target. */
 export class HardLinks {
-  readonly #job: Extraction;
+  readonly #job: Job;
   readonly #symlinks: Symlinks;
   /** The links whose targets have not come yet. `map` may still redirect them. */
   readonly #early = new Map<string, TarMetadata>();
   /** The entries that went to directories where older files may be. */
   readonly #arrived = new Set<string>();
 
-  constructor(job: Extraction, symlinks: Symlinks) {
+  constructor(job: Job, symlinks: Symlinks) {
     this.#job = job;
     this.#symlinks = symlinks;
   }
@@ -43,7 +43,7 @@ export class HardLinks {
   /** Makes the links that had to wait. */
   async finish(): Promise<void> {
     for (const [path, entry] of this.#early) {
-      await this.#job.attempt(path, () => this.#linkLate(path, entry));
+      await attempt(this.#job, path, () => this.#linkLate(path, entry));
     }
   }
 
@@ -63,9 +63,9 @@ export class HardLinks {
   /** Gives `false` if the target is not there. */
   #link(path: string, entry: TarMetadata, target: string): boolean {
     const job = this.#job;
-    job.checkTarget(path, target);
+    checkTarget(job, path, target);
     const omission = job.omitted.get(target);
-    if (omission) return job.omit(path, omission), true;
+    if (omission) return omit(job, path, omission), true;
     const full = job.destination.full(target);
     const stat = job.destination.look(target);
     if (typeof stat !== "object") return false;
@@ -76,9 +76,9 @@ export class HardLinks {
     }
     // From its new place, a symlink may lead elsewhere.
     if (type === "symlink") this.#symlinks.addTwin(path, entry, full);
-    else if (job.create(path, entry, (at) => system.link(at, full))) {
-      job.report.links++;
-      job.progress.emit("link", entry);
+    else if (create(job, path, entry, (at) => system.link(at, full))) {
+      job.log.count("links");
+      job.log.emit("link", entry);
     }
     return true;
   }

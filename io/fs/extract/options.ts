@@ -1,4 +1,3 @@
-import type { TarMetadata } from "../../../codec/header.ts";
 import type { ReadOptions } from "../../read/reader.ts";
 import type { HttpOptions } from "../../source/remote.ts";
 import type { JobOptions } from "../progress.ts";
@@ -39,29 +38,12 @@ export interface ExtractOptions extends ReadOptions, JobOptions, HttpOptions {
   preserveModes?: boolean;
   /** Sets owners by their stored ids, which takes root. */
   preserveOwners?: boolean;
+  /** Set to `false` to leave everything with the time of its extraction. */
+  preserveTimes?: boolean;
   /** Makes FIFOs and devices. It takes what `xattrs` takes, and root for devices. */
   specialFiles?: boolean;
   /** Waits until each file, and its name in its directory, is on the disk. */
   fsync?: boolean;
-}
-
-/** The key of the options that only the command uses. It is not public. */
-export const GNU_RULES: unique symbol = Symbol("GNU rules");
-
-/** Where the command does as GNU tar does. */
-export interface GnuRules {
-  /** Sets no time at all. */
-  skipTimes?: boolean;
-  /** Passes through symlinks that really lead inside, and refuses the others. */
-  insideLinks?: boolean;
-  /** Whether a directory entry keeps a symlink to a directory. */
-  keepDirectorySymlinks?: boolean;
-  /** Leaves the mode, owner and time of a directory that was there. */
-  keepDirectoryMetadata?: boolean;
-  /** Makes FIFOs and devices where libc can be loaded, and only then loads it. */
-  specialFilesIfPossible?: boolean;
-  /** Stands for `strip`, `filter` and `map`, since GNU tar's order is another. */
-  select?(stored: TarMetadata): TarMetadata | "filtered";
 }
 
 /** Why an entry was not extracted. */
@@ -89,21 +71,4 @@ export interface ExtractReport {
   renamed: { path: string; to: string }[];
   /** What was stored and not applied, for want of its option. Absent if nothing was. */
   unapplied?: { path: string; what: "xattrs" | "acls" }[];
-}
-
-const CHOICES = {
-  existing: ["overwrite", "keep", "keep-newer", "refuse"],
-  outsideLinks: ["refuse", "keep", "skip"],
-  symlinks: ["create", "copy", "skip"],
-};
-
-/** Refuses a misspelt choice, which could switch a defence off. */
-export function checkChoices(options: ExtractOptions): void {
-  for (const [name, choices] of Object.entries(CHOICES)) {
-    const choice = options[name as keyof typeof CHOICES] ?? choices[0];
-    if (choices.includes(choice)) continue;
-    throw new TypeError(
-      `Cannot set ${name} to ${choice}: use ${choices.join(", ")}`,
-    );
-  }
 }

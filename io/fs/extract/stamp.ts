@@ -5,7 +5,7 @@ import { exactTime, nanosecondsAt } from "../../../codec/time.ts";
 import { ACLS } from "../acl.ts";
 import type { DiskFile } from "../file.ts";
 import * as system from "../system.ts";
-import type { Extraction } from "./extraction.ts";
+import type { Job } from "./job.ts";
 
 /** Something on disk whose metadata can be set. */
 type Stampable = Pick<DiskFile, "path" | "chown" | "chmod" | "setTime">;
@@ -22,49 +22,34 @@ export function atPath(path: string, isSymlink: boolean): Stampable {
 
 /** Sets the owner, the time, a mode if given, and attributes. No failure here costs content. */
 export function stamp(
-  job: Extraction,
+  job: Job,
   target: Stampable,
   entry: TarMetadata,
   mode?: number,
 ): void {
   // The owner comes first, since changing it clears setuid.
-  const isOwned = !job.options.preserveOwners ||
-    job.tolerate(() => target.chown(entry.uid, entry.gid));
-  if (!job.gnu.skipTimes) job.tolerate(() => applyMtime(job, target, entry));
+  const isOwned = !job.policy.preserveOwners ||
+    job.log.tolerate(() => target.chown(entry.uid, entry.gid));
+  if (job.policy.preserveTimes !== false) {
+    job.log.tolerate(() => applyMtime(job, target, entry));
+  }
   if (mode !== undefined) {
     const isRisky = !isOwned && entry.type === "file";
-    job.tolerate(() => target.chmod(isRisky ? mode & 0o777 : mode));
+    job.log.tolerate(() => target.chmod(isRisky ? mode & 0o777 : mode));
   }
   const { attributes } = job;
-  if (attributes) job.tolerate(() => attributes.apply(target.path, entry));
-  if (entry.xattrs?.size && !job.options.xattrs) {
-    noteUnapplied(job, entry, "xattrs");
+  if (attributes) job.log.tolerate(() => attributes.apply(target.path, entry));
+  if (entry.xattrs?.size && !job.policy.xattrs) {
+    job.log.unapplied(entry, "xattrs");
   }
-  const records = job.options.acls ? undefined : localRecords(entry);
-  if (
-    records && Object.values(ACLS).some(({ keyword }) => records.has(keyword))
-  ) {
-    noteUnapplied(job, entry, "acls");
+  const records = job.policy.acls ? undefined : localRecords(entry);
+  if (records?.has(ACLS.access.keyword) || records?.has(ACLS.default.keyword)) {
+    job.log.unapplied(entry, "acls");
   }
-}
-
-/** Reports every entry, and warns of the first of each kind. */
-function noteUnapplied(
-  job: Extraction,
-  { path }: TarMetadata,
-  what: "xattrs" | "acls",
-): void {
-  (job.report.unapplied ??= []).push({ path, what });
-  if (job.warned.has(what)) return;
-  job.warned.add(what);
-  const message = `Skipping the ${what} of ${
-    quote(path)
-  }, and of any others: set ${what} to apply them`;
-  job.options.onWarning?.({ code: "skipped", message, path });
 }
 
 function applyMtime(
-  job: Extraction,
+  job: Job,
   target: Stampable,
   entry: TarMetadata,
 ): void {
@@ -75,8 +60,8 @@ function applyMtime(
     // Not every runtime can set such a time, so that is no fault of the disk.
     if (!(seconds < 0 && error instanceof TarError)) throw error;
     const { path } = entry;
-    const message = `Skipping the time of ${quote(path)}: it is before 1970`;
-    job.options.onWarning?.({ code: "skipped", message, path });
+    const statement = `Skipping the time of ${quote(path)}: it is before 1970`;
+    job.log.warn("skipped", path, statement, { reason: "time" });
   }
 }
 

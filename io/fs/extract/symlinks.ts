@@ -1,4 +1,4 @@
-import { quote, TarError } from "../../../codec/error.ts";
+import { cannot, type TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { components } from "../../../codec/path.ts";
 import { cannotExtract, IS_WINDOWS, OS } from "../../select/safe_path.ts";
@@ -6,11 +6,11 @@ import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { DiskFile } from "../file.ts";
 import { describe } from "../metadata.ts";
 import { readRuns } from "../pack/file_content.ts";
-import * as system from "../system.ts";
 import { fileType, isGranted } from "../system.ts";
-import { writeRuns } from "./files.ts";
-import type { Extraction } from "./extraction.ts";
+import { checkSize, writeRuns } from "./files.ts";
+import { attempt, checkTarget, create, type Job, omit } from "./job.ts";
 import { atPath, stamp } from "./stamp.ts";
+import * as system from "../system.ts";
 
 /**
  * A symlink with ".." after a name leads wherever that name does, so a later
@@ -37,7 +37,7 @@ function isFragile(target: string): boolean {
 export class Symlinks {
   /** The symlinks made. A later link can change where one of them leads. */
   readonly #made = new Set<string>();
-  readonly #job: Extraction;
+  readonly #job: Job;
   /** The symlinks to be copied once their targets have arrived. */
   readonly #planned = new Map<string, string>();
   /** On Windows, those made for a file, whose target may yet become a directory. */
@@ -46,9 +46,9 @@ export class Symlinks {
   #mayLink: boolean | undefined;
 
   /** `archive` is where the entries come from, if other calls take some too. */
-  constructor(job: Extraction, archive?: object) {
+  constructor(job: Job, archive?: object) {
     this.#job = job;
-    if (archive && job.options.outsideLinks !== "keep") {
+    if (archive && job.policy.outsideLinks !== "keep") {
       this.#fragile = fragileLinks(archive, job.destination.root);
     }
   }
@@ -77,13 +77,13 @@ export class Symlinks {
 
   #add(path: string, entry: TarMetadata, target: string, twin?: string): void {
     const job = this.#job;
-    const { destination, options } = job;
-    if (options.symlinks === "skip") return job.omit(path, "symlink");
-    if (options.outsideLinks !== "keep") {
+    const { destination, policy } = job;
+    if (policy.symlinks === "skip") return omit(job, path, "symlink");
+    if (policy.outsideLinks !== "keep") {
       const isOutside = destination.follow(path, target) === undefined;
       if (isOutside) return this.#refuse(path);
     }
-    if (options.symlinks === "copy") {
+    if (policy.symlinks === "copy") {
       job.omitted.set(path, "symlink");
       return void this.#planned.set(path, target);
     }
@@ -99,12 +99,12 @@ export class Symlinks {
     }
     const make = (at: string): void =>
       twin ? system.link(at, twin) : this.#make(at, path, entry, target);
-    if (!job.create(path, entry, make)) return;
-    if (options.outsideLinks !== "keep") this.#made.add(path);
+    if (!create(job, path, entry, make)) return;
+    if (policy.outsideLinks !== "keep") this.#made.add(path);
     fragile?.add(path);
     stamp(job, atPath(destination.full(path), true), entry);
-    job.report.links++;
-    job.progress.emit("link", entry);
+    job.log.count("links");
+    job.log.emit("link", entry);
   }
 
   /** Windows follows only backslashes, and must be told of a directory. */
@@ -134,8 +134,8 @@ export class Symlinks {
   }
 
   #refuse(path: string): void {
-    if (this.#job.options.outsideLinks === "skip") {
-      return this.#job.omit(path, "outside-link");
+    if (this.#job.policy.outsideLinks === "skip") {
+      return omit(this.#job, path, "outside-link");
     }
     throw cannotExtract(
       path,
@@ -153,7 +153,7 @@ export class Symlinks {
     }
     const failures: unknown[] = [];
     for (const path of escaped) {
-      if (this.#made.delete(path)) this.#job.report.links--;
+      if (this.#made.delete(path)) this.#job.log.count("links", -1);
       this.#fragile?.delete(path);
       try {
         destination.evict(path);
@@ -169,32 +169,32 @@ export class Symlinks {
   async finish(): Promise<void> {
     const job = this.#job;
     for (const path of await this.removeEscaped()) {
-      await job.attempt(path, () => this.#refuse(path));
+      await attempt(job, path, () => this.#refuse(path));
     }
     for (const [path, { entry, target }] of this.#untyped) {
-      await job.attempt(path, () => this.#retype(path, entry, target));
+      await attempt(job, path, () => this.#retype(path, entry, target));
     }
     for (const [path, target] of this.#planned) {
-      await job.attempt(path, () => this.#copy(path, target));
+      await attempt(job, path, () => this.#copy(path, target));
     }
   }
 
   async #copy(path: string, target: string): Promise<void> {
     const job = this.#job;
-    const source = job.options.throughLinks
+    const source = job.policy.throughLinks
       ? job.destination.pass(path, this.#planned)
       : job.destination.follow(path, target, this.#planned);
-    if (source === undefined && job.options.outsideLinks !== "keep") {
+    if (source === undefined && job.policy.outsideLinks !== "keep") {
       return this.#refuse(path);
     }
-    if (source !== undefined) job.checkTarget(path, source);
+    if (source !== undefined) checkTarget(job, path, source);
     const stat = source !== undefined && job.destination.look(source);
     if (typeof stat !== "object" || fileType(stat) !== "file") {
-      return job.skip(path, "symlink");
+      return job.log.skip(path, "symlink");
     }
     job.destination.makeParents(path);
     const entry = describe(path, stat);
-    job.checkSize(path, entry.size, entry.size);
+    checkSize(job, path, entry.size, entry.size);
     const file = new DiskFile(job.destination.full(source!), "r");
     try {
       await writeRuns(job, path, entry, readRuns(file, entry));
@@ -205,11 +205,6 @@ export class Symlinks {
 }
 
 function notPermitted(path: string): TarError {
-  return new TarError(
-    "io",
-    `Cannot make the symlink ${
-      quote(path)
-    }: Deno needs unscoped --allow-read and --allow-write for that; grant them, or set symlinks to "copy" or "skip"`,
-    { path },
-  );
+  const why = "Deno needs unscoped --allow-read and --allow-write for that";
+  return cannot("make the symlink", path, why, { remedy: "link-permission" });
 }

@@ -1,4 +1,10 @@
-import { quote, TarError } from "../../../codec/error.ts";
+import {
+  factsOf,
+  failure,
+  hasCode,
+  quote,
+  type TarError,
+} from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import type { Borrowed, Bytes } from "../../stream/bytes.ts";
 import {
@@ -26,8 +32,8 @@ export interface Packing {
   /** For small files. */
   scratch: Bytes;
   open(full: string): DiskFile;
-  /** Hears that a file is left out after all, and why. */
-  leaveOut(entry: TarMetadata, why: string): void;
+  /** Hears that a file is the archive itself, and is left out after all. */
+  leaveOut(entry: TarMetadata): void;
 }
 
 /** How a file changed while it was read. */
@@ -54,8 +60,7 @@ export class FileContent extends Content {
   /** Tells the tree that this is the archive being written, if the test says so. */
   isLeftOut(isArchive: (stat: Stat, path: string) => boolean): boolean {
     if (!isArchive(this.#stat, this.#full)) return false;
-    const why = "it is the archive that is being written";
-    this.#packing.leaveOut(this.#entry, why);
+    this.#packing.leaveOut(this.#entry);
     return true;
   }
 
@@ -119,12 +124,13 @@ export class FileContent extends Content {
   /** Hands a failure to read the file to `onError`, and throws any other. */
   #forgive(error: unknown): void {
     const { onError } = this.#packing.options;
-    const isOurs = error instanceof TarError && error.code === "io" &&
-      error.path === this.#full;
-    if (!onError || !isOurs) throw error;
-    const { path, cause } = error;
-    const message = `${error.message}; zeros stand for what was not read`;
-    onError(new TarError("io", message, { path, cause }));
+    const path = this.#full;
+    if (!onError || !hasCode(error, "io") || error.path !== path) throw error;
+    const statement = `${
+      factsOf(error).statement
+    }; zeros stand for what was not read`;
+    const { cause } = error;
+    onError(failure("io", statement, { path, cause, reason: "zero-filled" }));
   }
 
   #report(change: Change): void {
@@ -177,6 +183,7 @@ export async function* readRuns(
 
 function changed(path: string, change: Change): TarError {
   const why = `it ${change} while it was read`;
-  const message = `Cannot pack ${quote(path)} as it was: ${why}`;
-  return new TarError("size-mismatch", message, { path });
+  const statement = `Cannot pack ${quote(path)} as it was: ${why}`;
+  const reason = change === "changed" ? undefined : change;
+  return failure("size-mismatch", statement, { path, reason });
 }

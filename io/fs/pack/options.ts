@@ -1,7 +1,6 @@
 import type { TarMetadata } from "../../../codec/header.ts";
 import type { TarContent } from "../../stream/content.ts";
 import type { JobOptions } from "../progress.ts";
-import type { Visit } from "./visit.ts";
 
 /** Options of {@link readTree}. */
 export interface TreeOptions extends JobOptions {
@@ -13,6 +12,8 @@ export interface TreeOptions extends JobOptions {
   recursive?: boolean;
   /** Stores what symlinks lead to, in their place. */
   followSymlinks?: boolean;
+  /** `"copy"` stores each name of a file as a plain file. `"link"` by default. */
+  hardLinks?: "link" | "copy";
   /** Looks for holes, and stores files that have them as sparse. */
   sparse?: boolean;
   /** With `sparse`, finds holes by content alone, however the disk stores it. */
@@ -32,19 +33,4 @@ export type TreePath = string | URL | {
 export interface TreeEntry extends TarMetadata {
   /** A file's content. The file is opened when this is read. */
   body?: TarContent;
-}
-
-/** The key of the options that only the command uses. It is not public. */
-export const GNU_TREE_RULES: unique symbol = Symbol("GNU rules");
-
-/** Where the command does as GNU tar does. */
-export interface GnuTreeRules {
-  /** Does not enter a directory that is on another device than its parent. */
-  oneFileSystem?: boolean;
-  /** Stores every link of a file as a file. */
-  hardDereference?: boolean;
-  /** Like `filter`, after it, and with what the disk said, if anything. */
-  choose?(visit: Visit): boolean;
-  /** Hears of each entry just before it is yielded. */
-  onEntry?(entry: TreeEntry, visit: Visit): void;
 }

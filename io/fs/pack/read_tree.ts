@@ -1,7 +1,9 @@
 import { STEP, type Step } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import { attributesFor } from "../metadata.ts";
 import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
 import { Tree } from "./tree.ts";
+import type { Visitor } from "./visit.ts";
 
 /**
  * The entries of one path or several, sorted and depth first, to mix with
@@ -22,13 +24,22 @@ export function readTree(
   paths: TreePath | readonly TreePath[],
   options: TreeOptions = {},
 ): AsyncIterableIterator<TreeEntry> {
-  const tree = new Tree([paths].flat(), options);
+  return walkTree([paths].flat(), options);
+}
+
+/** {@link readTree}, under a visitor. */
+export function walkTree(
+  paths: readonly TreePath[],
+  options: TreeOptions,
+  visitor?: Visitor,
+): AsyncIterableIterator<TreeEntry> {
+  const tree = new Tree(paths, options, visitor);
   const walk = tree.walk();
   let hasBegun = false;
   const step = (): Step<TreeEntry> => {
     if ((options.xattrs || options.acls) && !tree.attributes) {
-      return import("../attributes.ts").then(({ loadAttributes }) => {
-        tree.attributes ??= loadAttributes(options);
+      return attributesFor(options).then((attributes) => {
+        tree.attributes ??= attributes;
         return step();
       });
     }
@@ -47,7 +58,7 @@ export function readTree(
     [STEP]: step,
     [Symbol.asyncIterator]() {
       // A retry with a finished walk would replace an archive with an empty one.
-      if (tree.isUsedUp) {
+      if (tree.isConsumed) {
         throw new TypeError("Cannot use a tree twice: call readTree again");
       }
       return iterator;

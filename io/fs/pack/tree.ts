@@ -1,8 +1,15 @@
-import { quote, TarError } from "../../../codec/error.ts";
+import {
+  cannot,
+  quote,
+  type Reason,
+  TarError,
+  warning,
+} from "../../../codec/error.ts";
 import { isLink, type TarMetadata } from "../../../codec/header.ts";
 import { parentOf } from "../../../codec/path.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { excluded, mapped, passes } from "../../select/selection.ts";
+import { errno } from "../../stream/runtime_error.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
 import { IDENTITY, StoredFiles } from "../../write/repeats.ts";
 import type { Attributes } from "../attributes.ts";
@@ -10,23 +17,18 @@ import { DiskFile } from "../file.ts";
 import { describe, identity, standIn } from "../metadata.ts";
 import { isTemporaryName } from "../paths.ts";
 import { Progress } from "../progress.ts";
-import * as system from "../system.ts";
-import { errno, fileType, ioError, type Stat } from "../system.ts";
+import { fileType, type Stat } from "../system.ts";
 import { FileContent, type Packing } from "./file_content.ts";
 import { findExtents } from "./holes.ts";
-import {
-  GNU_TREE_RULES,
-  type GnuTreeRules,
-  type TreeEntry,
-  type TreeOptions,
-  type TreePath,
-} from "./options.ts";
+import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
 import {
   isListedAsDirectory,
   pushChildren,
   rootVisit,
   type Visit,
+  type Visitor,
 } from "./visit.ts";
+import * as system from "../system.ts";
 
 const LOOP_REASON = "its symlinks make a loop";
 const GARBLED =
@@ -38,10 +40,9 @@ export class Tree implements Packing {
   readonly progress: Progress;
   readonly scratch = new Uint8Array(MAX_PIECE);
   attributes: Attributes | undefined;
-  /** Whether the walk is over, and another would give more than nothing. */
-  isUsedUp = false;
+  isConsumed = false;
   readonly #paths: readonly TreePath[];
-  readonly #gnu: GnuTreeRules;
+  readonly #visitor: Visitor | undefined;
   readonly #stored = new StoredFiles();
   #isExcluded!: (path: string) => boolean;
   #scope: string | undefined;
@@ -50,11 +51,12 @@ export class Tree implements Packing {
 
   constructor(
     paths: readonly TreePath[],
-    options: TreeOptions & { [GNU_TREE_RULES]?: GnuTreeRules },
+    options: TreeOptions,
+    visitor?: Visitor,
   ) {
     this.#paths = paths;
     this.options = options;
-    this.#gnu = options[GNU_TREE_RULES] ?? {};
+    this.#visitor = visitor;
     this.progress = new Progress(options);
   }
 
@@ -72,10 +74,13 @@ export class Tree implements Packing {
           if (found?.type === "file" && this.#mayHaveHoles(visit.stat!)) {
             found.sparse = yield* findExtents(visit.full, found.size);
           }
-          if (found) this.#gnu.onEntry?.(found, visit);
+          if (found) this.#visitor?.taken?.(found, visit);
           isEmpty &&= !found;
           yield found && this.#present(visit, found);
-          if (found && this.#enters(visit)) pushChildren(visit, stack);
+          const isDirectory = fileType(visit.stat) === "directory";
+          if (found && isDirectory && visit.recursive) {
+            pushChildren(visit, stack);
+          }
         } catch (error) {
           if (!options.onError || !(error instanceof TarError)) throw error;
           options.onError(error);
@@ -87,7 +92,7 @@ export class Tree implements Packing {
       }
       isWhole = true;
     } finally {
-      this.isUsedUp = !isEmpty || !isWhole;
+      this.isConsumed = !isEmpty || !isWhole;
       this.attributes?.close();
     }
   }
@@ -99,21 +104,31 @@ export class Tree implements Packing {
     return file;
   }
 
-  leaveOut({ path }: TarMetadata, why: string): void {
+  leaveOut({ path }: TarMetadata): void {
     this.#stored.forget(path);
-    this.#skip(path, why);
+    this.#skip(
+      path,
+      "it is the archive that is being written",
+      "archive-itself",
+    );
   }
 
-  #enters({ recursive, stat, parent }: Visit): boolean {
-    return recursive && fileType(stat) === "directory" &&
-      !(this.#gnu.oneFileSystem && parent && parent.stat!.dev !== stat!.dev);
+  /** Asks the filter, and then the visitor. */
+  #wants(visit: Visit, found: TarMetadata): boolean {
+    if (!passes(this.options.filter, found, visit.origin)) return false;
+    if (this.options.followSymlinks && isLoop(visit)) {
+      return this.#skip(visit.name, LOOP_REASON) ?? false;
+    }
+    const verdict = this.#visitor?.choose(visit);
+    if (verdict === "prune") visit.recursive = false;
+    return verdict !== "skip";
   }
 
   /** Gives an entry its body, or reports its step. */
   #present({ full, stat }: Visit, entry: TreeEntry): TreeEntry {
     const { followSymlinks } = this.options;
     // The writer stores these once, unless the archive is to be reproducible.
-    const mayRepeat = !this.#gnu.hardDereference &&
+    const mayRepeat = this.options.hardLinks !== "copy" &&
       (entry.type === "file"
         ? stat!.nlink > 1 || (this.#paths.length > 1 && !followSymlinks)
         : entry.type === "symlink" && stat!.nlink > 1);
@@ -148,42 +163,43 @@ export class Tree implements Packing {
       return base ? undefined : this.#skip(origin, "exclude matches it");
     }
     if (base && isTemporaryName(base)) {
-      return this.#skip(parentOf(name) || ".", undefined);
+      const path = parentOf(name) || ".";
+      const statement =
+        `Skipping an archive or a file that is being written in ${quote(path)}`;
+      const details = { reason: "archive-itself" } as const;
+      return void this.options.onWarning?.(
+        warning("skipped", path, statement, details),
+      );
     }
     const isFollowed = this.options.followSymlinks || visit.isDot;
     let found: TarMetadata;
     try {
-      if (visit.isGarbled) throw ioError("pack", full, GARBLED);
+      if (visit.isGarbled) throw cannot("pack", full, GARBLED);
       visit.stat = isFollowed ? system.stat(full) : system.lstat(full);
       found = describe(name || ".", visit.stat);
       if (found.type === "symlink") found.linkPath = portableTarget(full);
       if (visit.isDot && found.type !== "directory") {
-        throw ioError("pack", origin, "it is not a directory");
+        throw cannot("pack", origin, "it is not a directory");
       }
     } catch (error) {
       return this.#missed(visit, error);
     }
-    if (!found.type) return this.#skip(name, "it is a socket");
-    if (!passes(this.options.filter, found, origin)) return;
-    if (this.options.followSymlinks && isLoop(visit)) {
-      return this.#skip(name, LOOP_REASON);
-    }
-    if (this.#gnu.choose?.(visit) === false) return;
+    if (!found.type) return this.#skip(name, "it is a socket", "socket");
+    if (!this.#wants(visit, found)) return;
     this.attributes?.read(isFollowed ? system.realpath(full) : full, found);
     return this.#link(visit, mapped(this.options, found, origin));
   }
 
   /** Deals with a path that cannot be looked at. The filter may not want it anyway. */
   #missed(visit: Visit, error: unknown): undefined {
-    const { name, origin, full } = visit;
+    const { name, full } = visit;
     let link: Stat | undefined;
     if (!visit.isGarbled) system.quietly(() => link = system.lstat(full));
     const found = link
       ? describe(name, link)
       : standIn(name, isListedAsDirectory(visit) ? "directory" : "file");
     if (link) system.quietly(() => found.linkPath = portableTarget(full));
-    if (!passes(this.options.filter, found, origin)) return;
-    if (this.#gnu.choose?.(visit) === false) return;
+    if (!this.#wants(visit, found)) return;
     if (errno(error) === "ELOOP" && visit.parent) {
       return this.#skip(name, LOOP_REASON);
     }
@@ -192,17 +208,14 @@ export class Tree implements Packing {
       const why = `it is a symlink to ${
         quote(found.linkPath)
       }, which is missing`;
-      throw ioError("follow", full, why);
+      throw cannot("follow", full, why);
     }
-    throw name.includes("\ufffd") ? ioError("pack", full, GARBLED) : error;
+    throw name.includes("\ufffd") ? cannot("pack", full, GARBLED) : error;
   }
 
-  #skip(path: string, why: string | undefined): undefined {
-    const message = why
-      ? `Skipping ${quote(path)}: ${why}`
-      : `Skipping an archive or a file that is being written in ${quote(path)}`;
-    this.options.onWarning?.({ code: "skipped", message, path });
-    return undefined;
+  #skip(path: string, why: string, reason?: Reason): undefined {
+    const statement = `Skipping ${quote(path)}: ${why}`;
+    this.options.onWarning?.(warning("skipped", path, statement, { reason }));
   }
 
   /** Makes a hard link of a file that has been stored, under whatever name. */
@@ -210,7 +223,8 @@ export class Tree implements Packing {
     const isFile = entry.type === "file";
     // `onError` can skip a file only before its header is written.
     if (isFile && this.options.onError) this.#opened = new DiskFile(full, "r");
-    const isShared = isFile && stat!.nlink > 1 && !this.#gnu.hardDereference;
+    const isShared = isFile && stat!.nlink > 1 &&
+      this.options.hardLinks !== "copy";
     const id = isShared ? identity(stat!) : undefined;
     const linkPath = this.#stored.add(entry.path, id);
     if (linkPath === undefined || linkPath === entry.path) return entry;

@@ -1,13 +1,13 @@
 // The paths that a walk visits, and their names in the archive.
 
-import { quote } from "../../../codec/error.ts";
+import { quote, warning } from "../../../codec/error.ts";
 import { normalName } from "../../../codec/path.ts";
 import { trimSlashes } from "../../../codec/text.ts";
 import { IS_WINDOWS, withoutRoot } from "../../select/safe_path.ts";
 import { absolute, toPath } from "../paths.ts";
 import { nodeFs } from "../runtime.ts";
 import { quietly, readdir, type Stat } from "../system.ts";
-import type { TreeOptions, TreePath } from "./options.ts";
+import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
 
 /** A path to visit: in the archive, as the caller would spell it, and on disk. */
 export interface Visit {
@@ -25,6 +25,17 @@ export interface Visit {
   /** Of a directory that has been entered. */
   stat?: Stat;
   subdirectories?: Set<string>;
+}
+
+/** Steers a walk. */
+export interface Visitor {
+  /**
+   * Decides on a path that `filter` has passed, whose `stat` is missing if that
+   * failed. "prune" takes a directory without what it holds.
+   */
+  choose(visit: Visit): "take" | "skip" | "prune";
+  /** Hears of each entry just before it is yielded. */
+  taken?(entry: TreeEntry, visit: Visit): void;
 }
 
 /** The visit to a path that the caller gave. */
@@ -45,9 +56,11 @@ export function rootVisit(root: TreePath, options: TreeOptions): Visit {
     ? origin
     : withoutRoot(origin.replace(/^(.*\/)?\.\.(\/|$)/s, ""), IS_WINDOWS);
   if (name !== origin) {
-    const removed = quote(origin.slice(0, origin.length - name.length));
-    const message = `Removing the leading ${removed} from names in the archive`;
-    options.onWarning?.({ code: "renamed", message, path });
+    const prefix = origin.slice(0, origin.length - name.length);
+    const statement = `Removing the leading ${
+      quote(prefix)
+    } from names in the archive`;
+    options.onWarning?.(warning("renamed", path, statement, { prefix }));
   }
   const isDot = /(^|\/)\.\.?$/.test(origin);
   const full = absolute(origin, cwd);

@@ -27,7 +27,7 @@ const READERS = [Symbol.asyncIterator, "readable", "bodyUsed"];
 /** Refuses a file with no body whose content, or link target, is under another key. */
 export function checkEmptyFile(input: TarInput<unknown>): void {
   for (const [key, value] of Object.entries(input)) {
-    const advice = slipIn(key, value, input.type !== undefined);
+    const advice = mistakeIn(key, value, input.type !== undefined);
     if (!advice) continue;
     throw new TypeError(
       `Cannot write ${quote(input.path)}: it has ${quote(key)}, but ${advice}`,
@@ -35,7 +35,7 @@ export function checkEmptyFile(input: TarInput<unknown>): void {
   }
 }
 
-function slipIn(
+function mistakeIn(
   key: string,
   value: unknown,
   hasType: boolean,

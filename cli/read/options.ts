@@ -1,0 +1,42 @@
+import type { Input } from "../../io/doors/reading.ts";
+import type { Compression, ReadOptions } from "../../mod.ts";
+import type { Run } from "../run.ts";
+
+/** Formats that the system's program reads for us, by their first bytes. */
+// deno-fmt-ignore
+const BY_PROGRAM = [
+  { name: "compress", reader: "gzip", magic: [0x1f, 0x9d] },
+  { name: "lz4",      reader: "lz4",  magic: [0x04, 0x22, 0x4d, 0x18] },
+  { name: "lz4",      reader: "lz4",  magic: [0x02, 0x21, 0x4c, 0x18] },
+  { name: "lzop",     reader: "lzop", magic: [0x89, 0x4c, 0x5a, 0x4f, 0x00] },
+];
+
+/** How the flags say to read an archive that starts so. */
+export async function readOptions(
+  { command: { flags }, report, signal }: Run,
+  start?: Input["start"],
+): Promise<ReadOptions> {
+  const filter = flags["use-compress-program"];
+  const isCore = start === "tar" || (start === "gzip" && !filter);
+  return {
+    plugins: isCore ? [] : await plugins(filter),
+    ignoreZeros: "ignore-zeros" in flags,
+    onWarning: report.warn,
+    signal,
+  };
+}
+
+async function plugins(filter: string | undefined): Promise<Compression[]> {
+  if (filter) return [(await import("../program.ts")).program(filter)];
+  const others = BY_PROGRAM.map(({ name, reader, magic }): Compression => ({
+    name,
+    detect: (head) => magic.every((byte, i) => head[i] === byte),
+    async *decompress(input) {
+      yield* (await import("../program.ts")).program(reader).decompress(input);
+    },
+  }));
+  return [
+    ...others,
+    ...Object.values(await import("../../io/compression/mod.ts")),
+  ];
+}

@@ -1,0 +1,69 @@
+import { Decoder } from "../../codec/decoder.ts";
+import type { TarWarning } from "../../codec/error.ts";
+import type { Compression } from "../compression/compression.ts";
+import { Decompressor } from "../read/decompressor.ts";
+import { type ReadAhead, readInOrder } from "../source/read_ahead.ts";
+import { CheckpointRecorder } from "./checkpoints.ts";
+import { recordHeaders } from "./header_groups.ts";
+import type { OpenOptions } from "./options.ts";
+import type { ScanResult } from "./saved_index.ts";
+
+const DEFAULT_SPAN = 2 ** 20;
+/** More than this with no checkpoint makes seeking slow. */
+const LONG_SPAN = 2 ** 26;
+const MAX_WARNINGS = 100;
+
+/** Reads the headers. Given `plugins`, it decompresses, and sets checkpoints in the same pass. */
+export async function scanArchive(
+  source: ReadAhead,
+  plugins: Compression[] | undefined,
+  options: OpenOptions,
+): Promise<ScanResult> {
+  const { signal } = options;
+  const warnings: TarWarning[] = [];
+  const onWarning = (warning: TarWarning): void => {
+    const isKept = warnings.length < MAX_WARNINGS ||
+      warning.code === "missing-end-marker";
+    if (isKept) warnings.push({ ...warning });
+    options.onWarning?.(warning);
+  };
+  const decoder = new Decoder({ ...options, onWarning }, () => ({}));
+  if (!plugins) {
+    const input = readInOrder(source);
+    return {
+      headers: await recordHeaders(input, decoder, { signal }),
+      warnings,
+    };
+  }
+  const span = Math.ceil(options.span ?? DEFAULT_SPAN);
+  const recorder = new CheckpointRecorder(span, signal);
+  const input = new Decompressor(
+    source.between(0, source.size),
+    decoder.budget,
+    { span, checkpoint: recorder.offer },
+  );
+  try {
+    const output = await input.open(
+      plugins,
+      (chunks) => recorder.watch(chunks),
+    );
+    const headers = await recordHeaders(output, decoder, { signal });
+    await input.finish();
+    const checkpoints = recorder.finish(input.compression!);
+    const { compression, size } = checkpoints;
+    // gzip and bzip2 always allow frequent checkpoints, so having none only
+    // means that the archive is small.
+    const isOnePiece = recorder.longest === size &&
+      !/^(gzip|bzip2)$/.test(compression);
+    if (isOnePiece || recorder.longest > Math.max(LONG_SPAN, 2 * span)) {
+      const message =
+        `The archive's ${compression} data has ${recorder.longest} bytes in one piece, so reading an entry may decode all before it`;
+      onWarning({ code: "slow-seeking", message });
+    }
+    return { headers, checkpoints, warnings };
+  } catch (error) {
+    throw await input.explain(error);
+  } finally {
+    await input.close();
+  }
+}

@@ -1,0 +1,41 @@
+// For the modes that read an archive in order.
+
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { isHeader } from "../../codec/block.ts";
+import { DETECT } from "../compression/framing.ts";
+import { openNamed } from "../fs/file_source.ts";
+import { Reader, type ReadOptions, type TarEntry } from "../read/reader.ts";
+import { ByteReader } from "../stream/byte_reader.ts";
+import { abortable } from "../stream/feed.ts";
+
+/** An archive's bytes, and how far they have been read. */
+export interface Input {
+  readonly bytes: AsyncIterable<Uint8Array> & { readonly position: number };
+  readonly size: number | undefined;
+  /** How it starts. Neither a plain nor a gzipped archive needs a plug-in loaded. */
+  readonly start: "tar" | "gzip" | "other";
+  /** Its entries, each of which must be done with before the next is asked for. */
+  entries(options: ReadOptions): AsyncIterable<TarEntry>;
+}
+
+/** Opens a path, a URL or a stream for as long as `use` runs. */
+export async function withInput<T>(
+  source: string | URL | ReadableStream<Uint8Array>,
+  signal: AbortSignal,
+  use: (input: Input) => Promise<T>,
+): Promise<T> {
+  const bytes = source instanceof ReadableStream
+    ? new ByteReader(source)
+    : await openNamed(source, { signal });
+  try {
+    const head = await abortable(bytes.peek(BLOCK_SIZE), signal);
+    return await use({
+      bytes,
+      size: bytes.supply.size,
+      start: isHeader(head) ? "tar" : DETECT.gzip(head) ? "gzip" : "other",
+      entries: (options) => new Reader(bytes, options, "borrowed"),
+    });
+  } finally {
+    await bytes.close();
+  }
+}

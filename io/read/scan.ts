@@ -1,0 +1,88 @@
+// Drives the decoder from header to header: over a source, or over memory.
+
+import type { Decoder, Member } from "../../codec/decoder.ts";
+import { truncated } from "../../codec/error.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import type { Borrowed } from "../stream/bytes.ts";
+
+/** What the input holds, and who watches it go by. */
+export interface ScanOptions {
+  /** `false` for the headers of an index, which lie back to back. */
+  hasBodies?: boolean;
+  /** The archive's size, if the input does not tell it. */
+  size?: number;
+  /** Sees all that the decoder is given. */
+  onRead?(bytes: Borrowed): void;
+}
+
+/** The next member, if that takes no waiting. A promise would cost as much again. */
+export function nextBuffered<H extends object>(
+  input: ByteReader,
+  decoder: Decoder<H>,
+  options?: ScanOptions,
+): Member<H> | undefined {
+  while (decoder.wanted > 0) {
+    const hasBodies = options?.hasBodies ?? true;
+    const gap = hasBodies ? decoder.position - input.position : 0;
+    if (gap + decoder.wanted > input.buffered) return undefined;
+    input.advance(gap);
+    const bytes = input.take(decoder.wanted);
+    options?.onRead?.(bytes);
+    const member = decoder.push(bytes, decoder.position);
+    if (member) return member;
+  }
+}
+
+/** The next member, or nothing at the archive's end. */
+export async function nextMember<H extends object>(
+  input: ByteReader,
+  decoder: Decoder<H>,
+  { hasBodies = true, size = Infinity, onRead }: ScanOptions = {},
+): Promise<Member<H> | undefined> {
+  while (decoder.wanted > 0) {
+    if (hasBodies) await input.skipTo(decoder.position);
+    const at = hasBodies ? input.position : Math.min(decoder.position, size);
+    const bytes = await input.read(decoder.wanted);
+    onRead?.(bytes);
+    const member = decoder.push(bytes, at);
+    if (member) return member;
+  }
+}
+
+/** Shows each member to `visit`, and keeps nothing. */
+export async function scan(
+  input: ByteReader,
+  decoder: Decoder,
+  options: ScanOptions,
+  visit?: (member: Member) => Promise<void> | void,
+): Promise<void> {
+  const size = options.size ?? input.supply.size ?? Infinity;
+  for (;;) {
+    const member = nextBuffered(input, decoder, options) ??
+      await nextMember(input, decoder, options);
+    if (!member) return;
+    if (decoder.end > size) throw truncated(size, member.header.path);
+    const waiting = visit?.(member);
+    if (waiting) await waiting;
+  }
+}
+
+/**
+ * Like {@link scan}, in memory. `trailing` is the error for reading past the
+ * end, and `visit` also hears where in `bytes` the member's headers end.
+ */
+export function decodeBytes<H extends object>(
+  bytes: Borrowed,
+  decoder: Decoder<H>,
+  { hasBodies = true, trailing }: ScanOptions & { trailing?: Error },
+  visit: (member: Member<H>, end: number) => void,
+): void {
+  for (let at = 0; decoder.wanted > 0 && (hasBodies || at < bytes.length);) {
+    if (hasBodies) at = Math.min(decoder.position, bytes.length);
+    if (trailing && at + decoder.wanted > bytes.length) throw trailing;
+    const offset = hasBodies ? at : decoder.position;
+    const read = bytes.subarray(at, at += decoder.wanted);
+    const member = decoder.push(read, offset);
+    if (member) visit(member, at);
+  }
+}

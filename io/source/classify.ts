@@ -1,0 +1,47 @@
+import { isCount } from "../../codec/number.ts";
+import { isA, isBlob, isBytes } from "../stream/bytes.ts";
+import type { TarContent } from "../stream/content.ts";
+import type { NodeFile, OpenFile, RangeSource } from "./ranges.ts";
+
+/** What each kind of source, or of body, is. */
+interface Kinds {
+  "bytes": ArrayBuffer | Uint8Array;
+  "blob": Blob;
+  "url": URL;
+  "message": Response | Request;
+  "deno-file": OpenFile;
+  "node-file": NodeFile;
+  "ranges": RangeSource;
+  "stream": ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>;
+  "content": TarContent & {
+    size?: number;
+    slice?(start: number, end: number): TarContent;
+  };
+  "iterable": Iterable<Uint8Array>;
+  "unknown": unknown;
+}
+
+type Classified = { [K in keyof Kinds]: { kind: K; value: Kinds[K] } };
+
+/** Tells what a user has given as a source or a body. The result narrows by `kind`. */
+export function classify(value: unknown): Classified[keyof Kinds] {
+  return { kind: kindOf(value), value } as Classified[keyof Kinds];
+}
+
+function kindOf(value: unknown): keyof Kinds {
+  if (typeof value !== "object" || value === null) return "unknown";
+  if (isBytes(value)) return "bytes";
+  if (isBlob(value)) return "blob";
+  if (isA(value, "URL")) return "url";
+  if ("seekSync" in value) return "deno-file";
+  if ("fd" in value && "stat" in value && "read" in value) return "node-file";
+  const isStream = "getReader" in value || Symbol.asyncIterator in value;
+  const { read, size } = value as RangeSource;
+  // A stream may have a `size` too, but its `read` takes no offset.
+  const takesRanges = typeof read === "function" && isCount(size);
+  if (takesRanges && (!isStream || read.length > 1)) return "ranges";
+  if (isStream) return "stream";
+  if ("bodyUsed" in value) return "message";
+  if ("readable" in value) return "content";
+  return Symbol.iterator in value ? "iterable" : "unknown";
+}
