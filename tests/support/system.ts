@@ -37,6 +37,8 @@ interface RunOptions {
   env?: Record<string, string>;
 }
 
+export const ENV = { LC_ALL: "C.UTF-8", TZ: "UTC", NO_COLOR: "1" };
+
 export async function run(
   [program, ...args]: string[],
   { cwd, input, env }: RunOptions = {},
@@ -44,7 +46,7 @@ export async function run(
   const child = new Deno.Command(program, {
     args,
     cwd,
-    env: { LC_ALL: "C.UTF-8", TZ: "UTC", NO_COLOR: "1", ...env },
+    env: { ...ENV, ...env },
     stdin: input ? "piped" : "null",
     stdout: "piped",
     stderr: "piped",
@@ -53,7 +55,15 @@ export async function run(
     new Blob([input.slice()]).stream().pipeTo(child.stdin).catch(() => {});
   const [{ code, stdout, stderr }] = await Promise.all([child.output(), fed]);
   const decode = (bytes: Uint8Array) => new TextDecoder().decode(bytes);
-  return { code, bytes: stdout, out: decode(stdout), err: decode(stderr) };
+  return {
+    code,
+    bytes: stdout,
+    // Megabytes of an archive are slow to decode, and nobody asks for that.
+    get out() {
+      return decode(stdout);
+    },
+    err: decode(stderr),
+  };
 }
 
 /** Runs a shell line that must succeed in silence on standard error. */
@@ -84,11 +94,24 @@ export const DROP_ROOT = !IS_ROOT ? "" : `
   const libc = Deno.dlopen("libc.so.6", { setgid: call, setuid: call }).symbols;
   if (libc.setgid(65534) || libc.setuid(65534)) throw new Error("still root");`;
 
+/** What {@link has} has found, since each probe starts a shell. */
+const INSTALLED: Record<string, boolean> = {};
+
 function has(program: string) {
   const probe = program === "GNU tar"
     ? "tar --version | grep GNU"
     : `command -v ${program}`;
-  return new Deno.Command("sh", { args: ["-c", probe] }).outputSync().success;
+  return INSTALLED[program] ??=
+    new Deno.Command("sh", { args: ["-c", probe] }).outputSync().success;
+}
+
+/** Removes a tree. Only one with a locked directory is worth three processes. */
+export async function removeTree(directory: string) {
+  try {
+    Deno.removeSync(directory, { recursive: true });
+  } catch {
+    await sh(`chmod -R u+rwx ${directory}; rm -rf ${directory}`);
+  }
 }
 
 /** A test in a fresh directory. It is skipped, by name, without the programs it needs. */
@@ -109,7 +132,7 @@ export function diskTest(
         await body(directory);
         assertEquals(openFiles(directory), []);
       } finally {
-        await sh(`chmod -R u+rwx ${directory}; rm -rf ${directory}`);
+        await removeTree(directory);
       }
     },
   });
