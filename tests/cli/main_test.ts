@@ -11,7 +11,9 @@ import {
 } from "../support/archives.ts";
 import { serving } from "../support/server.ts";
 import { diskTest, ROOT, run, sh, snapshot } from "../support/system.ts";
-import { command, tartan } from "./command.ts";
+import { command, residentCommand, tartan } from "./command.ts";
+
+const resident = residentCommand();
 
 diskTest("an error is one line with the cause, and status 2", async (cwd) => {
   Deno.writeTextFileSync(`${cwd}/page`, "<html>");
@@ -44,7 +46,7 @@ diskTest("an error is one line with the cause, and status 2", async (cwd) => {
       ["--detect page", /not a tar/],
     ] as const
   ) {
-    const { code, err } = await tartan(args, { cwd });
+    const { code, err } = await resident.tartan(args, { cwd });
     assertMatch(err, /^tartan: [^\n]+\n$/);
     assertMatch(err, cause);
     assertEquals([code, snapshot(cwd)], [2, ["page: <html>"]]);
@@ -203,14 +205,19 @@ diskTest("list files work as people save them", async (cwd) => {
   ) {
     Deno.writeFileSync(`${cwd}/list`, list);
     const names = async (args: string) =>
-      parseTar((await tartan(args, { cwd })).bytes).map(({ path }) => path);
+      parseTar((await resident.tartan(args, { cwd })).bytes).map(({ path }) =>
+        path
+      );
     assertEquals(
-      await Promise.all([names("-c -T list"), names("-c -X list é d")]),
+      [await names("-c -T list"), await names("-c -X list é d")],
       [["é", "b c"], ["d"]],
     );
   }
   Deno.writeFileSync(`${cwd}/list`, latin1("d\n\xe9\n"));
-  assertMatch((await tartan("-c -T list", { cwd })).err, /line 2 is not UTF-8/);
+  assertMatch(
+    (await resident.tartan("-c -T list", { cwd })).err,
+    /line 2 is not UTF-8/,
+  );
 });
 
 Deno.test("a URL is read after -f", async () => {

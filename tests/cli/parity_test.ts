@@ -5,13 +5,14 @@ import { FLAGS } from "../../cli/parse/flags.ts";
 import {
   diskTest,
   HAS_ZSTD,
+  removeTree,
   ROOT,
   run,
   sh,
   snapshot,
 } from "../support/system.ts";
 import { makeTree } from "../support/tree.ts";
-import { command } from "./command.ts";
+import { command, residentCommand } from "./command.ts";
 
 // T is the tar under test. `made` is a new archive as GNU tar lists it.
 const LINES = String.raw`
@@ -182,9 +183,27 @@ const NEEDS = Object.entries({
   compress: /Z/, setfattr: /setfattr/, setfacl: /setfacl/,
 });
 
-async function outcome(program: string, line: string, cwd: string) {
-  const preamble =
-    `T() { ${program} "$@"; }; made() { tar -tvf "$1" --full-time; }`;
+/** A line that gives T a pipe, a redirection or a variable starts a real process. */
+const NEEDS_PROCESS = /\| T |\bT [^;]*([<>]| \| )|[A-Z]=|umask/;
+const resident = residentCommand();
+
+let scene: string | undefined;
+Deno.test.afterAll(() => scene ? removeTree(scene) : undefined);
+
+/** What each line gets a copy of. */
+async function makeScene() {
+  const cwd = Deno.makeTempDirSync();
+  await makeTree(cwd);
+  await sh(
+    `mkdir out; tar --sort=name -Scf a.tar tree; gzip <a.tar >a.tgz; printf 'tree/bin\\ntree/b.log\\n' >list; echo '*.log' >patterns
+    touch -d @1700000000 list patterns; chmod 755 .`,
+    { cwd },
+  );
+  return cwd;
+}
+
+async function outcome(body: string, line: string, cwd: string) {
+  const preamble = `T() { ${body}; }; made() { tar -tvf "$1" --full-time; }`;
   const { code, out } = await run(
     ["bash", "-eo", "pipefail", "-c", `${preamble}; ${line}`],
     { cwd },
@@ -199,17 +218,14 @@ async function outcome(program: string, line: string, cwd: string) {
 for (const line of LINES) {
   const needs = NEEDS.flatMap(([name, sign]) => sign.test(line) ? name : []);
   diskTest(`as GNU tar: ${line.replace(ROOT, ".")}`, async (directory) => {
-    const cwd = `${directory}/gnu`;
-    Deno.mkdirSync(`${cwd}/out`, { recursive: true });
-    await makeTree(cwd);
-    await sh(
-      `tar --sort=name -Scf a.tar tree; gzip <a.tar >a.tgz; printf 'tree/bin\\ntree/b.log\\n' >list; echo '*.log' >patterns
-      touch -d @1700000000 list patterns; cp -a . ../own`,
-      { cwd },
-    );
+    scene ??= await makeScene();
+    await sh(`cp -a ${scene} gnu; cp -a ${scene} own`, { cwd: directory });
+    const own = NEEDS_PROCESS.test(line)
+      ? `${command().join(" ")} "$@"`
+      : resident.body();
     const [gnu, ours] = await Promise.all([
-      outcome("tar", line, cwd),
-      outcome(command().join(" "), line, `${directory}/own`),
+      outcome('tar "$@"', line, `${directory}/gnu`),
+      outcome(own, line, `${directory}/own`),
     ]);
     assertEquals(ours, gnu);
   }, ["GNU tar", ...needs]);

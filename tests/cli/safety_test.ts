@@ -13,7 +13,9 @@ import {
   sh,
   snapshot,
 } from "../support/system.ts";
-import { command, tartan } from "./command.ts";
+import { command, residentCommand, tartan } from "./command.ts";
+
+const resident = residentCommand();
 
 const names = (path: string) =>
   parseTar(Deno.readFileSync(path)).map(({ path }) => path);
@@ -31,7 +33,9 @@ diskTest(
         "-f /dev/full",
       ]
     ) {
-      const { code } = await tartan(`-c ${how} --remove-files d`, { cwd });
+      const { code } = await resident.tartan(`-c ${how} --remove-files d`, {
+        cwd,
+      });
       assertEquals([how, code, snapshot(cwd)], [how, 2, before]);
     }
     await run([
@@ -136,7 +140,7 @@ diskTest(
 diskTest("-v names neither the archive nor its temporary file", async (cwd) => {
   await sh("touch a", { cwd });
   for (const args of ["-cvf out.tar .", "-cvf out.tar .", "-rvf out.tar ."]) {
-    const { out, err, code } = await tartan(args, { cwd });
+    const { out, err, code } = await resident.tartan(args, { cwd });
     assertEquals([out, code, err.includes(".tartan-")], [
       "./\n./a\n",
       0,
@@ -155,9 +159,12 @@ diskTest(
     head -c 9000 b.tar >cut.tar; cp a.tar before.tar`,
       { cwd },
     );
-    assertEquals((await tartan("-Af a.tar b.tar cut.tar", { cwd })).code, 2);
+    assertEquals(
+      (await resident.tartan("-Af a.tar b.tar cut.tar", { cwd })).code,
+      2,
+    );
     await sh("cmp a.tar before.tar", { cwd });
-    await tartan("-Af a.tar b.tar before.tar", { cwd });
+    await resident.tartan("-Af a.tar b.tar before.tar", { cwd });
     const [, b, ...rest] = parseTar(Deno.readFileSync(`${cwd}/a.tar`));
     assertEquals([b.mtimeNs, b.size, rest.length], [5_123_456_789n, 48888, 1]);
   },
@@ -213,18 +220,18 @@ diskTest(
         headers: { "content-range": range },
       });
     }, async (url) => {
-      await tartan(`--make-index a.json -f ${url}`, { cwd });
+      await resident.tartan(`--make-index a.json -f ${url}`, { cwd });
       sent = 0;
       const indexed = (args: string) =>
-        tartan(`-f ${url} --use-index a.json ${args}`, { cwd });
+        resident.tartan(`-f ${url} --use-index a.json ${args}`, { cwd });
       assertEquals((await indexed("-xO d/last")).out, "here");
       await indexed("-x --strip-components=1 d/last");
       assertEquals(Deno.readTextFileSync(`${cwd}/last`), "here");
       assert(sent < archive.length / 10, `${sent} bytes were sent`);
     });
-    await tartan("-czf b.tar --make-index b.json last", { cwd });
+    await resident.tartan("-czf b.tar --make-index b.json last", { cwd });
     assertEquals(
-      (await tartan("-tf b.tar --use-index b.json", { cwd })).out,
+      (await resident.tartan("-tf b.tar --use-index b.json", { cwd })).out,
       "last\n",
     );
     for (
@@ -233,7 +240,7 @@ diskTest(
         /not JSON/,
       ]] as const
     ) {
-      const { code, out, err } = await tartan(
+      const { code, out, err } = await resident.tartan(
         `-xOf b.tar --use-index ${index}`,
         { cwd },
       );
