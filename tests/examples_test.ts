@@ -132,18 +132,23 @@ diskTest(
         : new Response(file.bytes);
     let printed = "";
     await serving(handle, async ({ origin }) => {
-      for (const [, code] of readme.matchAll(/```ts ignore\n(.*?)```/gs)) {
+      const examples = readme.matchAll(/```ts ignore\n(.*?)```/gs);
+      const paths = [...examples].map(([, code], i) => {
         Deno.writeTextFileSync(
-          `${cwd}/a.ts`,
+          `${cwd}/${i}.ts`,
           code.replace("https://example.com", origin).replace("…", digest),
         );
-        const { out, err } = await run([
-          Deno.execPath(),
-          ...DENO_RUN,
-          "-A",
-          "--check",
-          "a.ts",
-        ], { cwd });
+        return `${i}.ts`;
+      });
+      // One check for all, since each takes seconds to load the library's types.
+      const flags = DENO_RUN.slice(1).filter((flag) => flag !== "--no-prompt");
+      for (
+        const args of [
+          ["check", ...flags, ...paths],
+          ...paths.map((path) => [...DENO_RUN, "-A", path]),
+        ]
+      ) {
+        const { out, err } = await run([Deno.execPath(), ...args], { cwd });
         printed += out + err;
       }
     });
