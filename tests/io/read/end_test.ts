@@ -21,6 +21,23 @@ const TAR = archiveOf({ path: "a", body: "A" });
 const TGZ = join(gzipSync(TAR));
 const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 
+/** The cases that wait out two seconds of silence, which they do together. */
+const WAITING: Deno.TestStepDefinition[] = [];
+
+function waitingTest(name: string, fn: () => Promise<void>) {
+  // Steps may overlap only if the test around them does the looking for leaks.
+  const shared = {
+    sanitizeOps: false,
+    sanitizeResources: false,
+    sanitizeExit: false,
+  };
+  WAITING.push({ name, fn, ...shared });
+}
+
+Deno.test("a source is given two seconds to end", async (t) => {
+  await Promise.all(WAITING.map((step) => t.step(step)));
+});
+
 async function warningsOf(source: TarSource) {
   const heard: string[] = [];
   const onWarning = ({ message }: { message: string }) => heard.push(message);
@@ -44,13 +61,18 @@ Deno.test("a check in a stream's flush rejects the call", async () => {
   }
 });
 
-Deno.test("a source that is silent after the end is cancelled with a warning", async () => {
-  await Promise.all([TAR, join(TGZ, new Uint8Array(512))].map(async (bytes) => {
-    const { stream, state } = stalling(bytes);
-    assert((await warningsOf(stream)).includes("silent for 2 s"));
-    assert(state.cancelled);
-  }));
-});
+waitingTest(
+  "a source that is silent after the end is cancelled with a warning",
+  async () => {
+    await Promise.all(
+      [TAR, join(TGZ, new Uint8Array(512))].map(async (bytes) => {
+        const { stream, state } = stalling(bytes);
+        assert((await warningsOf(stream)).includes("silent for 2 s"));
+        assert(state.cancelled);
+      }),
+    );
+  },
+);
 
 Deno.test("a source that goes on and on is cancelled after 16 MiB", async () => {
   for (const bytes of [TAR, TGZ]) {
@@ -64,26 +86,29 @@ Deno.test("a source that goes on and on is cancelled after 16 MiB", async () => 
   }
 });
 
-Deno.test("a slow checksum is awaited, and a slow tail is no silence", async () => {
-  const stored = join(gzipSync(TAR, { level: 0 }));
-  async function* late(trailer: Uint8Array) {
-    yield stored.subarray(0, -8);
-    await pause(2600);
-    yield trailer;
-  }
-  async function* trickling() {
-    yield TAR;
-    for (let i = 0; i < 4; i++) {
-      yield await pause(650).then(() => new Uint8Array(1));
+waitingTest(
+  "a slow checksum is awaited, and a slow tail is no silence",
+  async () => {
+    const stored = join(gzipSync(TAR, { level: 0 }));
+    async function* late(trailer: Uint8Array) {
+      yield stored.subarray(0, -8);
+      await pause(2600);
+      yield trailer;
     }
-  }
-  const [sound, slow] = await Promise.all([
-    warningsOf(late(stored.subarray(-8))),
-    warningsOf(trickling()),
-    fails(() => texts(late(new Uint8Array(8))), "compression", "checksum"),
-  ]);
-  assertEquals([sound, slow], ["", ""]);
-});
+    async function* trickling() {
+      yield TAR;
+      for (let i = 0; i < 4; i++) {
+        yield await pause(650).then(() => new Uint8Array(1));
+      }
+    }
+    const [sound, slow] = await Promise.all([
+      warningsOf(late(stored.subarray(-8))),
+      warningsOf(trickling()),
+      fails(() => texts(late(new Uint8Array(8))), "compression", "checksum"),
+    ]);
+    assertEquals([sound, slow], ["", ""]);
+  },
+);
 
 Deno.test("an abort gets past the wait for the end", async () => {
   const aborter = new AbortController();
@@ -106,34 +131,37 @@ Deno.test("a line end after an end marker of any length is no damage", async () 
   await fails(() => parseTar(join(TAR.subarray(0, 1536), "b")), "bad-header");
 });
 
-Deno.test("UntarStream cancels a pipe that never ends, and lets a writer close late", async () => {
-  const drain = async (entries: ReadableStream) => {
-    for await (const _ of entries);
-  };
-  const cancelled = Promise.withResolvers<void>();
-  let pulls = 0;
-  const endless = new ReadableStream({
-    start: (controller) => controller.enqueue(TAR),
-    pull(controller) {
-      if (++pulls > 100) cancelled.reject(new Error("It is still pulled"));
-      else controller.enqueue(new Uint8Array(2 ** 20));
-    },
-    cancel: () => cancelled.resolve(),
-  });
-  const silent = stalling(TAR);
-  const byHand = new UntarStream();
-  const writer = byHand.writable.getWriter();
-  await Promise.all([
-    drain(endless.pipeThrough(new UntarStream())),
-    cancelled.promise,
-    drain(silent.stream.pipeThrough(new UntarStream())),
-    writer.write(TAR),
-    drain(byHand.readable),
-  ]);
-  await writer.close();
-  await pause(0);
-  assert(silent.state.cancelled);
-});
+waitingTest(
+  "UntarStream cancels a pipe that never ends, and lets a writer close late",
+  async () => {
+    const drain = async (entries: ReadableStream) => {
+      for await (const _ of entries);
+    };
+    const cancelled = Promise.withResolvers<void>();
+    let pulls = 0;
+    const endless = new ReadableStream({
+      start: (controller) => controller.enqueue(TAR),
+      pull(controller) {
+        if (++pulls > 100) cancelled.reject(new Error("It is still pulled"));
+        else controller.enqueue(new Uint8Array(2 ** 20));
+      },
+      cancel: () => cancelled.resolve(),
+    });
+    const silent = stalling(TAR);
+    const byHand = new UntarStream();
+    const writer = byHand.writable.getWriter();
+    await Promise.all([
+      drain(endless.pipeThrough(new UntarStream())),
+      cancelled.promise,
+      drain(silent.stream.pipeThrough(new UntarStream())),
+      writer.write(TAR),
+      drain(byHand.readable),
+    ]);
+    await writer.close();
+    await pause(0);
+    assert(silent.state.cancelled);
+  },
+);
 
 Deno.test("a line end after compressed archives passes under ignoreZeros", async () => {
   const options = { ignoreZeros: true };
@@ -151,18 +179,21 @@ Deno.test("a line end after compressed archives passes under ignoreZeros", async
   }
 });
 
-Deno.test("a plug-in whose source is cancelled is called unchecked", async () => {
-  const plugin = {
-    name: "marked",
-    detect: (head: Uint8Array) => head[0] === 1,
-    async *decompress(input: AsyncIterable<Uint8Array>) {
-      for await (const chunk of input) yield chunk.subarray(1);
-    },
-  };
-  const heard: string[] = [];
-  await texts(stalling(join("\x01", TAR)).stream, {
-    plugins: [plugin],
-    onWarning: ({ message }) => heard.push(message.split("; ")[1]),
-  });
-  assertEquals(heard, ["its marked is unchecked"]);
-});
+waitingTest(
+  "a plug-in whose source is cancelled is called unchecked",
+  async () => {
+    const plugin = {
+      name: "marked",
+      detect: (head: Uint8Array) => head[0] === 1,
+      async *decompress(input: AsyncIterable<Uint8Array>) {
+        for await (const chunk of input) yield chunk.subarray(1);
+      },
+    };
+    const heard: string[] = [];
+    await texts(stalling(join("\x01", TAR)).stream, {
+      plugins: [plugin],
+      onWarning: ({ message }) => heard.push(message.split("; ")[1]),
+    });
+    assertEquals(heard, ["its marked is unchecked"]);
+  },
+);
