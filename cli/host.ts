@@ -2,7 +2,7 @@
 // module takes longer than a small job does, so Deno's own calls are used there.
 
 import type Process from "node:process";
-import { builtin, errno, nodeFs } from "../io/doors/basics.ts";
+import { builtin, errno, nodeFs, system } from "../io/doors/basics.ts";
 
 interface DenoStream {
   readable: ReadableStream<Uint8Array>;
@@ -113,7 +113,9 @@ function reopened(fd: 1 | 2): number {
   try {
     const info = fs.readFileSync(`/proc/self/fdinfo/${fd}`, "utf8");
     const flags = parseInt(/^flags:\s*(\d+)/m.exec(info)![1], 8);
-    const isAtRisk = flags & 0o4000 && fs.fstatSync(fd).isFIFO();
+    // Deno 2.5's `isFIFO()` is false of a pipe.
+    const isAtRisk = flags & 0o4000 &&
+      system.fileType(fs.fstatSync(fd)) === "fifo";
     return isAtRisk ? fs.openSync(`/proc/self/fd/${fd}`, "a") : fd;
   } catch {
     return fd;

@@ -1,5 +1,6 @@
 import type { TarHeader } from "./header.ts";
 import { type Limits, overLimit, resolveLimits } from "./limits.ts";
+import { noteApplied } from "./options.ts";
 
 /** What even the smallest `totalSize` allows for headers and padding. */
 const SLACK = 2 ** 20;
@@ -15,6 +16,12 @@ export class Budget {
 
   constructor(limits?: Limits) {
     this.limits = resolveLimits(limits);
+    noteApplied(limits);
+  }
+
+  /** The most bytes that an archive within `totalSize` can have. */
+  get maxSize(): number {
+    return 2 * this.limits.totalSize + SLACK;
   }
 
   /** Counts metadata that is about to be read. */

@@ -4,8 +4,8 @@ import { END_MARKER_SIZE, isHeader, isZero, padded } from "./block.ts";
 import { Budget } from "./budget.ts";
 import {
   badHeader,
+  cannotRead,
   quote,
-  TarError,
   type TarWarning,
   truncated,
 } from "./error.ts";
@@ -241,6 +241,7 @@ export class Decoder<H extends object = object> {
   }
 
   *#read(count: number): Parser<Uint8Array> {
+    this.budget.reach(this.position + count);
     const bytes = count > 0 ? yield count : new Uint8Array();
     if (bytes.length < count) throw truncated(this.position);
     return bytes;
@@ -337,8 +338,7 @@ export class Decoder<H extends object = object> {
     const offset = this.position;
     const found = `stops at byte ${offset} without its end marker`;
     if (this.#options.requireEndMarker) {
-      const message = `Cannot read the archive: it ${found}`;
-      throw new TarError("truncated", message, { offset });
+      throw cannotRead("truncated", `it ${found}`, { offset });
     }
     const message = `The archive ${found}, so entries may be missing`;
     this.#options.onWarning?.({ code: "missing-end-marker", message, offset });

@@ -198,12 +198,18 @@ export function badHeader(found: string, offset?: number): TarError {
   return new TarError("bad-header", message, { offset });
 }
 
+/** The error for an archive that cannot be read, at no one entry. */
+export function cannotRead(
+  code: TarErrorCode,
+  why: string,
+  details: Details = {},
+): TarError {
+  return failure(code, `Cannot read the archive: ${why}`, details);
+}
+
 /** The input ended at `offset`, inside an entry's content or inside a header. */
 export function truncated(offset: number, path?: string): TarError {
   const inside = path === undefined ? "a header" : quote(path);
-  return new TarError(
-    "truncated",
-    `Cannot read the archive: it is cut off at byte ${offset}, inside ${inside}; get a whole copy`,
-    { offset, path },
-  );
+  const why = `it is cut off at byte ${offset}, inside ${inside}`;
+  return cannotRead("truncated", `${why}; get a whole copy`, { offset, path });
 }

@@ -1,8 +1,8 @@
 // deno-lint-ignore-file no-control-regex
-import { V7 } from "../schema/v7.ts";
 import { BLOCK_SIZE } from "../schema/layout.ts";
+import { V7 } from "../schema/v7.ts";
 import { isZero } from "./block.ts";
-import { quote, TarError, truncated } from "./error.ts";
+import { cannotRead, quote, type TarError, truncated } from "./error.ts";
 import { decodeText } from "./text.ts";
 import { badChecksum, dialectOf } from "./variant.ts";
 
@@ -37,9 +37,8 @@ export function diagnose(head: Uint8Array): TarError {
   const start = signature(head);
   const foreign = FOREIGN.find(([pattern]) => pattern.test(start))?.[1];
   if (foreign) {
-    const message =
-      `Cannot read the archive: the input is compressed with ${foreign}; decompress it first`;
-    return new TarError("unsupported", message, { offset: 0 });
+    const why = `the input is compressed with ${foreign}; decompress it first`;
+    return cannotRead("unsupported", why, { offset: 0 });
   }
   const impostor = IMPOSTORS.find(([pattern]) => pattern.test(start))?.[1];
   if (!impostor && resemblesHeader(head)) {
@@ -47,8 +46,7 @@ export function diagnose(head: Uint8Array): TarError {
   }
   const found = impostor ??
     `not tar: it starts with ${quote(decodeText(head.subarray(0, 24)))}`;
-  const message = `Cannot read the archive: the input is ${found}`;
-  return new TarError("not-tar", message, { offset: 0 });
+  return cannotRead("not-tar", `the input is ${found}`, { offset: 0 });
 }
 
 // Text can have "ustar" in the right place, but has no NUL after it.

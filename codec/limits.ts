@@ -22,7 +22,8 @@ export interface Limits {
   totalSize?: number;
 }
 
-const DEFAULTS: Required<Limits> = {
+/** Each limit, where none is given. */
+export const DEFAULT_LIMITS: Required<Limits> = {
   metadataSize: 16 * 2 ** 20,
   bufferSize: 2 ** 30,
   pathDepth: 1024,
@@ -33,11 +34,14 @@ const DEFAULTS: Required<Limits> = {
 
 /** Fills in the defaults. */
 export function resolveLimits(given: Limits = {}): Required<Limits> {
-  const limits = { ...DEFAULTS };
+  if (Object(given) !== given) {
+    throw new TypeError(`Cannot set limits to ${given}: give an object`);
+  }
+  const limits = { ...DEFAULT_LIMITS };
   for (const name of Object.keys(given) as (keyof Limits)[]) {
-    const value = given[name] ?? DEFAULTS[name];
+    const value = given[name] ?? limits[name];
     // A misspelt name or a NaN would otherwise switch a defence off.
-    if (!(name in DEFAULTS && value >= 0)) {
+    if (!(name in limits && value >= 0)) {
       throw new TypeError(`Cannot set limits.${name} to ${value}`);
     }
     limits[name] = value;

@@ -196,7 +196,9 @@ for (
   );
 }
 
-for (const [name, max] of [["readTar", 18_500], ["writeTar", 16_000]]) {
+for (
+  const [name, max] of [["readTar", 18_500], ["writeTar", 16_000]] as const
+) {
   diskTest(
     `${name} takes at most ${max} bytes, minified and gzipped`,
     async (cwd) => {

@@ -8,9 +8,9 @@ import { overLimit } from "../../codec/limits.ts";
 import { normalName } from "../../codec/path.ts";
 import { encodePax } from "../../codec/pax.ts";
 import { scan, type ScanOptions } from "../read/scan.ts";
+import { onAbort } from "../stream/abort.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, Collector, EMPTY, withRoom } from "../stream/bytes.ts";
-import { onAbort } from "../stream/feed.ts";
 import { deflateRaw } from "./encoding.ts";
 
 const GROUP_SIZE = 2 ** 17;

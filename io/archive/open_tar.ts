@@ -1,6 +1,12 @@
-import { BLOCK_SIZE } from "../../schema/layout.ts";
-import { TarError } from "../../codec/error.ts";
+import { cannotRead } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
+import {
+  checkKeys,
+  PARSING,
+  READING,
+  REQUESTING,
+} from "../../codec/options.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { detectCompression } from "../compression/decompress.ts";
 import { plugin } from "../compression/framing.ts";
 import { seekableGzip } from "../compression/gzip/seekable.ts";
@@ -66,6 +72,7 @@ export async function openTar(
     | ArchiveEntry,
   options: OpenOptions = {},
 ): Promise<TarArchive> {
+  checkKeys(options, PARSING, READING, REQUESTING, "index span");
   if (options.span !== undefined && !(options.span >= 1)) {
     throw new TypeError(
       `Cannot set span to ${options.span}: give a number of bytes`,
@@ -129,9 +136,8 @@ async function applyOptions(
   }
   for (const warning of warnings) {
     if (warning.code === "missing-end-marker" && options.requireEndMarker) {
-      const message =
-        "Cannot read the archive: it stops without its end marker";
-      throw new TarError("truncated", message, { offset: warning.offset });
+      const why = "it stops without its end marker";
+      throw cannotRead("truncated", why, { offset: warning.offset });
     }
     options.onWarning?.({ ...warning });
   }

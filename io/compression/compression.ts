@@ -42,6 +42,8 @@ export interface Decompression {
   detect(head: Uint8Array): boolean;
   /** Decodes one frame, and leaves the input just after it. */
   frame(input: ByteReader, decoding: Decoding): AsyncIterable<Borrowed>;
+  /** Decodes the first frame of bytes in memory, or throws a `RangeError` past `max`. */
+  frameSync?(bytes: Borrowed, max: number, limits?: Limits): Frame;
   /** Like `frame`, from a checkpoint. `state` may come from a damaged index. */
   resume?(
     input: ByteReader,

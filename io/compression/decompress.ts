@@ -1,9 +1,9 @@
-import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { isHeader } from "../../codec/block.ts";
 import { messageOf, TarError } from "../../codec/error.ts";
-import { type Limits, overLimit } from "../../codec/limits.ts";
+import { signature } from "../../codec/identify.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, type Bytes, concat, copies } from "../stream/bytes.ts";
+import { type Borrowed, copies } from "../stream/bytes.ts";
 import { decoderFailure } from "../stream/runtime_error.ts";
 import type { Compression, Decoding, Decompression } from "./compression.ts";
 import {
@@ -11,20 +11,36 @@ import {
   DECOMPRESSION,
   DETECT,
   frames,
-  isLineEnd,
   lacking,
   needsPlugin,
-  TrailingBytes,
   truncatedData,
 } from "./framing.ts";
-import { gunzipSync, gzipDecompression } from "./gzip/frame.ts";
-import { unzstdSync, zstdDecompression } from "./zstd/frame.ts";
+import { gzipDecompression } from "./gzip/frame.ts";
+import { zstdDecompression } from "./zstd/frame.ts";
 
 /** The name of the well-known compression that input starts with, if any. */
 export function compressionName(head: Borrowed): string | undefined {
   // A plain tar's first name can begin with anything.
   if (isHeader(head)) return undefined;
   return Object.entries(DETECT).find(([, detect]) => detect(head))?.[0];
+}
+
+/** No compressed archive is shorter. */
+const MIN_HEAD = 18;
+
+/** Peeks at a block, or at fewer bytes if those are plainly compressed. */
+export async function peekHead(
+  input: ByteReader,
+  plugins?: readonly Compression[],
+): Promise<Borrowed> {
+  for (let count = MIN_HEAD;; count = input.buffered + 1) {
+    await input.peek(count);
+    const head = await input.peek(Math.min(input.buffered, BLOCK_SIZE));
+    if (head.length < count || head.length === BLOCK_SIZE) return head;
+    // In a header, only NULs follow the one that ends the name.
+    const isNoHeader = /\0[^\0]/.test(signature(head));
+    if (isNoHeader && detectCompression(head, plugins)) return head;
+  }
 }
 
 /** The compression that input starts with: one of ours, or a user's plug-in. */
@@ -68,40 +84,11 @@ export async function* decompress(
   if (input.failure) throw input.failure.error;
 }
 
-function blame(name: string, error: unknown): TarError {
+/** The error for what a decoder threw. */
+export function blame(name: string, error: unknown): TarError {
   if (error instanceof TarError) return error;
   const kind = decoderFailure(error);
   if (kind === "cut") return truncatedData(name);
   if (kind === "memory") return lacking(name, "more memory", error);
   return damaged(name, messageOf(error), error);
-}
-
-/** Decompresses in memory, if need be. `trailing` is the error for reading past the end. */
-export function decompressSync(
-  bytes: Bytes,
-  limits: Required<Limits>,
-): { input: Bytes; trailing?: TarError } {
-  const decompression = detectCompression(bytes.subarray(0, BLOCK_SIZE));
-  if (!decompression) return { input: bytes };
-  const decode = decompression === gzipDecompression ? gunzipSync : unzstdSync;
-  const parts: Bytes[] = [];
-  let room = Math.min(limits.bufferSize, 2 ** 32 - 2);
-  while (decompression.detect(bytes)) {
-    try {
-      const { data, used } = decode(bytes, room + 1);
-      if ((room -= data.length) < 0) throw new RangeError();
-      // A small result is a view of a large chunk, which should not be kept.
-      const isWhole = data.length > 0 && data.length === data.buffer.byteLength;
-      parts.push(isWhole ? data as Bytes : data.slice());
-      let next = used;
-      while (bytes[next] === 0) next++;
-      bytes = bytes.subarray(next);
-    } catch (error) {
-      if (error instanceof RangeError) throw overLimit(limits, "bufferSize");
-      throw blame(decompression.name, error);
-    }
-  }
-  const input = parts.length === 1 ? parts[0] : concat(parts);
-  if (isLineEnd(bytes)) return { input };
-  return { input, trailing: new TrailingBytes(decompression.name, bytes) };
 }

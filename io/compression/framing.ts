@@ -1,7 +1,7 @@
 // What the compressions share: a file is a row of frames, perhaps padded. gzip and
 // lzip call a frame a member, and xz and bzip2 a stream.
 
-import { failure, TarError } from "../../codec/error.ts";
+import { cannotRead, TarError } from "../../codec/error.ts";
 import { signature } from "../../codec/identify.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import type { Parser } from "../../codec/sparse.ts";
@@ -14,7 +14,12 @@ import {
   EMPTY,
 } from "../stream/bytes.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
-import type { Compression, Decoding, Decompression } from "./compression.ts";
+import type {
+  Compression,
+  Decoding,
+  Decompression,
+  Frame,
+} from "./compression.ts";
 
 /** How each compression starts. */
 // deno-lint-ignore no-control-regex
@@ -48,23 +53,20 @@ const MAGIC_SIZE = 14;
 
 /** Compressed input ends too soon. */
 export function truncatedData(name: string): TarError {
-  const message =
-    `Cannot read the archive: its ${name} data is cut off; get a whole copy`;
-  return new TarError("truncated", message);
+  const why = `its ${name} data is cut off; get a whole copy`;
+  return cannotRead("truncated", why);
 }
 
 /** Compressed input is not valid. */
 export function damaged(name: string, why: string, cause?: unknown): TarError {
-  const message =
-    `Cannot read the archive: its ${name} data is damaged (${why})`;
-  return new TarError("compression", message, { cause });
+  const found = `its ${name} data is damaged (${why})`;
+  return cannotRead("compression", found, { cause });
 }
 
 /** The input may well be sound, but uses something that cannot be decoded here. */
 export function lacking(name: string, what: string, cause?: unknown): TarError {
-  const statement = `Cannot read the archive: its ${name} data needs ${what}`;
   const details = { cause, remedy: "decompress", program: name } as const;
-  return failure("unsupported", statement, details);
+  return cannotRead("unsupported", `its ${name} data needs ${what}`, details);
 }
 
 /** The input is of a kind that only a plug-in reads here. */
@@ -107,6 +109,10 @@ export async function* frames(
     // Detection comes first, since a .lzma header can start with a zero.
     if (decompression.detect(head)) {
       decoding.checkpoint?.(input.position, EMPTY);
+      const small = smallFrame(decompression, input, decoding);
+      if (small?.length) yield small;
+      if (isSliceOver()) await nextSlice();
+      if (small) continue;
       decoding.isInFrame = true;
       yield* decompression.frame(input, decoding);
       decoding.isInFrame = false;
@@ -114,6 +120,26 @@ export async function* frames(
     else if (isLineEnd(head)) return;
     else throw new TrailingBytes(decompression.name, head);
   }
+}
+
+/** A stream costs more to set up than a frame of this size does to decode. */
+const SMALL_FRAME = { input: 2 ** 12, output: 2 ** 16 };
+
+/** Decodes a frame in one call, if it is small and has all arrived. */
+function smallFrame(
+  { frameSync }: Decompression,
+  input: ByteReader,
+  { limits }: Decoding,
+): Borrowed | undefined {
+  const bytes = input.take(Math.min(input.buffered, SMALL_FRAME.input));
+  let frame: Frame | undefined;
+  try {
+    frame = frameSync?.(bytes, SMALL_FRAME.output, limits);
+  } catch {
+    // The stream takes it, and says what is wrong, if anything is.
+  }
+  input.advance((frame?.used ?? 0) - bytes.length);
+  return frame?.data;
 }
 
 /** Whether all that is left is at most a stray line end. */

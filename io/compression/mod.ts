@@ -19,7 +19,7 @@ import { messageOf, TarError } from "../../codec/error.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import type { Compression, Decompression } from "./compression.ts";
 import { DETECT, plugin } from "./framing.ts";
-import { zstdFrame } from "./zstd/frame.ts";
+import { zstdDecompression, zstdFrame } from "./zstd/frame.ts";
 
 type Decode<A extends unknown[]> = (...args: A) => AsyncIterable<Borrowed>;
 
@@ -138,7 +138,6 @@ const ownZstd: Decompression["frame"] = lazy(
  * ```
  */
 export const zstd: Compression = plugin({
-  name: "zstd",
-  detect: DETECT.zstd,
+  ...zstdDecompression,
   frame: (input, decoding) => zstdFrame(input, decoding, ownZstd),
 });

@@ -1,9 +1,9 @@
-// `node:zlib`, where the runtime offers it. It is looked up, not imported, so
-// that the core loads in a browser.
+// `node:zlib`, where the runtime offers it.
 
 import { failure, TarError } from "../../codec/error.ts";
+import { ignore } from "../stream/abort.ts";
+import { findBuiltin } from "../stream/builtin.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
-import { ignore } from "../stream/feed.ts";
 
 /** The options of `node:zlib` that Tartan uses. */
 export interface Options {
@@ -34,6 +34,7 @@ export interface Zlib {
     bytes: Uint8Array,
     options: Options & { info: true },
   ): { buffer: Uint8Array; engine: Transform };
+  gunzipSync(bytes: Uint8Array, options: Options): Uint8Array;
   createZstdCompress(options: Options): Transform;
   createZstdDecompress(options: Options): Transform;
   zstdCompressSync(bytes: Uint8Array, options?: Options): Uint8Array;
@@ -42,10 +43,7 @@ export interface Zlib {
 
 /** `node:zlib`, or `undefined` in a browser. */
 export function findZlib(): Zlib | undefined {
-  const { process } = globalThis as {
-    process?: { getBuiltinModule?(name: string): unknown };
-  };
-  return process?.getBuiltinModule?.("node:zlib") as Zlib | undefined;
+  return findBuiltin("zlib");
 }
 
 /** `node:zlib`, for a job that the web APIs cannot do. */
@@ -78,6 +76,11 @@ export function requireZstd(): Zlib {
 
 /** The size of the chunks that zlib gives. */
 export const chunkSize = 2 ** 18;
+
+/** The same for input in memory, where a large buffer costs more than a small frame. */
+export function chunkSizeFor({ length }: Borrowed): number {
+  return length > 2 ** 12 ? chunkSize : 2 ** 10;
+}
 
 /**
  * Frees a buffer once zlib has filled it and its last chunk has been used. The

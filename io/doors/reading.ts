@@ -1,12 +1,13 @@
 // For the modes that read an archive in order.
 
-import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { isHeader } from "../../codec/block.ts";
+import type { Compression } from "../compression/compression.ts";
+import { peekHead } from "../compression/decompress.ts";
 import { DETECT } from "../compression/framing.ts";
 import { openNamed } from "../fs/file_source.ts";
 import { Reader, type ReadOptions, type TarEntry } from "../read/reader.ts";
+import { abortable } from "../stream/abort.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
-import { abortable } from "../stream/feed.ts";
 
 /** An archive's bytes, and how far they have been read. */
 export interface Input {
@@ -18,6 +19,9 @@ export interface Input {
   entries(options: ReadOptions): AsyncIterable<TarEntry>;
 }
 
+/** The plug-ins are chosen by the start, so whatever is no header will do. */
+const COMPRESSED = [{ detect: () => true }] as unknown as Compression[];
+
 /** Opens a path, a URL or a stream for as long as `use` runs. */
 export async function withInput<T>(
   source: string | URL | ReadableStream<Uint8Array>,
@@ -28,7 +32,7 @@ export async function withInput<T>(
     ? new ByteReader(source)
     : await openNamed(source, { signal });
   try {
-    const head = await abortable(bytes.peek(BLOCK_SIZE), signal);
+    const head = await abortable(peekHead(bytes, COMPRESSED), signal);
     return await use({
       bytes,
       size: bytes.supply.size,

@@ -3,6 +3,7 @@
 
 import type * as NodeFs from "node:fs";
 import { IS_WINDOWS } from "../select/safe_path.ts";
+import { findBuiltin } from "../stream/builtin.ts";
 
 /** What the disk says of a path. */
 export interface Stat {
@@ -71,7 +72,7 @@ interface DenoApi {
 
 const host = globalThis as unknown as {
   Deno?: DenoApi;
-  process: { cwd(): string; getBuiltinModule(name: string): unknown };
+  process: { cwd(): string };
 };
 
 /** Deno's namespace, if this is Deno. */
@@ -79,7 +80,7 @@ export const deno: DenoApi | undefined = host.Deno;
 
 /** A `node:` module, which loads when it is first asked for. */
 export function builtin<T>(name: string): T {
-  return host.process.getBuiltinModule(`node:${name}`) as T;
+  return findBuiltin<T>(name)!;
 }
 
 let fs: typeof NodeFs | undefined;

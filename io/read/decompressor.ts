@@ -1,12 +1,21 @@
-import { BLOCK_SIZE } from "../../schema/layout.ts";
 import type { Budget } from "../../codec/budget.ts";
-import { hasCode, TarError, type TarWarning } from "../../codec/error.ts";
+import {
+  hasCode,
+  messageOf,
+  TarError,
+  type TarWarning,
+} from "../../codec/error.ts";
 import type { Compression, Decoding } from "../compression/compression.ts";
-import { decompress, detectCompression } from "../compression/decompress.ts";
+import {
+  decompress,
+  detectCompression,
+  peekHead,
+} from "../compression/decompress.ts";
 import { TrailingBytes } from "../compression/framing.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { after } from "../stream/time_slice.ts";
+import { Mismatch } from "./integrity.ts";
 
 /**
  * After a bad header, how far to decompress in search of a checksum error that
@@ -38,7 +47,7 @@ export class Decompressor {
       chunks,
   ): Promise<ByteReader> {
     const source = this.#source;
-    const found = detectCompression(await source.peek(BLOCK_SIZE), plugins);
+    const found = detectCompression(await peekHead(source, plugins), plugins);
     if (!found) return source;
     this.compression = found.name;
     this.#isForeign = "decompress" in found;
@@ -61,7 +70,8 @@ export class Decompressor {
         if (!isOurCut) throw error;
         isVerified = false;
       });
-      if (tail !== "leave") await source.skipTo(Infinity);
+      if (tail === "leave") return;
+      for await (const _ of source) tail && this.#budget.reach(source.position);
     };
     if (tail) await readOn();
     // A checksum that is still to come is part of the archive, and is awaited.
@@ -87,19 +97,29 @@ export class Decompressor {
     }
   }
 
-  /** Damaged compression shows first as a bad header. This names the cause. */
+  /** Damaged compression, or the wrong source, shows first as a symptom. This names the cause. */
   async explain(error: unknown): Promise<unknown> {
-    const isSymptom = hasCode(error, "bad-checksum", "bad-header", "not-tar");
-    if (!isSymptom || !this.#output) return error;
+    const [source, output] = [this.#source, this.#output];
+    const { maxSize } = this.#budget;
+    const isBadHeader = hasCode(error, "bad-checksum", "bad-header", "not-tar");
+    if (!isBadHeader && !hasCode(error, "compression")) return error;
     const cancel = after(SEARCH.ms, () => this.close(error));
-    try {
-      await this.#output.skipTo(this.#output.position + SEARCH.bytes);
-      return error;
-    } catch (cause) {
-      return cause instanceof TrailingBytes ? error : cause;
-    } finally {
-      cancel();
+    let found: unknown = error;
+    if (isBadHeader) {
+      await output?.skipTo(Math.min(output.position + SEARCH.bytes, maxSize))
+        .catch((cause) =>
+          found = cause instanceof TrailingBytes ? error : cause
+        );
     }
+    if (source.supply.tail === "require" && !source.isWaiting) {
+      await source.skipTo(maxSize).catch((mismatch) => {
+        if (!(mismatch instanceof Mismatch)) return;
+        const message = `${mismatch.message}. ${messageOf(found)}`;
+        found = new TarError("bad-checksum", message, { cause: found });
+      });
+    }
+    cancel();
+    return found;
   }
 
   async close(reason?: unknown): Promise<void> {

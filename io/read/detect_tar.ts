@@ -1,10 +1,11 @@
-import { BLOCK_SIZE } from "../../schema/layout.ts";
-import { TYPE_FLAGS as FLAG } from "../../schema/type_flags.ts";
 import { isHeader } from "../../codec/block.ts";
 import { Budget } from "../../codec/budget.ts";
 import { hasCode } from "../../codec/error.ts";
 import type { TarFormat } from "../../codec/header.ts";
+import { checkKeys, PARSING, READING } from "../../codec/options.ts";
 import { variantOf } from "../../codec/variant.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { TYPE_FLAGS as FLAG } from "../../schema/type_flags.ts";
 import { openSource, type TarSource } from "../source/source.ts";
 import { Decompressor } from "./decompressor.ts";
 import type { ReadOptions } from "./reader.ts";
@@ -42,6 +43,7 @@ export async function detectTar(
 ): Promise<Detection | undefined> {
   const input = new Decompressor(openSource(source), new Budget());
   try {
+    checkKeys(options, PARSING, READING);
     const block = await (await input.open(options.plugins)).read(BLOCK_SIZE);
     if (!isHeader(block)) return undefined;
     const { format, typeflag } = variantOf(block);

@@ -2,9 +2,10 @@ import { Decoder, type ParseOptions } from "../../codec/decoder.ts";
 import { truncated } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import { overLimit } from "../../codec/limits.ts";
-import { decompressSync } from "../compression/decompress.ts";
+import { checkKeys, PARSING } from "../../codec/options.ts";
 import { type Bytes, toBytes } from "../stream/bytes.ts";
 import { expand } from "../stream/content.ts";
+import { decompressSync } from "./decompress_sync.ts";
 import { decodeBytes } from "./scan.ts";
 
 /** A header with its content. */
@@ -29,10 +30,11 @@ export function parseTar(
   bytes: Uint8Array | ArrayBuffer,
   options: ParseOptions = {},
 ): ParsedEntry[] {
+  checkKeys(options, PARSING);
   const decoder = new Decoder(options, () => ({} as { body: Bytes }));
   const { limits } = decoder.budget;
   const given = toBytes(bytes) as Bytes;
-  const { input, trailing } = decompressSync(given, limits);
+  const { input, trailing } = decompressSync(given, decoder.budget);
   const entries: ParsedEntry[] = [];
   let expanded = 0;
   decodeBytes(input, decoder, { trailing }, ({ header, start, stored }) => {

@@ -1,5 +1,7 @@
+import { checkKeys, PARSING, READING } from "../../codec/options.ts";
 import { openSource, type TarSource } from "../source/source.ts";
-import { closingOnError } from "../stream/feed.ts";
+import { closingOnError } from "../stream/abort.ts";
+import { integrityCheck } from "./integrity.ts";
 import { Reader, type ReadOptions, type TarEntry } from "./reader.ts";
 
 /**
@@ -22,5 +24,10 @@ export function readTar(
   options: ReadOptions = {},
 ): AsyncIterableIterator<TarEntry> {
   const input = openSource(source);
-  return closingOnError(input, () => new Reader(input, options));
+  return closingOnError(input, () => {
+    // The last two are passed over, for the sake of an object shared with `extract`.
+    checkKeys(options, PARSING, READING, "integrity exclude filter");
+    const check = integrityCheck(options.integrity);
+    return new Reader(check(input), options);
+  });
 }

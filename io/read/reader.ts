@@ -1,4 +1,3 @@
-import { BLOCK_SIZE } from "../../schema/layout.ts";
 import {
   Decoder,
   type Member,
@@ -8,7 +7,9 @@ import { cannot, TarError, truncated } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import { overLimit } from "../../codec/limits.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
 import type { Compression } from "../compression/compression.ts";
+import { ignore, onAbort } from "../stream/abort.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import {
@@ -21,8 +22,9 @@ import {
   runsOf,
   streamOf,
   type TarContent,
+  textOf,
 } from "../stream/content.ts";
-import { ignore, onAbort, STEP, type Step } from "../stream/feed.ts";
+import { STEP, type Step } from "../stream/feed.ts";
 import { startSlice } from "../stream/time_slice.ts";
 import { Decompressor } from "./decompressor.ts";
 import { nextBuffered, nextMember } from "./scan.ts";
@@ -31,6 +33,14 @@ import { nextBuffered, nextMember } from "./scan.ts";
 export interface ReadOptions extends ParseOptions {
   /** Compressions to detect, beside gzip and zstd. */
   plugins?: readonly Compression[];
+  /**
+   * The digest that all the bytes of the source must have: a Subresource
+   * Integrity string, such as `"sha256-…"`, or `"sha256:HEX"` or `"sha512:HEX"`.
+   * A mismatch is `bad-checksum`, and shows only at the end, so a loop that you
+   * leave early checks nothing. With `extract`, set `atomic` too, so that no
+   * unchecked file stays. It needs `node:crypto`, which browsers lack.
+   */
+  integrity?: string;
   /** Stops the reading, and cancels the source. */
   signal?: AbortSignal;
 }
@@ -58,7 +68,11 @@ class StreamEntry extends Content {
   }
 
   bytes(): Promise<Bytes> {
-    return this.#reader.bytes(this);
+    return this.#reader.watch(this.#reader.bytes(this));
+  }
+
+  override text(): Promise<string> {
+    return this.#reader.watch(textOf(this.#reader.bytes(this)));
   }
 
   variant(): Variant {
@@ -98,9 +112,13 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
   #member: Member<StreamEntry> | undefined;
   #isClaimed = false;
   readonly #block = new Uint8Array(BLOCK_SIZE);
-  /** The work that has the input now, and whether `return` should await it. */
+  /** The work that has the input now, and whether it reads a whole entry. */
   #busy: Promise<void> | undefined;
   #mustFinish = false;
+  /** After `return`, what to do when that read is awaited, and when it is over. */
+  #onAwait = ignore;
+  #onFinish: () => unknown = ignore;
+  #Watched: PromiseConstructor | undefined;
   #outcome: { error: unknown } | "done" | undefined;
 
   /**
@@ -147,14 +165,33 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
 
   async return(reason?: unknown): Promise<Result> {
     this.#member = undefined;
-    // `return entry.text()` leaves a loop before the text has arrived.
-    if (this.#mustFinish) await this.#busy;
     reason ??= new TarError(
       "stale-entry",
       "Cannot read on: the archive is closed",
     );
-    await this.#close("done", reason);
+    const close = (): Promise<void> => this.#close("done", reason);
+    if (this.#mustFinish && !this.#outcome) {
+      // `return entry.text()` leaves a loop before the text has arrived, and so
+      // does a timeout. Only the first goes on to await it.
+      this.#outcome = "done";
+      this.#onAwait = this.#bytes!.onSilence(close);
+      this.#onFinish = () => (this.#onAwait(), close());
+    } else if (!this.#mustFinish) await close();
     return DONE;
+  }
+
+  /** The promise of a whole entry, as one that tells when it is awaited. */
+  watch<T>(read: Promise<T>): Promise<T> {
+    if (!this.#mustFinish) return read;
+    const onAwait = (): void => this.#onAwait();
+    this.#Watched ??= class extends Promise<never> {
+      override then(...handlers: never[]): Promise<never> {
+        return onAwait(), super.then(...handlers);
+      }
+    } as unknown as PromiseConstructor;
+    const watched = new this.#Watched<T>((...settle) => read.then(...settle));
+    watched.catch(ignore);
+    return watched;
   }
 
   async #nextToCome(): Promise<Result> {
@@ -186,7 +223,8 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
       const error = this.#outcome ? thrown : await this.#input.explain(thrown);
       await this.#close({ error }, error);
       this.#busy = undefined;
-      throw error;
+      this.#mustFinish = false;
+      throw this.signal?.aborted ? this.signal.reason : error;
     });
     this.#busy = result.then(ignore, ignore);
     return result;
@@ -249,7 +287,9 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
       if (bytes) return Promise.resolve(this.#bytes!.keep(bytes));
       const member = this.#claim(entry);
       this.#mustFinish = true;
-      return this.#hold(this.#readWhole(member));
+      return this.#hold(this.#readWhole(member)).finally(() =>
+        this.#onFinish()
+      );
     } catch (error) {
       return Promise.reject(error);
     }

@@ -1,7 +1,7 @@
 import { failure, TarError } from "../../codec/error.ts";
+import { ignore } from "../stream/abort.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, EMPTY } from "../stream/bytes.ts";
-import { ignore } from "../stream/feed.ts";
 import type { RangeSource } from "./ranges.ts";
 import { MIN_READ } from "./read_ahead.ts";
 import { Broken, type HttpOptions, Remote } from "./remote.ts";

@@ -1,4 +1,4 @@
-import { messageOf, TarError } from "../../codec/error.ts";
+import { cannotRead, messageOf, TarError } from "../../codec/error.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
 
 /** Bytes that can be read at any offset. */
@@ -42,8 +42,7 @@ export interface NodeFile {
 
 /** Throws the error for a file or a Blob that the runtime failed to read. */
 export function unreadable(cause: unknown): never {
-  const message = `Cannot read the archive: ${messageOf(cause)}`;
-  throw new TarError("io", message, { cause });
+  throw cannotRead("io", messageOf(cause), { cause });
 }
 
 function statOf(file: OpenFile): { isFile: boolean; size: number } {

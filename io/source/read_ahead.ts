@@ -1,9 +1,9 @@
 // Reading ahead: more and more along a run of small entries, and little again
 // after a jump over a large body.
 
+import { abortable } from "../stream/abort.ts";
 import { ByteReader, type Supply } from "../stream/byte_reader.ts";
 import { type Borrowed, Collector, EMPTY } from "../stream/bytes.ts";
-import { abortable } from "../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import { type RangeSource, readSome } from "./ranges.ts";
 

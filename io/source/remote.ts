@@ -2,7 +2,7 @@
 // origin or an error message.
 
 import { TarError } from "../../codec/error.ts";
-import { abortable, ignore } from "../stream/feed.ts";
+import { abortable, ignore } from "../stream/abort.ts";
 import { isDenied, networkReason } from "../stream/runtime_error.ts";
 import { sleep } from "../stream/time_slice.ts";
 import { refusal } from "./source.ts";

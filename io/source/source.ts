@@ -1,8 +1,8 @@
 import { TarError } from "../../codec/error.ts";
+import { ignore } from "../stream/abort.ts";
 import { ByteReader, type Supply } from "../stream/byte_reader.ts";
 import { type Borrowed, isA, toBytes } from "../stream/bytes.ts";
 import type { TarContent } from "../stream/content.ts";
-import { ignore } from "../stream/feed.ts";
 import { classify } from "./classify.ts";
 import {
   blobRanges,

@@ -7,7 +7,7 @@ import {
   toBytes,
   transferred,
 } from "./bytes.ts";
-import { Feed, type Sequence } from "./feed.ts";
+import { Feed, PATIENCE_MS, type Sequence } from "./feed.ts";
 import { after, isSliceOver, nextSlice } from "./time_slice.ts";
 
 /** What is known of a sequence of chunks. Of a user's stream, nothing is. */
@@ -30,8 +30,8 @@ export interface Supply {
 /** The reason given when we cancel a source that stays open after the archive's end. */
 export class Cut extends Error {}
 
-/** How much a stream may give after the archive's end, and how long it may be silent. */
-export const PATIENCE = { bytes: 2 ** 24, ms: 2000 };
+/** How much a stream may give after the archive's end. */
+const MAX_TAIL = 2 ** 24;
 const SILENCE_CHECKS = 8;
 
 /** A larger chunk is taken in parts, so that no loop holds the event loop. */
@@ -176,7 +176,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   }
 
   /**
-   * Calls `action` once the source has kept a read waiting for {@link PATIENCE},
+   * Calls `action` once the source has kept a read waiting for {@link PATIENCE_MS},
    * not counting the time while `isExcused`. The result stops watching.
    */
   onSilence(action: () => void, isExcused?: () => unknown): () => void {
@@ -184,7 +184,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     const check = (silences: number): void => {
       if (silences === SILENCE_CHECKS) return action();
       const received = this.#received;
-      cancel = after(PATIENCE.ms / SILENCE_CHECKS, () => {
+      cancel = after(PATIENCE_MS / SILENCE_CHECKS, () => {
         const isSilent = this.isWaiting && this.#received === received;
         check(isSilent && !isExcused?.() ? silences + 1 : 0);
       });
@@ -195,7 +195,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
 
   /** Runs `work`, for which a source that is silent or endless counts as ended. */
   impatiently<T>(work: () => Promise<T>, isExcused: () => unknown): Promise<T> {
-    this.#maxReceived = this.#received + PATIENCE.bytes;
+    this.#maxReceived = this.#received + MAX_TAIL;
     return work().finally(
       this.onSilence(() => this.#stop("silent"), isExcused),
     );

@@ -51,15 +51,20 @@ export abstract class Content implements TarContent {
     return streamOf(this, (run) => run.slice());
   }
 
-  async text(): Promise<string> {
-    const bytes = await this.bytes();
-    try {
-      return UTF8.decode(bytes);
-    } catch (cause) {
-      const message =
-        `Cannot make one string of ${bytes.length} bytes; use bytes() or readable`;
-      throw new TarError("limit", message, { cause });
-    }
+  text(): Promise<string> {
+    return textOf(this.bytes());
+  }
+}
+
+/** Decodes content as UTF-8. */
+export async function textOf(reading: Promise<Bytes>): Promise<string> {
+  const bytes = await reading;
+  try {
+    return UTF8.decode(bytes);
+  } catch (cause) {
+    const message =
+      `Cannot make one string of ${bytes.length} bytes; use bytes() or readable`;
+    throw new TarError("limit", message, { cause });
   }
 }
 

@@ -1,30 +1,13 @@
+// A stream is ours once it is handed over, and not once we first pull it. From
+// then on its data and its error are kept, and it is either read to the end or
+// cancelled. We pull only as fast as the consumer takes.
+
+import { TarError } from "../../codec/error.ts";
+import { ignore } from "./abort.ts";
+import { after } from "./time_slice.ts";
+
 /** Anything that gives values one after another. */
 export type Sequence<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T>;
-
-/** For a rejection that is reported elsewhere, or that nobody needs. */
-export function ignore(): void {}
-
-/** Calls `action` on an abort, past or future. The result stops listening. */
-export function onAbort(
-  signal: AbortSignal | undefined,
-  action: (reason: unknown) => unknown,
-): () => void {
-  const abort = (): unknown => action(signal!.reason);
-  if (signal?.aborted) abort();
-  else signal?.addEventListener("abort", abort);
-  return () => signal?.removeEventListener("abort", abort);
-}
-
-/** Rejects with an abort's reason, without waiting for the work. */
-export function abortable<T>(
-  work: Promise<T>,
-  signal?: AbortSignal,
-): Promise<T> {
-  if (!signal) return work;
-  return new Promise((resolve, reject) => {
-    work.then(resolve, reject).finally(onAbort(signal, reject));
-  });
-}
 
 /** An iterator result, which is a promise only if the value is not ready. */
 export type Step<T> = IteratorResult<T> | Promise<IteratorResult<T>>;
@@ -32,14 +15,88 @@ export type Step<T> = IteratorResult<T> | Promise<IteratorResult<T>>;
 /** The method of an async iterator of ours that steps without a needless promise. */
 export const STEP: unique symbol = Symbol("step");
 
+/** How long a source that nobody needs any more may keep us waiting. */
+export const PATIENCE_MS = 2000;
+
+/** The part of Node's `Readable` that Tartan uses. */
+interface NodeStream {
+  readonly destroyed?: boolean;
+  readonly errored?: unknown;
+  readonly readableDidRead?: boolean;
+  readonly readableEnded?: boolean;
+  readonly readableFlowing?: boolean | null;
+  /** A server's request has both. */
+  readonly httpVersion?: string;
+  readonly method?: string;
+  on(event: string, listener: (error: unknown) => void): unknown;
+  off(event: string, listener: () => void): unknown;
+  removeAllListeners(event: string): unknown;
+  resume(): unknown;
+  destroy?(): unknown;
+}
+
+/** A Node stream that is ours, until it is read or cancelled. */
+interface Claim {
+  failure?: { error: unknown };
+  /** Cancels the stream, and says whether it was left open, to drain. */
+  cancel(): boolean;
+}
+
+const CLAIMS = new WeakMap<object, Claim>();
+
+/**
+ * Takes hold of a value, if it is a Node stream. Unlike a web stream, one throws
+ * its error at the process, and spills its data when someone resumes it, as Node
+ * does to the output of a child that exits.
+ */
+export function claim(value: unknown): Claim | undefined {
+  if (!Object(value).pipe || !Object(value).on) return undefined;
+  const stream = value as NodeStream;
+  if (CLAIMS.has(stream)) return CLAIMS.get(stream);
+  // This listener stops the flow. It also starts a read, so it is added late.
+  const hold = (): unknown => stream.on("readable", ignore);
+  const held: Claim = {
+    cancel() {
+      stream.off("resume", hold);
+      // Destroying a request would close the socket that must answer it.
+      if (!stream.httpVersion || !stream.method) {
+        return stream.destroy?.(), false;
+      }
+      stream.removeAllListeners("readable");
+      return stream.resume(), true;
+    },
+  };
+  const isSpent = stream.readableEnded || stream.readableFlowing
+    ? stream.readableDidRead
+    : stream.destroyed;
+  if (isSpent) {
+    const message =
+      "Cannot read a stream that was drained or destroyed before it was handed over";
+    held.failure = { error: stream.errored ?? new TarError("io", message) };
+  }
+  stream.on("error", (error) => held.failure ??= { error });
+  if (stream.readableFlowing) hold();
+  else stream.on("resume", hold);
+  CLAIMS.set(stream, held);
+  return held;
+}
+
 /** Pulls from any sequence. Closing it interrupts a pull that is waiting. */
 export class Feed<T> {
   readonly #pull: () => Step<T>;
-  readonly #cancel: (reason: unknown) => Promise<unknown> | undefined;
+  readonly #cancel: (reason: unknown) => Promise<unknown> | void;
+  readonly #discard: (value: T, reason: unknown) => void;
   #interrupt: ((reason: unknown) => void) | undefined;
   #closed: { reason: unknown } | undefined;
+  /** Whether the source has answered a pull late, and may have more. */
+  #isLive = false;
 
-  constructor(source: Sequence<T>) {
+  /** `discard` ends whatever a value holds, should it arrive after closing. */
+  constructor(
+    source: Sequence<T>,
+    discard: (value: T, reason: unknown) => void = ignore,
+  ) {
+    this.#discard = discard;
     if ("getReader" in source) {
       const reader = source.getReader();
       this.#pull = () => reader.read() as Step<T>;
@@ -47,16 +104,18 @@ export class Feed<T> {
       this.#cancel = (reason) => void reader.cancel(reason).catch(ignore);
       return;
     }
+    const held = claim(source);
+    CLAIMS.delete(source);
     const iterator = Symbol.asyncIterator in source
       ? source[Symbol.asyncIterator]()
       : source[Symbol.iterator]();
     const step = (iterator as { [STEP]?(): Step<T> })[STEP] ?? iterator.next;
-    let hasBegun = false;
-    this.#pull = () => (hasBegun = true, step.call(iterator));
+    this.#pull = () => {
+      if (held?.failure) throw held.failure.error;
+      return step.call(iterator);
+    };
     this.#cancel = (reason) => {
-      // A Node stream's iterator closes it only between two steps.
-      const stream = source as { pipe?: unknown; destroy?(): void };
-      if (stream.pipe && (!hasBegun || this.isWaiting)) stream.destroy?.();
+      if (held?.cancel()) return;
       // Deferred, since a generator cannot be closed from inside its own step.
       return Promise.resolve().then(() => iterator.return?.(reason));
     };
@@ -77,8 +136,10 @@ export class Feed<T> {
       if (this.#closed) reject(this.#closed.reason);
       pulled.then((result) => {
         this.#interrupt = undefined;
-        resolve(result);
-      }, reject);
+        this.#isLive = !result.done;
+        if (!this.#closed) resolve(result);
+        else if (!result.done) this.#discard(result.value, this.#closed.reason);
+      }).catch(reject);
     });
   }
 
@@ -89,20 +150,11 @@ export class Feed<T> {
     this.#interrupt?.(reason);
     // The reason for closing matters more than a failure to close.
     const cancelled = this.#cancel(reason)?.catch(ignore);
-    if (!this.isWaiting) await cancelled;
-  }
-}
-
-/** Runs `start`, and closes the input if that throws. */
-export function closingOnError<T>(
-  input: { close(reason: unknown): unknown },
-  start: () => T,
-): T {
-  try {
-    return start();
-  } catch (error) {
-    input.close(error);
-    throw error;
+    if (!cancelled || this.isWaiting) return;
+    await new Promise<void>((resolve) => {
+      const stopTimer = this.#isLive ? after(PATIENCE_MS, resolve) : ignore;
+      cancelled.then(() => resolve(stopTimer()));
+    });
   }
 }
 

@@ -1,15 +1,29 @@
 import { Cut } from "./byte_reader.ts";
 import { Channel } from "./channel.ts";
 
+/** Owns whatever a value holds, from the moment that it is written. */
+interface Owner<T> {
+  claim(value: T): void;
+  discard(value: T, reason: unknown): void;
+}
+
 /**
  * A writable stream and the values written to it. `TransformStream` would not
  * do: it asks for the next entry while the last one's body is still being read.
  */
 export function inlet<T>(
   onAbort?: (reason: unknown) => void,
+  owner?: Owner<T>,
 ): { writable: WritableStream<T>; values: AsyncIterable<T> } {
   const channel = new Channel<T>();
   let controller: WritableStreamDefaultController;
+  const owning = (write: (value: T) => Promise<void>): typeof write =>
+    !owner ? write : (value) => {
+      owner.claim(value);
+      const written = write(value);
+      written.catch((reason) => owner.discard(value, reason));
+      return written;
+    };
   const writable = new WritableStream<T>({
     start(given) {
       controller = given;
@@ -18,7 +32,7 @@ export function inlet<T>(
         onAbort?.(controller.signal.reason);
       });
     },
-    write: (value) => channel.send(value),
+    write: owning((value) => channel.send(value)),
     close: () => channel.end(),
   });
   // `pipeTo` cancels its source only if we error this stream, but code that
@@ -26,7 +40,12 @@ export function inlet<T>(
   // calls `getWriter()`, which tells the two apart.
   let isByHand = false;
   const getWriter = writable.getWriter.bind(writable);
-  writable.getWriter = () => (isByHand = true, getWriter());
+  writable.getWriter = () => {
+    const writer = getWriter();
+    isByHand = true;
+    // A write that is queued, or comes too late, never reaches the sink above.
+    return Object.assign(writer, { write: owning(writer.write.bind(writer)) });
+  };
   const iterator: AsyncIterator<T> = {
     next: () => channel.next(),
     return(reason: unknown) {

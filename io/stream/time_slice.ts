@@ -1,7 +1,7 @@
 // Work that is always ready runs on microtasks alone, and would starve a
 // server's timers and sockets. All such work shares one time slice.
 
-import { abortable } from "./feed.ts";
+import { abortable } from "./abort.ts";
 
 const SLICE_MS = 25;
 const NEW_JOB_GAP_MS = 50;

@@ -1,5 +1,6 @@
 import { END_MARKER_SIZE } from "../../codec/block.ts";
 import { encodeEntry } from "../../codec/encoder.ts";
+import { SharedOptions } from "../../codec/options.ts";
 import { type Bytes, concat } from "../stream/bytes.ts";
 import type { Run } from "../stream/content.ts";
 import { BodyWriter, mismatch } from "./body.ts";
@@ -8,8 +9,8 @@ import { Chunker } from "./chunker.ts";
 import { prepare } from "./header.ts";
 import {
   bodyOf,
+  checkInput,
   checkOptions,
-  checkPath,
   type TarInput,
   type WriteOptions,
 } from "./input.ts";
@@ -33,11 +34,12 @@ export function buildTar(
   } = {},
 ): Uint8Array<ArrayBuffer> {
   checkOptions(options);
+  const shared = new SharedOptions(options as WriteOptions);
   const format = options.compression && builtIn(options);
   const chunker = new Chunker();
   const chunks: Bytes[] = [];
   for (const input of entries) {
-    checkPath(input);
+    checkInput(input, shared);
     const bytes = readNow(bodyOf(input));
     if (!bytes) {
       throw new TypeError(
@@ -54,6 +56,7 @@ export function buildTar(
     }
     writer.end();
   }
+  shared.end();
   chunker.skip(END_MARKER_SIZE);
   const archive = concat([...chunks, chunker.take()]);
   return format ? format.compressSync(archive, options) : archive;

@@ -1,7 +1,5 @@
 // Makes a checked header of a user's input.
 
-import { PAX_SPARSE_KEYWORDS } from "../../schema/pax.ts";
-import { TYPE_FLAGS } from "../../schema/type_flags.ts";
 import {
   cannot,
   quote,
@@ -16,10 +14,12 @@ import { alignExtents, isValidMap } from "../../codec/sparse.ts";
 import { trimSlashes } from "../../codec/text.ts";
 import { ENTRY_TYPES } from "../../codec/traits.ts";
 import { isXattr } from "../../codec/xattrs.ts";
+import { PAX_SPARSE_KEYWORDS } from "../../schema/pax.ts";
+import { TYPE_FLAGS } from "../../schema/type_flags.ts";
 import { isA } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
 import { bodyOf, type TarInput, typeOf, type WriteOptions } from "./input.ts";
-import { checkEmptyFile, fromStd } from "./validate_input.ts";
+import { checkBodyType, checkEmptyFile, fromStd } from "./validate_input.ts";
 
 /** A lone surrogate that stands for no byte. */
 const UNENCODABLE = /[\ud800-\udc7f\udd00-\udfff]/u;
@@ -37,6 +37,7 @@ export function prepare(
   const input = fromStd(given);
   const type = typeOf(input);
   if (type === "file" && body === undefined) checkEmptyFile(given);
+  if (type === "file" && body instanceof Content) checkBodyType(given, body);
   const sparse = "sparse" in input || !(body instanceof Content)
     ? input.sparse
     : body.sparse;

@@ -1,11 +1,18 @@
 import type { WriteFormat } from "../../codec/encoder.ts";
 import type { EntryType, TarHeader } from "../../codec/header.ts";
 import { type Limits, resolveLimits } from "../../codec/limits.ts";
+import {
+  checkChoice,
+  checkKeys,
+  CHOOSING,
+  type SharedOptions,
+  WRITING,
+} from "../../codec/options.ts";
 import type { Compression } from "../compression/compression.ts";
 import { classify } from "../source/classify.ts";
 import { isA } from "../stream/bytes.ts";
-import { Content } from "../stream/content.ts";
-import { Feed } from "../stream/feed.ts";
+import { Content, PARENT } from "../stream/content.ts";
+import { claim, Feed } from "../stream/feed.ts";
 import type { TarBody } from "./body_source.ts";
 
 /**
@@ -65,26 +72,33 @@ export interface WriteOptions {
   signal?: AbortSignal;
 }
 
-const FORMATS = [undefined, null, "v7", "ustar", "gnu", "pax"];
-
-/** Checks what every writer is given, and returns its limits. */
-export function checkOptions(options: WriteOptions): Required<Limits> {
-  if (FORMATS.includes(options.format)) return resolveLimits(options.limits);
-  const wanted = 'use "v7", "ustar", "gnu" or "pax"';
-  throw new TypeError(`Cannot write the format ${options.format}: ${wanted}`);
+/** Checks what every writer is given. `more` are the options of one call alone. */
+export function checkOptions(options: WriteOptions, ...more: string[]): void {
+  checkKeys(options, WRITING, CHOOSING, ...more);
+  checkChoice("format", options.format, ["v7", "ustar", "gnu", "pax"]);
+  resolveLimits(options.limits);
 }
+
+const FROM_DISK =
+  'for paths on disk, give readTree(paths) from "@tartan/tar/fs"';
 
 /** Takes hold of a user's entries. */
 export function feedOf(entries: TarInputs): Feed<TarInput> {
   const source: object = typeof entries === "object" && entries || {};
   const keys = [Symbol.iterator, Symbol.asyncIterator, "getReader"];
   if (Array.isArray(entries) || isA(entries, "Set")) {
+    (entries as TarInput[]).forEach(claimBody);
     return new Feed(releasing(entries as TarInput[] | Set<TarInput>));
   }
-  if (keys.some((key) => key in source)) return new Feed(entries);
+  if (keys.some((key) => key in source)) return new Feed(entries, cancelBody);
   throw new TypeError(
-    "Cannot write these entries: give an array, an iterable or a stream of them",
+    `Cannot write these entries: give an array, an iterable or a stream of them; ${FROM_DISK}`,
   );
+}
+
+/** Takes hold of a body that must wait its turn. A getter is left until then. */
+export function claimBody(input: TarInput): void {
+  claim(Object.getOwnPropertyDescriptor(Object(input), "body")?.value);
 }
 
 /** These entries' streams are open already, so closing cancels those that are left. */
@@ -106,20 +120,29 @@ function releasing(
 
 /** Closes the stream or the file of an input that will not be written. */
 export function cancelBody(input: TarInput, reason?: unknown): void {
-  const { kind, value } = classify(input && bodyOf(input));
   try {
+    const { kind, value } = classify(bodyOf(input));
     if (kind === "deno-file") value.close();
     else if (kind === "stream") new Feed(value).close(reason);
+    else if (kind === "content" && !(value instanceof Content)) {
+      new Feed(value.readable).close(reason);
+    }
   } catch {
     // It is closed already, or someone else is reading it.
   }
 }
 
-/** Checks the one thing that every input needs, before anything looks at it. */
-export function checkPath(input: TarInput<unknown>): void {
-  if (typeof input?.path === "string") return;
-  cancelBody(input as TarInput);
-  throw new TypeError('Cannot write an entry that has no "path"');
+/** Checks an input, before anything looks at it. */
+export function checkInput(
+  input: TarInput<unknown>,
+  shared: SharedOptions,
+): void {
+  if (typeof input?.path !== "string") {
+    const hint = typeof input === "string" ? `; ${FROM_DISK}` : "";
+    throw new TypeError(`Cannot write an entry that has no "path"${hint}`);
+  }
+  const body = shared.hasChoices && bodyOf(input);
+  if (body instanceof Content) shared.see(body[PARENT]());
 }
 
 /** The body of an input. An entry from `readTar` or `openTar` is its own body. */

@@ -2,9 +2,9 @@ import { quote, TarError } from "../../codec/error.ts";
 import type { BuiltIn } from "../compression/compression.ts";
 import { builtInGzip } from "../compression/gzip/gzip.ts";
 import { builtInZstd } from "../compression/zstd/native.ts";
+import { abortable } from "../stream/abort.ts";
 import { type Borrowed, type Bytes, copies, toBytes } from "../stream/bytes.ts";
 import { Channel } from "../stream/channel.ts";
-import { abortable, ignore } from "../stream/feed.ts";
 import type { WriteOptions } from "./input.ts";
 
 /** Where an archive's bytes go. */
@@ -22,11 +22,15 @@ export interface Sink {
   end?(): Promise<void>;
 }
 
-/** A sink that compresses into another, if the options say so, until `signal` aborts. */
+/**
+ * A sink that compresses into another, if the options say so, until `signal`
+ * aborts. `onError` hears of a failure at once, even between two writes.
+ */
 export function compressing(
   sink: Sink,
   options: WriteOptions,
   signal: AbortSignal,
+  onError: (error: unknown) => unknown,
 ): Sink {
   const { compression, level } = options;
   if (!compression) return sink;
@@ -51,7 +55,7 @@ export function compressing(
     const why = "the plug-in ended before it had read the whole archive";
     throw new TarError("compression", `Cannot compress: ${why}`);
   })();
-  running.catch((error) => input.fail(error)).catch(ignore);
+  running.catch(onError);
   signal.addEventListener("abort", () => input.fail(signal.reason));
   return {
     write: (chunk) => input.send(chunk),

@@ -1,16 +1,18 @@
 import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
 import { encodeEntry } from "../../codec/encoder.ts";
+import { SharedOptions } from "../../codec/options.ts";
 import { storedSize } from "../../codec/sparse.ts";
+import { closing } from "../stream/abort.ts";
 import { Content } from "../stream/content.ts";
-import { type Feed, onAbort } from "../stream/feed.ts";
+import type { Feed } from "../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import { mismatch } from "./body.ts";
 import { readNow, sizeOf } from "./body_source.ts";
 import { cannotWrite, prepare } from "./header.ts";
 import {
   bodyOf,
+  checkInput,
   checkOptions,
-  checkPath,
   feedOf,
   type TarInput,
   type TarInputs,
@@ -19,9 +21,9 @@ import {
 import { storeOnce } from "./repeats.ts";
 
 /**
- * The exact length of the archive that `writeTar` makes of these entries before
- * any compression, as for a `Content-Length`. It reads no body, so a stream
- * needs its `size`.
+ * The exact length of the archive that `writeTar` makes of these entries, as for
+ * a `Content-Length`. It reads no body, so a stream needs its `size`, and it
+ * refuses `compression`.
  *
  * ```ts
  * import { tarSize, writeTar } from "@tartan/tar";
@@ -48,38 +50,52 @@ export function tarSize(
   if (typeof entries !== "object" || !(Symbol.iterator in entries)) {
     return sumOverTime(feedOf(entries), options);
   }
-  const measure = measurer(options);
-  let size = END_MARKER_SIZE;
-  for (const input of entries) size += measure(input);
-  return size;
+  const sum = new Sum(options);
+  for (const input of entries) sum.add(input);
+  return sum.end();
 }
 
-async function sumOverTime(
+function sumOverTime(
   feed: Feed<TarInput>,
   options: WriteOptions,
 ): Promise<number> {
-  const stopListening = onAbort(options.signal, (why) => feed.close(why));
-  try {
-    const measure = measurer(options);
-    let size = END_MARKER_SIZE;
+  return closing(feed, options.signal, async () => {
+    const sum = new Sum(options);
     for (let step; !(step = await feed.next()).done;) {
-      size += measure(step.value);
+      sum.add(step.value);
       if (isSliceOver()) await nextSlice();
     }
-    return size;
-  } finally {
-    stopListening();
-    await feed.close();
-  }
+    return sum.end();
+  });
 }
 
-/** A function that gives the length of each entry in turn. */
-function measurer(options: WriteOptions): (input: TarInput) => number {
-  checkOptions(options);
-  const once = storeOnce(options);
-  return (given) => {
-    checkPath(given);
-    const input = once(given);
+/** Adds up the length of each entry in turn. */
+class Sum {
+  readonly #options: WriteOptions;
+  readonly #shared: SharedOptions;
+  readonly #storeOnce: (input: TarInput) => TarInput;
+  #length = END_MARKER_SIZE;
+
+  constructor(options: WriteOptions) {
+    checkOptions(options);
+    if (options.compression) {
+      const why = "only compressing tells that length; leave it out";
+      throw new TypeError(`Cannot use compression with tarSize: ${why}`);
+    }
+    this.#options = options;
+    this.#shared = new SharedOptions(options);
+    this.#storeOnce = storeOnce(options);
+  }
+
+  end(): number {
+    this.#shared.end();
+    return this.#length;
+  }
+
+  add(given: TarInput): void {
+    const options = this.#options;
+    checkInput(given, this.#shared);
+    const input = this.#storeOnce(given);
     const body = bodyOf(input);
     const known = body instanceof Content ? undefined : readNow(body)?.length;
     const size = known ?? sizeOf(body) ?? input.size;
@@ -89,12 +105,11 @@ function measurer(options: WriteOptions): (input: TarInput) => number {
     }
     const header = prepare(input, size, options);
     if (header.size !== size) throw mismatch(header, size);
-    let length = padded(header.sparse ? storedSize(header.sparse) : size);
+    this.#length += padded(header.sparse ? storedSize(header.sparse) : size);
     const reserve = (count: number): Uint8Array => {
-      length += count;
+      this.#length += count;
       return new Uint8Array(count);
     };
     encodeEntry({ reserve }, header, { format: options.format });
-    return length;
-  };
+  }
 }

@@ -1,5 +1,10 @@
 import { inlet } from "../stream/inlet.ts";
-import type { TarInput, WriteOptions } from "./input.ts";
+import {
+  cancelBody,
+  claimBody,
+  type TarInput,
+  type WriteOptions,
+} from "./input.ts";
 import { writeTar } from "./write_tar.ts";
 
 /**
@@ -28,7 +33,10 @@ export class TarStream {
   constructor(options: WriteOptions = {}) {
     // An abort must get past a write that is waiting for its body.
     const aborter = new AbortController();
-    const { writable, values } = inlet<TarInput>((why) => aborter.abort(why));
+    const { writable, values } = inlet<TarInput>((why) => aborter.abort(why), {
+      claim: claimBody,
+      discard: cancelBody,
+    });
     const signal = AbortSignal.any(
       [aborter.signal, options.signal ?? []].flat(),
     );

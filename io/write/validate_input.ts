@@ -51,3 +51,11 @@ function mistakeIn(
     return 'a link needs type "symlink" or "hardlink", and linkPath';
   }
 }
+
+/** Refuses a directory or a link as the body of a file. */
+export function checkBodyType({ path }: TarInput<unknown>, body: object): void {
+  const { type = "file" } = body as TarInput;
+  if (type === "file") return;
+  const why = `its body is a ${type}; give { ...entry, path, body: entry }`;
+  throw new TypeError(`Cannot write ${quote(path)} as a file: ${why}`);
+}

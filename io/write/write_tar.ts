@@ -1,6 +1,7 @@
+import { closingOnError, onAbort } from "../stream/abort.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import { Channel } from "../stream/channel.ts";
-import { closingOnError, onAbort, toStream } from "../stream/feed.ts";
+import { toStream } from "../stream/feed.ts";
 import { feedOf, type TarInputs, type WriteOptions } from "./input.ts";
 import { Writer, type WriteRules } from "./writer.ts";
 

@@ -1,7 +1,9 @@
 import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
 import { encodeEntry, type EncodeOptions } from "../../codec/encoder.ts";
 import type { Outgoing } from "../../codec/fill.ts";
-import { type Limits, overLimit } from "../../codec/limits.ts";
+import { type Limits, overLimit, resolveLimits } from "../../codec/limits.ts";
+import { SharedOptions } from "../../codec/options.ts";
+import { onAbort } from "../stream/abort.ts";
 import {
   type Borrowed,
   Collector,
@@ -9,7 +11,7 @@ import {
   transferred,
 } from "../stream/bytes.ts";
 import { Content, lengthOf, type Run } from "../stream/content.ts";
-import { Feed, ignore, onAbort, type Step } from "../stream/feed.ts";
+import { Feed, type Step } from "../stream/feed.ts";
 import {
   after,
   isSliceOver,
@@ -22,8 +24,9 @@ import { Chunker, MAX_PIECE } from "./chunker.ts";
 import { prepare } from "./header.ts";
 import {
   bodyOf,
+  cancelBody,
+  checkInput,
   checkOptions,
-  checkPath,
   type TarInput,
   typeOf,
   type WriteOptions,
@@ -41,6 +44,8 @@ export interface WriteRules extends Omit<EncodeOptions, "format"> {
   recordSize?: number;
   /** How many bytes the archive has beside those that are written here. */
   otherBytes?: number;
+  /** The options of this call, beside those of every writer. */
+  takes?: string;
 }
 
 /** Writes entries to a sink, no faster than it takes them. */
@@ -50,10 +55,13 @@ export class Writer {
   readonly #rules: WriteRules & EncodeOptions;
   readonly #limits: Required<Limits>;
   readonly #storeOnce: (input: TarInput) => TarInput;
+  readonly #shared: SharedOptions;
   readonly #chunker = new Chunker();
   readonly #stopper = new AbortController();
   #sink!: Sink;
   #flushed = 0;
+  /** The latest input, until its body has a feed. */
+  #input: TarInput | undefined;
   #body: Feed<Run> | undefined;
   #sending: Promise<void> = Promise.resolve();
   #cancelFlush: (() => void) | undefined;
@@ -66,7 +74,9 @@ export class Writer {
     this.#entries = entries;
     this.#options = options;
     this.#rules = { ...rules, format: options.format };
-    this.#limits = checkOptions(options);
+    checkOptions(options, rules.takes ?? "");
+    this.#limits = resolveLimits(options.limits);
+    this.#shared = new SharedOptions(options);
     this.#storeOnce = storeOnce(options);
   }
 
@@ -76,20 +86,27 @@ export class Writer {
     startSlice();
     try {
       signal.throwIfAborted();
-      this.#sink = compressing(sink, this.#options, signal);
+      this.#sink = compressing(
+        sink,
+        this.#options,
+        signal,
+        (why) => this.stop(why),
+      );
       for (;;) {
         const step = this.#pull(this.#entries);
         const { done, value } = "then" in step ? await step : step;
         if (done) break;
-        const waiting = this.#add(value);
+        const waiting = this.#add(this.#input = value);
         if (waiting) await waiting;
         if (this.#chunker.isFull) await this.#pause();
       }
+      this.#shared.end();
       if (!this.#rules.isPartial) this.#endArchive();
       await this.#flush();
       await this.#sink.end?.();
       signal.throwIfAborted();
     } catch (error) {
+      if (this.#input) cancelBody(this.#input, error);
       await this.stop(error);
       throw error;
     } finally {
@@ -114,8 +131,8 @@ export class Writer {
   /** Adds an entry. Where its body is small and in memory, that is synchronous. */
   #add(given: TarInput): Promise<void> | undefined {
     const { choose } = this.#rules;
-    checkPath(given);
-    const chosen = choose ? choose(given) : given;
+    checkInput(given, this.#shared);
+    const chosen = this.#input = choose ? choose(given) : given;
     if (!chosen) return this.#pause();
     const input = this.#storeOnce(chosen);
     const body = bodyOf(input);
@@ -140,6 +157,7 @@ export class Writer {
 
   async #addStreamed(input: TarInput, body: unknown): Promise<void> {
     const runs = this.#body = new Feed(runsOfBody(body, input.path));
+    this.#input = undefined;
     this.#stopper.signal.throwIfAborted();
     const size = sizeOf(body) ?? input.size;
     if (size !== undefined) {
@@ -208,9 +226,12 @@ export class Writer {
     const step = feed.next();
     if ("then" in step && this.#chunker.length > 0) {
       this.#cancelFlush ??= after(0, () => {
-        this.#cancelFlush = undefined;
-        const isStalled = this.#entries.isWaiting || this.#body?.isWaiting;
-        if (isStalled) this.#flush().catch(ignore);
+        // Not before the sink has caught up, or chunks would pile up behind it.
+        this.#sending.then(() => {
+          this.#cancelFlush = undefined;
+          const isStalled = this.#entries.isWaiting || this.#body?.isWaiting;
+          if (isStalled) return this.#flush();
+        }).catch((error) => this.stop(error));
       });
     }
     return step;

@@ -1,5 +1,5 @@
+import { ignore } from "../../stream/abort.ts";
 import type { Borrowed, Bytes } from "../../stream/bytes.ts";
-import { ignore } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { TaskWorker } from "../../stream/worker.ts";
 import { BATCH_SIZE } from "../framing.ts";

@@ -14,7 +14,7 @@ import {
   parse,
   truncatedData,
 } from "../framing.ts";
-import { chunkSize, findZlib, requireZlib } from "../zlib.ts";
+import { chunkSizeFor, findZlib, requireZlib } from "../zlib.ts";
 import { inflateWithZlib } from "./inflate.ts";
 import { inflateWithStreams } from "./web_inflate.ts";
 
@@ -48,11 +48,11 @@ async function* frame(input: ByteReader): AsyncGenerator<Borrowed> {
 }
 
 /** Inflates the first frame of `bytes`, to at most `maxOutputLength`. */
-export function gunzipSync(bytes: Borrowed, maxOutputLength: number): Frame {
+function frameSync(bytes: Borrowed, maxOutputLength: number): Frame {
   const start = measure(header(), bytes, "gzip");
   const { buffer, engine } = requireZlib().inflateRawSync(
     bytes.subarray(start),
-    { info: true, chunkSize, maxOutputLength },
+    { info: true, chunkSize: chunkSizeFor(bytes), maxOutputLength },
   );
   const used = start + engine.bytesWritten + Trailer.SIZE;
   const trailer = new Trailer();
@@ -66,4 +66,5 @@ export const gzipDecompression: Decompression = {
   name: "gzip",
   detect: DETECT.gzip,
   frame,
+  frameSync,
 };

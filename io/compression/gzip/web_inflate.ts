@@ -3,9 +3,9 @@
 // fed only up to each place that could be the trailer, and the frame ends
 // where the trailer matches.
 
+import { ignore } from "../../stream/abort.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
-import { ignore } from "../../stream/feed.ts";
 import { Trailer } from "../crc32.ts";
 import { damaged, lacking, truncatedData } from "../framing.ts";
 

@@ -1,9 +1,11 @@
+import type { Limits } from "../../../codec/limits.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { type Borrowed, EMPTY, toBytes } from "../../stream/bytes.ts";
 import type { Decoding, Decompression, Frame } from "../compression.ts";
 import { DETECT, exactly, measure, needsPlugin, parse } from "../framing.ts";
 import {
   chunkSize,
+  chunkSizeFor,
   findZstd,
   type Options,
   requireZstd,
@@ -39,11 +41,16 @@ export async function* zstdFrame(
 }
 
 /** Decodes the first frame of `bytes`, to at most `maxOutputLength`. */
-export function unzstdSync(bytes: Borrowed, maxOutputLength: number): Frame {
-  const zlib = requireZstd();
-  const used = measure(walkFrame(bytes), bytes, "zstd");
+function frameSync(
+  bytes: Borrowed,
+  maxOutputLength: number,
+  limits?: Limits,
+): Frame {
+  const used = measure(walkFrame(bytes, limits?.bufferSize), bytes, "zstd");
   if (isSkippable(bytes)) return { data: EMPTY, used };
-  const options = { ...anyWindow(zlib), maxOutputLength };
+  const zlib = requireZstd();
+  const chunkSize = chunkSizeFor(bytes.subarray(0, used));
+  const options = { ...anyWindow(zlib), chunkSize, maxOutputLength };
   const data = zlib.zstdDecompressSync(bytes.subarray(0, used), options);
   return { data: toBytes(data), used };
 }
@@ -59,4 +66,5 @@ export const zstdDecompression: Decompression = {
   name: "zstd",
   detect: DETECT.zstd,
   frame: zstdFrame,
+  frameSync,
 };

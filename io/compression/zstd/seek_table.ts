@@ -1,7 +1,12 @@
 // zstd's seekable format: frames that decode alone, and a table of their sizes
 // in a frame that other readers skip.
 
-import type { Borrowed, Bytes } from "../../stream/bytes.ts";
+import {
+  type Borrowed,
+  type Bytes,
+  concat,
+  wordsToBytes,
+} from "../../stream/bytes.ts";
 
 /** How much data a frame has. */
 export const FRAME_SIZE = 2 ** 22;
@@ -32,16 +37,9 @@ export class SeekTable {
 
   get bytes(): Bytes {
     const { length } = this.#sizes;
-    const words = [
-      SKIPPABLE_MAGIC,
-      4 * length + FOOTER_SIZE,
-      ...this.#sizes,
-      length / 2,
-    ];
+    const head = [SKIPPABLE_MAGIC, 4 * length + FOOTER_SIZE];
+    const words = wordsToBytes([...head, ...this.#sizes, length / 2]);
     // A byte of flags, all zero, stands before the last magic.
-    const view = new DataView(new ArrayBuffer(4 * words.length + 5));
-    words.forEach((word, i) => view.setUint32(4 * i, word, true));
-    view.setUint32(view.byteLength - 4, SEEKABLE_MAGIC, true);
-    return new Uint8Array(view.buffer);
+    return concat([words, Uint8Array.of(0), wordsToBytes([SEEKABLE_MAGIC])]);
   }
 }

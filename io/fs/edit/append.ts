@@ -1,5 +1,6 @@
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
 import { cannot, type TarWarning } from "../../../codec/error.ts";
+import { noteApplied } from "../../../codec/options.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import {
   checkOptions,
@@ -102,7 +103,10 @@ export async function append(
       const why = "an append cannot use compression";
       throw cannot("append to", archive.path, why, { code: "not-seekable" });
     }
-    checkOptions(options);
+    const takes = "ignoreZeros onWarning/onwarn";
+    checkOptions(options, takes);
+    // They apply to reading the archive that is there.
+    noteApplied(limits);
     const choose = (input: TarInput): TarInput | undefined => {
       if (archive.isItself(input, false)) return undefined;
       return newer ? newer.choose(input) : input;
@@ -115,9 +119,9 @@ export async function append(
         newer && (({ header }) => newer.add(header)),
       );
       const restate = [...found?.globals?.overrides.keys() ?? []];
+      const rules = { choose, restate, recordSize, takes };
       const write = (sink: Sink, otherBytes: number): Promise<void> =>
-        new Writer(feed, options, { choose, restate, recordSize, otherBytes })
-          .writeTo(sink);
+        new Writer(feed, options, { ...rules, otherBytes }).writeTo(sink);
       await appendAt(archive, found?.end ?? 0, write, signal);
     });
   } catch (error) {

@@ -1,6 +1,6 @@
 import { cannot, quote } from "../../../codec/error.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
-import { abortable } from "../../stream/feed.ts";
+import { abortable } from "../../stream/abort.ts";
 import { errno } from "../../stream/runtime_error.ts";
 import { nextSlice } from "../../stream/time_slice.ts";
 import type { TarInput } from "../../write/input.ts";

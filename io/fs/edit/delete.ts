@@ -1,15 +1,16 @@
-import { BLOCK_SIZE } from "../../../schema/layout.ts";
-import { TYPE_FLAGS } from "../../../schema/type_flags.ts";
 import { END_MARKER_SIZE, padded } from "../../../codec/block.ts";
 import type { Decoder, Member } from "../../../codec/decoder.ts";
 import type { TarWarning } from "../../../codec/error.ts";
 import type { TarHeader } from "../../../codec/header.ts";
+import { checkKeys } from "../../../codec/options.ts";
 import { type Keyword, KEYWORDS } from "../../../codec/overrides.ts";
 import { CODECS } from "../../../codec/variant.ts";
-import { withRoom } from "../../stream/bytes.ts";
+import { BLOCK_SIZE } from "../../../schema/layout.ts";
+import { TYPE_FLAGS } from "../../../schema/type_flags.ts";
 import type { ReadOptions } from "../../read/reader.ts";
 import { WantedNames } from "../../select/members.ts";
 import { passes } from "../../select/selection.ts";
+import { withRoom } from "../../stream/bytes.ts";
 import { Feed } from "../../stream/feed.ts";
 import type { TarInput } from "../../write/input.ts";
 import { Writer } from "../../write/writer.ts";
@@ -41,6 +42,7 @@ export async function deleteFromTar(
   members: readonly string[] | ((entry: TarHeader) => boolean),
   options: Pick<ReadOptions, "ignoreZeros" | "limits" | "signal"> = {},
 ): Promise<void> {
+  checkKeys(options, "ignoreZeros limits signal");
   const { limits, signal, ignoreZeros } = options;
   const reading = { limits, signal, ignoreZeros };
   const choice = typeof members === "function"

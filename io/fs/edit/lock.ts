@@ -3,7 +3,7 @@
 
 import type * as Net from "node:net";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
-import { abortable, ignore } from "../../stream/feed.ts";
+import { abortable, ignore } from "../../stream/abort.ts";
 import { Queues } from "../../stream/queues.ts";
 import { sleep } from "../../stream/time_slice.ts";
 import type { DiskFile } from "../file.ts";

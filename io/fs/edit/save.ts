@@ -1,5 +1,5 @@
 import type { TarWarning } from "../../../codec/error.ts";
-import { abortable, ignore } from "../../stream/feed.ts";
+import { abortable, ignore } from "../../stream/abort.ts";
 import { errno } from "../../stream/runtime_error.ts";
 import {
   feedOf,
@@ -60,6 +60,7 @@ export async function save(
     let isInPlace = !mayWriteBeside(target) && isGranted("write", target);
     const writer = new Writer(feed, options, {
       ...rules,
+      takes: "fsync onWarning/onwarn",
       choose: (input) =>
         archive.isItself(input, !isInPlace) ? undefined : input,
     });

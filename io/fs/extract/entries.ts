@@ -10,9 +10,10 @@ import {
   IS_WINDOWS,
   withoutRoot,
 } from "../../select/safe_path.ts";
+import { ignore } from "../../stream/abort.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { TarContent } from "../../stream/content.ts";
-import { Feed, ignore, type Sequence } from "../../stream/feed.ts";
+import { Feed, type Sequence } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { attributesFor } from "../metadata.ts";
 import { Destination } from "./destination.ts";

@@ -1,18 +1,18 @@
 import type { TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
+import { integrityCheck } from "../../read/integrity.ts";
 import { Reader } from "../../read/reader.ts";
 import { openSource, type TarSource } from "../../source/source.ts";
-import type { ByteReader } from "../../stream/byte_reader.ts";
 import { isA } from "../../stream/bytes.ts";
 import { Content, PARENT, type TarContent } from "../../stream/content.ts";
+import { claim } from "../../stream/feed.ts";
 import { cancelBody } from "../../write/input.ts";
 import { openNamed } from "../file_source.ts";
 import { absolute, blameOn, toPath } from "../paths.ts";
 import { atomically } from "./atomic.ts";
 import { extractEntries } from "./entries.ts";
-import { Integrity } from "./integrity.ts";
 import type { ExtractOptions, ExtractReport } from "./options.ts";
-import { type Policy, policyOf } from "./policy.ts";
+import { policyOf } from "./policy.ts";
 import * as compressions from "../../compression/mod.ts";
 
 /**
@@ -37,29 +37,24 @@ export async function extract(
 ): Promise<ExtractReport> {
   const isNamed = typeof source === "string" || isA(source, "URL");
   let input = isNamed ? undefined : openSource(source as TarSource);
-  const fill = async (
-    path: string,
-    options: ExtractOptions,
-  ): Promise<ExtractReport> => {
-    const policy = policyOf(options);
-    const { integrity } = options;
-    const check = integrity === undefined
-      ? undefined
-      : new Integrity(integrity);
-    input ??= await openNamed(nameOf(source as string | URL), options);
-    return await extractFrom(input, path, policy, check);
-  };
   try {
-    const path = toPath(directory);
-    if (!options.atomic) return await fill(path, options);
-    return await atomically(path, options.fsync, (staging) => {
-      const onError = options.onError &&
+    const policy = policyOf(options, {}, "integrity atomic");
+    const check = integrityCheck(policy.integrity);
+    const plugins = [...policy.plugins ?? [], ...Object.values(compressions)];
+    const path = absolute(toPath(directory));
+    const fill = async (into: string): Promise<ExtractReport> => {
+      input ??= await openNamed(nameOf(source as string | URL), policy);
+      const bytes = check(input);
+      const reader = new Reader(bytes, { ...policy, plugins }, "borrowed");
+      const onError = policy.onError &&
         ((error: TarError): void =>
-          options.onError!(
-            blameOn(absolute(path), staging, error) as TarError,
-          ));
-      return fill(staging, { ...options, onError });
-    });
+          policy.onError!(blameOn(path, into, error) as TarError));
+      const blaming = policy.atomic ? { ...policy, onError } : policy;
+      return await extractEntries(reader, into, blaming, { source: bytes });
+    };
+    return await (policy.atomic
+      ? atomically(path, policy.fsync, fill)
+      : fill(path));
   } catch (error) {
     await input?.close(error);
     throw error;
@@ -74,24 +69,6 @@ function nameOf(name: string | URL): string | URL {
   if (URL.canParse(name)) return new URL(name);
   // The runtime's own error would show the query.
   throw new TypeError("Cannot read the URL: it is not valid");
-}
-
-async function extractFrom(
-  source: ByteReader,
-  directory: string,
-  options: Policy,
-  integrity: Integrity | undefined,
-): Promise<ExtractReport> {
-  const plugins = [...options.plugins ?? [], ...Object.values(compressions)];
-  const input = integrity?.watch(source) ?? source;
-  try {
-    const reader = new Reader(input, { ...options, plugins }, "borrowed");
-    return await extractEntries(reader, directory, options, { source: input });
-  } catch (error) {
-    throw integrity
-      ? await integrity.explain(error, source, options.signal)
-      : error;
-  }
 }
 
 /**
@@ -115,20 +92,23 @@ export async function extractEntry(
   directory: string | URL,
   options: Omit<ExtractOptions, "members" | "integrity" | "atomic"> = {},
 ): Promise<ExtractReport> {
-  const { integrity, atomic } = options as ExtractOptions;
   const archive = entry instanceof Content ? entry[PARENT]() : undefined;
+  const body = archive ? undefined : entry?.readable;
+  claim(body);
+  let reason: unknown;
   try {
+    const { integrity, atomic } = options as ExtractOptions;
     if (integrity !== undefined || atomic) {
       throw new TypeError(
         "Cannot use integrity or atomic on one entry; use extract",
       );
     }
-    const policy = policyOf(options);
-    return await extractEntries([entry], toPath(directory), policy, {
-      archive,
-    });
+    const [path, policy] = [toPath(directory), policyOf(options)];
+    return await extractEntries([entry], path, policy, { archive });
   } catch (error) {
-    if (!archive) cancelBody({ path: "", body: entry?.readable }, error);
-    throw error;
+    throw reason = error;
+  } finally {
+    // It was not read if the entry was skipped, or is no file.
+    cancelBody({ path: "", body }, reason);
   }
 }

@@ -3,6 +3,7 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { overLimit } from "../../../codec/limits.ts";
 import { parentOf } from "../../../codec/path.ts";
 import { cannotExtract } from "../../select/safe_path.ts";
+import { onAbort } from "../../stream/abort.ts";
 import { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import {
@@ -13,7 +14,7 @@ import {
   RUNS,
   type TarContent,
 } from "../../stream/content.ts";
-import { Feed, onAbort } from "../../stream/feed.ts";
+import { Feed } from "../../stream/feed.ts";
 import { errno } from "../../stream/runtime_error.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { DiskFile, syncDirectory } from "../file.ts";
@@ -74,13 +75,17 @@ async function* runsOfStream(
   const input = new ByteReader(readable);
   const stopListening = onAbort(job.policy.signal, (why) => input.close(why));
   try {
-    yield* input;
+    for await (const chunk of input) {
+      yield chunk;
+      if (input.position > size) break;
+    }
   } finally {
     stopListening();
     await input.close();
   }
-  if (input.position >= size) return;
-  const why = `its size is ${size}, but its body has ${input.position} bytes`;
+  if (input.position === size) return;
+  const count = `${input.position > size ? "at least " : ""}${input.position}`;
+  const why = `its size is ${size}, but its body has ${count} bytes`;
   throw cannotExtract(path, why, "size-mismatch");
 }
 

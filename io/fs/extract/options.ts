@@ -4,12 +4,6 @@ import type { JobOptions } from "../progress.ts";
 
 /** Options of {@link extract} and {@link extractEntry}. */
 export interface ExtractOptions extends ReadOptions, JobOptions, HttpOptions {
-  /**
-   * A Subresource Integrity string, such as `"sha256-…"`, for all the bytes of
-   * the source. A mismatch is `bad-checksum`, and shows only at the end: set
-   * `atomic` too, so that no unchecked file stays.
-   */
-  integrity?: string;
   /** The directory, which must be absent or empty, appears whole or stays as it was. */
   atomic?: boolean;
   /** How many leading components to take off each path. */

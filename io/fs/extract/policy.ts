@@ -2,6 +2,16 @@
 
 import type { TarMetadata } from "../../../codec/header.ts";
 import { type Limits, resolveLimits } from "../../../codec/limits.ts";
+import {
+  checkChoice,
+  checkKeys,
+  copyOptions,
+  EXTRACTING,
+  JOB,
+  PARSING,
+  READING,
+  REQUESTING,
+} from "../../../codec/options.ts";
 import { Selection } from "../../select/selection.ts";
 import type { Passage } from "./link_follower.ts";
 import type { ExtractOptions } from "./options.ts";
@@ -32,22 +42,22 @@ const CHOICES = {
   symlinks: ["create", "copy", "skip"],
 };
 
+/** `more` are the options that the caller applies itself. */
 export function policyOf(
-  options: ExtractOptions,
+  given: ExtractOptions,
   rules?: Partial<Rules>,
+  more = "",
 ): Policy {
-  // A misspelt choice could switch a defence off.
+  const lists = [PARSING, READING, REQUESTING, JOB, EXTRACTING, more];
+  checkKeys(given, ...lists);
+  const options = copyOptions(given, ...lists);
   for (const [name, choices] of Object.entries(CHOICES)) {
-    const choice = options[name as keyof typeof CHOICES] ?? choices[0];
-    if (choices.includes(choice)) continue;
-    const wanted = choices.join(", ");
-    throw new TypeError(`Cannot set ${name} to ${choice}: use ${wanted}`);
+    checkChoice(name, options[name as keyof typeof CHOICES], choices);
   }
   const { throughLinks = false } = options;
   const selection = new Selection(options);
   return {
     ...options,
-    signal: options.signal,
     limits: resolveLimits(options.limits),
     outsideLinks: options.outsideLinks ?? (throughLinks ? "keep" : "refuse"),
     passage: throughLinks ? "rooted" : "never",

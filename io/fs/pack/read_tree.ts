@@ -1,3 +1,10 @@
+import {
+  checkChoice,
+  checkKeys,
+  JOB,
+  noteApplied,
+  WALKING,
+} from "../../../codec/options.ts";
 import { STEP, type Step } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { attributesFor } from "../metadata.ts";
@@ -33,6 +40,9 @@ export function walkTree(
   options: TreeOptions,
   visitor?: Visitor,
 ): AsyncIterableIterator<TreeEntry> {
+  checkKeys(options, JOB, WALKING);
+  checkChoice("hardLinks", options.hardLinks, ["link", "copy"]);
+  noteApplied(options.exclude, options.filter);
   const tree = new Tree(paths, options, visitor);
   const walk = tree.walk();
   let hasBegun = false;

@@ -1,0 +1,97 @@
+// Decompressing in memory, for `parseTar`. The runtimes give all of the output
+// or none, so the limits must be applied before they are asked for it.
+
+import type { Budget } from "../../codec/budget.ts";
+import { Decoder } from "../../codec/decoder.ts";
+import { hasCode, type TarError } from "../../codec/error.ts";
+import { type Limits, overLimit } from "../../codec/limits.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import type { Decompression } from "../compression/compression.ts";
+import { blame, detectCompression } from "../compression/decompress.ts";
+import { isLineEnd, TrailingBytes } from "../compression/framing.ts";
+import { requireZlib } from "../compression/zlib.ts";
+import { ignore } from "../stream/abort.ts";
+import { type Bytes, concat, toBytes } from "../stream/bytes.ts";
+import { decodeBytes } from "./scan.ts";
+
+/** A first try may give this much, and so many times its input, with no look at it. */
+const UNSEEN = { bytes: 2 ** 24, ratio: 8 };
+
+/** The bytes of a tar. `trailing` is the error for reading past their end. */
+interface Decompressed {
+  input: Bytes;
+  trailing?: TarError;
+}
+
+/** Decompresses, if need be. */
+export function decompressSync(bytes: Bytes, budget: Budget): Decompressed {
+  const found = detectCompression(bytes.subarray(0, BLOCK_SIZE));
+  if (!found) return { input: bytes };
+  const { limits, maxSize } = budget;
+  const max = Math.min(limits.bufferSize, maxSize, 2 ** 32 - 2);
+  const upTo = (room: number): Decompressed | undefined =>
+    decodeFrames(found as Decompression, bytes, room);
+  const unseen = UNSEEN.bytes + UNSEEN.ratio * bytes.length;
+  if (unseen < max && Math.min(limits.entries, limits.entrySize) < Infinity) {
+    const whole = upTo(unseen);
+    if (whole) return whole;
+    preview(bytes, found.name, limits, max);
+  }
+  const whole = upTo(max);
+  if (whole) return whole;
+  throw overLimit(limits, max === maxSize ? "totalSize" : "bufferSize");
+}
+
+/** Gives nothing if the output would not fit the room. */
+function decodeFrames(
+  { name, detect, frameSync }: Decompression,
+  bytes: Bytes,
+  room: number,
+): Decompressed | undefined {
+  const parts: Bytes[] = [];
+  while (detect(bytes)) {
+    try {
+      const { data, used } = frameSync!(bytes, room + 1);
+      if ((room -= data.length) < 0) return undefined;
+      // A small result is a view of a large chunk, which should not be kept.
+      const isWhole = data.length > 0 && data.length === data.buffer.byteLength;
+      parts.push(isWhole ? data as Bytes : data.slice());
+      let next = used;
+      while (bytes[next] === 0) next++;
+      bytes = bytes.subarray(next);
+    } catch (error) {
+      if (error instanceof RangeError) return undefined;
+      throw blame(name, error);
+    }
+  }
+  const input = parts.length === 1 ? parts[0] : concat(parts);
+  if (isLineEnd(bytes)) return { input };
+  return { input, trailing: new TrailingBytes(name, bytes) };
+}
+
+/** Decodes longer and longer starts of the input, and throws at a limit on entries. */
+function preview(
+  bytes: Bytes,
+  name: string,
+  limits: Limits,
+  max: number,
+): void {
+  const zlib = requireZlib();
+  const [decode, finishFlush] = name === "gzip"
+    ? [zlib.gunzipSync, zlib.constants.Z_SYNC_FLUSH]
+    : [zlib.zstdDecompressSync, zlib.constants.ZSTD_e_flush];
+  for (let [end, step, size] = [0, 256, 0]; end < bytes.length && step >= 1;) {
+    const maxOutputLength = Math.min(max, 2 * size + UNSEEN.bytes);
+    const part = bytes.subarray(0, end + step);
+    try {
+      const start = toBytes(decode(part, { finishFlush, maxOutputLength }));
+      [end, step, size] = [end + step, 2 * step, start.length];
+      decodeBytes(start, new Decoder({ limits }, () => ({})), {}, ignore);
+    } catch (error) {
+      if (hasCode(error, "limit")) throw error;
+      if (error instanceof RangeError && maxOutputLength < max) step >>= 2;
+      // Any other fault is for the real run to name.
+      else if (!hasCode(error, "truncated")) return;
+    }
+  }
+}
