@@ -310,27 +310,45 @@ Deno.test("a failing entry errors both sides of a TarStream", async () => {
   ]);
 });
 
+/** Like `tee`, but it copies no chunk, and neither branch gets ahead. */
+function inStep(stream: AsyncIterable<Uint8Array>) {
+  const pipes = [0, 1].map(() => new TransformStream<Uint8Array, Uint8Array>());
+  const writers = pipes.map(({ writable }) => writable.getWriter());
+  (async () => {
+    for await (const chunk of stream) {
+      await Promise.all(writers.map((writer) => writer.write(chunk)));
+    }
+    await Promise.all(writers.map((writer) => writer.close()));
+  })().catch((error) => writers.forEach((writer) => writer.abort(error)));
+  return pipes.map(({ readable }) => readable);
+}
+
 Deno.test("an entry over 8 GiB streams through both ways", async () => {
   const [size, chunk] = [2 ** 33 + 2 ** 20, new Uint8Array(2 ** 20)];
   const body = () =>
     ReadableStream.from(Array(size / chunk.length).fill(chunk));
-  for (const format of [undefined, "gnu"] as const) {
-    const inputs: TarInput[] = [{ path: "read", size, body: body() }, {
-      path: "skipped",
-      size,
-      body: body(),
-    }, { path: "last", body: "!" }];
-    const counts = [];
-    for await (const entry of readTar(writeTar(inputs, { format }))) {
+  const counts = async (tar: ReadableStream<Uint8Array>, skipped?: string) => {
+    const all = [];
+    for await (const entry of readTar(tar)) {
       let count = 0;
-      if (entry.path !== "skipped") {
-        for await (const { length } of entry.readable) {
-          count += length;
-        }
+      if (entry.path !== skipped) {
+        for await (const { length } of entry.readable) count += length;
       }
-      counts.push([entry.size, count]);
+      all.push([entry.size, count]);
     }
-    assertEquals(counts, [[size, size], [size, 0], [1, 1]]);
+    return all;
+  };
+  for (const format of [undefined, "gnu"] as const) {
+    const inputs: TarInput[] = [
+      { path: "big", size, body: body() },
+      { path: "last", body: "!" },
+    ];
+    // Writing is the slow part, so one archive is both read and skipped.
+    const [read, skipping] = inStep(writeTar(inputs, { format }));
+    assertEquals(
+      await Promise.all([counts(read), counts(skipping, "big")]),
+      [[[size, size], [1, 1]], [[size, 0], [1, 1]]],
+    );
   }
   await fails(
     () =>
