@@ -114,6 +114,17 @@ export async function removeTree(directory: string) {
   }
 }
 
+/** Runs in a fresh directory, in which it must leave no file open. */
+export async function inDirectory(body: (directory: string) => unknown) {
+  const directory = Deno.realPathSync(Deno.makeTempDirSync());
+  try {
+    await body(directory);
+    assertEquals(openFiles(directory), []);
+  } finally {
+    await removeTree(directory);
+  }
+}
+
 /** A test in a fresh directory. It is skipped, by name, without the programs it needs. */
 export function diskTest(
   name: string,
@@ -126,15 +137,7 @@ export function diskTest(
       ? `${name} (skipped: needs ${lacking.join(", ")})`
       : name,
     ignore: lacking.length > 0,
-    async fn() {
-      const directory = Deno.realPathSync(Deno.makeTempDirSync());
-      try {
-        await body(directory);
-        assertEquals(openFiles(directory), []);
-      } finally {
-        await removeTree(directory);
-      }
-    },
+    fn: () => inDirectory(body),
   });
 }
 

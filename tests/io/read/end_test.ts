@@ -13,9 +13,12 @@ import {
   chunked,
   fails,
   join,
+  noise,
+  readAll,
   stalling,
   texts,
 } from "../../support/archives.ts";
+import { inDirectory, run, script, sh } from "../../support/system.ts";
 
 const TAR = archiveOf({ path: "a", body: "A" });
 const TGZ = join(gzipSync(TAR));
@@ -196,4 +199,75 @@ waitingTest(
     });
     assertEquals(heard, ["its marked is unchecked"]);
   },
+);
+
+waitingTest(
+  "break, an error, the end marker and an abort each cancel the source",
+  async () => {
+    const two = archiveOf({ path: "a", body: "A".repeat(2000) }, {
+      path: "b",
+      body: "B",
+    });
+    const broken = stalling(two.subarray(0, 600));
+    for await (const _ of readTar(broken.stream)) break;
+    const bad = stalling(noise(600));
+    await fails(() => readAll(bad.stream), "not-tar");
+    const whole = stalling(two);
+    assertEquals((await readAll(whole.stream)).length, 2);
+    const stuck = stalling(two.subarray(0, 600));
+    const aborter = new AbortController();
+    setTimeout(() => aborter.abort(new RangeError("stop")), 5);
+    await assertRejects(
+      () => readAll(stuck.stream, { signal: aborter.signal }),
+      RangeError,
+    );
+    const early = stalling(two);
+    await assertRejects(
+      () => readAll(early.stream, { signal: aborter.signal }),
+      RangeError,
+    );
+    assert(
+      [broken, bad, whole, stuck, early].every(({ state }) => state.cancelled),
+    );
+  },
+);
+
+waitingTest(
+  "a FileHandle on a pipe that stays open holds no call",
+  () =>
+    inDirectory(async (cwd) => {
+      await sh("mkfifo pipe", { cwd });
+      // In a process of its own, since the handle closes only after its last read.
+      const code = `import { open } from "node:fs/promises";
+      const writer = await open("pipe", "r+");
+      await writer.write(tar.buildTar([{ path: "a" }]));
+      console.log(String((await fs.extract(await open("pipe"), "out")).files));
+      await writer.close();`;
+      const { out } = await sh(`timeout 30 ${script(cwd, code).join(" ")}`, {
+        cwd,
+      });
+      assertEquals(out, "1\n");
+    }),
+);
+
+waitingTest(
+  "no work waits on a clock that a test has faked",
+  () =>
+    inDirectory(async (cwd) => {
+      Deno.writeFileSync(`${cwd}/big`, new Uint8Array(2 ** 25));
+      const { out, err } = await run(
+        script(
+          cwd,
+          `Object.assign(globalThis, { setTimeout() {}, setImmediate() {}, setInterval() {} });
+      AbortSignal.timeout = () => new AbortController().signal;
+      const keepAlive = Deno.listen({ hostname: "127.0.0.1", port: 0 }).accept();
+      await fs.saveTar("a.tgz", fs.readTree("big"), { compression: "gzip" });
+      const open = new ReadableStream({ start: (c) => c.enqueue(Deno.readFileSync("a.tgz")) });
+      console.log((await fs.extract(open, "out")).bytes);
+      Deno.exit();`,
+        ),
+        { cwd },
+      );
+      assertEquals([out, err], [`${2 ** 25}\n`, ""]);
+    }),
 );

@@ -180,30 +180,6 @@ Deno.test("input that ends inside a body rejects the body and the iterator", asy
   }
 });
 
-Deno.test("break, an error, the end marker and an abort each cancel the source", async () => {
-  const broken = stalling(TWO.subarray(0, 600));
-  for await (const _ of readTar(broken.stream)) break;
-  const bad = stalling(noise(600));
-  await fails(() => readAll(bad.stream), "not-tar");
-  const whole = stalling(TWO);
-  assertEquals((await readAll(whole.stream)).length, 2);
-  const stuck = stalling(TWO.subarray(0, 600));
-  const aborter = new AbortController();
-  setTimeout(() => aborter.abort(new RangeError("stop")), 5);
-  await assertRejects(
-    () => readAll(stuck.stream, { signal: aborter.signal }),
-    RangeError,
-  );
-  const early = stalling(TWO);
-  await assertRejects(
-    () => readAll(early.stream, { signal: aborter.signal }),
-    RangeError,
-  );
-  assert(
-    [broken, bad, whole, stuck, early].every(({ state }) => state.cancelled),
-  );
-});
-
 Deno.test("a source's own error comes through, compressed or not", async () => {
   for (const name of ["gnu.tar", "gnu.tar.gz"]) {
     const failing = async function* () {

@@ -22,7 +22,7 @@ import {
   pax,
   stalling,
 } from "../../support/archives.ts";
-import { diskTest, run, script } from "../../support/system.ts";
+import { diskTest } from "../../support/system.ts";
 
 /** Each job would run for minutes or for ever, and only a timer can stop it. */
 diskTest("a timer's abort stops every loop", async (directory) => {
@@ -164,24 +164,6 @@ diskTest(
     assertEquals([...Deno.readDirSync(`${out}/e`)], []);
   },
 );
-
-diskTest("no work waits on a clock that a test has faked", async (cwd) => {
-  Deno.writeFileSync(`${cwd}/big`, new Uint8Array(2 ** 25));
-  const { out, err } = await run(
-    script(
-      cwd,
-      `Object.assign(globalThis, { setTimeout() {}, setImmediate() {}, setInterval() {} });
-      AbortSignal.timeout = () => new AbortController().signal;
-      const keepAlive = Deno.listen({ hostname: "127.0.0.1", port: 0 }).accept();
-      await fs.saveTar("a.tgz", fs.readTree("big"), { compression: "gzip" });
-      const open = new ReadableStream({ start: (c) => c.enqueue(Deno.readFileSync("a.tgz")) });
-      console.log((await fs.extract(open, "out")).bytes);
-      Deno.exit();`,
-    ),
-    { cwd },
-  );
-  assertEquals([out, err], [`${2 ** 25}\n`, ""]);
-});
 
 diskTest(
   "extractEntry obeys its own signal while a body is stalled",

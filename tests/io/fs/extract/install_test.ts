@@ -279,23 +279,6 @@ diskTest(
   },
 );
 
-diskTest(
-  "a FileHandle on a pipe that stays open holds no call",
-  async (cwd) => {
-    await sh("mkfifo pipe", { cwd });
-    // In a process of its own, since the handle closes only after its last read.
-    const code = `import { open } from "node:fs/promises";
-      const writer = await open("pipe", "r+");
-      await writer.write(tar.buildTar([{ path: "a" }]));
-      console.log(String((await fs.extract(await open("pipe"), "out")).files));
-      await writer.close();`;
-    const { out } = await sh(`timeout 30 ${script(cwd, code).join(" ")}`, {
-      cwd,
-    });
-    assertEquals(out, "1\n");
-  },
-);
-
 diskTest("part of a file is not taken for the whole", async (cwd) => {
   const answer = (from: number) => () =>
     new Response(TAR.slice(from), {
