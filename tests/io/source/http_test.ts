@@ -118,10 +118,14 @@ Deno.test("a small file may come whole, and an empty encoding is none", async ()
 });
 
 Deno.test("no error shows a query, not even in its cause", async () => {
+  // The last try gives the error. The others are spent without their waits.
+  let retries = 3;
   const fetch = (url: URL) =>
-    Promise.reject(
-      new TypeError("failed", { cause: new Error(`for url (${url})`) }),
-    );
+    retries-- > 0
+      ? Promise.resolve(status(503, { "retry-after": "0" }))
+      : Promise.reject(
+        new TypeError("failed", { cause: new Error(`for url (${url})`) }),
+      );
   const errors = [
     await fails(
       () => openTar(new URL("http://localhost/a?SECRET"), { fetch }),
