@@ -130,26 +130,32 @@ diskTest(
       request.headers.has("range")
         ? file.handle(request)
         : new Response(file.bytes);
+    const examples = [...readme.matchAll(/```ts ignore\n(.*?)```/gs)]
+      .map(([, code]) => code);
     let printed = "";
+    const deno = async (args: string[], cwd: string) => {
+      const { out, err } = await run([Deno.execPath(), ...args], { cwd });
+      printed += out + err;
+    };
+    // One check for all, since each takes seconds to load the library's types.
+    // It runs none of them, and names no temporary path or port, so Deno caches it.
+    const imports = examples.map((code) =>
+      `import type {} from "data:application/typescript,${
+        encodeURIComponent(code)
+      }";`
+    );
+    const flags = DENO_RUN.slice(1).filter((flag) => flag !== "--no-prompt");
+    await deno(
+      ["eval", "--check", "--ext=ts", ...flags, imports.join("")],
+      ROOT,
+    );
     await serving(handle, async ({ origin }) => {
-      const examples = readme.matchAll(/```ts ignore\n(.*?)```/gs);
-      const paths = [...examples].map(([, code], i) => {
+      for (const [i, code] of examples.entries()) {
         Deno.writeTextFileSync(
           `${cwd}/${i}.ts`,
           code.replace("https://example.com", origin).replace("…", digest),
         );
-        return `${i}.ts`;
-      });
-      // One check for all, since each takes seconds to load the library's types.
-      const flags = DENO_RUN.slice(1).filter((flag) => flag !== "--no-prompt");
-      for (
-        const args of [
-          ["check", ...flags, ...paths],
-          ...paths.map((path) => [...DENO_RUN, "-A", path]),
-        ]
-      ) {
-        const { out, err } = await run([Deno.execPath(), ...args], { cwd });
-        printed += out + err;
+        await deno([...DENO_RUN, "-A", `${i}.ts`], cwd);
       }
     });
     assertEquals([printed, Deno.readTextFileSync(`${cwd}/tool/README`)], [
