@@ -430,13 +430,20 @@ Deno.test("a read that stalled does not block a second try", async () => {
   assertEquals([...await openTar(source)].length, 1);
 });
 
-/** Reads 300 entries at once from a source that puts each range where `room` says. */
-async function mostReadsAtOnce(room: (length: number) => Uint8Array) {
+function manyFiles() {
   const files = Array.from({ length: 300 }, (_, i) => ({
     path: `${i}`,
     body: noise(100_000, i + 1),
   }));
   const bytes = archiveOf(...files);
+  return { files, bytes };
+}
+
+/** Reads 300 entries at once from a source that puts each range where `room` says. */
+async function mostReadsAtOnce(
+  { files, bytes }: ReturnType<typeof manyFiles>,
+  room: (length: number) => Uint8Array,
+) {
   let [running, most] = [0, 0];
   async function read(offset: number, length: number) {
     most = Math.max(most, ++running);
@@ -455,15 +462,19 @@ async function mostReadsAtOnce(room: (length: number) => Uint8Array) {
 }
 
 Deno.test("reads overlap, but never lap a source's ring of buffers", async () => {
-  assertEquals(await mostReadsAtOnce((length) => new Uint8Array(length)), 32);
+  const many = manyFiles();
+  assertEquals(
+    await mostReadsAtOnce(many, (length) => new Uint8Array(length)),
+    32,
+  );
   for (const size of [1, 63, 64, 100, 400]) {
     const ring = Array.from({ length: size }, () => new Uint8Array(2 ** 18));
     let turn = 0;
-    await mostReadsAtOnce(() => ring[turn++ % size]);
+    await mostReadsAtOnce(many, () => ring[turn++ % size]);
   }
   const ring = new Uint8Array(6 * MIB);
   let at = 0;
-  await mostReadsAtOnce((length) => {
+  await mostReadsAtOnce(many, (length) => {
     if (at + length > ring.length) at = 0;
     return ring.subarray(at, at += length);
   });
