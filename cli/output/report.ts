@@ -98,6 +98,9 @@ export class Report {
     }
   };
 
+  readonly onWait = (): void =>
+    this.once(`Waiting for another program's lock on "${this.#file}"`);
+
   /** Says something that may be true of many entries, the first time. */
   once(text: string, topic?: Topic): void {
     if (!this.#said.has(text)) this.fail(text, 0, topic);

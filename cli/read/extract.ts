@@ -1,5 +1,11 @@
 import { parse, resolve } from "@std/path";
-import { errno, factsOf, isAcl, system } from "../../io/doors/basics.ts";
+import {
+  absolute,
+  errno,
+  factsOf,
+  isAcl,
+  system,
+} from "../../io/doors/basics.ts";
 import {
   extractEntries,
   policyOf,
@@ -38,7 +44,8 @@ async function unpackInto(run: Run): Promise<void> {
   const members = await Members.of(run);
   const options = extractOptions(run);
   // Under -P, paths are made whole and extracted from the file system's root.
-  const base = "absolute-names" in flags && system.realpath(command.directory);
+  const base = "absolute-names" in flags &&
+    system.realpath(absolute(command.directory));
   const edits = [
     options.preserveOwners && !("numeric-owner" in flags) && ownersByName(),
     base && fromRoot(base),
@@ -47,6 +54,9 @@ async function unpackInto(run: Run): Promise<void> {
   const counts = { taken: 0, nameless: 0 };
   const rules: Rules = {
     passage: base ? "rooted" : "inside",
+    fence: "one-top-level" in flags
+      ? (await import("./rename.ts")).topLevel(command)
+      : undefined,
     followsFinalDot: true,
     keepsDirectorySymlinks: "keep-directory-symlink" in flags ||
       "dereference" in flags,

@@ -1,4 +1,4 @@
-import { nodeFs, system } from "../../io/doors/basics.ts";
+import { absolute, filePath, nodeFs, system } from "../../io/doors/basics.ts";
 import { fileSource } from "../../io/fs/mod.ts";
 import { openTar, type TarArchive, type TarIndex } from "../../mod.ts";
 import { usage } from "../parse/flags.ts";
@@ -26,7 +26,7 @@ export async function openIndexed(run: Run): Promise<TarArchive> {
   if (to === undefined) return archive;
   const json = JSON.stringify(await archive.index());
   if (to === "-") report.line(json);
-  else system.writeFile(to, `${json}\n`);
+  else system.writeFile(absolute(filePath(to)), `${json}\n`);
   return archive;
 }
 

@@ -34,7 +34,8 @@ export function renamer(command: Command): (entry: TarMetadata) => TarMetadata {
   };
 }
 
-function topLevel({ flags }: Command): string | undefined {
+/** The directory that `--one-top-level` names. */
+export function topLevel({ flags }: Command): string | undefined {
   const { "one-top-level": given, file = "" } = flags;
   if (given === undefined) return undefined;
   if ("absolute-names" in flags || /^\/|(^|\/)\.\.(\/|$)/.test(given)) {

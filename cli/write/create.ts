@@ -22,7 +22,7 @@ export async function create(run: Run): Promise<void> {
     throw usage("There is nothing to pack; name files or directories");
   }
   const options = { ...await writeOptions(command), signal };
-  const rules = writeRules(command, options);
+  const rules = { ...writeRules(command, options), onWait: report.onWait };
   const removal = Removal.of(run);
   const tree = await treeOf(run, removal, (each) => stored(run, removal, each));
   let size = 0;
@@ -51,7 +51,7 @@ export async function create(run: Run): Promise<void> {
 export async function add(run: Run): Promise<void> {
   const { command, report, signal } = run;
   const path = archivePath(command);
-  const rules = { recordSize: recordSize(command) };
+  const rules = { recordSize: recordSize(command), onWait: report.onWait };
   const ignoreZeros = "ignore-zeros" in command.flags;
   const options = { ...await writeOptions(command), ignoreZeros, signal };
   const removal = Removal.of(run);

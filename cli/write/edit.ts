@@ -1,6 +1,12 @@
 import { absolute, SECOND, trimSlashes } from "../../io/doors/basics.ts";
-import { appendTar, deleteFromTar, fileSource } from "../../io/fs/mod.ts";
-import { type ReadOptions, readTar, type TarEntry } from "../../mod.ts";
+import { append, deleteMembers } from "../../io/doors/writing.ts";
+import { fileSource } from "../../io/fs/mod.ts";
+import {
+  type ReadOptions,
+  readTar,
+  type TarEntry,
+  type TarMetadata,
+} from "../../mod.ts";
 import type { Operand } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 import { leadToOneFile } from "../read/indexed.ts";
@@ -17,7 +23,8 @@ export async function remove(run: Run): Promise<void> {
   const options = { ignoreZeros: "ignore-zeros" in command.flags, signal };
   await markExact(command.operands, path, options);
   const members = await Members.of(run);
-  await deleteFromTar(path, (entry) => members.has(entry), options);
+  const goes = (entry: TarMetadata): boolean => members.has(entry);
+  await deleteMembers(path, goes, options, run.report.onWait);
   members.reportMissing();
 }
 
@@ -62,10 +69,10 @@ export async function concatenate(run: Run): Promise<void> {
       if (isExact) break;
     }
   }
-  await appendTar(path, entries(), {
+  await append(path, entries(), {
     format: isExact ? "pax" : undefined,
     allowUnsafePaths: true,
     ignoreZeros: options.ignoreZeros,
     signal,
-  });
+  }, { onWait: report.onWait });
 }

@@ -93,11 +93,13 @@ function troubleHandlers(
     onError(error) {
       removal?.spare(error.path);
       const { reason } = factsOf(error);
-      if (error.code === "size-mismatch") report.fail(error, 1, reason);
-      else if (hasVanished(error)) {
+      const isLenient = "ignore-failed-read" in command.flags;
+      if (error.code === "size-mismatch") {
+        report.fail(error, isLenient && reason === "shrank" ? 0 : 1, reason);
+      } else if (hasVanished(error)) {
         const why = "it was removed before it was read";
         report.fail(cannot("pack", error.path!, why), 1, "removed");
-      } else if (!("ignore-failed-read" in command.flags)) report.fail(error);
+      } else if (!isLenient) report.fail(error);
       else if (reason === "zero-filled") report.fail(error, 0);
       else report.fail(`${wordsFor(error)}; going on without it`, 0, "unread");
     },

@@ -22,6 +22,16 @@ function lastNamed(table: EntryTable, path: string, before = Infinity): number {
   return -1;
 }
 
+/** The number of the first entry of a name, other than a hard link to itself. */
+function firstNamed(table: EntryTable, path: string): number {
+  const name = normalName(path);
+  return [...table.candidates(name)].findLast((number) => {
+    const { type, linkPath } = table.entry(number);
+    return normalName(table.path(number)) === name &&
+      (type !== "hardlink" || normalName(linkPath) !== name);
+  }) ?? -1;
+}
+
 /**
  * Like `lastNamed`, but skips a hard link to its own name, which tar writes for
  * a file that it was given twice.
@@ -38,14 +48,14 @@ export function findEntry(table: EntryTable, path: string): number {
   return number;
 }
 
-/** Like `lastNamed`, past hard links: each means the file as it was then, or else a later one. */
+/** Like `lastNamed`, past hard links: each means the file as it was then, or else the first. */
 function findFile(table: EntryTable, names: string[]): number {
   let number = lastNamed(table, names.join("/"));
   for (let links = 0; number >= 0 && links < MAX_DEPTH; links++) {
     const { type, linkPath } = table.entry(number);
     if (type !== "hardlink") return number;
     const earlier = lastNamed(table, linkPath, number);
-    number = earlier < 0 ? lastNamed(table, linkPath) : earlier;
+    number = earlier < 0 ? firstNamed(table, linkPath) : earlier;
   }
   return -1;
 }

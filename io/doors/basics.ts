@@ -8,7 +8,7 @@ export { byteLength, trimSlashes } from "../../codec/text.ts";
 export { SECOND } from "../../codec/time.ts";
 export { ACLS, isAcl } from "../fs/acl.ts";
 export { DiskFile } from "../fs/file.ts";
-export { absolute } from "../fs/paths.ts";
+export { absolute, filePath } from "../fs/paths.ts";
 export { builtin, nodeFs, type Stat } from "../fs/runtime.ts";
 export * as system from "../fs/system.ts";
 export { CLASSES, excluder, hasWildcards, matcher } from "../select/pattern.ts";

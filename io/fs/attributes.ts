@@ -1,13 +1,12 @@
 // Extended attributes, ACLs, FIFOs and devices. Import this dynamically, and
 // only when an option asks for one of them.
 
-import { chmodSync, lstatSync } from "node:fs";
 import { cannot, quote, type TarError } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
 import { errno, systemReason } from "../stream/runtime_error.ts";
 import { aclBytes, ACLS, aclText, isAcl } from "./acl.ts";
 import { Libc } from "./libc.ts";
-import { ioError } from "./system.ts";
+import { chmod, ioError, lstat } from "./system.ts";
 
 /** What is wanted beyond names, contents, owners, modes and times. */
 export interface AttributeOptions {
@@ -96,6 +95,21 @@ export class Attributes {
     if (failures.length > 0) throw failures[0];
   }
 
+  /** Gives one file the attributes of another, its ACLs among them, and no others. */
+  copy(from: string, to: string): void {
+    const libc = this.#libc;
+    const [wanted, had] = [from, to].map((path) =>
+      new Map((unlessAbsent(() => libc.listXattrs(path)) ?? [])
+        .map((name) => [name, libc.getXattr(path, name)]))
+    );
+    for (const name of had.keys()) {
+      if (!wanted.has(name)) libc.removeXattr(to, name);
+    }
+    for (const [name, value] of wanted) {
+      if (`${had.get(name)}` !== `${value}`) this.#setXattr(to, name, value);
+    }
+  }
+
   /** Makes a FIFO or a device. If the name is taken, `cause.code` is `"EEXIST"`. */
   makeSpecial(full: string, entry: TarMetadata): void {
     const { type, devMajor = 0, devMinor = 0 } = entry;
@@ -122,13 +136,13 @@ export class Attributes {
       if (errno(error) !== "EACCES") throw error;
       // Even its owner may set `user.*` only on a file that can be written.
       // A symlink always has that bit, so chmod never follows one.
-      const { mode } = lstatSync(full);
+      const { mode } = lstat(full);
       if (mode & OWNER_WRITES) throw error;
-      chmodSync(full, (mode | OWNER_WRITES) & 0o7777);
+      chmod(full, (mode | OWNER_WRITES) & 0o7777);
       try {
         this.#libc.setXattr(full, name, value);
       } finally {
-        chmodSync(full, mode & 0o7777);
+        chmod(full, mode & 0o7777);
       }
     }
   }

@@ -1,7 +1,13 @@
-import { TarError } from "../../codec/error.ts";
 import { IS_WINDOWS } from "../select/safe_path.ts";
 import type { Borrowed } from "../stream/bytes.ts";
-import { type Flags, type Handle, NODE, nodeFs, runtime } from "./runtime.ts";
+import { errno } from "../stream/runtime_error.ts";
+import {
+  type Flags,
+  type Handle,
+  isPlainTime,
+  open,
+  setTime,
+} from "./runtime.ts";
 import { ioError, type Stat } from "./system.ts";
 import * as system from "./system.ts";
 
@@ -25,7 +31,7 @@ export class DiskFile {
     this.path = path;
     this.name = name;
     try {
-      this.#handle = (setsOwner ? NODE : runtime).open(path, flags, mode);
+      this.#handle = open(path, flags, mode, setsOwner);
     } catch (cause) {
       throw ioError("open", name, cause);
     }
@@ -91,32 +97,21 @@ export class DiskFile {
   }
 
   chmod(mode: number): void {
-    this.#call("set the mode of", ({ fd }) =>
-      // Deno 2.5 has no `fchmod` on Windows.
-      fd === undefined || IS_WINDOWS
-        ? runtime.chmod(this.path, mode)
-        : nodeFs().fchmodSync(fd, mode));
+    if (!this.#open.chmod) return system.chmod(this.path, mode);
+    this.#call("set the mode of", (handle) => handle.chmod!(mode));
   }
 
   chown(uid: number, gid: number): void {
-    this.#call(
-      "set the owner of",
-      ({ fd }) =>
-        fd === undefined
-          ? nodeFs().lchownSync(this.path, uid, gid)
-          : nodeFs().fchownSync(fd, uid, gid),
-    );
+    if (!this.#open.chown) return system.lchown(this.path, uid, gid);
+    this.#call("set the owner of", (handle) => handle.chown!(uid, gid));
   }
 
   setTime(seconds: number): void {
     try {
-      if (!system.isPlainTime(seconds)) {
-        return system.setTime(this.path, seconds, false);
-      }
+      if (!isPlainTime(seconds)) return setTime(this.path, seconds, false);
       this.#open.utimeSync(Math.floor(Date.now() / 1000), seconds);
     } catch (cause) {
-      const inner = cause instanceof TarError ? cause.cause : cause;
-      throw ioError("set the time of", this.name, inner);
+      throw ioError("set the time of", this.name, cause);
     }
   }
 
@@ -146,15 +141,23 @@ export class DiskFile {
       throw ioError("close", this.name, cause);
     }
   }
+  /** Closes and removes a file that is not wanted after all. */
+  discard(): void {
+    system.quietly(() => this.close());
+    system.quietly(() => system.unlink(this.path));
+  }
 }
 
-/** Makes a directory's list of names durable. Windows has no call for it. */
+/** Makes a directory's list of names durable, where the system has a way. */
 export async function syncDirectory(path: string): Promise<void> {
   if (IS_WINDOWS) return;
-  const directory = new DiskFile(path, "r");
+  let directory: DiskFile | undefined;
   try {
-    await directory.sync();
+    await (directory = new DiskFile(path, "r")).sync();
+  } catch (error) {
+    // A drop box cannot be opened, and some disks cannot sync a directory.
+    if (!/^E(ACCES|INVAL)$/.test(errno(error)!)) throw error;
   } finally {
-    directory.close();
+    directory?.close();
   }
 }

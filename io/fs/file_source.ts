@@ -5,9 +5,9 @@ import type { HttpOptions } from "../source/remote.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { DiskFile } from "./file.ts";
-import { absolute, toPath } from "./paths.ts";
-import { nodeFs } from "./runtime.ts";
-import { fileType, ioError, isUnchanged, stat } from "./system.ts";
+import { absolute, blaming, filePath, toPath } from "./paths.ts";
+import type { Pipe } from "./pipe.ts";
+import { fileType, isUnchanged, stat } from "./system.ts";
 
 /**
  * A file's path as a source for `openTar`, `readTar` or `detectTar`. It holds
@@ -26,12 +26,13 @@ import { fileType, ioError, isUnchanged, stat } from "./system.ts";
  */
 export function fileSource(file: string | URL): RangeSource {
   const path = toPath(file);
-  const first = stat(path);
+  const full = absolute(path);
+  const first = blaming(path, full, () => stat(full));
   if (fileType(first) !== "file") {
     const why = "it is not a regular file";
     throw cannot("seek in", path, why, { code: "not-seekable" });
   }
-  const full = absolute(path);
+  filePath(path);
   const read = (offset: number, length: number): Uint8Array => {
     const file = new DiskFile(full, "r");
     try {
@@ -77,21 +78,27 @@ export async function openNamed(
 
 /** Reads a file, or a pipe or device, whose reads may block. */
 function openPath(path: string): ByteReader {
-  const type = fileType(stat(path));
+  const full = absolute(path);
+  const type = fileType(blaming(path, full, () => stat(full)));
   if (type === "directory") {
     throw cannot("read", path, "it is a directory, and not an archive");
   }
+  filePath(path);
   if (type === "file") {
-    const file = new DiskFile(path, "r");
+    const file = new DiskFile(full, "r", { name: path });
     return readFile(file, () => file.close());
   }
-  let stream: AsyncIterable<Borrowed> & { destroy(): void } | undefined;
+  const closed = new AbortController();
+  let pipe: Pipe | undefined;
   async function* chunks(): AsyncGenerator<Borrowed> {
-    try {
-      yield* stream = nodeFs().createReadStream(path);
-    } catch (cause) {
-      throw ioError("read", path, cause);
+    const { Pipe } = await import("./pipe.ts");
+    closed.signal.throwIfAborted();
+    pipe = new Pipe(full, "read", closed.signal);
+    const buffer = new Uint8Array(2 ** 16);
+    for (let count; (count = await pipe.read(buffer)) > 0;) {
+      yield buffer.subarray(0, count);
     }
   }
-  return new ByteReader(chunks(), { close: () => stream?.destroy() });
+  const close = (): void => (closed.abort(), pipe?.close());
+  return new ByteReader(chunks(), { close });
 }

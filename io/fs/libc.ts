@@ -35,7 +35,7 @@ interface DenoApi {
 
 // deno-fmt-ignore
 const ERRNO_NAMES: Partial<Record<number, string>> = {
-  1: "EPERM", 2: "ENOENT", 13: "EACCES", 17: "EEXIST", 22: "EINVAL",
+  1: "EPERM", 2: "ENOENT", 5: "EIO", 13: "EACCES", 17: "EEXIST", 22: "EINVAL",
   28: "ENOSPC", 61: "ENODATA", 95: "ENOTSUP",
 };
 
@@ -117,11 +117,16 @@ export class Libc {
 
   #call(name: Call, ...args: unknown[]): number {
     const { symbols } = this.#library;
-    const result = symbols[name](...args);
-    if (Number(result) >= 0) return Number(result);
-    // Deno's own way to read a pointer needs more than a permission for libc.
-    symbols.memcpy(this.#errno, this.#errnoAddress, 4);
-    const [errno] = this.#errno;
+    // The runtime may change errno before a second call has read it. A call that
+    // fails has no effect, so it is made again until two readings agree.
+    let errno = -1;
+    for (let tries = 0; tries < 8; tries++) {
+      const result = Number(symbols[name](...args));
+      if (result >= 0) return result;
+      // Deno's own way to read a pointer needs more than a permission for libc.
+      symbols.memcpy(this.#errno, this.#errnoAddress, 4);
+      if (errno === (errno = this.#errno[0])) break;
+    }
     symbols.__xpg_strerror_r(errno, this.#scratch, MAX_SIZE);
     const why = decodeText(this.#scratch.subarray(0, this.#scratch.indexOf(0)));
     throw Object.assign(new Error(why.toLowerCase()), {

@@ -1,4 +1,7 @@
-// Paths on disk, and the names of files that are not finished yet.
+// The kernel says what a user's path means. `link/..` and `name/` are never
+// simplified as text, and a working directory below one that the user cannot
+// enter still works. A job makes its paths absolute as it begins, so that a
+// `chdir` does not move it.
 
 import type * as Url from "node:url";
 import type * as Path from "node:path";
@@ -6,8 +9,17 @@ import { cannot, factsOf, type TarError } from "../../codec/error.ts";
 import { components, parentOf } from "../../codec/path.ts";
 import { IS_WINDOWS } from "../select/safe_path.ts";
 import { isA } from "../stream/bytes.ts";
-import { builtin, runtime } from "./runtime.ts";
-import { ioError, isGranted } from "./system.ts";
+import { errno } from "../stream/runtime_error.ts";
+import { builtin, cwd } from "./runtime.ts";
+import {
+  fileType,
+  ioError,
+  isGranted,
+  lstat,
+  quietly,
+  realpath,
+  stat,
+} from "./system.ts";
 
 /** The path that a user's path or `file:` URL names. */
 export function toPath(path: string | URL): string {
@@ -28,17 +40,54 @@ export function mayWriteBeside(path: string): boolean {
 // Loading a library of paths would take a small job longer than its work does,
 // so only Windows' paths go to one.
 
-/** A path made absolute. ".." stays: after a symlink it is not the name before. */
+/** A path that no `chdir` moves, and that has no ".." where the disk can tell. */
 export function absolute(path: string, base = "."): string {
-  try {
-    if (IS_WINDOWS) return builtin<typeof Path>("path").resolve(base, path);
-    if (path[0] !== "/") path = `${base || "."}/${path}`;
-    if (path[0] !== "/") path = `${runtime.cwd()}/${path}`;
-    return `/${components(path).join("/")}`;
-  } catch (cause) {
-    // The working directory is gone.
-    throw ioError("find", path, cause);
+  if (IS_WINDOWS) return builtin<typeof Path>("path").resolve(base, path);
+  if (path[0] !== "/") path = `${base || "."}/${path}`;
+  if (path[0] !== "/") path = `${workingDirectory()}/${path}`;
+  let full = path[0] === "/" ? "" : ".";
+  for (const name of components(path)) {
+    full = name === ".." ? parentOnDisk(full) : `${full}/${name}`;
   }
+  return full || "/";
+}
+
+/** Without --allow-all, Deno would take `link/..` for the directory of the link. */
+function parentOnDisk(path: string): string {
+  let parent = `${path}/..`;
+  quietly(() => {
+    if (path[0] === "." || !isGranted("read", path || "/")) return;
+    const isLink = fileType(lstat(path || "/")) === "symlink";
+    if (fileType(stat(path || "/")) !== "directory") return;
+    parent = parentOf(isLink ? realpath(path) : path);
+  });
+  return parent;
+}
+
+/** The working directory's path, or "." if it lies below one that is closed to us. */
+export function workingDirectory(): string {
+  let path: string;
+  try {
+    path = cwd();
+  } catch (cause) {
+    throw ioError("find", ".", cause);
+  }
+  if (path === reachable || !isGranted("read", path)) return path;
+  try {
+    stat(path);
+    return reachable = path;
+  } catch (error) {
+    return errno(error) === "EACCES" ? "." : path;
+  }
+}
+
+let reachable: string | undefined;
+
+/** The path of a file. The runtime might drop a final slash, which the kernel refuses. */
+export function filePath(given: string | URL): string {
+  const path = toPath(given);
+  if (!/\/\.?$/.test(path)) return path;
+  throw cannot("open", path, "it is a directory, or is spelled as one");
 }
 
 /** The directory that an absolute path is in. */
@@ -73,4 +122,13 @@ export function blameOn(
   if (!action || !named?.startsWith(temporary)) return error;
   const real = path + named.slice(temporary.length);
   return cannot(action, real, why!, { code, cause, reason, remedy });
+}
+
+/** Runs a step on the `full` form of a path, and makes its error name the path. */
+export function blaming<T>(path: string, full: string, step: () => T): T {
+  try {
+    return step();
+  } catch (error) {
+    throw blameOn(path, full, error);
+  }
 }

@@ -1,8 +1,12 @@
-// The file calls of Deno and of `node:fs`, under one shape. Deno's own are
-// faster than its `node:fs`, which also takes longer to load than a small job.
+// Every assumption about the file calls of Deno and of `node:fs` stands here, and
+// tests/runtimes/system_calls.js tries each on every runtime. Deno's own calls
+// are faster than its `node:fs`, which also takes longer to load than a small job.
 
 import type * as NodeFs from "node:fs";
+import type * as Net from "node:net";
+import { decodeText } from "../../codec/text.ts";
 import { IS_WINDOWS } from "../select/safe_path.ts";
+import { ignore } from "../stream/abort.ts";
 import { findBuiltin } from "../stream/builtin.ts";
 
 /** What the disk says of a path. */
@@ -35,38 +39,33 @@ export interface Handle {
   /** Only Deno's has these, and that of Deno 2.5 only the first. */
   lock?(isExclusive: true): Promise<void>;
   tryLockSync?(isExclusive: true): boolean;
-  /** Only Node's has this. */
-  readonly fd?: number;
+  /** Only Node's has these. */
+  chmod?(mode: number): void;
+  chown?(uid: number, gid: number): void;
 }
 
 /** How a file may be opened. Nothing here truncates one, or creates over one. */
 export type Flags = "r" | "r+" | "wx" | "wx+";
 
-/** The calls that every job makes. Rarer ones go to {@link nodeFs}. */
-interface Runtime {
-  cwd(): string;
-  open(path: string, flags: Flags, mode?: number): Handle;
-  stat(path: string): Stat;
-  lstat(path: string): Stat;
-  list(path: string): string[];
-  readFile(path: string): Uint8Array;
-  mkdir(path: string, options: { mode?: number; recursive?: boolean }): void;
-  rename(from: string, to: string): void;
-  chmod(path: string, mode: number): void;
-  utime(path: string, atime: number, mtime: number): void;
-}
+/** The calls that Deno and `node:fs` have under one name, and with one meaning. */
+type Common =
+  & Pick<
+    typeof NodeFs,
+    "mkdirSync" | "renameSync" | "chmodSync" | "linkSync"
+  >
+  & Record<"statSync" | "lstatSync", (path: string) => Stat>
+  & {
+    readFileSync(path: string): Uint8Array;
+  };
 
-interface DenoApi {
+interface DenoApi extends Common {
   cwd(): string;
   openSync(path: string, options?: object): Handle;
-  statSync: Runtime["stat"];
-  lstatSync: Runtime["lstat"];
   readDirSync(path: string): Iterable<{ name: string }>;
-  readFileSync: Runtime["readFile"];
-  mkdirSync: Runtime["mkdir"];
-  renameSync: Runtime["rename"];
-  chmodSync: Runtime["chmod"];
-  utimeSync: Runtime["utime"];
+  readLinkSync(path: string): string;
+  realPathSync(path: string): string;
+  utimeSync(path: string, atime: number, mtime: number): void;
+  listen(address: object): { close(): void };
   permissions: { querySync(permission: object): { state: string } };
 }
 
@@ -77,6 +76,8 @@ const host = globalThis as unknown as {
 
 /** Deno's namespace, if this is Deno. */
 export const deno: DenoApi | undefined = host.Deno;
+/** On Windows, Deno's own calls leave out much of what a `Stat` holds. */
+const native = IS_WINDOWS ? undefined : deno;
 
 /** A `node:` module, which loads when it is first asked for. */
 export function builtin<T>(name: string): T {
@@ -89,21 +90,36 @@ export function nodeFs(): typeof NodeFs {
   return fs ??= builtin<typeof NodeFs>("fs");
 }
 
+export function common(): Common {
+  return native ?? nodeFs();
+}
+
+/** Whether Deno, if this is Deno, grants access to a path or else to all. */
+export function isGranted(
+  name: "read" | "write" | "net" | "ffi",
+  path?: string,
+): boolean {
+  return !deno ||
+    deno.permissions.querySync({ name, path }).state === "granted";
+}
+
 class NodeHandle implements Handle {
-  readonly fd: number;
+  readonly #fd: number;
+  readonly #path: string;
   /** Where the file stands, once it has been moved. */
   #at: number | null = null;
 
-  constructor(fd: number) {
-    this.fd = fd;
+  constructor(path: string, flags: Flags, mode?: number) {
+    this.#fd = nodeFs().openSync(path, flags, mode);
+    this.#path = path;
   }
 
   readSync(into: Uint8Array): number {
-    return this.#pass(fs!.readSync(this.fd, into, 0, into.length, this.#at));
+    return this.#pass(fs!.readSync(this.#fd, into, 0, into.length, this.#at));
   }
 
-  writeSync(bytes: Uint8Array): number {
-    return this.#pass(fs!.writeSync(this.fd, bytes, 0, bytes.length, this.#at));
+  writeSync(from: Uint8Array): number {
+    return this.#pass(fs!.writeSync(this.#fd, from, 0, from.length, this.#at));
   }
 
   #pass(count: number): number {
@@ -116,35 +132,89 @@ class NodeHandle implements Handle {
   }
 
   statSync(): Stat {
-    return fs!.fstatSync(this.fd);
+    return fs!.fstatSync(this.#fd);
   }
 
   truncateSync(size: number): void {
-    fs!.ftruncateSync(this.fd, size);
+    fs!.ftruncateSync(this.#fd, size);
   }
 
   utimeSync(atime: number, mtime: number): void {
-    fs!.futimesSync(this.fd, atime, mtime);
+    if (goesByPath()) fs!.utimesSync(this.#path, atime, mtime);
+    else fs!.futimesSync(this.#fd, atime, mtime);
+  }
+
+  chmod(mode: number): void {
+    // Deno 2.5 has no `fchmod` on Windows.
+    if (goesByPath() || IS_WINDOWS) fs!.chmodSync(this.#path, mode);
+    else fs!.fchmodSync(this.#fd, mode);
+  }
+
+  chown(uid: number, gid: number): void {
+    if (goesByPath()) fs!.lchownSync(this.#path, uid, gid);
+    else fs!.fchownSync(this.#fd, uid, gid);
   }
 
   sync(): Promise<void> {
     return new Promise((resolve, reject) =>
-      fs!.fsync(this.fd, (error) => error ? reject(error) : resolve())
+      fs!.fsync(this.#fd, (error) => error ? reject(error) : resolve())
     );
   }
 
   close(): void {
-    fs!.closeSync(this.fd);
+    fs!.closeSync(this.#fd);
   }
 }
 
+/** Node's permission model forbids setting metadata through a descriptor. */
+export function goesByPath(): boolean {
+  return !deno && "permission" in host.process;
+}
+
+export function cwd(): string {
+  return (deno ?? host.process).cwd();
+}
+
+/** `setsOwner` asks for a handle that sets owner and mode without going by the path. */
+export function open(
+  path: string,
+  flags: Flags,
+  mode?: number,
+  setsOwner?: boolean,
+): Handle {
+  if (!native || setsOwner) return new NodeHandle(path, flags, mode);
+  if (flags === "r") return native.openSync(path);
+  const [read, createNew] = [flags !== "wx", flags !== "r+"];
+  return native.openSync(path, { read, write: true, createNew, mode });
+}
+
+export function list(path: string): string[] {
+  if (!native) return nodeFs().readdirSync(path);
+  const names: string[] = [];
+  for (const { name } of native.readDirSync(path)) names.push(name);
+  return names;
+}
+
+/** Node's own `realpathSync` resolves `link/..` as text. */
+export function realpath(path: string): string {
+  if (native) return native.realPathSync(path);
+  const { realpathSync } = nodeFs();
+  return IS_WINDOWS ? realpathSync(path) : realpathSync.native(path);
+}
+
+/** Deno throws for a target that is not UTF-8, and Node would put in U+FFFD. */
+export function readlink(path: string): string {
+  if (deno) return native?.readLinkSync(path) ?? nodeFs().readlinkSync(path);
+  return decodeText(nodeFs().readlinkSync(path, "buffer"));
+}
+
 /** Windows renames nothing over a read-only file. */
-function renameOnWindows(from: string, to: string): void {
-  const { chmodSync, lstatSync, renameSync, unlinkSync } = nodeFs();
-  const old = lstatSync(to, { throwIfNoEntry: false });
-  if (!old?.isFile() || old.mode & 0o200) return renameSync(from, to);
+export function rename(from: string, to: string): void {
+  const { chmodSync, renameSync } = common();
+  const old = IS_WINDOWS && nodeFs().lstatSync(to, { throwIfNoEntry: false });
+  if (!old || !old.isFile() || old.mode & 0o200) return renameSync(from, to);
   // A file's other names share its mode, and must keep it.
-  if (old.nlink > 1) unlinkSync(to);
+  if (old.nlink > 1) nodeFs().unlinkSync(to);
   else chmodSync(to, 0o666);
   try {
     renameSync(from, to);
@@ -154,40 +224,34 @@ function renameOnWindows(from: string, to: string): void {
   }
 }
 
-export const NODE: Runtime = {
-  cwd: () => host.process.cwd(),
-  open: (path, flags, mode) =>
-    new NodeHandle(nodeFs().openSync(path, flags, mode)),
-  stat: (path) => nodeFs().statSync(path),
-  lstat: (path) => nodeFs().lstatSync(path),
-  list: (path) => nodeFs().readdirSync(path),
-  readFile: (path) => nodeFs().readFileSync(path),
-  mkdir: (path, options) => void nodeFs().mkdirSync(path, options),
-  rename: IS_WINDOWS
-    ? renameOnWindows
-    : (from, to) => nodeFs().renameSync(from, to),
-  chmod: (path, mode) => nodeFs().chmodSync(path, mode),
-  utime: (path, atime, mtime) => nodeFs().utimesSync(path, atime, mtime),
-};
+/** Whether a time is one that Deno's own calls take. */
+export function isPlainTime(seconds: number): boolean {
+  return Number.isInteger(seconds) && seconds >= 0;
+}
 
-/** On Windows, Deno's own calls leave out much of what a `Stat` holds. */
-export const runtime: Runtime = !deno || IS_WINDOWS ? NODE : {
-  cwd: () => deno.cwd(),
-  open(path, flags, mode) {
-    if (flags === "r") return deno.openSync(path);
-    const [read, createNew] = [flags !== "wx", flags !== "r+"];
-    return deno.openSync(path, { read, write: true, createNew, mode });
-  },
-  stat: (path) => deno.statSync(path),
-  lstat: (path) => deno.lstatSync(path),
-  list(path) {
-    const names: string[] = [];
-    for (const { name } of deno.readDirSync(path)) names.push(name);
-    return names;
-  },
-  readFile: (path) => deno.readFileSync(path),
-  mkdir: (path, options) => deno.mkdirSync(path, options),
-  rename: (from, to) => deno.renameSync(from, to),
-  chmod: (path, mode) => deno.chmodSync(path, mode),
-  utime: (path, atime, mtime) => deno.utimeSync(path, atime, mtime),
-};
+/** Sets the time of a path. `isSymlink` must be true of one, lest it be followed. */
+export function setTime(path: string, time: number, isSymlink: boolean): void {
+  const now = Math.floor(Date.now() / 1000);
+  if (native && !isSymlink && isPlainTime(time)) {
+    return native.utimeSync(path, now, time);
+  }
+  const { lutimesSync, utimesSync } = nodeFs();
+  if (time >= 0 && (isSymlink || deno)) return lutimesSync(path, now, time);
+  // Only a Date can be before 1970, and Deno takes one only in `utimes`.
+  const set = isSymlink ? lutimesSync : utimesSync;
+  set(path, new Date(), time < 0 ? new Date(time * 1000) : time);
+}
+
+/** Listens on a socket's name, which only one process can, and gives what stops that. */
+export async function listen(path: string): Promise<() => void> {
+  if (native) {
+    const listener = native.listen({ transport: "unix", path });
+    return () => listener.close();
+  }
+  const server = builtin<typeof Net>("net")
+    .createServer((socket) => socket.destroy());
+  await new Promise<void>((resolve, reject) =>
+    server.on("error", reject).listen({ path, exclusive: true }, resolve)
+  );
+  return () => void server.close(ignore);
+}

@@ -4,10 +4,12 @@
 
 import { cannot, type TarError } from "../../codec/error.ts";
 import type { EntryType } from "../../codec/header.ts";
+import { hasEscapedBytes } from "../../codec/text.ts";
 import { errno, systemReason } from "../stream/runtime_error.ts";
-import { deno, nodeFs, runtime, type Stat } from "./runtime.ts";
+import { common, nodeFs, type Stat } from "./runtime.ts";
+import * as runtime from "./runtime.ts";
 
-export type { Stat };
+export { isGranted, type Stat } from "./runtime.ts";
 
 const TYPES: Partial<Record<number, EntryType>> = {
   0o01: "fifo",
@@ -53,14 +55,8 @@ function call<R, A = void, B = void>(
   };
 }
 
-/** Whether Deno, if this is Deno, grants access to a path or else to all. */
-export function isGranted(name: "read" | "write", path?: string): boolean {
-  return !deno ||
-    deno.permissions.querySync({ name, path }).state === "granted";
-}
-
-export const stat = call("find", runtime.stat);
-export const lstat = call("find", runtime.lstat);
+export const stat = call("find", (path) => common().statSync(path));
+export const lstat = call("find", (path) => common().lstatSync(path));
 
 /** Looks at a path that may not be there. */
 export function find(path: string, look = lstat): Stat | undefined {
@@ -73,15 +69,28 @@ export function find(path: string, look = lstat): Stat | undefined {
 }
 
 export const readdir = call("list", runtime.list);
-export const readFile = call("read", runtime.readFile);
+export const readFile = call("read", (path) => common().readFileSync(path));
 export const writeFile = call(
   "write",
   (path, text: string) => nodeFs().writeFileSync(path, text),
 );
-export const mkdir = call("create", runtime.mkdir);
-export const chmod = call("set the mode of", runtime.chmod);
-export const readlink = call("read", (path) => nodeFs().readlinkSync(path));
-export const realpath = call("find", (path) => nodeFs().realpathSync(path));
+export const mkdir = call(
+  "create",
+  (path, how: { mode?: number; recursive?: boolean }) =>
+    void common().mkdirSync(path, how),
+);
+export const chmod = call(
+  "set the mode of",
+  (path, mode: number) => common().chmodSync(path, mode),
+);
+/** A symlink's target as it is, to store. It may have bytes that no path can spell. */
+export const storedTarget = call("read", runtime.readlink);
+export const readlink = call("read", (path) => {
+  const target = runtime.readlink(path);
+  if (hasEscapedBytes(target)) throw new Error("its target is not UTF-8");
+  return target;
+});
+export const realpath = call("find", runtime.realpath);
 export const unlink = call("remove", (path) => nodeFs().unlinkSync(path));
 export const rmdir = call("replace", (path) => nodeFs().rmdirSync(path));
 
@@ -91,7 +100,7 @@ export const moveTo = call(
 );
 export const link = call(
   "link",
-  (path, to: string) => nodeFs().linkSync(to, path),
+  (path, to: string) => common().linkSync(to, path),
 );
 export const symlink = call(
   "link",
@@ -103,26 +112,7 @@ export const lchown = call(
   (path, uid: number, gid: number) => nodeFs().lchownSync(path, uid, gid),
 );
 
-/** Whether a time is one that Deno's own calls take. */
-export function isPlainTime(seconds: number): boolean {
-  return Number.isInteger(seconds) && seconds >= 0;
-}
-
-/** Sets the time of a path. `isSymlink` must be true of one, lest it be followed. */
-export const setTime = call(
-  "set the time of",
-  (path, seconds: number, isSymlink: boolean) => {
-    const now = Math.floor(Date.now() / 1000);
-    if (!isSymlink && isPlainTime(seconds)) {
-      return runtime.utime(path, now, seconds);
-    }
-    const { lutimesSync, utimesSync } = nodeFs();
-    if (seconds >= 0) return lutimesSync(path, now, seconds);
-    // Only a Date can be before 1970, and Deno takes one only in `utimes`.
-    const set = isSymlink ? lutimesSync : utimesSync;
-    set(path, new Date(), new Date(seconds * 1000));
-  },
-);
+export const setTime = call("set the time of", runtime.setTime);
 
 /** Runs a step of cleaning up, whose failure must not hide the first one. */
 export function quietly(action: () => void): void {

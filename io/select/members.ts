@@ -12,12 +12,17 @@ export class WantedNames {
     if (names.includes("")) {
       throw new TypeError("Cannot find a member by an empty name");
     }
-    this.#wanted = new Set(names.map(normalName));
+    // "/" is the root of the absolute names, and not all that there is.
+    const isRoot = (name: string): boolean => name[0] === "/";
+    this.#wanted = new Set(
+      names.map((name) => normalName(name) || (isRoot(name) ? "/" : "")),
+    );
     this.#missing = new Set(this.#wanted);
   }
 
   has(path: string): boolean {
-    let isWanted = false;
+    let isWanted = path[0] === "/" && this.#wanted.has("/");
+    if (isWanted) this.#missing.delete("/");
     const name = normalName(path);
     for (let end = 0; end <= name.length; end++) {
       if (end > 0 && end < name.length && name[end] !== "/") continue;

@@ -40,23 +40,34 @@ export function excluder(
   if (patterns.length === 0) return () => false;
   const fold = (text: string): string =>
     rules.ignoreCase ? text.toLowerCase() : text;
-  const general: ((path: string) => boolean)[] = [];
-  // A list may have thousands of plain names, so they go by their last component.
-  const plain = new Map<string, typeof general>();
-  for (const pattern of patterns) {
-    let group = general;
-    if (rules.wildcards === false || !hasWildcards(pattern)) {
-      const last = fold(pattern.slice(pattern.lastIndexOf("/") + 1));
-      plain.set(last, group = plain.get(last) ?? []);
+  const isPlain = (pattern: string): boolean =>
+    rules.wildcards === false || !hasWildcards(pattern);
+  const general = patterns.filter((each) => !isPlain(each))
+    .map((each) => matcher(each, rules));
+  // A list may have thousands of plain names, so those are looked up.
+  const plain = new Set(patterns.filter(isPlain).map(fold));
+  const longest = [...plain].reduce((most, it) => Math.max(most, it.length), 0);
+  const hasPlain = (name: string, start: number): boolean => {
+    for (
+      let end = start;
+      end <= Math.min(name.length, start + longest);
+      end++
+    ) {
+      const isEnd = end === name.length ||
+        (name[end] === "/" && rules.recursive !== false);
+      if (isEnd && plain.has(name.slice(start, end))) return true;
     }
-    group.push(matcher(pattern, rules));
-  }
-  const matches = (path: string): boolean =>
-    general.some((test) => test(path)) ||
-    plain.size > 0 &&
-      [...new Set(fold(path).split("/"))].some((component) =>
-        plain.get(component)?.some((test) => test(path))
-      );
+    return false;
+  };
+  const matches = (path: string): boolean => {
+    const name = fold(path);
+    for (let start = 0; plain.size > 0;) {
+      if (hasPlain(name, start)) return true;
+      start = name.indexOf("/", start) + 1;
+      if (start === 0 || rules.anchored) break;
+    }
+    return general.some((test) => test(path));
+  };
   if (!rules.anchored) return matches;
   return (path) =>
     matches(path) || path.startsWith("./") && matches(path.slice(2));

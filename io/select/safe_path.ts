@@ -6,6 +6,7 @@ import {
   type TarErrorCode,
 } from "../../codec/error.ts";
 import { components } from "../../codec/path.ts";
+import { byteLength } from "../../codec/text.ts";
 
 const host = globalThis as {
   Deno?: { build: { os: string } };
@@ -77,7 +78,27 @@ export function diskName(name: string, windows: boolean): string {
         ? escapeBytes(0xef, 0xbf, 0xbd)
         : escapeBytes(unit.charCodeAt(0) & 0xff),
   );
-  return windows ? windowsName(marked) : marked;
+  const isTooLong = marked !== name && byteLength(marked) > MAX_NAME &&
+    byteLength(name) <= MAX_NAME;
+  const fitting = isTooLong ? shortened(marked) : marked;
+  return windows ? windowsName(fitting) : fitting;
+}
+
+/** No file system has a longer name, in bytes or in UTF-16 units. */
+export const MAX_NAME = 255;
+
+/** The two ends of a name, around an FNV-1a hash of it all that no other mark is like. */
+function shortened(name: string): string {
+  const characters = [...name];
+  let hash = 0xcbf29ce484222325n;
+  for (const each of characters) {
+    hash = (hash ^ BigInt(each.codePointAt(0)!)) * 0x100000001b3n % 2n ** 64n;
+  }
+  return characters.toSpliced(
+    39,
+    characters.length - 54,
+    `\ufffd00${hash.toString(16)}`,
+  ).join("");
 }
 
 function escapeBytes(...bytes: number[]): string {

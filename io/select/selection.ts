@@ -28,6 +28,8 @@ export function excluded(options: SelectOptions): (path: string) => boolean {
 
 /** Applies `exclude`, `strip`, `filter` and `map`, in that order, and keeps hard links true. */
 export class Selection {
+  /** The hard links that have had to follow a target which came after them. */
+  readonly redirected: TarMetadata[] = [];
   readonly #options: SelectOptions;
   readonly #strip: number;
   readonly #isExcluded: (path: string) => boolean;
@@ -73,6 +75,7 @@ export class Selection {
     if (entry.path === path) this.#moved.delete(name);
     else this.#moved.set(name, entry.path);
     for (const link of this.#waiting.get(name) ?? []) {
+      if (entry.path !== path) this.redirected.push(link);
       link.linkPath = entry.path;
     }
     this.#waiting.delete(name);

@@ -1,4 +1,5 @@
 import { normalName } from "../../codec/path.ts";
+import { Content } from "../stream/content.ts";
 import { bodyOf, type TarInput, type WriteOptions } from "./input.ts";
 
 /**
@@ -6,6 +7,12 @@ import { bodyOf, type TarInput, type WriteOptions } from "./input.ts";
  * body, or on a symlink's entry.
  */
 export const IDENTITY: unique symbol = Symbol("identity");
+
+/** The key under which a hard link of a walk gives itself as a plain file. */
+export const UNLINKED: unique symbol = Symbol("unlinked");
+
+/** How many names of entries that are not from the disk are remembered. */
+const MAX_OTHERS = 2 ** 16;
 
 /** Remembers the name under which each file is in an archive. */
 export class StoredFiles {
@@ -23,6 +30,10 @@ export class StoredFiles {
     this.#identities.set(normalName(path), identity);
   }
 
+  pathOf(identity: string | undefined): string | undefined {
+    return this.#paths.get(identity!);
+  }
+
   /** Notes that a name no longer stands for its file. */
   forget(path: string): void {
     this.#paths.delete(this.#identities.get(normalName(path))!);
@@ -30,23 +41,46 @@ export class StoredFiles {
   }
 }
 
+function identityOf(input: TarInput): string | undefined {
+  const isSymlink = input.type === "symlink";
+  const holder = isSymlink ? input : bodyOf(input);
+  const found = (holder as { [IDENTITY]?: string } | undefined)?.[IDENTITY];
+  return found && isSymlink ? found + input.linkPath : found;
+}
+
 /**
- * Makes a hard link of a file that is named twice, or of a symlink with several
- * links. Reproducible archives store both again: their bytes must never change.
+ * Stores each file on disk once, and no less. It makes a hard link of a file
+ * that is named twice, or of a symlink with several links; reproducible archives
+ * store both again, since their bytes must never change. And a walk's hard link
+ * whose target was dropped on the way gets the content.
  */
 export function storeOnce(
   options: WriteOptions,
 ): (input: TarInput) => TarInput {
   const stored = new StoredFiles();
-  return (input) => {
-    if (options.reproducible) return input;
-    const body = bodyOf(input);
-    const isSymlink = input.type === "symlink";
-    const holder = isSymlink ? input : body;
-    const found = (holder as { [IDENTITY]?: string } | undefined)?.[IDENTITY];
-    const identity = found && isSymlink ? found + input.linkPath : found;
+  /** The user may have given a target other content. It is hashed only if need be. */
+  const others: string[] = [];
+  const names = new Set<string>();
+  const mend = (link: TarInput, file: TarInput): TarInput => {
+    const path = stored.pathOf(identityOf(file));
+    const target = normalName(link.linkPath ?? "");
+    if (path !== undefined && normalName(path) === target) return link;
+    for (const other of others.splice(0)) names.add(normalName(other));
+    if (names.has(target)) return link;
+    if (path !== undefined) return { ...link, linkPath: path };
+    const { size, sparse, body } = file;
+    return { ...link, type: "file", size, sparse, body };
+  };
+  return (given) => {
+    const file = given.type === "hardlink" &&
+      (given as { [UNLINKED]?(): TarInput })[UNLINKED]?.();
+    const input = file ? mend(given, file) : given;
+    const identity = identityOf(input);
+    const isOther = !file &&
+      !(input.body instanceof Content && IDENTITY in input.body);
+    if (isOther && others.length < MAX_OTHERS) others.push(input.path);
     const linkPath = stored.add(input.path, identity);
-    if (linkPath === undefined) return input;
+    if (linkPath === undefined || options.reproducible) return input;
     return { ...input, type: "hardlink", linkPath, body: undefined };
   };
 }

@@ -3,7 +3,7 @@ import { encodeEntry, type EncodeOptions } from "../../codec/encoder.ts";
 import type { Outgoing } from "../../codec/fill.ts";
 import { type Limits, overLimit, resolveLimits } from "../../codec/limits.ts";
 import { SharedOptions } from "../../codec/options.ts";
-import { onAbort } from "../stream/abort.ts";
+import { abortable, onAbort } from "../stream/abort.ts";
 import {
   type Borrowed,
   Collector,
@@ -37,7 +37,7 @@ import { compressing, type Sink } from "./sink.ts";
 /** What editing an archive, or the command, asks of the writer. */
 export interface WriteRules extends Omit<EncodeOptions, "format"> {
   /** Gives what to write for an input, or nothing to leave it out. */
-  choose?(input: TarInput): TarInput | undefined;
+  choose?(input: TarInput): Promise<TarInput | void> | TarInput | void;
   /** Leaves the end marker out, since more of the archive follows. */
   isPartial?: boolean;
   /** Pads the archive with zeros to a multiple of this size. */
@@ -132,7 +132,17 @@ export class Writer {
   #add(given: TarInput): Promise<void> | undefined {
     const { choose } = this.#rules;
     checkInput(given, this.#shared);
-    const chosen = this.#input = choose ? choose(given) : given;
+    const chosen = choose ? choose(given) : given;
+    if (!choose || !(chosen instanceof Promise)) {
+      return this.#addChosen(chosen as TarInput);
+    }
+    return abortable(chosen, this.#stopper.signal).then((it) =>
+      this.#addChosen(it)
+    );
+  }
+
+  #addChosen(chosen: TarInput | void): Promise<void> | undefined {
+    this.#input = chosen || undefined;
     if (!chosen) return this.#pause();
     const input = this.#storeOnce(chosen);
     const body = bodyOf(input);

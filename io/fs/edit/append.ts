@@ -1,19 +1,21 @@
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
 import { cannot, type TarWarning } from "../../../codec/error.ts";
 import { noteApplied } from "../../../codec/options.ts";
+import { closing } from "../../stream/abort.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import {
   checkOptions,
   feedOf,
-  type TarInput,
   type TarInputs,
   type WriteOptions,
 } from "../../write/input.ts";
 import type { Sink } from "../../write/sink.ts";
 import { Writer, type WriteRules } from "../../write/writer.ts";
+import { isUnchanged } from "../system.ts";
 import { ArchiveFile } from "./archive_file.ts";
 import { copyRange } from "./file_sink.ts";
 import { appendInPlace } from "./in_place.ts";
+import type { Waiting } from "./lock.ts";
 import { Newer } from "./newer.ts";
 import { checkSuffix } from "./suffix.ts";
 import { survey } from "./survey.ts";
@@ -70,7 +72,7 @@ export function updateTar(
   return update(path, entries, options);
 }
 
-interface AppendRules extends Pick<WriteRules, "recordSize"> {
+interface AppendRules extends Pick<WriteRules, "recordSize">, Waiting {
   /** The time to compare, where the entry that is being written stores another. */
   timeOf?(): Date;
 }
@@ -82,7 +84,7 @@ export async function update(
   options: AppendOptions,
   rules?: AppendRules,
 ): Promise<string[]> {
-  const newer = new Newer(rules?.timeOf);
+  const newer = new Newer(options, rules?.timeOf);
   await append(path, entries, options, { ...rules, newer })
     .finally(() => newer.close());
   return newer.paths;
@@ -93,11 +95,11 @@ export async function append(
   path: string | URL,
   entries: TarInputs,
   options: AppendOptions,
-  { recordSize, newer }: AppendRules & { newer?: Newer } = {},
+  { recordSize, onWait, newer }: AppendRules & { newer?: Newer } = {},
 ): Promise<void> {
   const { limits, signal, ignoreZeros } = options;
   const feed = feedOf(entries);
-  try {
+  await closing(feed, undefined, async () => {
     const archive = new ArchiveFile(path);
     if ((options as WriteOptions).compression) {
       const why = "an append cannot use compression";
@@ -107,16 +109,16 @@ export async function append(
     checkOptions(options, takes);
     // They apply to reading the archive that is there.
     noteApplied(limits);
-    const choose = (input: TarInput): TarInput | undefined => {
+    const choose: WriteRules["choose"] = (input) => {
       if (archive.isItself(input, false)) return undefined;
-      return newer ? newer.choose(input) : input;
+      return newer ? newer.choose(input, archive.file) : input;
     };
-    await archive.edit({ missing: "create", signal }, async () => {
+    await archive.edit({ missing: "create", signal, onWait }, async () => {
       if (archive.isNew) checkSuffix(archive.path, options);
       const found = archive.stat.size === 0 ? undefined : await survey(
         archive.file,
         { limits, signal, ignoreZeros },
-        newer && (({ header }) => newer.add(header)),
+        newer && ((member) => newer.add(member)),
       );
       const restate = [...found?.globals?.overrides.keys() ?? []];
       const rules = { choose, restate, recordSize, takes };
@@ -124,10 +126,7 @@ export async function append(
         new Writer(feed, options, { ...rules, otherBytes }).writeTo(sink);
       await appendAt(archive, found?.end ?? 0, write, signal);
     });
-  } catch (error) {
-    await feed.close(error);
-    throw error;
-  }
+  });
 }
 
 async function appendAt(
@@ -137,10 +136,12 @@ async function appendAt(
   signal: AbortSignal | undefined,
 ): Promise<void> {
   const { file } = archive;
-  const { size } = file.stat();
+  const before = file.stat();
+  const { size } = before;
   let isBlank = true;
   const check = (bytes: Borrowed): void => void (isBlank &&= isZero(bytes));
   await copyRange(file, [end, size], { write: check }, signal);
+  archive.checkAlone(isUnchanged(before, file.stat()));
   if (isBlank) return appendInPlace(archive, end, (sink) => write(sink, end));
   // Another archive, say, follows the marker. It must not be written over.
   await archive.replace(async (sink) => {

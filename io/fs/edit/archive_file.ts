@@ -1,4 +1,4 @@
-import { cannot, quote } from "../../../codec/error.ts";
+import { cannot } from "../../../codec/error.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { abortable } from "../../stream/abort.ts";
 import { errno } from "../../stream/runtime_error.ts";
@@ -11,13 +11,14 @@ import {
   basename,
   blameOn,
   dirname,
+  filePath,
   mayWriteBeside,
   temporaryName,
-  toPath,
 } from "../paths.ts";
+import { moveInto, PRIVATE, renameOver } from "../replace.ts";
 import { isGranted, quietly, type Stat } from "../system.ts";
 import { FileSink } from "./file_sink.ts";
-import { lock, queueEdit } from "./lock.ts";
+import { lock, queueEdit, type Waiting } from "./lock.ts";
 import * as system from "../system.ts";
 
 /** Where a path leads, whether or not a file is there yet. */
@@ -38,10 +39,9 @@ export function isDescriptor(path: string): boolean {
   return /^\/(dev|proc\/.+)\/fd\/\d+$/.test(path);
 }
 
-interface EditOptions {
+interface EditOptions extends Waiting {
   /** What to do where there is no file. */
   missing: "create" | "allow" | "fail";
-  signal: AbortSignal | undefined;
 }
 
 /** An archive file, for the length of one edit's turn. */
@@ -57,16 +57,25 @@ export class ArchiveFile {
   stat!: Stat;
   /** Whether this edit made the file. */
   isNew = false;
-  #unlock: (() => void) | undefined;
+  /** Whether a successor is being written into this very file. */
+  #isStaging = false;
+  readonly #releases: (() => void)[] = [];
 
   constructor(path: string | URL) {
-    this.path = toPath(path);
+    this.path = filePath(path);
     this.target = targetOf(this.path);
+  }
+
+  /** Whether it is a pipe or a device, which is never replaced or edited. */
+  get isSpecial(): boolean {
+    const { target } = this;
+    const stat = isGranted("read", target) && system.find(target, system.stat);
+    return stat ? system.fileType(stat) !== "file" : false;
   }
 
   /** Waits for the file's turn, and runs an edit. One that fails leaves no new file. */
   edit<T>(options: EditOptions, edit: () => Promise<T>): Promise<T> {
-    return queueEdit(this.target, options.signal, async () => {
+    return queueEdit(this.target, options, async () => {
       try {
         while (!await this.#open(options)) {
           this.#close();
@@ -86,7 +95,7 @@ export class ArchiveFile {
   }
 
   /** Opens and locks the file. It gives `false` if that was replaced meanwhile. */
-  async #open({ missing, signal }: EditOptions): Promise<boolean> {
+  async #open({ missing, ...waiting }: EditOptions): Promise<boolean> {
     const { target } = this;
     let isMade = missing === "create";
     this.file = this.stat = undefined!;
@@ -108,7 +117,11 @@ export class ArchiveFile {
       if (errno(error) !== "ENOENT" || missing === "fail") throw error;
       return missing === "allow";
     }
-    this.#unlock = await lock(this.file, signal);
+    if (system.fileType(this.file.stat()) !== "file") {
+      const why = "it is not a regular file; copy the archive into one";
+      throw cannot("edit", target, why, { code: "not-seekable" });
+    }
+    await lock(this.file, waiting, this.#releases);
     this.stat = this.file.stat();
     if (!this.#isAtPath()) return false;
     this.isNew = isMade && this.stat.size === 0;
@@ -121,8 +134,7 @@ export class ArchiveFile {
   }
 
   #close(): void {
-    this.#unlock?.();
-    this.#unlock = undefined;
+    for (const release of this.#releases.splice(0)) release();
     this.file?.close();
   }
 
@@ -134,59 +146,94 @@ export class ArchiveFile {
   }
 
   /** Whether an input is this very archive, which is then left out. */
-  isItself({ body }: TarInput, willBeReplaced: boolean): boolean {
+  isItself({ body }: TarInput, hasSuccessor: boolean): boolean {
     return this.stat !== undefined && body instanceof FileContent &&
       body.isLeftOut((stat, path) =>
         system.isSameFile(this.stat, stat) &&
-        // Under its other names, a file that is replaced lives on unchanged.
-        (!willBeReplaced || stat.nlink === 1 ||
+        // Under its other names, it is unchanged until its successor is whole.
+        (!hasSuccessor || this.#isStaging || stat.nlink === 1 ||
           basename(path) === basename(this.target))
       );
   }
 
-  /** Makes a file beside this one, and only once it is whole puts it here. */
+  /**
+   * Makes a successor, and only once it is whole puts it here. `isCopy` says that
+   * it is made from this file, which must then not change meanwhile.
+   */
   async replace(
     fill: (sink: FileSink) => Promise<void>,
     { fsync, isCopy }: { fsync?: boolean; isCopy?: boolean },
   ): Promise<void> {
     const { target } = this;
-    const old = this.file?.stat();
     if (isDescriptor(target)) {
       const why = "it is a descriptor; name the file itself";
       throw cannot("replace", this.path, why);
     }
-    if (!mayWriteBeside(target) && isGranted("write", target)) {
-      const why =
-        `to do so in one step takes --allow-read and --allow-write for ${
-          quote(dirname(target))
-        }`;
-      throw cannot("replace", target, why);
-    }
-    const temporary = `${dirname(target)}/${temporaryName()}`;
-    let file: DiskFile | undefined;
+    const old = this.file?.stat();
+    const file = this.#openSuccessor();
+    this.#isStaging = file === this.file;
+    const start = this.#isStaging ? old!.size : 0;
+    const sink = new FileSink(file, start);
+    let isRenamed = false;
     try {
-      file = new DiskFile(temporary, "wx+", { mode: old && old.mode & 0o777 });
-      if (old) inherit(file, old);
-      await fill(new FileSink(file));
+      await fill(sink);
       if (fsync) await file.sync();
-      file.close();
-      if (isCopy) this.checkAlone(system.isUnchanged(old!, this.file.stat()));
-      // Windows cannot rename over an open file.
-      if (IS_WINDOWS) this.file?.close();
-      system.moveTo(target, temporary);
+      if (!this.#isStaging) {
+        file.close();
+        if (isCopy) this.checkAlone(system.isUnchanged(old!, this.file.stat()));
+        // Windows cannot rename over an open file.
+        if (IS_WINDOWS) this.file?.close();
+        isRenamed = old && this.#isAtPath()
+          ? await renameOver(target, file.path)
+          : (system.moveTo(target, file.path), true);
+      }
     } catch (error) {
-      quietly(() => file?.close());
-      if (file) quietly(() => system.unlink(temporary));
-      throw blameOn(target, temporary, error);
+      if (this.#isStaging) quietly(() => file.truncate(start));
+      else file.discard();
+      throw blameOn(target, file.path, error);
     }
-    if (fsync) await syncDirectory(dirname(target));
+    if (!isRenamed) await this.#takeContent(file, start, sink.size, fsync);
+    if (fsync && (isRenamed || this.isNew) && mayWriteBeside(target)) {
+      await syncDirectory(dirname(target));
+    }
   }
-}
 
-/** Gives a new file the owner and mode of the one that it will replace. */
-function inherit(file: DiskFile, { uid, gid, mode }: Stat): void {
-  const made = file.stat();
-  // Only root may give a file away; anyone else keeps it.
-  if (made.uid !== uid || made.gid !== gid) quietly(() => file.chown(uid, gid));
-  if ((made.mode ^ mode) & 0o777) file.chmod(mode & 0o777);
+  /**
+   * Deno or the system may grant the file alone, with no room for one beside it.
+   * Then the successor is written into the file, behind its old content.
+   */
+  #openSuccessor(): DiskFile {
+    const { target, file } = this;
+    if (file && !mayWriteBeside(target)) return file;
+    const path = `${dirname(target)}/${temporaryName()}`;
+    try {
+      const mode = file && PRIVATE.file;
+      return new DiskFile(path, "wx+", { mode, name: target });
+    } catch (error) {
+      if (file && /^E(ACCES|PERM|ROFS)$/.test(errno(error)!)) return file;
+      throw error;
+    }
+  }
+
+  async #takeContent(
+    successor: DiskFile,
+    start: number,
+    size: number,
+    fsync?: boolean,
+  ): Promise<void> {
+    if (IS_WINDOWS && !this.#isStaging) {
+      this.file = new DiskFile(this.target, "r+");
+    }
+    const { file } = this;
+    let from = successor;
+    try {
+      if (from !== file) from = new DiskFile(from.path, "r");
+      await moveInto(file, from, [start, start + size]);
+      if (fsync) await file.sync();
+    } catch (error) {
+      throw blameOn(this.target, successor.path, error);
+    } finally {
+      if (from !== file) from.discard();
+    }
+  }
 }

@@ -37,10 +37,20 @@ type Range = [start: number, end: number];
  * await Deno.remove(file);
  * ```
  */
-export async function deleteFromTar(
+export function deleteFromTar(
   path: string | URL,
   members: readonly string[] | ((entry: TarHeader) => boolean),
   options: Pick<ReadOptions, "ignoreZeros" | "limits" | "signal"> = {},
+): Promise<void> {
+  return deleteMembers(path, members, options);
+}
+
+/** {@link deleteFromTar}, for a caller who hears of a long wait for the lock. */
+export async function deleteMembers(
+  path: string | URL,
+  members: Parameters<typeof deleteFromTar>[1],
+  options: ReadOptions,
+  onWait?: () => void,
 ): Promise<void> {
   checkKeys(options, "ignoreZeros limits signal");
   const { limits, signal, ignoreZeros } = options;
@@ -49,7 +59,7 @@ export async function deleteFromTar(
     ? members
     : new WantedNames(members);
   const archive = new ArchiveFile(path);
-  await archive.edit({ missing: "fail", signal }, async () => {
+  await archive.edit({ missing: "fail", signal, onWait }, async () => {
     const links = new LinkRepair(archive.file);
     /** A bit for each member, set if it goes. */
     let doomed = new Uint8Array();
@@ -59,16 +69,22 @@ export async function deleteFromTar(
       const goes = choice instanceof WantedNames
         ? choice.has(header.path)
         : passes(choice, header);
-      links.expect(member, goes);
+      links.expect(member);
       doomed = withRoom(doomed, (count >>> 3) + 1);
       if (goes) doomed[count >>> 3] |= 1 << count % 8;
       count++;
     });
     if (choice instanceof WantedNames) choice.checkFound();
     if (!doomed.some(Boolean)) return;
-    count = 0;
+    const total = count;
+    /** Asked of each member in turn, on each pass. */
+    const goes = (at = count++ % total): boolean =>
+      (doomed[at >>> 3] >> at % 8 & 1) === 1;
+    if (links.hasLinks) {
+      await survey(archive.file, reading, (it) => links.trace(it, goes()));
+    }
     const change = (member: Member): TarInput | "keep" | "drop" =>
-      links.add(member, (doomed[count >>> 3] >> count++ % 8 & 1) === 1);
+      goes() ? "drop" : links.repair(member);
     await archive.replace(
       (sink) => rewrite(archive.file, sink, reading, change),
       { fsync: true, isCopy: true },
@@ -84,6 +100,7 @@ async function rewrite(
   change: (member: Member) => TarInput | "keep" | "drop",
 ): Promise<void> {
   const { signal } = options;
+  const { size } = file.stat();
   const copy = (range: Range) => copyRange(file, range, sink, signal);
   /**
    * The offset from which copying resumes. `dropping` is set from a removed or
@@ -105,7 +122,7 @@ async function rewrite(
     if (code === "ignored-data" && dropping) at = dropping.end;
   };
   const replace = async (
-    { offset, format, pax }: TarHeader,
+    { offset, pax }: TarHeader,
     inside: Range[],
     input: TarInput | "drop",
   ): Promise<void> => {
@@ -117,7 +134,7 @@ async function rewrite(
     await new Writer(
       new Feed([input]),
       {
-        format: format === "pax" ? format : undefined,
+        format: input.format === "pax" ? "pax" : undefined,
         signal,
         allowUnsafePaths: true,
       },
@@ -133,7 +150,6 @@ async function rewrite(
     return replace(member.header, inside, outcome);
   });
   // Whatever follows the end marker is kept too.
-  const { size } = file.stat();
   await copy([at, size]);
   sink.write(new Uint8Array(Math.max(0, end + END_MARKER_SIZE - size)));
 }

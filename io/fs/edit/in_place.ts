@@ -2,9 +2,9 @@
 // append" block, while the new data is written after them. Its first three
 // blocks are held back; writing them over those three commits.
 
-import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
 import { decodeMark, encodeMark } from "../../../codec/unfinished.ts";
+import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { type Bytes, concat } from "../../stream/bytes.ts";
 import type { Sink } from "../../write/sink.ts";
 import type { DiskFile } from "../file.ts";

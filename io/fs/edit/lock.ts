@@ -1,19 +1,26 @@
 // Edits of one file take turns: by a queue within the process, which keeps their
 // order, and by a lock between processes, which a kill releases.
 
-import type * as Net from "node:net";
-import { IS_WINDOWS } from "../../select/safe_path.ts";
+import { IS_WINDOWS, OS } from "../../select/safe_path.ts";
 import { abortable, ignore } from "../../stream/abort.ts";
+import { PATIENCE_MS } from "../../stream/feed.ts";
 import { Queues } from "../../stream/queues.ts";
-import { sleep } from "../../stream/time_slice.ts";
+import { errno } from "../../stream/runtime_error.ts";
+import { after, sleep } from "../../stream/time_slice.ts";
 import type { DiskFile } from "../file.ts";
 import { basename, dirname } from "../paths.ts";
-import { builtin, deno } from "../runtime.ts";
+import { deno, listen } from "../runtime.ts";
 import { find, isGranted, stat } from "../system.ts";
 
 const POLL_MS = 20;
 
 const EDITS = new Queues<string>();
+
+/** What may end a wait for a lock, and who hears of a long one. */
+export interface Waiting {
+  signal?: AbortSignal;
+  onWait?(): void;
+}
 
 /**
  * Runs this process's edits of a file one after another. The last component of
@@ -21,7 +28,7 @@ const EDITS = new Queues<string>();
  */
 export async function queueEdit<T>(
   path: string,
-  signal: AbortSignal | undefined,
+  waiting: Waiting,
   edit: () => Promise<T>,
 ): Promise<T> {
   // The file's own inode will not do: it may not exist, and saving replaces it.
@@ -31,44 +38,53 @@ export async function queueEdit<T>(
     if (deno || !IS_WINDOWS) return edit();
     // Node on Windows: lock before opening, since a process that waits with the
     // file open would block the rename.
-    const release = await holdName(key.toLowerCase(), signal);
+    const name = `\\\\.\\pipe\\tartan-${key.toLowerCase()}-`.padEnd(107, "0");
+    const release = await holdName(name, waiting);
     return edit().finally(release);
-  }, signal);
+  }, waiting.signal);
 }
 
 /**
  * Waits until no other process has the lock of an open file. It lasts until the
- * file is closed and the result is called. Where the system offers no lock
+ * file is closed and `releases` are called. Where the system offers no lock
  * there is none, and an edit finds out before it commits that it is not alone.
  */
 export async function lock(
   file: DiskFile,
-  signal: AbortSignal | undefined,
-): Promise<() => void> {
-  if (deno) {
-    const ask = (): Promise<boolean> => file.tryLock().catch(() => true);
-    while (!await abortable(ask(), signal)) await sleep(POLL_MS);
-    return ignore;
-  }
+  waiting: Waiting,
+  releases: (() => void)[],
+): Promise<void> {
+  const ask = (): Promise<boolean> => file.tryLock().catch(() => true);
+  await poll(() => abortable(ask(), waiting.signal), waiting);
+  // Node has no file locks, but only one process can listen on a name. Deno
+  // takes that lock too, where it may.
+  const mayListen = isGranted("net") && isGranted("read") && isGranted("write");
+  if (OS !== "linux" || !mayListen) return;
   const { dev, ino } = file.stat();
-  return holdName(`${dev}-${ino}`, signal);
+  // Node 20 pads a name of 107 bytes into another, and Bun refuses one of 108.
+  for (const length of [107, 108]) {
+    const name = `\0tartan-${dev}-${ino}-`.padEnd(length, "0");
+    releases.push(await holdName(name, waiting));
+  }
 }
 
-/** Node has no file locks, but only one process can listen on a name. */
-async function holdName(
-  key: string,
-  signal: AbortSignal | undefined,
-): Promise<() => void> {
-  const name = `${IS_WINDOWS ? "\\\\.\\pipe\\" : "\0"}tartan-${key}-`;
-  for (;; await sleep(POLL_MS)) {
-    signal?.throwIfAborted();
-    const server = builtin<typeof Net>("net")
-      .createServer((socket) => socket.destroy());
-    const error = await new Promise<{ code?: string } | void>((resolve) =>
-      server.on("error", resolve)
-        // Some versions pad a shorter name, and others do not.
-        .listen({ path: name.padEnd(107, "0"), exclusive: true }, resolve)
-    );
-    if (error?.code !== "EADDRINUSE") return () => void server.close(ignore);
+function holdName(name: string, waiting: Waiting): Promise<() => void> {
+  const unlessTaken = (error: unknown): false | (() => void) =>
+    errno(error) !== "EADDRINUSE" && ignore;
+  return poll(() => listen(name).catch(unlessTaken), waiting);
+}
+
+async function poll<T>(
+  ask: () => Promise<T | false>,
+  { signal, onWait = ignore }: Waiting,
+): Promise<T> {
+  const cancel = after(PATIENCE_MS, onWait);
+  try {
+    for (;; await sleep(POLL_MS, signal)) {
+      const answer = await ask();
+      if (answer) return answer;
+    }
+  } finally {
+    cancel();
   }
 }

@@ -1,98 +1,218 @@
+import type { Member } from "../../../codec/decoder.ts";
+import { cannot } from "../../../codec/error.ts";
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
+import { hashOf } from "../../archive/header_groups.ts";
+import { Reader } from "../../read/reader.ts";
 import { classify } from "../../source/classify.ts";
 import { isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
-import { Content } from "../../stream/content.ts";
-import { readNow, sizeOf } from "../../write/body_source.ts";
-import { isTime } from "../../write/header.ts";
-import { bodyOf, cancelBody, type TarInput } from "../../write/input.ts";
+import { Content, PARENT } from "../../stream/content.ts";
+import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import { readNow, runsOfBody, sizeOf } from "../../write/body_source.ts";
+import { isTime, prepare } from "../../write/header.ts";
+import {
+  bodyOf,
+  cancelBody,
+  type TarInput,
+  type WriteOptions,
+} from "../../write/input.ts";
+import { UNLINKED } from "../../write/repeats.ts";
 import { fromStd } from "../../write/validate_input.ts";
+import type { DiskFile } from "../file.ts";
 import { NameTable } from "./name_table.ts";
+
+/**
+ * A later hard link may need the content of a skipped input, so inputs are kept,
+ * each counted as its bytes in memory and `overhead`. Past `bytes`, and for a
+ * stream, one with its stored copy's time and size is taken to be that copy.
+ */
+const KEPT = { bytes: 2 ** 26, overhead: 2 ** 10 };
+
+/** The numbers that are noted of each stored name. */
+const [TIME, SIZE, START, TRAITS, WIDTH] = [0, 1, 2, 3, 4];
+
+/** A file among the inputs that a skipped name stands for. */
+interface Skipped {
+  /** Its entry, if the content can still be had. */
+  input?: TarInput;
+  /** A name that has its content in the archive, as far as is known. */
+  holder?: string;
+  /** Whether that is only what the time and the size suggest. */
+  isAssumed?: boolean;
+}
 
 /** Chooses the entries that an archive lacks, or has with an older time. */
 export class Newer {
   /** The paths of those chosen so far. */
   readonly paths: string[] = [];
-  readonly #names = new NameTable();
-  /** By the number of a stored name, its time and its size. */
-  #stored = new Float64Array();
-  /**
-   * Skipped files whose stored copy differs: it is newer, or has another size.
-   * A link to one would get the archive's content, so it is written as this.
-   */
-  readonly #skippedButDifferent = new Map<string, TarInput>();
-
+  readonly #options: WriteOptions;
   readonly #timeOf: (() => Date) | undefined;
+  readonly #names = new NameTable();
+  #stored = new Float64Array();
+  /** By name, the files that were skipped; and by holder, those that one has. */
+  readonly #skipped = new Map<string, Skipped>();
+  readonly #held = new Map<string, Skipped>();
+  readonly #streams: TarInput[] = [];
+  #kept = 0;
 
-  constructor(timeOf?: () => Date) {
+  constructor(options: WriteOptions, timeOf?: () => Date) {
+    this.#options = options;
     this.#timeOf = timeOf;
   }
 
-  /** Notes the next entry of the archive. */
-  add({ path, mtime, size }: TarHeader): void {
-    const at = 2 * this.#names.add(normalName(path));
-    this.#stored = withRoom(this.#stored, at + 2);
-    this.#stored[at] = +mtime;
-    this.#stored[at + 1] = size;
+  /** Notes the next member of the archive. */
+  add({ header, start }: Member): void {
+    const at = WIDTH * this.#names.add(normalName(header.path));
+    const isPlain = header.type === "file" && !header.sparse;
+    this.#stored = withRoom(this.#stored, at + WIDTH);
+    this.#stored[at + TIME] = +header.mtime;
+    this.#stored[at + SIZE] = header.size;
+    this.#stored[at + START] = isPlain ? start : NaN;
+    this.#stored[at + TRAITS] = traitsOf(header);
   }
 
-  choose(entry: TarInput): TarInput | undefined {
+  choose(
+    entry: TarInput,
+    archive: DiskFile,
+  ): Promise<TarInput | void> | TarInput | void {
     const name = normalName(entry.path);
-    const at = 2 * this.#names.find(name);
-    const [time, size] = [this.#stored[at], this.#stored[at + 1]];
-    const mtime = this.#timeOf?.() ?? fromStd(entry).mtime;
-    const age = at >= 0 ? compare(mtime, time) : 1;
-    const chosen = age > 0 ? this.#linked(entry) : undefined;
-    const namesake = this.#skippedButDifferent.get(name);
-    if (namesake && bodyOf(namesake) !== bodyOf(entry)) skip(namesake);
-    this.#skippedButDifferent.delete(name);
-    if (chosen) this.paths.push(entry.path);
-    else if (age === 0 && (statedSize(entry) ?? size) === size) {
-      skip(entry);
-    } else this.#skippedButDifferent.set(name, copyOf(entry));
-    return chosen;
-  }
-
-  /** The first link to a skipped file takes its content, and the rest link to that. */
-  #linked(entry: TarInput): TarInput {
-    if (entry.type !== "hardlink") return entry;
-    const { path } = entry;
-    const name = normalName(fromStd(entry).linkPath ?? "");
-    const target = this.#skippedButDifferent.get(name);
-    if (!target) return entry;
-    this.#skippedButDifferent.set(name, {
-      path: name,
-      type: "hardlink",
-      linkPath: path,
-    });
-    if (target.type === "hardlink") {
-      return { ...entry, linkPath: target.linkPath };
+    const at = WIDTH * this.#names.find(name);
+    const { mtime, linkPath = "" } = fromStd(entry);
+    const time = this.#timeOf?.() ?? mtime;
+    const age = at >= 0 ? compare(time, this.#stored[at + TIME]) : 1;
+    const isLink = entry.type === "hardlink";
+    const target = isLink ? this.#skipped.get(normalName(linkPath)) : undefined;
+    this.#skipped.delete(name);
+    if (age <= 0 && isLink) {
+      const file = target ?? this.#held.get(normalName(linkPath)) ??
+        this.#hold({}, linkPath);
+      return void this.#skipped.set(name, file);
     }
-    return { ...target, body: bodyOf(target), path } as TarInput;
+    if (age <= 0) {
+      const size = this.#stored[at + SIZE];
+      return this.#skip(
+        entry,
+        age === 0 && (statedSize(entry) ?? size) === size,
+      );
+    }
+    this.paths.push(entry.path);
+    if (target) return this.#linked(entry, target, archive);
+    this.#release(name);
+    return entry;
   }
 
   /** Cancels the streams that were kept in case a link needed them. */
   close(): void {
-    for (const entry of this.#skippedButDifferent.values()) skip(entry);
+    this.#streams.forEach(cancel);
+  }
+
+  #hold(file: Skipped, holder: string): Skipped {
+    this.#release(normalName(holder));
+    this.#held.set(normalName(file.holder = holder), file);
+    return file;
+  }
+
+  /** Notes that a name gets other content. */
+  #release(name: string): void {
+    const file = this.#held.get(name);
+    if (file && normalName(file.holder ?? "") === name) file.holder = undefined;
+    this.#held.delete(name);
+  }
+
+  #skip(entry: TarInput, isAssumed: boolean): Promise<void> | void {
+    const body = bodyOf(entry);
+    const { kind } = classify(body);
+    const isStream = kind === "stream" || kind === "deno-file";
+    const isPassing = body instanceof Content &&
+      body[PARENT]() instanceof Reader;
+    const size = isPassing || kind === "bytes" ? statedSize(entry)! : 0;
+    const cost = KEPT.overhead +
+      (typeof body === "string" ? body.length : size);
+    const fits = this.#kept + cost <= KEPT.bytes;
+    if (isAssumed && (isStream || !fits)) return cancel(entry);
+    const file: Skipped = { isAssumed };
+    if (isAssumed) this.#hold(file, entry.path);
+    this.#skipped.set(normalName(entry.path), file);
+    if (isPassing && !fits) return;
+    this.#kept += cost;
+    if (isStream) this.#streams.push(entry);
+    // Its maker may reuse the entry and its bytes, and a reader moves on.
+    const keep = (body: unknown): void =>
+      void (file.input = { ...entry, body } as TarInput);
+    if (!isPassing || (entry.type ?? "file") !== "file") {
+      return keep(isBytes(body) ? toBytes(body).slice() : body);
+    }
+    return body.bytes().then((bytes) => keep(bytes.slice()));
+  }
+
+  /** The first link to a skipped file takes its content, unless the archive has that. */
+  async #linked(
+    link: TarInput,
+    file: Skipped,
+    archive: DiskFile,
+  ): Promise<TarInput> {
+    const { path } = link;
+    if (file.isAssumed && !await this.#isStored(file, archive)) {
+      file.holder = undefined;
+    }
+    file.isAssumed = false;
+    const { input, holder } = file;
+    if (holder !== undefined) {
+      const isItself = normalName(holder) === normalName(path);
+      if (!isItself) this.#release(normalName(path));
+      const final = { linkPath: holder, [UNLINKED]: undefined };
+      return { ...link, ...final };
+    }
+    if (!input) {
+      const why = "its target was skipped, and is too large to have been kept";
+      throw cannot("write", path, `${why}; give it a later time`, {
+        code: "limit",
+      });
+    }
+    this.#hold(file, path);
+    return { ...input, path };
+  }
+
+  /** Whether the archive has a file's content, mode and owner under its name. */
+  async #isStored(
+    { input, holder }: Skipped,
+    file: DiskFile,
+  ): Promise<boolean> {
+    if (holder === undefined) return false;
+    const at = WIDTH * this.#names.find(normalName(holder));
+    let start = this.#stored[at + START];
+    const header = prepare(input!, this.#stored[at + SIZE], this.#options);
+    if (!(start >= 0) || traitsOf(header) !== this.#stored[at + TRAITS]) {
+      return false;
+    }
+    const body = bodyOf(input!);
+    const bytes = readNow(body);
+    for await (const run of bytes ? [bytes] : runsOfBody(body, holder)) {
+      if (typeof run === "number") return false;
+      const stored = new Uint8Array(run.length);
+      start += file.read(stored, start);
+      if (!run.every((byte, i) => byte === stored[i])) return false;
+      if (isSliceOver()) await nextSlice();
+    }
+    return true;
   }
 }
 
+function traitsOf(
+  { mode, uid, gid }: Pick<TarHeader, "mode" | "uid" | "gid">,
+): number {
+  return hashOf(`${mode} ${uid} ${gid}`);
+}
+
 /** Cancels a skipped stream. A `Deno.FsFile` stays open: closing one twice throws. */
-function skip(entry: TarInput): void {
+function cancel(entry: TarInput): void {
   if (classify(bodyOf(entry)).kind !== "deno-file") cancelBody(entry);
 }
 
 /** An entry's size, if that is known without reading a stream. */
 function statedSize(entry: TarInput): number | undefined {
   const body = bodyOf(entry);
-  return entry.size ?? sizeOf(body) ?? readNow(body)?.length;
-}
-
-/** Copies the entry and its body, since its maker may reuse both. */
-function copyOf(entry: TarInput): TarInput {
-  if (entry instanceof Content) return entry;
-  const { body } = entry;
-  return { ...entry, body: isBytes(body) ? toBytes(body).slice() : body };
+  return sizeOf(body) ?? readNow(body)?.length ?? entry.size;
 }
 
 /** Positive if a time is later than the stored one, negative if earlier. */

@@ -11,10 +11,10 @@ import {
   mayWriteBeside,
   temporaryName,
 } from "../paths.ts";
+import { PRIVATE, renameOver } from "../replace.ts";
+import { cwd } from "../runtime.ts";
 import { fileType, find, isGranted, quietly } from "../system.ts";
 import * as system from "../system.ts";
-
-const OWNER = 0o700;
 
 /** Runs `fill` on a new directory, which then becomes `directory`. */
 export async function atomically<T>(
@@ -40,7 +40,7 @@ export async function atomically<T>(
       system.mkdir(staging, {});
     }
     const result = await fill(staging);
-    const changed = commit(staging, target);
+    const changed = await commit(staging, target);
     if (fsync) await syncDirectory(changed);
     return result;
   } catch (error) {
@@ -78,7 +78,7 @@ function makeDirectories(path: string, made: string[]): void {
  */
 function stageInside(target: string, beside: string): string {
   const inside = `${target}/${temporaryName()}`;
-  system.mkdir(inside, {});
+  system.mkdir(inside, { mode: PRIVATE.directory });
   if (!mayWriteBeside(target)) return inside;
   try {
     system.moveTo(beside, inside);
@@ -89,33 +89,15 @@ function stageInside(target: string, beside: string): string {
 }
 
 /** Puts what was extracted in place, and gives the directory whose names changed. */
-function commit(staging: string, target: string): string {
-  const old = find(target);
-  if (old) checkEmpty(target, staging);
-  if (!old) system.moveTo(target, staging);
-  else if (!replace(target, old, staging)) {
-    moveContents(staging, target);
-    return target;
-  }
-  return dirname(target);
-}
-
-/** Puts a directory in place of an empty one, if it can stand in for that. */
-function replace(target: string, old: system.Stat, staging: string): boolean {
-  try {
-    // A process that works in the old directory would be left in a removed one.
-    const isCwd = system.realpath(target) === absolute(".");
-    if (isCwd || dirname(staging) === target) return false;
-    const { uid, gid } = system.stat(staging);
-    if (uid !== old.uid || gid !== old.gid) {
-      system.lchown(staging, old.uid, old.gid);
-    }
-    system.chmod(staging, old.mode & 0o7777);
-    system.moveTo(target, staging);
-    return true;
-  } catch {
-    return false;
-  }
+async function commit(staging: string, target: string): Promise<string> {
+  if (!find(target)) return system.moveTo(target, staging), dirname(target);
+  checkEmpty(target, staging);
+  // A process that works in the old directory would be left in a removed one.
+  let mustStay = dirname(staging) === target;
+  quietly(() => mustStay ||= system.realpath(target) === cwd());
+  if (!mustStay && await renameOver(target, staging)) return dirname(target);
+  moveContents(staging, target);
+  return target;
 }
 
 function moveContents(from: string, to: string): void {
@@ -152,7 +134,7 @@ async function removeTree(root: string): Promise<void> {
     quietly(() => {
       if (fileType(system.lstat(at)) !== "directory") return system.unlink(at);
       directories.push(at);
-      quietly(() => system.chmod(at, OWNER));
+      quietly(() => system.chmod(at, PRIVATE.directory));
       for (const name of system.readdir(at)) stack.push(`${at}/${name}`);
     });
     if (isSliceOver()) await nextSlice();

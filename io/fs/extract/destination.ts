@@ -42,13 +42,21 @@ export class Destination {
     this.#directories,
   );
   readonly #made = new Set<string>();
+  readonly #fence: string = "";
   #lastParent = "";
 
-  constructor(directory: string, limits: Required<Limits>, passage: Passage) {
+  /** No symlink is followed to outside `fence`, the directory that the user named. */
+  constructor(
+    directory: string,
+    limits: Required<Limits>,
+    passage: Passage,
+    fence = "",
+  ) {
     this.#passage = passage;
     this.root = absolute(directory);
     this.#prefix = this.root.endsWith("/") ? this.root : `${this.root}/`;
     this.#limits = limits;
+    if (fence) this.#fence = `${this.pass(fence) ?? fence}/`.replace(/^\//, "");
   }
 
   full(path: string): string {
@@ -100,7 +108,8 @@ export class Destination {
   ): string | undefined {
     const how = this.#passage === "never" ? "relative" : this.#passage;
     const found = this.#links.follow("", path, how, (at) => planned?.get(at));
-    return found === LOOP ? undefined : found;
+    const isInside = found !== LOOP && `${found}/`.startsWith(this.#fence);
+    return isInside ? found : undefined;
   }
 
   makeRoot(): void {

@@ -17,7 +17,6 @@ export class Directories {
   readonly #pending = new Map<string, { entry: TarMetadata; isNew: boolean }>();
   /** The directories whose lists of names changed, under `fsync`. */
   readonly #unsynced = new Set<string>([""]);
-  #umask: number | undefined;
 
   constructor(job: Job) {
     this.#job = job;
@@ -127,7 +126,8 @@ export class Directories {
     if (this.#job.policy.preserveModes) return mode & 0o7777;
     if (isNew && (mode & OWNER) === OWNER) return undefined;
     const current = system.lstat(full).mode & 0o7777;
-    const umask = this.#umask ??= probeUmask(full);
+    // A new one shows the umask already, and a default ACL stands in for that.
+    const umask = isNew ? ~current : probeUmask(full);
     const wanted = (mode & 0o777 & ~umask) | (current & SETGID);
     return wanted === current ? undefined : wanted;
   }

@@ -57,7 +57,8 @@ export async function extractEntries(
   { source, archive }: Origin = {},
 ): Promise<ExtractReport> {
   const entries = new Feed(sequence);
-  const destination = new Destination(directory, policy.limits, policy.passage);
+  const { limits, passage, fence } = policy;
+  const destination = new Destination(directory, limits, passage, fence);
   const log = new Log(policy, source);
   const job: Job = { policy, destination, log, omitted: new Map() };
   const symlinks = new Symlinks(job, archive);
@@ -106,6 +107,8 @@ async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
       if (parts.path) job.omitted.set(parts.path, "failed");
       job.log.fail(entry.path, error);
     }
+    const linking = parts.path && parts.hardLinks.arrive(parts.path);
+    if (linking) await linking;
     job.log.flush();
     if (isSliceOver()) await nextSlice();
   }
@@ -127,6 +130,7 @@ function add(parts: Parts, stored: Entry): Promise<void> | void {
   const path = job.destination.resolve(name);
   job.destination.makeParents(path);
   if (job.policy.fsync) directories.touch(path);
+  if (entry.type === "hardlink" && hardLinks.isRepeat(path, entry)) return;
   symlinks.supersede(path);
   hardLinks.supersede(path);
   if (job.omitted.size > 0) job.omitted.delete(path);

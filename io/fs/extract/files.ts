@@ -18,9 +18,12 @@ import { Feed } from "../../stream/feed.ts";
 import { errno } from "../../stream/runtime_error.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { DiskFile, syncDirectory } from "../file.ts";
-import { find, quietly, unlink } from "../system.ts";
+import { describe } from "../metadata.ts";
+import { readRuns } from "../pack/file_content.ts";
+import { find, quietly } from "../system.ts";
 import { type Job, keepsExisting } from "./job.ts";
 import { stamp } from "./stamp.ts";
+import * as system from "../system.ts";
 
 /** A body up to this size is gathered first, and written in one go. */
 const SMALL = 2 ** 16;
@@ -122,7 +125,7 @@ function writeSmallFile(
     stampFile(job, file, entry);
     place(job, file, path);
   } catch (error) {
-    discard(file);
+    file.discard();
     throw error;
   }
   job.log.emit("file-end", entry);
@@ -159,7 +162,7 @@ export async function writeRuns(
     place(job, file, path);
   } catch (error) {
     await feed.close(error);
-    discard(file);
+    file.discard();
     throw error;
   } finally {
     stopListening();
@@ -184,8 +187,26 @@ function place(job: Job, file: DiskFile, path: string): void {
   job.log.count("files");
 }
 
-/** Removes an unfinished file. */
-function discard(file: DiskFile): void {
-  quietly(() => file.close());
-  quietly(() => unlink(file.path));
+/** Writes a copy of a file that is in the destination, for a link that is not made. */
+export async function copyFile(
+  job: Job,
+  path: string,
+  source: string,
+): Promise<void> {
+  const full = job.destination.full(source);
+  const stat = system.lstat(full);
+  const entry = describe(path, stat);
+  checkSize(job, path, entry.size, entry.size);
+  job.attributes?.read(full, entry);
+  // A file that this job made may be closed to its own owner.
+  const isClosed = !(stat.mode & 0o400);
+  if (isClosed) quietly(() => system.chmod(full, entry.mode | 0o400));
+  let file: DiskFile | undefined;
+  try {
+    file = new DiskFile(full, "r");
+    await writeRuns(job, path, entry, readRuns(file, entry));
+  } finally {
+    file?.close();
+    if (isClosed) quietly(() => system.chmod(full, entry.mode));
+  }
 }

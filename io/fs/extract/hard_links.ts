@@ -1,85 +1,180 @@
 import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
-import { MAX_LINKS, parentOf } from "../../../codec/path.ts";
+import { parentOf } from "../../../codec/path.ts";
 import { cannotExtract } from "../../select/safe_path.ts";
+import { errno } from "../../stream/runtime_error.ts";
+import { fileType } from "../system.ts";
+import { copyFile } from "./files.ts";
 import { attempt, checkTarget, create, type Job, omit } from "./job.ts";
 import type { Symlinks } from "./symlinks.ts";
+
 import * as system from "../system.ts";
 
-/** Makes the hard links of one extraction. One may come before its target. */
+/** What a disk says that has no hard links, or no more for one file. */
+const NO_LINKS = /^E(PERM|NOTSUP|OPNOTSUPP|NOSYS|MLINK|XDEV)$/;
+
+/** The links, by path, that name the first content which `target` gets. */
+interface Wait {
+  target: string;
+  links: Map<string, TarMetadata>;
+}
+
+/** Makes the hard links of one extraction, by the rule in codec/hard_links.ts. */
 export class HardLinks {
   readonly #job: Job;
   readonly #symlinks: Symlinks;
-  /** The links whose targets have not come yet. `map` may still redirect them. */
-  readonly #early = new Map<string, TarMetadata>();
+  /** Each wait by its target, and by the path of each of its links. */
+  readonly #waits = new Map<string, Wait>();
+  readonly #early = new Map<string, Wait>();
+  /** The target that each link began to wait for, for when `map` redirects it. */
+  readonly #began = new WeakMap<TarMetadata, string>();
   /** The entries that went to directories where older files may be. */
   readonly #arrived = new Set<string>();
+  #hasWarned = false;
 
   constructor(job: Job, symlinks: Symlinks) {
     this.#job = job;
     this.#symlinks = symlinks;
   }
 
+  /** Whether a link names what its own path stands for, as when a file is given twice. */
+  isRepeat(path: string, entry: TarMetadata): boolean {
+    const { destination, omitted, log } = this.#job;
+    if (destination.linkTarget(path, entry.linkPath) !== path) return false;
+    if (this.#early.has(path) || omitted.has(path)) return true;
+    const stat = this.#hasCome(path) && destination.look(path);
+    if (typeof stat !== "object" || fileType(stat) === "directory") {
+      return false;
+    }
+    log.count("links");
+    log.emit("link", entry);
+    return true;
+  }
+
   /** Notes that an entry has come which takes the place of any before it. */
   supersede(path: string): void {
-    if (this.#early.size > 0) this.#early.delete(path);
-    const { destination } = this.#job;
+    if (this.#waits.size > 0) {
+      this.#early.get(path)?.links.delete(path);
+      this.#early.delete(path);
+    }
+    const { destination, policy } = this.#job;
+    for (let link; (link = policy.redirected.pop());) {
+      const wait = this.#waits.get(this.#began.get(link)!);
+      if (wait) this.#move(wait, destination.linkTarget(path, link.linkPath));
+      this.#began.delete(link);
+    }
     if (!destination.hasMade(destination.parentOf(path))) {
       this.#arrived.add(path);
     }
   }
 
-  add(path: string, entry: TarMetadata): void {
-    const { destination } = this.#job;
-    const target = destination.linkTarget(path, entry.linkPath);
-    // A file that was there before may be about to be replaced.
-    const hasCome = !this.#early.has(target) &&
-      (destination.hasMade(parentOf(target)) || this.#arrived.has(target));
-    if (!hasCome || !this.#link(path, entry, target)) {
-      this.#early.set(path, entry);
-    }
+  add(path: string, entry: TarMetadata): Promise<void> | void {
+    const { destination, omitted } = this.#job;
+    const named = destination.linkTarget(path, entry.linkPath);
+    const target = this.#early.get(named)?.target ?? named;
+    const isThere = target === named && target !== path &&
+      (omitted.has(target) ||
+        this.#hasCome(target) && destination.look(target));
+    if (isThere) return this.#link(path, entry, target);
+    if (target === named) this.#began.set(entry, target);
+    this.#move({ target, links: new Map([[path, entry]]) }, target);
+    // Those that waited for this name now wait with it.
+    if (this.#waits.has(path)) this.#move(this.#waits.get(path)!, target);
   }
 
-  /** Makes the links that had to wait. */
+  /** Makes the links that waited for the entry that has just been dealt with. */
+  arrive(path: string): Promise<void> | undefined {
+    const wait = this.#waits.size > 0 && this.#waits.get(path);
+    return wait && !this.#early.has(path) ? this.#end(wait) : undefined;
+  }
+
+  /** Makes the links whose targets never came, to the files that were there before. */
   async finish(): Promise<void> {
-    for (const [path, entry] of this.#early) {
-      await attempt(this.#job, path, () => this.#linkLate(path, entry));
+    for (const wait of this.#waits.values()) await this.#end(wait);
+  }
+
+  /** A file that was there before may be about to be replaced. */
+  #hasCome(path: string): boolean {
+    return this.#job.destination.hasMade(parentOf(path)) ||
+      this.#arrived.has(path);
+  }
+
+  /** Makes links wait for a target, beside any that do already. */
+  #move(wait: Wait, target: string): void {
+    if (this.#waits.get(wait.target) === wait) this.#waits.delete(wait.target);
+    const other = this.#waits.get(target) ?? { target, links: new Map() };
+    // The smaller set moves, or a chain of links would take quadratic time.
+    const [from, to] = wait.links.size > Math.max(1, other.links.size)
+      ? [other, wait]
+      : [wait, other];
+    for (const [path, entry] of from.links) {
+      to.links.set(path, entry);
+      this.#early.set(path, to);
+    }
+    this.#waits.set(to.target = target, to);
+  }
+
+  async #end({ target, links }: Wait): Promise<void> {
+    const job = this.#job;
+    this.#waits.delete(target);
+    for (const path of links.keys()) this.#early.delete(path);
+    for (const [path, entry] of links) {
+      await attempt(job, path, async () => {
+        try {
+          job.destination.makeParents(path);
+          await this.#link(path, entry, job.destination.resolve(target));
+        } catch (error) {
+          job.omitted.set(path, "failed");
+          throw error;
+        }
+      });
     }
   }
 
-  #linkLate(path: string, entry: TarMetadata): void {
-    const { destination } = this.#job;
-    let target = destination.linkTarget(path, entry.linkPath);
-    for (let links = 0; links < MAX_LINKS && this.#early.has(target); links++) {
-      target = destination.linkTarget(path, this.#early.get(target)!.linkPath);
-    }
-    destination.makeParents(path);
-    if (!this.#link(path, entry, target)) {
-      throw destination.missingTarget(path, entry.linkPath);
-    }
-    this.#early.delete(path);
-  }
-
-  /** Gives `false` if the target is not there. */
-  #link(path: string, entry: TarMetadata, target: string): boolean {
+  #link(
+    path: string,
+    entry: TarMetadata,
+    target: string,
+  ): Promise<void> | void {
     const job = this.#job;
     checkTarget(job, path, target);
     const omission = job.omitted.get(target);
-    if (omission) return omit(job, path, omission), true;
+    if (omission) return omit(job, path, omission);
     const full = job.destination.full(target);
     const stat = job.destination.look(target);
-    if (typeof stat !== "object") return false;
-    const type = system.fileType(stat);
+    if (typeof stat !== "object") {
+      job.destination.linkTarget(path, target);
+      throw job.destination.missingTarget(path, entry.linkPath);
+    }
+    const type = fileType(stat);
     if (type === "directory") {
       const why = `its target ${quote(entry.linkPath)} is a directory`;
       throw cannotExtract(path, why, "io");
     }
     // From its new place, a symlink may lead elsewhere.
-    if (type === "symlink") this.#symlinks.addTwin(path, entry, full);
-    else if (create(job, path, entry, (at) => system.link(at, full))) {
-      job.log.count("links");
-      job.log.emit("link", entry);
+    if (type === "symlink") return this.#symlinks.addTwin(path, entry, full);
+    const mayCopy = type === "file" && path !== target;
+    if (mayCopy && job.policy.hardLinks === "copy") {
+      return copyFile(job, path, target);
     }
-    return true;
+    let isRefused = false;
+    const link = (at: string): void => {
+      isRefused = true;
+      system.link(at, full);
+      isRefused = false;
+    };
+    try {
+      if (!create(job, path, entry, link)) return;
+    } catch (error) {
+      if (!mayCopy || !isRefused || !NO_LINKS.test(errno(error)!)) throw error;
+      const statement = `Copying ${quote(target)} to ${
+        quote(path)
+      }, and so for any other link that the disk refuses`;
+      if (!this.#hasWarned) job.log.warn("replaced", path, statement);
+      this.#hasWarned = true;
+      return copyFile(job, path, target);
+    }
+    job.log.count("links");
+    job.log.emit("link", entry);
   }
 }

@@ -2,12 +2,9 @@
 
 import { components, MAX_LINKS } from "../../../codec/path.ts";
 import { byteLength } from "../../../codec/text.ts";
-import { IS_WINDOWS, withoutRoot } from "../../select/safe_path.ts";
+import { IS_WINDOWS, MAX_NAME, withoutRoot } from "../../select/safe_path.ts";
 import { errno } from "../../stream/runtime_error.ts";
 import { fileType, find, readlink, realpath } from "../system.ts";
-
-/** No file system has a longer name, in bytes or in UTF-16 units. */
-const MAX_NAME = 255;
 
 export const LOOP = Symbol("loop");
 

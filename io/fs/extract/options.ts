@@ -28,6 +28,11 @@ export interface ExtractOptions extends ReadOptions, JobOptions, HttpOptions {
    * `"copy"` copies the file that each leads to. `"create"` by default.
    */
   symlinks?: "create" | "copy" | "skip";
+  /**
+   * `"copy"` makes a plain file for each name of a file. By default they are
+   * linked, and copied with a warning only where the disk has no hard links.
+   */
+  hardLinks?: "link" | "copy";
   /** Sets modes as stored: past the umask, and with setuid, setgid and sticky. */
   preserveModes?: boolean;
   /** Sets owners by their stored ids, which takes root. */

@@ -19,6 +19,8 @@ import type { ExtractOptions } from "./options.ts";
 /** The decisions that no option makes, and that the command makes as GNU tar does. */
 export interface Rules {
   passage: Passage;
+  /** The directory within the destination that no passage may leave. */
+  fence?: string;
   /** Whether the entry `link/.` is the directory that the link leads to. */
   followsFinalDot: boolean;
   /** Whether a directory entry keeps a symlink to a directory. */
@@ -33,6 +35,8 @@ export interface Rules {
 
 export interface Policy extends ExtractOptions, Rules {
   limits: Required<Limits>;
+  /** The early hard links that `map` has redirected, until someone takes them. */
+  redirected: TarMetadata[];
 }
 
 /** The first choice of each is its default. */
@@ -40,6 +44,7 @@ const CHOICES = {
   existing: ["overwrite", "keep", "keep-newer", "refuse"],
   outsideLinks: ["refuse", "keep", "skip"],
   symlinks: ["create", "copy", "skip"],
+  hardLinks: ["link", "copy"],
 };
 
 /** `more` are the options that the caller applies itself. */
@@ -65,6 +70,7 @@ export function policyOf(
     keepsDirectorySymlinks: throughLinks,
     keepsDirectoryMetadata: false,
     triesSpecialFiles: false,
+    redirected: selection.redirected,
     select: (stored) => selection.apply(stored),
     ...rules,
   };

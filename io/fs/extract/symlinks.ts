@@ -3,11 +3,8 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { components } from "../../../codec/path.ts";
 import { cannotExtract, IS_WINDOWS, OS } from "../../select/safe_path.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { DiskFile } from "../file.ts";
-import { describe } from "../metadata.ts";
-import { readRuns } from "../pack/file_content.ts";
 import { fileType, isGranted } from "../system.ts";
-import { checkSize, writeRuns } from "./files.ts";
+import { copyFile } from "./files.ts";
 import { attempt, checkTarget, create, type Job, omit } from "./job.ts";
 import { atPath, stamp } from "./stamp.ts";
 import * as system from "../system.ts";
@@ -71,7 +68,9 @@ export class Symlinks {
       path,
       entry,
       system.readlink(twin),
-      OS === "linux" ? twin : undefined,
+      OS === "linux" && this.#job.policy.hardLinks !== "copy"
+        ? twin
+        : undefined,
     );
   }
 
@@ -193,14 +192,7 @@ export class Symlinks {
       return job.log.skip(path, "symlink");
     }
     job.destination.makeParents(path);
-    const entry = describe(path, stat);
-    checkSize(job, path, entry.size, entry.size);
-    const file = new DiskFile(job.destination.full(source!), "r");
-    try {
-      await writeRuns(job, path, entry, readRuns(file, entry));
-    } finally {
-      file.close();
-    }
+    await copyFile(job, path, source!);
   }
 }
 

@@ -11,11 +11,11 @@ import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { excluded, mapped, passes } from "../../select/selection.ts";
 import { errno } from "../../stream/runtime_error.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
-import { IDENTITY, StoredFiles } from "../../write/repeats.ts";
+import { IDENTITY, StoredFiles, UNLINKED } from "../../write/repeats.ts";
 import type { Attributes } from "../attributes.ts";
 import { DiskFile } from "../file.ts";
 import { describe, identity, standIn } from "../metadata.ts";
-import { isTemporaryName } from "../paths.ts";
+import { isTemporaryName, workingDirectory } from "../paths.ts";
 import { Progress } from "../progress.ts";
 import { fileType, type Stat } from "../system.ts";
 import { FileContent, type Packing } from "./file_content.ts";
@@ -45,6 +45,8 @@ export class Tree implements Packing {
   readonly #visitor: Visitor | undefined;
   readonly #stored = new StoredFiles();
   #isExcluded!: (path: string) => boolean;
+  /** The working directory when the job began. */
+  #base = ".";
   #scope: string | undefined;
   /** The latest entry's file, if it was opened ahead and nobody has taken it. */
   #opened: DiskFile | undefined;
@@ -58,6 +60,7 @@ export class Tree implements Packing {
     this.options = options;
     this.#visitor = visitor;
     this.progress = new Progress(options);
+    system.quietly(() => this.#base = workingDirectory());
   }
 
   /** Yields for skipped paths too, so that the caller can give the event loop a turn. */
@@ -66,7 +69,9 @@ export class Tree implements Packing {
     let [isEmpty, isWhole] = [true, false];
     try {
       this.#isExcluded = excluded(options);
-      const stack = this.#paths.map((path) => rootVisit(path, options))
+      const stack = this.#paths.map((path) =>
+        rootVisit(path, options, this.#base)
+      )
         .reverse();
       for (let visit; (visit = stack.pop());) {
         try {
@@ -219,7 +224,8 @@ export class Tree implements Packing {
   }
 
   /** Makes a hard link of a file that has been stored, under whatever name. */
-  #link({ full, stat }: Visit, entry: TreeEntry): TreeEntry {
+  #link(visit: Visit, entry: TreeEntry): TreeEntry {
+    const { full, stat } = visit;
     const isFile = entry.type === "file";
     // `onError` can skip a file only before its header is written.
     if (isFile && this.options.onError) this.#opened = new DiskFile(full, "r");
@@ -228,7 +234,9 @@ export class Tree implements Packing {
     const id = isShared ? identity(stat!) : undefined;
     const linkPath = this.#stored.add(entry.path, id);
     if (linkPath === undefined || linkPath === entry.path) return entry;
-    return { ...entry, type: "hardlink", size: 0, linkPath };
+    const unlinked = (): TreeEntry => this.#present(visit, { ...entry });
+    const link = { type: "hardlink", size: 0, linkPath } as const;
+    return { ...entry, ...link, [UNLINKED]: unlinked } as TreeEntry;
   }
 
   #mayHaveHoles({ size, blocks }: Stat): boolean {
@@ -250,6 +258,6 @@ function isLoop({ stat, parent, full }: Visit): boolean {
 }
 
 function portableTarget(full: string): string {
-  const target = system.readlink(full);
+  const target = system.storedTarget(full);
   return IS_WINDOWS ? target.replaceAll("\\", "/") : target;
 }

@@ -39,7 +39,11 @@ export interface Visitor {
 }
 
 /** The visit to a path that the caller gave. */
-export function rootVisit(root: TreePath, options: TreeOptions): Visit {
+export function rootVisit(
+  root: TreePath,
+  options: TreeOptions,
+  base: string,
+): Visit {
   const own = typeof root === "object" && "path" in root
     ? root
     : { path: root };
@@ -63,7 +67,7 @@ export function rootVisit(root: TreePath, options: TreeOptions): Visit {
     options.onWarning?.(warning("renamed", path, statement, { prefix }));
   }
   const isDot = /(^|\/)\.\.?$/.test(origin);
-  const full = absolute(origin, cwd);
+  const full = absolute(origin, absolute(cwd, base));
   return { name: prefixed(name, options), origin, full, recursive, isDot };
 }
 

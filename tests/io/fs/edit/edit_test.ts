@@ -353,19 +353,19 @@ diskTest("a hard link that precedes its target takes over too", async (cwd) => {
   const left = parseTar(Deno.readFileSync(file));
   assertEquals(
     left.map(({ path, linkPath, body }) => [path, linkPath, [...body]]),
-    [["b", "", [110, 101, 119]], ["c", "b", []], ["d", "b", []]],
+    [["b", "", [...utf8("old")]], ["c", "b", []], ["d", "", [...utf8("new")]]],
   );
 
-  // Where the target that wins stays, so does the link.
+  // Where the first content of the name stays, so does the link.
   Deno.writeFileSync(file, archiveOf(early[0], ...files));
   let count = 0;
-  await deleteFromTar(file, () => count++ === 1);
-  assertEquals(Deno.readFileSync(file), archiveOf(early[0], files[1]));
+  await deleteFromTar(file, () => count++ === 2);
+  assertEquals(Deno.readFileSync(file), archiveOf(early[0], files[0]));
 
   const chain = archiveOf(hardlink("c", "b"), files[0], early[0]);
   Deno.writeFileSync(file, chain);
-  await fails(() => deleteFromTar(file, ["a", "b"]), "unsupported", '"c"');
-  assertEquals(Deno.readFileSync(file), chain);
+  await deleteFromTar(file, ["a", "b"]);
+  assertEquals(Deno.readFileSync(file), archiveOf({ ...files[0], path: "c" }));
 });
 
 diskTest("updating compares the times of @std/tar's inputs", async (cwd) => {

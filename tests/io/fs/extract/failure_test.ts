@@ -25,7 +25,7 @@ diskTest("a link to an entry that failed gets no older file", async (cwd) => {
     symlinks: "copy",
     onError: ({ path }) => failed.push(path),
   });
-  assertEquals(failed, ["a", "late", "early", "copy"]);
+  assertEquals(failed, ["a", "early", "late", "copy"]);
   assertEquals([...Deno.readDirSync(cwd)].map(({ name }) => name), ["a"]);
 });
 
