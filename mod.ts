@@ -19,7 +19,11 @@
 export { readTar } from "./io/read/read_tar.ts";
 export { type ParsedEntry, parseTar } from "./io/read/parse_tar.ts";
 export { type Detection, detectTar } from "./io/read/detect_tar.ts";
-export { openTar, type TarArchive } from "./io/archive/open_tar.ts";
+export {
+  type OpenArchive,
+  openTar,
+  type TarArchive,
+} from "./io/archive/open_tar.ts";
 export { writeTar } from "./io/write/write_tar.ts";
 export { buildTar } from "./io/write/build_tar.ts";
 export { tarSize } from "./io/write/tar_size.ts";

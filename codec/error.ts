@@ -39,17 +39,25 @@ export class TarError extends Error {
   readonly offset: number | undefined;
   /** The entry or file concerned. */
   readonly path: string | undefined;
+  /** The server's HTTP status, where that was the cause. */
+  readonly status?: number;
 
   /** Makes an error; a compression plug-in may throw its own. */
   constructor(
     code: TarErrorCode,
     message: string,
-    details: { offset?: number; path?: string; cause?: unknown } = {},
+    details: {
+      offset?: number;
+      path?: string;
+      status?: number;
+      cause?: unknown;
+    } = {},
   ) {
     super(message, "cause" in details ? { cause: details.cause } : undefined);
     this.code = code;
     this.offset = details.offset;
     this.path = details.path;
+    this.status = details.status;
   }
 }
 

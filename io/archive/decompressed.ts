@@ -4,40 +4,58 @@ import type { Compression, Decompression } from "../compression/compression.ts";
 import { crc32 } from "../compression/crc32.ts";
 import { decompress } from "../compression/decompress.ts";
 import { inflateSync } from "../compression/gzip/inflater.ts";
-import type { ReadAhead } from "../source/read_ahead.ts";
-import { abortable } from "../stream/abort.ts";
+import { MAX_RANGE, type Scheduler } from "../source/scheduler.ts";
+import { abortable, ignore, onAbort } from "../stream/abort.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, concat, EMPTY } from "../stream/bytes.ts";
-import { Queues } from "../stream/queues.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
 import { placeOf, Recent } from "./recent.ts";
 
 /** A span's last symbol may share its byte with the next span, or look ahead. */
 const OVERLAP = 32;
+/** How many decoders there may be. That of a long span may hold a large dictionary. */
+const DECODERS = { shortSpans: 8, longSpans: 4 };
 
 /** A decoder that stands in the midst of a span, before the page of this number. */
 interface Cursor {
-  output: ByteReader;
+  span: number;
   page: number;
+  input: ByteReader;
+  output: ByteReader;
+}
+
+/** Someone who waits for a page. */
+interface Waiter {
+  resolve(page: Borrowed): void;
+  reject(error: unknown): void;
+}
+
+/** What is wanted of one span, by page, and the decoder that is at work on it. */
+interface Demand {
+  pages: Map<number, Set<Waiter>>;
+  cursor?: Cursor;
 }
 
 /** Reads any range of a compressed archive, from the checkpoint before it. */
 export class Decompressed {
   readonly size: number;
-  readonly #source: ReadAhead;
+  readonly #source: Scheduler;
   readonly #compression: Decompression | Compression;
   readonly #checkpoints: Checkpoints;
   readonly #limits: Required<Limits>;
   readonly #positions: number[];
   readonly #firstPages: number[];
-  /** 16 MiB of pages, by number; and by span, a few cursors, each with a dictionary. */
-  readonly #pages = new Recent<Borrowed>(64);
-  readonly #cursors = new Recent<Cursor>(4);
-  /** Reads of one span are queued, so that they share its decoding. */
-  readonly #reads = new Queues<number>();
+  readonly #maxDecoders: number;
+  /** 16 MiB of pages, by number. */
+  #pages = new Recent<Borrowed>(64);
+  readonly #demands = new Map<number, Demand>();
+  /** The spans that wait for a decoder, and the decoders that wait for work. */
+  readonly #queued = new Set<number>();
+  readonly #idle = new Set<Cursor>();
+  #running = 0;
 
   constructor(
-    source: ReadAhead,
+    source: Scheduler,
     compression: Decompression | Compression,
     checkpoints: Checkpoints,
     limits: Required<Limits>,
@@ -49,22 +67,40 @@ export class Decompressed {
     this.#limits = limits;
     this.#positions = checkpoints.list.map(({ position }) => position);
     this.#firstPages = firstPages(checkpoints);
+    const isLong = this.#positions.some((start, span) =>
+      this.#endOf(span) - start > MAX_RANGE
+    );
+    this.#maxDecoders = isLong ? DECODERS.longSpans : DECODERS.shortSpans;
   }
 
-  /** Reads a range whole, or what there is of it. */
-  async read(offset: number, length: number): Promise<Borrowed> {
-    const parts: Borrowed[] = [];
+  /** Frees what is kept between reads. The source's signal ends those under way. */
+  close(): void {
+    this.#pages = new Recent(1);
+    this.#idle.forEach(close);
+    this.#idle.clear();
+  }
+
+  /** Reads a range whole, or what there is of it. An abort gives up on it. */
+  async read(
+    offset: number,
+    length: number,
+    signal?: AbortSignal,
+  ): Promise<Borrowed> {
+    this.#source.signal.throwIfAborted();
+    const pending: Promise<Borrowed>[] = [];
     for (const end = Math.min(offset + length, this.size); offset < end;) {
       const span = placeOf(this.#positions, offset);
-      const stop = Math.min(end, this.#endOf(span));
-      const start = offset;
-      const read = this.#reads.run(
-        span,
-        () => this.#readSpan(span, start, stop),
+      const into = offset - this.#positions[span];
+      const from = into % PAGE_SIZE;
+      const stop = Math.min(end, this.#endOf(span), offset - from + PAGE_SIZE);
+      const to = from + stop - offset;
+      const number = this.#firstPages[span] + (into - from) / PAGE_SIZE;
+      pending.push(
+        this.#page(span, number, signal).then((it) => it.subarray(from, to)),
       );
-      parts.push(...await abortable(read, this.#source.signal));
       offset = stop;
     }
+    const parts = await Promise.all(pending);
     return parts.length > 1 ? concat(parts) : parts[0] ?? EMPTY;
   }
 
@@ -72,69 +108,125 @@ export class Decompressed {
     return this.#positions[span + 1] ?? this.size;
   }
 
-  async #readSpan(
-    span: number,
-    start: number,
-    end: number,
-  ): Promise<Borrowed[]> {
-    const parts: Borrowed[] = [];
-    for (let at = start; at < end; at += parts.at(-1)!.length) {
-      const into = at - this.#positions[span];
-      const number = this.#firstPages[span] + Math.floor(into / PAGE_SIZE);
-      const page = this.#pages.get(number) ??
-        await this.#decodeTo(span, number);
-      parts.push(page.subarray(into % PAGE_SIZE).subarray(0, end - at));
+  #page(span: number, number: number, signal?: AbortSignal): Promise<Borrowed> {
+    const cached = this.#pages.get(number);
+    if (cached) return Promise.resolve(cached);
+    if (!this.#demands.has(span)) {
+      this.#demands.set(span, { pages: new Map() });
+      this.#queued.add(span);
+      // The other reads of a `Promise.all` arrive first.
+      queueMicrotask(() => this.#work());
     }
-    return parts;
+    const demand = this.#demands.get(span)!;
+    const waiters = demand.pages.get(number) ?? new Set();
+    demand.pages.set(number, waiters);
+    let stopListening = ignore;
+    return new Promise<Borrowed>((resolve, reject) => {
+      const waiter = { resolve, reject };
+      waiters.add(waiter);
+      stopListening = onAbort(signal, (reason) => {
+        reject(reason);
+        if (!waiters.delete(waiter) || waiters.size > 0) return;
+        demand.pages.delete(number);
+        if (demand.pages.size > 0 || !demand.cursor) return;
+        close(demand.cursor);
+        demand.cursor = undefined;
+      });
+    }).finally(() => stopListening());
   }
 
-  /** Decodes up to a page: on from where the span's cursor stands, if it can. */
-  async #decodeTo(span: number, number: number): Promise<Borrowed> {
-    const first = this.#firstPages[span];
-    let cursor = this.#cursors.take(span);
-    if (!cursor || cursor.page > number) {
-      await cursor?.output.close();
-      cursor = { output: this.#open(span), page: first };
+  /** Takes the spans that wait, one after another, if there is room for a decoder. */
+  async #work(): Promise<void> {
+    if (this.#running === this.#maxDecoders) return;
+    this.#running++;
+    for (const span of this.#queued) {
+      this.#queued.delete(span);
+      const demand = this.#demands.get(span)!;
+      while (demand.pages.size > 0) await this.#sweep(span, demand);
+      this.#demands.delete(span);
     }
-    let page = EMPTY;
-    let isKept = false;
+    this.#running--;
+  }
+
+  /** Decodes from the first page that is wanted, for as long as any lies ahead. */
+  async #sweep(span: number, demand: Demand): Promise<void> {
+    const { pages } = demand;
+    const lowest = [...pages.keys()].reduce((a, b) => Math.min(a, b));
+    let cursor: Cursor | undefined;
     try {
-      for (; cursor.page <= number; cursor.page++) {
-        this.#source.signal?.throwIfAborted();
-        const start = this.#positions[span] + (cursor.page - first) * PAGE_SIZE;
-        const length = Math.min(PAGE_SIZE, this.#endOf(span) - start);
-        page = await cursor.output.readOwn(length);
-        const checksum = this.#checkpoints.checksums[cursor.page];
-        if (page.length < length || crc32(page) !== checksum) {
-          throw differs(start);
-        }
-        this.#pages.set(cursor.page, page);
+      this.#source.signal.throwIfAborted();
+      cursor = demand.cursor = this.#cursorFor(span, lowest);
+      while ([...pages.keys()].some((number) => number >= cursor!.page)) {
+        const page = await this.#decode(cursor);
+        for (const { resolve } of pages.get(cursor.page) ?? []) resolve(page);
+        pages.get(cursor.page)?.clear();
+        pages.delete(cursor.page++);
       }
-      isKept = cursor.page < this.#firstPages[span + 1];
-    } finally {
-      if (isKept) this.#cursors.set(span, cursor);
-      else await cursor.output.close();
+      const hasMore = demand.cursor && cursor.page < this.#firstPages[span + 1];
+      if (hasMore && !this.#source.signal.aborted) this.#idle.add(cursor);
+      else close(cursor);
+    } catch (error) {
+      // A decoder that was closed for want of readers has failed none of them.
+      if (demand.cursor || !cursor) reject(demand, cursor?.page ?? 0, error);
+      if (cursor) close(cursor);
     }
-    return page;
+    demand.cursor = undefined;
   }
 
-  #open(span: number): ByteReader {
+  async #decode({ span, page: number, output }: Cursor): Promise<Borrowed> {
+    const into = (number - this.#firstPages[span]) * PAGE_SIZE;
+    const start = this.#positions[span] + into;
+    const length = Math.min(PAGE_SIZE, this.#endOf(span) - start);
+    const page = await abortable(output.readOwn(length), this.#source.signal);
+    if (
+      page.length === length &&
+      crc32(page) === this.#checkpoints.checksums[number]
+    ) {
+      return this.#pages.set(number, page);
+    }
+    const why =
+      "it is not what was indexed, so the archive or its index is damaged";
+    const message = `Cannot read the data at byte ${start}: ${why}`;
+    throw new TarError("bad-checksum", message, { offset: start });
+  }
+
+  /** The idle decoder that stands nearest before a page, or else a new one. */
+  #cursorFor(span: number, page: number): Cursor {
+    const [nearest] = [...this.#idle]
+      .filter((it) => it.span === span && it.page <= page)
+      .sort((a, b) => b.page - a.page);
+    if (this.#idle.delete(nearest)) return nearest;
+    for (const oldest of this.#idle) {
+      if (this.#idle.size + this.#running <= this.#maxDecoders) break;
+      this.#idle.delete(oldest);
+      close(oldest);
+    }
     const { list } = this.#checkpoints;
     const { offset, state, stateSize } = list[span];
     const end = (list[span + 1]?.offset ?? Infinity) + OVERLAP;
+    const input = this.#source.between(offset, end);
     const chunks = decompress(
       this.#compression,
-      this.#source.between(offset, end),
+      input,
       { limits: this.#limits },
       stateSize > 0 ? inflateSync(state, stateSize) : undefined,
     );
-    return new ByteReader(chunks, { ownership: "borrowed" });
+    const output = new ByteReader(chunks, { ownership: "borrowed" });
+    return { span, page: this.#firstPages[span], input, output };
   }
 }
 
-function differs(offset: number): TarError {
-  const why =
-    "it is not what was indexed, so the archive or its index is damaged";
-  const message = `Cannot read the data at byte ${offset}: ${why}`;
-  return new TarError("bad-checksum", message, { offset });
+function close({ input, output }: Cursor): void {
+  input.close();
+  output.close();
+}
+
+/** Fails all who wait for a page from `first` on. */
+function reject({ pages }: Demand, first: number, error: unknown): void {
+  for (const [number, waiters] of pages) {
+    if (number < first) continue;
+    for (const waiter of waiters) waiter.reject(error);
+    waiters.clear();
+    pages.delete(number);
+  }
 }

@@ -1,11 +1,12 @@
-import { quote } from "../../codec/error.ts";
+import { cannot, quote } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import type { Limits } from "../../codec/limits.ts";
 import type { Variant } from "../../codec/variant.ts";
 import type { TarEntry } from "../read/reader.ts";
-import { MAX_RANGE } from "../source/read_ahead.ts";
+import { MAX_RANGE } from "../source/scheduler.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import {
+  CONFIRM,
   Content,
   PARENT,
   type Run,
@@ -33,12 +34,17 @@ export interface Shared {
   /** The archive's bytes, after decompression. */
   data: {
     readonly size: number;
-    read(offset: number, length: number): Promise<Borrowed>;
+    read(
+      offset: number,
+      length: number,
+      signal?: AbortSignal,
+    ): Promise<Borrowed>;
   };
   limits: Required<Limits>;
   signal: AbortSignal | undefined;
   encoding: string | undefined;
-  isFromIndex: boolean;
+  /** Why headers may differ from the archive's, if they may. */
+  doubt: "index" | "source" | undefined;
 }
 
 /** What an entry asks of its archive, by its number. */
@@ -47,12 +53,6 @@ export interface Table {
   locate(number: number): Location;
   variant(number: number): Variant;
 }
-
-/**
- * Compares the index's header with the archive's, for an entry with no data.
- * Other entries are compared on their first read.
- */
-export const CONFIRM: unique symbol = Symbol("confirm");
 
 // The decoder writes the header's fields onto each entry.
 export interface SeekableEntry extends TarHeader {}
@@ -68,13 +68,12 @@ export class SeekableEntry extends Content {
     super();
     this.#table = table;
     this.#number = number;
-    this.#isConfirmed = !table.shared.isFromIndex;
+    this.#isConfirmed = !table.shared.doubt;
   }
 
-  async [CONFIRM](): Promise<this> {
-    const at = this.#table.locate(this.#number);
-    if (at.stored === 0 && !this.#isConfirmed) await this.#read(at, 0, 0);
-    return this;
+  override async [CONFIRM](signal?: AbortSignal): Promise<void> {
+    if (this.#isConfirmed) return;
+    await this.#read(this.#table.locate(this.#number), 0, 0, signal);
   }
 
   slice(start = 0, end = Infinity): Slice {
@@ -83,11 +82,12 @@ export class SeekableEntry extends Content {
       bound < 0 ? Math.max(size + bound, 0) : Math.min(bound, size);
     const [from, to] = [start, end].map((bound) => Math.trunc(bound) || 0);
     const read = this.#read.bind(this, this.#table.locate(this.#number));
-    const stored = { header: this, parent: this.#table.shared, read };
+    const confirm = this[CONFIRM].bind(this);
+    const stored = { header: this, parent: this.#table.shared, read, confirm };
     return new Slice(stored, clamp(from), clamp(to));
   }
 
-  [RUNS](): AsyncIterable<Run> {
+  [RUNS](): AsyncGenerator<Run> {
     return this.slice()[RUNS]();
   }
 
@@ -107,23 +107,30 @@ export class SeekableEntry extends Content {
     { start, stored, headers }: Location,
     offset: number,
     max: number,
+    signal?: AbortSignal,
   ): Promise<Borrowed> {
     if (offset + max > stored) {
       const why = "its size or sparse was changed; change a copy";
       throw new TypeError(`Cannot read ${quote(this.path)}: ${why}`);
     }
-    const { data } = this.#table.shared;
+    const { data, doubt } = this.#table.shared;
     const length = Math.min(max, MAX_RANGE);
-    if (!this.#isConfirmed) {
+    if (!this.#isConfirmed || (doubt && offset === 0)) {
       // The headers lie just before the data, so one request can bring both.
       const lead = headers.length;
-      const bytes = await data.read(start - lead, lead + (offset ? 0 : length));
+      const bytes = await data.read(
+        start - lead,
+        lead + (offset ? 0 : length),
+        signal,
+      );
       if (!headers.every((byte, i) => byte === bytes[i])) {
-        throw refuseIndex("belongs to another archive");
+        throw doubt === "index"
+          ? refuseIndex("belongs to another archive")
+          : cannot("read", this.path, "the archive has changed; open it again");
       }
       this.#isConfirmed = true;
       if (offset === 0) return bytes.subarray(lead);
     }
-    return data.read(start + offset, length);
+    return data.read(start + offset, length, signal);
   }
 }

@@ -1,15 +1,15 @@
 // Reads a saved index of either version, and trusts none of it.
 
-import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { isHeader } from "../../codec/block.ts";
 import { Decoder } from "../../codec/decoder.ts";
 import { hasCode, TarError, type TarWarning } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import { isCount } from "../../codec/number.ts";
 import { fromBase64 } from "../../codec/text.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { frames } from "../compression/framing.ts";
 import { gzipDecompression } from "../compression/gzip/frame.ts";
-import type { ReadAhead } from "../source/read_ahead.ts";
+import type { Scheduler } from "../source/scheduler.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
 import { bytesToWords } from "./encoding.ts";
@@ -29,7 +29,7 @@ const MAX_STATE = 2 ** 16;
 /** Reads an index, and refuses one that is damaged or was made for other bytes. */
 export async function loadIndex(
   index: TarIndex,
-  source: ReadAhead,
+  source: Scheduler,
   options: OpenOptions,
 ): Promise<ScanResult> {
   const { version } = index ?? {};
@@ -38,7 +38,7 @@ export async function loadIndex(
     throw new TarError("unsupported", `Cannot use the index: ${found}`);
   }
   need(typeof version === "number" && typeof index.headers === "string");
-  const { size, etag } = source;
+  const { size, etag } = source.source;
   const isOurs = index.size === size &&
     (index.etag ?? etag) === (etag ?? index.etag);
   if (!isOurs) throw refuseIndex("belongs to another archive");

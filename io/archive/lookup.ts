@@ -1,4 +1,5 @@
 // Finds entries by name, and follows links among them. -1 stands for none.
+// `seen` collects the entries with no data that an answer depends on.
 
 import {
   components,
@@ -36,23 +37,33 @@ function firstNamed(table: EntryTable, path: string): number {
  * Like `lastNamed`, but skips a hard link to its own name, which tar writes for
  * a file that it was given twice.
  */
-export function findEntry(table: EntryTable, path: string): number {
+export function findEntry(
+  table: EntryTable,
+  path: string,
+  seen: Set<number>,
+): number {
   let number = lastNamed(table, path);
   for (let links = 0; number >= 0 && links < MAX_DEPTH; links++) {
     const { type, linkPath } = table.entry(number);
     if (type !== "hardlink" || normalName(linkPath) !== normalName(path)) break;
     const earlier = lastNamed(table, path, number);
     if (earlier < 0) break;
+    seen.add(number);
     number = earlier;
   }
   return number;
 }
 
 /** Like `lastNamed`, past hard links: each means the file as it was then, or else the first. */
-function findFile(table: EntryTable, names: string[]): number {
+function findFile(
+  table: EntryTable,
+  names: string[],
+  seen: Set<number>,
+): number {
   let number = lastNamed(table, names.join("/"));
   for (let links = 0; number >= 0 && links < MAX_DEPTH; links++) {
     const { type, linkPath } = table.entry(number);
+    if (type !== "file") seen.add(number);
     if (type !== "hardlink") return number;
     const earlier = lastNamed(table, linkPath, number);
     number = earlier < 0 ? firstNamed(table, linkPath) : earlier;
@@ -61,7 +72,11 @@ function findFile(table: EntryTable, names: string[]): number {
 }
 
 /** Resolves a path as a file system would, without leaving the archive. */
-export function follow(table: EntryTable, path: string): number {
+export function follow(
+  table: EntryTable,
+  path: string,
+  seen: Set<number>,
+): number {
   const ahead = components(path).reverse();
   const behind: string[] = [];
   for (let links = 0; ahead.length > 0;) {
@@ -71,7 +86,7 @@ export function follow(table: EntryTable, path: string): number {
       continue;
     }
     if (behind.length === MAX_DEPTH) return -1;
-    const number = findFile(table, [...behind, name]);
+    const number = findFile(table, [...behind, name], seen);
     const entry = number < 0 ? undefined : table.entry(number);
     if (entry?.type !== "symlink") {
       behind.push(name);
@@ -82,5 +97,5 @@ export function follow(table: EntryTable, path: string): number {
     if (!isUsable || ++links > MAX_LINKS) return -1;
     ahead.push(...components(linkPath).reverse());
   }
-  return findFile(table, behind);
+  return findFile(table, behind, seen);
 }

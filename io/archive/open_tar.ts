@@ -1,7 +1,8 @@
-import { cannotRead } from "../../codec/error.ts";
+import { cannotRead, TarError } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import {
   checkKeys,
+  copyOptions,
   PARSING,
   READING,
   REQUESTING,
@@ -12,9 +13,10 @@ import { plugin } from "../compression/framing.ts";
 import { seekableGzip } from "../compression/gzip/seekable.ts";
 import { randomAccess } from "../source/random_access.ts";
 import type { NodeFile, OpenFile, RangeSource } from "../source/ranges.ts";
-import { ReadAhead } from "../source/read_ahead.ts";
+import { Scheduler } from "../source/scheduler.ts";
+import { CONFIRM } from "../stream/content.ts";
 import { Decompressed } from "./decompressed.ts";
-import { type ArchiveEntry, CONFIRM } from "./entry.ts";
+import type { ArchiveEntry } from "./entry.ts";
 import { EntryTable } from "./entry_table.ts";
 import { loadIndex } from "./load_index.ts";
 import { findEntry, follow } from "./lookup.ts";
@@ -41,6 +43,17 @@ export interface TarArchive extends Iterable<ArchiveEntry> {
   /** Data to save as JSON, and to give to `openTar` next time. */
   index(): Promise<TarIndex>;
 }
+
+/** What {@link openTar} gives. `await using` closes it, where the language has that. */
+export type OpenArchive =
+  & TarArchive
+  & {
+    /** Ends its requests and decoders. Reads, under way or later, reject. */
+    close(): Promise<void>;
+  }
+  & (typeof Symbol extends { asyncDispose: infer Key extends symbol }
+    ? { [K in Key]: () => Promise<void> }
+    : unknown);
 
 /**
  * Opens an archive for random access. Of a plain one it reads only the headers;
@@ -71,16 +84,39 @@ export async function openTar(
     | RangeSource
     | ArchiveEntry,
   options: OpenOptions = {},
-): Promise<TarArchive> {
-  checkKeys(options, PARSING, READING, REQUESTING, "index span");
+): Promise<OpenArchive> {
+  checkKeys(options, ...LISTS);
   if (options.span !== undefined && !(options.span >= 1)) {
     throw new TypeError(
       `Cannot set span to ${options.span}: give a number of bytes`,
     );
   }
+  const aborter = new AbortController();
+  const signal = AbortSignal.any([aborter.signal, options.signal ?? []].flat());
+  try {
+    return await open(
+      source,
+      { ...copyOptions(options, ...LISTS), signal },
+      aborter,
+    );
+  } catch (error) {
+    aborter.abort(error);
+    throw error;
+  }
+}
+
+const LISTS = [PARSING, READING, REQUESTING, "index span"];
+const DISPOSE = Object(Symbol).asyncDispose ??
+  Symbol.for("Symbol.asyncDispose");
+
+async function open(
+  source: object,
+  options: OpenOptions & { signal: AbortSignal },
+  aborter: AbortController,
+): Promise<OpenArchive> {
   const { index, signal } = options;
   const limits = resolveLimits(options.limits);
-  const ranges = new ReadAhead(await randomAccess(source, options), signal);
+  const ranges = new Scheduler(await randomAccess(source, options), signal);
   const plugins = [...options.plugins ?? [], plugin(seekableGzip)];
   const compression = detectCompression(
     await ranges.read(0, BLOCK_SIZE),
@@ -109,17 +145,35 @@ export async function openTar(
     limits,
     signal,
     encoding: options.encoding,
-    isFromIndex: loaded !== undefined,
+    // Decompressed pages have checksums of their own.
+    doubt: loaded
+      ? "index"
+      : ranges.source.mayChange && !checkpoints
+      ? "source"
+      : undefined,
   });
   if (loaded) await applyOptions(table, loaded, options);
-  return {
+  const close = (): Promise<void> => {
+    const message = "Cannot read on: the archive is closed";
+    aborter.abort(new TarError("stale-entry", message));
+    if (data instanceof Decompressed) data.close();
+    return Promise.resolve();
+  };
+  const archive: TarArchive = {
     [Symbol.iterator]: () => table.entries(),
     async get(path, how = {}) {
-      const number = how.follow ? follow(table, path) : findEntry(table, path);
-      return number < 0 ? undefined : await table.entry(number)[CONFIRM]();
+      signal.throwIfAborted();
+      const seen = new Set<number>();
+      const number = (how.follow ? follow : findEntry)(table, path, seen);
+      const entry = number < 0 ? undefined : table.entry(number);
+      // An entry with data is compared as that is read, in the same request.
+      if (entry && table.locate(number).stored === 0) seen.add(number);
+      await Promise.all([...seen].map((it) => table.entry(it)[CONFIRM]()));
+      return entry;
     },
     index: () => saveIndex({ ...found, encoding: options.encoding }, ranges),
   };
+  return { ...archive, close, [DISPOSE]: close } as OpenArchive;
 }
 
 /** Gives the options, but for `ignoreZeros`, the effect that they have on a scan. */

@@ -23,13 +23,6 @@ export class Recent<T> {
     this.#values.set(this.#newest = key, value);
     return value;
   }
-
-  /** Removes a value and gives it. */
-  take(key: number): T | undefined {
-    const value = this.#values.get(key);
-    this.#values.delete(key);
-    return value;
-  }
 }
 
 /** The last place in an ascending list whose number is at most `value`. */

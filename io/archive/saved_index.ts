@@ -2,7 +2,7 @@
 
 import { TarError, type TarWarning } from "../../codec/error.ts";
 import { crc32 } from "../compression/crc32.ts";
-import type { ReadAhead } from "../source/read_ahead.ts";
+import type { Scheduler } from "../source/scheduler.ts";
 import { concat, wordsToBytes } from "../stream/bytes.ts";
 import type { Checkpoints } from "./checkpoints.ts";
 import { sumOfText, toBase64 } from "./encoding.ts";
@@ -66,7 +66,7 @@ export interface ScanResult {
 
 /** The CRC-32 of the archive's two ends. */
 export async function sample(
-  source: ReadAhead,
+  source: Scheduler,
   found: ScanResult,
 ): Promise<number> {
   const end = found.checkpoints ? source.size : found.headers.end;
@@ -88,10 +88,10 @@ export async function checksumOf(index: TarIndex): Promise<number> {
 
 export async function saveIndex(
   found: ScanResult,
-  source: ReadAhead,
+  source: Scheduler,
 ): Promise<TarIndex> {
   const { headers: { groups, hashes, end }, checkpoints } = found;
-  const { size, etag } = source;
+  const { size, etag } = source.source;
   const index: Version2 = {
     version: 2,
     size,

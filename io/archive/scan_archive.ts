@@ -2,7 +2,8 @@ import { Decoder } from "../../codec/decoder.ts";
 import type { TarWarning } from "../../codec/error.ts";
 import type { Compression } from "../compression/compression.ts";
 import { Decompressor } from "../read/decompressor.ts";
-import { type ReadAhead, readInOrder } from "../source/read_ahead.ts";
+import { readInOrder } from "../source/in_order.ts";
+import type { Scheduler } from "../source/scheduler.ts";
 import { CheckpointRecorder } from "./checkpoints.ts";
 import { recordHeaders } from "./header_groups.ts";
 import type { OpenOptions } from "./options.ts";
@@ -15,7 +16,7 @@ const MAX_WARNINGS = 100;
 
 /** Reads the headers. Given `plugins`, it decompresses, and sets checkpoints in the same pass. */
 export async function scanArchive(
-  source: ReadAhead,
+  source: Scheduler,
   plugins: Compression[] | undefined,
   options: OpenOptions,
 ): Promise<ScanResult> {

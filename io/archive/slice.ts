@@ -15,7 +15,9 @@ export interface EntryData {
   header: TarHeader;
   parent: { limits: Required<Limits>; signal?: AbortSignal };
   /** Gives one byte or more of the data, in which the extents lie back to back. */
-  read(offset: number, max: number): Promise<Borrowed>;
+  read(offset: number, max: number, signal: AbortSignal): Promise<Borrowed>;
+  /** Checks an entry of which no data was needed. */
+  confirm?(signal: AbortSignal): Promise<unknown>;
 }
 
 /** Part of an entry's content, which can be read again and concurrently. */
@@ -34,9 +36,21 @@ export class Slice extends Content {
     return this.#stored.parent;
   }
 
-  [RUNS](): AsyncIterable<Run> {
-    const { header, read } = this.#stored;
-    return runsOf(header.sparse, [this.#start, this.#start + this.size], read);
+  /** Leaving the runs gives up on a read that is under way. */
+  [RUNS](): AsyncGenerator<Run> {
+    const aborter = new AbortController();
+    const runs = this.#runs(aborter.signal);
+    const leave = runs.return.bind(runs);
+    runs.return = (reason) => (aborter.abort(reason), leave(reason));
+    return runs;
+  }
+
+  async *#runs(signal: AbortSignal): AsyncGenerator<Run> {
+    const { header: { sparse }, read, confirm, parent } = this.#stored;
+    parent.signal?.throwIfAborted();
+    if (sparse || this.size === 0) await confirm?.(signal);
+    const range: [number, number] = [this.#start, this.#start + this.size];
+    yield* runsOf(sparse, range, (offset, max) => read(offset, max, signal));
   }
 
   async bytes(): Promise<Bytes> {

@@ -1,6 +1,6 @@
 import { cannot } from "../../codec/error.ts";
+import { readInOrder } from "../source/in_order.ts";
 import type { RangeSource } from "../source/ranges.ts";
-import { readInOrder } from "../source/read_ahead.ts";
 import type { HttpOptions } from "../source/remote.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
@@ -73,7 +73,7 @@ export async function openNamed(
   if (typeof name === "string" || !/^https?:$/.test(name.protocol)) {
     return openPath(toPath(name));
   }
-  return (await import("../source/http.ts")).download(name, options);
+  return (await import("../read/download.ts")).download(name, options);
 }
 
 /** Reads a file, or a pipe or device, whose reads may block. */

@@ -79,7 +79,7 @@ class StreamEntry extends Content {
     return this.#reader.variant(this);
   }
 
-  [RUNS](): AsyncIterable<Run> {
+  [RUNS](): AsyncGenerator<Run> {
     return this.#reader.runs(this);
   }
 

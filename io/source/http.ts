@@ -1,57 +1,87 @@
-import { failure, TarError } from "../../codec/error.ts";
-import { ignore } from "../stream/abort.ts";
-import { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, EMPTY } from "../stream/bytes.ts";
-import type { RangeSource } from "./ranges.ts";
-import { MIN_READ } from "./read_ahead.ts";
-import { Broken, type HttpOptions, Remote } from "./remote.ts";
-import { openSource, refusal } from "./source.ts";
+// Ranges and validators, as RFC 9110 has them. Pieces of a file are joined only
+// under the same validator.
 
-/** Reads a remote file in order. */
-export function download(url: URL, options: HttpOptions): Promise<ByteReader> {
-  const remote = new Remote(url, options);
-  return remote.request(undefined, (response) => {
-    const wantsPart = new Headers(options.headers).has("range");
-    if (!response.ok || (isPart(response) && !wantsPart)) {
-      throw refusal(response);
-    }
-    const body = openSource(response);
-    async function* chunks(): AsyncGenerator<Borrowed> {
-      try {
-        yield* body;
-      } catch (cause) {
-        remote.fail(cause);
-      }
-    }
-    return new ByteReader(chunks(), {
-      size: body.supply.size,
-      ownership: "borrowed",
-      close: (reason) => body.close(reason),
-    });
-  });
-}
+import { cannotRead, failure, quote, TarError } from "../../codec/error.ts";
+import { closing } from "../stream/abort.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import { type Borrowed, Collector, EMPTY } from "../stream/bytes.ts";
+import { Broken } from "./exchange.ts";
+import { MIN_READ } from "./in_order.ts";
+import { type HttpOptions, Remote } from "./remote.ts";
+import { MAX_RANGE, type Ranges } from "./scheduler.ts";
+import { refusal } from "./source.ts";
 
-/** Whether a response holds less than the whole file, as from a confused cache. */
-function isPart({ status, headers }: Response): boolean {
-  const range = /^bytes 0-(\d+)\/(\d+)$/.exec(
-    headers.get("content-range") ?? "",
-  );
-  return status === 206 && !(range && +range[1] + 1 === +range[2]);
-}
-
-/** A range, and what its response says of the whole file. */
-interface RangeResponse {
-  size: number;
+/** What a response says of the whole file. */
+export interface Version {
+  size: number | undefined;
   etag: string | null;
   modified: string | null;
-  bytes: Borrowed;
+}
+
+/** The bytes that a response holds, of a file of `size`. */
+export interface Part {
+  start: number;
+  end: number;
+  size: number | undefined;
+}
+
+export function versionOf({ headers }: Response, size?: number): Version {
+  return {
+    size,
+    etag: headers.get("etag"),
+    modified: headers.get("last-modified"),
+  };
+}
+
+/** Throws unless a later response is of the same file as the first. */
+export function checkVersion(first: Version, next: Version): void {
+  const isSame = (next.size ?? first.size) === (first.size ?? next.size) &&
+    next.etag === first.etag &&
+    (first.etag !== null || next.modified === first.modified);
+  if (isSame) return;
+  const why = "it changed on the server between requests; open it again";
+  throw cannotRead("io", why);
+}
+
+/** The Content-Encoding of a body that has one. */
+export function encodingOf({ headers }: Response): string | undefined {
+  // S3 reports "aws-chunked" or "" for a file that was uploaded in chunks; its
+  // body is not encoded.
+  const encoding = headers.get("content-encoding")?.toLowerCase() ?? "";
+  return /^(identity|aws-chunked|)$/.test(encoding) ? undefined : encoding;
+}
+
+/** The part that a response holds, unless it is the whole. Some servers send one with 200. */
+export function partOf(response: Response): Part | undefined {
+  const { status, headers } = response;
+  const range = headers.get("content-range");
+  if (range === null && status !== 206) return undefined;
+  const [start, last, size] =
+    /^bytes[ =](\d+)-(\d+)\/(\d+|\*)$/i.exec(range ?? "")
+      ?.slice(1).map(Number) ?? [];
+  if (start <= last && !(last >= size)) {
+    // A body that is whole, yet shorter than its range, is something else.
+    const length = Number(headers.get("content-length") ?? NaN);
+    if (length <= last - start && !encodingOf(response)) throw cutOff(start);
+    return { start, end: last + 1, size: size || undefined };
+  }
+  throw notSeekable(
+    range === null
+      ? "gave no Content-Range (across origins, it must expose that header)"
+      : `gave the Content-Range ${quote(range)}`,
+  );
+}
+
+export function notSeekable(found: string): TarError {
+  const statement = `Cannot open the archive: the server ${found}`;
+  return failure("not-seekable", statement, { remedy: "in-order" });
 }
 
 /** A remote file, by range requests. The first also learns its size. */
 export async function httpRanges(
   url: URL,
   options: HttpOptions,
-): Promise<RangeSource & { etag?: string }> {
+): Promise<Ranges> {
   if (url.protocol === "file:") {
     throw new TarError(
       "not-seekable",
@@ -59,109 +89,97 @@ export async function httpRanges(
     );
   }
   const remote = new Remote(url, options);
-  const request = (offset: number, length: number): Promise<RangeResponse> =>
+  let first: (Version & { bytes: Borrowed }) | undefined;
+  const request = (offset: number, length: number, signal?: AbortSignal) =>
     remote.request(
-      `bytes=${offset}-${offset + length - 1}`,
-      (response) => readRange(remote, response, offset, length),
+      { range: `bytes=${offset}-${offset + length - 1}` },
+      (response, body) =>
+        closing(body, undefined, async () => {
+          const found = await readRange(
+            response,
+            body,
+            [offset, length],
+            first,
+          );
+          if (first) checkVersion(first, found);
+          return found;
+        }),
+      signal,
     );
-  let first = await request(0, MIN_READ);
+  let head = await request(0, MIN_READ);
   // A refusal of too long a range gave the size, but need not have had the ETag.
-  if (first.bytes.length === 0 && first.size > 0) {
-    first = await request(0, Math.min(first.size, MIN_READ));
+  if (head.bytes.length === 0 && head.size) {
+    head = await request(0, Math.min(head.size, MIN_READ));
   }
+  const { size = 0, etag, modified, bytes } = first = head;
   return {
-    size: first.size,
-    etag: first.etag ?? undefined,
-    async read(offset, length) {
-      if (offset + length <= first.bytes.length) {
-        return first.bytes.subarray(offset, offset + length);
-      }
-      const next = await request(offset, length);
-      const isSame = next.size === first.size && next.etag === first.etag &&
-        (first.etag !== null || next.modified === first.modified);
-      if (isSame) return next.bytes;
-      throw new TarError(
-        "io",
-        "Cannot read the archive: it changed on the server between requests; open it again",
-      );
+    size,
+    etag: etag ?? undefined,
+    mayChange: etag === null && modified === null,
+    maxMerged: MAX_RANGE,
+    get width(): number {
+      return remote.width;
     },
+    read: async (offset, length, signal) =>
+      offset + length <= bytes.length
+        ? bytes.subarray(offset, offset + length)
+        : (await request(offset, length, signal)).bytes,
   };
 }
 
+/** Gives the range or, if the body breaks off, as much of it as came. */
 async function readRange(
-  remote: Remote,
   response: Response,
-  offset: number,
-  length: number,
-): Promise<RangeResponse> {
-  const { status, headers } = response;
-  const [etag, modified] = [headers.get("etag"), headers.get("last-modified")];
-  if (status === 416) {
+  body: ByteReader,
+  [offset, length]: [number, number],
+  first: Version | undefined,
+): Promise<Version & { bytes: Borrowed }> {
+  const range = response.headers.get("content-range");
+  if (response.status === 416) {
     // The file is empty or has shrunk, or the server will not shorten a range.
-    response.body?.cancel().catch(ignore);
-    const size = Number(
-      /\/(\d+)$/.exec(headers.get("content-range")!)?.[1] ?? 0,
-    );
-    return { size, etag, modified, bytes: EMPTY };
+    const size = Number(/\/(\d+)$/.exec(range!)?.[1] ?? 0);
+    if (size === first?.size) throw refusal(response);
+    return { ...versionOf(response, size), bytes: EMPTY };
   }
-  if (!response.ok) throw refusal(response);
-  const body = new ByteReader(response.body ?? []);
-  try {
-    const range = status === 206 ? rangeOf(headers, offset) : undefined;
-    if (!range && offset > 0) {
-      throw notSeekable("ignored Range, or the file changed");
-    }
-    const wanted = Math.min(range?.count ?? length, length);
-    // Asking for a byte more reads to the end, so the connection is kept.
-    const bytes = await body.readOwn(wanted + 1).catch(remote.fail);
-    if (!range) {
-      // A server may send all of a file that lies within the range.
-      if (bytes.length > wanted) throw notSeekable("ignores Range");
-      return { size: bytes.length, etag, modified, bytes };
-    }
-    if (bytes.length < wanted) {
-      const message =
-        `Cannot read the archive: the server sent ${bytes.length} of the ${wanted} bytes at ${offset}`;
-      throw new Broken("truncated", message, { offset });
-    }
-    if (bytes.length > range.count) {
-      throw notSeekable("sent more than the range it stated");
-    }
-    return {
-      size: range.size,
-      etag,
-      modified,
-      bytes: bytes.subarray(0, wanted),
-    };
-  } finally {
-    await body.close();
-  }
-}
-
-function rangeOf(
-  headers: Headers,
-  offset: number,
-): { size: number; count: number } {
-  // S3 reports "aws-chunked" or "" for a file that was uploaded in chunks; its
-  // body is not encoded.
-  const encoding = headers.get("content-encoding") ?? "";
-  if (!/^(identity|aws-chunked|)$/i.test(encoding)) {
+  const part = partOf(response);
+  const encoding = part && encodingOf(response);
+  if (encoding) {
     throw notSeekable(`encodes the body (Content-Encoding: ${encoding})`);
   }
-  const range = headers.get("content-range");
-  const [first, last, size] = /^bytes[ =](\d+)-(\d+)\/(\d+)$/i.exec(range ?? "")
-    ?.slice(1).map(Number) ?? [];
-  if (first === offset && first <= last && last < size) {
-    return { size, count: last - first + 1 };
+  if (!part && first) checkVersion(first, versionOf(response));
+  if (!part && first) throw notSeekable("ignored Range");
+  if (part && (part.start !== offset || !(part.size ?? first))) {
+    throw notSeekable(`answered a Range from ${offset} with ${quote(range!)}`);
   }
-  throw notSeekable(
-    range === null
-      ? "gave no Content-Range (across origins, it must expose that header)"
-      : `answered a Range from ${offset} with "${range}"`,
-  );
+  const stated = part ? part.end - offset : length;
+  const wanted = Math.min(stated, length);
+  // Asking for a byte more reads to the end, so the connection is kept.
+  const parts = new Collector(wanted + 1);
+  try {
+    for (
+      let some;
+      (some = await body.some(wanted + 1 - parts.length)).length;
+    ) {
+      parts.add(some);
+      if (parts.length > wanted) break;
+    }
+  } catch (error) {
+    if (!part || parts.length === 0 || !(error instanceof Broken)) throw error;
+  }
+  if (parts.length > stated) {
+    // A server may send all of a file, but only one that lies within the range.
+    throw notSeekable(
+      part ? "sent more than the range it stated" : "ignores Range",
+    );
+  }
+  if (part && parts.length === 0) throw cutOff(offset);
+  const version = versionOf(response, part ? part.size : parts.length);
+  return { ...version, bytes: parts.bytes.subarray(0, wanted) };
 }
 
-function notSeekable(found: string): TarError {
-  const statement = `Cannot open the archive: the server ${found}`;
-  return failure("not-seekable", statement, { remedy: "in-order" });
+/** A response ended before the byte at `offset`, which it had promised. */
+export function cutOff(offset: number): Broken {
+  const message =
+    `Cannot read the archive: the server stopped at byte ${offset}`;
+  return new Broken("truncated", message);
 }

@@ -15,6 +15,7 @@ import {
   unreadable,
 } from "./ranges.ts";
 import type { HttpOptions } from "./remote.ts";
+import type { Ranges } from "./scheduler.ts";
 
 type Read = RangeSource["read"];
 
@@ -25,7 +26,7 @@ const READS = new Queues<object>();
 export async function randomAccess(
   source: object,
   options: HttpOptions,
-): Promise<RangeSource & { etag?: string }> {
+): Promise<Ranges> {
   const ranges = await rangesOf(source, options);
   if (ranges) return ranges;
   const hint = typeof source === "string"
@@ -37,7 +38,7 @@ export async function randomAccess(
 function rangesOf(
   source: object,
   options: HttpOptions,
-): Promise<RangeSource | undefined> | RangeSource | undefined {
+): Promise<Ranges | undefined> | Ranges | undefined {
   const { kind, value } = classify(source);
   switch (kind) {
     case "url":
@@ -55,28 +56,28 @@ function rangesOf(
     case "blob":
       return blobRanges(value);
     case "ranges":
-      return { size: value.size, read: guarded(value) };
+      return { size: value.size, read: guarded(value), mayChange: true };
     case "node-file":
       return nodeFileRanges(value);
     case "deno-file": {
       const ranges = denoFileRanges(value);
       const read: Read = (at, length) =>
         READS.run(value, () => ranges!.read(at, length));
-      return ranges && { size: ranges.size, read };
+      return ranges && { size: ranges.size, read, mayChange: true };
     }
   }
 }
 
 async function nodeFileRanges(
   file: NodeFile,
-): Promise<RangeSource | undefined> {
+): Promise<Ranges | undefined> {
   const stat = await file.stat().catch(unreadable);
   const read = async (at: number, length: number): Promise<Borrowed> => {
     const bytes = new Uint8Array(length);
     const done = await file.read(bytes, 0, length, at).catch(unreadable);
     return bytes.subarray(0, done.bytesRead);
   };
-  return stat.isFile() ? { size: stat.size, read } : undefined;
+  return stat.isFile() ? { size: stat.size, read, mayChange: true } : undefined;
 }
 
 /** After so many reads into new memory, so many may be under way at once. */

@@ -75,8 +75,10 @@ export async function readSome(
   source: RangeSource,
   offset: number,
   length: number,
+  ...signal: [AbortSignal?]
 ): Promise<Borrowed> {
-  const bytes = toBytes(await source.read(offset, length)).subarray(0, length);
+  const read = await source.read(offset, length, ...signal as []);
+  const bytes = toBytes(read).subarray(0, length);
   if (bytes.length > 0) return bytes;
   const why = `the source stated a size of ${source.size}, but ends sooner`;
   const message = `Cannot read byte ${offset}: ${why}`;

@@ -1,18 +1,28 @@
-// HTTP requests with retries and redirects. Credentials never reach another
-// origin or an error message.
+// The one way to make a request: with redirects, retries and a timeout. The
+// user's credentials, and the user's `fetch`, which may add some, never reach
+// another origin, and no error shows a query.
 
-import { TarError } from "../../codec/error.ts";
-import { abortable, ignore } from "../stream/abort.ts";
-import { isDenied, networkReason } from "../stream/runtime_error.ts";
+import { cannotRead, TarError } from "../../codec/error.ts";
+import { abortable } from "../stream/abort.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
 import { sleep } from "../stream/time_slice.ts";
+import { Broken, Exchange } from "./exchange.ts";
 import { refusal } from "./source.ts";
 
 /** How requests are made. */
 export interface HttpOptions {
-  /** Sent with every request to the URL's own origin. */
+  /**
+   * Sent with every request to the URL's own origin. Another origin gets only
+   * `Accept`, `Accept-Language`, `Cache-Control`, `Range` and `User-Agent`.
+   */
   headers?: Headers | Record<string, string>;
-  /** Used in place of the global `fetch`. */
+  /**
+   * Used for the URL's own origin. It may add credentials, so a redirect to
+   * another origin is followed with the global `fetch`.
+   */
   fetch?: (url: URL, init: RequestInit) => Promise<Response>;
+  /** Milliseconds of silence after which a request counts as broken. 300,000 by default. */
+  timeout?: number;
   /** Stops the opening and every later read. */
   signal?: AbortSignal;
 }
@@ -20,117 +30,165 @@ export interface HttpOptions {
 /** The waits before each further try, unless the server names one. */
 const BACKOFF_MS = [100, 300, 1000];
 const MAX_WAIT_MS = 60_000;
+const MAX_REQUESTS = 8;
 const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
-const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];
-
 /** Any other header might be a credential. */
-const HARMLESS = /^(accept|accept-language|cache-control|user-agent)$/;
+const HARMLESS =
+  /^(accept(-language|-encoding)?|cache-control|range|user-agent)$/;
 
-/** A network failure, which is worth a retry. */
-export class Broken extends TarError {}
+/** An address, and whether every redirect on the way to it kept to the first origin. */
+interface Place {
+  url: URL;
+  isHome: boolean;
+}
+
+/** Takes a response and its body, and closes that or keeps it. */
+export type Use<T> = (response: Response, body: ByteReader) => Promise<T>;
 
 /** A file on a server. */
 export class Remote {
   readonly #url: URL;
   readonly #options: HttpOptions;
+  readonly #headers: Headers;
   /** Where the URL last led. */
-  #location: URL | undefined;
+  #location: Place | undefined;
+  #width = MAX_REQUESTS;
+  #running = 0;
+  readonly #waiting: (() => void)[] = [];
+  /** No request starts before this time. */
+  #notBefore = 0;
 
   constructor(url: URL, options: HttpOptions) {
-    this.#url = url;
+    const { timeout = 1 } = options;
+    if (!(timeout > 0)) {
+      throw new TypeError(
+        `Cannot set timeout to ${timeout}: give milliseconds`,
+      );
+    }
     this.#options = options;
+    this.#headers = new Headers(options.headers);
+    this.#url = new URL(url);
+    if (!url.username && !url.password) return;
+    // Node refuses these in a URL, and says what they are.
+    const basic = btoa(unescape(`${url.username}:${url.password}`));
+    if (!this.header("authorization")) {
+      this.#headers.set("authorization", `Basic ${basic}`);
+    }
+    this.#url.username = this.#url.password = "";
   }
 
-  /**
-   * Fetches, and calls `use` with the response. Retries after a transient
-   * status or a broken connection.
-   */
+  /** How many requests the server takes at once, as far as it has shown. */
+  get width(): number {
+    return Math.floor(this.#width);
+  }
+
+  /** One of the user's headers. */
+  header(name: string): string | null {
+    return this.#headers.get(name);
+  }
+
+  /** Asks with `more` headers, and asks again until `use` succeeds or trouble lasts. */
   async request<T>(
-    range: string | undefined,
-    use: (response: Response) => Promise<T> | T,
+    more: Record<string, string>,
+    use: Use<T>,
+    signal = this.#options.signal,
   ): Promise<T> {
-    const { signal } = this.#options;
-    for (let tries = 0;; tries++) {
-      let wait = BACKOFF_MS[tries];
+    for (let tries = 0, isFirst = true;; isFirst = false) {
+      await this.#takeTurn(signal);
+      const known = isFirst ? this.#location : undefined;
+      const exchange = new Exchange(this.#url, this.#options.timeout, signal);
+      let response: Response | undefined;
       try {
-        // A user's fetch may take no notice of the signal.
-        const response = await abortable(this.#fetch(range), signal);
-        if (!RETRYABLE_STATUSES.includes(response.status)) {
-          return await abortable(Promise.resolve(use(response)), signal);
+        const home = { url: this.#url, isHome: true };
+        response = await this.#follow(known ?? home, more, exchange);
+        // 416 says how long the file is.
+        if (!response.ok && response.status !== 416) {
+          throw refusal(response, isPassing(response) ? Broken : TarError);
         }
-        const error = refusal(response);
-        wait &&= retryAfter(response) ?? wait;
-        if (!(wait <= MAX_WAIT_MS)) throw error;
+        const result = await use(response, exchange.body);
+        this.#width = Math.min(MAX_REQUESTS, this.#width + 1 / 32);
+        return result;
       } catch (error) {
-        if (!(error instanceof Broken) || !wait) throw error;
-        this.#location = undefined;
+        exchange.close(error);
+        signal?.throwIfAborted();
+        // A signed address expires in many ways, and the URL gives a new one.
+        if (known === this.#location) this.#location = undefined;
+        if (!(error instanceof Broken)) {
+          if (known) continue;
+          throw error;
+        }
+        // A server that is busy with our other requests has not failed.
+        const isCrowded = this.#running > 1 &&
+          (error.status === 429 || error.status === 503);
+        if (isCrowded) this.#width = Math.min(this.#width, this.#running - 1);
+        const backoff = BACKOFF_MS[isCrowded ? 0 : tries++];
+        const wait = backoff && (retryAfter(response) ?? backoff);
+        if (!(wait <= MAX_WAIT_MS)) throw error;
+        this.#notBefore = Math.max(this.#notBefore, performance.now() + wait);
+      } finally {
+        this.#running--;
+        for (const wake of this.#waiting.splice(0)) wake();
       }
-      await sleep(wait, signal);
     }
   }
 
-  /** Throws the error for what `fetch` or a body threw. It never shows a query. */
-  readonly fail = (cause: unknown): never => {
-    this.#options.signal?.throwIfAborted();
-    const { why, isWhole } = networkReason(cause);
-    throw new (isDenied(cause) ? TarError : Broken)(
-      "io",
-      `Cannot read the archive from ${this.#url.host}: ${why}`,
-      isWhole ? { cause } : {},
-    );
-  };
-
-  async #fetch(range: string | undefined): Promise<Response> {
-    if (this.#location) {
-      const response = await this.#follow(this.#location, range);
-      if (response.status < 400 || response.status > 410) return response;
-      // A signed address has expired, and the URL will give a new one.
-      response.body?.cancel().catch(ignore);
-      this.#location = undefined;
-    }
-    return this.#follow(this.#url, range);
-  }
-
-  async #follow(url: URL, range: string | undefined): Promise<Response> {
-    const { fetch = globalThis.fetch, signal } = this.#options;
-    const given = [...new Headers(this.#options.headers)];
-    const harmless = given.filter(([name]) => HARMLESS.test(name));
-    // A user's fetch that holds the credentials must see no other origin, so
-    // it is left to follow redirects, and the runtime strips them.
-    const isSigning = this.#options.fetch && harmless.length === given.length;
-    let redirect: "follow" | "manual" = isSigning ? "follow" : "manual";
-    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+  async #takeTurn(signal: AbortSignal | undefined): Promise<void> {
+    for (let waitedFor = 0;;) {
       signal?.throwIfAborted();
-      const isHome = url.origin === this.#url.origin;
-      const headers = new Headers(isHome ? given : harmless);
-      if (range) headers.set("range", range);
-      const response = await Promise.resolve(
-        fetch(url, { headers, signal, redirect }),
-      ).catch(this.fail);
-      const location = response.headers.get("location");
+      const wait = this.#notBefore - performance.now();
+      if (wait > 0 && waitedFor !== this.#notBefore) {
+        waitedFor = this.#notBefore;
+        await sleep(Math.ceil(wait), signal);
+      } else if (this.#running < this.width) return void this.#running++;
+      else {
+        const freed = new Promise<void>((wake) => this.#waiting.push(wake));
+        await abortable(freed, signal);
+      }
+    }
+  }
+
+  async #follow(
+    { url, isHome }: Place,
+    more: Record<string, string>,
+    exchange: Exchange,
+  ): Promise<Response> {
+    let redirect: "follow" | "manual" = "manual";
+    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+      const headers = new Headers(
+        [...this.#headers].filter(([name]) => isHome || HARMLESS.test(name)),
+      );
+      for (const name in more) headers.set(name, more[name]);
+      const fetch = isHome && this.#options.fetch || globalThis.fetch;
+      const response = await exchange.fetch(fetch, url, { headers, redirect });
+      // A browser hides where a redirect leads, and must follow it itself.
       if (response.type === "opaqueredirect") redirect = "follow";
-      else if (REDIRECTS.includes(response.status) && location) {
-        response.body?.cancel().catch(ignore);
-        if (!URL.canParse(location, url)) break;
-        url = new URL(location, url);
-        if (!/^https?:$/.test(url.protocol)) break;
-      } else {
-        if (response.redirected) url = new URL(response.url);
-        const isSafe = !isSigning || url.origin === this.#url.origin;
-        if (response.ok && isSafe && url !== this.#url) this.#location = url;
+      else {
+        const location = REDIRECTS.includes(response.status) &&
+          response.headers.get("location")?.replace(/[\x80-\xff]/g, escape);
+        if (location && !URL.canParse(location, url)) break;
+        if (location || response.redirected) {
+          url = location ? new URL(location, url) : new URL(response.url);
+          isHome &&= url.origin === this.#url.origin;
+        }
+        if (location && !/^https?:$/.test(url.protocol)) break;
+        if (location) continue;
+        if (response.ok && url !== this.#url) this.#location = { url, isHome };
         return response;
       }
     }
     const why = "its redirects make a loop, or lead to no web address";
-    const message = `Cannot read the archive from ${this.#url.host}: ${why}`;
-    throw new TarError("io", message);
+    throw cannotRead("io", `${why} (${this.#url.host})`);
   }
 }
 
+function isPassing({ status }: Response): boolean {
+  return status === 408 || status === 429 || (status >= 500 && status !== 501);
+}
+
 /** How many milliseconds the server asks us to wait, if it does. */
-function retryAfter({ headers }: Response): number | undefined {
-  const text = headers.get("retry-after") ?? "";
+function retryAfter(response: Response | undefined): number | undefined {
+  const text = !response?.ok && response?.headers.get("retry-after") || "";
   const ms = /^\d+$/.test(text) ? 1000 * +text : Date.parse(text) - Date.now();
   return Number.isNaN(ms) ? undefined : Math.max(0, ms);
 }

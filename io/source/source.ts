@@ -4,6 +4,7 @@ import { ByteReader, type Supply } from "../stream/byte_reader.ts";
 import { type Borrowed, isA, toBytes } from "../stream/bytes.ts";
 import type { TarContent } from "../stream/content.ts";
 import { classify } from "./classify.ts";
+import { readInOrder } from "./in_order.ts";
 import {
   blobRanges,
   denoFileRanges,
@@ -12,7 +13,6 @@ import {
   type RangeSource,
   unreadable,
 } from "./ranges.ts";
-import { readInOrder } from "./read_ahead.ts";
 
 /** Where an archive can be read from. Reading it consumes and closes it. */
 export type TarSource =
@@ -64,6 +64,7 @@ export function openSource(source: TarSource): ByteReader {
 function readBody(message: Response | Request): ByteReader {
   if ("ok" in message && !message.ok) {
     const error = refusal(message);
+    message.body?.cancel().catch(ignore);
     const next = (): Promise<never> => Promise.reject(error);
     return new ByteReader({ [Symbol.asyncIterator]: () => ({ next }) });
   }
@@ -105,17 +106,18 @@ function readNodeFile(file: NodeFile): ByteReader {
   return new ByteReader(chunks(), supply);
 }
 
-/** Cancels a response that is not the archive, and says what it is instead. */
-export function refusal(response: Response): TarError {
-  response.body?.cancel().catch(ignore);
-  const status = `${response.status} ${response.statusText}`.trim();
+/** The error for a response that is not the archive. */
+export function refusal(
+  { status, statusText, url }: Response,
+  Kind = TarError,
+): TarError {
+  const answer = `${status} ${statusText}`.trim();
   // The query is left out: signed URLs keep their secret there.
-  const from = response.url
-    ? ` for ${response.url.replace(/\?.*|(?<=\/\/)[^/]*@/g, "")}`
-    : "";
-  return new TarError(
+  const from = url ? ` for ${url.replace(/\?.*|(?<=\/\/)[^/]*@/g, "")}` : "";
+  return new Kind(
     "io",
-    `Cannot read the archive: the server answered ${status}${from}; check the URL and your access to it`,
+    `Cannot read the archive: the server answered ${answer}${from}; check the URL and your access to it`,
+    { status },
   );
 }
 

@@ -1,5 +1,6 @@
 import { TarError } from "../../codec/error.ts";
 import type { Extent } from "../../codec/header.ts";
+import { ignore } from "./abort.ts";
 import { allocate, type Borrowed, type Bytes } from "./bytes.ts";
 import { toStream } from "./feed.ts";
 import { isSliceOver, nextSlice } from "./time_slice.ts";
@@ -31,6 +32,9 @@ export const READ_NOW: unique symbol = Symbol("read now");
 /** Gives the archive or tree that the content came from. */
 export const PARENT: unique symbol = Symbol("parent");
 
+/** Compares an entry's header with the archive's, where that may have changed. */
+export const CONFIRM: unique symbol = Symbol("confirm");
+
 const UTF8 = new TextDecoder();
 const MAX_ZEROS = 2 ** 18;
 
@@ -39,9 +43,11 @@ export abstract class Content implements TarContent {
   declare size: number;
   declare sparse?: readonly Extent[];
 
-  abstract [RUNS](): AsyncIterable<Run>;
+  abstract [RUNS](): AsyncGenerator<Run>;
   abstract [PARENT](): { readonly signal?: AbortSignal };
   abstract bytes(): Promise<Bytes>;
+
+  [CONFIRM]?(): Promise<unknown>;
 
   [READ_NOW](): Borrowed | undefined {
     return undefined;
@@ -73,14 +79,20 @@ export function streamOf(
   content: Content,
   own: (run: Borrowed) => Bytes,
 ): ReadableStream<Bytes> {
-  return toStream(withoutHoles(content, own));
+  let runs: AsyncGenerator<Run> | undefined;
+  const begin = (): AsyncIterable<Run> => runs = content[RUNS]();
+  // Told at once, since a generator that waits passes nothing on.
+  const onCancel = (reason: unknown): void =>
+    void runs?.return(reason).catch(ignore);
+  return toStream(withoutHoles(content, begin, own), onCancel);
 }
 
 async function* withoutHoles(
   content: Content,
+  begin: () => AsyncIterable<Run>,
   own: (run: Borrowed) => Bytes,
 ): AsyncGenerator<Bytes> {
-  for await (const run of content[RUNS]()) {
+  for await (const run of begin()) {
     if (typeof run !== "number") {
       yield own(run);
       if (isSliceOver()) await nextSlice();

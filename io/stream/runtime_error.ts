@@ -45,7 +45,7 @@ export function networkReason(
 ): { why: string; isWhole: boolean } {
   const { cause } = Object(error);
   const said = messageOf(error) + (cause ? `: ${messageOf(cause)}` : "");
-  const why = said.replace(/\?[^\s"')]+|(?<=\/\/)[^\s/]*@/g, "");
+  const why = said.replace(/\?\S+|(?<=\/\/)[^\s/]*@/g, "");
   return { why, isWhole: why === said };
 }
 

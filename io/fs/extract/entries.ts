@@ -12,7 +12,7 @@ import {
 } from "../../select/safe_path.ts";
 import { ignore } from "../../stream/abort.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import type { TarContent } from "../../stream/content.ts";
+import { CONFIRM, Content, type TarContent } from "../../stream/content.ts";
 import { Feed, type Sequence } from "../../stream/feed.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { attributesFor } from "../metadata.ts";
@@ -115,11 +115,24 @@ async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
 }
 
 function add(parts: Parts, stored: Entry): Promise<void> | void {
-  const { job, members, symlinks, hardLinks, directories } = parts;
+  const { job, members } = parts;
   if (members?.has(stored.path) === false) return;
   const entry = job.policy.select(stored);
   if (entry === "filtered") return;
   if (entry === "stripped") return noteStripped(job, stored);
+  // A file's header is compared with the archive as its content is read.
+  const confirming = stored.type !== "file" && stored instanceof Content &&
+    stored[CONFIRM]?.();
+  if (!confirming) return place(parts, entry, stored);
+  return confirming.then(() => place(parts, entry, stored));
+}
+
+function place(
+  parts: Parts,
+  entry: TarMetadata,
+  stored: Entry,
+): Promise<void> | void {
+  const { job, symlinks, hardLinks, directories } = parts;
   const name = job.destination.locate(entry.path);
   if (name === "") {
     // The destination is the caller's, and keeps its own mode and time.

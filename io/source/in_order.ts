@@ -1,0 +1,56 @@
+// Reading ahead: more and more along a run of small entries, and little again
+// after a jump over a large body.
+
+import { ByteReader, type Supply } from "../stream/byte_reader.ts";
+import type { Borrowed } from "../stream/bytes.ts";
+import { type RangeSource, readSome } from "./ranges.ts";
+
+/** The least that is read at once. */
+export const MIN_READ = 2 ** 14;
+const MAX_READ = 2 ** 20;
+const MAX_GAP = 2 ** 16;
+
+/** How much to read after a read of `last` bytes and a jump of `gap`. */
+export function nextReadSize(last: number, gap: number): number {
+  if (gap > MAX_GAP) return MIN_READ;
+  return Math.max(MIN_READ, Math.min(2 * last, MAX_READ));
+}
+
+/** Which part of a source to read, and how much of it at once if not by the gaps. */
+interface Stretch extends Supply {
+  start?: number;
+  end?: number;
+  readSize?: number;
+}
+
+/** Reads ranges in order, and seeks over what is not wanted. */
+export function readInOrder(
+  source: RangeSource,
+  { start = 0, end = Infinity, readSize, ...supply }: Stretch = {},
+): ByteReader {
+  const size = Math.min(source.size, end);
+  let offset = Math.min(start, size);
+  let gap = 0;
+  async function* chunks(): AsyncGenerator<Borrowed> {
+    for (let length = 0; offset < size;) {
+      length = readSize ?? nextReadSize(length, gap);
+      gap = 0;
+      const wanted = Math.min(length, size - offset);
+      const bytes = await readSome(source, offset, wanted);
+      offset += bytes.length;
+      yield bytes;
+    }
+  }
+  const seek = (count: number): number => {
+    count = Math.min(count, size - offset);
+    offset += count;
+    gap += count;
+    return count;
+  };
+  return new ByteReader(chunks(), {
+    size: size - offset,
+    tail: "leave",
+    seek,
+    ...supply,
+  });
+}
