@@ -1,13 +1,7 @@
 import { IS_WINDOWS } from "../select/safe_path.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { errno } from "../stream/runtime_error.ts";
-import {
-  type Flags,
-  type Handle,
-  isPlainTime,
-  open,
-  setTime,
-} from "./runtime.ts";
+import { fileTime, type Flags, type Handle, open, setTime } from "./runtime.ts";
 import { ioError, type Stat } from "./system.ts";
 import * as system from "./system.ts";
 
@@ -108,8 +102,8 @@ export class DiskFile {
 
   setTime(seconds: number): void {
     try {
-      if (!isPlainTime(seconds)) return setTime(this.path, seconds, false);
-      this.#open.utimeSync(Math.floor(Date.now() / 1000), seconds);
+      if (!(seconds >= 0)) return setTime(this.path, seconds, false);
+      this.#open.utimeSync(Math.floor(Date.now() / 1000), fileTime(seconds));
     } catch (cause) {
       throw ioError("set the time of", this.name, cause);
     }

@@ -33,7 +33,7 @@ export interface Handle {
   seekSync(offset: number, whence: 0): unknown;
   statSync(): Stat;
   truncateSync(size: number): void;
-  utimeSync(atime: number, mtime: number): void;
+  utimeSync(atime: number, mtime: number | Date): void;
   sync(): Promise<void>;
   close(): void;
   /** Only Deno's has these, and that of Deno 2.5 only the first. */
@@ -64,7 +64,7 @@ interface DenoApi extends Common {
   readDirSync(path: string): Iterable<{ name: string }>;
   readLinkSync(path: string): string;
   realPathSync(path: string): string;
-  utimeSync(path: string, atime: number, mtime: number): void;
+  utimeSync(path: string, atime: number, mtime: number | Date): void;
   listen(address: object): { close(): void };
   permissions: { querySync(permission: object): { state: string } };
 }
@@ -139,7 +139,7 @@ class NodeHandle implements Handle {
     fs!.ftruncateSync(this.#fd, size);
   }
 
-  utimeSync(atime: number, mtime: number): void {
+  utimeSync(atime: number, mtime: number | Date): void {
     if (goesByPath()) fs!.utimesSync(this.#path, atime, mtime);
     else fs!.futimesSync(this.#fd, atime, mtime);
   }
@@ -224,16 +224,17 @@ export function rename(from: string, to: string): void {
   }
 }
 
-/** Whether a time is one that Deno's own calls take. */
-export function isPlainTime(seconds: number): boolean {
-  return Number.isInteger(seconds) && seconds >= 0;
+/** A time since 1970 as the runtime takes it. Deno takes a fraction only in a Date. */
+export function fileTime(seconds: number): number | Date {
+  if (!deno || Number.isInteger(seconds)) return seconds;
+  return new Date(Math.floor(Math.round(seconds * 1e6) / 1000));
 }
 
 /** Sets the time of a path. `isSymlink` must be true of one, lest it be followed. */
 export function setTime(path: string, time: number, isSymlink: boolean): void {
   const now = Math.floor(Date.now() / 1000);
-  if (native && !isSymlink && isPlainTime(time)) {
-    return native.utimeSync(path, now, time);
+  if (native && !isSymlink && time >= 0) {
+    return native.utimeSync(path, now, fileTime(time));
   }
   const { lutimesSync, utimesSync } = nodeFs();
   if (time >= 0 && (isSymlink || deno)) return lutimesSync(path, now, time);

@@ -4,7 +4,7 @@
 import type { Bytes } from "./bytes.ts";
 import { after } from "./time_slice.ts";
 
-interface WebWorker {
+export interface WebWorker {
   postMessage(message: unknown, transfer: ArrayBuffer[]): void;
   terminate(): void;
   onmessage: ((event: { data: unknown }) => void) | null;
@@ -18,6 +18,14 @@ const host = globalThis as unknown as {
   navigator?: { hardwareConcurrency: number };
 };
 
+/** Starts a worker where the runtime has the web's kind, and a core for it. */
+export function webWorker(code: string): WebWorker | undefined {
+  const cores = host.navigator?.hardwareConcurrency ?? 1;
+  if (!host.Worker || cores < 2) return undefined;
+  const url = `data:text/javascript,${encodeURIComponent(code)}`;
+  return new host.Worker(url, { type: "module" });
+}
+
 /** Jobs beyond this many in a process do without a worker. */
 const MAX_WORKERS = 2;
 let workers = 0;
@@ -29,18 +37,21 @@ const IDLE_MS = 500;
  * Runs one function on a worker, while there is one and it has time. The caller
  * does the same work itself otherwise, so results never depend on it.
  */
-export class TaskWorker<T extends { bytes: Bytes }> {
-  readonly #task: (input: T) => T;
+export class TaskWorker<In extends object, Out> {
+  readonly #task: (input: In) => Out;
+  readonly #spawn: typeof webWorker;
   #worker: WebWorker | undefined;
   /** How many tasks the worker has done, counting its own start as one. */
   #done: Int32Array = new Int32Array(1);
   #sent = 0;
-  readonly #waiting: { resolve(out: T): void; reject(why: Error): void }[] = [];
+  readonly #waiting: { resolve(out: Out): void; reject(why: Error): void }[] =
+    [];
   #cancelWatch: (() => void) | undefined;
   #hasFailed = false;
 
   /** `task` goes over as its source text, so it may use nothing around it. */
-  constructor(task: (input: T) => T) {
+  constructor(task: (input: In) => Out, spawn = webWorker) {
+    this.#spawn = spawn;
     this.#task = task;
   }
 
@@ -50,41 +61,39 @@ export class TaskWorker<T extends { bytes: Bytes }> {
     return done > 0 && this.#sent - done < max;
   }
 
-  /** Gives a task to a worker that has room. The `bytes` move there and back. */
-  run(input: T): Promise<T> {
+  /** Gives a task to a worker that has room. Any `bytes` move there and back. */
+  run(input: In & { bytes?: Bytes }): Promise<Out> {
     this.#sent++;
-    this.#worker!.postMessage(input, [input.bytes.buffer]);
-    return new Promise((resolve, reject) =>
-      this.#waiting.push({ resolve, reject })
-    );
+    return new Promise((resolve, reject) => {
+      this.#worker!.postMessage(input, input.bytes ? [input.bytes.buffer] : []);
+      this.#waiting.push({ resolve, reject });
+    });
   }
 
   /** Starts the worker, if it is not running and the process has a core for it. */
   start(): void {
-    const cores = host.navigator?.hardwareConcurrency ?? 1;
-    if (this.#worker || this.#hasFailed) return;
-    if (!host.Worker || cores < 2 || workers === MAX_WORKERS) return;
+    if (this.#worker || this.#hasFailed || workers === MAX_WORKERS) return;
     const code = `const task = ${this.#task};
       onmessage = ({ data: done }) => {
         onmessage = ({ data }) => {
           const result = task(data);
           Atomics.add(done, 0, 1);
-          postMessage(result, [result.bytes.buffer]);
+          postMessage(result, result ? [result.bytes.buffer] : []);
         };
         Atomics.add(done, 0, 1);
       };`;
     try {
       this.#done = new Int32Array(new SharedArrayBuffer(4));
-      const url = `data:text/javascript,${encodeURIComponent(code)}`;
-      this.#worker = new host.Worker(url, { type: "module" });
+      this.#worker = this.#spawn(code);
     } catch {
-      return void (this.#hasFailed = true);
+      // It takes a permission, or memory, that the process lacks.
     }
+    if (!this.#worker) return void (this.#hasFailed = true);
     workers++;
     this.#sent = 1;
     this.#worker.postMessage(this.#done, []);
     this.#worker.onmessage = ({ data }) =>
-      this.#waiting.shift()?.resolve(data as T);
+      this.#waiting.shift()?.resolve(data as Out);
     this.#worker.onerror = (event) => {
       event.preventDefault();
       this.#hasFailed = true;

@@ -156,6 +156,11 @@ export class Destination {
     return outcome;
   }
 
+  /** Whether a path is known to be a real directory, with no look at the disk. */
+  knows(path: string): boolean {
+    return path === "" || this.#directories.has(path);
+  }
+
   /** Whether this extraction made a directory. */
   hasMade(path: string): boolean {
     return this.#made.has(path);
@@ -163,7 +168,7 @@ export class Destination {
 
   /** Whether a path is a real directory, reached through no symlink. */
   isDirectory(path: string): boolean {
-    if (path === "" || this.#directories.has(path)) return true;
+    if (this.knows(path)) return true;
     const stat = this.look(path);
     return stat !== "through-symlink" && fileType(stat) === "directory";
   }

@@ -24,6 +24,7 @@ import type { Job } from "./job.ts";
 import { Log } from "./log.ts";
 import type { ExtractReport } from "./options.ts";
 import type { Policy } from "./policy.ts";
+import { SecondCore } from "./second_core.ts";
 import { extractSpecial } from "./special_files.ts";
 import { Symlinks } from "./symlinks.ts";
 
@@ -33,7 +34,7 @@ type Entry = TarMetadata & TarContent;
 interface Parts {
   job: Job;
   members: WantedNames | undefined;
-
+  core: SecondCore | undefined;
   symlinks: Symlinks;
   hardLinks: HardLinks;
   directories: Directories;
@@ -64,11 +65,16 @@ export async function extractEntries(
   const symlinks = new Symlinks(job, archive);
   const hardLinks = new HardLinks(job, symlinks);
   const directories = new Directories(job);
+  const core = Array.isArray(sequence)
+    ? undefined
+    : SecondCore.for(job, source);
   let members: WantedNames | undefined;
   try {
     members = policy.members && new WantedNames(policy.members);
     job.attributes = await attributesFor(policy);
-    await addAll({ job, members, symlinks, hardLinks, directories }, entries);
+    const parts = { job, members, core, symlinks, hardLinks, directories };
+    // The worker's files came first, and so does any failure among them.
+    await addAll(parts, entries).finally(() => core?.drain());
     await hardLinks.finish();
     await symlinks.finish();
     if (policy.fsync) await directories.sync();
@@ -81,6 +87,7 @@ export async function extractEntries(
     await directories.finish().catch(ignore);
     throw error;
   } finally {
+    core?.close();
     job.attributes?.close();
   }
   members?.checkFound();
@@ -91,6 +98,7 @@ async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
   const { job } = parts;
   for (let count = 0;; count++) {
     const step = entries.next();
+    if ("then" in step) parts.core?.flush();
     const { done, value: entry } = "then" in step ? await step : step;
     job.policy.signal?.throwIfAborted();
     // It is made late, so that input which is no archive leaves nothing behind.
@@ -107,8 +115,10 @@ async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
       if (parts.path) job.omitted.set(parts.path, "failed");
       job.log.fail(entry.path, error);
     }
-    const linking = parts.path && parts.hardLinks.arrive(parts.path);
-    if (linking) await linking;
+    if (parts.path && parts.hardLinks.awaits(parts.path)) {
+      await parts.core?.drain();
+      await parts.hardLinks.arrive(parts.path);
+    }
     job.log.flush();
     if (isSliceOver()) await nextSlice();
   }
@@ -123,16 +133,16 @@ function add(parts: Parts, stored: Entry): Promise<void> | void {
   // A file's header is compared with the archive as its content is read.
   const confirming = stored.type !== "file" && stored instanceof Content &&
     stored[CONFIRM]?.();
-  if (!confirming) return place(parts, entry, stored);
-  return confirming.then(() => place(parts, entry, stored));
+  if (!confirming) return locate(parts, entry, stored);
+  return confirming.then(() => locate(parts, entry, stored));
 }
 
-function place(
+function locate(
   parts: Parts,
   entry: TarMetadata,
   stored: Entry,
 ): Promise<void> | void {
-  const { job, symlinks, hardLinks, directories } = parts;
+  const { job, core } = parts;
   const name = job.destination.locate(entry.path);
   if (name === "") {
     // The destination is the caller's, and keeps its own mode and time.
@@ -141,6 +151,18 @@ function place(
   }
   if (name !== entry.path) noteRename(job, entry.path, name);
   const path = job.destination.resolve(name);
+  const draining = core?.admit(path, entry);
+  if (!draining) return place(parts, path, entry, stored);
+  return draining.then(() => place(parts, path, entry, stored));
+}
+
+function place(
+  parts: Parts,
+  path: string,
+  entry: TarMetadata,
+  stored: Entry,
+): Promise<void> | void {
+  const { job, core, symlinks, hardLinks, directories } = parts;
   job.destination.makeParents(path);
   if (job.policy.fsync) directories.touch(path);
   if (entry.type === "hardlink" && hardLinks.isRepeat(path, entry)) return;
@@ -151,7 +173,7 @@ function place(
   if (job.policy.xattrs) checkXattrs(job, entry);
   switch (entry.type) {
     case "file":
-      return extractFile(job, path, entry, stored);
+      return extractFile(job, path, entry, stored, core);
     case "directory":
       return directories.add(path, entry);
     case "symlink":

@@ -21,12 +21,10 @@ import { DiskFile, syncDirectory } from "../file.ts";
 import { describe } from "../metadata.ts";
 import { readRuns } from "../pack/file_content.ts";
 import { find, quietly } from "../system.ts";
+import { SMALL } from "./batch.ts";
 import { type Job, keepsExisting } from "./job.ts";
 import { stamp } from "./stamp.ts";
 import * as system from "../system.ts";
-
-/** A body up to this size is gathered first, and written in one go. */
-const SMALL = 2 ** 16;
 
 /** Writes a file. Where its body is small and buffered, that is synchronous. */
 export function extractFile(
@@ -34,6 +32,7 @@ export function extractFile(
   path: string,
   entry: TarMetadata,
   content: TarMetadata & TarContent,
+  core?: { write(path: string, entry: TarMetadata, bytes: Borrowed): void },
 ): Promise<void> | void {
   const { size, sparse } = content;
   checkSize(job, path, size, size);
@@ -45,6 +44,7 @@ export function extractFile(
     return writeRuns(job, path, entry, content[RUNS]());
   }
   const bytes = content[READ_NOW]();
+  if (bytes && core) return core.write(path, entry, bytes);
   if (bytes) return writeSmallFile(job, path, entry, bytes);
   // Only runs can be stopped midway.
   if (job.policy.signal) return writeRuns(job, path, entry, content[RUNS]());
@@ -101,7 +101,7 @@ function open(job: Job, full: string, entry: TarMetadata, at = full): DiskFile {
 
 // Most files are small and new. Those take their own name at once, which saves
 // a look and a rename; nothing waits between their creation and their end.
-function writeSmallFile(
+export function writeSmallFile(
   job: Job,
   path: string,
   entry: TarMetadata,

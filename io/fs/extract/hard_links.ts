@@ -82,10 +82,15 @@ export class HardLinks {
     if (this.#waits.has(path)) this.#move(this.#waits.get(path)!, target);
   }
 
-  /** Makes the links that waited for the entry that has just been dealt with. */
-  arrive(path: string): Promise<void> | undefined {
-    const wait = this.#waits.size > 0 && this.#waits.get(path);
-    return wait && !this.#early.has(path) ? this.#end(wait) : undefined;
+  /** Whether links wait for the entry that has just been dealt with. */
+  awaits(path: string): boolean {
+    return this.#waits.size > 0 && this.#waits.has(path) &&
+      !this.#early.has(path);
+  }
+
+  /** Makes those links. */
+  arrive(path: string): Promise<void> {
+    return this.#end(this.#waits.get(path)!);
   }
 
   /** Makes the links whose targets never came, to the files that were there before. */

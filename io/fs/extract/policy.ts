@@ -29,6 +29,8 @@ export interface Rules {
   keepsDirectoryMetadata: boolean;
   /** Makes FIFOs and devices if libc can be loaded, and only then loads it. */
   triesSpecialFiles: boolean;
+  /** For tests: hands over every file that a worker may take, from the first on. */
+  forcesWorker?: boolean;
   /** Gives an entry as it is to be extracted, or says why it is not. */
   select(stored: TarMetadata): TarMetadata | "stripped" | "filtered";
 }

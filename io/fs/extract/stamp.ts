@@ -42,10 +42,27 @@ export function stamp(
   if (entry.xattrs?.size && !job.policy.xattrs) {
     job.log.unapplied(entry, "xattrs");
   }
-  const records = job.policy.acls ? undefined : localRecords(entry);
-  if (records?.has(ACLS.access.keyword) || records?.has(ACLS.default.keyword)) {
-    job.log.unapplied(entry, "acls");
-  }
+  if (!job.policy.acls && hasAcl(entry)) job.log.unapplied(entry, "acls");
+}
+
+function hasAcl(entry: TarMetadata): boolean | undefined {
+  const records = localRecords(entry);
+  return records?.has(ACLS.access.keyword) ||
+    records?.has(ACLS.default.keyword);
+}
+
+/**
+ * The time to set, or -1 for none, if that is all that {@link stamp} would do
+ * to a file under the default options.
+ */
+export function onlyTime(
+  { policy }: Job,
+  entry: TarMetadata,
+): number | undefined {
+  if (entry.xattrs?.size || hasAcl(entry)) return undefined;
+  if (policy.preserveTimes === false) return -1;
+  const seconds = secondsOf(entry);
+  return seconds >= 0 && seconds < 2 ** 33 ? seconds : undefined;
 }
 
 function applyMtime(

@@ -1,0 +1,218 @@
+// Shares the writing of small files with a worker, once a job has shown itself
+// large and slow enough. Every decision stays on this thread, and order must not
+// show. So the worker gets only names that are new, in directories that this job
+// made; all that it has is finished before anything else touches such a name;
+// and whatever it fails to do is done here.
+
+import type { TarMetadata } from "../../../codec/header.ts";
+import { ancestors } from "../../../codec/path.ts";
+import { IS_WINDOWS, MAX_NAME } from "../../select/safe_path.ts";
+import { ignore } from "../../stream/abort.ts";
+import type { ByteReader } from "../../stream/byte_reader.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
+import { after } from "../../stream/time_slice.ts";
+import { TaskWorker } from "../../stream/worker.ts";
+import { quietly, unlink } from "../system.ts";
+import { Batch, createFiles, spawn } from "./batch.ts";
+import { writeSmallFile } from "./files.ts";
+import type { Job } from "./job.ts";
+import { onlyTime } from "./stamp.ts";
+
+/** The time that writing must be expected to take, and have taken, to repay a worker. */
+const WORTH_MS = { expected: 120, taken: 3, ofUnknownSize: 50 };
+const MAX_BATCHES = 3;
+/** A worker that has finished no file for so long is taken for dead. */
+const STALL_MS = 2000;
+/** The bits in a filter of names. A false match only sends a file the plain way. */
+const BITS = 2 ** 24;
+/** The least that a system takes, in bytes. A UTF-16 unit needs up to three. */
+const MAX_PATH = 1024;
+/** Short names, and a final dot or space, can stand for other names on FAT. */
+const MAY_ALIAS = /~\d|[. ](\/|$)/;
+
+/** A batch, and what it takes to write its files here after all. */
+interface Sent {
+  batch: Batch;
+  files: { path: string; entry: TarMetadata }[];
+  reply?: Promise<unknown>;
+}
+
+/** One extraction's use of a second core. */
+export class SecondCore {
+  readonly #job: Job;
+  readonly #source: ByteReader | undefined;
+  readonly #worker = new TaskWorker(createFiles, spawn);
+  readonly #seen = new Uint8Array(BITS / 8);
+  #open: Sent | undefined;
+  readonly #sent: Sent[] = [];
+  readonly #spare: Batch[] = [];
+  /** Whether the current entry's name is new, in a directory of this job's. */
+  #isNew = false;
+  #lastParent = "";
+  #spentMs = 0;
+  #hasFailed = false;
+
+  /** Only a plain job can use one: a listener hears of each file in its turn. */
+  static for(job: Job, source?: ByteReader): SecondCore | undefined {
+    const { policy } = job;
+    const isPlain = !policy.onProgress && !policy.preserveModes &&
+      !policy.preserveOwners && !policy.xattrs && !policy.acls && !IS_WINDOWS;
+    if (isPlain) return new SecondCore(job, source);
+  }
+
+  private constructor(job: Job, source?: ByteReader) {
+    this.#job = job;
+    this.#source = source;
+  }
+
+  /** Sees where each entry goes, and gives a promise if it must wait for the worker. */
+  admit(path: string, { type }: TarMetadata): Promise<void> | undefined {
+    const { destination } = this.#job;
+    const parent = destination.parentOf(path);
+    let isNew = !this.#note(path) && !MAY_ALIAS.test(path);
+    if (parent !== this.#lastParent) {
+      this.#lastParent = parent;
+      for (const above of ancestors(path)) {
+        if (!destination.knows(above) && this.#note(above)) isNew = false;
+      }
+    }
+    const isOurs = destination.hasMade(parent) || !destination.knows(parent);
+    this.#isNew = isNew && isOurs && (type === "file" || type === "directory");
+    return this.#isNew ? undefined : this.drain();
+  }
+
+  /** Writes the small file that was just admitted, or has the worker do it. */
+  write(path: string, entry: TarMetadata, bytes: Borrowed): void {
+    const job = this.#job;
+    const seconds = this.#isNew ? onlyTime(job, entry) : undefined;
+    const open = seconds !== undefined && fits(path, job) &&
+      (this.#open ??= this.#begin());
+    if (!open) {
+      const start = performance.now();
+      writeSmallFile(job, path, entry, bytes);
+      this.#spentMs += performance.now() - start;
+      return;
+    }
+    const full = job.destination.full(path);
+    open.files.push({ path, entry });
+    job.log.emit("file-progress", entry, bytes.length);
+    job.log.count("files");
+    if (!open.batch.add(full, bytes, entry.mode & 0o777, seconds)) this.flush();
+  }
+
+  /** Sends the files that have been gathered. */
+  flush(): void {
+    const open = this.#open;
+    if (!open) return;
+    this.#open = undefined;
+    this.#sent.push(open);
+    open.reply = this.#worker.run(open.batch.task).catch(ignore);
+  }
+
+  /** Finishes all that the worker was given. */
+  drain(): Promise<void> | undefined {
+    this.flush();
+    this.#reclaim();
+    return this.#sent.length > 0 ? this.#finish() : undefined;
+  }
+
+  /** Call this after a last {@link drain}. */
+  close(): void {
+    this.#worker.stop();
+  }
+
+  /** Notes a name, and says whether a disk might take it for an earlier one. */
+  #note(path: string): boolean {
+    const bit = hashOfFolded(path) % BITS;
+    const before = this.#seen[bit >>> 3];
+    return before === (this.#seen[bit >>> 3] = before | 1 << (bit & 7));
+  }
+
+  #begin(): Sent | undefined {
+    if (this.#hasFailed || !this.#isWorthIt()) return undefined;
+    this.#worker.start();
+    if (!this.#worker.hasRoom(MAX_BATCHES) && !this.#job.policy.forcesWorker) {
+      return undefined;
+    }
+    this.#reclaim();
+    return { batch: this.#spare.pop() ?? new Batch(), files: [] };
+  }
+
+  #isWorthIt(): boolean {
+    const spent = this.#spentMs;
+    if (spent > WORTH_MS.ofUnknownSize || this.#job.policy.forcesWorker) {
+      return true;
+    }
+    const source = this.#source;
+    return spent > WORTH_MS.taken &&
+      spent * source?.supply.size! / source?.position! > WORTH_MS.expected;
+  }
+
+  #reclaim(): void {
+    while (this.#sent[0]?.batch.isWhole) {
+      this.#spare.push(this.#sent.shift()!.batch.cleared());
+    }
+  }
+
+  async #finish(): Promise<void> {
+    for (const { batch, reply } of this.#sent) {
+      for (let done = -1; done < batch.done && !this.#hasFailed;) {
+        done = batch.done;
+        await new Promise<void>((resolve) => {
+          const cancel = after(STALL_MS, resolve);
+          reply!.then(() => resolve(cancel()));
+        });
+        if (batch.isWhole) break;
+      }
+      this.#hasFailed ||= !batch.isWhole;
+    }
+    if (!this.#hasFailed) return this.#reclaim();
+    const unfinished = this.#sent.splice(0);
+    for (const { batch } of unfinished) batch.cancel();
+    this.#worker.stop();
+    for (const { batch } of unfinished) {
+      if (batch.partial) quietly(() => unlink(batch.partial!));
+    }
+    for (const each of unfinished) this.#redo(each);
+  }
+
+  /** Writes here what the worker did not, and so meets any error as usual. */
+  #redo({ batch, files }: Sent): void {
+    const { policy, log } = this.#job;
+    // These came before any abort.
+    const job = { ...this.#job, policy: { ...policy, signal: undefined } };
+    for (let i = batch.done; i < files.length; i++) {
+      const [{ path, entry }, bytes] = [files[i], batch.contentOf(i)];
+      log.emit("file-progress", entry, -bytes.length);
+      log.count("files", -1);
+      try {
+        writeSmallFile(job, path, entry, bytes);
+      } catch (error) {
+        job.omitted.set(path, "failed");
+        log.fail(entry.path, error);
+      }
+    }
+  }
+}
+
+/** Whether the file is in a directory of this job's, under a name that is sure to fit. */
+function fits(path: string, { destination }: Job): boolean {
+  const parent = destination.parentOf(path);
+  const isShort = destination.root.length + path.length < MAX_PATH / 3 &&
+    path.length - parent.length < MAX_NAME / 3;
+  return isShort && destination.hasMade(parent);
+}
+
+/** A hash that is equal for names that differ only in case or in Unicode form. */
+function hashOfFolded(path: string, isFolded = false): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < path.length; i++) {
+    const unit = path.charCodeAt(i);
+    if (unit > 0x7f && !isFolded) {
+      const folded = path.normalize("NFKD").toLowerCase().toUpperCase();
+      return hashOfFolded(folded.replace(/\p{DI}|\p{M}/gu, ""), true);
+    }
+    hash = Math.imul(hash ^ (unit | 0x20), 0x01000193);
+  }
+  return (hash ^ hash >>> 15) >>> 0;
+}
