@@ -3,7 +3,12 @@
 
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { inChromium } from "./support/browser.ts";
-import { cloneTest, installedTest, succeeds } from "./support/package.ts";
+import {
+  cloneTest,
+  installedTest,
+  loadedBy,
+  succeeds,
+} from "./support/package.ts";
 import { ROOT, run, sh } from "./support/system.ts";
 
 const DENO = Deno.execPath();
@@ -30,6 +35,47 @@ installedTest("the packed tarball works on Node, Deno and Bun", async (cwd) => {
   const oldest = `npx -y --silent node@${engines.node.replace(">=", "")}.0`;
   await checkInstalled(cwd, [oldest, "node", `${DENO} run -A`, "bun"]);
 }, ["bun"]);
+
+const PACKAGE = "node_modules/@tartan/tar";
+
+installedTest("the package is small, and not minified", async (cwd) => {
+  const sizes = (await succeeds(`find ${PACKAGE} -type f -printf '%s\\n'`, cwd))
+    .trim().split("\n").map(Number);
+  const bytes = sizes.reduce((sum, size) => sum + size);
+  assert(sizes.length <= 100, `${sizes.length} files`);
+  assert(bytes <= 600_000, `${bytes} bytes`);
+  const code = await succeeds(`cat $(find ${PACKAGE} -name '*.js')`, cwd);
+  assertMatch(code, /^function readTar\(source, options/m);
+  assert(code.length / code.split("\n").length < 60);
+  // esbuild's helpers would be missing from a function that is sent to a worker.
+  assertEquals(code.match(/^var __\w+/gm), null);
+});
+
+installedTest("only public types ship, with their docs", async (cwd) => {
+  const types = await succeeds(`cat $(find ${PACKAGE} -name '*.d.ts')`, cwd);
+  assertMatch(types, /\*\/\ndeclare function readTar\(/);
+  assertMatch(types, /\*\/\n +strip\?: number;/);
+  assertEquals(types.match(/\bByteReader\b|from ['"]node:/g), null);
+});
+
+installedTest("an entry point loads few files, and no decoder", (cwd) => {
+  const most = { ".": 5, "./fs": 8, "./compression": 3, "./cli": 6 };
+  const { exports } = readJson(`${cwd}/${PACKAGE}/package.json`);
+  for (const [name, max] of Object.entries(most)) {
+    const loaded = loadedBy(`${cwd}/${PACKAGE}/${exports[name]}`);
+    assert(loaded.length <= max, `${name} loads ${loaded.join(" ")}`);
+    assertEquals(
+      loaded.filter((it) => /^node:|\/(xz|bzip2|lzma|zstd)_/.test(it)),
+      [],
+    );
+  }
+});
+
+installedTest("the cli entry point runs as a main module", async (cwd) => {
+  const line =
+    `${DENO} run -A ${PACKAGE}/dist/cli/main.js -tf ${ROOT}/fixtures/gnu.tar`;
+  assertEquals(await succeeds(line, cwd), LISTING);
+});
 
 const TYPED = `
   import { readTar, writeTar } from "@tartan/tar";
@@ -90,6 +136,23 @@ installedTest(
       `${bundle} smoke.js >bundle.js; rm -r node_modules; node bundle.js ${ROOT}/fixtures`,
       cwd,
     );
+  },
+  ["esbuild"],
+);
+
+installedTest(
+  "a bundler takes little more from the package than from the source",
+  async (cwd) => {
+    const size = async (name: string, from: string) =>
+      (await succeeds(
+        `echo 'export { ${name} } from "${from}"' | esbuild --bundle --minify --format=esm`,
+        cwd,
+      )).length;
+    for (const name of ["readTar", "writeTar", "safePath"]) {
+      const extra = await size(name, "@tartan/tar") -
+        await size(name, `${ROOT}/mod.ts`);
+      assert(extra < 2000, `${name} takes ${extra} bytes more`);
+    }
   },
   ["esbuild"],
 );

@@ -7,7 +7,7 @@ import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
-import { buildTar, openTar, parseTar, readTar } from "@tartan/tar";
+import { buildTar, openTar, parseTar, readTar, TarError } from "@tartan/tar";
 import { main } from "@tartan/tar/cli";
 import { createCodec } from "@tartan/tar/codec";
 import { xz } from "@tartan/tar/compression";
@@ -70,6 +70,13 @@ assert.equal(
   await (await archive.get("tree/twin.txt", { follow: true })).text(),
   "hello\n",
 );
+
+// A class is one class, whichever entry point or lazy chunk uses it.
+const cut = readFileSync(`${fixtures}/gnu.tar.xz`).subarray(0, 200);
+await assert.rejects(extract(new Uint8Array(512).fill(1), out), TarError);
+await assert.rejects(async () => {
+  for await (const _ of xz.decompress(new Blob([cut]).stream()));
+}, TarError);
 
 // Two processes edit one archive. On macOS only Deno has a lock for that.
 if (process.platform !== "darwin" || globalThis.Deno) {

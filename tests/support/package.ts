@@ -4,7 +4,7 @@
 import { assertEquals } from "@std/assert";
 import { diskTest, ROOT, run, sh } from "./system.ts";
 
-type Body = (cwd: string) => Promise<void>;
+type Body = (cwd: string) => Promise<void> | void;
 
 /** npm's own notices go to standard error, so only the status counts. */
 export async function succeeds(line: string, cwd: string) {
@@ -15,7 +15,12 @@ export async function succeeds(line: string, cwd: string) {
 
 function packageTest(name: string, body: Body, needs: string[]) {
   if (Deno.env.get("TARTAN_PACKAGE")) {
-    return diskTest(name, body, ["git", "GNU tar", "npm", ...needs]);
+    return diskTest(name, async (cwd) => await body(cwd), [
+      "git",
+      "GNU tar",
+      "npm",
+      ...needs,
+    ]);
   }
   Deno.test.ignore(`${name} (skipped: set TARTAN_PACKAGE=1)`, () => {});
 }
@@ -57,4 +62,16 @@ export function installedTest(name: string, body: Body, needs: string[] = []) {
     await sh(`cp -a ${await (installed ??= packAndInstall())}/. .`, { cwd });
     await body(cwd);
   }, needs);
+}
+
+/** The URLs that importing a built file loads at once, its own included. */
+export function loadedBy(file: string): string[] {
+  const found = new Set([new URL(file, "file:").href]);
+  for (const url of found) {
+    if (url.startsWith("node:")) continue;
+    const imports = Deno.readTextFileSync(new URL(url))
+      .matchAll(/^(?:import|export) (?:.* from )?'(.*)';$/gm);
+    for (const [, path] of imports) found.add(new URL(path, url).href);
+  }
+  return [...found];
 }

@@ -1,0 +1,40 @@
+// Takes a tenth off the JavaScript, and keeps its names and its lines of code.
+
+import ts from "typescript";
+
+/** The start and end of each stretch of a template literal's own text. */
+function templateSpans(code) {
+  const file = ts.createSourceFile("a.js", code, ts.ScriptTarget.Latest);
+  const spans = [];
+  const visit = (node) => {
+    if (ts.isTemplateLiteralToken(node)) {
+      spans.push([node.getStart(file), node.end]);
+    }
+    ts.forEachChild(node, visit);
+  };
+  visit(file);
+  return spans;
+}
+
+function replaceOutsideTemplates(code, pattern, replace) {
+  const spans = templateSpans(code);
+  return code.replace(
+    pattern,
+    (text, at) =>
+      spans.some(([start, end]) => start < at && at < end)
+        ? text
+        : replace(text),
+  );
+}
+
+const COMMENT_LINES = /^ *(?:\/\/.*|\/\*\*(?:(?!\*\/)[^])*\*\/)\n/gm;
+const INDENT = /^(?: {2})+/gm;
+
+/** Drops the comments that esbuild left, and indents with tabs. */
+export function tidy(code) {
+  return replaceOutsideTemplates(
+    replaceOutsideTemplates(code, COMMENT_LINES, () => ""),
+    INDENT,
+    (spaces) => "\t".repeat(spaces.length / 2),
+  );
+}
