@@ -99,26 +99,27 @@ function packing(tree: string, file: string): Job {
   };
 }
 
-async function* jobs(scratch: string): AsyncGenerator<[string, Job]> {
-  for (const [label, format] of [["", "ustar"], [", PAX", "pax"]] as const) {
-    const bytes = archive(SMALL, format);
-    yield [`list${label}`, reading("list", bytes)];
-    yield [`read${label}`, reading("read", bytes)];
-  }
-  yield ["write", writing];
-  const small = await tarball(scratch, "small");
-  yield ["extract", extracting(small, SMALL)];
-  yield [
-    "extract, gzip",
-    extracting(await tarball(scratch, "small", "gzip"), SMALL),
-  ];
-  await PEERS.Tartan.extract(small, `${scratch}/small`);
-  yield ["pack", packing(`${scratch}/small`, `${scratch}/packed.tar`)];
-  yield ["pack, gzip", packing(`${scratch}/small`, `${scratch}/packed.tar.gz`)];
-  yield [
-    "extract, large",
-    extracting(await tarball(scratch, "large"), large()),
-  ];
+/** Each job by its title. Its input is made only if it is chosen. */
+function jobs(scratch: string): Record<string, () => Job | Promise<Job>> {
+  const packed = async (name: string): Promise<Job> => {
+    const tree = `${scratch}/small`;
+    await PEERS.Tartan.extract(await tarball(scratch, "small"), tree);
+    return packing(tree, `${scratch}/${name}`);
+  };
+  return {
+    "list": () => reading("list", archive(SMALL, "ustar")),
+    "read": () => reading("read", archive(SMALL, "ustar")),
+    "list, PAX": () => reading("list", archive(SMALL, "pax")),
+    "read, PAX": () => reading("read", archive(SMALL, "pax")),
+    "write": () => writing,
+    "extract": async () => extracting(await tarball(scratch, "small"), SMALL),
+    "extract, gzip": async () =>
+      extracting(await tarball(scratch, "small", "gzip"), SMALL),
+    "pack": () => packed("packed.tar"),
+    "pack, gzip": () => packed("packed.tar.gz"),
+    "extract, large": async () =>
+      extracting(await tarball(scratch, "large"), large()),
+  };
 }
 
 /** Prints each peer's median time, and how many times as long as Tartan's it is. */
@@ -132,11 +133,13 @@ export async function speed(
       [name],
     ) => name.startsWith("Tartan") || who.test(name),
   );
-  if (!("@std/tar" in PEERS)) {
+  const wanted = Object.entries(jobs(scratch))
+    .filter(([title]) => only.test(`warm: ${title}`));
+  if (wanted.length > 0 && !("@std/tar" in PEERS)) {
     console.log("@std/tar is left out: it cannot be had here.");
   }
-  for await (const [title, job] of jobs(scratch)) {
-    if (!only.test(`warm: ${title}`)) continue;
+  for (const [title, prepare] of wanted) {
+    const job = await prepare();
     await race(
       `warm: ${title}`,
       chosen.map(([name, peer]) => [name, (isFirst) => job(peer, isFirst)]),
