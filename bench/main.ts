@@ -1,8 +1,8 @@
 // deno task bench [JOBS [PEERS]], where each is a pattern to choose by name.
+// TARTAN_BASELINE names a commit that joins the new processes on Deno.
 
-import { existsSync } from "node:fs";
-import { cpus } from "node:os";
 import { decoders } from "./decoders.ts";
+import { PROCESSOR, TMPFS } from "./machine.ts";
 import { memory } from "./memory.ts";
 import { newProcess } from "./new_process.ts";
 import { latency, scaling } from "./scaling.ts";
@@ -10,12 +10,11 @@ import { seeking } from "./seeking.ts";
 import { speed } from "./speed.ts";
 
 const [only, who] = [0, 1].map((i) => new RegExp(Deno.args[i] ?? ""));
-const tmpfs = existsSync("/dev/shm") ? "/dev/shm" : undefined;
-const scratch = Deno.makeTempDirSync({ dir: tmpfs });
+const scratch = Deno.makeTempDirSync({ dir: TMPFS });
 console.log(
-  `Deno ${Deno.version.deno}, ${navigator.hardwareConcurrency} × ${
-    cpus()[0].model
-  }, files ${tmpfs ? "on tmpfs" : "NOT on tmpfs"}`,
+  `Deno ${Deno.version.deno}, ${PROCESSOR}, files ${
+    TMPFS ? "on tmpfs" : "NOT on tmpfs"
+  }`,
 );
 try {
   await newProcess(scratch, only, who);

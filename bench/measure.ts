@@ -49,6 +49,9 @@ export function peakMemory(): number {
 /** Does a job once and gives its time, or `undefined` if it cannot. The first time checks. */
 export type Turn = (isFirst: boolean) => Promise<number | undefined>;
 
+/** The median time in milliseconds of each contestant that finished, by name. */
+export type Medians = Map<string, number>;
+
 const FAR_BEHIND = 2;
 
 /** Prints each contestant's median time, and how many times as long as the first's it is. */
@@ -56,7 +59,7 @@ export async function race(
   title: string,
   contestants: [name: string, turn: Turn][],
   rounds: number,
-): Promise<void> {
+): Promise<Medians> {
   const times = new Map<string, number[] | string>(
     contestants.map(([name]) => [name, []]),
   );
@@ -83,7 +86,9 @@ export async function race(
     }
   }
   console.log(`\n${title}`);
+  const medians: Medians = new Map();
   for (const [name, all] of times) {
+    if (typeof all === "object") medians.set(name, median(all));
     const result = typeof all === "string"
       ? `failed: ${all}`
       : `${median(all).toFixed(0).padStart(6)} ms ${
@@ -91,4 +96,5 @@ export async function race(
       }×`;
     console.log(`  ${name.padEnd(24)}${result}`);
   }
+  return medians;
 }

@@ -1,86 +1,43 @@
 // One job in a process of its own, start-up and all, as a script does it.
 
-import { fileURLToPath } from "node:url";
-import { denoRun, race, run, shell, timed, type Turn } from "./measure.ts";
+import { dirname } from "node:path";
+import {
+  type Contestant,
+  contestants,
+  type Job,
+  type Runtime,
+} from "./contestants.ts";
+import { ROOT } from "./install.ts";
+import { DISK, versionOf } from "./machine.ts";
+import {
+  denoRun,
+  type Medians,
+  race,
+  run,
+  shell,
+  timed,
+  type Turn,
+} from "./measure.ts";
 import { type Name, tarball } from "./tarballs.ts";
 
-type Job = "extract" | "pack";
-/** The command for a job, unless the contestant cannot do it. */
-type Contestant = (job: Job, from: string, to: string) => string[] | undefined;
-
-const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const ROUNDS = 9;
 
-const script = (name: string): Contestant => (job, from, to) =>
-  name !== "tartan" && /\.(xz|bz2)$/.test(from)
-    ? undefined
-    : [...denoRun(`${ROOT}bench/disk/${name}.js`), job, from, to];
-
-const native = (...program: string[]): Contestant => (job, from, to) =>
-  job === "extract"
-    ? [
-      ...program,
-      "--no-same-owner",
-      "--no-same-permissions",
-      "-xf",
-      from,
-      "-C",
-      to,
-    ]
-    : [
-      ...program,
-      program.length === 1 && to.endsWith(".gz") ? "-czf" : "-cf",
-      to,
-      "-C",
-      from,
-      "pkg",
-    ];
-
-const ON_DENO: Record<string, Contestant> = {
-  "Tartan": script("tartan"),
-  "tar 8": script("tar8"),
-  "tar 7": script("tar7"),
-  "modern-tar": script("modern_tar"),
-  "tar-fs": script("tar_fs"),
-  "GNU tar": native("tar"),
-  "bsdtar": native("bsdtar"),
-  "GNU tar with pigz": (job, from, to) =>
-    to.endsWith(".gz") ? native("tar", "-Ipigz")(job, from, to) : undefined,
-  "bare loop": (job, from, to) =>
-    to.endsWith(".tar") || /small\.tar/.test(from)
-      ? script(`bare_${job}`)(job, from.replace(/\.gz$/, ""), to)
-      : undefined,
-};
-
-/** Installs the npm package and npm's tar, and gives the same scripts for Node. */
-function onNode(scratch: string): Record<string, Contestant> {
-  shell(
-    `mkdir clone node; git -C ${ROOT} ls-files -z | tar -C ${ROOT} --null -T - -c | tar -xC clone
-    cd clone; npm install --silent; npm pack --silent --pack-destination ../node; cd ../node
-    echo '{ "type": "module" }' >package.json; npm install --silent ./*.tgz tar7@npm:tar@7.5.24
-    cp ${ROOT}bench/disk/{contestant,tartan}.js .; sed 's/npm:tar@[0-9.]*/tar7/' ${ROOT}bench/disk/tar7.js >tar7.js`,
-    scratch,
-  );
-  const node = (name: string): Contestant => (...args) => [
-    "node",
-    `${scratch}/node/${name}.js`,
-    ...args,
-  ];
-  return { "Tartan on Node": node("tartan"), "tar 7 on Node": node("tar7") };
+/** What a contestant is asked to do, and the tree that should come of it. */
+interface Task {
+  job: Job;
+  from: string;
+  to: string;
+  tree: string | undefined;
 }
 
 /** Times a job, and the first time compares what it made with `tree`. */
-function turn(
-  contestant: Contestant,
-  job: Job,
-  from: string,
-  to: string,
-  tree: string | undefined,
-): Turn {
+function turn(contestant: Contestant, { job, from, to, tree }: Task): Turn {
   return async (isFirst) => {
     const command = contestant(job, from, to);
     if (!command) return undefined;
     if (job === "extract") Deno.mkdirSync(to);
+    // On a disk, nobody should pay for writing back what the last one did.
+    if (Deno.build.os === "linux") run(["sync", "-f", dirname(to)]);
     try {
       const elapsed = await timed(() => run(command));
       if (isFirst && tree) {
@@ -97,7 +54,9 @@ function turn(
   };
 }
 
-const JOBS: [string, Job, Name, ("gzip" | "xz" | "bzip2")?][] = [
+type Row = [name: string, Job, Name, ("gzip" | "xz" | "bzip2")?];
+
+const JOBS: Row[] = [
   ["extract", "extract", "small"],
   ["extract, gzip", "extract", "small", "gzip"],
   ["pack", "pack", "small"],
@@ -110,43 +69,93 @@ const JOBS: [string, Job, Name, ("gzip" | "xz" | "bzip2")?][] = [
   ["extract typescript, bzip2", "extract", "typescript", "bzip2"],
 ];
 
-/** Prints the whole time of each job, for each contestant. */
+/** Where the jobs run. A race's title is its setting's name, then its job's. */
+interface Setting {
+  name: string;
+  runtime: Runtime;
+  jobs: RegExp;
+  isOnDisk?: boolean;
+}
+
+const COMMON = /^(?!.*(xz|bzip2|large))/;
+
+// deno-fmt-ignore
+const SETTINGS: Setting[] = [
+  { name: "new process", runtime: "Deno", jobs: /./ },
+  { name: "on disk",     runtime: "Deno", jobs: /^(extract|pack)(, gzip)?$/, isOnDisk: true },
+  { name: "on Node",     runtime: "Node", jobs: COMMON },
+  { name: "on Bun",      runtime: "Bun",  jobs: COMMON },
+];
+
+/** Puts a workload's files in `place`, where the job's output goes too. */
+async function prepare(
+  [, job, workload, program]: Row,
+  scratch: string,
+  place: string,
+): Promise<Task> {
+  const [tree, out] = [`${place}/tree`, `${place}/out`];
+  const file = await tarball(scratch, workload, program);
+  shell(`rm -rf ${tree}; mkdir ${tree}; tar -xf ${file} -C ${tree}`);
+  return job === "extract"
+    ? { job, from: file, to: out, tree }
+    : { job, from: tree, to: `${out}.tar${program ? ".gz" : ""}`, tree };
+}
+
+function turns(
+  all: Record<string, Contestant>,
+  who: RegExp,
+  task: Task,
+): [string, Turn][] {
+  return Object.entries(all)
+    .filter(([name]) => name.startsWith("Tartan") || who.test(name))
+    .map(([name, contestant]) => {
+      const isFake = name === "bare loop" && task.job === "pack";
+      return [
+        name,
+        turn(contestant, isFake ? { ...task, tree: undefined } : task),
+      ];
+    });
+}
+
+/** What this machine lacks for a setting, if anything. */
+function lackOf({ runtime, isOnDisk }: Setting): string | undefined {
+  if (isOnDisk && !DISK) return "TMPDIR is not on a disk";
+  return versionOf(runtime) ? undefined : `${runtime} is not installed`;
+}
+
+/** Prints the whole time of each job, for each contestant, and gives them by title. */
 export async function newProcess(
   scratch: string,
   only: RegExp,
   who: RegExp,
-): Promise<void> {
-  let node: Record<string, Contestant> | undefined;
-  for (const [name, job, workload, program] of JOBS) {
-    const [tree, out] = [`${scratch}/tree`, `${scratch}/out`];
-    for (const title of [`new process: ${name}`, `on Node: ${name}`]) {
-      const isNode = title.startsWith("on Node");
-      if (!only.test(title) || (isNode && /xz|bzip2|large/.test(name))) {
-        continue;
+): Promise<Map<string, Medians>> {
+  const results = new Map<string, Medians>();
+  for (const setting of SETTINGS) {
+    const titleOf = ([name]: Row): string => `${setting.name}: ${name}`;
+    const rows = JOBS.filter((row) =>
+      setting.jobs.test(row[0]) && only.test(titleOf(row))
+    );
+    if (rows.length === 0) continue;
+    const lack = lackOf(setting);
+    if (lack) {
+      console.log(`\n${setting.name}: skipped, since ${lack}`);
+      continue;
+    }
+    const all = contestants(setting.runtime, scratch);
+    const place = Deno.makeTempDirSync({
+      dir: setting.isOnDisk ? DISK : scratch,
+    });
+    try {
+      for (const row of rows) {
+        const chosen = turns(all, who, await prepare(row, scratch, place));
+        results.set(titleOf(row), await race(titleOf(row), chosen, ROUNDS));
       }
-      const file = await tarball(scratch, workload, program);
-      shell(`rm -rf ${tree}; mkdir ${tree}; tar -xf ${file} -C ${tree}`);
-      const [from, to] = job === "extract"
-        ? [file, out]
-        : [tree, `${out}.tar${program ? ".gz" : ""}`];
-      const chosen = Object.entries(isNode ? node ??= onNode(scratch) : ON_DENO)
-        .filter(([name], i) => i === 0 || who.test(name));
-      const turns = chosen.map((
-        [name, contestant],
-      ): [string, Turn] => [
-        name,
-        turn(
-          contestant,
-          job,
-          from,
-          to,
-          name === "bare loop" && job === "pack" ? undefined : tree,
-        ),
-      ]);
-      await race(title, turns, ROUNDS);
+    } finally {
+      Deno.removeSync(place, { recursive: true });
     }
   }
   if (only.test("new process: the command")) await startUp(scratch);
+  return results;
 }
 
 async function startUp(scratch: string): Promise<void> {
@@ -159,12 +168,12 @@ async function startUp(scratch: string): Promise<void> {
     ],
     "importing node:fs": denoRun(`${scratch}/empty.js`),
   };
-  const turns = Object.entries(commands).map((
+  const both = Object.entries(commands).map((
     [name, command],
   ): [string, Turn] => [name, () => timed(() => run(command))]);
   await race(
     "new process: the command lists a tiny archive",
-    turns,
+    both,
     5 * ROUNDS,
   );
 }
