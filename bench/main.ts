@@ -1,6 +1,8 @@
 // deno task bench [JOBS [PEERS]], where each is a pattern to choose by name.
+// A whole run draws docs/speed.svg, and the job `chart` runs only what that needs.
 // TARTAN_BASELINE names a commit that joins the new processes on Deno.
 
+import { CHART_PATTERNS, drawChart } from "./chart.ts";
 import { decoders } from "./decoders.ts";
 import { PROCESSOR, TMPFS } from "./machine.ts";
 import { memory } from "./memory.ts";
@@ -9,7 +11,9 @@ import { latency, scaling } from "./scaling.ts";
 import { seeking } from "./seeking.ts";
 import { speed } from "./speed.ts";
 
-const [only, who] = [0, 1].map((i) => new RegExp(Deno.args[i] ?? ""));
+const isChart = Deno.args[0] === "chart";
+const patterns = isChart ? CHART_PATTERNS : Deno.args;
+const [only, who] = [0, 1].map((i) => new RegExp(patterns[i] ?? ""));
 const scratch = Deno.makeTempDirSync({ dir: TMPFS });
 console.log(
   `Deno ${Deno.version.deno}, ${PROCESSOR}, files ${
@@ -17,7 +21,8 @@ console.log(
   }`,
 );
 try {
-  await newProcess(scratch, only, who);
+  const results = await newProcess(scratch, { only, who, isBrief: isChart });
+  if (isChart || Deno.args.length === 0) drawChart(results);
   await speed(scratch, only, who);
   if (only.test("decoders")) await decoders(scratch);
   if (only.test("seeking")) await seeking(scratch);

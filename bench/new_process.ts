@@ -21,6 +21,15 @@ import {
 import { type Name, tarball } from "./tarballs.ts";
 
 const ROUNDS = 9;
+const BRIEF_ROUNDS = 5;
+
+/** Which races to run, and against whom. */
+export interface RaceOptions {
+  only: RegExp;
+  who: RegExp;
+  /** Gives fewer rounds to the small files, whose jobs take seconds. */
+  isBrief: boolean;
+}
 
 /** What a contestant is asked to do, and the tree that should come of it. */
 interface Task {
@@ -61,6 +70,7 @@ const JOBS: Row[] = [
   ["extract, gzip", "extract", "small", "gzip"],
   ["pack", "pack", "small"],
   ["pack, gzip", "pack", "small", "gzip"],
+  ["pack date-fns", "pack", "date-fns", "gzip"],
   ["extract, large", "extract", "large"],
   ["extract lodash", "extract", "lodash", "gzip"],
   ["extract date-fns", "extract", "date-fns", "gzip"],
@@ -96,9 +106,10 @@ async function prepare(
   const [tree, out] = [`${place}/tree`, `${place}/out`];
   const file = await tarball(scratch, workload, program);
   shell(`rm -rf ${tree}; mkdir ${tree}; tar -xf ${file} -C ${tree}`);
-  return job === "extract"
-    ? { job, from: file, to: out, tree }
-    : { job, from: tree, to: `${out}.tar${program ? ".gz" : ""}`, tree };
+  if (job === "extract") return { job, from: file, to: out, tree };
+  // The scripts pack `pkg`, and npm's tarballs hold `package`.
+  shell("[ -d pkg ] || mv package pkg", tree);
+  return { job, from: tree, to: `${out}.tar${program ? ".gz" : ""}`, tree };
 }
 
 function turns(
@@ -126,8 +137,7 @@ function lackOf({ runtime, isOnDisk }: Setting): string | undefined {
 /** Prints the whole time of each job, for each contestant, and gives them by title. */
 export async function newProcess(
   scratch: string,
-  only: RegExp,
-  who: RegExp,
+  { only, who, isBrief }: RaceOptions,
 ): Promise<Map<string, Medians>> {
   const results = new Map<string, Medians>();
   for (const setting of SETTINGS) {
@@ -148,7 +158,8 @@ export async function newProcess(
     try {
       for (const row of rows) {
         const chosen = turns(all, who, await prepare(row, scratch, place));
-        results.set(titleOf(row), await race(titleOf(row), chosen, ROUNDS));
+        const rounds = isBrief && row[2] === "small" ? BRIEF_ROUNDS : ROUNDS;
+        results.set(titleOf(row), await race(titleOf(row), chosen, rounds));
       }
     } finally {
       Deno.removeSync(place, { recursive: true });
