@@ -6,6 +6,7 @@ import { archiveCase } from "./fuzz/archives.ts";
 import { DECODER_CASES } from "./fuzz/decoders.ts";
 import { indexCase } from "./fuzz/index.ts";
 import { generator } from "./fuzz/random.ts";
+import { fuzzStreams } from "./fuzz/streams.ts";
 
 const MAX_MEMORY = 512 * 2 ** 20;
 const MAX_CASE_MS = 2000;
@@ -13,6 +14,11 @@ const MAX_CASE_MS = 2000;
 /** What can be fuzzed. */
 export const TARGETS = { tar: archiveCase, index: indexCase, ...DECODER_CASES };
 type Target = keyof typeof TARGETS;
+
+/** These run and shrink their own cases, which wait on IO and so have no caps. */
+const BOUNDARIES = {
+  streams: fuzzStreams,
+};
 
 /** Runs the cases numbered from `first` on, and counts their outcomes. */
 export async function fuzz(
@@ -54,6 +60,10 @@ const WATCHDOG = `onmessage = ({ data: current }) => {
 if (import.meta.main) {
   const [count = 1_000_000, first = 1] = Deno.args.slice(0, 2).map(Number);
   const chosen = new RegExp(Deno.args[2] ?? "");
+  for (const [name, run] of Object.entries(BOUNDARIES)) {
+    if (!chosen.test(name)) continue;
+    console.log(name, Object.fromEntries(await run(count, first)));
+  }
   const current = new Int32Array(new SharedArrayBuffer(4));
   const onCase = (seed: number): void => void Atomics.store(current, 0, seed);
   new Worker(`data:text/javascript,${encodeURIComponent(WATCHDOG)}`, {
