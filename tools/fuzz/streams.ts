@@ -3,7 +3,7 @@
 // that it was handed, reads only so far ahead, and leaves no error uncaught.
 
 import { generator } from "./random.ts";
-import { type Case, makeCase } from "./streams/case.ts";
+import { type Case, HUGE, makeCase } from "./streams/case.ts";
 import { read } from "./streams/reading.ts";
 import { Planned, Scene } from "./streams/scene.ts";
 import { write } from "./streams/writing.ts";
@@ -56,6 +56,11 @@ async function shrink(seed: number, rule: string): Promise<Case> {
   return least;
 }
 
+/** Among others, a case would not get the turns to read too far ahead. */
+function runsAlone(seed: number): boolean {
+  return makeCase(generator(seed)).entries.some(({ size }) => size === HUGE);
+}
+
 type Failure = { seed: number } & NonNullable<Scene["fault"]>;
 
 /** Describes a failure, by choice one that also happens when its case runs alone. */
@@ -83,19 +88,21 @@ export async function fuzzStreams(
 ): Promise<Map<string, number>> {
   const outcomes = new Map<string, number>();
   const failures: Failure[] = [];
-  let next = first;
-  async function lane(): Promise<void> {
-    while (next < first + count && failures.length === 0) {
-      const seed = next++;
+  async function lane(seeds: Iterable<number>): Promise<void> {
+    for (const seed of seeds) {
+      if (failures.length > 0) return;
       const { outcome, fault } = await run(makeCase(generator(seed)));
       if (fault) failures.push({ seed, ...fault });
       else outcomes.set(outcome!, (outcomes.get(outcome!) ?? 0) + 1);
     }
   }
+  const seeds = Array.from({ length: count }, (_, i) => first + i);
+  const shared = seeds.filter((seed) => !runsAlone(seed)).values();
   addEventListener("error", onUncaught);
   addEventListener("unhandledrejection", onUncaught);
   try {
-    await Promise.all(Array.from({ length: LANES }, lane));
+    await Promise.all(Array.from({ length: LANES }, () => lane(shared)));
+    await lane(seeds.filter(runsAlone));
     if (failures.length > 0) throw await explain(failures);
     return outcomes;
   } finally {
