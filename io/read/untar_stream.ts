@@ -26,6 +26,8 @@ export class UntarStream {
   constructor(options: ReadOptions = {}) {
     const { writable, values } = inlet<Uint8Array>();
     this.writable = writable;
-    this.readable = toStream(readTar(values, options));
+    const entries = readTar(values, options);
+    // At once, or a read that the loop returns would look like one it gave up.
+    this.readable = toStream(entries, (reason) => entries.return!(reason));
   }
 }

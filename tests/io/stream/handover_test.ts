@@ -15,6 +15,7 @@ import {
   type TarEntry,
   type TarInput,
   TarStream,
+  UntarStream,
   writeTar,
 } from "../../../mod.ts";
 import {
@@ -270,7 +271,7 @@ Deno.test("leaving a loop cancels a silent source", async () => {
 });
 
 type Open = (source: ReadableStream<Uint8Array>) => AsyncIterable<TarEntry>;
-const OPENERS: Open[] = [readTar];
+const OPENERS: Open[] = [readTar, (it) => it.pipeThrough(new UntarStream())];
 
 /** A read is abandoned after two seconds of silence, so these all wait together. */
 Deno.test("a read that a loop returns outlasts a stall, unlike one that it gave up", async () => {
