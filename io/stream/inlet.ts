@@ -50,7 +50,7 @@ export function inlet<T>(
     next: () => channel.next(),
     return(reason: unknown) {
       // The archive is whole, and what comes after it is dropped.
-      if (reason === undefined || (isByHand && reason instanceof Cut)) {
+      if (reason === undefined ? !owner : isByHand && reason instanceof Cut) {
         channel.end();
       } else {
         channel.fail(reason);

@@ -316,3 +316,16 @@ Deno.test("a compressed archive shorter than a block is read from an open source
   }
   assertEquals(found, TEXTS);
 });
+
+Deno.test("writes reject after a body fails with no reason", async () => {
+  const { readable, writable } = new TarStream();
+  const [writer, next] = [writable.getWriter(), silent()];
+  const body = new ReadableStream({ pull: (stream) => stream.error() });
+  const results = await Promise.allSettled([
+    bytesOf(readable),
+    writer.write({ path: "a", body }),
+    writer.write({ path: "b", body: next.stream }),
+  ]);
+  assertEquals(results.map(({ status }) => status), Array(3).fill("rejected"));
+  await next.cancelled;
+});
