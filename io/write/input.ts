@@ -98,7 +98,9 @@ export function feedOf(entries: TarInputs): Feed<TarInput> {
 
 /** Takes hold of a body that must wait its turn. A getter is left until then. */
 export function claimBody(input: TarInput): void {
-  claim(Object.getOwnPropertyDescriptor(Object(input), "body")?.value);
+  for (const key of ["body", "readable"]) {
+    claim(Object.getOwnPropertyDescriptor(Object(input), key)?.value);
+  }
 }
 
 /** These entries' streams are open already, so closing cancels those that are left. */

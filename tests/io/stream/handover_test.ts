@@ -329,3 +329,11 @@ Deno.test("writes reject after a body fails with no reason", async () => {
   assertEquals(results.map(({ status }) => status), Array(3).fill("rejected"));
   await next.cancelled;
 });
+
+Deno.test("a Node stream given as readable keeps its error too", async () => {
+  const [readable, error] = [new PassThrough(), new Error("gone")];
+  const entry = { path: "b", readable } as unknown as TarInput;
+  const archive = writeTar([until(closed(readable)), entry]);
+  readable.destroy(error);
+  assertEquals(await assertRejects(() => bytesOf(archive)), error);
+});
