@@ -3,7 +3,7 @@
 
 import { cannotRead, TarError } from "../../codec/error.ts";
 import { signature } from "../../codec/identify.ts";
-import { resolveLimits } from "../../codec/limits.ts";
+import { type Limits, resolveLimits } from "../../codec/limits.ts";
 import type { Parser } from "../../codec/sparse.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import {
@@ -109,8 +109,10 @@ export async function* frames(
     // Detection comes first, since a .lzma header can start with a zero.
     if (decompression.detect(head)) {
       decoding.checkpoint?.(input.position, EMPTY);
-      const small = smallFrame(decompression, input, decoding);
-      if (small?.length) yield small;
+      const ahead = input.take(input.buffered);
+      const small = smallFrame(decompression, ahead, decoding.limits);
+      input.advance((small?.used ?? 0) - ahead.length);
+      if (small?.data.length) yield small.data;
       if (isSliceOver()) await nextSlice();
       if (small) continue;
       decoding.isInFrame = true;
@@ -125,21 +127,18 @@ export async function* frames(
 /** A stream costs more to set up than a frame of this size does to decode. */
 const SMALL_FRAME = { input: 2 ** 12, output: 2 ** 16 };
 
-/** Decodes a frame in one call, if it is small and has all arrived. */
-function smallFrame(
+/** Decodes the first frame of `bytes` in one call, if it is small and whole. */
+export function smallFrame(
   { frameSync }: Decompression,
-  input: ByteReader,
-  { limits }: Decoding,
-): Borrowed | undefined {
-  const bytes = input.take(Math.min(input.buffered, SMALL_FRAME.input));
-  let frame: Frame | undefined;
+  bytes: Borrowed,
+  limits?: Limits,
+): Frame | undefined {
+  const { input, output } = SMALL_FRAME;
   try {
-    frame = frameSync?.(bytes, SMALL_FRAME.output, limits);
+    return frameSync?.(bytes.subarray(0, input), output, limits);
   } catch {
-    // The stream takes it, and says what is wrong, if anything is.
+    // The plain path takes it, and says what is wrong, if anything is.
   }
-  input.advance((frame?.used ?? 0) - bytes.length);
-  return frame?.data;
 }
 
 /** Whether all that is left is at most a stray line end. */

@@ -8,7 +8,11 @@ import { type Limits, overLimit } from "../../codec/limits.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import type { Decompression } from "../compression/compression.ts";
 import { blame, detectCompression } from "../compression/decompress.ts";
-import { isLineEnd, TrailingBytes } from "../compression/framing.ts";
+import {
+  isLineEnd,
+  smallFrame,
+  TrailingBytes,
+} from "../compression/framing.ts";
 import { requireZlib } from "../compression/zlib.ts";
 import { ignore } from "../stream/abort.ts";
 import { type Bytes, concat, toBytes } from "../stream/bytes.ts";
@@ -44,14 +48,17 @@ export function decompressSync(bytes: Bytes, budget: Budget): Decompressed {
 
 /** Gives nothing if the output would not fit the room. */
 function decodeFrames(
-  { name, detect, frameSync }: Decompression,
+  decompression: Decompression,
   bytes: Bytes,
   room: number,
 ): Decompressed | undefined {
+  const { name, detect, frameSync } = decompression;
   const parts: Bytes[] = [];
   while (detect(bytes)) {
     try {
-      const { data, used } = frameSync!(bytes, room + 1);
+      // Of many frames, a small one must not cost a buffer for all that follow.
+      const small = parts.length > 0 && smallFrame(decompression, bytes);
+      const { data, used } = small || frameSync!(bytes, room + 1);
       if ((room -= data.length) < 0) return undefined;
       // A small result is a view of a large chunk, which should not be kept.
       const isWhole = data.length > 0 && data.length === data.buffer.byteLength;

@@ -3,6 +3,7 @@
 
 import { assert, assertEquals } from "@std/assert";
 import { Buffer } from "node:buffer";
+import process from "node:process";
 import zlib from "node:zlib";
 import { buildTar, type Limits, parseTar } from "../../../mod.ts";
 import {
@@ -80,6 +81,24 @@ for (const [name, compress] of COMPRESSIONS) {
     assertEquals(parsed(paddedBy(MIB / 32)), ["a: one", "b: three"]);
   });
 }
+
+Deno.test("parseTar takes no large buffer for each empty gzip member", () => {
+  const { getBuiltinModule } = process;
+  const bytes = join(repeat(gzip(new Uint8Array()), 1000), gzip(TAR));
+  let allocated = 0;
+  const inflateRawSync: typeof zlib.inflateRawSync = (input, options) => {
+    allocated += options!.chunkSize!;
+    return zlib.inflateRawSync(input, options);
+  };
+  const counting = { ...zlib, inflateRawSync };
+  Object.assign(process, { getBuiltinModule: () => counting });
+  try {
+    assertEquals(parsed(bytes), ["a: one", "b: three"]);
+  } finally {
+    Object.assign(process, { getBuiltinModule });
+  }
+  assert(allocated > 0 && allocated < 2 * MIB, `${allocated} bytes`);
+});
 
 Deno.test("PAX records over a limit are refused before they are read", async () => {
   const header = member({ name: "pax", typeflag: "x", size: 8 * MIB });
