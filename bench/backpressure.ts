@@ -47,7 +47,7 @@ async function stall(name: string, upstream: string): Promise<string> {
     async () => new Response(CASES[name]((await fetch(upstream)).body!)),
   );
   const before = await liveMemory();
-  const client = await Deno.connect(addr);
+  const client = await Deno.connect({ ...addr, transport: "tcp" });
   await client.write(
     new TextEncoder().encode("GET / HTTP/1.1\r\nHost: localhost\r\n\r\n"),
   );
