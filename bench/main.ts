@@ -2,6 +2,7 @@
 // A whole run draws docs/speed.svg, and the job `chart` runs only what that needs.
 // TARTAN_BASELINE names a commit that joins the new processes on Deno.
 
+import { backpressure } from "./backpressure.ts";
 import { CHART_PATTERNS, drawChart } from "./chart.ts";
 import { decoders } from "./decoders.ts";
 import { PROCESSOR, TMPFS } from "./machine.ts";
@@ -29,6 +30,7 @@ try {
   if (only.test("scaling")) await scaling();
   if (only.test("latency")) await latency(scratch);
   if (only.test("memory")) memory();
+  if (only.test("backpressure")) await backpressure();
 } finally {
   Deno.removeSync(scratch, { recursive: true });
 }

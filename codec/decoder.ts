@@ -88,13 +88,14 @@ export class Decoder<H extends object = object> {
   readonly codecs: Codecs;
   readonly budget: Budget;
 
-  readonly #options: ParseOptions;
+  readonly #options: ParseOptions & { mayLackPadding?: boolean };
   readonly #traits: TraitsReader;
   readonly #create: () => H;
   readonly #decode: (bytes: Uint8Array) => string;
   /** Where decoding stands, while an entry takes more than one push. */
   #steps: Parser<Member<H> | undefined> | undefined;
   #lastPath: string | undefined;
+  #dataEnd = 0;
   /** Bytes that the last entry stated, and may or may not have stored. */
   #doubtful = 0;
 
@@ -113,7 +114,13 @@ export class Decoder<H extends object = object> {
    * offset short of `position`, say that the input has ended.
    */
   push(bytes: Uint8Array, offset: number): Member<H> | undefined {
-    if (offset < this.position) throw truncated(offset, this.#lastPath);
+    if (offset < this.position) {
+      // Some image builders end a layer at its last file's last byte.
+      const isWhole = this.#options.mayLackPadding && offset >= this.#dataEnd &&
+        !this.#steps;
+      if (!isWhole) throw truncated(offset, this.#lastPath);
+      this.position = offset;
+    }
     this.position += bytes.length;
     if (!this.#steps) {
       // Most entries are one block, and need no generator. The sum comes first,
@@ -251,6 +258,7 @@ export class Decoder<H extends object = object> {
   #admit(member: Member<H>, flag: string): Member<H> {
     const { header, stored } = member;
     const hasBody = header.type === "file" || flag === FLAG.dumpdir;
+    this.#dataEnd = this.position + stored;
     if (hasBody) this.position += padded(stored);
     else if (flag === FLAG.hardlink || ENTRY_TYPES.get(flag) === "file") {
       this.#doubtful = padded(stored);

@@ -116,10 +116,14 @@ export class SharedOptions {
     }
   }
 
-  /** Call this once all entries have been seen. */
-  end(): void {
+  /**
+   * Call this once all entries have been seen. `mayHide` says that they may have
+   * come from a walk and not show it, as when a generator changes every body.
+   */
+  end(mayHide = true): void {
     for (const [key, value] of this.#unmet) {
-      if (!APPLIED.has(value)) throw unshared(key);
+      const isMet = APPLIED.has(value) && (mayHide || key.includes("."));
+      if (!isMet) throw unshared(key);
     }
   }
 }

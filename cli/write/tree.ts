@@ -17,6 +17,8 @@ import { chooser, outputTest } from "./choice.ts";
 import { headerEditor } from "./header.ts";
 import type { Removal } from "./removal.ts";
 
+const VCS_IGNORES = [".cvsignore", ".bzrignore", ".hgignore", ".gitignore"];
+
 /** An entry on its way to the archive, and where it was found. */
 export interface Packed {
   entry: TreeEntry;
@@ -39,17 +41,27 @@ export async function treeOf(
     report.fail(why);
   }
   const isExcluded = exclusionTest(command);
+  const ignoreFiles = [
+    ..."exclude-vcs-ignores" in flags ? VCS_IGNORES : [],
+    ...command.values["exclude-ignore"] ?? [],
+  ];
   const choice: TreeOptions = {
     followSymlinks: "dereference" in flags,
     hardLinks: "hard-dereference" in flags ? "copy" : "link",
     allowUnsafePaths: "absolute-names" in flags,
+    ignoreFiles: ignoreFiles.length > 0 ? ignoreFiles : undefined,
     filter: isExcluded && ((_, typed) => !isExcluded(typed)),
     signal,
   };
   const choose = await chooser(command);
   const isOutput = outputTest(run);
   report.bar.onShow = () =>
-    measure(walkTree(operands, { ...choice, onError() {} }, { choose }))
+    measure(
+      walkTree(operands, { ...choice, onError() {} }, {
+        choose,
+        keepsGit: true,
+      }),
+    )
       .then((total) => report.bar.total = total, () => {});
   const edit = await headerEditor(command);
   const options = {
@@ -73,6 +85,7 @@ export async function treeOf(
       return verdict !== "skip" && isOutput(visit) ? "skip" : verdict;
     },
     taken: (entry, visit) => onEntry({ entry, visit }),
+    keepsGit: true,
   });
 }
 

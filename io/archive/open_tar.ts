@@ -15,6 +15,7 @@ import { randomAccess } from "../source/random_access.ts";
 import type { NodeFile, OpenFile, RangeSource } from "../source/ranges.ts";
 import { Scheduler } from "../source/scheduler.ts";
 import { CONFIRM } from "../stream/content.ts";
+import { claim } from "../stream/feed.ts";
 import { Decompressed } from "./decompressed.ts";
 import type { ArchiveEntry } from "./entry.ts";
 import { EntryTable } from "./entry_table.ts";
@@ -85,6 +86,8 @@ export async function openTar(
     | ArchiveEntry,
   options: OpenOptions = {},
 ): Promise<OpenArchive> {
+  // A stream is refused, and left to the caller, but its error must not go uncaught.
+  claim(source);
   checkKeys(options, ...LISTS);
   if (options.span !== undefined && !(options.span >= 1)) {
     throw new TypeError(

@@ -56,12 +56,14 @@ export function requireZlib(): Zlib {
   );
 }
 
+let proven: Zlib | undefined;
+
 /** The runtime's zstd, if it has one. Deno 2.5 has the functions, but they throw. */
 export function findZstd(): Zlib | undefined {
   try {
     const zlib = findZlib()!;
-    zlib.createZstdDecompress({}).destroy();
-    return zlib;
+    if (zlib !== proven) zlib.createZstdDecompress({}).destroy();
+    return proven = zlib;
   } catch {
     return undefined;
   }

@@ -1,6 +1,8 @@
 // Shell patterns, as GNU tar matches them. A pattern is not made a RegExp, since
 // one backtracks: `*a*a*a*a*b` would take minutes on a long name.
 
+import { Shortlist } from "./shortlist.ts";
+
 /** How a pattern is matched. The defaults are those of `--exclude`. */
 export interface PatternRules {
   /** Matches from the start of the name, and not after any `/`. */
@@ -12,11 +14,16 @@ export interface PatternRules {
   wildcardsMatchSlash?: boolean;
   /** Set to `false` to match a directory without what is below it. */
   recursive?: boolean;
+  /** Gives `**` the meaning that it has in an ignore file. */
+  syntax?: Syntax;
 }
 
-/** One character, a test of one, or `*`. */
-type Token = string | ((character: string) => boolean) | typeof STAR;
-const STAR = null;
+export type Syntax = "git" | "docker";
+
+/** One character, a test of one, or one of the kinds of star. */
+type Token = string | ((character: string) => boolean) | number;
+/** `*`; any text, slashes too; and any number of whole directories. */
+const [STAR, ANYTHING, DIRECTORIES] = [0, 1, 2];
 
 /** POSIX's `[:alpha:]` and its kin, as members of a RegExp's set. */
 // deno-fmt-ignore
@@ -43,7 +50,8 @@ export function excluder(
   const isPlain = (pattern: string): boolean =>
     rules.wildcards === false || !hasWildcards(pattern);
   const general = patterns.filter((each) => !isPlain(each))
-    .map((each) => matcher(each, rules));
+    .map((each) => new Pattern(each, rules));
+  const shortlist = new Shortlist(general.map(({ literals }) => literals));
   // A list may have thousands of plain names, so those are looked up.
   const plain = new Set(patterns.filter(isPlain).map(fold));
   const longest = [...plain].reduce((most, it) => Math.max(most, it.length), 0);
@@ -66,91 +74,139 @@ export function excluder(
       start = name.indexOf("/", start) + 1;
       if (start === 0 || rules.anchored) break;
     }
-    return general.some((test) => test(path));
+    return shortlist.last(name, (number) => general[number].test(path)) >= 0;
   };
   if (!rules.anchored) return matches;
   return (path) =>
     matches(path) || path.startsWith("./") && matches(path.slice(2));
 }
 
-/** Tests paths against one pattern, in one pass over each. */
+/** Tests paths against one pattern. */
 export function matcher(
-  pattern: string,
-  rules: PatternRules = {},
+  text: string,
+  rules?: PatternRules,
 ): (path: string) => boolean {
-  const text = rules.ignoreCase ? pattern.toLowerCase() : pattern;
-  const tokens = rules.wildcards === false ? [...text] : tokenize([...text]);
-  const needed = longestLiteral(tokens);
-  return (path) => {
-    const name = rules.ignoreCase ? path.toLowerCase() : path;
-    return name.includes(needed) && accepts(tokens, name, rules);
-  };
+  const pattern = new Pattern(text, rules);
+  return (path) => pattern.test(path);
 }
 
-/**
- * The longest literal text in a pattern. A name that lacks it is rejected
- * without running the matcher.
- */
-function longestLiteral(tokens: Token[]): string {
-  let [longest, current] = ["", ""];
-  for (const token of tokens) {
-    current = typeof token === "string" ? current + token : "";
-    if (current.length > longest.length) longest = current;
+/** A pattern, which takes one pass over each name. */
+export class Pattern {
+  /** The stretches of plain text, all of which a name must have. */
+  readonly literals: string[];
+  /** GNU tar takes an unclosed `[`, or a final backslash, as text. Others do not. */
+  readonly isValid: boolean;
+  readonly #tokens: Token[];
+  readonly #rules: PatternRules;
+
+  constructor(pattern: string, rules: PatternRules = {}) {
+    const text = [...rules.ignoreCase ? pattern.toLowerCase() : pattern];
+    const { tokens, isValid } = rules.wildcards === false
+      ? { tokens: text, isValid: true }
+      : tokenize(text, rules.syntax);
+    [this.#tokens, this.#rules, this.isValid] = [tokens, rules, isValid];
+    this.literals = tokens.map((it) => typeof it === "string" ? it : "\0").join(
+      "",
+    )
+      .split("\0").filter(Boolean);
   }
-  return longest;
-}
 
-/** Follows every place in the pattern that the name so far can have reached. */
-function accepts(tokens: Token[], name: string, rules: PatternRules): boolean {
-  const { anchored, wildcardsMatchSlash = true, recursive = true } = rules;
-  // Places are added in rising order, which makes it cheap to add each once.
-  const reach = (places: number[], place: number): void => {
-    if (place <= (places.at(-1) ?? -1)) return;
-    places.push(place);
-    if (tokens[place] === STAR) places.push(place + 1);
-  };
-  let places: number[] = [];
-  reach(places, 0);
-  for (const character of name) {
-    const isSlash = character === "/";
-    if (isSlash && recursive && places.at(-1) === tokens.length) return true;
-    const next: number[] = [];
-    if (isSlash && !anchored) reach(next, 0);
-    for (const place of places) {
-      const token = tokens[place];
-      if (token === character) reach(next, place + 1);
-      else if (isSlash && !wildcardsMatchSlash) continue;
-      else if (token === STAR) reach(next, place);
-      else if (typeof token === "function" && token(character)) {
-        reach(next, place + 1);
+  test(path: string): boolean {
+    const name = this.#rules.ignoreCase ? path.toLowerCase() : path;
+    return this.literals.every((text) => name.includes(text)) &&
+      this.#follow(name).at(-1) === this.#tokens.length;
+  }
+
+  mayMatchBelow(directory: string): boolean {
+    return this.#follow(`${directory}/`).length > 0;
+  }
+
+  /** Every place in the pattern that a name can have reached. */
+  #follow(name: string): number[] {
+    const tokens = this.#tokens;
+    const { anchored, wildcardsMatchSlash = true, recursive = true } =
+      this.#rules;
+    // Places are added in rising order, which makes it cheap to add each once.
+    const reach = (places: number[], place: number, mayPass = true): void => {
+      do if (place > (places.at(-1) ?? -1)) places.push(place); while (
+        mayPass && typeof tokens[place++] === "number"
+      );
+    };
+    let places: number[] = [];
+    reach(places, 0);
+    for (const character of name) {
+      const isSlash = character === "/";
+      if (isSlash && recursive && places.at(-1) === tokens.length) break;
+      const next: number[] = [];
+      if (isSlash && !anchored) reach(next, 0);
+      for (const place of places) {
+        const token = tokens[place];
+        if (token === character) reach(next, place + 1);
+        else if (token === ANYTHING) reach(next, place);
+        else if (token === DIRECTORIES) reach(next, place, isSlash);
+        else if (isSlash && !wildcardsMatchSlash) continue;
+        else if (token === STAR) reach(next, place);
+        else if (typeof token === "function" && token(character)) {
+          reach(next, place + 1);
+        }
       }
+      places = next;
     }
-    places = next;
+    return places;
   }
-  return places.at(-1) === tokens.length;
 }
 
-function tokenize(pattern: string[]): Token[] {
+function tokenize(
+  pattern: string[],
+  syntax?: Syntax,
+): { tokens: Token[]; isValid: boolean } {
   const tokens: Token[] = [];
+  let isValid = true;
   for (let i = 0; i < pattern.length; i++) {
-    const set = pattern[i] === "[" && readSet(pattern, i + 1);
+    const set = pattern[i] === "[" && readSet(pattern, i + 1, syntax);
     if (set) {
       tokens.push(set.has);
       i = set.end;
     } else if (pattern[i] === "*") {
-      if (tokens.at(-1) !== STAR) tokens.push(STAR);
+      const start = i;
+      while (pattern[i + 1] === "*") i++;
+      const token = i > start ? stars(pattern, start, i + 1, syntax) : STAR;
+      if (token === DIRECTORIES && pattern[i + 1] === "/") i++;
+      if (tokens.at(-1) !== token) tokens.push(token);
     } else if (pattern[i] === "?") tokens.push(() => true);
-    else tokens.push(pattern[i] === "\\" ? pattern[++i] ?? "\\" : pattern[i]);
+    else {
+      isValid &&= set !== undefined &&
+        (pattern[i] !== "\\" || i + 1 < pattern.length);
+      tokens.push(pattern[i] === "\\" ? pattern[++i] ?? "\\" : pattern[i]);
+    }
   }
-  return tokens;
+  return { tokens, isValid };
+}
+
+/** What two stars or more mean. To git they are special only as a whole component. */
+function stars(
+  pattern: string[],
+  start: number,
+  end: number,
+  syntax?: Syntax,
+): number {
+  const [before = "/", after] = [pattern[start - 1], pattern[end]];
+  const isWhole = before === "/" && (after ?? "/") === "/";
+  if (!syntax || (syntax === "git" && !isWhole)) return STAR;
+  // Docker takes `**.log` for a suffix.
+  const isSuffix = start === 0 && !isWhole &&
+    !hasWildcards(pattern.slice(end).join(""));
+  return after === undefined || isSuffix ? ANYTHING : DIRECTORIES;
 }
 
 /** Reads `[a-z]` from after its bracket. One that never closes is plain text. */
 function readSet(
   pattern: string[],
   start: number,
+  syntax?: Syntax,
 ): { has: (character: string) => boolean; end: number } | undefined {
-  const isNegated = pattern[start] === "!" || pattern[start] === "^";
+  const isNegated = pattern[start] === "^" ||
+    (pattern[start] === "!" && syntax !== "docker");
   const first = isNegated ? start + 1 : start;
   let i = first;
   const take = (): number =>
@@ -168,8 +224,11 @@ function readSet(
     const isRange = pattern[i] === "-" && pattern[i + 1] !== "]";
     if (isRange) i++;
     const to = isRange ? take() : from;
-    if (from > to) continue;
-    members += `\\u{${from.toString(16)}}-\\u{${to.toString(16)}}`;
+    // git has matched the first character before it sees that a range is empty.
+    if (from > to && syntax !== "git") continue;
+    members += `\\u{${from.toString(16)}}-\\u{${
+      Math.max(from, to).toString(16)
+    }}`;
   }
   const set = new RegExp(`[${isNegated ? "^" : ""}${members}]`, "u");
   return { has: (character) => set.test(character), end: i };

@@ -1,6 +1,5 @@
 import { END_MARKER_SIZE } from "../../codec/block.ts";
 import { encodeEntry } from "../../codec/encoder.ts";
-import { SharedOptions } from "../../codec/options.ts";
 import { type Bytes, concat } from "../stream/bytes.ts";
 import type { Run } from "../stream/content.ts";
 import { BodyWriter, mismatch } from "./body.ts";
@@ -11,6 +10,7 @@ import {
   bodyOf,
   checkInput,
   checkOptions,
+  sharedOptions,
   type TarInput,
   type WriteOptions,
 } from "./input.ts";
@@ -34,7 +34,7 @@ export function buildTar(
   } = {},
 ): Uint8Array<ArrayBuffer> {
   checkOptions(options);
-  const shared = new SharedOptions(options as WriteOptions);
+  const shared = sharedOptions(options, entries);
   const format = options.compression && builtIn(options);
   const chunker = new Chunker();
   const chunks: Bytes[] = [];

@@ -5,7 +5,7 @@ import {
   checkChoice,
   checkKeys,
   CHOOSING,
-  type SharedOptions,
+  SharedOptions,
   WRITING,
 } from "../../codec/options.ts";
 import type { Compression } from "../compression/compression.ts";
@@ -82,13 +82,17 @@ export function checkOptions(options: WriteOptions, ...more: string[]): void {
 const FROM_DISK =
   'for paths on disk, give readTree(paths) from "@tartan/tar/fs"';
 
+/** A user's entries, and their `list` if they are all there already. */
+export type Inputs = Feed<TarInput> & { list?: Iterable<TarInput> };
+
 /** Takes hold of a user's entries. */
-export function feedOf(entries: TarInputs): Feed<TarInput> {
+export function feedOf(entries: TarInputs): Inputs {
   const source: object = typeof entries === "object" && entries || {};
   const keys = [Symbol.iterator, Symbol.asyncIterator, "getReader"];
   if (Array.isArray(entries) || isA(entries, "Set")) {
     (entries as TarInput[]).forEach(claimBody);
-    return new Feed(releasing(entries as TarInput[] | Set<TarInput>));
+    const list = entries as TarInput[] | Set<TarInput>;
+    return Object.assign(new Feed(releasing(list)), { list });
   }
   if (keys.some((key) => key in source)) return new Feed(entries, cancelBody);
   throw new TypeError(
@@ -132,6 +136,20 @@ export function cancelBody(input: TarInput, reason?: unknown): void {
   } catch {
     // It is closed already, or someone else is reading it.
   }
+}
+
+/** The options that must be the entries' too. A list is checked before anything is written. */
+export function sharedOptions(
+  options: WriteOptions,
+  list?: unknown,
+): SharedOptions {
+  const shared = new SharedOptions(options);
+  if (shared.hasChoices && (Array.isArray(list) || isA(list, "Set"))) {
+    const inputs = [...list as TarInput[]];
+    for (const input of inputs) checkInput(input, shared);
+    shared.end(!inputs.some((input) => bodyOf(input)));
+  }
+  return shared;
 }
 
 /** Checks an input, before anything looks at it. */

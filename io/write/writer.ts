@@ -2,7 +2,7 @@ import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
 import { encodeEntry, type EncodeOptions } from "../../codec/encoder.ts";
 import type { Outgoing } from "../../codec/fill.ts";
 import { type Limits, overLimit, resolveLimits } from "../../codec/limits.ts";
-import { SharedOptions } from "../../codec/options.ts";
+import type { SharedOptions } from "../../codec/options.ts";
 import { abortable, onAbort } from "../stream/abort.ts";
 import {
   type Borrowed,
@@ -27,6 +27,8 @@ import {
   cancelBody,
   checkInput,
   checkOptions,
+  type Inputs,
+  sharedOptions,
   type TarInput,
   typeOf,
   type WriteOptions,
@@ -67,7 +69,7 @@ export class Writer {
   #cancelFlush: (() => void) | undefined;
 
   constructor(
-    entries: Feed<TarInput>,
+    entries: Inputs,
     options: WriteOptions,
     rules: WriteRules = {},
   ) {
@@ -76,7 +78,7 @@ export class Writer {
     this.#rules = { ...rules, format: options.format };
     checkOptions(options, rules.takes ?? "");
     this.#limits = resolveLimits(options.limits);
-    this.#shared = new SharedOptions(options);
+    this.#shared = sharedOptions(options, entries.list);
     this.#storeOnce = storeOnce(options);
   }
 

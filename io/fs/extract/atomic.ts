@@ -2,7 +2,6 @@
 // name, and then renamed.
 
 import { cannot } from "../../../codec/error.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { syncDirectory } from "../file.ts";
 import {
   absolute,
@@ -11,6 +10,7 @@ import {
   mayWriteBeside,
   temporaryName,
 } from "../paths.ts";
+import { removeTree } from "../remove_tree.ts";
 import { PRIVATE, renameOver } from "../replace.ts";
 import { cwd } from "../runtime.ts";
 import { fileType, find, isGranted, quietly } from "../system.ts";
@@ -44,7 +44,7 @@ export async function atomically<T>(
     if (fsync) await syncDirectory(changed);
     return result;
   } catch (error) {
-    await removeTree(staging);
+    if (isGranted("read", staging)) await removeTree(staging, quietly);
     for (const path of made) quietly(() => system.rmdir(path));
     throw blameOn(target, staging, error);
   }
@@ -123,21 +123,4 @@ function move(from: string, to: string): void {
   if (isLocked) system.chmod(from, stat.mode & 0o7777 | 0o200);
   system.moveTo(to, from);
   if (isLocked) system.chmod(to, stat.mode & 0o7777);
-}
-
-/** Removes what it can of a tree, read-only directories too. It follows no link. */
-async function removeTree(root: string): Promise<void> {
-  if (!isGranted("read", root)) return;
-  const directories: string[] = [];
-  for (let stack = [root], path; (path = stack.pop());) {
-    const at = path;
-    quietly(() => {
-      if (fileType(system.lstat(at)) !== "directory") return system.unlink(at);
-      directories.push(at);
-      quietly(() => system.chmod(at, PRIVATE.directory));
-      for (const name of system.readdir(at)) stack.push(`${at}/${name}`);
-    });
-    if (isSliceOver()) await nextSlice();
-  }
-  for (const path of directories.reverse()) quietly(() => system.rmdir(path));
 }

@@ -214,6 +214,11 @@ export class Destination {
     return `${this.full(parentOf(path))}/${temporaryName()}`;
   }
 
+  /** Call this after any removal that was not made here. */
+  forgetDirectories(): void {
+    this.#directories.clear();
+  }
+
   /** Removes a file or link. */
   remove(path: string): void {
     this.#directories.clear();

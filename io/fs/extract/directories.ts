@@ -17,6 +17,8 @@ export class Directories {
   readonly #pending = new Map<string, { entry: TarMetadata; isNew: boolean }>();
   /** The directories whose lists of names changed, under `fsync`. */
   readonly #unsynced = new Set<string>([""]);
+  /** The directories of lower layers that have been opened, as they were. */
+  readonly #unlocked = new Map<string, system.Stat | undefined>();
 
   constructor(job: Job) {
     this.#job = job;
@@ -76,10 +78,23 @@ export class Directories {
     const { destination, policy, log } = this.#job;
     const type = system.fileType(system.lstat(destination.full(path)));
     destination.remove(path);
-    if (type !== "symlink") return;
+    if (type !== "symlink" || policy.layer) return;
     const statement = `Replacing the symlink ${quote(path)} with a directory`;
     const remedy = policy.throughLinks ? undefined : "keep-symlink";
     log.warn("replaced", path, statement, { remedy });
+  }
+
+  /** Lets a layer change the directories above a path, until the end. */
+  unlockAbove(path: string): void {
+    const { destination } = this.#job;
+    if (this.#unlocked.has(destination.parentOf(path))) return;
+    for (const directory of ["", ...ancestors(path)]) {
+      if (this.#unlocked.has(directory)) continue;
+      const full = this.#reach(directory);
+      if (!full) return;
+      const isLower = !destination.hasMade(directory);
+      this.#unlocked.set(directory, isLower ? makeWritable(full) : undefined);
+    }
   }
 
   /** Notes that the directories above a path must be synced at the end. */
@@ -97,15 +112,23 @@ export class Directories {
 
   /** Applies modes, owners and times, deepest first. */
   async finish(): Promise<void> {
-    const paths = [...this.#pending.keys()].sort((a, b) => b.length - a.length);
-    for (const path of paths) {
-      const { entry, isNew } = this.#pending.get(path)!;
+    const paths = new Set([...this.#pending.keys(), ...this.#unlocked.keys()]);
+    for (const path of [...paths].sort((a, b) => b.length - a.length)) {
+      const [pending, lower] = [
+        this.#pending.get(path),
+        this.#unlocked.get(path),
+      ];
       this.#pending.delete(path);
+      this.#unlocked.delete(path);
       this.#job.log.tolerate(() => {
         const full = this.#reach(path);
         if (!full) return;
-        const mode = this.#modeOf(full, entry, isNew);
-        stamp(this.#job, atPath(full, false), entry, mode);
+        if (pending) {
+          const mode = this.#modeOf(full, pending.entry, pending.isNew);
+          stamp(this.#job, atPath(full, false), pending.entry, mode);
+        } else if (lower && !this.#job.destination.hasMade(path)) {
+          relock(full, lower);
+        }
       });
       if (isSliceOver()) await nextSlice();
     }
@@ -134,11 +157,20 @@ export class Directories {
 }
 
 /** Lets an earlier extraction's read-only directory be filled again. */
-function makeWritable(full: string): void {
-  const { mode } = system.lstat(full);
-  if ((mode & OWNER) === OWNER) return;
+function makeWritable(full: string): system.Stat {
+  const stat = system.stat(full);
+  if ((stat.mode & OWNER) === OWNER) return stat;
   // chmod fails on another user's directory, which may still be writable.
-  system.quietly(() => system.chmod(full, (mode & 0o7777) | OWNER));
+  system.quietly(() => system.chmod(full, (stat.mode & 0o7777) | OWNER));
+  return stat;
+}
+
+/** Gives a directory that a layer does not name its mode and time again. */
+function relock(full: string, { mode, mtime }: system.Stat): void {
+  const now = system.stat(full);
+  if (now.mode !== mode) system.chmod(full, mode & 0o7777);
+  if (+now.mtime === +mtime) return;
+  system.quietly(() => system.setTime(full, +mtime / 1000, false));
 }
 
 /** Reading the umask takes a permission of its own; making a directory shows it. */

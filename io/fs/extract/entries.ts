@@ -21,6 +21,7 @@ import { Directories } from "./directories.ts";
 import { extractFile } from "./files.ts";
 import { HardLinks } from "./hard_links.ts";
 import type { Job } from "./job.ts";
+import type { Layer } from "./layer.ts";
 import { Log } from "./log.ts";
 import type { ExtractReport } from "./options.ts";
 import type { Policy } from "./policy.ts";
@@ -35,6 +36,7 @@ interface Parts {
   job: Job;
   members: WantedNames | undefined;
   core: SecondCore | undefined;
+  layer: Layer | undefined;
   symlinks: Symlinks;
   hardLinks: HardLinks;
   directories: Directories;
@@ -72,7 +74,18 @@ export async function extractEntries(
   try {
     members = policy.members && new WantedNames(policy.members);
     job.attributes = await attributesFor(policy);
-    const parts = { job, members, core, symlinks, hardLinks, directories };
+    const layer = policy.layer
+      ? new (await import("./layer.ts")).Layer(job, directories)
+      : undefined;
+    const parts = {
+      job,
+      members,
+      core,
+      layer,
+      symlinks,
+      hardLinks,
+      directories,
+    };
     // The worker's files came first, and so does any failure among them.
     await addAll(parts, entries).finally(() => core?.drain());
     await hardLinks.finish();
@@ -142,7 +155,7 @@ function locate(
   entry: TarMetadata,
   stored: Entry,
 ): Promise<void> | void {
-  const { job, core } = parts;
+  const { job, core, layer } = parts;
   const name = job.destination.locate(entry.path);
   if (name === "") {
     // The destination is the caller's, and keeps its own mode and time.
@@ -150,8 +163,16 @@ function locate(
     throw cannotExtract(entry.path, "it would replace the destination itself");
   }
   if (name !== entry.path) noteRename(job, entry.path, name);
+  layer?.open(name, entry);
   const path = job.destination.resolve(name);
-  const draining = core?.admit(path, entry);
+  const drained = (): Promise<void> => Promise.resolve(core?.drain());
+  if (layer?.isWhiteout(name)) {
+    return drained().then(() => layer.whiteOut(path));
+  }
+  let draining = core?.admit(path, entry);
+  if (layer?.isBlocked(path, entry)) {
+    draining = (draining ?? drained()).then(() => layer.remove(path));
+  }
   if (!draining) return place(parts, path, entry, stored);
   return draining.then(() => place(parts, path, entry, stored));
 }

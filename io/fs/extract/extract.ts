@@ -45,7 +45,8 @@ export async function extract(
     const fill = async (into: string): Promise<ExtractReport> => {
       input ??= await openNamed(nameOf(source as string | URL), policy);
       const bytes = check(input);
-      const reader = new Reader(bytes, { ...policy, plugins }, "borrowed");
+      const reading = { ...policy, plugins, mayLackPadding: policy.layer };
+      const reader = new Reader(bytes, reading, "borrowed");
       const onError = policy.onError &&
         ((error: TarError): void =>
           policy.onError!(blameOn(path, into, error) as TarError));

@@ -98,9 +98,10 @@ export class HardLinks {
     for (const wait of this.#waits.values()) await this.#end(wait);
   }
 
-  /** A file that was there before may be about to be replaced. */
+  /** A file that was there before may be about to be replaced, unless it is a lower layer's. */
   #hasCome(path: string): boolean {
-    return this.#job.destination.hasMade(parentOf(path)) ||
+    const { destination, policy } = this.#job;
+    return policy.layer || destination.hasMade(parentOf(path)) ||
       this.#arrived.has(path);
   }
 

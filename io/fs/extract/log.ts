@@ -31,10 +31,11 @@ export class Log extends Progress {
   constructor(options: ExtractOptions, source?: ByteReader) {
     super(options, source);
     this.#options = options;
+    if (options.layer) this.#report.removed = 0;
   }
 
-  count(what: "files" | "directories" | "links", more = 1): void {
-    this.#report[what] += more;
+  count(what: "files" | "directories" | "links" | "removed", more = 1): void {
+    this.#report[what]! += more;
   }
 
   warn(...details: Parameters<typeof warning>): void {

@@ -19,6 +19,13 @@ export interface ExtractOptions extends ReadOptions, JobOptions, HttpOptions {
    */
   throughLinks?: boolean;
   /**
+   * Applies an OCI image layer over what is there. `.wh.NAME` removes what lower
+   * layers have under that name, `.wh..wh..opq` all that they have in its
+   * directory, and an entry replaces whatever is in its way, even a full
+   * directory. It implies `throughLinks`, but a directory entry replaces a symlink.
+   */
+  layer?: boolean;
+  /**
    * What to do with a symlink that leads outside. `"refuse"` by default, and
    * `"keep"` under `throughLinks`.
    */
@@ -62,6 +69,8 @@ export interface ExtractReport {
   directories: number;
   /** How many symlinks and hard links were made. */
   links: number;
+  /** Under `layer`, how many files, links and directories were removed. */
+  removed?: number;
   /** Bytes of content, holes included. */
   bytes: number;
   /** What was left out, other than by your `exclude`, `filter` or `members`. */

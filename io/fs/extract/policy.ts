@@ -61,15 +61,16 @@ export function policyOf(
   for (const [name, choices] of Object.entries(CHOICES)) {
     checkChoice(name, options[name as keyof typeof CHOICES], choices);
   }
-  const { throughLinks = false } = options;
+  const throughLinks = Boolean(options.throughLinks || options.layer);
   const selection = new Selection(options);
   return {
     ...options,
+    throughLinks,
     limits: resolveLimits(options.limits),
     outsideLinks: options.outsideLinks ?? (throughLinks ? "keep" : "refuse"),
     passage: throughLinks ? "rooted" : "never",
     followsFinalDot: false,
-    keepsDirectorySymlinks: throughLinks,
+    keepsDirectorySymlinks: throughLinks && !options.layer,
     keepsDirectoryMetadata: false,
     triesSpecialFiles: false,
     redirected: selection.redirected,

@@ -8,6 +8,14 @@ export interface TreeOptions extends JobOptions {
   cwd?: string | URL;
   /** A directory to put every name under. The path `.` becomes the prefix itself. */
   prefix?: string;
+  /**
+   * Names such as `".gitignore"`. Each is read in every directory that is walked,
+   * by git's rules, and `.git` is left out. `".dockerignore"` is read only in a
+   * directory that you give, by Docker's rules. No file above a given path is
+   * read, and a given path is always taken. A file that is there but cannot be
+   * read is an error.
+   */
+  ignoreFiles?: readonly string[];
   /** Set to `false` to take directories without what is in them. */
   recursive?: boolean;
   /** Stores what symlinks lead to, in their place. */

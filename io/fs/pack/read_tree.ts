@@ -42,7 +42,7 @@ export function walkTree(
 ): AsyncIterableIterator<TreeEntry> {
   checkKeys(options, JOB, WALKING);
   checkChoice("hardLinks", options.hardLinks, ["link", "copy"]);
-  noteApplied(options.exclude, options.filter);
+  noteApplied(options.exclude, options.filter, options.ignoreFiles);
   const tree = new Tree(paths, options, visitor);
   const walk = tree.walk();
   let hasBegun = false;
@@ -50,6 +50,15 @@ export function walkTree(
     if ((options.xattrs || options.acls) && !tree.attributes) {
       return attributesFor(options).then((attributes) => {
         tree.attributes ??= attributes;
+        return step();
+      });
+    }
+    if (options.ignoreFiles && !tree.ignoreFiles) {
+      return import("./ignore_files.ts").then(({ IgnoreFiles }) => {
+        tree.ignoreFiles ??= new IgnoreFiles(
+          options.ignoreFiles!,
+          visitor?.keepsGit,
+        );
         return step();
       });
     }

@@ -20,6 +20,7 @@ import { Progress } from "../progress.ts";
 import { fileType, type Stat } from "../system.ts";
 import { FileContent, type Packing } from "./file_content.ts";
 import { findExtents } from "./holes.ts";
+import type { IgnoreFiles } from "./ignore_files.ts";
 import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
 import {
   isListedAsDirectory,
@@ -40,6 +41,7 @@ export class Tree implements Packing {
   readonly progress: Progress;
   readonly scratch = new Uint8Array(MAX_PIECE);
   attributes: Attributes | undefined;
+  ignoreFiles: IgnoreFiles | undefined;
   isConsumed = false;
   readonly #paths: readonly TreePath[];
   readonly #visitor: Visitor | undefined;
@@ -79,11 +81,15 @@ export class Tree implements Packing {
           if (found?.type === "file" && this.#mayHaveHoles(visit.stat!)) {
             found.sparse = yield* findExtents(visit.full, found.size);
           }
-          if (found) this.#visitor?.taken?.(found, visit);
+          if (visit.isHidden) visit.held = found;
+          else if (found && visit.parent?.held) {
+            yield* this.#reveal(visit.parent);
+          }
           isEmpty &&= !found;
-          yield found && this.#present(visit, found);
+          yield found && !visit.isHidden ? this.#take(visit, found) : undefined;
           const isDirectory = fileType(visit.stat) === "directory";
           if (found && isDirectory && visit.recursive) {
+            this.ignoreFiles?.enter(visit);
             pushChildren(visit, stack);
           }
         } catch (error) {
@@ -118,8 +124,23 @@ export class Tree implements Packing {
     );
   }
 
-  /** Asks the filter, and then the visitor. */
+  #take(visit: Visit, entry: TreeEntry): TreeEntry {
+    this.#visitor?.taken?.(entry, visit);
+    return this.#present(visit, entry);
+  }
+
+  /** Gives the ignored directories above something that a rule has brought back. */
+  *#reveal(visit: Visit): Generator<TreeEntry> {
+    if (visit.parent?.held) yield* this.#reveal(visit.parent);
+    yield this.#take(visit, visit.held!);
+    visit.held = undefined;
+  }
+
+  /** Asks the ignore files, the filter, and then the visitor. */
   #wants(visit: Visit, found: TarMetadata): boolean {
+    const ruling = this.ignoreFiles?.judge(visit, found.type === "directory");
+    if (ruling === "ignore") return false;
+    visit.isHidden = ruling === "enter";
     if (!passes(this.options.filter, found, visit.origin)) return false;
     if (this.options.followSymlinks && isLoop(visit)) {
       return this.#skip(visit.name, LOOP_REASON) ?? false;

@@ -25,6 +25,9 @@ export interface Visit {
   /** Of a directory that has been entered. */
   stat?: Stat;
   subdirectories?: Set<string>;
+  /** Whether it is left out, unless something below it is taken; and then its entry. */
+  isHidden?: boolean;
+  held?: TreeEntry;
 }
 
 /** Steers a walk. */
@@ -36,6 +39,8 @@ export interface Visitor {
   choose(visit: Visit): "take" | "skip" | "prune";
   /** Hears of each entry just before it is yielded. */
   taken?(entry: TreeEntry, visit: Visit): void;
+  /** Whether ignore files leave `.git` in, as they do for GNU tar. */
+  keepsGit?: boolean;
 }
 
 /** The visit to a path that the caller gave. */

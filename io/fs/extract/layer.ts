@@ -1,0 +1,105 @@
+// Applies an image layer, by "Applying Changesets" in the OCI image specification.
+// A whiteout hides only what was there before this layer, wherever it stands, and
+// its path goes through the same guard as a write.
+
+import type { TarMetadata } from "../../../codec/header.ts";
+import { ancestors, parentOf } from "../../../codec/path.ts";
+import { cannotExtract } from "../../select/safe_path.ts";
+import { removeTree } from "../remove_tree.ts";
+import type { Directories } from "./directories.ts";
+import type { Job } from "./job.ts";
+
+import * as system from "../system.ts";
+
+const WHITEOUT = ".wh.";
+const OPAQUE = ".wh..wh..opq";
+
+/** What one layer removes from those below it. */
+export class Layer {
+  readonly #job: Job;
+  readonly #directories: Directories;
+  /** What this layer has put in directories that it did not make, and all above that. */
+  readonly #own = new Set<string>();
+
+  constructor(job: Job, directories: Directories) {
+    this.#job = job;
+    this.#directories = directories;
+  }
+
+  /** Opens the way to a name, and to a hard link's target, before either is resolved. */
+  open(name: string, { type, linkPath }: TarMetadata): void {
+    const { destination } = this.#job;
+    const names = [name];
+    if (type === "hardlink") {
+      system.quietly(() => names.push(destination.locate(linkPath)));
+    }
+    for (const each of names) {
+      this.#directories.unlockAbove(each);
+      this.#directories.unlockAbove(destination.resolve(each));
+    }
+  }
+
+  /** Whether a path stands for a removal, or is a note that AUFS left. */
+  isWhiteout(path: string): boolean {
+    return path.includes(WHITEOUT) && /(^|\/)\.wh\.([^/]*$|\.wh\.)/.test(path);
+  }
+
+  async whiteOut(path: string): Promise<void> {
+    const parent = parentOf(path);
+    const name = path.slice(path.lastIndexOf("/") + 1);
+    if (!name.startsWith(WHITEOUT)) return;
+    const hidden = name.slice(WHITEOUT.length);
+    if (/^\.{0,2}$/.test(hidden)) {
+      throw cannotExtract(path, "it is a whiteout of no name in its directory");
+    }
+    if (name !== OPAQUE) await this.#hide(join(parent, hidden));
+    else if (this.#job.destination.isDirectory(parent)) {
+      await this.#hideIn(parent);
+    }
+  }
+
+  /** Notes an entry, and says whether a directory is in its way. */
+  isBlocked(path: string, { type }: TarMetadata): boolean {
+    const { destination, policy: { existing = "overwrite" } } = this.#job;
+    const isInOwn = destination.hasMade(destination.parentOf(path));
+    if (!isInOwn) this.#own.add(path);
+    for (const above of ancestors(path)) this.#own.add(above);
+    if (type === "directory" || existing !== "overwrite") return false;
+    return (!isInOwn || destination.hasMade(path)) &&
+      destination.isDirectory(path);
+  }
+
+  /** Removes a path and all below it. */
+  async remove(path: string): Promise<void> {
+    const { destination, log, policy } = this.#job;
+    if (policy.fsync) this.#directories.touch(path);
+    await removeTree(destination.full(path), (action, removes) => {
+      policy.signal?.throwIfAborted();
+      action();
+      if (removes) log.count("removed");
+    }).finally(() => destination.forgetDirectories());
+  }
+
+  async #hide(path: string): Promise<void> {
+    const { destination, omitted } = this.#job;
+    const stat = destination.look(path);
+    if (typeof stat !== "object") return;
+    const isOwn = !omitted.has(path) &&
+      (this.#own.has(path) || destination.hasMade(parentOf(path)));
+    if (!isOwn) await this.remove(path);
+    else if (system.fileType(stat) === "directory") await this.#hideIn(path);
+  }
+
+  async #hideIn(directory: string): Promise<void> {
+    const { destination } = this.#job;
+    if (destination.hasMade(directory)) return;
+    this.#directories.unlockAbove(join(directory, OPAQUE));
+    for (const name of system.readdir(destination.full(directory))) {
+      await this.#hide(join(directory, name));
+    }
+  }
+}
+
+function join(directory: string, name: string): string {
+  return directory ? `${directory}/${name}` : name;
+}

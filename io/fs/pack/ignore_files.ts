@@ -1,0 +1,92 @@
+// Reads the ignore files of a walk. One that is there but cannot be read is an
+// error: packing a secret is worse than failing.
+
+import { cannot, messageOf } from "../../../codec/error.ts";
+import { decodeText } from "../../../codec/text.ts";
+import { IgnoreRules, type Verdict } from "../../select/ignore_rules.ts";
+import type { Syntax } from "../../select/pattern.ts";
+import { listOf } from "../../select/selection.ts";
+import { fileType, find, readFile, stat } from "../system.ts";
+import type { Visit } from "./visit.ts";
+
+/** The rules of one file, and those from further up, which count for less. */
+interface Scope {
+  rules: IgnoreRules;
+  /** How much of a path on disk is the file's directory. */
+  start: number;
+  outer: Scope | undefined;
+}
+
+/** The ignore files of one walk. */
+export class IgnoreFiles {
+  readonly #names: string[];
+  readonly #dropsGit: boolean;
+  /** By directory, git's rules and Docker's. A path must pass both. */
+  readonly #scopes = new WeakMap<Visit, Partial<Record<Syntax, Scope>>>();
+
+  constructor(names: readonly string[], keepsGit = false) {
+    this.#names = listOf("ignoreFiles", names);
+    if (this.#names.some((name) => name === "" || name[0] === "/")) {
+      throw new TypeError(
+        'Cannot use ignoreFiles: give names, as ".gitignore"',
+      );
+    }
+    this.#dropsGit = !keepsGit &&
+      this.#names.some((it) => syntaxOf(it) === "git");
+  }
+
+  /** Reads the files of a directory that is about to be listed. */
+  enter(visit: Visit): void {
+    const scopes = { ...visit.parent && this.#scopes.get(visit.parent) };
+    const directory = visit.full.replace(/\/?$/, "/");
+    for (const name of this.#names) {
+      const syntax = syntaxOf(name);
+      if (syntax === "docker" && visit.parent) continue;
+      const rules = read(directory + name, syntax);
+      if (!rules) continue;
+      scopes[syntax] = {
+        rules,
+        start: directory.length,
+        outer: scopes[syntax],
+      };
+    }
+    this.#scopes.set(visit, scopes);
+  }
+
+  /** A path that the caller gave is always taken. */
+  judge({ parent, base, full }: Visit, isDirectory: boolean): Verdict {
+    if (!parent) return "take";
+    if (this.#dropsGit && base === ".git") return "ignore";
+    const ask = (scope: Scope | undefined): Verdict => {
+      for (; scope; scope = scope.outer) {
+        const verdict = scope.rules.judge(full.slice(scope.start), isDirectory);
+        if (verdict) return verdict;
+      }
+    };
+    const { git, docker } = this.#scopes.get(parent)!;
+    return ask(git) === "ignore" ? "ignore" : ask(docker);
+  }
+}
+
+function syntaxOf(name: string): Syntax {
+  // Docker also reads Dockerfile.dockerignore.
+  return name.endsWith(".dockerignore") ? "docker" : "git";
+}
+
+function read(path: string, syntax: Syntax): IgnoreRules | undefined {
+  if (!find(path)) return undefined;
+  if (fileType(find(path, stat)) !== "file") {
+    throw cannot("read", path, "it is not a file, nor a symlink to one");
+  }
+  const bytes = readFile(path);
+  // PowerShell's `>` writes UTF-16.
+  const wide =
+    { 0xfffe: "utf-16le", 0xfeff: "utf-16be" }[bytes[0] << 8 | bytes[1]];
+  try {
+    const text = wide ? new TextDecoder(wide).decode(bytes) : decodeText(bytes);
+    if (text.includes("\0")) throw new Error("it has a NUL, so is not text");
+    return new IgnoreRules(text, syntax);
+  } catch (cause) {
+    throw cannot("read", path, messageOf(cause), { cause });
+  }
+}

@@ -1,0 +1,35 @@
+import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
+
+import * as system from "./system.ts";
+
+/**
+ * Removes a tree, read-only directories too, and follows no link. `step` runs
+ * each call that looks at a path or removes one, and is told which.
+ */
+export async function removeTree(
+  root: string,
+  step: (action: () => void, removes: boolean) => void,
+): Promise<void> {
+  for (const stack = [{ path: root, isListed: false }]; stack.length > 0;) {
+    const { path, isListed } = stack.pop()!;
+    let isDirectory = isListed;
+    if (!isListed) {
+      step(
+        () => isDirectory = system.fileType(system.lstat(path)) === "directory",
+        false,
+      );
+    }
+    if (!isDirectory) step(() => system.unlink(path), true);
+    else if (isListed) step(() => system.rmdir(path), true);
+    else {
+      stack.push({ path, isListed: true });
+      system.quietly(() => system.chmod(path, 0o700));
+      step(() => {
+        for (const name of system.readdir(path)) {
+          stack.push({ path: `${path}/${name}`, isListed: false });
+        }
+      }, false);
+    }
+    if (isSliceOver()) await nextSlice();
+  }
+}

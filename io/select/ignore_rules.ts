@@ -1,0 +1,96 @@
+// The rules of one ignore file, as git or as Docker has them.
+
+import { quote } from "../../codec/error.ts";
+import { components } from "../../codec/path.ts";
+import { encodeText } from "../../codec/text.ts";
+import { Pattern, type Syntax } from "./pattern.ts";
+import { Shortlist } from "./shortlist.ts";
+
+interface Rule {
+  pattern: Pattern;
+  isNegated: boolean;
+  needsDirectory: boolean;
+}
+
+/** What a file's rules say of a path. "enter" leaves it out, but perhaps not all below it. */
+export type Verdict = "ignore" | "enter" | "take" | undefined;
+
+const WHOLE_NAME = { anchored: true, wildcardsMatchSlash: false };
+
+/** An ignore file. Paths are relative to its directory. */
+export class IgnoreRules {
+  readonly #syntax: Syntax;
+  readonly #rules: Rule[];
+  readonly #shortlist: Shortlist;
+
+  constructor(text: string, syntax: Syntax) {
+    const parse = syntax === "git" ? gitRule : dockerRule;
+    this.#syntax = syntax;
+    this.#rules = text.replace(/^\ufeff/, "").split(/\r?\n|\r$/)
+      .filter((line) => line[0] !== "#").flatMap((line) => parse(line) ?? []);
+    this.#shortlist = new Shortlist(
+      this.#rules.map((it) => it.pattern.literals),
+    );
+  }
+
+  /** The last rule that matches wins. */
+  judge(path: string, isDirectory: boolean): Verdict {
+    const rules = this.#rules;
+    const name = this.#syntax === "git" ? bytewise(path) : path;
+    const last = this.#shortlist.last(name, (number) => {
+      const { needsDirectory, pattern } = rules[number];
+      return (isDirectory || !needsDirectory) && pattern.test(name);
+    });
+    if (last < 0) return undefined;
+    if (rules[last].isNegated) return "take";
+    // git never looks into a directory that it ignores.
+    const mayReturn = isDirectory && this.#syntax === "docker" &&
+      rules.some(({ isNegated, pattern }, number) =>
+        isNegated && number > last && pattern.mayMatchBelow(name)
+      );
+    return mayReturn ? "enter" : "ignore";
+  }
+}
+
+/** git matches bytes, so "?" is not "é". Each gets a character that is in no class. */
+function bytewise(text: string): string {
+  if (!/[^ -~]/.test(text)) return text;
+  return Array.from(
+    encodeText(text),
+    (byte) => String.fromCharCode(byte < 0x80 ? byte : 0xe000 + byte),
+  ).join("");
+}
+
+function gitRule(line: string): Rule | undefined {
+  let end = 0;
+  // Spaces at the end count only after a backslash.
+  for (let i = 0; i < line.length; i++) {
+    if (line[i] !== " ") end = (i += +(line[i] === "\\")) + 1;
+  }
+  const isNegated = line[0] === "!";
+  const needsDirectory = line[end - 1] === "/";
+  const text = line.slice(+isNegated, end - +needsDirectory);
+  if (text === "") return undefined;
+  const isAnchored = text.includes("/");
+  const rooted = isAnchored ? text.replace(/^\//, "") : `**/${text}`;
+  const rules = { ...WHOLE_NAME, recursive: false, syntax: "git" } as const;
+  const pattern = new Pattern(bytewise(rooted), rules);
+  return pattern.isValid ? { pattern, isNegated, needsDirectory } : undefined;
+}
+
+function dockerRule(line: string): Rule | undefined {
+  const isNegated = line.trim()[0] === "!";
+  const text = line.trim().slice(+isNegated).trim();
+  const names: string[] = [];
+  for (const name of components(text)) {
+    if (name !== "..") names.push(name);
+    else if (names.pop() === undefined && text[0] !== "/") return undefined;
+  }
+  if (names.length === 0) return undefined;
+  const pattern = new Pattern(names.join("/"), {
+    ...WHOLE_NAME,
+    syntax: "docker",
+  });
+  if (pattern.isValid) return { pattern, isNegated, needsDirectory: false };
+  throw new Error(`its pattern ${quote(text)} is not valid`);
+}

@@ -1,0 +1,44 @@
+/** Three UTF-16 units as one small number. Two that collide only cost a test. */
+function trigramAt(text: string, at: number): number {
+  return (text.charCodeAt(at) << 20 ^ text.charCodeAt(at + 1) << 10 ^
+    text.charCodeAt(at + 2)) & 0x3fffffff;
+}
+
+/**
+ * Finds the few patterns, among thousands, that a name might match. Each is filed
+ * under three characters that the name must have, its least crowded three.
+ */
+export class Shortlist {
+  readonly #filed = new Map<number, number[]>();
+  readonly #unfiled: number[] = [];
+
+  /** Takes the literal texts of each pattern. */
+  constructor(patterns: readonly (readonly string[])[]) {
+    const trigrams = patterns.map((literals) =>
+      literals.flatMap((text) =>
+        Array.from({ length: text.length - 2 }, (_, i) => trigramAt(text, i))
+      )
+    );
+    const counts = new Map<number, number>();
+    for (const key of trigrams.flat()) {
+      counts.set(key, (counts.get(key) ?? 0) + 1);
+    }
+    for (const [number, keys] of trigrams.entries()) {
+      const [key] = keys.sort((a, b) => counts.get(a)! - counts.get(b)!);
+      if (key === undefined) this.#unfiled.push(number);
+      else if (!this.#filed.get(key)?.push(number)) {
+        this.#filed.set(key, [number]);
+      }
+    }
+  }
+
+  /** The highest number of a pattern that passes the test, or -1. */
+  last(name: string, test: (number: number) => boolean): number {
+    let best = this.#unfiled.findLast(test) ?? -1;
+    for (let at = 0; this.#filed.size > 0 && at < name.length - 2; at++) {
+      const numbers = this.#filed.get(trigramAt(name, at));
+      best = numbers?.findLast((it) => it > best && test(it)) ?? best;
+    }
+    return best;
+  }
+}
