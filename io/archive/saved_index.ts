@@ -1,4 +1,4 @@
-// The index as JSON data. docs/random-access.md describes both versions.
+// The index as JSON data. README.md beside this describes both versions.
 
 import { TarError, type TarWarning } from "../../codec/error.ts";
 import { crc32 } from "../compression/crc32.ts";
