@@ -18,13 +18,13 @@ import { writeSmallFile } from "./files.ts";
 import type { Job } from "./job.ts";
 import { onlyTime } from "./stamp.ts";
 
-/** The time that writing must be expected to take, and have taken, to repay a worker. */
-const WORTH_MS = { expected: 120, taken: 3, ofUnknownSize: 50 };
+/** What a job must be expected to come to, judged by its first files, to repay a worker. */
+const WORTH = { files: 2000, ms: 50, sample: 100 };
 const MAX_BATCHES = 3;
 /** A worker that has finished no file for so long is taken for dead. */
 const STALL_MS = 2000;
-/** The bits in a filter of names. A false match only sends a file the plain way. */
-const BITS = 2 ** 24;
+/** How many names are remembered. A repeat of an older one fails there, and is done here. */
+const MAX_SEEN = 2 ** 19;
 /** The least that a system takes, in bytes. A UTF-16 unit needs up to three. */
 const MAX_PATH = 1024;
 /** Short names, and a final dot or space, can stand for other names on FAT. */
@@ -42,13 +42,16 @@ export class SecondCore {
   readonly #job: Job;
   readonly #source: ByteReader | undefined;
   readonly #worker = new TaskWorker(createFiles, spawn);
-  readonly #seen = new Uint8Array(BITS / 8);
+  /** Hashes of names. A false match only sends a file the plain way. */
+  readonly #seen = new Set<number>();
   #open: Sent | undefined;
   readonly #sent: Sent[] = [];
   readonly #spare: Batch[] = [];
   /** Whether the current entry's name is new, in a directory of this job's. */
   #isNew = false;
   #lastParent = "";
+  /** How many files were written here, and how long that took. */
+  #count = 0;
   #spentMs = 0;
   #hasFailed = false;
 
@@ -69,7 +72,9 @@ export class SecondCore {
   admit(path: string, { type }: TarMetadata): Promise<void> | undefined {
     const { destination } = this.#job;
     const parent = destination.parentOf(path);
-    let isNew = !this.#note(path) && !MAY_ALIAS.test(path);
+    const isFull = this.#seen.size >= MAX_SEEN;
+    if (isFull) this.#seen.clear();
+    let isNew = !this.#note(path) && !isFull && !MAY_ALIAS.test(path);
     if (parent !== this.#lastParent) {
       this.#lastParent = parent;
       for (const above of ancestors(path)) {
@@ -91,6 +96,7 @@ export class SecondCore {
       const start = performance.now();
       writeSmallFile(job, path, entry, bytes);
       this.#spentMs += performance.now() - start;
+      this.#count++;
       return;
     }
     const full = job.destination.full(path);
@@ -123,9 +129,7 @@ export class SecondCore {
 
   /** Notes a name, and says whether a disk might take it for an earlier one. */
   #note(path: string): boolean {
-    const bit = hashOfFolded(path) % BITS;
-    const before = this.#seen[bit >>> 3];
-    return before === (this.#seen[bit >>> 3] = before | 1 << (bit & 7));
+    return this.#seen.size === this.#seen.add(hashOfFolded(path)).size;
   }
 
   #begin(): Sent | undefined {
@@ -139,13 +143,12 @@ export class SecondCore {
   }
 
   #isWorthIt(): boolean {
-    const spent = this.#spentMs;
-    if (spent > WORTH_MS.ofUnknownSize || this.#job.policy.forcesWorker) {
-      return true;
-    }
+    if (this.#job.policy.forcesWorker) return true;
+    if (this.#count < WORTH.sample) return false;
     const source = this.#source;
-    return spent > WORTH_MS.taken &&
-      spent * source?.supply.size! / source?.position! > WORTH_MS.expected;
+    const scale = source?.supply.size! / source?.position! || 1;
+    return this.#count * scale > WORTH.files &&
+      this.#spentMs * scale > WORTH.ms;
   }
 
   #reclaim(): void {
@@ -214,5 +217,6 @@ function hashOfFolded(path: string, isFolded = false): number {
     }
     hash = Math.imul(hash ^ (unit | 0x20), 0x01000193);
   }
-  return (hash ^ hash >>> 15) >>> 0;
+  // V8 keeps 31 bits without a box.
+  return (hash ^ hash >>> 15) >> 1;
 }
