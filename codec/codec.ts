@@ -1,6 +1,13 @@
-import type { Layout, RecordOf } from "../schema/layout.ts";
+import type { Field, FieldValues, Layout, RecordOf } from "../schema/layout.ts";
 import { badHeader, quote, TarError } from "./error.ts";
-import { type CodecOptions, type FieldCodec, KINDS } from "./kinds.ts";
+import {
+  type CodecOptions,
+  type FieldCodec,
+  type FieldReader,
+  type FieldWriter,
+  READERS,
+  WRITERS,
+} from "./kinds.ts";
 
 /** Turns bytes into the typed record of a layout, and back. */
 export interface Codec<L extends Layout> {
@@ -36,26 +43,19 @@ export function createCodec<const L extends Layout>(
   layout: L,
   options: CodecOptions = {},
 ): Codec<L> {
-  const fields: [string, FieldCodec<unknown>][] = [];
-  let size = 0;
-  for (const [name, field] of Object.entries(layout)) {
-    size = Math.max(size, field.offset + field.width);
-    if (field.kind === "unused") continue;
-    fields.push([name, KINDS[field.kind](field, options)]);
-  }
+  const reader = createReader(layout, options);
+  const writers = createWriters(layout, options) as Record<
+    string,
+    FieldWriter<unknown>
+  >;
+  const fields = Object.entries(reader.fields as object)
+    .map(([name, field]) => [name, { ...field, ...writers[name] }]);
   return {
-    size,
-    fields: Object.fromEntries(fields) as Codec<L>["fields"],
-    decode(bytes) {
-      if (bytes.length < size) {
-        throw badHeader(`it has ${bytes.length} bytes, not ${size}`);
-      }
-      const values = fields.map(([name, field]) => [name, field.read(bytes)]);
-      return Object.fromEntries(values) as RecordOf<L>;
-    },
+    ...reader,
+    fields: Object.fromEntries(fields),
     encode(record: Record<string, unknown>) {
-      const bytes = new Uint8Array(size);
-      for (const [name, field] of fields) {
+      const bytes = new Uint8Array(reader.size);
+      for (const [name, field] of Object.entries(writers)) {
         const value = record[name];
         if (value === undefined) continue;
         if (!field.fits(value)) {
@@ -68,4 +68,52 @@ export function createCodec<const L extends Layout>(
       return bytes;
     },
   };
+}
+
+/** The half of a codec that reads. */
+export interface LayoutReader<L extends Layout>
+  extends Pick<Codec<L>, "size" | "decode"> {
+  readonly fields: { [K in keyof RecordOf<L>]: FieldReader<RecordOf<L>[K]> };
+}
+
+export function createReader<const L extends Layout>(
+  layout: L,
+  options: CodecOptions = {},
+): LayoutReader<L> {
+  const fields = fieldsOf<FieldReader<unknown>>(layout, READERS, options);
+  const size = Math.max(
+    0,
+    ...Object.values(layout).map((it) => it.offset + it.width),
+  );
+  return {
+    size,
+    fields: Object.fromEntries(fields) as LayoutReader<L>["fields"],
+    decode(bytes) {
+      if (bytes.length < size) {
+        throw badHeader(`it has ${bytes.length} bytes, not ${size}`);
+      }
+      const values = fields.map(([name, field]) => [name, field.read(bytes)]);
+      return Object.fromEntries(values) as RecordOf<L>;
+    },
+  };
+}
+
+/** The fields of the half that writes. */
+export function createWriters<const L extends Layout>(
+  layout: L,
+  options: CodecOptions = {},
+): { [K in keyof RecordOf<L>]: FieldWriter<RecordOf<L>[K]> } {
+  return Object.fromEntries(
+    fieldsOf<unknown>(layout, WRITERS, options),
+  ) as never;
+}
+
+function fieldsOf<T>(
+  layout: Layout,
+  kinds: Record<keyof FieldValues, (field: Field, options: CodecOptions) => T>,
+  options: CodecOptions,
+): [string, T][] {
+  return Object.entries(layout).flatMap(([name, field]) =>
+    field.kind === "unused" ? [] : [[name, kinds[field.kind](field, options)]]
+  );
 }

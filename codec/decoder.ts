@@ -2,6 +2,7 @@ import { BLOCK_SIZE } from "../schema/layout.ts";
 import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
 import { END_MARKER_SIZE, isHeader, isZero, padded } from "./block.ts";
 import { Budget } from "./budget.ts";
+import { ENTRY_TYPES } from "./entry_types.ts";
 import {
   badHeader,
   cannotRead,
@@ -25,7 +26,7 @@ import {
   readPaxMap,
   unknownEncoding,
 } from "./sparse.ts";
-import { ENTRY_TYPES, TraitsReader } from "./traits.ts";
+import { TraitsReader } from "./traits.ts";
 import { decodeMark } from "./unfinished.ts";
 import {
   badChecksum,

@@ -3,9 +3,11 @@ import { PAX_KEYWORDS, PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
 import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
 import { USTAR } from "../schema/ustar.ts";
 import { padded, seal } from "./block.ts";
-import { failure, quote, type Remedy, type TarError } from "./error.ts";
+import { failure, quote, type TarError } from "./error.ts";
+import { formatPaxMap, storedSize, writeGnuMap } from "./extents.ts";
 import {
   begin,
+  DIALECTS,
   fill,
   type Outgoing,
   shorten,
@@ -16,10 +18,8 @@ import { isDevice, type TarFormat } from "./header.ts";
 import { maxOctal } from "./number.ts";
 import { EXACT, type Keyword } from "./overrides.ts";
 import { formatRecords } from "./pax.ts";
-import { formatPaxMap, storedSize, writeGnuMap } from "./sparse.ts";
 import { byteLength, encodeText, hasEscapedBytes, writeText } from "./text.ts";
 import { exactTime, floorTo, formatTime, SECOND } from "./time.ts";
-import { CODECS } from "./variant.ts";
 import { xattrRecord } from "./xattrs.ts";
 
 /** A format that can be written. */
@@ -34,7 +34,7 @@ export interface Space {
 // The header is built in a scratch block, since its PAX or long-name header
 // must be written first.
 const SCRATCH = new Uint8Array(BLOCK_SIZE);
-const FIELDS = CODECS.ustar.fields;
+const FIELDS = DIALECTS.ustar;
 
 /** How entries are encoded. */
 export interface EncodeOptions {
@@ -60,7 +60,7 @@ export function encodeEntry(
   }
   if (restate.length > 0) {
     const why = `the archive's global PAX ${restate[0]} would override it`;
-    throw cannotHold(header, format, why, "pax");
+    throw cannotHold(header, format, why, false);
   }
   const { sparse, size } = header;
   const stored = sparse ? { ...header, size: storedSize(sparse) } : header;
@@ -229,18 +229,18 @@ function doesNotFit(
 ): TarError {
   const gnuHoldsIt = !extraOf(header, "gnu") &&
     fill(SCRATCH, header, "gnu").every((keyword) => keyword in LONG_FLAGS);
-  const remedy = gnuHoldsIt ? "pax-or-gnu" : "pax";
-  return cannotHold(header, format, explainMisfit(header, what), remedy);
+  return cannotHold(header, format, explainMisfit(header, what), gnuHoldsIt);
 }
 
 function cannotHold(
   { path }: Outgoing,
   format: WritableDialect,
   why: string,
-  remedy: Remedy,
+  gnuHoldsIt: boolean,
 ): TarError {
   const statement = `Cannot write ${quote(path)} as ${format}: ${why}`;
-  return failure("does-not-fit", statement, { path, remedy });
+  const advice = `use format "pax"${gnuHoldsIt ? ' or "gnu"' : ""}`;
+  return failure("does-not-fit", statement, { path, remedy: "pax", advice });
 }
 
 function explainMisfit(header: Outgoing, what: Misfit): string {

@@ -83,24 +83,11 @@ export interface TarWarning {
   path?: string;
 }
 
-/** Each way out that the command words differently, as the library words it. */
-const REMEDIES = {
-  "pax": 'use format "pax"',
-  "pax-or-gnu": 'use format "pax" or "gnu"',
-  "unsafe-paths": "set allowUnsafePaths to keep it",
-  "in-order": "read it in order with readTar(await fetch(url))",
-  "decompress": "decompress it first",
-  "zstd": "use a current Deno, Node or Bun, or a plug-in",
-  "overwrite": 'leave out existing: "refuse" to replace it',
-  "keep-symlink": "set throughLinks to keep it",
-  "follow-any": "",
-  "link-permission": 'grant them, or set symlinks to "copy" or "skip"',
-  "special-files": "set specialFiles to make it",
-  "xattrs": "set xattrs to apply them",
-  "acls": "set acls to apply them",
-};
-
-export type Remedy = keyof typeof REMEDIES;
+/** Each way out that the command words differently. */
+// deno-fmt-ignore
+export type Remedy =
+  | "pax" | "unsafe-paths" | "in-order" | "decompress" | "zstd" | "overwrite"
+  | "keep-symlink" | "follow-any" | "link-permission" | "special-files" | "xattrs" | "acls";
 
 /** What tells apart the errors, or the warnings, that have one code. */
 export type Reason =
@@ -118,6 +105,8 @@ export interface Facts {
   statement: string;
   reason?: Reason;
   remedy?: Remedy;
+  /** The remedy in the library's words. */
+  advice?: string;
   /** For the remedy "decompress": the program that can. */
   program?: string;
   /** The leading part of a name that was removed. */
@@ -138,9 +127,8 @@ export function factsOf(problem: unknown): Facts {
   return FACTS.get(problem as object) ?? { statement: messageOf(problem) };
 }
 
-function worded(statement: string, { remedy }: Details): string {
-  const words = remedy && REMEDIES[remedy];
-  return words ? `${statement}; ${words}` : statement;
+function worded(statement: string, { advice }: Details): string {
+  return advice ? `${statement}; ${advice}` : statement;
 }
 
 /** An error that has a reason or a remedy. */

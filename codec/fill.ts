@@ -1,12 +1,14 @@
+import { GNU, GNU_MAGIC } from "../schema/gnu.ts";
 import { BLOCK_SIZE } from "../schema/layout.ts";
 import { PAX_KEYWORDS } from "../schema/pax.ts";
 import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
-import { USTAR } from "../schema/ustar.ts";
+import { USTAR, USTAR_MAGIC } from "../schema/ustar.ts";
+import { V7 } from "../schema/v7.ts";
+import { createWriters } from "./codec.ts";
 import type { TarMetadata } from "./header.ts";
-import type { FieldCodec } from "./kinds.ts";
+import type { FieldWriter } from "./kinds.ts";
 import type { Keyword } from "./overrides.ts";
 import { byteLength } from "./text.ts";
-import { CODECS, MAGIC } from "./variant.ts";
 
 /**
  * A validated header to write. Its `pax` has no record that overrides a header
@@ -16,16 +18,22 @@ export type Outgoing = Omit<TarMetadata, "mtimeNs"> & { mtimeNs?: bigint };
 
 /** The layout of a block that can be written. */
 export type WritableDialect = "v7" | "ustar" | "gnu";
-type Fields = Partial<Record<string, FieldCodec<string | number>>>;
+type Fields = Partial<Record<string, FieldWriter<string | number>>>;
 
-const FIELDS = CODECS.ustar.fields;
+/** The writers of each dialect's fields. */
+export const DIALECTS = {
+  v7: createWriters(V7),
+  ustar: createWriters(USTAR),
+  gnu: createWriters(GNU, { base256: true }),
+};
+const FIELDS = DIALECTS.ustar;
 
 /**
  * The keyword table, joined with the fields of a dialect. Access and change
  * times are left out: Python takes GNU's for a path prefix.
  */
 function rowsOf(dialect: WritableDialect): Row[] {
-  const fields: Fields = CODECS[dialect].fields as Fields;
+  const fields: Fields = DIALECTS[dialect] as Fields;
   return Object.entries(PAX_KEYWORDS).flatMap(([keyword, row]) => {
     const field = fields[row.field];
     const { property } = row;
@@ -37,7 +45,7 @@ function rowsOf(dialect: WritableDialect): Row[] {
 interface Row {
   keyword: Keyword;
   property: typeof PAX_KEYWORDS[Keyword]["property"];
-  field: FieldCodec<string | number>;
+  field: FieldWriter<string | number>;
 }
 
 const ROWS = { v7: rowsOf("v7"), ustar: rowsOf("ustar"), gnu: rowsOf("gnu") };
@@ -128,9 +136,11 @@ export function begin(
   dialect: WritableDialect,
   flag: string,
 ): void {
-  const { magic = "", version = "" } = MAGIC[dialect];
-  FIELDS.magic.write(block, magic);
-  FIELDS.version.write(block, version);
+  if (dialect !== "v7") {
+    const { magic, version } = dialect === "gnu" ? GNU_MAGIC : USTAR_MAGIC;
+    FIELDS.magic.write(block, magic);
+    FIELDS.version.write(block, version);
+  }
   if (dialect !== "v7" || flag !== FLAG.file) {
     FIELDS.typeflag.write(block, flag);
   }

@@ -20,56 +20,74 @@ export interface CodecOptions {
   encoding?: string;
 }
 
-type Kind<T> = (field: Field, options: CodecOptions) => FieldCodec<T>;
+// Each kind comes in two halves, so that a bundle holds only the one that it uses.
+export type FieldReader<T> = Pick<FieldCodec<T>, "read">;
+export type FieldWriter<T> = Omit<FieldCodec<T>, "read">;
 
-const text = (spare: number): Kind<string> => ({ offset, width }, options) => {
+type Make<T> = (field: Field, options: CodecOptions) => T;
+
+const readText: Make<FieldReader<string>> = ({ offset, width }, options) => {
   const decode = textDecoder(options.encoding);
   return {
     read(bytes) {
       let length = 0;
       let bits = 0;
-      for (
-        let byte;
-        length < width && (byte = bytes[offset + length]);
-        length++
-      ) bits |= byte;
+      for (let byte; length < width && (byte = bytes[offset + length]);) {
+        bits |= byte;
+        length++;
+      }
       return bits < 0x80
         ? decodeAscii(bytes, offset, length)
         : decode(bytes.subarray(offset, offset + length));
     },
-    fits: (value) =>
-      byteLength(value) <= width - spare && !value.includes("\0"),
+  };
+};
+
+/** Makes the reader of a field, by its kind. */
+export const READERS: {
+  [K in keyof FieldValues]: Make<FieldReader<FieldValues[K]>>;
+} = {
+  text: readText,
+  terminated: readText,
+  number: ({ offset, width }) => ({
+    read: (bytes) => readNumber(bytes, offset, width),
+  }),
+  bytes: ({ offset, width }) => ({
+    read: (block) => new Uint8Array(block.subarray(offset, offset + width)),
+  }),
+};
+
+function textWriter(offset: number, room: number): FieldWriter<string> {
+  return {
+    fits: (value) => byteLength(value) <= room && !value.includes("\0"),
     write: (bytes, value) => void writeText(bytes, offset, value),
   };
-};
+}
 
-const number: Kind<number> = ({ offset, width }, { base256 }) => {
-  const octal = maxOctal(width);
-  const max = base256 ? 256 ** (width - 1) - 1 : octal;
-  const min = base256 ? -max - 1 : 0;
-  return {
-    read: (bytes) => readNumber(bytes, offset, width),
-    fits: (value) =>
-      Number.isSafeInteger(value) && value >= min && value <= max,
-    write(bytes, value) {
-      if (value >= 0 && value <= octal) writeOctal(bytes, offset, width, value);
-      else writeBase256(bytes, offset, width, value);
-    },
-  };
-};
-
-const bytes: Kind<Uint8Array> = ({ offset, width }) => ({
-  read: (block) => new Uint8Array(block.subarray(offset, offset + width)),
-  fits: (value) => value.length <= width,
-  write: (block, value) => block.set(value, offset),
-});
-
-/** Makes the codec of a field, by its kind. */
-export const KINDS: { [K in keyof FieldValues]: Kind<FieldValues[K]> } = {
-  text: text(0),
-  terminated: text(1),
-  number,
-  bytes,
+/** Makes the writer of a field, by its kind. */
+export const WRITERS: {
+  [K in keyof FieldValues]: Make<FieldWriter<FieldValues[K]>>;
+} = {
+  text: ({ offset, width }) => textWriter(offset, width),
+  terminated: ({ offset, width }) => textWriter(offset, width - 1),
+  number({ offset, width }, { base256 }) {
+    const octal = maxOctal(width);
+    const max = base256 ? 256 ** (width - 1) - 1 : octal;
+    const min = base256 ? -max - 1 : 0;
+    return {
+      fits: (value) =>
+        Number.isSafeInteger(value) && value >= min && value <= max,
+      write(bytes, value) {
+        if (value >= 0 && value <= octal) {
+          writeOctal(bytes, offset, width, value);
+        } else writeBase256(bytes, offset, width, value);
+      },
+    };
+  },
+  bytes: ({ offset, width }) => ({
+    fits: (value) => value.length <= width,
+    write: (block, value) => block.set(value, offset),
+  }),
 };
 
 /** Decodes a legacy code page, or else UTF-8 without loss. */

@@ -2,19 +2,19 @@
 // header, and versions 0.0, 0.1 and 1.0 over PAX. Each comes down to a list of
 // numbers: offset, length, offset, length.
 
-import { GNU, GNU_SPARSE_EXTENSION, GNU_SPARSE_SLOT } from "../schema/gnu.ts";
+import { GNU_SPARSE_EXTENSION, GNU_SPARSE_SLOT } from "../schema/gnu.ts";
 import { BLOCK_SIZE } from "../schema/layout.ts";
 import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
-import { padded } from "./block.ts";
-import { createCodec } from "./codec.ts";
+import { createReader } from "./codec.ts";
 import { badHeader, cannot, quote, type TarError } from "./error.ts";
+import { isValidMap, storedSize } from "./extents.ts";
 import type { Extent, TarHeader } from "./header.ts";
-import { isCount, parseCount } from "./number.ts";
+import { parseCount } from "./number.ts";
 import { decodeText } from "./text.ts";
 import { CODECS } from "./variant.ts";
 
-const SLOT = createCodec(GNU_SPARSE_SLOT, { base256: true });
-const EXTENSION = createCodec(GNU_SPARSE_EXTENSION);
+const SLOT = createReader(GNU_SPARSE_SLOT);
+const EXTENSION = createReader(GNU_SPARSE_EXTENSION);
 
 /** A step of decoding: it yields how many bytes it wants, and is sent them. */
 export type Parser<T> = Generator<number, T, Uint8Array>;
@@ -103,21 +103,6 @@ export function applyMap(header: TarHeader, map: SparseMap): number {
   return stored;
 }
 
-/** Whether extents are in order, apart, and inside a file of this size. */
-export function isValidMap(extents: readonly Extent[], size: number): boolean {
-  let end = 0;
-  for (const { offset, length } of extents) {
-    if (!isCount(offset) || !isCount(length) || offset < end) return false;
-    end = offset + length;
-  }
-  return isCount(size) && end <= size;
-}
-
-/** How many bytes of data the extents hold. */
-export function storedSize(extents: readonly Extent[]): number {
-  return extents.reduce((sum, extent) => sum + extent.length, 0);
-}
-
 function badMap({ path, offset }: TarHeader): TarError {
   const found = `the sparse map of ${quote(path)} does not match its sizes`;
   return badHeader(found, offset);
@@ -128,61 +113,4 @@ export function unknownEncoding(header: TarHeader, name: string): TarError {
   const { path, offset } = header;
   const why = `its sparse encoding (${name}) is unknown`;
   return cannot("read", path, why, { code: "unsupported", offset });
-}
-
-/**
- * Widens extents to whole blocks. GNU tar starts each extent on a new block
- * and other readers do not, so they agree only on these.
- */
-export function alignExtents(extents: readonly Extent[]): Extent[] {
-  const aligned: Extent[] = [];
-  for (const { offset, length } of extents) {
-    if (length === 0) continue;
-    const last = aligned.at(-1);
-    if (last && offset < last.offset + padded(last.length)) {
-      last.length = offset + length - last.offset;
-    } else {
-      if (last) last.length = padded(last.length);
-      aligned.push({ offset, length });
-    }
-  }
-  return aligned;
-}
-
-// GNU tar takes a file's length from its last extent, so one must reach the end.
-function closed(extents: readonly Extent[], size: number): readonly Extent[] {
-  const last = extents.at(-1);
-  if (last && last.offset + last.length === size) return extents;
-  return [...extents, { offset: size, length: 0 }];
-}
-
-/** The map that starts the body in PAX 1.0. */
-export function formatPaxMap(extents: readonly Extent[], size: number): string {
-  const lines = closed(extents, size).map((e) => `${e.offset}\n${e.length}\n`);
-  return `${lines.length}\n${lines.join("")}`;
-}
-
-/** Writes the map into a GNU header, and returns its extension blocks. */
-export function writeGnuMap(
-  block: Uint8Array,
-  extents: readonly Extent[],
-  size: number,
-): Uint8Array[] {
-  const all = closed(extents, size);
-  const slots = new Uint8Array(all.length * SLOT.size);
-  all.forEach(({ offset, length }, i) =>
-    slots.set(SLOT.encode({ offset, numbytes: length }), i * SLOT.size)
-  );
-  const more = (at: number): string => at < slots.length ? "\x01" : "";
-  let at: number = GNU.sparse.width;
-  const { fields } = CODECS.gnu;
-  fields.sparse.write(block, slots.subarray(0, at));
-  fields.isextended.write(block, more(at));
-  fields.realsize.write(block, size);
-  const blocks: Uint8Array[] = [];
-  while (more(at)) {
-    const sparse = slots.subarray(at, at += GNU_SPARSE_EXTENSION.sparse.width);
-    blocks.push(EXTENSION.encode({ sparse, isextended: more(at) }));
-  }
-  return blocks;
 }

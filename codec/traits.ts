@@ -1,8 +1,8 @@
 import type { Field } from "../schema/layout.ts";
-import { TYPE_FLAGS } from "../schema/type_flags.ts";
 import { USTAR } from "../schema/ustar.ts";
 import { WORD, wordsOf } from "./block.ts";
-import type { EntryType, TarHeader } from "./header.ts";
+import { ENTRY_TYPES } from "./entry_types.ts";
+import type { TarHeader } from "./header.ts";
 import {
   type Codecs,
   type Dialect,
@@ -15,23 +15,6 @@ export interface Traits
   extends Pick<TarHeader, "type" | "mode" | "uid" | "gid" | "uname" | "gname"> {
   format: Dialect;
 }
-
-/** What each flag that stands for an entry means. */
-export const ENTRY_TYPES: ReadonlyMap<string, EntryType> = new Map([
-  [TYPE_FLAGS["old-file"], "file"],
-  [TYPE_FLAGS.contiguous, "file"],
-  [TYPE_FLAGS.sparse, "file"],
-  [TYPE_FLAGS.dumpdir, "directory"],
-  ...([
-    "file",
-    "directory",
-    "symlink",
-    "hardlink",
-    "character-device",
-    "block-device",
-    "fifo",
-  ] as const).map((type) => [TYPE_FLAGS[type], type] as const),
-]);
 
 const { typeflag, mode, uid, gid, uname, gname } = USTAR;
 const FIELDS = [typeflag, mode, uid, gid, uname, gname, ...DIALECT_FIELDS];

@@ -4,7 +4,7 @@ import { STAR, STAR_MAGIC } from "../schema/star.ts";
 import { USTAR, USTAR_MAGIC } from "../schema/ustar.ts";
 import { V7 } from "../schema/v7.ts";
 import { isHeader, seal } from "./block.ts";
-import { type Codec, createCodec } from "./codec.ts";
+import { createCodec, createReader, type LayoutReader } from "./codec.ts";
 import { TarError } from "./error.ts";
 
 /** A header block, field by field, in the layout that its `format` names. */
@@ -23,34 +23,26 @@ export type Variant =
 /** The layout of a block. */
 export type Dialect = BlockVariant["format"];
 
-/** A codec for each layout. */
+/** A reader for each layout. */
 export interface Codecs {
-  v7: Codec<typeof V7>;
-  ustar: Codec<typeof USTAR>;
-  gnu: Codec<typeof GNU>;
-  star: Codec<typeof STAR>;
+  v7: LayoutReader<typeof V7>;
+  ustar: LayoutReader<typeof USTAR>;
+  gnu: LayoutReader<typeof GNU>;
+  star: LayoutReader<typeof STAR>;
 }
 
 /** Makes the codecs that read text in a given code page. */
 export function createCodecs(encoding?: string): Codecs {
   return {
-    v7: createCodec(V7, { encoding }),
-    ustar: createCodec(USTAR, { encoding }),
-    gnu: createCodec(GNU, { encoding, base256: true }),
-    star: createCodec(STAR, { encoding }),
+    v7: createReader(V7, { encoding }),
+    ustar: createReader(USTAR, { encoding }),
+    gnu: createReader(GNU, { encoding }),
+    star: createReader(STAR, { encoding }),
   };
 }
 
 /** The codecs for UTF-8. */
 export const CODECS: Codecs = createCodecs();
-
-/** The fields that mark each dialect. */
-export const MAGIC: Record<Dialect, { magic?: string; version?: string }> = {
-  v7: {},
-  ustar: USTAR_MAGIC,
-  gnu: GNU_MAGIC,
-  star: STAR_MAGIC,
-};
 
 const SPACE = 0x20;
 const [PREFIX_END, ATIME_END, CTIME_END] = [STAR.prefix, STAR.atime, STAR.ctime]
@@ -121,8 +113,14 @@ export function decodeHeader(bytes: Uint8Array): BlockVariant {
 export function encodeHeader(
   header: Partial<BlockVariant> & { format: BlockVariant["format"] },
 ): Uint8Array<ArrayBuffer> {
-  const record = { ...header, ...MAGIC[header.format], checksum: undefined };
-  const block = CODECS[header.format].encode(record);
+  const [layout, magic] = ({
+    v7: [V7, {}],
+    ustar: [USTAR, USTAR_MAGIC],
+    gnu: [GNU, GNU_MAGIC],
+    star: [STAR, STAR_MAGIC],
+  } as const)[header.format];
+  const block = createCodec(layout as typeof V7, { base256: layout === GNU })
+    .encode({ ...header, ...magic, checksum: undefined });
   seal(block);
   return block;
 }

@@ -24,7 +24,10 @@ export function readXattrs(
 /** The PAX record of one attribute. */
 export function xattrRecord(name: string, value: Uint8Array): [string, string] {
   const escaped = name.replace(/[%=]/g, encodeURIComponent);
-  return [PREFIX.raw + escaped, decodeText(value)];
+  // Each byte stands for itself, whether or not the value is UTF-8.
+  const spell = (byte: number): string =>
+    String.fromCharCode(byte < 0x80 ? byte : 0xdc00 + byte);
+  return [PREFIX.raw + escaped, Array.from(value, spell).join("")];
 }
 
 // GNU tar escapes "%" and "=" as in a URL; libarchive, all but plain ASCII.

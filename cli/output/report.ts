@@ -16,7 +16,6 @@ import type { Topic } from "./warnings.ts";
 /** Each way out, as a flag. */
 const REMEDIES: Record<Remedy, string> = {
   "pax": "use --format=pax",
-  "pax-or-gnu": "use --format=pax",
   "unsafe-paths": "use -P to keep it",
   "in-order": "read it without an index",
   "decompress": "add -I",

@@ -5,14 +5,8 @@ import type { Variant } from "../../codec/variant.ts";
 import type { TarEntry } from "../read/reader.ts";
 import { MAX_RANGE } from "../source/scheduler.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
-import {
-  CONFIRM,
-  Content,
-  PARENT,
-  type Run,
-  RUNS,
-  type TarContent,
-} from "../stream/content.ts";
+import { Content, type TarContent } from "../stream/content.ts";
+import { CONFIRM, PARENT, type Run, RUNS } from "../stream/runs.ts";
 import { refuseIndex } from "./saved_index.ts";
 import { Slice } from "./slice.ts";
 

@@ -1,14 +1,8 @@
 import type { TarHeader } from "../../codec/header.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
-import {
-  Content,
-  join,
-  PARENT,
-  type Run,
-  RUNS,
-  runsOf,
-} from "../stream/content.ts";
+import { Content, join, runsOf } from "../stream/content.ts";
+import { PARENT, type Run, RUNS } from "../stream/runs.ts";
 
 /** An entry's data, as it is stored in an archive with random access. */
 export interface EntryData {

@@ -65,7 +65,13 @@ export function damaged(name: string, why: string, cause?: unknown): TarError {
 
 /** The input may well be sound, but uses something that cannot be decoded here. */
 export function lacking(name: string, what: string, cause?: unknown): TarError {
-  const details = { cause, remedy: "decompress", program: name } as const;
+  const advice = "decompress it first";
+  const details = {
+    cause,
+    remedy: "decompress",
+    advice,
+    program: name,
+  } as const;
   return cannotRead("unsupported", `its ${name} data needs ${what}`, details);
 }
 

@@ -73,7 +73,8 @@ export function requireZstd(): Zlib {
   const zlib = findZstd();
   if (zlib) return zlib;
   const statement = "Cannot use zstd: this runtime has none";
-  throw failure("unsupported", statement, { remedy: "zstd" });
+  const advice = "use a current Deno, Node or Bun, or a plug-in";
+  throw failure("unsupported", statement, { remedy: "zstd", advice });
 }
 
 /** The size of the chunks that zlib gives. */

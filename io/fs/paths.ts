@@ -117,11 +117,11 @@ export function blameOn(
   temporary: string,
   error: unknown,
 ): unknown {
-  const { action, why, reason, remedy } = factsOf(error);
+  const { action, why, ...facts } = factsOf(error);
   const { code, cause, path: named } = error as TarError ?? {};
   if (!action || !named?.startsWith(temporary)) return error;
   const real = path + named.slice(temporary.length);
-  return cannot(action, real, why!, { code, cause, reason, remedy });
+  return cannot(action, real, why!, { ...facts, code, cause });
 }
 
 /** Runs a step on the `full` form of a path, and makes its error name the path. */

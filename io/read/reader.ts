@@ -15,16 +15,13 @@ import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import {
   Content,
   expand,
-  PARENT,
-  READ_NOW,
-  type Run,
-  RUNS,
   runsOf,
   streamOf,
   type TarContent,
   textOf,
 } from "../stream/content.ts";
 import { STEP, type Step } from "../stream/feed.ts";
+import { PARENT, READ_NOW, type Run, RUNS } from "../stream/runs.ts";
 import { startSlice } from "../stream/time_slice.ts";
 import { Decompressor } from "./decompressor.ts";
 import { nextBuffered, nextMember } from "./scan.ts";

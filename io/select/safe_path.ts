@@ -1,7 +1,7 @@
 // deno-lint-ignore-file no-control-regex
 import {
   cannot,
-  type Remedy,
+  type Facts,
   type TarError,
   type TarErrorCode,
 } from "../../codec/error.ts";
@@ -125,7 +125,7 @@ export function cannotExtract(
   path: string,
   why: string,
   code: TarErrorCode = "unsafe-path",
-  remedy?: Remedy,
+  wayOut?: Pick<Facts, "remedy" | "advice">,
 ): TarError {
-  return cannot("extract", path, why, { code, remedy });
+  return cannot("extract", path, why, { code, ...wayOut });
 }

@@ -74,7 +74,8 @@ export function partOf(response: Response): Part | undefined {
 
 export function notSeekable(found: string): TarError {
   const statement = `Cannot open the archive: the server ${found}`;
-  return failure("not-seekable", statement, { remedy: "in-order" });
+  const advice = "read it in order with readTar(await fetch(url))";
+  return failure("not-seekable", statement, { remedy: "in-order", advice });
 }
 
 /** A remote file, by range requests. The first also learns its size. */

@@ -3,6 +3,15 @@ import type { Extent } from "../../codec/header.ts";
 import { ignore } from "./abort.ts";
 import { allocate, type Borrowed, type Bytes } from "./bytes.ts";
 import { toStream } from "./feed.ts";
+import {
+  CONFIRM,
+  lengthOf,
+  PARENT,
+  READ_NOW,
+  type Run,
+  RUNS,
+  type Runs,
+} from "./runs.ts";
 import { isSliceOver, nextSlice } from "./time_slice.ts";
 
 /** The content of an entry, with any holes filled in. */
@@ -15,31 +24,11 @@ export interface TarContent {
   text(): Promise<string>;
 }
 
-/** A piece of content: data, or the length of a hole. */
-export type Run = Borrowed | number;
-
-/** How many bytes of content a run stands for. */
-export function lengthOf(run: Run): number {
-  return typeof run === "number" ? run : run.length;
-}
-
-/** Gives the content as runs, so that holes cost nothing. */
-export const RUNS: unique symbol = Symbol("runs");
-
-/** Gives all of the content, if that takes no waiting. */
-export const READ_NOW: unique symbol = Symbol("read now");
-
-/** Gives the archive or tree that the content came from. */
-export const PARENT: unique symbol = Symbol("parent");
-
-/** Compares an entry's header with the archive's, where that may have changed. */
-export const CONFIRM: unique symbol = Symbol("confirm");
-
 const UTF8 = new TextDecoder();
 const MAX_ZEROS = 2 ** 18;
 
 /** Content that the writer and the extractor can take without a stream. */
-export abstract class Content implements TarContent {
+export abstract class Content implements TarContent, Runs {
   declare size: number;
   declare sparse?: readonly Extent[];
 

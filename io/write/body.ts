@@ -2,7 +2,7 @@ import { isZero, padded } from "../../codec/block.ts";
 import type { Outgoing } from "../../codec/fill.ts";
 import type { Extent } from "../../codec/header.ts";
 import type { Borrowed } from "../stream/bytes.ts";
-import { lengthOf, type Run } from "../stream/content.ts";
+import { lengthOf, type Run } from "../stream/runs.ts";
 import { type Chunker, MAX_PIECE } from "./chunker.ts";
 import { cannotWrite } from "./header.ts";
 

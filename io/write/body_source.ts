@@ -9,14 +9,9 @@ import {
   isBytes,
   toBytes,
 } from "../stream/bytes.ts";
-import {
-  Content,
-  READ_NOW,
-  type Run,
-  RUNS,
-  type TarContent,
-} from "../stream/content.ts";
+import type { TarContent } from "../stream/content.ts";
 import type { Sequence } from "../stream/feed.ts";
+import { isContent, READ_NOW, type Run, RUNS } from "../stream/runs.ts";
 import { MAX_PIECE } from "./chunker.ts";
 
 /** The content of a file to write. */
@@ -35,7 +30,7 @@ const SCRATCH = new Uint8Array(MAX_PIECE);
 /** The bytes of a body that takes no waiting. They last until the next call. */
 export function readNow(body: unknown): Borrowed | undefined {
   if (body === undefined || body === null) return EMPTY;
-  if (body instanceof Content) return body[READ_NOW]();
+  if (isContent(body)) return body[READ_NOW]();
   if (typeof body !== "string") {
     return isBytes(body) ? toBytes(body) : undefined;
   }
@@ -46,12 +41,12 @@ export function readNow(body: unknown): Borrowed | undefined {
 
 /** The size of a body that must be waited for, if that is known without reading it. */
 export function sizeOf(body: unknown): number | undefined {
-  return body instanceof Content || isBlob(body) ? body.size : undefined;
+  return isContent(body) || isBlob(body) ? body.size : undefined;
 }
 
 /** The runs of a body that must be waited for. */
 export function runsOfBody(body: unknown, path: string): Sequence<Run> {
-  if (body instanceof Content) return body[RUNS]();
+  if (isContent(body)) return body[RUNS]();
   const { kind, value } = classify(body);
   if (kind === "blob") return value.stream();
   if (kind === "stream") return value;

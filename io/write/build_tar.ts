@@ -1,7 +1,7 @@
 import { END_MARKER_SIZE } from "../../codec/block.ts";
 import { encodeEntry } from "../../codec/encoder.ts";
 import { type Bytes, concat } from "../stream/bytes.ts";
-import type { Run } from "../stream/content.ts";
+import type { Run } from "../stream/runs.ts";
 import { BodyWriter, mismatch } from "./body.ts";
 import { readNow } from "./body_source.ts";
 import { Chunker } from "./chunker.ts";

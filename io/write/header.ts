@@ -1,23 +1,23 @@
 // Makes a checked header of a user's input.
 
+import { ENTRY_TYPES } from "../../codec/entry_types.ts";
 import {
   cannot,
   quote,
   type TarError,
   type TarErrorCode,
 } from "../../codec/error.ts";
+import { alignExtents, isValidMap } from "../../codec/extents.ts";
 import type { Outgoing } from "../../codec/fill.ts";
 import { type EntryType, isDevice, isLink } from "../../codec/header.ts";
 import { isCount } from "../../codec/number.ts";
 import { KEYWORDS } from "../../codec/overrides.ts";
-import { alignExtents, isValidMap } from "../../codec/sparse.ts";
 import { trimSlashes } from "../../codec/text.ts";
-import { ENTRY_TYPES } from "../../codec/traits.ts";
 import { isXattr } from "../../codec/xattrs.ts";
 import { PAX_SPARSE_KEYWORDS } from "../../schema/pax.ts";
 import { TYPE_FLAGS } from "../../schema/type_flags.ts";
 import { isA } from "../stream/bytes.ts";
-import { Content } from "../stream/content.ts";
+import { isContent } from "../stream/runs.ts";
 import { bodyOf, type TarInput, typeOf, type WriteOptions } from "./input.ts";
 import { checkBodyType, checkEmptyFile, fromStd } from "./validate_input.ts";
 
@@ -37,8 +37,8 @@ export function prepare(
   const input = fromStd(given);
   const type = typeOf(input);
   if (type === "file" && body === undefined) checkEmptyFile(given);
-  if (type === "file" && body instanceof Content) checkBodyType(given, body);
-  const sparse = "sparse" in input || !(body instanceof Content)
+  if (type === "file" && isContent(body)) checkBodyType(given, body);
+  const sparse = "sparse" in input || !isContent(body)
     ? input.sparse
     : body.sparse;
   const header: Outgoing = {
@@ -109,8 +109,12 @@ function checkFields(header: Outgoing, options: WriteOptions): void {
   if (leadsOut && !options.allowUnsafePaths) {
     const which = isUnsafe(path) ? "path" : "target";
     const why = `its ${which} is empty or absolute, or has ".." or a NUL`;
-    const details = { code: "unsafe-path", remedy: "unsafe-paths" } as const;
-    throw cannot("write", path, why, details);
+    const advice = "set allowUnsafePaths to keep it";
+    throw cannot("write", path, why, {
+      code: "unsafe-path",
+      remedy: "unsafe-paths",
+      advice,
+    });
   }
   const invalid = invalidField(header);
   if (invalid) {

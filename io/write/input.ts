@@ -11,8 +11,8 @@ import {
 import type { Compression } from "../compression/compression.ts";
 import { classify } from "../source/classify.ts";
 import { isA } from "../stream/bytes.ts";
-import { Content, PARENT } from "../stream/content.ts";
 import { claim, Feed } from "../stream/feed.ts";
+import { isContent, PARENT } from "../stream/runs.ts";
 import type { TarBody } from "./body_source.ts";
 
 /**
@@ -130,7 +130,7 @@ export function cancelBody(input: TarInput, reason?: unknown): void {
     const { kind, value } = classify(bodyOf(input));
     if (kind === "deno-file") value.close();
     else if (kind === "stream") new Feed(value).close(reason);
-    else if (kind === "content" && !(value instanceof Content)) {
+    else if (kind === "content" && !isContent(value)) {
       new Feed(value.readable).close(reason);
     }
   } catch {
@@ -162,12 +162,12 @@ export function checkInput(
     throw new TypeError(`Cannot write an entry that has no "path"${hint}`);
   }
   const body = shared.hasChoices && bodyOf(input);
-  if (body instanceof Content) shared.see(body[PARENT]());
+  if (isContent(body)) shared.see(body[PARENT]());
 }
 
 /** The body of an input. An entry from `readTar` or `openTar` is its own body. */
 export function bodyOf(input: TarInput<unknown>): unknown {
-  return input.body ?? (input instanceof Content ? input : input.readable);
+  return input.body ?? (isContent(input) ? input : input.readable);
 }
 
 /** What an input stands for. */

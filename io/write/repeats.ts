@@ -1,5 +1,5 @@
 import { normalName } from "../../codec/path.ts";
-import { Content } from "../stream/content.ts";
+import { isContent } from "../stream/runs.ts";
 import { bodyOf, type TarInput, type WriteOptions } from "./input.ts";
 
 /**
@@ -77,7 +77,7 @@ export function storeOnce(
     const input = file ? mend(given, file) : given;
     const identity = identityOf(input);
     const isOther = !file &&
-      !(input.body instanceof Content && IDENTITY in input.body);
+      !(isContent(input.body) && IDENTITY in input.body);
     if (isOther && others.length < MAX_OTHERS) others.push(input.path);
     const linkPath = stored.add(input.path, identity);
     if (linkPath === undefined || options.reproducible) return input;

@@ -1,10 +1,10 @@
 import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
 import { encodeEntry } from "../../codec/encoder.ts";
+import { storedSize } from "../../codec/extents.ts";
 import { SharedOptions } from "../../codec/options.ts";
-import { storedSize } from "../../codec/sparse.ts";
 import { closing } from "../stream/abort.ts";
-import { Content } from "../stream/content.ts";
 import type { Feed } from "../stream/feed.ts";
+import { isContent } from "../stream/runs.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import { mismatch } from "./body.ts";
 import { readNow, sizeOf } from "./body_source.ts";
@@ -97,7 +97,7 @@ class Sum {
     checkInput(given, this.#shared);
     const input = this.#storeOnce(given);
     const body = bodyOf(input);
-    const known = body instanceof Content ? undefined : readNow(body)?.length;
+    const known = isContent(body) ? undefined : readNow(body)?.length;
     const size = known ?? sizeOf(body) ?? input.size;
     if (size === undefined) {
       const why = "its body is a stream, so tarSize needs its size";

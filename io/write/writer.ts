@@ -10,8 +10,8 @@ import {
   toBytes,
   transferred,
 } from "../stream/bytes.ts";
-import { Content, lengthOf, type Run } from "../stream/content.ts";
 import { Feed, type Step } from "../stream/feed.ts";
+import { isContent, lengthOf, type Run } from "../stream/runs.ts";
 import {
   after,
   isSliceOver,
@@ -151,7 +151,7 @@ export class Writer {
     const bytes = readNow(body);
     if (!bytes) return this.#addStreamed(input, body);
     // Writing a large body takes pauses, in which an entry's reader may move on.
-    const mayChange = body instanceof Content && bytes.length > MAX_PIECE;
+    const mayChange = isContent(body) && bytes.length > MAX_PIECE;
     return this.#addBytes(input, mayChange ? bytes.slice() : bytes);
   }
 
@@ -176,7 +176,7 @@ export class Writer {
       const header = prepare(input, size, this.#options);
       this.#encode(header);
       const writer = new BodyWriter(this.#chunker, header);
-      const isOurs = body instanceof Content;
+      const isOurs = isContent(body);
       for (let step; !(step = await this.#pull(runs)).done;) {
         await this.#write(writer, isOurs ? step.value : toBytes(step.value));
       }

@@ -134,7 +134,9 @@ export class Destination {
           ? "a symlink, and nothing is written through one; set throughLinks"
           : "a symlink that loops or leads outside the destination";
         const said = `${blocker} ${why}`;
-        throw cannotExtract(path, said, "unsafe-path", "follow-any");
+        throw cannotExtract(path, said, "unsafe-path", {
+          remedy: "follow-any",
+        });
       }
       throw cannotExtract(path, `${blocker} not a directory`, "io");
     }

@@ -80,8 +80,11 @@ export class Directories {
     destination.remove(path);
     if (type !== "symlink" || policy.layer) return;
     const statement = `Replacing the symlink ${quote(path)} with a directory`;
-    const remedy = policy.throughLinks ? undefined : "keep-symlink";
-    log.warn("replaced", path, statement, { remedy });
+    const wayOut = {
+      remedy: "keep-symlink",
+      advice: "set throughLinks to keep it",
+    } as const;
+    log.warn("replaced", path, statement, policy.throughLinks ? {} : wayOut);
   }
 
   /** Lets a layer change the directories above a path, until the end. */

@@ -12,8 +12,9 @@ import {
 } from "../../select/safe_path.ts";
 import { ignore } from "../../stream/abort.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import { CONFIRM, Content, type TarContent } from "../../stream/content.ts";
+import { Content, type TarContent } from "../../stream/content.ts";
 import { Feed, type Sequence } from "../../stream/feed.ts";
+import { CONFIRM } from "../../stream/runs.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { attributesFor } from "../metadata.ts";
 import { Destination } from "./destination.ts";

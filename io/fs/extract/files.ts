@@ -6,15 +6,9 @@ import { cannotExtract } from "../../select/safe_path.ts";
 import { onAbort } from "../../stream/abort.ts";
 import { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import {
-  Content,
-  lengthOf,
-  READ_NOW,
-  type Run,
-  RUNS,
-  type TarContent,
-} from "../../stream/content.ts";
+import { Content, type TarContent } from "../../stream/content.ts";
 import { Feed } from "../../stream/feed.ts";
+import { lengthOf, READ_NOW, type Run, RUNS } from "../../stream/runs.ts";
 import { errno } from "../../stream/runtime_error.ts";
 import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { DiskFile, syncDirectory } from "../file.ts";

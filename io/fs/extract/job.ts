@@ -57,7 +57,11 @@ export function keepsExisting(
 ): boolean {
   if (existing === "overwrite") return false;
   if (existing === "refuse") {
-    throw cannotExtract(path, "it exists already", "io", "overwrite");
+    const advice = 'leave out existing: "refuse" to replace it';
+    throw cannotExtract(path, "it exists already", "io", {
+      remedy: "overwrite",
+      advice,
+    });
   }
   if (existing === "keep-newer") {
     // As in GNU tar, a file of the same age stays too, and no directory does.

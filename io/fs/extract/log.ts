@@ -46,8 +46,16 @@ export class Log extends Progress {
     this.#report.skipped.push({ path, reason });
     if (!EXPLANATIONS[reason]) return;
     const statement = `Skipping ${quote(path)}: ${EXPLANATIONS[reason]}`;
-    const remedy = reason === "special-file" ? "special-files" : undefined;
-    this.warn("skipped", path, statement, { remedy });
+    const wayOut = {
+      remedy: "special-files",
+      advice: "set specialFiles to make it",
+    } as const;
+    this.warn(
+      "skipped",
+      path,
+      statement,
+      reason === "special-file" ? wayOut : {},
+    );
   }
 
   rename(path: string, to: string, prefix: string): void {
@@ -65,7 +73,8 @@ export class Log extends Progress {
     const statement = `Skipping the ${what} of ${
       quote(path)
     }, and of any others`;
-    this.warn("skipped", path, statement, { remedy: what });
+    const advice = `set ${what} to apply them`;
+    this.warn("skipped", path, statement, { remedy: what, advice });
   }
 
   /** Hands the loss of one entry to `onError`, or else throws. */

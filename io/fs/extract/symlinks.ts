@@ -198,5 +198,9 @@ export class Symlinks {
 
 function notPermitted(path: string): TarError {
   const why = "Deno needs unscoped --allow-read and --allow-write for that";
-  return cannot("make the symlink", path, why, { remedy: "link-permission" });
+  const advice = 'grant them, or set symlinks to "copy" or "skip"';
+  return cannot("make the symlink", path, why, {
+    remedy: "link-permission",
+    advice,
+  });
 }

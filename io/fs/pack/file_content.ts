@@ -7,16 +7,14 @@ import {
 } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import type { Borrowed, Bytes } from "../../stream/bytes.ts";
+import { Content, join, runsOf } from "../../stream/content.ts";
 import {
-  Content,
-  join,
   lengthOf,
   PARENT,
   READ_NOW,
   type Run,
   RUNS,
-  runsOf,
-} from "../../stream/content.ts";
+} from "../../stream/runs.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
 import { IDENTITY } from "../../write/repeats.ts";
 import type { DiskFile } from "../file.ts";
