@@ -9,6 +9,7 @@ import {
   checkVersion,
   cutOff,
   encodingOf,
+  hasStrongTag,
   notSeekable,
   partOf,
   type Version,
@@ -114,7 +115,7 @@ function describe(
   const { etag, modified } = version;
   // A time proves nothing in the very second of a change.
   const age = Date.parse(headers.get("date")!) - Date.parse(modified!);
-  const isStrong = etag ? !etag.startsWith("W/") : modified && !(age < 1000);
+  const isStrong = etag ? hasStrongTag(version) : modified && !(age < 1000);
   return {
     ...version,
     ...{ start, encoding, isDecoded },

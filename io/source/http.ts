@@ -33,11 +33,16 @@ export function versionOf({ headers }: Response, size?: number): Version {
   };
 }
 
+/** A weak ETag may stay the same when the bytes change. */
+export function hasStrongTag({ etag }: Version): boolean {
+  return etag !== null && !etag.startsWith("W/");
+}
+
 /** Throws unless a later response is of the same file as the first. */
 export function checkVersion(first: Version, next: Version): void {
   const isSame = (next.size ?? first.size) === (first.size ?? next.size) &&
     next.etag === first.etag &&
-    (first.etag !== null || next.modified === first.modified);
+    (hasStrongTag(first) || next.modified === first.modified);
   if (isSame) return;
   const why = "it changed on the server between requests; open it again";
   throw cannotRead("io", why);
@@ -116,7 +121,7 @@ export async function httpRanges(
   return {
     size,
     etag: etag ?? undefined,
-    mayChange: etag === null && modified === null,
+    mayChange: !hasStrongTag(first) && modified === null,
     maxMerged: MAX_RANGE,
     get width(): number {
       return remote.width;

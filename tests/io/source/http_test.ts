@@ -142,3 +142,16 @@ Deno.test("no error shows a query, not even in its cause", async () => {
   );
   assert(!Deno.inspect(errors).includes("SECRET"));
 });
+
+Deno.test("a new Last-Modified is a change, unless a strong ETag says otherwise", async () => {
+  for (const etag of ['W/"1"', '"1"']) {
+    const stored = new RangeFile(BYTES);
+    stored.headers = { etag, "last-modified": new Date(0).toUTCString() };
+    await serving(stored.handle, async (url) => {
+      const archive = await openTar(url);
+      stored.headers["last-modified"] = new Date(1000).toUTCString();
+      if (etag === '"1"') await readsAll(archive);
+      else await fails(() => readsAll(archive), "io", "changed");
+    });
+  }
+});
