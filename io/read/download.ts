@@ -56,23 +56,23 @@ export async function download(
     [file, body] = await begin();
   }
   async function* chunks(): AsyncGenerator<Borrowed> {
-    const { end } = file;
     for (let at = file.start;;) {
       try {
         for await (const chunk of body) {
-          if ((at += chunk.length) > end!) {
+          if ((at += chunk.length) > file.end!) {
             throw notSeekable("sent more than it stated");
           }
           yield chunk;
         }
-        if (!(at < end!)) return;
+        if (!(at < file.end!)) return;
         throw cutOff(at);
       } catch (error) {
-        if (error instanceof Broken && at === end) return;
+        if (error instanceof Broken && at === file.end) return;
         if (!(error instanceof Broken) || !file.isResumable) throw error;
       }
       await body.close();
-      const rest = { ...more, range: `bytes=${at}-${range ? end! - 1 : ""}` };
+      const last = range && file.end ? file.end - 1 : "";
+      const rest = { ...more, range: `bytes=${at}-${last}` };
       body = await remote.request(rest, resume(file, at), aborter.signal);
     }
   }
@@ -102,7 +102,9 @@ function describe(
     !("Deno" in globalThis && (isPlain || range));
   const [, from, to] = /^bytes=(\d*)-(\d*)$/i.exec(range ?? "bytes=0-") ?? [];
   const start = part?.start ?? 0;
-  if (from ? start !== +from || (to && !part) : !part) {
+  const isWrong = from ? start !== +from || (to && !part) : !part;
+  // Nobody can tell whether a part of a file of unknown size is all of it.
+  if (isWrong || (part && !part.size && !range)) {
     throw range
       ? notSeekable("did not send the range that was asked for")
       : refusal(response);
