@@ -49,8 +49,12 @@ export async function download(
       return [found, body];
     });
   let [file, body] = await begin();
-  const isGzip = /^(x-)?gzip$/.test(file.encoding!);
-  if (file.encoding && !file.isDecoded && !isGzip && !range) {
+  // A server may encode whatever it is asked. We undo gzip, of which Deno would
+  // read one member, unless the user's fetch has. The rest is left to the runtime.
+  const isEncoded = file.encoding && !file.isDecoded && !range;
+  const isGzip = isEncoded && file.encoding === "gzip" &&
+    (await body.peek(1))[0] === 0x1f;
+  if (isEncoded && !isGzip) {
     await body.close();
     more = {};
     [file, body] = await begin();
@@ -82,7 +86,7 @@ export async function download(
     size: file.end && file.end - file.start,
     close: (why) => (stopListening(), aborter.abort(why), body.close(why)),
   });
-  if (!isGzip || file.isDecoded) return bytes;
+  if (!isGzip) return bytes;
   const limits = resolveLimits();
   return new ByteReader(decompress(gzipDecompression, bytes, { limits }), {
     close: (reason) => bytes.close(reason),

@@ -52,8 +52,8 @@ export function checkVersion(first: Version, next: Version): void {
 export function encodingOf({ headers }: Response): string | undefined {
   // S3 reports "aws-chunked" or "" for a file that was uploaded in chunks; its
   // body is not encoded.
-  const encoding = headers.get("content-encoding")?.toLowerCase() ?? "";
-  return /^(identity|aws-chunked|)$/.test(encoding) ? undefined : encoding;
+  const encoding = headers.get("content-encoding") ?? "";
+  return /^(identity|aws-chunked|)$/i.test(encoding) ? undefined : encoding;
 }
 
 /** The part that a response holds, unless it is the whole. Some servers send one with 200. */
