@@ -156,7 +156,7 @@ export class Decompressed {
     try {
       this.#source.signal.throwIfAborted();
       cursor = demand.cursor = this.#cursorFor(span, lowest);
-      while ([...pages.keys()].some((number) => number >= cursor!.page)) {
+      while (this.#isNearest(cursor, [...pages.keys()])) {
         const page = await this.#decode(cursor);
         for (const { resolve } of pages.get(cursor.page) ?? []) resolve(page);
         pages.get(cursor.page)?.clear();
@@ -171,6 +171,15 @@ export class Decompressed {
       if (cursor) close(cursor);
     }
     demand.cursor = undefined;
+  }
+
+  /** Whether one of some pages lies ahead of a decoder, with no idle one between. */
+  #isNearest({ span, page }: Cursor, wanted: number[]): boolean {
+    const others = [...this.#idle].filter((it) => it.span === span);
+    return wanted.some((number) =>
+      number >= page &&
+      !others.some((it) => it.page > page && it.page <= number)
+    );
   }
 
   async #decode({ span, page: number, output }: Cursor): Promise<Borrowed> {
