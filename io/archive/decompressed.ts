@@ -5,7 +5,7 @@ import { crc32 } from "../compression/crc32.ts";
 import { decompress } from "../compression/decompress.ts";
 import { inflateSync } from "../compression/gzip/inflater.ts";
 import { MAX_RANGE, type Scheduler } from "../source/scheduler.ts";
-import { abortable, ignore, onAbort } from "../stream/abort.ts";
+import { abortable, onAbort } from "../stream/abort.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, concat, EMPTY } from "../stream/bytes.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
@@ -29,6 +29,9 @@ interface Waiter {
   resolve(page: Borrowed): void;
   reject(error: unknown): void;
 }
+
+/** Gives up on a page. */
+type Drop = (reason: unknown) => void;
 
 /** What is wanted of one span, by page, and the decoder that is at work on it. */
 interface Demand {
@@ -88,6 +91,7 @@ export class Decompressed {
   ): Promise<Borrowed> {
     this.#source.signal.throwIfAborted();
     const pending: Promise<Borrowed>[] = [];
+    const drops: Drop[] = [];
     for (const end = Math.min(offset + length, this.size); offset < end;) {
       const span = placeOf(this.#positions, offset);
       const into = offset - this.#positions[span];
@@ -96,11 +100,13 @@ export class Decompressed {
       const to = from + stop - offset;
       const number = this.#firstPages[span] + (into - from) / PAGE_SIZE;
       pending.push(
-        this.#page(span, number, signal).then((it) => it.subarray(from, to)),
+        this.#page(span, number, drops).then((it) => it.subarray(from, to)),
       );
       offset = stop;
     }
-    const parts = await Promise.all(pending);
+    // One listener for all the pages, since Node warns of more than ten.
+    const stop = onAbort(signal, (why) => drops.forEach((drop) => drop(why)));
+    const parts = await Promise.all(pending).finally(stop);
     return parts.length > 1 ? concat(parts) : parts[0] ?? EMPTY;
   }
 
@@ -108,7 +114,7 @@ export class Decompressed {
     return this.#positions[span + 1] ?? this.size;
   }
 
-  #page(span: number, number: number, signal?: AbortSignal): Promise<Borrowed> {
+  #page(span: number, number: number, drops: Drop[]): Promise<Borrowed> {
     const cached = this.#pages.get(number);
     if (cached) return Promise.resolve(cached);
     if (!this.#demands.has(span)) {
@@ -120,11 +126,10 @@ export class Decompressed {
     const demand = this.#demands.get(span)!;
     const waiters = demand.pages.get(number) ?? new Set();
     demand.pages.set(number, waiters);
-    let stopListening = ignore;
     return new Promise<Borrowed>((resolve, reject) => {
       const waiter = { resolve, reject };
       waiters.add(waiter);
-      stopListening = onAbort(signal, (reason) => {
+      drops.push((reason) => {
         reject(reason);
         if (!waiters.delete(waiter) || waiters.size > 0) return;
         demand.pages.delete(number);
@@ -132,7 +137,7 @@ export class Decompressed {
         close(demand.cursor);
         demand.cursor = undefined;
       });
-    }).finally(() => stopListening());
+    });
   }
 
   /** Takes the spans that wait, one after another, if there is room for a decoder. */
