@@ -96,6 +96,8 @@ export async function openTar(
   }
   const aborter = new AbortController();
   const signal = AbortSignal.any([aborter.signal, options.signal ?? []].flat());
+  // Node 20 would collect a signal of `AbortSignal.timeout` before it fires.
+  Object.assign(signal, { source: options.signal });
   try {
     return await open(
       source,

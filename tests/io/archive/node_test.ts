@@ -29,3 +29,20 @@ diskTest(
   },
   ["esbuild", "node"],
 );
+
+diskTest(
+  "a signal of AbortSignal.timeout survives garbage collection",
+  async (cwd) => {
+    const code = `
+    const bytes = tar.buildTar([{ path: "a", body: "a" }]);
+    // On a busy machine, even the opening may time out.
+    const [entry] = await tar.openTar(bytes, { signal: AbortSignal.timeout(300) })
+      .catch(() => []);
+    const collecting = setInterval(gc, 20);
+    await new Promise((resolve) => setTimeout(resolve, 400));
+    clearInterval(collecting);
+    console.log(await entry?.text().catch(() => {}) ?? "stopped");`;
+    assertEquals(await onNode(cwd, code), "stopped");
+  },
+  ["esbuild", "node"],
+);
