@@ -1,9 +1,11 @@
 // HTTP as real hosts speak it, played on loopback.
 
 import { assert, assertEquals, assertRejects } from "@std/assert";
+import { extract } from "../../../io/fs/mod.ts";
 import { openTar, type TarArchive } from "../../../mod.ts";
 import { archiveOf, fails, noise } from "../../support/archives.ts";
 import { RangeFile, serving } from "../../support/server.ts";
+import { diskTest } from "../../support/system.ts";
 
 const BYTES = archiveOf(
   ...[1, 2, 3, 4, 5].map((n) => ({ path: `${n}`, body: noise(1e5, n) })),
@@ -155,3 +157,128 @@ Deno.test("a new Last-Modified is a change, unless a strong ETag says otherwise"
     });
   }
 });
+
+Deno.test("a 200 with Content-Range is a part, and not the whole file", async () => {
+  await serving((request) => {
+    const { body, headers } = file.handle(request);
+    return new Response(body, { headers });
+  }, async (url) => readsAll(await openTar(url)));
+});
+
+diskTest(
+  "the user's fetch is called only for the URL's own origin",
+  async (out) => {
+    const seen = new Set<string>();
+    const cdn = (request: Request) => {
+      seen.add(
+        `${request.headers.get("x-token")} ${request.headers.get("x-version")}`,
+      );
+      return request.headers.has("range")
+        ? file.handle(request)
+        : new Response(BYTES);
+    };
+    await serving(cdn, async (to) => {
+      const url = new URL("http://localhost/a.tar");
+      const called = new Set<string>();
+      const options = {
+        headers: { "x-version": "1" },
+        fetch(url: URL, init: RequestInit) {
+          called.add(url.href);
+          (init.headers as Headers).set("x-token", "secret");
+          return Promise.resolve(Response.redirect(to));
+        },
+      };
+      await readsAll(await openTar(url, options));
+      assertEquals((await extract(url, out, options)).files, 5);
+      assertEquals([[...called], [...seen]], [[url.href], ["null null"]]);
+    });
+  },
+);
+
+diskTest("the user's Range goes on to another origin", async (out) => {
+  const stored = new RangeFile(
+    new Uint8Array([...noise(512), ...archiveOf({ path: "a" })]),
+  );
+  const headers = { range: "bytes=512-99999" };
+  await serving(
+    stored.handle,
+    (to) =>
+      serving(
+        () => Response.redirect(to),
+        (url) => extract(url, out, { headers }),
+      ),
+  );
+  assertEquals([...Deno.readDirSync(out)].map(({ name }) => name), ["a"]);
+});
+
+Deno.test("a query with brackets in it is left out of a message whole", async () => {
+  const fetch = (url: URL) =>
+    Promise.reject(new Deno.errors.PermissionDenied(`for url (${url})`));
+  const url = new URL("http://localhost/a?name=a(1).tar&signature=SECRET");
+  const error = await fails(() => openTar(url, { fetch }), "io", "for url");
+  assert(!Deno.inspect(error).includes("SECRET"));
+});
+
+Deno.test("an expired redirect is renewed, whatever status tells of that", async () => {
+  for (const code of [400, 404, 498, 503]) {
+    let token = 0;
+    const fetch = (url: URL, init: RequestInit) =>
+      Promise.resolve(
+        url.pathname === "/a.tar"
+          ? status(302, { location: `/${token}` })
+          : url.pathname === `/${token}`
+          ? file.handle(new Request(url, init))
+          : status(code, { "retry-after": "0" }),
+      );
+    const archive = await openTar(new URL("http://localhost/a.tar"), { fetch });
+    token++;
+    await readsAll(archive);
+  }
+});
+
+Deno.test("a request that stays silent for timeout is aborted, and made again", async () => {
+  const signals: AbortSignal[] = [];
+  const fetch = (url: URL, init: RequestInit) =>
+    signals.push(init.signal!) === 2
+      ? new Promise<never>(() => {})
+      : Promise.resolve(file.handle(new Request(url, init)));
+  const url = new URL("http://localhost/a.tar");
+  await readsAll(await openTar(url, { fetch, timeout: 250 }));
+  assertEquals(signals[1].reason.code, "io");
+  await assertRejects(
+    () => openTar(url, { fetch, timeout: 0 }),
+    TypeError,
+    "timeout",
+  );
+});
+
+Deno.test("a range that breaks off goes on from where it stopped", async () => {
+  let sent = 0;
+  const fetch = async (url: URL, init: RequestInit) => {
+    const response = file.handle(new Request(url, init));
+    const bytes = (await response.bytes()).slice(0, 10_000);
+    sent += bytes.length;
+    return new Response(bytes, response);
+  };
+  const url = new URL("http://localhost/a.tar");
+  const entry = await (await openTar(url, { fetch })).get("2");
+  sent = 0;
+  assertEquals(await entry!.bytes(), noise(1e5, 2));
+  assertEquals(sent, 1e5);
+});
+
+diskTest(
+  "an error has the server's status, if that was the cause",
+  async (out) => {
+    await serving(() => status(404), async (url) => {
+      assertEquals((await fails(() => openTar(url), "io")).status, 404);
+      assertEquals((await fails(() => extract(url, out), "io")).status, 404);
+    });
+    await serving(() => new Response(BYTES), async (url) => {
+      assertEquals(
+        (await fails(() => openTar(url), "not-seekable")).status,
+        undefined,
+      );
+    });
+  },
+);

@@ -1,0 +1,70 @@
+// What an entry gives out is first compared with an archive that may have changed.
+
+import { assertEquals } from "@std/assert";
+import { extractEntry } from "../../../io/fs/mod.ts";
+import { openTar, writeTar } from "../../../mod.ts";
+import {
+  archiveOf,
+  bytesOf,
+  fails,
+  hardlink,
+  symlink,
+} from "../../support/archives.ts";
+import { diskTest, snapshot } from "../../support/system.ts";
+
+/** Only the entries in the middle differ, where an index takes no sample. */
+const version = (n: 1 | 2) =>
+  archiveOf(
+    { path: "v1", body: "1".repeat(3e4) },
+    { path: "v2", body: "2".repeat(3e4) },
+    symlink("soft", `v${n}`),
+    hardlink("hard", `v${n}`),
+    { path: "empty", mode: 0o600 + n },
+    { path: "last", body: "3".repeat(3e4) },
+  );
+const CHANGED = ["soft", "hard", "empty"];
+const index = await (await openTar(version(1))).index();
+
+Deno.test("a stale index never leads to a link's old target", async () => {
+  for (const path of CHANGED) {
+    const fresh = await openTar(version(1), { index });
+    const entry = await fresh.get(path, { follow: true });
+    assertEquals(entry!.path, path === "empty" ? path : "v1");
+    for (const follow of [true, false]) {
+      const stale = await openTar(version(2), { index });
+      await fails(
+        () => stale.get(path, { follow }),
+        "bad-checksum",
+        "another archive",
+      );
+    }
+  }
+});
+
+diskTest(
+  "an entry of a stale index is neither extracted nor copied",
+  async (out) => {
+    const entries = [...await openTar(version(2), { index })];
+    for (const entry of entries.filter(({ path }) => CHANGED.includes(path))) {
+      await fails(() => extractEntry(entry, out), "bad-checksum");
+      await fails(() => bytesOf(writeTar([entry])), "bad-checksum");
+    }
+    assertEquals(snapshot(out), []);
+  },
+);
+
+diskTest(
+  "a link is not followed in a file that was rewritten while open",
+  async (directory) => {
+    const path = `${directory}/a.tar`;
+    Deno.writeFileSync(path, version(1));
+    using file = Deno.openSync(path);
+    const archive = await openTar(file);
+    Deno.writeFileSync(path, version(2));
+    await fails(
+      () => archive.get("soft", { follow: true }),
+      "io",
+      "has changed",
+    );
+  },
+);
