@@ -38,7 +38,7 @@ function answering(answer: (start: number) => Response) {
   const fetch = (_: URL, { headers }: RequestInit) => {
     const range = new Headers(headers).get("range");
     ranges.push(range);
-    return Promise.resolve(answer(Number(range?.match(/\d+/)![0] ?? 0)));
+    return Promise.resolve(answer(Number(range?.match(/\d+/)?.[0] ?? 0)));
   };
   return { ranges, fetch };
 }
