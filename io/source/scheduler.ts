@@ -127,7 +127,9 @@ export class Scheduler implements RangeSource {
 
   /** Waits a moment, in which the other reads of a `Promise.all` arrive. */
   async #schedule(): Promise<void> {
-    if (this.#isDue) return;
+    // With nothing to send, a wait for the next slice would outlast the last read.
+    const lists = [this.#ahead, this.#incoming, this.#behind];
+    if (this.#isDue || lists.every((list) => list.length === 0)) return;
     this.#isDue = true;
     await (isSliceOver() ? nextSlice() : undefined);
     this.#isDue = false;
