@@ -1,0 +1,225 @@
+// A hard link names the content that its target had at that point in the archive
+// or, if it had none yet, the first that it gets.
+
+import { assertEquals } from "@std/assert";
+import {
+  deleteFromTar,
+  extract,
+  type ExtractOptions,
+  pack,
+  readTree,
+  saveTar,
+  updateTar,
+} from "../../../io/fs/mod.ts";
+import { parseTar, readTar } from "../../../mod.ts";
+import { archiveOf, bytesOf, hardlink } from "../../support/archives.ts";
+import { whileFailing } from "../../support/calls.ts";
+import { diskTest, sh, snapshot } from "../../support/system.ts";
+
+type Entry = Parameters<typeof archiveOf>[number];
+
+const at = (seconds: number) => new Date(seconds * 1000);
+const file = (path: string, body: string, time = 100) => ({
+  path,
+  body,
+  mtime: at(time),
+});
+
+/** Each member as `path: text`, or as `path = target`. */
+function members(archive: string | Uint8Array) {
+  const bytes = typeof archive === "string"
+    ? Deno.readFileSync(archive)
+    : archive;
+  return [...parseTar(bytes)].map(({ type, path, linkPath, body }) =>
+    type === "file"
+      ? `${path}: ${new TextDecoder().decode(body)}`
+      : `${path} ${type === "hardlink" ? "=" : "->"} ${linkPath}`
+  );
+}
+
+/** Extracts entries, and gives each name with its content and its count of links. */
+async function extracted(
+  cwd: string,
+  entries: Entry[],
+  options?: ExtractOptions,
+) {
+  await extract(archiveOf(...entries), cwd, options);
+  return snapshot(cwd).map((line) =>
+    `${line} ×${Deno.lstatSync(`${cwd}/${line.match(/^\w+/)}`).nlink}`
+  );
+}
+
+function saved(cwd: string, ...entries: Entry[]) {
+  Deno.writeFileSync(`${cwd}/a.tar`, archiveOf(...entries));
+  return `${cwd}/a.tar`;
+}
+
+async function* without(name: string, entries: ReturnType<typeof readTree>) {
+  for await (const entry of entries) if (entry.path !== name) yield entry;
+}
+
+const TRIPLETS = "printf x >a; ln a b; ln a c";
+
+for (
+  const [name, entries, expected] of [
+    ["what its target had then", [
+      file("a", "1"),
+      hardlink("b", "a"),
+      file("a", "2"),
+    ], ["a: 2 ×1", "b: 1 ×1"]],
+    ["the first content to come", [
+      hardlink("b", "a"),
+      file("a", "1"),
+      file("a", "2"),
+    ], ["a: 2 ×1", "b: 1 ×1"]],
+    ["what an early link had before it was replaced", [
+      hardlink("b", "a"),
+      hardlink("c", "b"),
+      file("a", "1"),
+      file("b", "2"),
+    ], ["a: 1 ×2", "b: 2 ×1", "c: 1 ×2"]],
+  ] as [string, Entry[], string[]][]
+) {
+  diskTest(`an extracted link has ${name}`, async (cwd) => {
+    assertEquals(await extracted(cwd, entries), expected);
+  });
+}
+
+diskTest(
+  "an early link does not name the file that its target replaces",
+  async (cwd) => {
+    Deno.writeTextFileSync(`${cwd}/a`, "old");
+    assertEquals(
+      await extracted(cwd, [hardlink("b", "a"), file("a", "new")]),
+      ["a: new ×2", "b: new ×2"],
+    );
+  },
+);
+
+diskTest("a file that is stored twice is not in its own way", async (cwd) => {
+  const entries = [file("a", "1"), hardlink("a", "a")];
+  assertEquals(await extracted(cwd, entries, { existing: "refuse" }), [
+    "a: 1 ×1",
+  ]);
+});
+
+diskTest('hardLinks: "copy" extracts a file for each name', async (cwd) => {
+  const entries = [
+    hardlink("b", "a"),
+    { ...file("a", "1"), mode: 0o500 },
+    hardlink("c", "a"),
+  ];
+  assertEquals(
+    await extracted(cwd, entries, { hardLinks: "copy" }),
+    ["a: 1 ×1", "b: 1 ×1", "c: 1 ×1"],
+  );
+  const { mode, mtime } = Deno.statSync(`${cwd}/c`);
+  assertEquals([mode, mtime], [0o100500, at(100)]);
+});
+
+diskTest(
+  "a disk without hard links gets copies, and one warning",
+  async (cwd) => {
+    const entries = [file("a", "1"), hardlink("b", "a"), hardlink("c", "a")];
+    const heard: unknown[] = [];
+    const tree = await whileFailing(
+      "linkSync",
+      "EPERM",
+      () =>
+        extracted(cwd, entries, {
+          onWarning: ({ path }) => heard.push(path),
+        }),
+    );
+    assertEquals([tree, heard], [["a: 1 ×1", "b: 1 ×1", "c: 1 ×1"], ["b"]]);
+  },
+);
+
+diskTest('hardLinks: "copy" packs a file for each name', async (cwd) => {
+  await sh(TRIPLETS, { cwd });
+  const packed = async (hardLinks: "link" | "copy") =>
+    members(await bytesOf(pack(["a", "b", "c"], { cwd, hardLinks })));
+  assertEquals(await packed("link"), ["a: x", "b = a", "c = a"]);
+  assertEquals(await packed("copy"), ["a: x", "b: x", "c: x"]);
+});
+
+diskTest(
+  "where a generator drops a file, its next name gets the content",
+  async (cwd) => {
+    await sh(TRIPLETS, { cwd });
+    await saveTar(
+      `${cwd}/a.tar`,
+      without("a", readTree(["a", "b", "c"], { cwd })),
+    );
+    assertEquals(members(`${cwd}/a.tar`), ["b: x", "c = b"]);
+  },
+);
+
+diskTest(
+  "an update links to a skipped file only if the archive has its content",
+  async (cwd) => {
+    await sh("printf v2 >a; chmod 644 a; touch -d @100 a; ln a b; ln a c", {
+      cwd,
+    });
+    const { uid, gid } = Deno.statSync(`${cwd}/a`);
+    const updated = async (body: string, mode = 0o644) => {
+      const path = saved(cwd, {
+        ...file("a", body),
+        mode,
+        uid: uid!,
+        gid: gid!,
+      });
+      await updateTar(path, readTree(["a", "b", "c"], { cwd }));
+      return members(path).slice(1);
+    };
+    assertEquals(await updated("v2"), ["b = a", "c = a"]);
+    assertEquals(await updated("v1"), ["b: v2", "c = b"]);
+    assertEquals(await updated("v2", 0o600), ["b: v2", "c = b"]);
+  },
+);
+
+diskTest(
+  "an update from readTar gives a link the skipped file's content",
+  async (cwd) => {
+    const path = saved(cwd, file("a", "stored", 200));
+    await updateTar(
+      path,
+      readTar(archiveOf(file("a", "given"), hardlink("b", "a"))),
+    );
+    assertEquals(members(path), ["a: stored", "b: given"]);
+  },
+);
+
+diskTest(
+  "a link whose target is deleted takes its mode, owner and xattrs",
+  async (cwd) => {
+    const traits = {
+      mode: 0o700,
+      uid: 7,
+      xattrs: new Map([["user.a", Uint8Array.of(1)]]),
+    };
+    const path = saved(
+      cwd,
+      { ...file("a", "1"), ...traits },
+      hardlink("b", "a"),
+      hardlink("c", "a"),
+    );
+    await deleteFromTar(path, ["a"]);
+    assertEquals(members(path), ["b: 1", "c = b"]);
+    const [{ mode, uid, xattrs }] = parseTar(Deno.readFileSync(path));
+    assertEquals({ mode, uid, xattrs }, traits);
+  },
+);
+
+diskTest(
+  "an early link keeps the first content when that is deleted",
+  async (cwd) => {
+    const path = saved(
+      cwd,
+      hardlink("b", "a"),
+      file("a", "1"),
+      file("a", "2", 200),
+    );
+    await deleteFromTar(path, ({ mtime }) => +mtime === +at(100));
+    assertEquals(members(path), ["b: 1", "a: 2"]);
+  },
+);
