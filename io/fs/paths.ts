@@ -72,16 +72,13 @@ export function workingDirectory(): string {
   } catch (cause) {
     throw ioError("find", ".", cause);
   }
-  if (path === reachable || !isGranted("read", path)) return path;
   try {
-    stat(path);
-    return reachable = path;
+    if (isGranted("read", path)) stat(path);
   } catch (error) {
-    return errno(error) === "EACCES" ? "." : path;
+    if (errno(error) === "EACCES") return ".";
   }
+  return path;
 }
-
-let reachable: string | undefined;
 
 /** The path of a file. The runtime might drop a final slash, which the kernel refuses. */
 export function filePath(given: string | URL): string {

@@ -130,3 +130,14 @@ Deno.test("excludes that share a last component are not tried one by one", () =>
     assert(Date.now() < deadline, "It takes quadratic time");
   });
 });
+
+diskTest(
+  "a working directory works after the one above it is closed",
+  async (cwd) => {
+    const first = 'await fs.saveTar("a.tar", fs.readTree("f"));';
+    assertEquals(
+      await belowClosed(cwd, first, 'await fs.extract("a.tar", "out");'),
+      ["f: x"],
+    );
+  },
+);
