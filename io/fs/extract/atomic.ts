@@ -24,8 +24,8 @@ export async function atomically<T>(
 ): Promise<T> {
   let target = absolute(directory);
   const found = find(target, system.stat);
-  if (found) target = system.realpath(target);
-  else if (find(target)) {
+  if (found && !isRelative(target)) target = system.realpath(target);
+  if (!found && find(target)) {
     throw cannotStage(target, "it is a symlink that dangles");
   }
   if (found) checkEmpty(target);
@@ -48,6 +48,11 @@ export async function atomically<T>(
     for (const path of made) quietly(() => system.rmdir(path));
     throw blameOn(target, staging, error);
   }
+}
+
+/** Below a directory that is closed to us, there is no real path to be had. */
+function isRelative(target: string): boolean {
+  return target[0] === ".";
 }
 
 function cannotStage(target: string, why: string): Error {
@@ -79,7 +84,7 @@ function makeDirectories(path: string, made: string[]): void {
 function stageInside(target: string, beside: string): string {
   const inside = `${target}/${temporaryName()}`;
   system.mkdir(inside, { mode: PRIVATE.directory });
-  if (!mayWriteBeside(target)) return inside;
+  if (!mayWriteBeside(target) || isRelative(target)) return inside;
   try {
     system.moveTo(beside, inside);
     return beside;

@@ -141,3 +141,9 @@ diskTest(
     );
   },
 );
+
+diskTest("atomic fills an empty directory below a closed one", async (cwd) => {
+  const then = `Deno.mkdirSync("out");
+    await fs.extract(tar.buildTar([{ path: "f", body: "x" }]), "out", { atomic: true });`;
+  assertEquals(await belowClosed(cwd, "", then), ["f: x"]);
+});
