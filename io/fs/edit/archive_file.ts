@@ -28,8 +28,10 @@ function targetOf(path: string): string {
     const stat = isGranted("read", target) && system.find(target);
     if (!stat || system.fileType(stat) !== "symlink") break;
     if (links > 40) throw cannot("find", path, "its symlinks make a loop");
+    const next = system.readlink(target);
+    filePath(`${dirname(target)}/${next}`);
     // Joined by hand, so that the system resolves a ".." after a symlink.
-    target = absolute(system.readlink(target), dirname(target));
+    target = absolute(next, dirname(target));
   }
   return target;
 }

@@ -147,3 +147,12 @@ diskTest("atomic fills an empty directory below a closed one", async (cwd) => {
     await fs.extract(tar.buildTar([{ path: "f", body: "x" }]), "out", { atomic: true });`;
   assertEquals(await belowClosed(cwd, "", then), ["f: x"]);
 });
+
+diskTest(
+  "a symlink to name/ does not lead to the file of that name",
+  async (cwd) => {
+    await sh("printf precious >out; ln -s out/ link", { cwd });
+    await fails(() => saveTar(`${cwd}/link`, ENTRIES), "io");
+    assertEquals(Deno.readTextFileSync(`${cwd}/out`), "precious");
+  },
+);
