@@ -75,6 +75,9 @@ export function storeOnce(
     const file = given.type === "hardlink" &&
       (given as { [UNLINKED]?(): TarInput })[UNLINKED]?.();
     const input = file ? mend(given, file) : given;
+    // A link to its own name leaves that name as it was.
+    const target = input.type === "hardlink" && input.linkPath;
+    if (target && normalName(target) === normalName(input.path)) return input;
     const identity = identityOf(input);
     const isOther = !file &&
       !(isContent(input.body) && IDENTITY in input.body);

@@ -223,3 +223,19 @@ diskTest(
     assertEquals(members(path), ["b: 1", "a: 2"]);
   },
 );
+
+diskTest(
+  "a file that is named twice stays the target of its other names",
+  async (cwd) => {
+    await sh(TRIPLETS, { cwd });
+    const bytes = await bytesOf(
+      pack(["a", "./a", "b"], { cwd, reproducible: true }),
+    );
+    assertEquals(members(bytes), ["a: x", "./a = a", "b = a"]);
+    await saveTar(
+      `${cwd}/a.tar`,
+      without("a", readTree(["a", "b", "b", "c"], { cwd })),
+    );
+    assertEquals(members(`${cwd}/a.tar`), ["b: x", "b = b", "c = b"]);
+  },
+);
