@@ -61,12 +61,13 @@ export function storeOnce(
   /** The user may have given a target other content. It is hashed only if need be. */
   const others: string[] = [];
   const names = new Set<string>();
+  let hasForgotten = false;
   const mend = (link: TarInput, file: TarInput): TarInput => {
     const path = stored.pathOf(identityOf(file));
     const target = normalName(link.linkPath ?? "");
     if (path !== undefined && normalName(path) === target) return link;
     for (const other of others.splice(0)) names.add(normalName(other));
-    if (names.has(target)) return link;
+    if (hasForgotten || names.has(target)) return link;
     if (path !== undefined) return { ...link, linkPath: path };
     const { size, sparse, body } = file;
     return { ...link, type: "file", size, sparse, body };
@@ -81,7 +82,10 @@ export function storeOnce(
     const identity = identityOf(input);
     const isOther = !file &&
       !(isContent(input.body) && IDENTITY in input.body);
-    if (isOther && others.length < MAX_OTHERS) others.push(input.path);
+    if (isOther && input.type !== "directory") {
+      if (others.length < MAX_OTHERS) others.push(input.path);
+      else hasForgotten = true;
+    }
     const linkPath = stored.add(input.path, identity);
     if (linkPath === undefined || options.reproducible) return input;
     return { ...input, type: "hardlink", linkPath, body: undefined };

@@ -11,6 +11,7 @@ import {
   saveTar,
   updateTar,
 } from "../../../io/fs/mod.ts";
+import { storeOnce } from "../../../io/write/repeats.ts";
 import { parseTar, readTar } from "../../../mod.ts";
 import { archiveOf, bytesOf, hardlink } from "../../support/archives.ts";
 import { whileFailing } from "../../support/calls.ts";
@@ -237,5 +238,20 @@ diskTest(
       without("a", readTree(["a", "b", "b", "c"], { cwd })),
     );
     assertEquals(members(`${cwd}/a.tar`), ["b: x", "b = b", "c = b"]);
+  },
+);
+
+diskTest(
+  "a link does not bring back content that a generator has replaced",
+  async (cwd) => {
+    await sh(TRIPLETS, { cwd });
+    const [, link] = await Array.fromAsync(readTree(["a", "b"], { cwd }));
+    // Past 65,536 names, the writer no longer knows which it has seen.
+    for (const count of [0, 2 ** 16]) {
+      const store = storeOnce({});
+      for (let i = 0; i < count; i++) store({ path: `${i}` });
+      store(file("a", "redacted"));
+      assertEquals(store(link).type, "hardlink");
+    }
   },
 );
