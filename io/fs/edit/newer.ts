@@ -140,9 +140,7 @@ export class Newer {
     // Its maker may reuse the entry and its bytes, and a reader moves on.
     const keep = (body: unknown): void =>
       void (file.input = { ...entry, body } as TarInput);
-    if (!isPassing || (entry.type ?? "file") !== "file") {
-      return keep(isBytes(body) ? toBytes(body).slice() : body);
-    }
+    if (!isPassing) return keep(isBytes(body) ? toBytes(body).slice() : body);
     return body.bytes().then((bytes) => keep(bytes.slice()));
   }
 

@@ -13,7 +13,12 @@ import {
 } from "../../../io/fs/mod.ts";
 import { storeOnce } from "../../../io/write/repeats.ts";
 import { parseTar, readTar } from "../../../mod.ts";
-import { archiveOf, bytesOf, hardlink } from "../../support/archives.ts";
+import {
+  archiveOf,
+  bytesOf,
+  hardlink,
+  symlink,
+} from "../../support/archives.ts";
 import { whileFailing } from "../../support/calls.ts";
 import { diskTest, sh, snapshot } from "../../support/system.ts";
 
@@ -255,3 +260,12 @@ diskTest(
     }
   },
 );
+
+diskTest("an update from readTar links to a skipped symlink", async (cwd) => {
+  const path = saved(cwd, file("a", "stored", 2e9));
+  await updateTar(
+    path,
+    readTar(archiveOf(symlink("a", "x"), hardlink("b", "a"))),
+  );
+  assertEquals(members(path), ["a: stored", "b -> x"]);
+});
