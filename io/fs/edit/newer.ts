@@ -97,6 +97,8 @@ export class Newer {
       );
     }
     this.paths.push(entry.path);
+    // No later input of this name can be taken for the stored copy.
+    if (at >= 0) this.#stored.fill(NaN, at + SIZE, at + WIDTH);
     if (target) return this.#linked(entry, target, archive);
     this.#release(name);
     return entry;
@@ -180,10 +182,9 @@ export class Newer {
     if (holder === undefined) return false;
     const at = WIDTH * this.#names.find(normalName(holder));
     let start = this.#stored[at + START];
+    if (!(start >= 0)) return false;
     const header = prepare(input!, this.#stored[at + SIZE], this.#options);
-    if (!(start >= 0) || traitsOf(header) !== this.#stored[at + TRAITS]) {
-      return false;
-    }
+    if (traitsOf(header) !== this.#stored[at + TRAITS]) return false;
     const body = bodyOf(input!);
     const bytes = readNow(body);
     for await (const run of bytes ? [bytes] : runsOfBody(body, holder)) {

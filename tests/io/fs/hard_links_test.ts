@@ -269,3 +269,16 @@ diskTest("an update from readTar links to a skipped symlink", async (cwd) => {
   );
   assertEquals(members(path), ["a: stored", "b -> x"]);
 });
+
+diskTest(
+  "an update does not link to a name that it has since written",
+  async (cwd) => {
+    const path = saved(cwd, file("a", "1"));
+    await updateTar(path, [
+      file("a", "2", 200),
+      file("a", "1"),
+      hardlink("b", "a"),
+    ]);
+    assertEquals(members(path), ["a: 1", "a: 2", "b: 1"]);
+  },
+);
