@@ -13,8 +13,10 @@ import type { DiskFile } from "../file.ts";
 interface Original {
   header: TarHeader;
   start: number;
-  /** The latest name that its content was given in the new archive. */
-  heir?: string;
+  /** The names that its content has been given in the new archive. */
+  heirs: string[];
+  /** A link that has taken the content. If this member is still to come, it follows. */
+  taker?: TarHeader;
 }
 
 /**
@@ -55,7 +57,7 @@ export class LinkRepair {
     if (!isLink && !this.#targets.has(name)) return;
     const inode = isLink
       ? this.#model.target(header.linkPath)
-      : new Inode({ header, start });
+      : new Inode({ header, start, heirs: [] });
     this.#inodes.set(start, inode);
     if (!this.#targets.has(name)) return;
     this.#model.set(name, inode);
@@ -68,24 +70,40 @@ export class LinkRepair {
     if (!this.#losesTarget) return "keep";
     const name = normalName(header.path);
     const original = this.#inodes.get(start)?.content;
-    const holds = (path?: string): path is string =>
-      path !== undefined && this.#after.get(normalName(path)) === original;
-    let outcome: TarInput | "keep" = "keep";
-    if (original && header.type === "hardlink" && !holds(header.linkPath)) {
-      const target = normalName(header.linkPath);
-      const isEarly = !this.#after.has(target) && original.start > start &&
-        this.#firsts.get(target) === original.start;
-      if (holds(original.heir)) {
-        outcome = { ...header, linkPath: original.heir };
-      } else if (!isEarly) outcome = this.#takeOver(header, original);
-    }
+    const outcome = original && this.#outcome(header, start, original);
     if (original || this.#after.has(name)) this.#after.set(name, original);
-    if (original && !holds(original.heir)) original.heir = header.path;
-    return outcome;
+    original?.heirs.push(header.path);
+    return outcome ?? "keep";
+  }
+
+  #outcome(
+    header: TarHeader,
+    at: number,
+    original: Original,
+  ): TarInput | undefined {
+    const { start, heirs, taker } = original;
+    const holds = (path: string): boolean =>
+      this.#after.get(normalName(path)) === original;
+    while (heirs.length > 0 && !holds(heirs[0])) heirs.shift();
+    const [linkPath] = heirs;
+    if (at === start) {
+      return taker && heirs.length > 0
+        ? { ...taker, path: header.path, linkPath }
+        : undefined;
+    }
+    const target = normalName(header.linkPath);
+    const isEarly = !taker && start > at && !this.#after.has(target) &&
+      this.#firsts.get(target) === start;
+    if (isEarly || holds(target)) return;
+    return heirs.length > 0
+      ? { ...header, linkPath }
+      : this.#takeOver(header, original);
   }
 
   /** The mode, the owner and all else belong to the file, and not to a name of it. */
-  #takeOver({ path }: TarHeader, { header, start }: Original): TarInput {
+  #takeOver(link: TarHeader, original: Original): TarInput {
+    const { header, start } = original;
+    if (header.type !== "directory") original.taker = link;
     const read = (offset: number, max: number): Promise<Borrowed> => {
       const bytes = new Uint8Array(Math.min(max, 2 ** 20));
       const count = this.#file.read(bytes, start + offset);
@@ -94,6 +112,6 @@ export class LinkRepair {
     };
     const parent = { limits: resolveLimits() };
     const body = new Slice({ header, read, parent }, 0, header.size);
-    return { ...header, path, body };
+    return { ...header, path: link.path, body };
   }
 }

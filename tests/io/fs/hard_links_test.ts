@@ -282,3 +282,16 @@ diskTest(
     assertEquals(members(path), ["a: 1", "a: 2", "b: 1"]);
   },
 );
+
+diskTest(
+  "the names that stay after a delete are still one file",
+  async (cwd) => {
+    const [a, b, c] = [file("a", "1"), hardlink("b", "a"), hardlink("c", "a")];
+    const path = saved(cwd, a, b, c, file("a", "2"), hardlink("d", "b"));
+    await deleteFromTar(path, ["b"]);
+    assertEquals(members(path), ["a: 1", "c = a", "a: 2", "d = c"]);
+    saved(cwd, hardlink("early", "b"), a, b);
+    await deleteFromTar(path, ["b"]);
+    assertEquals(members(path), ["early: 1", "a = early"]);
+  },
+);
