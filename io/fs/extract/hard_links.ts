@@ -3,7 +3,7 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { parentOf } from "../../../codec/path.ts";
 import { cannotExtract } from "../../select/safe_path.ts";
 import { errno } from "../../stream/runtime_error.ts";
-import { fileType } from "../system.ts";
+import { fileType, quietly } from "../system.ts";
 import { copyFile } from "./files.ts";
 import { attempt, checkTarget, create, type Job, omit } from "./job.ts";
 import type { Symlinks } from "./symlinks.ts";
@@ -40,7 +40,10 @@ export class HardLinks {
   /** Whether a link names what its own path stands for, as when a file is given twice. */
   isRepeat(path: string, entry: TarMetadata): boolean {
     const { destination, omitted, log } = this.#job;
-    if (destination.linkTarget(path, entry.linkPath) !== path) return false;
+    let target: string | undefined;
+    // A target that is refused fails in `add`, once the link has taken its name.
+    quietly(() => target = destination.linkTarget(path, entry.linkPath));
+    if (target !== path) return false;
     if (this.#early.has(path) || omitted.has(path)) return true;
     const stat = this.#hasCome(path) && destination.look(path);
     if (typeof stat !== "object" || fileType(stat) === "directory") {

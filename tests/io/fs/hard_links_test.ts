@@ -295,3 +295,15 @@ diskTest(
     assertEquals(members(path), ["early: 1", "a = early"]);
   },
 );
+
+diskTest(
+  "a link to a refused link does not get an older content",
+  async (cwd) => {
+    const entries = [file("a", "1"), hardlink("a", "../x"), hardlink("b", "a")];
+    const failed: unknown[] = [];
+    const tree = await extracted(cwd, entries, {
+      onError: ({ path }) => void failed.push(path),
+    });
+    assertEquals([tree, failed], [["a: 1 ×1"], ["a", "b"]]);
+  },
+);
