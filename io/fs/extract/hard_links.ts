@@ -160,8 +160,10 @@ export class HardLinks {
       const why = `its target ${quote(entry.linkPath)} is a directory`;
       throw cannotExtract(path, why, "io");
     }
+    // The owner belongs to the file, and not to a name of it.
+    const twin = { ...entry, uid: stat.uid, gid: stat.gid };
     // From its new place, a symlink may lead elsewhere.
-    if (type === "symlink") return this.#symlinks.addTwin(path, entry, full);
+    if (type === "symlink") return this.#symlinks.addTwin(path, twin, full);
     const mayCopy = type === "file" && path !== target;
     if (mayCopy && job.policy.hardLinks === "copy") {
       return copyFile(job, path, target);

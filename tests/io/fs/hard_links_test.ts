@@ -20,7 +20,7 @@ import {
   symlink,
 } from "../../support/archives.ts";
 import { whileFailing } from "../../support/calls.ts";
-import { diskTest, sh, snapshot } from "../../support/system.ts";
+import { diskTest, IS_ROOT, sh, snapshot } from "../../support/system.ts";
 
 type Entry = Parameters<typeof archiveOf>[number];
 
@@ -307,3 +307,13 @@ diskTest(
     assertEquals([tree, failed], [["a: 1 ×1"], ["a", "b"]]);
   },
 );
+
+diskTest("a link to a symlink leaves its owner as it is", async (cwd) => {
+  if (!IS_ROOT) return;
+  const entries = [{ ...symlink("a", "x"), uid: 7 }, {
+    ...hardlink("b", "a"),
+    uid: 8,
+  }];
+  await extracted(cwd, entries, { preserveOwners: true });
+  assertEquals(Deno.lstatSync(`${cwd}/a`).uid, 7);
+});
