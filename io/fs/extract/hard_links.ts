@@ -5,7 +5,14 @@ import { cannotExtract } from "../../select/safe_path.ts";
 import { errno } from "../../stream/runtime_error.ts";
 import { fileType, quietly } from "../system.ts";
 import { copyFile } from "./files.ts";
-import { attempt, checkTarget, create, type Job, omit } from "./job.ts";
+import {
+  attempt,
+  checkTarget,
+  create,
+  type Job,
+  keepsExisting,
+  omit,
+} from "./job.ts";
 import type { Symlinks } from "./symlinks.ts";
 
 import * as system from "../system.ts";
@@ -166,7 +173,7 @@ export class HardLinks {
     if (type === "symlink") return this.#symlinks.addTwin(path, twin, full);
     const mayCopy = type === "file" && path !== target;
     if (mayCopy && job.policy.hardLinks === "copy") {
-      return copyFile(job, path, target);
+      return this.#copy(path, entry, target);
     }
     let isRefused = false;
     const link = (at: string): void => {
@@ -183,9 +190,24 @@ export class HardLinks {
       }, and so for any other link that the disk refuses`;
       if (!this.#hasWarned) job.log.warn("replaced", path, statement);
       this.#hasWarned = true;
-      return copyFile(job, path, target);
+      return this.#copy(path, entry, target);
     }
     job.log.count("links");
     job.log.emit("link", entry);
+  }
+
+  /** What is there is weighed against the archive's time, which the disk may not have. */
+  #copy(
+    path: string,
+    entry: TarMetadata,
+    target: string,
+  ): Promise<void> | void {
+    const job = this.#job;
+    if (job.policy.existing !== "keep-newer") {
+      return copyFile(job, path, target);
+    }
+    if (job.destination.look(path) && keepsExisting(job, path, entry)) return;
+    const policy = { ...job.policy, existing: undefined };
+    return copyFile({ ...job, policy }, path, target);
   }
 }

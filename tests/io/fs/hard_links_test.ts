@@ -317,3 +317,20 @@ diskTest("a link to a symlink leaves its owner as it is", async (cwd) => {
   await extracted(cwd, entries, { preserveOwners: true });
   assertEquals(Deno.lstatSync(`${cwd}/a`).uid, 7);
 });
+
+diskTest(
+  "a copy does not replace a file that is newer than its link",
+  async (cwd) => {
+    await sh("printf mine >b; touch -d @200 b", { cwd });
+    const entries = [file("a", "1"), { ...hardlink("b", "a"), mtime: at(100) }];
+    const options = {
+      hardLinks: "copy",
+      existing: "keep-newer",
+      preserveTimes: false,
+    } as const;
+    assertEquals(await extracted(cwd, entries, options), [
+      "a: 1 ×1",
+      "b: mine ×1",
+    ]);
+  },
+);
