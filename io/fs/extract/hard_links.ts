@@ -1,4 +1,4 @@
-import { quote } from "../../../codec/error.ts";
+import { factsOf, quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { parentOf } from "../../../codec/path.ts";
 import { cannotExtract } from "../../select/safe_path.ts";
@@ -169,28 +169,30 @@ export class HardLinks {
     }
     // The owner belongs to the file, and not to a name of it.
     const twin = { ...entry, uid: stat.uid, gid: stat.gid };
-    // From its new place, a symlink may lead elsewhere.
-    if (type === "symlink") return this.#symlinks.addTwin(path, twin, full);
     const mayCopy = type === "file" && path !== target;
     if (mayCopy && job.policy.hardLinks === "copy") {
       return this.#copy(path, entry, target);
     }
-    let isRefused = false;
-    const link = (at: string): void => {
-      isRefused = true;
-      system.link(at, full);
-      isRefused = false;
-    };
     try {
-      if (!create(job, path, entry, link)) return;
+      // From its new place, a symlink may lead elsewhere.
+      if (type === "symlink") return this.#symlinks.addTwin(path, twin, full);
+      if (!create(job, path, entry, (at) => system.link(at, full))) return;
     } catch (error) {
-      if (!mayCopy || !isRefused || !NO_LINKS.test(errno(error)!)) throw error;
+      const isRefused = factsOf(error).action === "link" &&
+        NO_LINKS.test(errno(error)!);
+      if (!isRefused || !(mayCopy || type === "symlink")) throw error;
       const statement = `Copying ${quote(target)} to ${
         quote(path)
       }, and so for any other link that the disk refuses`;
       if (!this.#hasWarned) job.log.warn("replaced", path, statement);
       this.#hasWarned = true;
-      return this.#copy(path, entry, target);
+      if (mayCopy) return this.#copy(path, entry, target);
+      const linkPath = system.readlink(full);
+      // A target that had to be escaped would be escaped again.
+      if (job.destination.symlinkTarget(path, linkPath) !== linkPath) {
+        throw error;
+      }
+      return this.#symlinks.add(path, { ...twin, linkPath });
     }
     job.log.count("links");
     job.log.emit("link", entry);

@@ -334,3 +334,13 @@ diskTest(
     ]);
   },
 );
+
+diskTest("a disk without hard links gets a second symlink", async (cwd) => {
+  const entries = [symlink("a", "x"), hardlink("b", "a")];
+  const tree = await whileFailing(
+    "linkSync",
+    "EPERM",
+    () => extracted(cwd, entries),
+  );
+  assertEquals(tree, ["a -> x ×1", "b -> x ×1"]);
+});
