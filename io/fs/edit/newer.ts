@@ -40,6 +40,8 @@ interface Skipped {
   holder?: string;
   /** Whether that is only what the time and the size suggest. */
   isAssumed?: boolean;
+  /** For an early link, the file that its target turned out to be. */
+  same?: Skipped;
 }
 
 /** Chooses the entries that an archive lacks, or has with an older time. */
@@ -49,6 +51,8 @@ export class Newer {
   readonly #options: WriteOptions;
   readonly #timeOf: (() => Date) | undefined;
   readonly #names = new NameTable();
+  /** The names of the inputs so far. */
+  readonly #given = new NameTable();
   #stored = new Float64Array();
   /** By name, the files that were skipped; and by holder, those that one has. */
   readonly #skipped = new Map<string, Skipped>();
@@ -77,18 +81,33 @@ export class Newer {
     archive: DiskFile,
   ): Promise<TarInput | void> | TarInput | void {
     const name = normalName(entry.path);
+    const early = this.#held.has(name) && this.#given.find(name) < 0 &&
+      this.#held.get(name);
+    this.#given.add(name);
+    const chosen = this.#choose(entry, name, archive);
+    if (!early) return chosen;
+    return Promise.resolve(chosen).finally(() => {
+      const file = this.#fileAt(entry.path);
+      if (file !== early) early.same = file;
+    });
+  }
+
+  #choose(
+    entry: TarInput,
+    name: string,
+    archive: DiskFile,
+  ): Promise<TarInput | void> | TarInput | void {
     const at = WIDTH * this.#names.find(name);
     const { mtime, linkPath = "" } = fromStd(entry);
     const time = this.#timeOf?.() ?? mtime;
     const age = at >= 0 ? compare(time, this.#stored[at + TIME]) : 1;
     const isLink = entry.type === "hardlink";
-    const target = isLink ? this.#skipped.get(normalName(linkPath)) : undefined;
-    this.#skipped.delete(name);
     if (age <= 0 && isLink) {
-      const file = target ?? this.#held.get(normalName(linkPath)) ??
-        this.#hold({}, linkPath);
-      return void this.#skipped.set(name, file);
+      return void this.#skipped.set(name, this.#fileAt(linkPath));
     }
+    const target = isLink && this.#skipped.has(normalName(linkPath)) &&
+      this.#fileAt(linkPath);
+    this.#skipped.delete(name);
     if (age <= 0) {
       const size = this.#stored[at + SIZE];
       return this.#skip(
@@ -107,6 +126,15 @@ export class Newer {
   /** Cancels the streams that were kept in case a link needed them. */
   close(): void {
     this.#streams.forEach(cancel);
+  }
+
+  /** The file that an input's name stands for. */
+  #fileAt(path: string): Skipped {
+    const name = normalName(path);
+    let file = this.#skipped.get(name) ?? this.#held.get(name) ??
+      this.#hold({}, path);
+    while (file.same) file = file.same;
+    return file;
   }
 
   #hold(file: Skipped, holder: string): Skipped {
@@ -165,7 +193,8 @@ export class Newer {
       return { ...link, ...final };
     }
     if (!input) {
-      const why = "its target was skipped, and is too large to have been kept";
+      const why =
+        "its target was skipped, and its content is no longer at hand";
       throw cannot("write", path, `${why}; give it a later time`, {
         code: "limit",
       });

@@ -344,3 +344,17 @@ diskTest("a disk without hard links gets a second symlink", async (cwd) => {
   );
   assertEquals(tree, ["a -> x ×1", "b -> x ×1"]);
 });
+
+diskTest(
+  "an update follows a skipped early link to its content",
+  async (cwd) => {
+    const inputs = [
+      hardlink("early", "a"),
+      file("a", "1"),
+      hardlink("b", "early"),
+    ];
+    const path = saved(cwd, file("early", "stored", 2e9));
+    await updateTar(path, readTar(archiveOf(...inputs)));
+    assertEquals(members(path), ["early: stored", "a: 1", "b = a"]);
+  },
+);
