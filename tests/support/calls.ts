@@ -11,6 +11,6 @@ export async function whileFailing<T>(
   try {
     return await action();
   } finally {
-    Deno[call] = original;
+    Reflect.set(Deno, call, original);
   }
 }

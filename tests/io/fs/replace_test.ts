@@ -272,7 +272,7 @@ diskTest("an errno that the runtime has changed is read again", (cwd) => {
       symbols: { ...library.symbols, memcpy },
       close: () => library.close(),
     };
-  }) as typeof dlopen;
+  }) as unknown as typeof dlopen;
   const libc = new Libc("a test");
   Deno.dlopen = dlopen;
   const error = assertThrows(() => libc.listXattrs(`${cwd}/missing`));
