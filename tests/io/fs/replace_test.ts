@@ -233,6 +233,10 @@ diskTest(
     const both = { read: true, write: true };
     using _full = Deno.openSync(`${cwd}/full`, both);
     using _silent = Deno.openSync(`${cwd}/silent`, both);
+    // Deno 2.5 opens every file on the main thread, where no abort can reach.
+    const blocks = Deno.version.deno.startsWith("2.5.");
+    using _unread = blocks ? Deno.openSync(`${cwd}/unread`, both) : null;
+    using _unwritten = blocks ? Deno.openSync(`${cwd}/unwritten`, both) : null;
     const line = script(
       cwd,
       `const entries = [{ path: "a", body: new Uint8Array(2 ** 22) }];
@@ -254,7 +258,11 @@ diskTest("an archive passes whole through a FIFO", async (cwd) => {
   await sh("mkfifo fifo", { cwd });
   const body = "0123456789".repeat(30_000);
   await Promise.all([
+    sh("cat fifo >a.tar", { cwd }),
     saveTar(`${cwd}/fifo`, [{ path: "a", body }]),
+  ]);
+  await Promise.all([
+    sh("cat a.tar >fifo", { cwd }),
     extract(`${cwd}/fifo`, `${cwd}/out`),
   ]);
   assert(Deno.readTextFileSync(`${cwd}/out/a`) === body);
