@@ -38,13 +38,15 @@ for (
   }, needs);
 }
 
-diskTest(
-  "Deno, Node and Bun take turns to append to one archive",
-  async (cwd) => {
-    const names = ["deno", "node", "bun"];
-    Deno.writeTextFileSync(
-      `${cwd}/entry.js`,
-      `import fs from "node:fs"; import process from "node:process";
+// Node 20 and Bun have no name of a socket in common, and so no lock.
+for (const other of ["node", "bun"]) {
+  diskTest(
+    `Deno and ${other} take turns to append to one archive`,
+    async (cwd) => {
+      const names = ["deno", other];
+      Deno.writeTextFileSync(
+        `${cwd}/entry.js`,
+        `import fs from "node:fs"; import process from "node:process";
     import { appendTar } from "${ROOT}/io/fs/mod.ts";
     const pause = () => new Promise((resolve) => setTimeout(resolve, 2));
     const name = process.argv[2];
@@ -52,21 +54,25 @@ diskTest(
     while (!${JSON.stringify(names)}.every(fs.existsSync)) await pause();
     async function* slowly(path) { await pause(); yield { path, body: path }; }
     for (let i = 10; i < 25; i++) await appendTar("a.tar", slowly(name + i)).then(pause);`,
-    );
-    await bundle(cwd, "entry.js");
-    const results = await Promise.all(
-      [[...DENO, "-A"], ["node"], ["bun"]]
-        .map((line, i) => run([...line, "main.mjs", names[i]], { cwd })),
-    );
-    assertEquals(results.map(({ err }) => err), ["", "", ""]);
-    const expected = names.flatMap((name) =>
-      Array.from({ length: 15 }, (_, i) => `${name}${i + 10}: ${name}${i + 10}`)
-    );
-    const found = await texts(Deno.readFileSync(`${cwd}/a.tar`));
-    assertEquals(found.sort(), expected.sort());
-  },
-  ["esbuild", "node", "bun"],
-);
+      );
+      await bundle(cwd, "entry.js");
+      const results = await Promise.all(
+        [[...DENO, "-A"], [other]]
+          .map((line, i) => run([...line, "main.mjs", names[i]], { cwd })),
+      );
+      assertEquals(results.map(({ err }) => err), ["", ""]);
+      const expected = names.flatMap((name) =>
+        Array.from(
+          { length: 15 },
+          (_, i) => `${name}${i + 10}: ${name}${i + 10}`,
+        )
+      );
+      const found = await texts(Deno.readFileSync(`${cwd}/a.tar`));
+      assertEquals(found.sort(), expected.sort());
+    },
+    ["esbuild", other],
+  );
+}
 
 diskTest(
   "on Node, the command keeps to link/.. and to a target's bytes",
