@@ -1,0 +1,98 @@
+// The tree that an archive stands for, before and after an edit. Each name has
+// the content of its last member; how names would collide on a disk is left to
+// the model of extraction.
+
+import { isAmbiguous, originOf, targetOf } from "./links.ts";
+import { type Member, normal } from "./members.ts";
+import type { Node, Tree } from "./tree.ts";
+
+/** For a link that has no content: the name is there, and no more is known. */
+const UNKNOWN: Node = {};
+
+export function standsFor(
+  members: Member[],
+  stays: (at: number) => boolean = () => true,
+): Tree {
+  const tree: Tree = new Map();
+  members.forEach(({ path }, at) => {
+    if (!stays(at) || !normal(path)) return;
+    const origin = originOf(members, at);
+    const isDirectory = origin?.type === "directory";
+    tree.set(
+      normal(path),
+      isDirectory ? { type: "directory" } : origin ?? UNKNOWN,
+    );
+  });
+  return tree;
+}
+
+/**
+ * Adds the inputs that the archive lacks, or has with an older time. Where a
+ * generator `hasDropped` a name, the others may get a copy in place of a link.
+ */
+export function updated(
+  old: Member[],
+  inputs: Member[],
+  hasDropped: boolean,
+): { tree: Tree; mayRefuse: boolean } {
+  const stored = standsFor(old);
+  const headers = new Map(old.map((each) => [normal(each.path), each]));
+  const isChosen = ({ path, time }: Member) =>
+    time > (headers.get(normal(path))?.time ?? 0);
+
+  /** What a link to an input gets, though that input is skipped. */
+  const skipped = (input: Member): Node => {
+    const name = normal(input.path);
+    const [header, node] = [headers.get(name)!, stored.get(name)!];
+    const { type, content } = input;
+    const isAlike = node.type === type && node.content === content;
+    const isSameAge = header.time === input.time;
+    const isSame = isAlike && isSameAge && header.type === "file" &&
+      header.mode === input.mode && header.uid === input.uid &&
+      header.gid === input.gid &&
+      !inputs.some((each) => normal(each.path) === name && isChosen(each));
+    if (isSame && !hasDropped) return node;
+    if (isAlike) return { type, content };
+    // An update goes by time and size, and need not see any other difference.
+    return isSameAge && sizeOf(header) === sizeOf(input) ? UNKNOWN : input;
+  };
+
+  const contentOf = (at: number, depth = 0): Node => {
+    const input = inputs[at];
+    if (input.type === "directory") {
+      return depth ? UNKNOWN : { type: input.type };
+    }
+    if (input.type !== "hardlink") {
+      return isChosen(input) ? input : skipped(input);
+    }
+    const [target, name] = [targetOf(inputs, at), normal(input.content)];
+    if (target < 0) {
+      const node = isChosen(input) ? stored.get(name) : undefined;
+      return node?.mode === undefined ? UNKNOWN : node;
+    }
+    // An early link might mean the stored content, or the one that is to come.
+    const isUnclear = target > at && headers.has(name) ||
+      depth > inputs.length || isAmbiguous(inputs, at);
+    if (isUnclear) return UNKNOWN;
+    const node = contentOf(target, depth + 1);
+    return isChosen(input) ? node : { type: node.type, content: node.content };
+  };
+
+  const tree = new Map(stored);
+  inputs.forEach((input, at) => {
+    if (isChosen(input)) tree.set(normal(input.path), contentOf(at));
+  });
+  // Inputs pass by once. If a skipped link's content is written and then replaced,
+  // nothing is left to give a later link to it.
+  const mayRefuse = inputs.some((link, at) => {
+    const target = link.type === "hardlink" && inputs[targetOf(inputs, at)];
+    if (!target || target.type !== "hardlink" || isChosen(target)) return false;
+    const names = inputs.slice(0, at).map(({ path }) => normal(path));
+    return new Set(names).size < names.length;
+  });
+  return { tree, mayRefuse };
+}
+
+function sizeOf({ type, content }: Member): number {
+  return type === "file" ? content.length : 0;
+}
