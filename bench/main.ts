@@ -8,6 +8,7 @@ import { decoders } from "./decoders.ts";
 import { PROCESSOR, TMPFS } from "./machine.ts";
 import { memory } from "./memory.ts";
 import { newProcess } from "./new_process.ts";
+import { remote } from "./remote.ts";
 import { latency, scaling } from "./scaling.ts";
 import { seeking } from "./seeking.ts";
 import { speed } from "./speed.ts";
@@ -29,6 +30,7 @@ try {
   if (only.test("seeking")) await seeking(scratch);
   if (only.test("scaling")) await scaling();
   if (only.test("latency")) await latency(scratch);
+  if (only.test("remote")) await remote(scratch);
   if (only.test("memory")) memory();
   if (only.test("backpressure")) await backpressure();
 } finally {

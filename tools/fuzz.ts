@@ -4,6 +4,7 @@
 
 import { archiveCase } from "./fuzz/archives.ts";
 import { DECODER_CASES } from "./fuzz/decoders.ts";
+import { fuzzHttp } from "./fuzz/http.ts";
 import { indexCase } from "./fuzz/index.ts";
 import { generator } from "./fuzz/random.ts";
 import { fuzzStreams } from "./fuzz/streams.ts";
@@ -18,7 +19,14 @@ type Target = keyof typeof TARGETS;
 /** These run and shrink their own cases, which wait on IO and so have no caps. */
 const BOUNDARIES = {
   streams: fuzzStreams,
+  http: fuzzHttp,
+  // It opens libc as it loads.
+  disk: async (count: number, first: number) =>
+    (await import("./fuzz/disk.ts")).fuzzDisk(count, first),
+  worker: async (count: number, first: number) =>
+    (await import("./fuzz/disk/second_core.ts")).fuzzSecondCore(count, first),
 };
+const BOUNDARY_CASES = 20_000;
 
 /** Runs the cases numbered from `first` on, and counts their outcomes. */
 export async function fuzz(
@@ -57,12 +65,28 @@ const WATCHDOG = `onmessage = ({ data: current }) => {
   }, 50);
 }`;
 
+/** Runs one target in a process of its own, and exits if it fails. */
+function runApart(count: number, first: number, name: string): void {
+  const map = Deno.env.get("TARTAN_IMPORT_MAP");
+  const flags = map ? ["-A", `--import-map=${map}`] : ["-A"];
+  const { code } = new Deno.Command(Deno.execPath(), {
+    args: ["run", ...flags, import.meta.url, `${count}`, `${first}`, name],
+    stdout: "inherit",
+    stderr: "inherit",
+  }).outputSync();
+  if (code !== 0) Deno.exit(code);
+}
+
 if (import.meta.main) {
   const [count = 1_000_000, first = 1] = Deno.args.slice(0, 2).map(Number);
   const chosen = new RegExp(Deno.args[2] ?? "");
+  // The memory that the boundaries leave behind would count against the caps.
+  const isCapped = Object.keys(TARGETS).some((name) => chosen.test(name));
   for (const [name, run] of Object.entries(BOUNDARIES)) {
     if (!chosen.test(name)) continue;
-    console.log(name, Object.fromEntries(await run(count, first)));
+    const cases = Deno.args[0] ? count : BOUNDARY_CASES;
+    if (isCapped) runApart(cases, first, name);
+    else console.log(name, Object.fromEntries(await run(cases, first)));
   }
   const current = new Int32Array(new SharedArrayBuffer(4));
   const onCase = (seed: number): void => void Atomics.store(current, 0, seed);

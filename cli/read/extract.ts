@@ -71,12 +71,6 @@ async function unpackInto(run: Run): Promise<void> {
       }
       counts.taken++;
       members.show(stored, entry);
-      if (entry !== stored && entry.type === "hardlink" && !entry.linkPath) {
-        const why =
-          `nothing is left of its target's name, "${stored.linkPath}"`;
-        report.fail(`Cannot extract "${stored.path}": ${why}`);
-        return "filtered";
-      }
       for (const edit of edits) entry = edit(entry);
       return entry;
     },

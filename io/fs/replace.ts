@@ -58,6 +58,7 @@ export async function moveInto(
   file: DiskFile,
   from: DiskFile,
   [start, end]: [number, number],
+  onOverwrite: () => void,
 ): Promise<void> {
   const oldSize = file.stat().size;
   const shared = from === file ? end - start : Math.min(oldSize, end - start);
@@ -68,6 +69,7 @@ export async function moveInto(
     system.quietly(() => file.truncate(oldSize));
     throw error;
   }
+  if (oldSize > 0) onOverwrite();
   if (from !== file || start > 0) {
     await copyRange(from, [start, start + shared], new FileSink(file));
   }

@@ -1,11 +1,9 @@
-import { quote } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
 import { isCount } from "../../codec/number.ts";
 import { normalName } from "../../codec/path.ts";
 import { trimSlashes } from "../../codec/text.ts";
 import { isA } from "../stream/bytes.ts";
 import { excluder } from "./pattern.ts";
-import { cannotExtract } from "./safe_path.ts";
 
 /** How a user chooses and changes entries. */
 interface SelectOptions {
@@ -59,12 +57,6 @@ export class Selection {
     if (path === "" && this.#strip > 0) return "stripped";
     const stripped = { ...stored, path, linkPath };
     if (!passes(filter, stripped, stored.path)) return "filtered";
-    if (isHardlink && linkPath === "") {
-      const why = `strip leaves nothing of its target ${
-        quote(stored.linkPath)
-      }`;
-      throw cannotExtract(path, why, "io");
-    }
     if (!map) return stripped;
 
     const entry = { ...mapped(this.#options, stripped, stored.path) };

@@ -8,11 +8,15 @@ import { bodyOf, type TarInput, type WriteOptions } from "./input.ts";
  */
 export const IDENTITY: unique symbol = Symbol("identity");
 
-/** The key under which a hard link of a walk gives itself as a plain file. */
-export const UNLINKED: unique symbol = Symbol("unlinked");
+/** The key of what makes a walk's hard link true of the archive that it goes in. */
+export const MEND: unique symbol = Symbol("mend");
+
+export type Mendable = TarInput & {
+  [MEND]?(link: TarInput, written: Repeats): TarInput;
+};
 
 /** How many names of entries that are not from the disk are remembered. */
-const MAX_OTHERS = 2 ** 16;
+export const MAX_OTHERS = 2 ** 16;
 
 /** Remembers the name under which each file is in an archive. */
 export class StoredFiles {
@@ -41,7 +45,7 @@ export class StoredFiles {
   }
 }
 
-function identityOf(input: TarInput): string | undefined {
+export function identityOf(input: TarInput): string | undefined {
   const isSymlink = input.type === "symlink";
   const holder = isSymlink ? input : bodyOf(input);
   const found = (holder as { [IDENTITY]?: string } | undefined)?.[IDENTITY];
@@ -51,43 +55,31 @@ function identityOf(input: TarInput): string | undefined {
 /**
  * Stores each file on disk once, and no less. It makes a hard link of a file
  * that is named twice, or of a symlink with several links; reproducible archives
- * store both again, since their bytes must never change. And a walk's hard link
- * whose target was dropped on the way gets the content.
+ * store both again, since their bytes must never change.
  */
-export function storeOnce(
-  options: WriteOptions,
-): (input: TarInput) => TarInput {
-  const stored = new StoredFiles();
-  /** The user may have given a target other content. It is hashed only if need be. */
-  const others: string[] = [];
-  const names = new Set<string>();
-  let hasForgotten = false;
-  const mend = (link: TarInput, file: TarInput): TarInput => {
-    const path = stored.pathOf(identityOf(file));
-    const target = normalName(link.linkPath ?? "");
-    if (path !== undefined && normalName(path) === target) return link;
-    for (const other of others.splice(0)) names.add(normalName(other));
-    if (hasForgotten || names.has(target)) return link;
-    if (path !== undefined) return { ...link, linkPath: path };
-    const { size, sparse, body } = file;
-    return { ...link, type: "file", size, sparse, body };
-  };
-  return (given) => {
-    const file = given.type === "hardlink" &&
-      (given as { [UNLINKED]?(): TarInput })[UNLINKED]?.();
-    const input = file ? mend(given, file) : given;
+export class Repeats {
+  readonly stored = new StoredFiles();
+  /** The first names that got content from elsewhere than the disk. */
+  readonly others: string[] = [];
+  /** What must hold once all entries have been seen. */
+  readonly checks: (() => void)[] = [];
+
+  /** `list` has all the entries, where they are there from the start. */
+  constructor(readonly options: WriteOptions, readonly list?: unknown) {}
+
+  add(given: TarInput): TarInput {
+    const mend = given.type === "hardlink" && (given as Mendable)[MEND];
+    const input = mend ? mend(given, this) : given;
+    const { path, type, body, linkPath = "" } = input;
     // A link to its own name leaves that name as it was.
-    const target = input.type === "hardlink" && input.linkPath;
-    if (target && normalName(target) === normalName(input.path)) return input;
-    const identity = identityOf(input);
-    const isOther = !file &&
-      !(isContent(input.body) && IDENTITY in input.body);
-    if (isOther && input.type !== "directory") {
-      if (others.length < MAX_OTHERS) others.push(input.path);
-      else hasForgotten = true;
+    if (type === "hardlink" && normalName(linkPath) === normalName(path)) {
+      return input;
     }
-    const linkPath = stored.add(input.path, identity);
-    if (linkPath === undefined || options.reproducible) return input;
-    return { ...input, type: "hardlink", linkPath, body: undefined };
-  };
+    const isOther = !mend && type !== "directory" &&
+      !(isContent(body) && IDENTITY in body);
+    if (isOther && this.others.length < MAX_OTHERS) this.others.push(path);
+    const earlier = this.stored.add(path, identityOf(input));
+    if (earlier === undefined || this.options.reproducible) return input;
+    return { ...input, type: "hardlink", linkPath: earlier, body: undefined };
+  }
 }

@@ -1,7 +1,7 @@
 import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
 import { encodeEntry } from "../../codec/encoder.ts";
 import { storedSize } from "../../codec/extents.ts";
-import { SharedOptions } from "../../codec/options.ts";
+import type { SharedOptions } from "../../codec/options.ts";
 import { closing } from "../stream/abort.ts";
 import type { Feed } from "../stream/feed.ts";
 import { isContent } from "../stream/runs.ts";
@@ -14,11 +14,12 @@ import {
   checkInput,
   checkOptions,
   feedOf,
+  sharedOptions,
   type TarInput,
   type TarInputs,
   type WriteOptions,
 } from "./input.ts";
-import { storeOnce } from "./repeats.ts";
+import { Repeats } from "./repeats.ts";
 
 /**
  * The exact length of the archive that `writeTar` makes of these entries, as for
@@ -50,7 +51,7 @@ export function tarSize(
   if (typeof entries !== "object" || !(Symbol.iterator in entries)) {
     return sumOverTime(feedOf(entries), options);
   }
-  const sum = new Sum(options);
+  const sum = new Sum(options, entries);
   for (const input of entries) sum.add(input);
   return sum.end();
 }
@@ -73,18 +74,18 @@ function sumOverTime(
 class Sum {
   readonly #options: WriteOptions;
   readonly #shared: SharedOptions;
-  readonly #storeOnce: (input: TarInput) => TarInput;
+  readonly #repeats: Repeats;
   #length = END_MARKER_SIZE;
 
-  constructor(options: WriteOptions) {
+  constructor(options: WriteOptions, list?: unknown) {
     checkOptions(options);
     if (options.compression) {
       const why = "only compressing tells that length; leave it out";
       throw new TypeError(`Cannot use compression with tarSize: ${why}`);
     }
     this.#options = options;
-    this.#shared = new SharedOptions(options);
-    this.#storeOnce = storeOnce(options);
+    this.#shared = sharedOptions(options, list);
+    this.#repeats = new Repeats(options, list);
   }
 
   end(): number {
@@ -95,7 +96,7 @@ class Sum {
   add(given: TarInput): void {
     const options = this.#options;
     checkInput(given, this.#shared);
-    const input = this.#storeOnce(given);
+    const input = this.#repeats.add(given);
     const body = bodyOf(input);
     const known = isContent(body) ? undefined : readNow(body)?.length;
     const size = known ?? sizeOf(body) ?? input.size;

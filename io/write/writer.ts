@@ -33,7 +33,7 @@ import {
   typeOf,
   type WriteOptions,
 } from "./input.ts";
-import { storeOnce } from "./repeats.ts";
+import { Repeats } from "./repeats.ts";
 import { compressing, type Sink } from "./sink.ts";
 
 /** What editing an archive, or the command, asks of the writer. */
@@ -56,7 +56,7 @@ export class Writer {
   readonly #options: WriteOptions;
   readonly #rules: WriteRules & EncodeOptions;
   readonly #limits: Required<Limits>;
-  readonly #storeOnce: (input: TarInput) => TarInput;
+  readonly #repeats: Repeats;
   readonly #shared: SharedOptions;
   readonly #chunker = new Chunker();
   readonly #stopper = new AbortController();
@@ -79,7 +79,7 @@ export class Writer {
     checkOptions(options, rules.takes ?? "");
     this.#limits = resolveLimits(options.limits);
     this.#shared = sharedOptions(options, entries.list);
-    this.#storeOnce = storeOnce(options);
+    this.#repeats = new Repeats(options, entries.list);
   }
 
   async writeTo(sink: Sink): Promise<void> {
@@ -103,6 +103,7 @@ export class Writer {
         if (this.#chunker.isFull) await this.#pause();
       }
       this.#shared.end();
+      for (const check of this.#repeats.checks) check();
       if (!this.#rules.isPartial) this.#endArchive();
       await this.#flush();
       await this.#sink.end?.();
@@ -146,7 +147,7 @@ export class Writer {
   #addChosen(chosen: TarInput | void): Promise<void> | undefined {
     this.#input = chosen || undefined;
     if (!chosen) return this.#pause();
-    const input = this.#storeOnce(chosen);
+    const input = this.#repeats.add(chosen);
     const body = bodyOf(input);
     const bytes = readNow(body);
     if (!bytes) return this.#addStreamed(input, body);

@@ -1,7 +1,7 @@
 // Generated extractions and edits, checked against a model in memory. It needs
 // Linux, and a process of its own: it changes the user and the directory.
 
-import type { Case, Extract } from "./disk/cases.ts";
+import type { Case } from "./disk/cases.ts";
 import { checkEdit } from "./disk/edit.ts";
 import { checkExtract } from "./disk/extract.ts";
 import { CaseMaker } from "./disk/generate.ts";
@@ -9,8 +9,6 @@ import { inSandbox } from "./disk/sandbox.ts";
 import { shrink } from "./disk/shrink.ts";
 import { OTHER, SELF, type User } from "./disk/users.ts";
 import { Violation } from "./disk/violation.ts";
-
-export { type Extracted, runExtraction } from "./disk/extract.ts";
 
 export interface DiskOptions {
   /** Set to `false` to generate no `hardLinks: "copy"`, and no disk without links. */
@@ -23,18 +21,6 @@ export interface DiskOptions {
 
 function userOf(seed: number): User {
   return seed % 2 ? OTHER : SELF;
-}
-
-/**
- * The arguments of `runExtraction` for a seed. It calls the library, and no call
- * is made to fail, since another way of extracting would make other calls.
- */
-export function extractionOf(
-  seed: number,
-): [Case & { steps: [Extract] }, User] {
-  const given = new CaseMaker(seed).extraction();
-  const plain = { command: undefined, fault: undefined, refused: undefined };
-  return [{ ...given, steps: [{ ...given.steps[0], ...plain }] }, userOf(seed)];
 }
 
 /** Gives how each step ended, or the first thing that did not hold. */

@@ -1,4 +1,4 @@
-import { cannot } from "../../../codec/error.ts";
+import { cannot, quote } from "../../../codec/error.ts";
 import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { abortable } from "../../stream/abort.ts";
 import { errno } from "../../stream/runtime_error.ts";
@@ -228,14 +228,22 @@ export class ArchiveFile {
     }
     const { file } = this;
     let from = successor;
+    let isDamaged = false;
     try {
       if (from !== file) from = new DiskFile(from.path, "r");
-      await moveInto(file, from, [start, start + size]);
+      await moveInto(file, from, [start, start + size], () => isDamaged = true);
       if (fsync) await file.sync();
+      isDamaged = false;
     } catch (error) {
-      throw blameOn(this.target, successor.path, error);
+      if (!isDamaged || from === file) {
+        throw blameOn(this.target, from.path, error);
+      }
+      const why = `it is damaged, and the new archive is in ${
+        quote(from.path)
+      }`;
+      throw cannot("replace", this.target, why, { cause: error });
     } finally {
-      if (from !== file) from.discard();
+      if (from !== file) isDamaged ? from.close() : from.discard();
     }
   }
 }

@@ -17,7 +17,7 @@ import {
   type TarInput,
   type WriteOptions,
 } from "../../write/input.ts";
-import { UNLINKED } from "../../write/repeats.ts";
+import { MEND } from "../../write/repeats.ts";
 import { fromStd } from "../../write/validate_input.ts";
 import type { DiskFile } from "../file.ts";
 import { NameTable } from "./name_table.ts";
@@ -189,7 +189,7 @@ export class Newer {
     if (holder !== undefined) {
       const isItself = normalName(holder) === normalName(path);
       if (!isItself) this.#release(normalName(path));
-      const final = { linkPath: holder, [UNLINKED]: undefined };
+      const final = { linkPath: holder, [MEND]: undefined };
       return { ...link, ...final };
     }
     if (!input) {

@@ -185,13 +185,13 @@ function place(
   stored: Entry,
 ): Promise<void> | void {
   const { job, core, symlinks, hardLinks, directories } = parts;
-  job.destination.makeParents(path);
-  if (job.policy.fsync) directories.touch(path);
   if (entry.type === "hardlink" && hardLinks.isRepeat(path, entry)) return;
   symlinks.supersede(path);
   hardLinks.supersede(path);
   if (job.omitted.size > 0) job.omitted.delete(path);
   parts.path = path;
+  job.destination.makeParents(path);
+  if (job.policy.fsync) directories.touch(path);
   if (job.policy.xattrs) checkXattrs(job, entry);
   switch (entry.type) {
     case "file":
@@ -201,7 +201,12 @@ function place(
     case "symlink":
       return symlinks.add(path, entry);
     case "hardlink":
-      return hardLinks.add(path, entry);
+      if (entry.linkPath !== "") return hardLinks.add(path, entry);
+      throw cannotExtract(
+        path,
+        `nothing is left of its target's name, ${quote(stored.linkPath)}`,
+        "io",
+      );
     default:
       return extractSpecial(job, path, entry);
   }

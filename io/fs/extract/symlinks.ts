@@ -101,7 +101,7 @@ export class Symlinks {
     if (!create(job, path, entry, make)) return;
     if (policy.outsideLinks !== "keep") this.#made.add(path);
     fragile?.add(path);
-    stamp(job, atPath(destination.full(path), true), entry);
+    if (!twin) stamp(job, atPath(destination.full(path), true), entry);
     job.log.count("links");
     job.log.emit("link", entry);
   }

@@ -11,7 +11,12 @@ import { IS_WINDOWS } from "../../select/safe_path.ts";
 import { excluded, mapped, passes } from "../../select/selection.ts";
 import { errno } from "../../stream/runtime_error.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
-import { IDENTITY, StoredFiles, UNLINKED } from "../../write/repeats.ts";
+import {
+  IDENTITY,
+  MEND,
+  type Mendable,
+  StoredFiles,
+} from "../../write/repeats.ts";
 import type { Attributes } from "../attributes.ts";
 import { DiskFile } from "../file.ts";
 import { describe, identity, standIn } from "../metadata.ts";
@@ -21,6 +26,7 @@ import { fileType, type Stat } from "../system.ts";
 import { FileContent, type Packing } from "./file_content.ts";
 import { findExtents } from "./holes.ts";
 import type { IgnoreFiles } from "./ignore_files.ts";
+import { mendLink } from "./mend_link.ts";
 import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
 import {
   isListedAsDirectory,
@@ -50,6 +56,8 @@ export class Tree implements Packing {
   /** The working directory when the job began. */
   #base = ".";
   #scope: string | undefined;
+  /** The visit whose entry was the last to be yielded, until the walk goes on. */
+  #latest: Visit | undefined;
   /** The latest entry's file, if it was opened ahead and nobody has taken it. */
   #opened: DiskFile | undefined;
 
@@ -77,7 +85,7 @@ export class Tree implements Packing {
         .reverse();
       for (let visit; (visit = stack.pop());) {
         try {
-          const found = this.#look(visit);
+          const found = this.#look(this.#latest = visit);
           if (found?.type === "file" && this.#mayHaveHoles(visit.stat!)) {
             found.sparse = yield* findExtents(visit.full, found.size);
           }
@@ -98,7 +106,7 @@ export class Tree implements Packing {
           yield;
         } finally {
           this.#opened?.close();
-          this.#opened = undefined;
+          this.#opened = this.#latest = undefined;
         }
       }
       isWhole = true;
@@ -255,9 +263,12 @@ export class Tree implements Packing {
     const id = isShared ? identity(stat!) : undefined;
     const linkPath = this.#stored.add(entry.path, id);
     if (linkPath === undefined || linkPath === entry.path) return entry;
-    const unlinked = (): TreeEntry => this.#present(visit, { ...entry });
+    const mend: Mendable[typeof MEND] = (link, written) => {
+      const file = this.#present(visit, { ...entry });
+      return mendLink(link, file, written, visit !== this.#latest);
+    };
     const link = { type: "hardlink", size: 0, linkPath } as const;
-    return { ...entry, ...link, [UNLINKED]: unlinked } as TreeEntry;
+    return { ...entry, ...link, [MEND]: mend } as TreeEntry;
   }
 
   #mayHaveHoles({ size, blocks }: Stat): boolean {

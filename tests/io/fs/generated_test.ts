@@ -23,23 +23,11 @@ diskTest("generated extractions and edits do as a model does", async (cwd) => {
   }
 });
 
-diskTest("a generated extraction gives the same results twice", async (cwd) => {
-  const [first, second] = await printed(
+diskTest("a worker changes no result, however late or dead", async (cwd) => {
+  const ways = await printed(
     cwd,
-    `import { extractionOf, runExtraction } from "${ROOT}/tools/fuzz/disk.ts";
-    const results = [[], []];
-    for (const list of results) {
-      for (let seed = 1; seed <= 30; seed++) {
-        list.push(await runExtraction(...extractionOf(seed)));
-      }
-    }
-    console.log(JSON.stringify(results));`,
+    `import { fuzzSecondCore } from "${ROOT}/tools/fuzz/disk/second_core.ts";
+    console.log(JSON.stringify([...(await fuzzSecondCore(80, 1)).keys()]));`,
   );
-  assertEquals(first, second);
-  for (const key of ["tree", "events", "error"]) {
-    assert(
-      first.some((each: Record<string, string>) => each[key]?.length),
-      key,
-    );
-  }
+  assertEquals(ways.sort(), ["absent", "killed", "late", "off", "on a thread"]);
 });
