@@ -11,7 +11,7 @@ import {
   saveTar,
   updateTar,
 } from "../../../io/fs/mod.ts";
-import { storeOnce } from "../../../io/write/repeats.ts";
+import { Repeats } from "../../../io/write/repeats.ts";
 import { parseTar, readTar } from "../../../mod.ts";
 import {
   archiveOf,
@@ -253,7 +253,8 @@ diskTest(
     const [, link] = await Array.fromAsync(readTree(["a", "b"], { cwd }));
     // Past 65,536 names, the writer no longer knows which it has seen.
     for (const count of [0, 2 ** 16]) {
-      const store = storeOnce({});
+      const repeats = new Repeats({});
+      const store = repeats.add.bind(repeats);
       for (let i = 0; i < count; i++) store({ path: `${i}` });
       store(file("a", "redacted"));
       assertEquals(store(link).type, "hardlink");
