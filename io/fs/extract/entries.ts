@@ -168,7 +168,7 @@ function locate(
   const path = job.destination.resolve(name);
   const drained = (): Promise<void> => Promise.resolve(core?.drain());
   if (layer?.isWhiteout(name)) {
-    return drained().then(() => layer.whiteOut(path));
+    return drained().then(() => layer.whiteOut(name, path));
   }
   let draining = core?.admit(path, entry);
   if (layer?.isBlocked(path, entry)) {

@@ -44,7 +44,9 @@ export class Layer {
     return path.includes(WHITEOUT) && /(^|\/)\.wh\.([^/]*$|\.wh\.)/.test(path);
   }
 
-  async whiteOut(path: string): Promise<void> {
+  /** Obeys a marker, given as it was named and as it is resolved. */
+  async whiteOut(named: string, path: string): Promise<void> {
+    const { destination } = this.#job;
     const parent = parentOf(path);
     const name = path.slice(path.lastIndexOf("/") + 1);
     if (!name.startsWith(WHITEOUT)) return;
@@ -52,10 +54,13 @@ export class Layer {
     if (/^\.{0,2}$/.test(hidden)) {
       throw cannotExtract(path, "it is a whiteout of no name in its directory");
     }
-    if (name !== OPAQUE) await this.#hide(join(parent, hidden));
-    else if (this.#job.destination.isDirectory(parent)) {
-      await this.#hideIn(parent);
+    // umoci puts a symlink over a directory, and then hides what that held.
+    for (const above of ancestors(named)) {
+      const real = destination.resolve(above);
+      if (this.#isOwn(real) && !destination.isDirectory(real)) return;
     }
+    if (name !== OPAQUE) await this.#hide(join(parent, hidden));
+    else if (destination.isDirectory(parent)) await this.#hideIn(parent);
   }
 
   /** Notes an entry, and says whether a directory is in its way. */
@@ -80,13 +85,16 @@ export class Layer {
     }).finally(() => destination.forgetDirectories());
   }
 
-  async #hide(path: string): Promise<void> {
+  #isOwn(path: string): boolean {
     const { destination, omitted } = this.#job;
-    const stat = destination.look(path);
-    if (typeof stat !== "object") return;
-    const isOwn = !omitted.has(path) &&
+    return !omitted.has(path) &&
       (this.#own.has(path) || destination.hasMade(parentOf(path)));
-    if (!isOwn) await this.remove(path);
+  }
+
+  async #hide(path: string): Promise<void> {
+    const stat = this.#job.destination.look(path);
+    if (typeof stat !== "object") return;
+    if (!this.#isOwn(path)) await this.remove(path);
     else if (system.fileType(stat) === "directory") await this.#hideIn(path);
   }
 

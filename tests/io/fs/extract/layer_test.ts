@@ -1,0 +1,262 @@
+import { assertEquals } from "@std/assert";
+import { gzipSync } from "node:zlib";
+import { extract, type ExtractOptions } from "../../../../io/fs/mod.ts";
+import {
+  archiveOf,
+  chunked,
+  fails,
+  hardlink,
+  MTIME,
+  symlink,
+} from "../../../support/archives.ts";
+import {
+  diskTest,
+  DROP_ROOT,
+  script,
+  sh,
+  snapshot,
+} from "../../../support/system.ts";
+
+type Entries = Parameters<typeof archiveOf>;
+
+const directory = (
+  path: string,
+  mode = 0o755,
+) => ({ path, type: "directory", mode } as const);
+/** Empty files, or markers. */
+const files = (...paths: string[]) => paths.map((path) => ({ path }));
+
+function apply(root: string, entries: Entries, options?: ExtractOptions) {
+  return extract(archiveOf(...entries), root, { layer: true, ...options });
+}
+
+diskTest(
+  "a whiteout removes a file, a link or a tree, and the report counts them",
+  async (root) => {
+    const lower = await apply(root, [
+      ...files("f", "d/e/f", "d/g", "kept/f"),
+      symlink("link", "kept"),
+    ]);
+    const upper = await apply(
+      root,
+      files(".wh.f", ".wh.d", ".wh.link", ".wh.absent", "absent/.wh.f"),
+    );
+    assertEquals(snapshot(root), ["kept/", "kept/f: "]);
+    assertEquals([lower.removed, upper.removed, upper.files], [0, 6, 0]);
+  },
+);
+
+diskTest("without layer, a marker is a plain file", async (root) => {
+  const report = await extract(archiveOf(...files("f", ".wh.f")), root);
+  assertEquals(snapshot(root), [".wh.f: ", "f: "]);
+  assertEquals("removed" in report, false);
+});
+
+diskTest(
+  "a marker hides only lower layers, wherever it stands",
+  async (cwd) => {
+    for (const marker of [".wh..wh..opq", ".wh.a", "a/.wh..wh..opq"]) {
+      for (const at of [0, 1, 2]) {
+        const root = `${cwd}/${marker.length}-${at}`;
+        await apply(root, files("a/old", "a/b/old", "a/same"));
+        const upper = [{ path: "a/b/new", body: "1" }, {
+          path: "a/same",
+          body: "2",
+        }];
+        await apply(root, upper.toSpliced(at, 0, { path: marker, body: "" }));
+        assertEquals(snapshot(root), ["a/", "a/b/", "a/b/new: 1", "a/same: 2"]);
+      }
+    }
+  },
+);
+
+diskTest(
+  "a file replaces a full directory, and a directory a file or a symlink",
+  async (root) => {
+    await apply(root, [
+      ...files("a/b/c", "f", "kept/f"),
+      symlink("link", "kept"),
+    ]);
+    const { removed } = await apply(root, [
+      { path: "a" },
+      directory("f"),
+      directory("link"),
+      { path: "link/g" },
+    ]);
+    assertEquals(snapshot(root), [
+      "a: ",
+      "f/",
+      "kept/",
+      "kept/f: ",
+      "link/",
+      "link/g: ",
+    ]);
+    assertEquals(removed, 3);
+  },
+);
+
+diskTest(
+  "a whiteout goes through a lower layer's symlink, as a write does",
+  async (root) => {
+    await apply(root, [...files("usr/lib/old"), symlink("lib", "/usr/lib")]);
+    await apply(root, files("lib/new", "lib/.wh.old"));
+    assertEquals(snapshot(`${root}/usr/lib`), ["new: "]);
+  },
+);
+
+diskTest(
+  "a whiteout does not go through a symlink of its own layer",
+  async (root) => {
+    await apply(
+      root,
+      files("var/run/pid", "var/run/d/f", "run/pid", "run/d/f"),
+    );
+    await apply(root, [
+      symlink("var/run", "../run"),
+      ...files("var/run/.wh.pid", "var/run/d/.wh.f", "var/run/.wh..wh..opq"),
+    ]);
+    assertEquals(snapshot(root), [
+      "run/",
+      "run/d/",
+      "run/d/f: ",
+      "run/pid: ",
+      "var/",
+      "var/run -> ../run",
+    ]);
+  },
+);
+
+diskTest(
+  "a whiteout removes nothing outside, nor the destination",
+  async (cwd) => {
+    const root = `${cwd}/root`;
+    await sh("mkdir other; touch other/kept", { cwd });
+    await apply(root, [
+      { path: "d/kept" },
+      symlink("up", "../other"),
+      symlink("full", `${cwd}/other`),
+      symlink("tree/up", "../../other"),
+    ]);
+    const before = snapshot(cwd);
+    for (
+      const path of [
+        ".wh.",
+        ".wh..",
+        ".wh...",
+        "d/.wh.",
+        "d/.wh..",
+        "d/.wh...",
+        "../.wh.other",
+        "../.wh.root",
+      ]
+    ) {
+      await fails(() => apply(root, [{ path }]), "unsafe-path");
+    }
+    for (const link of ["up", "full", "tree/up"]) {
+      await apply(root, files(`${link}/.wh.kept`, `${link}/.wh..wh..opq`));
+    }
+    assertEquals(snapshot(cwd), before);
+    await apply(root, files(".wh.up", ".wh.tree", ".wh..wh..opq"));
+    assertEquals(snapshot(cwd), ["other/", "other/kept: ", "root/"]);
+  },
+);
+
+diskTest(
+  "a hard link may name a lower layer's file, and outlives it",
+  async (root) => {
+    await apply(root, [{ path: "a", body: "1" }, { path: "b", body: "2" }, {
+      path: "c",
+      body: "3",
+    }]);
+    await apply(root, [
+      hardlink("a2", "a"),
+      hardlink("b2", "b"),
+      { path: ".wh.b" },
+      hardlink("c2", "c"),
+      { path: "c", body: "new" },
+    ]);
+    assertEquals(snapshot(root), ["a: 1", "a2: 1", "b2: 2", "c: new", "c2: 3"]);
+    assertEquals(
+      Deno.statSync(`${root}/a2`).ino,
+      Deno.statSync(`${root}/a`).ino,
+    );
+    await fails(
+      () => apply(root, [hardlink("b3", "b")]),
+      "io",
+      "has not been extracted",
+    );
+  },
+);
+
+diskTest(
+  "without root, read-only directories are changed and keep their modes and times",
+  async (cwd) => {
+    const lower = [
+      directory("a", 0o555),
+      directory("a/gone", 0o500),
+      directory("a/b", 0o500),
+    ];
+    Deno.writeFileSync(
+      `${cwd}/0.tar`,
+      archiveOf(...lower, ...files("a/gone/f", "a/b/old")),
+    );
+    Deno.writeFileSync(
+      `${cwd}/1.tar`,
+      archiveOf(...files("a/.wh.gone", "a/b/new", "a/b/.wh..wh..opq")),
+    );
+    const command = script(
+      cwd,
+      `const layers = ["0.tar", "1.tar"].map((name) => Deno.readFileSync(name));
+    await fs.extract(tar.buildTar([]), "loaded", { layer: true });
+    ${DROP_ROOT}
+    for (const layer of layers) await fs.extract(layer, "root", { layer: true });`,
+    );
+    const { out } = await sh(
+      `umask 022; chmod 777 .; ${
+        command.join(" ")
+      }; find root/a -printf '%p %m %Ts\\n'`,
+      { cwd },
+    );
+    const time = +MTIME / 1000;
+    assertEquals(
+      out,
+      `root/a 555 ${time}\nroot/a/b 500 ${time}\nroot/a/b/new 644 ${time}\n`,
+    );
+  },
+);
+
+diskTest(
+  "a layer may end at its last file's last byte, and no sooner",
+  async (cwd) => {
+    const whole = archiveOf({ path: "a", body: "1" }, {
+      path: "é".repeat(80),
+      body: "hello",
+    });
+    // The second file has a pax header at 1024, and its own at 2048.
+    const end = 2560 + 5;
+    const forms = [
+      (bytes: Uint8Array) => bytes,
+      (bytes: Uint8Array) => chunked(bytes, 100),
+      (bytes: Uint8Array) => gzipSync(bytes),
+    ];
+    for (const [i, form] of forms.entries()) {
+      const cut = (length: number, layer = true) =>
+        extract(form(whole.slice(0, length)), `${cwd}/${i}-${length}`, {
+          layer,
+        });
+      for (const length of [end, end + 1, 3071, 3072]) {
+        await cut(length);
+        assertEquals(snapshot(`${cwd}/${i}-${length}`), [
+          "a: 1",
+          `${"é".repeat(80)}: hello`,
+        ]);
+      }
+      for (
+        const length of [end - 1, 2560, 2559, 2048, 2000, 1600, 1536, 1100, 512]
+      ) {
+        await fails(() => cut(length), "truncated");
+      }
+      await fails(() => cut(end, false), "truncated");
+    }
+  },
+);
