@@ -105,10 +105,8 @@ export class Pattern {
       ? { tokens: text, isValid: true }
       : tokenize(text, rules.syntax);
     [this.#tokens, this.#rules, this.isValid] = [tokens, rules, isValid];
-    this.literals = tokens.map((it) => typeof it === "string" ? it : "\0").join(
-      "",
-    )
-      .split("\0").filter(Boolean);
+    const plain = tokens.map((it) => typeof it === "string" ? it : "\0");
+    this.literals = plain.join("").split("\0").filter(Boolean);
   }
 
   test(path: string): boolean {
@@ -214,8 +212,10 @@ function readSet(
   let members = "";
   while (i === first || pattern[i] !== "]") {
     if (i >= pattern.length) return undefined;
-    const named = /^\[:([a-z]+):\]/.exec(pattern.slice(i, i + 10).join(""));
-    if (named) {
+    const named = /^\[:([^\]]*):\]/.exec(pattern.slice(i, i + 32).join(""));
+    // To git, a class that it does not know spoils the whole pattern.
+    if (named && syntax === "git" && !Object.hasOwn(CLASSES, named[1])) return;
+    if (named && /^[a-z]{1,6}$/.test(named[1])) {
       members += CLASSES[named[1]] ?? "";
       i += named[0].length;
       continue;

@@ -66,6 +66,8 @@ diskTest(".gitignore goes by git's rules", (cwd) => check(cwd, GIT, [
   ["\ufeffa\r\nb\r\n",     ["a", "b"],              []],
   ["?\nx??",               ["e", "xé"],             ["é"]],
   ["[a\nb\\",              [],                      ["[a", "b", "b\\"]],
+  ["?\n![![:none:]]",      ["a"],                   []],
+  ["[a[:Unknown:]]",       [],                      ["a", "a]"]],
   ["",                     [".git/HEAD", "a/.git"], [".github/f"]],
 ]));
 
