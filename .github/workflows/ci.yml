@@ -24,7 +24,7 @@ jobs:
       - uses: denoland/setup-deno@v2
         with:
           deno-version: ${{ matrix.deno }}
-      - run: sudo apt-get update && sudo apt-get install -y libarchive-tools nginx pbzip2 pigz zstd
+      - run: sudo apt-get update && sudo apt-get install -y buildah libarchive-tools nginx pbzip2 pigz umoci zstd
       - run: deno task test
 
   package:
