@@ -35,14 +35,15 @@ export class IgnoreFiles {
       this.#names.some((it) => syntaxOf(it) === "git");
   }
 
-  /** Reads the files of a directory that is about to be listed. */
-  enter(visit: Visit): void {
+  /** Reads the files of a directory, before anything in it is judged. */
+  enter(visit: Visit, children: readonly Visit[]): void {
     const scopes = { ...visit.parent && this.#scopes.get(visit.parent) };
     const directory = visit.full.replace(/\/?$/, "/");
     for (const name of this.#names) {
       const syntax = syntaxOf(name);
       if (syntax === "docker" && visit.parent) continue;
-      const rules = read(directory + name, syntax);
+      const rules = mayBeAmong(children, name) &&
+        read(directory + name, syntax);
       if (!rules) continue;
       scopes[syntax] = {
         rules,
@@ -71,6 +72,13 @@ export class IgnoreFiles {
 function syntaxOf(name: string): Syntax {
   // Docker also reads Dockerfile.dockerignore.
   return name.endsWith(".dockerignore") ? "docker" : "git";
+}
+
+/** Saves a failed lstat, which costs more than packing a file. A disk may ignore case. */
+function mayBeAmong(children: readonly Visit[], name: string): boolean {
+  const folded = name.toLowerCase();
+  return /[^\w.-]/.test(name) ||
+    children.some(({ base }) => base!.toLowerCase() === folded);
 }
 
 function read(path: string, syntax: Syntax): IgnoreRules | undefined {

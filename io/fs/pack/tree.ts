@@ -97,8 +97,10 @@ export class Tree implements Packing {
           yield found && !visit.isHidden ? this.#take(visit, found) : undefined;
           const isDirectory = fileType(visit.stat) === "directory";
           if (found && isDirectory && visit.recursive) {
-            this.ignoreFiles?.enter(visit);
-            pushChildren(visit, stack);
+            const children: Visit[] = [];
+            pushChildren(visit, children);
+            this.ignoreFiles?.enter(visit, children);
+            for (const child of children) stack.push(child);
           }
         } catch (error) {
           if (!options.onError || !(error instanceof TarError)) throw error;

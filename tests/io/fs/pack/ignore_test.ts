@@ -294,3 +294,15 @@ diskTest(
     assertEquals([code, (await readAll(bytes)).at(-1)!.path], [2, "p/d"]);
   },
 );
+
+diskTest(
+  "a name in ignoreFiles may have capitals, or a directory",
+  async (cwd) => {
+    plant(cwd, ["a", "b", "c"], {
+      ".git/info/exclude": "a",
+      "App.dockerignore": "b",
+    });
+    const ignoreFiles = [".git/info/exclude", "App.dockerignore"];
+    assertEquals(await packed(cwd, { ignoreFiles }), ["c"]);
+  },
+);
