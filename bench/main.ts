@@ -5,6 +5,7 @@
 import { backpressure } from "./backpressure.ts";
 import { CHART_PATTERNS, drawChart } from "./chart.ts";
 import { decoders } from "./decoders.ts";
+import { ignoreFiles } from "./ignore_files.ts";
 import { PROCESSOR, TMPFS } from "./machine.ts";
 import { memory } from "./memory.ts";
 import { newProcess } from "./new_process.ts";
@@ -28,6 +29,7 @@ try {
   await speed(scratch, only, who);
   if (only.test("decoders")) await decoders(scratch);
   if (only.test("seeking")) await seeking(scratch);
+  if (only.test("ignore")) await ignoreFiles(scratch);
   if (only.test("scaling")) await scaling();
   if (only.test("latency")) await latency(scratch);
   if (only.test("remote")) await remote(scratch);
