@@ -2,7 +2,7 @@
 
 import { assertEquals } from "@std/assert";
 import { extract } from "../../../../io/fs/mod.ts";
-import { buildTar } from "../../../../mod.ts";
+import { buildTar, type TarInput } from "../../../../mod.ts";
 import { type Dice, rounds } from "../../../support/cases.ts";
 import {
   diskTest,
@@ -127,7 +127,8 @@ diskTest(
       const options = { layer: true, preserveModes: true };
       for (const i of [0, 1, 2, 3]) {
         for (const order of ["plain", "mixed"] as const) {
-          const layer = buildTar(cases.flatMap((layers) => layers[i][order]));
+          const entries = cases.flatMap((layers) => layers[i][order]);
+          const layer = buildTar(entries as TarInput<string>[]);
           Deno.writeFileSync(`${cwd}/${order}${i}.tar`, layer);
           await extract(layer, `${cwd}/${order}`, options);
         }
