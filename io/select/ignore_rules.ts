@@ -25,8 +25,10 @@ export class IgnoreRules {
 
   constructor(text: string, syntax: Syntax) {
     const parse = syntax === "git" ? gitRule : dockerRule;
+    // git would take a file with only carriage returns for one line, and ignore nothing.
+    const lineEnd = text.includes("\n") ? /\r?\n|\r$/ : "\r";
     this.#syntax = syntax;
-    this.#rules = text.replace(/^\ufeff/, "").split(/\r?\n|\r$/)
+    this.#rules = text.replace(/^\ufeff/, "").split(lineEnd)
       .filter((line) => line[0] !== "#").flatMap((line) => parse(line) ?? []);
     this.#shortlist = new Shortlist(
       this.#rules.map((it) => it.pattern.literals),

@@ -59,8 +59,10 @@ export class Layer {
       const real = destination.resolve(above);
       if (this.#isOwn(real) && !destination.isDirectory(real)) return;
     }
-    if (name !== OPAQUE) await this.#hide(join(parent, hidden));
-    else if (destination.isDirectory(parent)) await this.#hideIn(parent);
+    if (name !== OPAQUE) return await this.#hide(join(parent, hidden));
+    // The marker says that this is a directory, so a symlink there hides nothing.
+    const directory = destination.resolve(parentOf(named));
+    if (destination.isDirectory(directory)) await this.#hideIn(directory);
   }
 
   /** Notes an entry, and says whether a directory is in its way. */

@@ -70,8 +70,8 @@ export class IgnoreFiles {
 }
 
 function syntaxOf(name: string): Syntax {
-  // Docker also reads Dockerfile.dockerignore.
-  return name.endsWith(".dockerignore") ? "docker" : "git";
+  // Docker also reads Dockerfile.dockerignore, and Podman .containerignore.
+  return /\.(docker|container)ignore$/.test(name) ? "docker" : "git";
 }
 
 /** Saves a failed lstat, which costs more than packing a file. A disk may ignore case. */

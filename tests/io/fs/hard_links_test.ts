@@ -16,6 +16,7 @@ import { parseTar, readTar } from "../../../mod.ts";
 import {
   archiveOf,
   bytesOf,
+  fails,
   hardlink,
   symlink,
 } from "../../support/archives.ts";
@@ -357,5 +358,23 @@ diskTest(
     const path = saved(cwd, file("early", "stored", 2e9));
     await updateTar(path, readTar(archiveOf(...inputs)));
     assertEquals(members(path), ["early: stored", "a: 1", "b = a"]);
+  },
+);
+
+diskTest(
+  "a reproducible archive keeps a link that is put before its target",
+  async (cwd) => {
+    await sh(TRIPLETS, { cwd });
+    const [path, options] = [`${cwd}/x.tar`, { reproducible: true }];
+    const [first, link] = await Array.fromAsync(readTree(["a", "b"], { cwd }));
+    const types = () =>
+      parseTar(Deno.readFileSync(path)).map(({ type }) => type);
+    for (const entries of [[link, first], [link, first].values()]) {
+      await saveTar(path, entries, options);
+      assertEquals(types(), ["hardlink", "file"]);
+    }
+    await saveTar(path, [link], options);
+    assertEquals(types(), ["file"]);
+    await fails(() => saveTar(path, [link].values(), options), "io", "dropped");
   },
 );

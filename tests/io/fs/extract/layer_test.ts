@@ -260,3 +260,20 @@ diskTest(
     }
   },
 );
+
+diskTest(
+  "an opaque marker does not empty what a lower symlink leads to",
+  async (root) => {
+    const lower = [
+      { path: "x/keep" },
+      { path: "a", type: "symlink", linkPath: "x" } as const,
+    ];
+    await extract(archiveOf(...lower), root, { layer: true });
+    const upper = archiveOf({ path: "a/.wh..wh..opq" }, { path: "a/" }, {
+      path: "a/new",
+    });
+    await extract(upper, root, { layer: true });
+    const { out } = await sh("find . ! -type d | sort", { cwd: root });
+    assertEquals(out, "./a/new\n./x/keep\n");
+  },
+);

@@ -306,3 +306,14 @@ diskTest(
     assertEquals(await packed(cwd, { ignoreFiles }), ["c"]);
   },
 );
+
+diskTest(
+  "an ignore file may end its lines with carriage returns alone",
+  async (cwd) => {
+    plant(cwd, ["a", "b", "c"], { ".containerignore": "a\rb\r.*\r" });
+    const tree = await Array.fromAsync(
+      readTree(".", { cwd, ignoreFiles: [".containerignore"] }),
+    );
+    assertEquals(tree.map(({ path }) => path), [".", "./c"]);
+  },
+);
