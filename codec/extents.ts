@@ -61,11 +61,9 @@ export function writeGnuMap(
   size: number,
 ): Uint8Array[] {
   const { numbytes } = GNU_SPARSE_SLOT;
-  const [slot, extension, header] = [
-    createWriters(GNU_SPARSE_SLOT, { base256: true }),
-    createWriters(GNU_SPARSE_EXTENSION),
-    createWriters(GNU, { base256: true }),
-  ];
+  const slot = createWriters(GNU_SPARSE_SLOT, { base256: true });
+  const extension = createWriters(GNU_SPARSE_EXTENSION);
+  const header = createWriters(GNU, { base256: true });
   const all = closed(extents, size);
   const width = numbytes.offset + numbytes.width;
   const slots = new Uint8Array(all.length * width);

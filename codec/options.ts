@@ -53,7 +53,7 @@ function isSlipOf(key: string): (ours: string) => boolean {
     const meet = (m: number, n: number): boolean =>
       a.slice(i + m) === b.slice(i + n);
     // With a letter changed, a short name is another word: "max", "cmd".
-    return a === b || meet(1, 0) || meet(0, 1) ||
+    return meet(1, 0) || meet(0, 1) ||
       (b.length > 4 && meet(1, 1)) ||
       (a[i] === b[i + 1] && a[i + 1] === b[i] && meet(2, 2));
   };
@@ -63,7 +63,7 @@ function isSlipOf(key: string): (ours: string) => boolean {
 export function checkChoice(name: string, value: unknown, all: string[]): void {
   if (all.includes((value ?? all[0]) as string)) return;
   const wanted = all.map((choice) => `"${choice}"`).join(", ");
-  throw new TypeError(`Cannot set ${name} to ${value}: use one of ${wanted}`);
+  throw new TypeError(`Cannot set ${name} to ${value}: use ${wanted}`);
 }
 
 /** A plain copy of options, which may be an object with getters and methods. */
@@ -130,5 +130,5 @@ export class SharedOptions {
 
 function unshared(key: string): TypeError {
   const call = key.includes(".") ? "readTar" : "readTree";
-  return ignored(key, `writing would ignore it; give it to ${call}`);
+  return ignored(key, `give it to ${call}`);
 }

@@ -2,7 +2,7 @@
 export const MAX_LINKS = 64;
 
 /** No system takes a longer target, and following one would take long. */
-export const MAX_TARGET = 2 ** 15;
+export const MAX_TARGET = 32768;
 
 /** The names along a path, without empty ones and `.`. */
 export function components(path: string, windows = false): string[] {

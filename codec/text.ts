@@ -4,7 +4,7 @@
 const ESCAPE = 0xdc00;
 const SHORT = 48;
 const ESCAPED_BYTE = /([\udc80-\udcff])/u;
-const UTF8 = new TextDecoder("utf-8", { ignoreBOM: true });
+const UTF8 = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true });
 const ENCODER = new TextEncoder();
 
 /** Decodes UTF-8 without loss. */

@@ -131,7 +131,7 @@ export async function* frames(
 }
 
 /** A stream costs more to set up than a frame of this size does to decode. */
-const SMALL_FRAME = { input: 2 ** 12, output: 2 ** 16 };
+const SMALL_FRAME = { input: 4096, output: 65536 };
 
 /** Decodes the first frame of `bytes` in one call, if it is small and whole. */
 export function smallFrame(

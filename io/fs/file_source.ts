@@ -55,9 +55,8 @@ export function fileSource(file: string | URL): RangeSource {
 /** Reads a regular file from its start, through one buffer. */
 export function readFile(file: DiskFile, close?: () => void): ByteReader {
   // Fresh memory costs more than the read does.
-  let buffer = new Uint8Array();
+  const buffer = new Uint8Array(2 ** 20);
   const read = (offset: number, length: number): Promise<Borrowed> => {
-    if (length > buffer.length) buffer = new Uint8Array(length);
     const count = file.read(buffer.subarray(0, length), offset, 1);
     return Promise.resolve(buffer.subarray(0, count));
   };

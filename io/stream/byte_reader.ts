@@ -215,7 +215,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     const { close } = this.supply;
     this.supply.close = undefined;
     await Promise.allSettled([
-      this.#feed.close(reason),
+      this.#feed.close(reason, this.supply.tail),
       Promise.resolve().then(() => close?.(reason)),
     ]);
   }

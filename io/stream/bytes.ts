@@ -116,7 +116,7 @@ export class Collector {
   }
 }
 
-const SLAB = 2 ** 16;
+const SLAB = 65536;
 
 /** Gives room for small copies in one buffer, since a buffer each costs ten times the copy. */
 export class Slab {

@@ -70,8 +70,7 @@ export function claim(value: unknown): Claim | undefined {
     ? stream.readableDidRead
     : stream.destroyed;
   if (isSpent) {
-    const message =
-      "Cannot read a stream that was drained or destroyed before it was handed over";
+    const message = "Cannot read a stream that was drained or destroyed";
     held.failure = { error: stream.errored ?? new TarError("io", message) };
   }
   stream.on("error", (error) => held.failure ??= { error });
@@ -143,8 +142,11 @@ export class Feed<T> {
     });
   }
 
-  /** Cancels the source. It never rejects, nor waits for a source that is stuck. */
-  async close(reason?: unknown): Promise<void> {
+  /**
+   * Cancels the source. It never rejects, nor waits for a source that is stuck.
+   * One that `isPrompt` is spared a timer, which takes Deno 10 ms to load.
+   */
+  async close(reason?: unknown, isPrompt?: unknown): Promise<void> {
     if (this.#closed) return;
     this.#closed = { reason };
     this.#interrupt?.(reason);
@@ -152,7 +154,9 @@ export class Feed<T> {
     const cancelled = this.#cancel(reason)?.catch(ignore);
     if (!cancelled || this.isWaiting) return;
     await new Promise<void>((resolve) => {
-      const stopTimer = this.#isLive ? after(PATIENCE_MS, resolve) : ignore;
+      const stopTimer = this.#isLive && !isPrompt
+        ? after(PATIENCE_MS, resolve)
+        : ignore;
       cancelled.then(() => resolve(stopTimer()));
     });
   }

@@ -10,6 +10,7 @@ const NEW_JOB_GAP_MS = 50;
 const TURNS = "Deno" in globalThis ? 64 : 1;
 
 let deadline = 0;
+let polls = 0;
 let yielding: Promise<void> | undefined;
 
 /** Gives a new job a whole slice, unless it follows closely on other work. */
@@ -35,7 +36,9 @@ export function nextSlice(): Promise<void> {
 // timers stop it, so this waits on `MessageChannel` messages until one
 // immediate has really fired.
 async function poll(): Promise<void> {
-  const { setImmediate, clearImmediate } = globalThis as {
+  // Deno loads its timers when they are first named, which a short job can spare.
+  const host = TURNS > 1 && polls++ < 8 ? {} : globalThis;
+  const { setImmediate, clearImmediate } = host as {
     setImmediate?(action: () => void): unknown;
     clearImmediate?(immediate: unknown): void;
   };

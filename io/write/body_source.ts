@@ -54,5 +54,5 @@ export function runsOfBody(body: unknown, path: string): Sequence<Run> {
     return runsOfBody(value.readable, path);
   }
   const why = "its body must be a string, bytes, a Blob, a stream or an entry";
-  throw new TypeError(`Cannot write ${quote(String(path))}: ${why}`);
+  throw new TypeError(`Cannot write ${quote(path)}: ${why}`);
 }

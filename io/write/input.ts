@@ -72,15 +72,17 @@ export interface WriteOptions {
   signal?: AbortSignal;
 }
 
-/** Checks what every writer is given. `more` are the options of one call alone. */
-export function checkOptions(options: WriteOptions, ...more: string[]): void {
-  checkKeys(options, WRITING, CHOOSING, ...more);
+/** Checks what every writer is given, and gives its limits. `more` are the options of one call alone. */
+export function checkOptions(
+  options: WriteOptions,
+  more = "",
+): Required<Limits> {
+  checkKeys(options, WRITING, CHOOSING, more);
   checkChoice("format", options.format, ["v7", "ustar", "gnu", "pax"]);
-  resolveLimits(options.limits);
+  return resolveLimits(options.limits);
 }
 
-const FROM_DISK =
-  'for paths on disk, give readTree(paths) from "@tartan/tar/fs"';
+const FROM_DISK = "for paths, use readTree";
 
 /** A user's entries, and their `list` if they are all there already. */
 export type Inputs = Feed<TarInput> & { list?: Iterable<TarInput> };
@@ -96,7 +98,7 @@ export function feedOf(entries: TarInputs): Inputs {
   }
   if (keys.some((key) => key in source)) return new Feed(entries, cancelBody);
   throw new TypeError(
-    `Cannot write these entries: give an array, an iterable or a stream of them; ${FROM_DISK}`,
+    `Cannot write these entries: give an iterable or a stream; ${FROM_DISK}`,
   );
 }
 

@@ -1,7 +1,7 @@
 import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
 import { encodeEntry, type EncodeOptions } from "../../codec/encoder.ts";
 import type { Outgoing } from "../../codec/fill.ts";
-import { type Limits, overLimit, resolveLimits } from "../../codec/limits.ts";
+import { type Limits, overLimit } from "../../codec/limits.ts";
 import type { SharedOptions } from "../../codec/options.ts";
 import { abortable, onAbort } from "../stream/abort.ts";
 import {
@@ -76,8 +76,7 @@ export class Writer {
     this.#entries = entries;
     this.#options = options;
     this.#rules = { ...rules, format: options.format };
-    checkOptions(options, rules.takes ?? "");
-    this.#limits = resolveLimits(options.limits);
+    this.#limits = checkOptions(options, rules.takes);
     this.#shared = sharedOptions(options, entries.list);
     this.#repeats = new Repeats(options, entries.list);
   }
@@ -135,13 +134,13 @@ export class Writer {
   #add(given: TarInput): Promise<void> | undefined {
     const { choose } = this.#rules;
     checkInput(given, this.#shared);
-    const chosen = choose ? choose(given) : given;
-    if (!choose || !(chosen instanceof Promise)) {
-      return this.#addChosen(chosen as TarInput);
-    }
-    return abortable(chosen, this.#stopper.signal).then((it) =>
-      this.#addChosen(it)
-    );
+    if (!choose) return this.#addChosen(given);
+    const chosen = choose(given);
+    return chosen instanceof Promise
+      ? abortable(chosen, this.#stopper.signal).then((it) =>
+        this.#addChosen(it)
+      )
+      : this.#addChosen(chosen);
   }
 
   #addChosen(chosen: TarInput | void): Promise<void> | undefined {

@@ -83,7 +83,7 @@ refuses("another library's name for an option is refused, with ours", [
 ]);
 
 const IGNORED = "this call would ignore it";
-const ELSEWHERE = "writing would ignore it; give it to";
+const ELSEWHERE = "give it to";
 
 // deno-fmt-ignore
 refuses("a defence is refused where it would not apply", [

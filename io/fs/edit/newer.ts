@@ -2,7 +2,6 @@ import type { Member } from "../../../codec/decoder.ts";
 import { cannot } from "../../../codec/error.ts";
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
-import { hashOf } from "../../archive/header_groups.ts";
 import { Reader } from "../../read/reader.ts";
 import { classify } from "../../source/classify.ts";
 import { isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
@@ -230,7 +229,8 @@ export class Newer {
 function traitsOf(
   { mode, uid, gid }: Pick<TarHeader, "mode" | "uid" | "gid">,
 ): number {
-  return hashOf(`${mode} ${uid} ${gid}`);
+  // Exact for ids below 2^20, and a hash above that.
+  return mode + 2 ** 12 * ((uid + gid * 2 ** 20) % (2 ** 41 - 21));
 }
 
 /** Cancels a skipped stream. A `Deno.FsFile` stays open: closing one twice throws. */

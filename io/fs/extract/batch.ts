@@ -10,7 +10,7 @@ import type * as Os from "node:os";
 import type * as Threads from "node:worker_threads";
 
 /** A batch is full at so many files or bytes, and has room for one file more. */
-const FULL = { files: 64, bytes: 2 ** 18 };
+const FULL = { files: 128, bytes: 2 ** 19 };
 /** A body up to this size is gathered first, and written in one go. */
 export const SMALL = 2 ** 16;
 

@@ -112,7 +112,7 @@ async function addAll(parts: Parts, entries: Feed<Entry>): Promise<void> {
   const { job } = parts;
   for (let count = 0;; count++) {
     const step = entries.next();
-    if ("then" in step) parts.core?.flush();
+    if ("then" in step) parts.core?.pause();
     const { done, value: entry } = "then" in step ? await step : step;
     job.policy.signal?.throwIfAborted();
     // It is made late, so that input which is no archive leaves nothing behind.

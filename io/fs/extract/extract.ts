@@ -14,6 +14,7 @@ import { atomically } from "./atomic.ts";
 import { extractEntries } from "./entries.ts";
 import type { ExtractOptions, ExtractReport } from "./options.ts";
 import { policyOf } from "./policy.ts";
+import { inflatedAtOnce } from "./small_gzip.ts";
 import * as compressions from "../../compression/mod.ts";
 
 /**
@@ -45,7 +46,7 @@ export async function extract(
     const path = absolute(toPath(directory));
     const fill = async (into: string): Promise<ExtractReport> => {
       input ??= await openNamed(nameOf(source as string | URL), policy);
-      const bytes = check(input);
+      const bytes = check(await inflatedAtOnce(input, policy));
       const reading = { ...policy, plugins, mayLackPadding: policy.layer };
       const reader = new Reader(bytes, reading, "borrowed");
       const onError = policy.onError &&

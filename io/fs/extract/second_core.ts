@@ -19,7 +19,7 @@ import type { Job } from "./job.ts";
 import { onlyTime } from "./stamp.ts";
 
 /** What a job must be expected to come to, judged by its first files, to repay a worker. */
-const WORTH = { files: 2000, ms: 50, sample: 100 };
+const WORTH = { files: 2000, ms: 25, sample: 100 };
 const MAX_BATCHES = 3;
 /** A worker that has finished no file for so long is taken for dead. */
 const STALL_MS = 2000;
@@ -47,6 +47,8 @@ export class SecondCore {
   #open: Sent | undefined;
   readonly #sent: Sent[] = [];
   readonly #spare: Batch[] = [];
+  /** The paths so far, until the job looks large: most are not, and are spared the hashing. */
+  #early: string[] | undefined = [];
   /** Whether the current entry's name is new, in a directory of this job's. */
   #isNew = false;
   #lastParent = "";
@@ -70,6 +72,7 @@ export class SecondCore {
 
   /** Sees where each entry goes, and gives a promise if it must wait for the worker. */
   admit(path: string, { type }: TarMetadata): Promise<void> | undefined {
+    if (this.#early && this.#isSmall(this.#early, path)) return undefined;
     const { destination } = this.#job;
     const parent = destination.parentOf(path);
     const isFull = this.#seen.size >= MAX_SEEN;
@@ -89,6 +92,7 @@ export class SecondCore {
   /** Writes the small file that was just admitted, or has the worker do it. */
   write(path: string, entry: TarMetadata, bytes: Borrowed): void {
     const job = this.#job;
+    if (this.#early) return writeSmallFile(job, path, entry, bytes);
     const seconds = this.#isNew ? onlyTime(job, entry) : undefined;
     const open = seconds !== undefined && fits(path, job) &&
       (this.#open ??= this.#begin());
@@ -103,11 +107,17 @@ export class SecondCore {
     open.files.push({ path, entry });
     job.log.emit("file-progress", entry, bytes.length);
     job.log.count("files");
-    if (!open.batch.add(full, bytes, entry.mode & 0o777, seconds)) this.flush();
+    if (!open.batch.add(full, bytes, entry.mode & 0o777, seconds)) {
+      this.#flush();
+    }
   }
 
-  /** Sends the files that have been gathered. */
-  flush(): void {
+  /** Before a wait that may be long, sends the files that have been gathered. */
+  pause(): void {
+    if (this.#source?.supply.tail !== "leave") this.#flush();
+  }
+
+  #flush(): void {
     const open = this.#open;
     if (!open) return;
     this.#open = undefined;
@@ -117,7 +127,7 @@ export class SecondCore {
 
   /** Finishes all that the worker was given. */
   drain(): Promise<void> | undefined {
-    this.flush();
+    this.#flush();
     this.#reclaim();
     return this.#sent.length > 0 ? this.#finish() : undefined;
   }
@@ -125,6 +135,23 @@ export class SecondCore {
   /** Call this after a last {@link drain}. */
   close(): void {
     this.#worker.stop();
+  }
+
+  /** How many times over the job is expected to do what it has done. */
+  get #scale(): number {
+    return this.#source?.supply.size! / this.#source?.position! || 1;
+  }
+
+  #isSmall(early: string[], path: string): boolean {
+    const { length } = early;
+    const isLarge = length >= WORTH.sample &&
+      length * this.#scale > WORTH.files;
+    if (!isLarge && !this.#job.policy.forcesWorker) return early.push(path) > 0;
+    for (const each of early) {
+      for (const name of [each, ...ancestors(each)]) this.#note(name);
+    }
+    this.#early = undefined;
+    return false;
   }
 
   /** Notes a name, and says whether a disk might take it for an earlier one. */
@@ -144,11 +171,8 @@ export class SecondCore {
 
   #isWorthIt(): boolean {
     if (this.#job.policy.forcesWorker) return true;
-    if (this.#count < WORTH.sample) return false;
-    const source = this.#source;
-    const scale = source?.supply.size! / source?.position! || 1;
-    return this.#count * scale > WORTH.files &&
-      this.#spentMs * scale > WORTH.ms;
+    return this.#count >= WORTH.sample &&
+      this.#spentMs * this.#scale > WORTH.ms;
   }
 
   #reclaim(): void {
