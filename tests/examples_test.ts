@@ -119,12 +119,13 @@ Deno.test("serve_archive serves files and ranges of a remote .tar.gz", async () 
 });
 
 diskTest(
-  "the README's examples that need a server work against one",
+  "the manual's examples that need a server work against one",
   async (cwd) => {
     const file = new RangeFile(
       buildTar([{ path: "tool/README", body: "hi" }], { compression: "gzip" }),
     );
-    const readme = Deno.readTextFileSync(`${ROOT}/README.md`);
+    const readme = ["README.md", "docs/recipes.md"]
+      .map((page) => Deno.readTextFileSync(`${ROOT}/${page}`)).join("");
     const digest = Buffer.from(sha256(file.bytes), "hex").toString("base64");
     const handle = (request: Request) =>
       request.headers.has("range")

@@ -83,3 +83,10 @@ Deno.test("nothing matches on a message or rewrites one, but for a runtime's", (
     ["io/stream/runtime_error.ts"],
   );
 });
+
+Deno.test("the manual is short, and no line of it is too wide to read", async () => {
+  const { out } = await sh("cat README.md docs/*.md", { cwd: ROOT });
+  const words = out.split(/\s+/).length;
+  assert(words > 5000 && words <= 12_000, `${words} words`);
+  assertEquals(out.split("\n").filter(({ length }) => length > 200), []);
+});

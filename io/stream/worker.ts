@@ -37,7 +37,7 @@ const IDLE_MS = 500;
  * Runs one function on a worker, while there is one and it has time. The caller
  * does the same work itself otherwise, so results never depend on it.
  */
-export class TaskWorker<In extends object, Out> {
+export class TaskWorker<In extends object, Out = In> {
   readonly #task: (input: In) => Out;
   readonly #spawn: typeof webWorker;
   #worker: WebWorker | undefined;
