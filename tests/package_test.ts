@@ -32,8 +32,9 @@ async function checkInstalled(cwd: string, runtimes: string[]) {
 
 installedTest("the packed tarball works on Node, Deno and Bun", async (cwd) => {
   const { engines } = readJson(`${ROOT}/package.json`);
-  const oldest = `npx -y --silent node@${engines.node.replace(">=", "")}.0`;
-  await checkInstalled(cwd, [oldest, "node", `${DENO} run -A`, "bun"]);
+  const oldest = engines.node.match(/[\d.]+/g)
+    .map((version: string) => `npx -y --silent node@${version}.0`);
+  await checkInstalled(cwd, [...oldest, "node", `${DENO} run -A`, "bun"]);
 }, ["bun"]);
 
 const PACKAGE = "node_modules/@tartan/tar";
@@ -54,7 +55,7 @@ installedTest("the package is small, and not minified", async (cwd) => {
 installedTest("only public types ship, with their docs", async (cwd) => {
   const types = await succeeds(`cat $(find ${PACKAGE} -name '*.d.ts')`, cwd);
   assertMatch(types, /\*\/\ndeclare function readTar\(/);
-  assertMatch(types, /\*\/\n +strip\?: number;/);
+  assertMatch(types, /\*\/\n\tstrip\?: number;/);
   assertEquals(types.match(/\bByteReader\b|from ['"]node:/g), null);
 });
 
@@ -95,10 +96,10 @@ const TYPED = `
   extract(new Response(writeTar(entries)), "out", { strip: 1 }).then(() => main(names));`;
 
 installedTest(
-  "the types hold in the least TypeScript that the README names, and in a new one",
+  "the types hold in the least TypeScript that the manual names, and in a new one",
   async (cwd) => {
-    const readme = Deno.readTextFileSync(`${ROOT}/README.md`);
-    const [, least] = readme.match(/TypeScript\s(\d\.\d)\sor\slater/)!;
+    const page = Deno.readTextFileSync(`${ROOT}/docs/deploy.md`);
+    const [, least] = page.match(/TypeScript\s(\d\.\d)\sor\slater/)!;
     Deno.writeTextFileSync(`${cwd}/types.ts`, TYPED);
     // Neither @types/node nor skipLibCheck is needed.
     await succeeds(

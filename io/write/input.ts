@@ -98,7 +98,7 @@ export function feedOf(entries: TarInputs): Inputs {
   }
   if (keys.some((key) => key in source)) return new Feed(entries, cancelBody);
   throw new TypeError(
-    `Cannot write these entries: give an iterable or a stream; ${FROM_DISK}`,
+    `Cannot write these entries: give an array or an iterable; ${FROM_DISK}`,
   );
 }
 

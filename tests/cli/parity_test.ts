@@ -108,6 +108,7 @@ T -tf a.tar --no-wildcards-match-slash --exclude='t*x' --wildcards-match-slash -
 T -tf a.tar --no-anchored x --ignore-case B.LOG --anchored --wildcards --no-wildcards-match-slash '*/Z*'
 T -rf a.tar tree/bin/run --mtime=@7; T -tvf a.tar --occurrence=2 tree/bin/run; T -tvf a.tar --occurrence tree/bin
 T -tf a.tar --occurrence=2 tree/a.txt
+mkdir -p w/s; touch w/{a.log,b.o,c,s/d.log}; echo '*.log' >w/.gitignore; echo '*.o' >w/.ig; T --sort=name -cvf n.tar --exclude-vcs-ignores --exclude-ignore=.ig w; rm -r w
 mkdir -p v/{.git,CVS,src}; touch v/{.git/HEAD,.gitignore,.github,a~,.#b,src/.hgtags}; T --sort=name -cvf n.tar --exclude-vcs --exclude-backups v; rm -r v
 mkdir -p v/{a,b,c,d}; touch v/{a,b,c,d}/{f,CACHEDIR.TAG} v/a/A v/b/B v/c/C; T --sort=name -cvf n.tar --exclude-tag=A --exclude-tag-under=B --exclude-tag-all=C --exclude-caches-all v; rm -r v
 echo 'Signature: 8a477f597d28d172789f06886806bc55' >tree/lib/CACHEDIR.TAG; for f in --exclude-caches --exclude-caches-under --exclude-caches-all; do T --sort=name -cvf n.tar $f tree/lib; done

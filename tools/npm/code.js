@@ -1,13 +1,13 @@
 // Bundles the JavaScript. Each module is in one chunk, so a class is the same
 // class from every entry point.
 
-import { basename, dirname } from "node:path";
+import { basename, dirname, relative, sep } from "node:path";
 import { transform } from "esbuild";
 import { rollup } from "rollup";
 import { chunkChooser, isPlanned } from "./chunks.js";
 import { ENTRY_POINTS, STAND_INS } from "./project.js";
 import { markPure } from "./pure.js";
-import { tidy } from "./tidy.js";
+import { dropSemicolons, tidy } from "./tidy.js";
 
 const typescript = {
   name: "typescript",
@@ -19,8 +19,11 @@ const typescript = {
       loader: "ts",
       target: "es2022",
     });
-    return tidy(markPure(code));
+    // Nobody shakes parts out of the command.
+    const isCommand = relative(".", sourcefile).split(sep)[0] === "cli";
+    return tidy(isCommand ? code : markPure(code));
   },
+  renderChunk: dropSemicolons,
 };
 
 /** A chunk that Rollup named for a file takes its folder too: `xz_stream.js`. */

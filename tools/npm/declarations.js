@@ -36,6 +36,9 @@ function emit(outDir) {
   }
 }
 
+const withTabs = (code) =>
+  code.replace(/^(?: {4})+/gm, (spaces) => "\t".repeat(spaces.length / 4));
+
 async function rollUp(from, dir) {
   const bundle = await rollup({
     input: Object.fromEntries(
@@ -44,7 +47,7 @@ async function rollUp(from, dir) {
     external: /^node:/,
     // Only internal declarations name Node's types, so users need not have them.
     treeshake: { moduleSideEffects: false },
-    plugins: [dts()],
+    plugins: [dts(), { name: "tabs", renderChunk: withTabs }],
     onwarn(warning) {
       if (warning.code !== "UNUSED_EXTERNAL_IMPORT") throw warning;
     },

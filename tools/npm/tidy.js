@@ -38,3 +38,12 @@ export function tidy(code) {
     (spaces) => "\t".repeat(spaces.length / 2),
   );
 }
+
+/** Drops each semicolon at a line's end, unless the next line could continue it. */
+export function dropSemicolons(code) {
+  return replaceOutsideTemplates(
+    code,
+    /(?<![\s(;]);(?=\n\s*[\w#$}])/g,
+    () => "",
+  );
+}
