@@ -4,6 +4,7 @@ import { ignore } from "../../stream/abort.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import { type WebWorker, webWorker } from "../../stream/worker.ts";
 import { builtin, deno, fileTime, type Handle } from "../runtime.ts";
+import { quietly, unlink } from "../system.ts";
 
 import type * as NodeFs from "node:fs";
 import type * as Os from "node:os";
@@ -34,31 +35,35 @@ export function createFiles({ state, content, paths, numbers }: Task): void {
   };
   const fs = host.Deno ? undefined : host.process.getBuiltinModule("node:fs");
   const now = Math.floor(Date.now() / 1000);
-  for (let i = 0, at = 0; i < paths.length; i++) {
-    const [end, mode, time] = numbers.slice(3 * i, 3 * i + 3) as number[];
-    Atomics.store(state, 1, 1);
-    let file: Handle | number | undefined;
-    try {
-      if (Atomics.load(state, 2)) return;
-      file = fs?.openSync(paths[i], "wx", mode) ??
-        host.Deno!.openSync(paths[i], { write: true, createNew: true, mode });
-    } finally {
-      if (file === undefined) Atomics.store(state, 1, 0);
-    }
-    try {
-      while (at < end) {
-        at += typeof file === "number"
-          ? fs!.writeSync(file, content, at, end - at)
-          : file.writeSync(content.subarray(at, end));
+  try {
+    for (let i = 0, at = 0; i < paths.length; i++) {
+      const [end, mode, time] = numbers.slice(3 * i, 3 * i + 3) as number[];
+      Atomics.store(state, 1, 1);
+      let file: Handle | number | undefined;
+      try {
+        if (Atomics.load(state, 2)) return;
+        file = fs?.openSync(paths[i], "wx", mode) ??
+          host.Deno!.openSync(paths[i], { write: true, createNew: true, mode });
+      } finally {
+        if (file === undefined) Atomics.store(state, 1, 0);
       }
-      if (time !== -1 && typeof file === "number") {
-        fs!.futimesSync(file, now, time);
-      } else if (time !== -1) (file as Handle).utimeSync(now, time);
-    } finally {
-      if (typeof file === "number") fs!.closeSync(file);
-      else file.close();
+      try {
+        while (at < end) {
+          at += typeof file === "number"
+            ? fs!.writeSync(file, content, at, end - at)
+            : file.writeSync(content.subarray(at, end));
+        }
+        if (time !== -1 && typeof file === "number") {
+          fs!.futimesSync(file, now, time);
+        } else if (time !== -1) (file as Handle).utimeSync(now, time);
+      } finally {
+        if (typeof file === "number") fs!.closeSync(file);
+        else file.close();
+      }
+      Atomics.store(state, 0, i + 1);
     }
-    Atomics.store(state, 0, i + 1);
+  } catch {
+    // The main thread tries that file again, and meets the error itself.
   }
 }
 
@@ -102,10 +107,17 @@ export class Batch {
     Atomics.store(this.task.state, IS_CANCELLED, 1);
   }
 
-  /** The file that the worker may have left half done, once it has stopped. */
-  get partial(): string | undefined {
+  /**
+   * Removes the file that the worker was in, and gives the number to go on from.
+   * That is read once, since a worker that only seems dead may yet count the file.
+   */
+  takeBack(): number {
     const { state, paths } = this.task;
-    return Atomics.load(state, IS_BUSY) ? paths[this.done] : undefined;
+    this.cancel();
+    const { done } = this;
+    const wasBegun = Atomics.load(state, IS_BUSY) || this.done > done;
+    if (wasBegun && done < paths.length) quietly(() => unlink(paths[done]));
+    return done;
   }
 
   cleared(): this {

@@ -12,7 +12,6 @@ import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import { after } from "../../stream/time_slice.ts";
 import { TaskWorker } from "../../stream/worker.ts";
-import { quietly, unlink } from "../system.ts";
 import { Batch, createFiles, spawn } from "./batch.ts";
 import { writeSmallFile } from "./files.ts";
 import type { Job } from "./job.ts";
@@ -86,7 +85,7 @@ export class SecondCore {
     }
     const isOurs = destination.hasMade(parent) || !destination.knows(parent);
     this.#isNew = isNew && isOurs && (type === "file" || type === "directory");
-    return this.#isNew ? undefined : this.drain();
+    return this.#isNew && !this.#hasFailed ? undefined : this.drain();
   }
 
   /** Writes the small file that was just admitted, or has the worker do it. */
@@ -122,7 +121,11 @@ export class SecondCore {
     if (!open) return;
     this.#open = undefined;
     this.#sent.push(open);
-    open.reply = this.#worker.run(open.batch.task).catch(ignore);
+    // It may have ended while the source was slow.
+    this.#worker.start();
+    open.reply = this.#worker.run(open.batch.task).catch(ignore).then(() => {
+      this.#hasFailed ||= this.#sent.includes(open) && !open.batch.isWhole;
+    });
   }
 
   /** Finishes all that the worker was given. */
@@ -182,33 +185,33 @@ export class SecondCore {
   }
 
   async #finish(): Promise<void> {
+    let isStalled = false;
     for (const { batch, reply } of this.#sent) {
-      for (let done = -1; done < batch.done && !this.#hasFailed;) {
-        done = batch.done;
-        await new Promise<void>((resolve) => {
-          const cancel = after(STALL_MS, resolve);
-          reply!.then(() => resolve(cancel()));
+      if (this.#hasFailed) batch.cancel();
+      // Even a batch that is cancelled is waited for, lest two threads write one file.
+      for (let hasReplied = false; !hasReplied && !isStalled;) {
+        const { done } = batch;
+        hasReplied = await new Promise<boolean>((resolve) => {
+          const cancel = after(STALL_MS, () => resolve(false));
+          reply!.then(() => (cancel(), resolve(true)));
         });
-        if (batch.isWhole) break;
+        isStalled = !hasReplied && batch.done === done;
       }
-      this.#hasFailed ||= !batch.isWhole;
+      this.#hasFailed ||= isStalled || !batch.isWhole;
     }
     if (!this.#hasFailed) return this.#reclaim();
     const unfinished = this.#sent.splice(0);
-    for (const { batch } of unfinished) batch.cancel();
+    const firsts = unfinished.map(({ batch }) => batch.takeBack());
     this.#worker.stop();
-    for (const { batch } of unfinished) {
-      if (batch.partial) quietly(() => unlink(batch.partial!));
-    }
-    for (const each of unfinished) this.#redo(each);
+    unfinished.forEach((each, i) => this.#redo(each, firsts[i]));
   }
 
   /** Writes here what the worker did not, and so meets any error as usual. */
-  #redo({ batch, files }: Sent): void {
+  #redo({ batch, files }: Sent, first: number): void {
     const { policy, log } = this.#job;
     // These came before any abort.
     const job = { ...this.#job, policy: { ...policy, signal: undefined } };
-    for (let i = batch.done; i < files.length; i++) {
+    for (let i = first; i < files.length; i++) {
       const [{ path, entry }, bytes] = [files[i], batch.contentOf(i)];
       log.emit("file-progress", entry, -bytes.length);
       log.count("files", -1);

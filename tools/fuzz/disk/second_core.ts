@@ -48,7 +48,10 @@ class LateWorker {
       `let onmessage; ${code}; return (event) => onmessage(event);`,
     )(
       { Deno: { openSync } },
-      (data: unknown) => this.onmessage?.({ data }),
+      (data: unknown) => {
+        if (this.#isDead) throw DEATH;
+        this.onmessage?.({ data });
+      },
       { store, load: Atomics.load, add: Atomics.add },
     );
   }
