@@ -20,6 +20,7 @@ export const PATIENCE_MS = 2000;
 
 /** The part of Node's `Readable` that Tartan uses. */
 interface NodeStream {
+  readonly pipe?: unknown;
   readonly destroyed?: boolean;
   readonly errored?: unknown;
   readonly readableDidRead?: boolean;
@@ -50,8 +51,8 @@ const CLAIMS = new WeakMap<object, Claim>();
  * does to the output of a child that exits.
  */
 export function claim(value: unknown): Claim | undefined {
-  if (!Object(value).pipe || !Object(value).on) return undefined;
   const stream = value as NodeStream;
+  if (!stream?.pipe || !stream.on) return undefined;
   if (CLAIMS.has(stream)) return CLAIMS.get(stream);
   // This listener stops the flow. It also starts a read, so it is added late.
   const hold = (): unknown => stream.on("readable", ignore);

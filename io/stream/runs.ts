@@ -25,7 +25,7 @@ export const CONFIRM: unique symbol = Symbol("confirm");
 
 /** Whether a body is content of ours. */
 export function isContent(value: unknown): value is Runs {
-  return typeof value === "object" && value !== null && RUNS in value;
+  return (value as Runs | undefined)?.[RUNS] !== undefined;
 }
 
 /** What the writer and the extractor ask of content of ours. */

@@ -104,9 +104,9 @@ export function feedOf(entries: TarInputs): Inputs {
 
 /** Takes hold of a body that must wait its turn. A getter is left until then. */
 export function claimBody(input: TarInput): void {
-  for (const key of ["body", "readable"]) {
-    claim(Object.getOwnPropertyDescriptor(Object(input), key)?.value);
-  }
+  const own = (key: string): PropertyDescriptor | undefined =>
+    Object.getOwnPropertyDescriptor(input ?? 0, key);
+  claim(own("body")?.value ?? own("readable")?.value);
 }
 
 /** These entries' streams are open already, so closing cancels those that are left. */
