@@ -101,15 +101,15 @@ async function belowClosed(cwd: string, first: string, then: string) {
   await succeeds(
     cwd,
     `${DROP_ROOT}
-    Deno.mkdirSync("closed/work", { recursive: true });
-    Deno.chdir("closed/work");
+    Deno.mkdirSync("closed/open", { recursive: true });
+    Deno.chdir("closed/open");
     Deno.writeTextFileSync("f", "x");
     ${first}
     Deno.chmodSync("..", 0);
     ${then}`,
   );
   Deno.chmodSync(`${cwd}/closed`, 0o700);
-  return snapshot(`${cwd}/closed/work/out`);
+  return snapshot(`${cwd}/closed/open/out`);
 }
 
 diskTest("a working directory below a closed one works", async (cwd) => {

@@ -52,7 +52,7 @@ export interface Change {
 /** Checks that nothing else has changed, in content or in who may read it. */
 export function checkSurroundings(
   step: Step,
-  { exposed, strike }: Observation,
+  { error, exposed, strike }: Observation,
   { subject, before, after, mayFail }: Change,
 ): void {
   const hitCleanUp = strike &&
@@ -60,7 +60,9 @@ export function checkSurroundings(
   const left = after.keys().find((name) =>
     TEMPORARY.test(name) && !before.has(name)
   );
-  if (left && !hitCleanUp) {
+  // A copy that failed half-way keeps the only whole archive, and says where.
+  const isNamed = left && String(error).includes(left.split("/").at(-1)!);
+  if (left && !hitCleanUp && !isNamed) {
     throw new Violation(step, "leaves a temporary", [left, strike?.call]);
   }
   const outside = (tree: Tree): Tree =>

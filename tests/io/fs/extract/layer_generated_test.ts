@@ -192,19 +192,24 @@ diskTest(
     for (const dice of rounds()) {
       const cwd = `${top}/${dice.seed}`;
       Deno.mkdirSync(cwd);
-      await sh(`${NEW_IMAGE}; umoci unpack ${ROOTLESS} --image image:x work`, {
-        cwd,
-      });
+      await sh(
+        `${NEW_IMAGE}; umoci unpack ${ROOTLESS} --image image:x bundle`,
+        {
+          cwd,
+        },
+      );
       const cases = Array.from(
         { length: 40 },
         (_, number) => `rootfs/${number}/in`,
       );
       for (let i = 0; i < 4; i++) {
         for (const name of cases) {
-          Deno.mkdirSync(`${cwd}/work/${name}`, { recursive: true });
-          dice.some(1, 8, () => change(dice, `${cwd}/work/${name}`));
+          Deno.mkdirSync(`${cwd}/bundle/${name}`, { recursive: true });
+          dice.some(1, 8, () => change(dice, `${cwd}/bundle/${name}`));
         }
-        await sh("umoci repack --refresh-bundle --image image:x work", { cwd });
+        await sh("umoci repack --refresh-bundle --image image:x bundle", {
+          cwd,
+        });
       }
       const blob = (digest: string) =>
         `${cwd}/image/blobs/${digest.replace(":", "/")}`;
@@ -216,7 +221,7 @@ diskTest(
       }
       for (const name of cases) {
         const context = { seed: dice.seed, name };
-        assertSame(`${cwd}/${name}`, `${cwd}/work/${name}`, context);
+        assertSame(`${cwd}/${name}`, `${cwd}/bundle/${name}`, context);
       }
       await removeTree(cwd);
     }
