@@ -4,10 +4,12 @@ import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
 import { Reader } from "../../read/reader.ts";
 import { classify } from "../../source/classify.ts";
+import { ignore } from "../../stream/abort.ts";
 import { isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
 import { Content } from "../../stream/content.ts";
+import { PATIENCE_MS } from "../../stream/feed.ts";
 import { PARENT } from "../../stream/runs.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import { after, isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { readNow, runsOfBody, sizeOf } from "../../write/body_source.ts";
 import { isTime, prepare } from "../../write/header.ts";
 import {
@@ -58,6 +60,8 @@ export class Newer {
   readonly #held = new Map<string, Skipped>();
   readonly #streams: TarInput[] = [];
   #kept = 0;
+  #patienceMs = PATIENCE_MS;
+  #stopWaiting: () => void = ignore;
 
   constructor(options: WriteOptions, timeOf?: () => Date) {
     this.#options = options;
@@ -79,6 +83,7 @@ export class Newer {
     entry: TarInput,
     archive: DiskFile,
   ): Promise<TarInput | void> | TarInput | void {
+    this.#stopWaiting();
     const name = normalName(entry.path);
     const early = this.#held.has(name) && this.#given.find(name) < 0 &&
       this.#held.get(name);
@@ -124,6 +129,7 @@ export class Newer {
 
   /** Cancels the streams that were kept in case a link needed them. */
   close(): void {
+    this.#stopWaiting();
     this.#streams.forEach(cancel);
   }
 
@@ -165,12 +171,23 @@ export class Newer {
     this.#skipped.set(normalName(entry.path), file);
     if (isPassing && !fits) return;
     this.#kept += cost;
-    if (isStream) this.#streams.push(entry);
     // Its maker may reuse the entry and its bytes, and a reader moves on.
     const keep = (body: unknown): void =>
       void (file.input = { ...entry, body } as TarInput);
-    if (!isPassing) return keep(isBytes(body) ? toBytes(body).slice() : body);
-    return body.bytes().then((bytes) => keep(bytes.slice()));
+    if (isPassing) return body.bytes().then((bytes) => keep(bytes.slice()));
+    keep(isBytes(body) ? toBytes(body).slice() : body);
+    if (isStream) this.#keepOpen(file);
+  }
+
+  /** If no input follows a skipped stream, its maker is waiting for it to end. */
+  #keepOpen(file: Skipped): void {
+    const input = file.input!;
+    this.#streams.push(input);
+    this.#stopWaiting = after(this.#patienceMs, () => {
+      this.#patienceMs = 0;
+      file.input = undefined;
+      cancel(input);
+    });
   }
 
   /** The first link to a skipped file takes its content, unless the archive has that. */

@@ -3,7 +3,7 @@
 import { assertEquals } from "@std/assert";
 import { createReadStream } from "node:fs";
 import { saveTar, updateTar } from "../../../../io/fs/mod.ts";
-import { openTar, type TarInputs } from "../../../../mod.ts";
+import { openTar, type TarInput, type TarInputs } from "../../../../mod.ts";
 import {
   chunked,
   fails,
@@ -63,6 +63,30 @@ diskTest("bodies that are not written are closed", async (cwd) => {
   }];
   const error = await saveTar(file, new Set(bad)).catch((error) => error);
   assertEquals(error.name, "TypeError");
+});
+
+diskTest("a maker that waits for its skipped streams goes on", async (cwd) => {
+  const file = `${cwd}/a.tar`;
+  const paths = ["a", "b", "c"];
+  await saveTar(file, paths.map((path) => ({ path, mtime: MTIME })));
+  Deno.copyFileSync(file, `${cwd}/b.tar`);
+  async function* waiting(last: TarInput) {
+    for (const path of paths) {
+      const { promise, resolve: cancel } = Promise.withResolvers<void>();
+      yield { path, mtime: new Date(0), body: new ReadableStream({ cancel }) };
+      await promise;
+    }
+    yield last;
+  }
+  const [added] = await Promise.all([
+    updateTar(file, waiting({ path: "d" })),
+    // The content is gone, and the link must not get the stored one.
+    fails(
+      () => updateTar(`${cwd}/b.tar`, waiting(hardlink("e", "a"))),
+      "limit",
+    ),
+  ]);
+  assertEquals(added, ["d"]);
 });
 
 diskTest(
