@@ -2,7 +2,7 @@
 // A whiteout hides only what was there before this layer, wherever it stands, and
 // its path goes through the same guard as a write.
 
-import type { TarMetadata } from "../../../codec/header.ts";
+import { isDevice, type TarMetadata } from "../../../codec/header.ts";
 import { ancestors, parentOf } from "../../../codec/path.ts";
 import { cannotExtract } from "../../select/safe_path.ts";
 import { removeTree } from "../remove_tree.ts";
@@ -65,13 +65,17 @@ export class Layer {
     if (destination.isDirectory(directory)) await this.#hideIn(directory);
   }
 
-  /** Notes an entry, and says whether a directory is in its way. */
+  /** Notes an entry, and says whether what is in its way must be removed first. */
   isBlocked(path: string, { type }: TarMetadata): boolean {
     const { destination, policy: { existing = "overwrite" } } = this.#job;
     const isInOwn = destination.hasMade(destination.parentOf(path));
     if (!isInOwn) this.#own.add(path);
     for (const above of ancestors(path)) this.#own.add(above);
     if (type === "directory" || existing !== "overwrite") return false;
+    // Such a file may be skipped, and hides a lower one all the same.
+    if ((type === "fifo" || isDevice(type)) && !isInOwn) {
+      return typeof destination.look(path) === "object";
+    }
     return (!isInOwn || destination.hasMade(path)) &&
       destination.isDirectory(path);
   }

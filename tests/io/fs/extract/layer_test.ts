@@ -46,6 +46,16 @@ diskTest(
   },
 );
 
+diskTest("a device that is skipped still hides a lower file", async (root) => {
+  await apply(root, [...files("a", "b", "kept"), symlink("c", "kept")]);
+  const report = await apply(root, [
+    { path: "a", type: "character-device" },
+    { path: "b", type: "block-device" },
+    { path: "c", type: "fifo" },
+  ]);
+  assertEquals([snapshot(root), report.removed], [["kept: "], 3]);
+});
+
 diskTest("without layer, a marker is a plain file", async (root) => {
   const report = await extract(archiveOf(...files("f", ".wh.f")), root);
   assertEquals(snapshot(root), [".wh.f: ", "f: "]);
