@@ -32,6 +32,10 @@ export function checksum(block: Uint8Array): number {
   if (block.length !== BLOCK_SIZE) {
     throw new RangeError(`Cannot sum ${block.length} bytes as a header block`);
   }
+  return sumOf(block);
+}
+
+function sumOf(block: Uint8Array): number {
   const words = wordsOf(block);
   for (let i = offset; i < offset + width; i++) COPY[i] = SPACE;
   let pairs = 0;
@@ -51,7 +55,7 @@ function paired(word: number): number {
 /** Whether a block is a header, going by its checksum. */
 export function isHeader(block: Uint8Array): boolean {
   if (block.length !== BLOCK_SIZE) return false;
-  const sum = checksum(block);
+  const sum = sumOf(block);
   const stored = readNumber(block, offset, width);
   if (stored === sum) return true;
   // Old Sun and HP-UX tars summed signed bytes.
@@ -61,7 +65,7 @@ export function isHeader(block: Uint8Array): boolean {
 
 /** Writes a finished block's checksum: six digits, a NUL and a space. */
 export function seal(block: Uint8Array): void {
-  writeOctal(block, offset, width - 1, checksum(block));
+  writeOctal(block, offset, width - 1, sumOf(block));
   block[offset + width - 1] = SPACE;
 }
 

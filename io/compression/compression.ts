@@ -1,6 +1,6 @@
 import type { Limits } from "../../codec/limits.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
-import type { Borrowed, Bytes } from "../stream/bytes.ts";
+import type { Borrowed } from "../stream/bytes.ts";
 
 /**
  * A kind of compression, as a plug-in. Give it to a reader among `plugins`, or
@@ -70,7 +70,6 @@ export interface BuiltIn {
     input: AsyncIterable<Borrowed>,
     settings: Settings,
   ): AsyncIterable<Borrowed>;
-  compressSync(bytes: Borrowed, settings: Settings): Bytes;
 }
 
 /** The first frame of some bytes in memory, decompressed, and how long it was. */

@@ -1,5 +1,7 @@
 import { END_MARKER_SIZE } from "../../codec/block.ts";
 import { encodeEntry } from "../../codec/encoder.ts";
+import { gzipSync } from "../compression/gzip/gzip.ts";
+import { zstdSync } from "../compression/zstd/native.ts";
 import { type Bytes, concat } from "../stream/bytes.ts";
 import type { Run } from "../stream/runs.ts";
 import { BodyWriter, mismatch } from "./body.ts";
@@ -59,5 +61,6 @@ export function buildTar(
   shared.end();
   chunker.skip(END_MARKER_SIZE);
   const archive = concat([...chunks, chunker.take()]);
-  return format ? format.compressSync(archive, options) : archive;
+  if (!format) return archive;
+  return (format.name === "gzip" ? gzipSync : zstdSync)(archive, options);
 }

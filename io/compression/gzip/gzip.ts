@@ -1,6 +1,11 @@
-import { type Borrowed, concat, copies } from "../../stream/bytes.ts";
+import {
+  type Borrowed,
+  type Bytes,
+  concat,
+  copies,
+} from "../../stream/bytes.ts";
 import { Feed, toStream } from "../../stream/feed.ts";
-import type { BuiltIn } from "../compression.ts";
+import type { BuiltIn, Settings } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
 import { BATCH_SIZE, batches } from "../framing.ts";
 import { findZlib, requireZlib } from "../zlib.ts";
@@ -40,15 +45,19 @@ export const builtInGzip: BuiltIn = {
     yield* deflateBatches(counted(), level);
     yield Uint8Array.of(...LAST_BLOCK, ...trailer.bytes);
   },
-
-  compressSync(bytes, { level = DEFAULT_LEVEL }) {
-    requireZlib();
-    const trailer = new Trailer();
-    const parts = [Uint8Array.from(HEADER)];
-    for (let at = 0; at < bytes.length; at += BATCH_SIZE) {
-      parts.push(deflateBatch(bytes.subarray(at, at + BATCH_SIZE), level));
-    }
-    trailer.add(bytes);
-    return concat([...parts, Uint8Array.of(...LAST_BLOCK, ...trailer.bytes)]);
-  },
 };
+
+/** The same bytes as {@link builtInGzip} gives, at once. */
+export function gzipSync(
+  bytes: Borrowed,
+  { level = DEFAULT_LEVEL }: Settings,
+): Bytes {
+  requireZlib();
+  const trailer = new Trailer();
+  const parts = [Uint8Array.from(HEADER)];
+  for (let at = 0; at < bytes.length; at += BATCH_SIZE) {
+    parts.push(deflateBatch(bytes.subarray(at, at + BATCH_SIZE), level));
+  }
+  trailer.add(bytes);
+  return concat([...parts, Uint8Array.of(...LAST_BLOCK, ...trailer.bytes)]);
+}

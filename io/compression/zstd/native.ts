@@ -1,7 +1,7 @@
 // zstd through `node:zlib`.
 
-import { type Borrowed, concat } from "../../stream/bytes.ts";
-import type { BuiltIn } from "../compression.ts";
+import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
+import type { BuiltIn, Settings } from "../compression.ts";
 import { batches } from "../framing.ts";
 import { chunkSize, requireZstd, type Zlib, ZlibStream } from "../zlib.ts";
 import { FRAME_SIZE, SeekTable } from "./seek_table.ts";
@@ -40,19 +40,23 @@ export const builtInZstd: BuiltIn = {
       stream?.destroy();
     }
   },
-
-  compressSync(bytes, { level, seekable }) {
-    const zlib = requireZstd();
-    const params = parameters(zlib, level);
-    const table = new SeekTable();
-    const frames: Borrowed[] = [];
-    for (let at = 0; at < bytes.length;) {
-      const data = bytes.subarray(at, at += seekable ? FRAME_SIZE : Infinity);
-      frames.push(zlib.zstdCompressSync(data, { params }));
-      table.compressed = frames.at(-1)!.length;
-      table.size = data.length;
-      table.endFrame();
-    }
-    return concat(seekable ? [...frames, table.bytes] : frames);
-  },
 };
+
+/** Compresses bytes in memory, at once. */
+export function zstdSync(
+  bytes: Borrowed,
+  { level, seekable }: Settings,
+): Bytes {
+  const zlib = requireZstd();
+  const params = parameters(zlib, level);
+  const table = new SeekTable();
+  const frames: Borrowed[] = [];
+  for (let at = 0; at < bytes.length;) {
+    const data = bytes.subarray(at, at += seekable ? FRAME_SIZE : Infinity);
+    frames.push(zlib.zstdCompressSync(data, { params }));
+    table.compressed = frames.at(-1)!.length;
+    table.size = data.length;
+    table.endFrame();
+  }
+  return concat(seekable ? [...frames, table.bytes] : frames);
+}
