@@ -9,7 +9,6 @@ import {
   checkVersion,
   cutOff,
   encodingOf,
-  hasStrongTag,
   notSeekable,
   partOf,
   type Version,
@@ -118,15 +117,11 @@ function describe(
   // A confused cache may send only the start, and then the rest is asked for.
   const end = part && from && to ? Math.min(+to + 1, size ?? part.end) : size;
   const version = versionOf(response, size);
-  const { etag, modified } = version;
-  // A time proves nothing in the very second of a change.
-  const age = Date.parse(headers.get("date")!) - Date.parse(modified!);
-  const isStrong = etag ? hasStrongTag(version) : modified && !(age < 1000);
   return {
     ...version,
     ...{ start, encoding, isDecoded },
     end: isDecoded ? undefined : end,
-    isResumable: Boolean(isStrong) && !isDecoded,
+    isResumable: version.isStrong && !isDecoded,
   };
 }
 

@@ -16,6 +16,8 @@ export interface Version {
   size: number | undefined;
   etag: string | null;
   modified: string | null;
+  /** Whether a change would show in these. */
+  isStrong: boolean;
 }
 
 /** The bytes that a response holds, of a file of `size`. */
@@ -26,15 +28,17 @@ export interface Part {
 }
 
 export function versionOf({ headers }: Response, size?: number): Version {
-  return {
-    size,
-    etag: headers.get("etag"),
-    modified: headers.get("last-modified"),
-  };
+  const [etag, modified] = [headers.get("etag"), headers.get("last-modified")];
+  // A time proves nothing in the very second of a change.
+  const age = Date.parse(headers.get("date")!) - Date.parse(modified!);
+  const isStrong = etag
+    ? isStrongTag(etag)
+    : Boolean(modified) && !(age < 1000);
+  return { size, etag, modified, isStrong };
 }
 
 /** A weak ETag may stay the same when the bytes change. */
-export function hasStrongTag({ etag }: Version): boolean {
+function isStrongTag(etag: string | null): boolean {
   return etag !== null && !etag.startsWith("W/");
 }
 
@@ -42,7 +46,7 @@ export function hasStrongTag({ etag }: Version): boolean {
 export function checkVersion(first: Version, next: Version): void {
   const isSame = (next.size ?? first.size) === (first.size ?? next.size) &&
     next.etag === first.etag &&
-    (hasStrongTag(first) || next.modified === first.modified);
+    (isStrongTag(first.etag) || next.modified === first.modified);
   if (isSame) return;
   const why = "it changed on the server between requests; open it again";
   throw cannotRead("io", why);
@@ -52,8 +56,8 @@ export function checkVersion(first: Version, next: Version): void {
 export function encodingOf({ headers }: Response): string | undefined {
   // S3 reports "aws-chunked" or "" for a file that was uploaded in chunks; its
   // body is not encoded.
-  const encoding = headers.get("content-encoding") ?? "";
-  return /^(identity|aws-chunked|)$/i.test(encoding) ? undefined : encoding;
+  const encoding = headers.get("content-encoding")?.toLowerCase() ?? "";
+  return /^(identity|aws-chunked|)$/.test(encoding) ? undefined : encoding;
 }
 
 /** The part that a response holds, unless it is the whole. Some servers send one with 200. */
@@ -95,6 +99,10 @@ export async function httpRanges(
     );
   }
   const remote = new Remote(url, options);
+  if (!/^(bytes=0-)?$/.test(remote.header("range") ?? "")) {
+    const why = "it asks for ranges of its own; give it a { size, read }";
+    throw new TypeError(`Cannot use a Range header with openTar: ${why}`);
+  }
   let first: (Version & { bytes: Borrowed }) | undefined;
   const request = (offset: number, length: number, signal?: AbortSignal) =>
     remote.request(
@@ -117,11 +125,11 @@ export async function httpRanges(
   if (head.bytes.length === 0 && head.size) {
     head = await request(0, Math.min(head.size, MIN_READ));
   }
-  const { size = 0, etag, modified, bytes } = first = head;
+  const { size = 0, etag, isStrong, bytes } = first = head;
   return {
     size,
     etag: etag ?? undefined,
-    mayChange: !hasStrongTag(first) && modified === null,
+    mayChange: !isStrong,
     maxMerged: MAX_RANGE,
     get width(): number {
       return remote.width;

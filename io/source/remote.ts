@@ -18,7 +18,8 @@ export interface HttpOptions {
   headers?: Headers | Record<string, string>;
   /**
    * Used for the URL's own origin. It may add credentials, so a redirect to
-   * another origin is followed with the global `fetch`.
+   * another origin is followed with the global `fetch`. Pass `init` on whole:
+   * without its `redirect`, the runtime takes your `headers` to any origin.
    */
   fetch?: (url: URL, init: RequestInit) => Promise<Response>;
   /** Milliseconds of silence after which a request counts as broken. 300,000 by default. */
@@ -67,7 +68,13 @@ export class Remote {
       );
     }
     this.#options = options;
-    this.#headers = new Headers(options.headers);
+    try {
+      this.#headers = new Headers(options.headers);
+    } catch {
+      // The runtime's own error would show the value.
+      const why = "a name or a value has a line break, or is not valid";
+      throw new TypeError(`Cannot use these headers: ${why}`);
+    }
     this.#url = new URL(url);
     if (!url.username && !url.password) return;
     // Node refuses these in a URL, and says what they are.

@@ -33,6 +33,8 @@ diskTest(
   async (out) => {
     await check(out, ["gzip", TGZ, TAR]);
     await check(out, ["gzip", gzipSync(TGZ), TGZ]);
+    const members = [TAR.subarray(0, 1024), TAR.subarray(1024)];
+    await check(out, ["GZIP", join(...members.map((it) => gzipSync(it))), TAR]);
     await check(out, ["br", brotliCompressSync(TAR), TAR]);
     await check(out, ["br", brotliCompressSync(TGZ), TGZ]);
     await check(out, ["x-gzip", TGZ, TGZ]);

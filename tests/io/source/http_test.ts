@@ -282,3 +282,29 @@ diskTest(
     });
   },
 );
+
+Deno.test("headers that cannot be used are refused, and not shown", async () => {
+  await serving(file.handle, async (url) => {
+    const cases = [{ range: "bytes=512-" }, { authorization: "SECRET\nx" }];
+    for (const headers of cases as never[]) {
+      const error = await assertRejects(
+        () => openTar(url, { headers }),
+        TypeError,
+      );
+      assert(!error.message.includes("SECRET"));
+    }
+  });
+});
+
+Deno.test("a time in the very second of a change is no validator", async () => {
+  const named = (path: string) =>
+    archiveOf({ path: "first", body: noise(1e5, 1) }, { path, body: "x" });
+  const changing = new RangeFile(named("public"));
+  const now = new Date().toUTCString();
+  changing.headers = { "last-modified": now, date: now };
+  await serving(changing.handle, async (url) => {
+    const [, entry] = await openTar(url);
+    changing.bytes = named("hidden");
+    await fails(() => entry.text(), "io", "changed");
+  });
+});
