@@ -108,7 +108,7 @@ export function outputTest(
     // -c replaces the archive by renaming, so another hard link to it keeps the
     // old content and can be packed.
     const livesOn = command.mode === "create" && !isStandard &&
-      stat!.nlink > 1 && basename(full) !== basename(path);
+      stat!.nlink > 1 && basename(full) !== basename(system.realpath(path));
     if (livesOn) return false;
     const text = `Skipping "${name}": it is the archive that is being written`;
     report.fail(text, 0, "archive-itself");

@@ -64,7 +64,7 @@ function parentOnDisk(path: string): string {
   return parent;
 }
 
-/** The working directory's path, or "." if it lies below one that is closed to us. */
+/** The working directory's path, or "." if that would not lead to it. */
 export function workingDirectory(): string {
   let path: string;
   try {
@@ -72,6 +72,8 @@ export function workingDirectory(): string {
   } catch (cause) {
     throw ioError("find", ".", cause);
   }
+  // Node puts this for a byte that is not UTF-8, and so names another directory.
+  if (path.includes("\ufffd")) return ".";
   try {
     if (isGranted("read", path)) stat(path);
   } catch (error) {

@@ -1,10 +1,12 @@
+import { ignore } from "../stream/abort.ts";
+import { errno } from "../stream/runtime_error.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 
 import * as system from "./system.ts";
 
 /**
- * Removes a tree, read-only directories too, and follows no link. `step` runs
- * each call that looks at a path or removes one, and is told which.
+ * Removes a tree, read-only directories too. It follows no link, and enters no
+ * mount. `step` runs each call that looks at a path or removes one, and is told which.
  */
 export async function removeTree(
   root: string,
@@ -22,14 +24,28 @@ export async function removeTree(
     if (!isDirectory) step(() => system.unlink(path), true);
     else if (isListed) step(() => system.rmdir(path), true);
     else {
-      stack.push({ path, isListed: true });
-      system.quietly(() => system.chmod(path, 0o700));
+      let isGone = false;
       step(() => {
+        if ((isGone = removeIfEmpty(path))) return;
+        stack.push({ path, isListed: true });
+        system.quietly(() => system.chmod(path, 0o700));
         for (const name of system.readdir(path)) {
           stack.push({ path: `${path}/${name}`, isListed: false });
         }
       }, false);
+      if (isGone) step(ignore, true);
     }
     if (isSliceOver()) await nextSlice();
+  }
+}
+
+/** It throws for a mount point, even one from the same disk, which no `stat` shows. */
+function removeIfEmpty(path: string): boolean {
+  try {
+    system.rmdir(path);
+    return true;
+  } catch (error) {
+    if (errno(error) === "EBUSY") throw error;
+    return false;
   }
 }

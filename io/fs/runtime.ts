@@ -199,7 +199,8 @@ export function list(path: string): string[] {
 export function realpath(path: string): string {
   if (native) return native.realPathSync(path);
   const { realpathSync } = nodeFs();
-  return IS_WINDOWS ? realpathSync(path) : realpathSync.native(path);
+  if (IS_WINDOWS) return realpathSync(path);
+  return decodeText(realpathSync.native(path, "buffer"));
 }
 
 /** Deno throws for a target that is not UTF-8, and Node would put in U+FFFD. */

@@ -85,12 +85,13 @@ export const chmod = call(
 );
 /** A symlink's target as it is, to store. It may have bytes that no path can spell. */
 export const storedTarget = call("read", runtime.readlink);
-export const readlink = call("read", (path) => {
-  const target = runtime.readlink(path);
+export const readlink = call("read", (path) => usable(runtime.readlink(path)));
+export const realpath = call("find", (path) => usable(runtime.realpath(path)));
+
+function usable(target: string): string {
   if (hasEscapedBytes(target)) throw new Error("its target is not UTF-8");
   return target;
-});
-export const realpath = call("find", runtime.realpath);
+}
 export const unlink = call("remove", (path) => nodeFs().unlinkSync(path));
 export const rmdir = call("replace", (path) => nodeFs().rmdirSync(path));
 

@@ -36,7 +36,7 @@ export abstract class Content implements TarContent, Runs {
   abstract [PARENT](): { readonly signal?: AbortSignal };
   abstract bytes(): Promise<Bytes>;
 
-  [CONFIRM]?(): Promise<unknown>;
+  [CONFIRM]?(signal?: AbortSignal): Promise<void>;
 
   [READ_NOW](): Borrowed | undefined {
     return undefined;

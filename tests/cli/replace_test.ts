@@ -136,3 +136,17 @@ diskTest(
     );
   },
 );
+
+diskTest(
+  "--remove-files leaves what is skipped as the archive",
+  async (cwd) => {
+    assertEquals(
+      await lines(
+        cwd,
+        `mkdir d store; echo old >store/x.tar; ln store/x.tar d; ln -s store/x.tar latest
+      T -cf latest --remove-files d 2>/dev/null || cat d/x.tar`,
+      ),
+      ["old"],
+    );
+  },
+);

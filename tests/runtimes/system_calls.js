@@ -2,6 +2,7 @@
 // directory that system_calls_test.ts has prepared. It prints what does not hold.
 
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import process from "node:process";
 import { encodeText } from "../../codec/text.ts";
 import * as paths from "../../io/fs/paths.ts";
@@ -186,6 +187,21 @@ const ASSUMPTIONS = {
     const inside = paths.absolute("x");
     process.chdir(home);
     same([inside, paths.workingDirectory()], [`${home}/real/inner/x`, home]);
+  },
+  "a directory whose name is not UTF-8 is not taken for another"() {
+    // Deno refuses to name it, and its permissions go by names.
+    if (deno || runtime.goesByPath()) return;
+    const { mkdirSync, symlinkSync } = runtime.nodeFs();
+    const name = Buffer.from("caf\xe9/in", "latin1");
+    mkdirSync(name, { recursive: true });
+    symlinkSync(name, "latin");
+    system.writeFile(paths.absolute("latin/../beside"), "1");
+    process.chdir("latin/..");
+    try {
+      same(text(paths.absolute("beside")), "1");
+    } finally {
+      process.chdir(home);
+    }
   },
   async "only one listener has a name, until it stops"() {
     if (!runtime.isGranted("net")) return;

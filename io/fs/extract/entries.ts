@@ -146,7 +146,7 @@ function add(parts: Parts, stored: Entry): Promise<void> | void {
   if (entry === "stripped") return noteStripped(job, stored);
   // A file's header is compared with the archive as its content is read.
   const confirming = stored.type !== "file" && stored instanceof Content &&
-    stored[CONFIRM]?.();
+    stored[CONFIRM]?.(job.policy.signal);
   if (!confirming) return locate(parts, entry, stored);
   return confirming.then(() => locate(parts, entry, stored));
 }
@@ -168,11 +168,12 @@ function locate(
   const path = job.destination.resolve(name);
   const drained = (): Promise<void> => Promise.resolve(core?.drain());
   if (layer?.isWhiteout(name)) {
-    return drained().then(() => layer.whiteOut(name, path));
+    return drained().then(() => layer.whiteOut(entry.path, name, path));
   }
   let draining = core?.admit(path, entry);
-  if (layer?.isBlocked(path, entry)) {
-    draining = (draining ?? drained()).then(() => layer.remove(path));
+  const obstacle = layer?.obstacle(path, entry);
+  if (obstacle) {
+    draining = (draining ?? drained()).then(() => layer!.remove(obstacle));
   }
   if (!draining) return place(parts, path, entry, stored);
   return draining.then(() => place(parts, path, entry, stored));

@@ -93,17 +93,18 @@ function nameOf(name: string | URL): string | URL {
 export async function extractEntry(
   entry: TarMetadata & TarContent,
   directory: string | URL,
-  options: Omit<ExtractOptions, "members" | "integrity" | "atomic"> = {},
+  options: Omit<ExtractOptions, "members" | "integrity" | "atomic" | "layer"> =
+    {},
 ): Promise<ExtractReport> {
   const archive = entry instanceof Content ? entry[PARENT]() : undefined;
   const body = archive ? undefined : entry?.readable;
   claim(body);
   let reason: unknown;
   try {
-    const { integrity, atomic } = options as ExtractOptions;
-    if (integrity !== undefined || atomic) {
+    const { integrity, atomic, layer } = options as ExtractOptions;
+    if (integrity !== undefined || atomic || layer) {
       throw new TypeError(
-        "Cannot use integrity or atomic on one entry; use extract",
+        "Cannot use layer, integrity or atomic on one entry; use extract",
       );
     }
     const [path, policy] = [toPath(directory), policyOf(options)];

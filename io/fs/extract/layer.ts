@@ -3,8 +3,8 @@
 // its path goes through the same guard as a write.
 
 import { isDevice, type TarMetadata } from "../../../codec/header.ts";
-import { ancestors, parentOf } from "../../../codec/path.ts";
-import { cannotExtract } from "../../select/safe_path.ts";
+import { ancestors, components, parentOf } from "../../../codec/path.ts";
+import { cannotExtract, diskName, IS_WINDOWS } from "../../select/safe_path.ts";
 import { removeTree } from "../remove_tree.ts";
 import type { Directories } from "./directories.ts";
 import type { Job } from "./job.ts";
@@ -44,13 +44,16 @@ export class Layer {
     return path.includes(WHITEOUT) && /(^|\/)\.wh\.([^/]*$|\.wh\.)/.test(path);
   }
 
-  /** Obeys a marker, given as it was named and as it is resolved. */
-  async whiteOut(named: string, path: string): Promise<void> {
+  /** Obeys a marker, given as it was stored, as it is named on disk, and resolved. */
+  async whiteOut(stored: string, named: string, path: string): Promise<void> {
     const { destination } = this.#job;
     const parent = parentOf(path);
     const name = path.slice(path.lastIndexOf("/") + 1);
     if (!name.startsWith(WHITEOUT)) return;
-    const hidden = name.slice(WHITEOUT.length);
+    // A name that is escaped or shortened on disk was so without the prefix.
+    const hidden = components(stored, IS_WINDOWS).at(-1)!.slice(
+      WHITEOUT.length,
+    );
     if (/^\.{0,2}$/.test(hidden)) {
       throw cannotExtract(path, "it is a whiteout of no name in its directory");
     }
@@ -59,25 +62,35 @@ export class Layer {
       const real = destination.resolve(above);
       if (this.#isOwn(real) && !destination.isDirectory(real)) return;
     }
-    if (name !== OPAQUE) return await this.#hide(join(parent, hidden));
+    if (name !== OPAQUE) {
+      return await this.#hide(join(parent, diskName(hidden, IS_WINDOWS)));
+    }
     // The marker says that this is a directory, so a symlink there hides nothing.
     const directory = destination.resolve(parentOf(named));
     if (destination.isDirectory(directory)) await this.#hideIn(directory);
   }
 
-  /** Notes an entry, and says whether what is in its way must be removed first. */
-  isBlocked(path: string, { type }: TarMetadata): boolean {
+  /** Notes an entry, and gives what must be removed to make way for it. */
+  obstacle(path: string, { type }: TarMetadata): string | undefined {
     const { destination, policy: { existing = "overwrite" } } = this.#job;
     const isInOwn = destination.hasMade(destination.parentOf(path));
+    // A layer need not name the directory that it puts over a lower file.
+    const file = [...ancestors(path)].find((it) => this.#isLowerFile(it));
     if (!isInOwn) this.#own.add(path);
     for (const above of ancestors(path)) this.#own.add(above);
-    if (type === "directory" || existing !== "overwrite") return false;
-    // Such a file may be skipped, and hides a lower one all the same.
-    if ((type === "fifo" || isDevice(type)) && !isInOwn) {
-      return typeof destination.look(path) === "object";
-    }
-    return (!isInOwn || destination.hasMade(path)) &&
-      destination.isDirectory(path);
+    if (existing !== "overwrite") return undefined;
+    if (file || type === "directory") return file;
+    // A special file may be skipped, and hides a lower one all the same.
+    const isBlocked = (type === "fifo" || isDevice(type)) && !isInOwn
+      ? typeof destination.look(path) === "object"
+      : (!isInOwn || destination.hasMade(path)) &&
+        destination.isDirectory(path);
+    return isBlocked ? path : undefined;
+  }
+
+  #isLowerFile(path: string): boolean {
+    const stat = !this.#isOwn(path) && this.#job.destination.look(path);
+    return typeof stat === "object" && system.fileType(stat) === "file";
   }
 
   /** Removes a path and all below it. */

@@ -1,6 +1,10 @@
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertRejects } from "@std/assert";
 import { gzipSync } from "node:zlib";
-import { extract, type ExtractOptions } from "../../../../io/fs/mod.ts";
+import {
+  extract,
+  extractEntry,
+  type ExtractOptions,
+} from "../../../../io/fs/mod.ts";
 import {
   archiveOf,
   chunked,
@@ -9,6 +13,7 @@ import {
   MTIME,
   symlink,
 } from "../../../support/archives.ts";
+import { whileFailing } from "../../../support/calls.ts";
 import {
   diskTest,
   DROP_ROOT,
@@ -287,3 +292,38 @@ diskTest(
     assertEquals(out, "./a/new\n./x/keep\n");
   },
 );
+
+diskTest(
+  "a directory that is only implied replaces a lower file",
+  async (cwd) => {
+    for (const upper of [["g/h/f"], ["g/h/f", ".wh.g"], [".wh.g", "g/h/f"]]) {
+      const root = `${cwd}/${upper.join().replaceAll("/", "")}`;
+      await apply(root, files("g"));
+      await apply(root, files(...upper));
+      assertEquals(snapshot(root), ["g/", "g/h/", "g/h/f: "]);
+    }
+  },
+);
+
+diskTest("a whiteout finds a name that was shortened on disk", async (root) => {
+  const name = "\udce4".repeat(60);
+  await apply(root, files(name));
+  assertEquals((await apply(root, files(`.wh.${name}`))).removed, 1);
+});
+
+diskTest("a whiteout does not empty a mount point", async (root) => {
+  await apply(root, files("app/data/db"));
+  // The kernel says this of a mount point, however full it is.
+  await whileFailing(
+    "rmdirSync",
+    "EBUSY",
+    () => fails(() => apply(root, files(".wh.app")), "io"),
+  );
+  assertEquals(snapshot(root), ["app/", "app/data/", "app/data/db: "]);
+});
+
+diskTest("one entry is no layer", async (root) => {
+  const entry = { ...files(".wh..wh..opq")[0], type: "file" } as never;
+  const calling = () => extractEntry(entry, root, { layer: true } as never);
+  await assertRejects(calling, TypeError, "layer");
+});
