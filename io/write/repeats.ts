@@ -1,5 +1,4 @@
 import { normalName } from "../../codec/path.ts";
-import { isContent } from "../stream/runs.ts";
 import { bodyOf, type TarInput, type WriteOptions } from "./input.ts";
 
 /**
@@ -8,11 +7,11 @@ import { bodyOf, type TarInput, type WriteOptions } from "./input.ts";
  */
 export const IDENTITY: unique symbol = Symbol("identity");
 
-/** The key of what makes a walk's hard link true of the archive that it goes in. */
+/** The key of what keeps a walk's hard links true, on each name of a file that has several. */
 export const MEND: unique symbol = Symbol("mend");
 
 export type Mendable = TarInput & {
-  [MEND]?(link: TarInput, written: Repeats): TarInput;
+  [MEND]?(input: TarInput, written: Repeats): TarInput;
 };
 
 /** How many names of entries that are not from the disk are remembered. */
@@ -67,17 +66,17 @@ export class Repeats {
   /** `list` has all the entries, where they are there from the start. */
   constructor(readonly options: WriteOptions, readonly list?: unknown) {}
 
-  add(given: TarInput): TarInput {
-    const mend = given.type === "hardlink" && (given as Mendable)[MEND];
-    const input = mend ? mend(given, this) : given;
+  add(given: Mendable): TarInput {
+    const input = given[MEND]?.(given, this) ?? given;
     const { path, type, body, linkPath = "" } = input;
     // A link to its own name leaves that name as it was.
     if (type === "hardlink" && normalName(linkPath) === normalName(path)) {
       return input;
     }
-    const isOther = !mend && type !== "directory" &&
-      !(isContent(body) && IDENTITY in body);
-    if (isOther && this.others.length < MAX_OTHERS) this.others.push(path);
+    const isOurs = type === "hardlink"
+      ? given[MEND]
+      : type === "directory" || IDENTITY in Object(body);
+    if (!isOurs && this.others.length < MAX_OTHERS) this.others.push(path);
     const earlier = this.stored.add(path, identityOf(input));
     if (earlier === undefined || this.options.reproducible) return input;
     return { ...input, type: "hardlink", linkPath: earlier, body: undefined };

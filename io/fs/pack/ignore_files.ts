@@ -21,8 +21,8 @@ interface Scope {
 export class IgnoreFiles {
   readonly #names: string[];
   readonly #dropsGit: boolean;
-  /** By directory, git's rules and Docker's. A path must pass both. */
-  readonly #scopes = new WeakMap<Visit, Partial<Record<Syntax, Scope>>>();
+  /** By directory, the rules of each name. A path must pass them all. */
+  readonly #scopes = new WeakMap<Visit, (Scope | undefined)[]>();
 
   constructor(names: readonly string[], keepsGit = false) {
     this.#names = listOf("ignoreFiles", names);
@@ -37,20 +37,14 @@ export class IgnoreFiles {
 
   /** Reads the files of a directory, before anything in it is judged. */
   enter(visit: Visit, children: readonly Visit[]): void {
-    const scopes = { ...visit.parent && this.#scopes.get(visit.parent) };
     const directory = visit.full.replace(/\/?$/, "/");
-    for (const name of this.#names) {
+    const scopes = this.#names.map((name, i) => {
+      const outer = visit.parent && this.#scopes.get(visit.parent)![i];
       const syntax = syntaxOf(name);
-      if (syntax === "docker" && visit.parent) continue;
-      const rules = mayBeAmong(children, name) &&
-        read(directory + name, syntax);
-      if (!rules) continue;
-      scopes[syntax] = {
-        rules,
-        start: directory.length,
-        outer: scopes[syntax],
-      };
-    }
+      const rules = (syntax === "git" || !visit.parent) &&
+        mayBeAmong(children, name) && read(directory + name, syntax);
+      return rules ? { rules, start: directory.length, outer } : outer;
+    });
     this.#scopes.set(visit, scopes);
   }
 
@@ -64,8 +58,8 @@ export class IgnoreFiles {
         if (verdict) return verdict;
       }
     };
-    const { git, docker } = this.#scopes.get(parent)!;
-    return ask(git) === "ignore" ? "ignore" : ask(docker);
+    const verdicts = this.#scopes.get(parent)!.map(ask);
+    return (["ignore", "enter"] as const).find((it) => verdicts.includes(it));
   }
 }
 
@@ -93,7 +87,9 @@ function read(path: string, syntax: Syntax): IgnoreRules | undefined {
   try {
     const text = wide ? new TextDecoder(wide).decode(bytes) : decodeText(bytes);
     if (text.includes("\0")) throw new Error("it has a NUL, so is not text");
-    return new IgnoreRules(text, syntax);
+    // CVS takes several patterns on a line.
+    const isCvs = path.endsWith("/.cvsignore");
+    return new IgnoreRules(isCvs ? text.replace(/\s+/g, "\n") : text, syntax);
   } catch (cause) {
     throw cannot("read", path, messageOf(cause), { cause });
   }

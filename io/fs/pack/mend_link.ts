@@ -8,11 +8,35 @@ import { cannotWrite } from "../../write/header.ts";
 import type { TarInput } from "../../write/input.ts";
 import { identityOf, MAX_OTHERS, type Repeats } from "../../write/repeats.ts";
 
-/** By archive, its `others` and its `list` as sets of names, once they are needed. */
-const NAMES = new WeakMap<
-  Repeats,
-  { others: Set<string>; seen: number; listed?: Set<string> }
->();
+/** What is known of one archive. */
+interface Known {
+  /** Its `others` and its `list` as sets of names, once they are needed. */
+  others: Set<string>;
+  seen: number;
+  listed?: Set<string>;
+  /** The files whose entries were written with other content. */
+  rewritten: Set<string | undefined>;
+}
+
+const KNOWN = new WeakMap<Repeats, Known>();
+const WAY_OUT = 'set hardLinks to "copy"';
+
+function knownOf(written: Repeats): Known {
+  if (!KNOWN.has(written)) {
+    KNOWN.set(written, { others: new Set(), seen: 0, rewritten: new Set() });
+  }
+  return KNOWN.get(written)!;
+}
+
+/** Sees what has become of the entry of a file that links may follow. */
+export function noteTarget(
+  input: TarInput,
+  identity: string | undefined,
+  written: Repeats,
+): TarInput {
+  if (identityOf(input) !== identity) knownOf(written).rewritten.add(identity);
+  return input;
+}
 
 /**
  * Gives the link, or `file` under the link's name if its target was dropped.
@@ -26,8 +50,7 @@ export function mendLink(
 ): TarInput {
   const { stored, others, list, options, checks } = written;
   const target = normalName(link.linkPath ?? "");
-  const names = NAMES.get(written) ?? { others: new Set(), seen: 0 };
-  NAMES.set(written, names);
+  const names = knownOf(written);
   const storedAs = (): string | undefined => stored.pathOf(identityOf(file));
   // A target with other content may have been redacted, and must stay so.
   const hasTarget = (): boolean => {
@@ -37,6 +60,12 @@ export function mendLink(
     return normalName(storedAs() ?? "\0") === target ||
       names.others.has(target) || others.length === MAX_OTHERS;
   };
+  const lost = (how: string): Error =>
+    cannotWrite(
+      link,
+      "io",
+      `its target ${quote(target)} was ${how}; ${WAY_OUT}`,
+    );
   if (hasTarget()) return link;
   // A link before its target is right too, and reproducible bytes never change.
   if (options.reproducible && (Array.isArray(list) || isA(list, "Set"))) {
@@ -47,15 +76,15 @@ export function mendLink(
   } else if (options.reproducible && wasCollected && !storedAs()) {
     checks.push(() => {
       if (hasTarget()) return;
-      const why = `its target ${
-        quote(target)
-      } was dropped; set hardLinks to "copy"`;
-      throw cannotWrite(link, "io", why);
+      throw lost("dropped");
     });
     return link;
   }
   const linkPath = storedAs();
   if (linkPath !== undefined) return { ...link, linkPath };
+  if (names.rewritten.has(identityOf(file))) {
+    throw lost("renamed and given other content");
+  }
   const { size, sparse, body } = file;
   return { ...link, type: "file", size, sparse, body };
 }

@@ -26,7 +26,7 @@ import { fileType, type Stat } from "../system.ts";
 import { FileContent, type Packing } from "./file_content.ts";
 import { findExtents } from "./holes.ts";
 import type { IgnoreFiles } from "./ignore_files.ts";
-import { mendLink } from "./mend_link.ts";
+import { mendLink, noteTarget } from "./mend_link.ts";
 import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
 import {
   isListedAsDirectory,
@@ -264,8 +264,14 @@ export class Tree implements Packing {
       this.options.hardLinks !== "copy";
     const id = isShared ? identity(stat!) : undefined;
     const linkPath = this.#stored.add(entry.path, id);
-    if (linkPath === undefined || linkPath === entry.path) return entry;
+    if (!id) return entry;
+    if (linkPath === undefined || linkPath === entry.path) {
+      const note: Mendable[typeof MEND] = (input, written) =>
+        noteTarget(input, this.#keyOf(stat!), written);
+      return { ...entry, [MEND]: note } as TreeEntry;
+    }
     const mend: Mendable[typeof MEND] = (link, written) => {
+      if (link.type !== "hardlink") return link;
       const file = this.#present(visit, { ...entry });
       return mendLink(link, file, written, visit !== this.#latest);
     };

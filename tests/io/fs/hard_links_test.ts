@@ -378,3 +378,14 @@ diskTest(
     await fails(() => saveTar(path, [link].values(), options), "io", "dropped");
   },
 );
+
+diskTest("a link fails if its target was renamed and redacted", async (cwd) => {
+  await sh(TRIPLETS, { cwd });
+  async function* redacted() {
+    for await (const entry of readTree(["a", "b"], { cwd })) {
+      const body = entry.body && "-";
+      yield { ...entry, path: `p/${entry.path}`, body };
+    }
+  }
+  await fails(() => saveTar(`${cwd}/a.tar`, redacted()), "io", "other content");
+});

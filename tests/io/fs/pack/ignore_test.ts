@@ -317,3 +317,19 @@ diskTest(
     assertEquals(tree.map(({ path }) => path), [".", "./c"]);
   },
 );
+
+diskTest("one name's negation does not undo another's rule", async (cwd) => {
+  plant(cwd, ["s/k.pem", "s/kept"], {
+    ".npmignore": "*.pem",
+    "s/.gitignore": "!k.pem",
+  });
+  const names = [".gitignore", ".npmignore"];
+  for (const ignoreFiles of [names, names.toReversed()]) {
+    assertEquals(await packed(cwd, { ignoreFiles }), ["s/", "s/kept"]);
+  }
+});
+
+diskTest("a .cvsignore may have several patterns on a line", async (cwd) => {
+  plant(cwd, [".env", "a.o", "kept"], { ".cvsignore": "*.o .env\n" });
+  assertEquals(await packed(cwd, { ignoreFiles: [".cvsignore"] }), ["kept"]);
+});
