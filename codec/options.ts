@@ -19,7 +19,7 @@ export const WALKING =
 export const EXTRACTING =
   "strip/stripComponents/strip-components members existing/keep/keepExisting/newer/keepNewer throughLinks outsideLinks symlinks preserveModes preserveOwners preserveTimes/noMtime/utimes specialFiles fsync layer limits/maxDepth";
 /** What a writer passes over, if its entries come from a call that applied them. */
-export const CHOOSING = "exclude filter ignoreFiles";
+export const CHOOSING = "exclude filter/ignore ignoreFiles";
 
 const GUARDS = ["integrity", "limits", "exclude", "filter", "ignoreFiles"];
 
@@ -30,13 +30,19 @@ function namesIn(lists: string[]): string[][] {
 /** Refuses an option that a call with these lists of options would ignore. */
 export function checkKeys(options: object, ...lists: string[]): void {
   const known = namesIn(lists);
-  for (const [key, value] of Object.entries(options)) {
-    if (!value && value !== 0 || known.some(([ours]) => ours === key)) continue;
+  // A class keeps its getters out of the keys.
+  for (const key of [...Object.keys(options), ...GUARDS]) {
+    const value = Object(options)[key];
+    if ((value ?? "") === "" || known.some(([ours]) => ours === key)) continue;
     const meant = Object.hasOwn(DEFAULT_LIMITS, key)
       ? `limits.${key}`
       : known.find((names) => names.includes(key))?.[0] ??
         [...known.map(([ours]) => ours), ...GUARDS].find(isSlipOf(key));
-    if (meant) throw ignored(key, meant === key ? undefined : `use ${meant}`);
+    // Only two options are on by default, so that `false` asks for something.
+    const asks = value !== false ||
+      /^(recursive|preserveTimes),(?!no)/.test(`${meant},${key}`);
+    if (!meant || !asks) continue;
+    throw ignored(key, meant === key ? undefined : `use ${meant}`);
   }
 }
 
@@ -93,13 +99,12 @@ export class SharedOptions {
   readonly #unmet: Map<string, object>;
 
   constructor(options: { limits?: Limits }) {
-    this.#choices = CHOOSING.split(" ")
-      .map((key): [string, object] => [key, Object(options)[key]])
+    this.#choices = namesIn([CHOOSING])
+      .map(([key]): [string, object] => [key, Object(options)[key]])
       .filter(([, value]) => value && String(value));
     this.#unmet = new Map(this.#choices);
-    for (const [name, value] of Object.entries(options.limits ?? {})) {
-      if (name === "bufferSize" || !(value < Infinity)) continue;
-      this.#unmet.set(`limits.${name}`, options.limits!);
+    for (const key of readingLimits(options)) {
+      this.#unmet.set(key, options.limits!);
     }
   }
 
@@ -107,11 +112,14 @@ export class SharedOptions {
     return this.#choices.length > 0;
   }
 
-  /** Sees the options of the walk, or the reader, that an entry came from. */
-  see(origin: object): void {
+  /** Sees an entry, and the options of the walk or the reader that it came from. */
+  see(entry: object, origin: object): void {
     for (const [key, value] of this.#choices) {
       const theirs = Object(origin)[key];
-      if (theirs !== value && `${theirs}` !== `${value}`) throw unshared(key);
+      // Two filters with one source text may have closed over different values.
+      const isSame = theirs === value || (`${theirs}` === `${value}` &&
+        (typeof value !== "function" || value(entry)));
+      if (!isSame) throw unshared(key);
       this.#unmet.delete(key);
     }
   }
@@ -128,7 +136,14 @@ export class SharedOptions {
   }
 }
 
-function unshared(key: string): TypeError {
+/** The limits that are set, and that only a reader applies. */
+export function readingLimits({ limits }: { limits?: Limits }): string[] {
+  return Object.entries(limits ?? {})
+    .filter(([name, value]) => name !== "bufferSize" && value < Infinity)
+    .map(([name]) => `limits.${name}`);
+}
+
+export function unshared(key: string): TypeError {
   const call = key.includes(".") ? "readTar" : "readTree";
   return ignored(key, `give it to ${call}`);
 }

@@ -37,6 +37,8 @@ function compareIn(run: Run): Promise<void> {
   };
   const look = "dereference" in flags ? system.stat : system.lstat;
   return eachMember(run, async (entry, header) => {
+    // Under --use-index, reading is what compares a header with the archive.
+    if (entry.type !== "file") await entry.bytes();
     try {
       for await (const how of differences(header, entry, locate, look)) {
         report.differ(header.path, how);

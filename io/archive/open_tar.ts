@@ -14,7 +14,7 @@ import { seekableGzip } from "../compression/gzip/seekable.ts";
 import { randomAccess } from "../source/random_access.ts";
 import type { NodeFile, OpenFile, RangeSource } from "../source/ranges.ts";
 import { Scheduler } from "../source/scheduler.ts";
-import { claim } from "../stream/feed.ts";
+import { ignore } from "../stream/abort.ts";
 import { CONFIRM } from "../stream/runs.ts";
 import { Decompressed } from "./decompressed.ts";
 import type { ArchiveEntry } from "./entry.ts";
@@ -87,7 +87,7 @@ export async function openTar(
   options: OpenOptions = {},
 ): Promise<OpenArchive> {
   // A stream is refused, and left to the caller, but its error must not go uncaught.
-  claim(source);
+  if (Object(source).pipe) Object(source).on?.("error", ignore);
   checkKeys(options, ...LISTS);
   if (options.span !== undefined && !(options.span >= 1)) {
     throw new TypeError(

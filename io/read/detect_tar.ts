@@ -7,6 +7,7 @@ import { variantOf } from "../../codec/variant.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { TYPE_FLAGS as FLAG } from "../../schema/type_flags.ts";
 import { openSource, type TarSource } from "../source/source.ts";
+import { closing } from "../stream/abort.ts";
 import { Decompressor } from "./decompressor.ts";
 import type { ReadOptions } from "./reader.ts";
 
@@ -39,12 +40,15 @@ const PAX_FLAGS: string[] = [
  */
 export async function detectTar(
   source: TarSource,
-  options: Pick<ReadOptions, "plugins"> = {},
+  options: Pick<ReadOptions, "plugins" | "signal"> = {},
 ): Promise<Detection | undefined> {
   const input = new Decompressor(openSource(source), new Budget());
   try {
-    checkKeys(options, PARSING, READING);
-    const block = await (await input.open(options.plugins)).read(BLOCK_SIZE);
+    const block = await closing(input, options.signal, async () => {
+      checkKeys(options, PARSING, READING);
+      const bytes = await input.open(options.plugins);
+      return (await bytes.read(BLOCK_SIZE)).slice();
+    });
     if (!isHeader(block)) return undefined;
     const { format, typeflag } = variantOf(block);
     return {
@@ -54,7 +58,5 @@ export async function detectTar(
   } catch (error) {
     if (hasCode(error, "compression", "truncated")) return undefined;
     throw error;
-  } finally {
-    await input.close();
   }
 }

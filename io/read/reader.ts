@@ -20,7 +20,7 @@ import {
   type TarContent,
   textOf,
 } from "../stream/content.ts";
-import { STEP, type Step } from "../stream/feed.ts";
+import { IS_OVER, STEP, type Step } from "../stream/feed.ts";
 import { PARENT, READ_NOW, type Run, RUNS } from "../stream/runs.ts";
 import { startSlice } from "../stream/time_slice.ts";
 import { Decompressor } from "./decompressor.ts";
@@ -141,6 +141,10 @@ export class Reader implements AsyncIterableIterator<TarEntry> {
 
   [Symbol.asyncIterator](): this {
     return this;
+  }
+
+  get [IS_OVER](): boolean {
+    return this.#outcome === "done";
   }
 
   next(): Promise<Result> {

@@ -15,6 +15,9 @@ export type Step<T> = IteratorResult<T> | Promise<IteratorResult<T>>;
 /** The method of an async iterator of ours that steps without a needless promise. */
 export const STEP: unique symbol = Symbol("step");
 
+/** Set on an iterator of ours that is over, and would pass for one that is empty. */
+export const IS_OVER: unique symbol = Symbol("is over");
+
 /** How long a source that nobody needs any more may keep us waiting. */
 export const PATIENCE_MS = 2000;
 
@@ -26,6 +29,7 @@ interface NodeStream {
   readonly readableDidRead?: boolean;
   readonly readableEnded?: boolean;
   readonly readableFlowing?: boolean | null;
+  readonly readableLength?: number;
   /** A server's request has both. */
   readonly httpVersion?: string;
   readonly method?: string;
@@ -45,6 +49,13 @@ interface Claim {
 
 const CLAIMS = new WeakMap<object, Claim>();
 
+function spent(): TarError {
+  return new TarError(
+    "io",
+    "Cannot read a stream that was drained or destroyed, or is in use",
+  );
+}
+
 /**
  * Takes hold of a value, if it is a Node stream. Unlike a web stream, one throws
  * its error at the process, and spills its data when someone resumes it, as Node
@@ -53,7 +64,7 @@ const CLAIMS = new WeakMap<object, Claim>();
 export function claim(value: unknown): Claim | undefined {
   const stream = value as NodeStream;
   if (!stream?.pipe || !stream.on) return undefined;
-  if (CLAIMS.has(stream)) return CLAIMS.get(stream);
+  if (CLAIMS.has(stream) && !stream.readableEnded) return CLAIMS.get(stream);
   // This listener stops the flow. It also starts a read, so it is added late.
   const hold = (): unknown => stream.on("readable", ignore);
   const held: Claim = {
@@ -67,13 +78,11 @@ export function claim(value: unknown): Claim | undefined {
       return stream.resume(), true;
     },
   };
+  // A flow leaves nothing in the buffer, so what is there has been put back.
   const isSpent = stream.readableEnded || stream.readableFlowing
-    ? stream.readableDidRead
+    ? stream.readableDidRead && !stream.readableLength
     : stream.destroyed;
-  if (isSpent) {
-    const message = "Cannot read a stream that was drained or destroyed";
-    held.failure = { error: stream.errored ?? new TarError("io", message) };
-  }
+  if (isSpent) held.failure = { error: stream.errored ?? spent() };
   stream.on("error", (error) => held.failure ??= { error });
   if (stream.readableFlowing) hold();
   else stream.on("resume", hold);
@@ -105,7 +114,13 @@ export class Feed<T> {
       return;
     }
     const held = claim(source);
-    CLAIMS.delete(source);
+    // Anyone else who is given it must neither share its bytes nor end it.
+    if (held) {
+      CLAIMS.set(source, {
+        failure: { error: spent() },
+        cancel: () => true,
+      });
+    }
     const iterator = Symbol.asyncIterator in source
       ? source[Symbol.asyncIterator]()
       : source[Symbol.iterator]();

@@ -11,7 +11,7 @@ import {
 import type { Compression } from "../compression/compression.ts";
 import { classify } from "../source/classify.ts";
 import { isA } from "../stream/bytes.ts";
-import { claim, Feed } from "../stream/feed.ts";
+import { claim, Feed, IS_OVER } from "../stream/feed.ts";
 import { isContent, PARENT } from "../stream/runs.ts";
 import type { TarBody } from "./body_source.ts";
 
@@ -89,17 +89,31 @@ export type Inputs = Feed<TarInput> & { list?: Iterable<TarInput> };
 
 /** Takes hold of a user's entries. */
 export function feedOf(entries: TarInputs): Inputs {
-  const source: object = typeof entries === "object" && entries || {};
+  const source: { [IS_OVER]?: boolean } = Object(
+    typeof entries === "object" && entries,
+  );
   const keys = [Symbol.iterator, Symbol.asyncIterator, "getReader"];
   if (Array.isArray(entries) || isA(entries, "Set")) {
     (entries as TarInput[]).forEach(claimBody);
     const list = entries as TarInput[] | Set<TarInput>;
     return Object.assign(new Feed(releasing(list)), { list });
   }
-  if (keys.some((key) => key in source)) return new Feed(entries, cancelBody);
-  throw new TypeError(
-    `Cannot write these entries: give an array or an iterable; ${FROM_DISK}`,
-  );
+  // A retry with a closed reader would replace an archive with an empty one.
+  const advice = source[IS_OVER]
+    ? "the reader is closed; use readTar again"
+    : !keys.some((key) => key in source) &&
+      `give an array or an iterable; ${FROM_DISK}`;
+  if (!advice) return new Feed(entries, cancelBody);
+  throw new TypeError(`Cannot write these entries: ${advice}`);
+}
+
+/** An input whose body is got just once, since a getter may open a stream. */
+export function withOneBody(input: TarInput): TarInput {
+  if (!Object(input).__lookupGetter__?.("body")) return input;
+  const { body } = input;
+  return new Proxy(input, {
+    get: (_, key) => key === "body" ? body : input[key as "path"],
+  });
 }
 
 /** Takes hold of a body that must wait its turn. A getter is left until then. */
@@ -164,7 +178,7 @@ export function checkInput(
     throw new TypeError(`Cannot write an entry that has no "path"${hint}`);
   }
   const body = shared.hasChoices && bodyOf(input);
-  if (isContent(body)) shared.see(body[PARENT]());
+  if (isContent(body)) shared.see(input, body[PARENT]());
 }
 
 /** The body of an input. An entry from `readTar` or `openTar` is its own body. */

@@ -3,7 +3,7 @@ import { encodeEntry } from "../../codec/encoder.ts";
 import { storedSize } from "../../codec/extents.ts";
 import type { SharedOptions } from "../../codec/options.ts";
 import { closing } from "../stream/abort.ts";
-import type { Feed } from "../stream/feed.ts";
+import { claim, type Feed } from "../stream/feed.ts";
 import { isContent } from "../stream/runs.ts";
 import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import { mismatch } from "./body.ts";
@@ -17,6 +17,7 @@ import {
   sharedOptions,
   type TarInput,
   type TarInputs,
+  withOneBody,
   type WriteOptions,
 } from "./input.ts";
 import { Repeats } from "./repeats.ts";
@@ -93,11 +94,13 @@ class Sum {
     return this.#length;
   }
 
-  add(given: TarInput): void {
-    const options = this.#options;
+  add(entry: TarInput): void {
+    const [given, options] = [withOneBody(entry), this.#options];
     checkInput(given, this.#shared);
     const input = this.#repeats.add(given);
     const body = bodyOf(input);
+    // It stays open, for the writing that follows.
+    claim(body);
     const known = isContent(body) ? undefined : readNow(body)?.length;
     const size = known ?? sizeOf(body) ?? input.size;
     if (size === undefined) {

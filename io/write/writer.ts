@@ -31,6 +31,7 @@ import {
   sharedOptions,
   type TarInput,
   typeOf,
+  withOneBody,
   type WriteOptions,
 } from "./input.ts";
 import { Repeats } from "./repeats.ts";
@@ -97,7 +98,7 @@ export class Writer {
         const step = this.#pull(this.#entries);
         const { done, value } = "then" in step ? await step : step;
         if (done) break;
-        const waiting = this.#add(this.#input = value);
+        const waiting = this.#add(this.#input = withOneBody(value));
         if (waiting) await waiting;
         if (this.#chunker.isFull) await this.#pause();
       }

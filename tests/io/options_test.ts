@@ -68,6 +68,8 @@ refuses("a slip of the keyboard is refused, with the right spelling", [
   ["TarStream",   { formet: "pax" },       "formet: use format"],
   ["buildTar",    { levle: 0 },            "levle: use level"],
   ["readTree",    { Filter: () => true },  "Filter: use filter"],
+  ["pack",        { recursve: false },     "recursve: use recursive"],
+  ["extract",     { preserveTime: false }, "preserveTime: use preserveTimes"],
 ]);
 
 // deno-fmt-ignore
@@ -80,6 +82,8 @@ refuses("another library's name for an option is refused, with ours", [
   ["extract",  { stripComponents: 1 }, "stripComponents: use strip"],
   ["extract",  { keep: true },         "keep: use existing"],
   ["extract",  { noMtime: true },      "noMtime: use preserveTimes"],
+  ["extract",  { utimes: false },      "utimes: use preserveTimes"],
+  ["saveTar",  { ignore: () => true }, "ignore: use filter"],
 ]);
 
 const IGNORED = "this call would ignore it";
@@ -97,6 +101,8 @@ refuses("a defence is refused where it would not apply", [
   ["writeTar",  { filter: () => false },    `filter: ${ELSEWHERE} readTree`],
   ["buildTar",  { exclude: [".env"] },      `exclude: ${ELSEWHERE} readTree`],
   ["writeTar",  { limits: { entries: 1 } }, `limits.entries: ${ELSEWHERE} readTar`],
+  ["readTree",  { limits: { entries: 1 } }, `limits.entries: ${ELSEWHERE} readTar`],
+  ["openTar",   Object.create({ integrity }), `integrity: ${IGNORED}`],
   ["readTar",   { totalSize: 1 },           "totalSize: use limits.totalSize"],
   ["extract",   { entries: 0 },             "entries: use limits.entries"],
 ]);
@@ -107,6 +113,9 @@ diskTest("other keys, and options that are off, are let be", async (cwd) => {
     max: 1,
     cmd: "x",
     gzip: false,
+    sync: false,
+    noMtime: false,
+    noDirRecurse: false,
     filter: undefined,
   };
   for (const call of Object.values(callsIn(cwd))) await call(options);
@@ -125,6 +134,26 @@ diskTest("readTree and saveTar can share one object", async (cwd) => {
     `exclude: ${ELSEWHERE} readTree`,
   );
   assertEquals(existsSync(`${cwd}/b.tgz`), false);
+});
+
+diskTest("a filter that only looks like the walk's is refused", async (cwd) => {
+  await sh("mkdir d; touch d/.env d/log", { cwd });
+  const without = (name: string) => ({
+    cwd,
+    filter: ({ path }: { path: string }) => path !== `d/${name}`,
+  });
+  const save = (name: string) =>
+    saveTar(
+      `${cwd}/a.tar`,
+      readTree("d", without(name)),
+      without(".env") as object,
+    );
+  await assertRejects(() => save("log"), TypeError, `filter: ${ELSEWHERE}`);
+  await save(".env");
+  assertEquals(await texts(Deno.readFileSync(`${cwd}/a.tar`)), [
+    "d: ",
+    "d/log: ",
+  ]);
 });
 
 diskTest("readTar and extract can share one object", async (cwd) => {

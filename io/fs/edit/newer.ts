@@ -7,8 +7,8 @@ import { classify } from "../../source/classify.ts";
 import { ignore } from "../../stream/abort.ts";
 import { isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
 import { Content } from "../../stream/content.ts";
-import { PATIENCE_MS } from "../../stream/feed.ts";
-import { PARENT } from "../../stream/runs.ts";
+import { claim, PATIENCE_MS } from "../../stream/feed.ts";
+import { CONFIRM, PARENT } from "../../stream/runs.ts";
 import { after, isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { readNow, runsOfBody, sizeOf } from "../../write/body_source.ts";
 import { isTime, prepare } from "../../write/header.ts";
@@ -88,12 +88,18 @@ export class Newer {
     const early = this.#held.has(name) && this.#given.find(name) < 0 &&
       this.#held.get(name);
     this.#given.add(name);
-    const chosen = this.#choose(entry, name, archive);
+    const chosen = this.#choose(entry, name, archive) ?? this.#confirm(entry);
     if (!early) return chosen;
     return Promise.resolve(chosen).finally(() => {
       const file = this.#fileAt(entry.path);
       if (file !== early) early.same = file;
     });
+  }
+
+  /** A saved index may have told of an older time than its archive has now. */
+  #confirm(skipped: TarInput): Promise<void> | void {
+    const body = bodyOf(skipped);
+    if (body instanceof Content) return body[CONFIRM]?.(this.#options.signal);
   }
 
   #choose(
@@ -182,6 +188,7 @@ export class Newer {
   /** If no input follows a skipped stream, its maker is waiting for it to end. */
   #keepOpen(file: Skipped): void {
     const input = file.input!;
+    claim(bodyOf(input));
     this.#streams.push(input);
     this.#stopWaiting = after(this.#patienceMs, () => {
       this.#patienceMs = 0;

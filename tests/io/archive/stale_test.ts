@@ -1,7 +1,7 @@
 // What an entry gives out is first compared with an archive that may have changed.
 
-import { assertEquals } from "@std/assert";
-import { extractEntry } from "../../../io/fs/mod.ts";
+import { assertEquals, assertRejects } from "@std/assert";
+import { extractEntry, updateTar } from "../../../io/fs/mod.ts";
 import { openTar, writeTar } from "../../../mod.ts";
 import {
   archiveOf,
@@ -10,6 +10,7 @@ import {
   hardlink,
   symlink,
 } from "../../support/archives.ts";
+import { tartan } from "../../cli/command.ts";
 import { diskTest, snapshot } from "../../support/system.ts";
 
 /** Only the entries in the middle differ, where an index takes no sample. */
@@ -68,3 +69,27 @@ diskTest(
     );
   },
 );
+
+diskTest("a stale index does not say that nothing changed", async (cwd) => {
+  Deno.writeFileSync(`${cwd}/1.tar`, version(1));
+  const stale = await openTar(version(2), { index });
+  await fails(() => updateTar(`${cwd}/1.tar`, stale), "bad-checksum");
+  Deno.writeFileSync(`${cwd}/2.tar`, version(2));
+  Deno.writeTextFileSync(`${cwd}/index`, JSON.stringify(index));
+  Deno.symlinkSync("v1", `${cwd}/soft`);
+  const { code } = await tartan("-df 2.tar --use-index index soft", { cwd });
+  assertEquals(code, 2);
+});
+
+diskTest("an abort ends the wait for a link's header", async (out) => {
+  const [bytes, aborter] = [version(1), new AbortController()];
+  let isOpen = false;
+  const read = (at: number, length: number) =>
+    isOpen
+      ? new Promise<never>(() => aborter.abort(new RangeError()))
+      : Promise.resolve(bytes.subarray(at, at + length));
+  const [, , soft] = await openTar({ size: bytes.length, read }, { index });
+  isOpen = true;
+  const { signal } = aborter;
+  await assertRejects(() => extractEntry(soft, out, { signal }), RangeError);
+});

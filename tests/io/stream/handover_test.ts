@@ -7,13 +7,15 @@ import { once } from "node:events";
 import { createReadStream } from "node:fs";
 import { PassThrough, Readable } from "node:stream";
 import { gzipSync } from "node:zlib";
-import { extract, saveTar } from "../../../io/fs/mod.ts";
+import { extract, saveTar, updateTar } from "../../../io/fs/mod.ts";
 import {
   buildTar,
   detectTar,
+  openTar,
   readTar,
   type TarEntry,
   type TarInput,
+  tarSize,
   TarStream,
   UntarStream,
   writeTar,
@@ -336,4 +338,71 @@ Deno.test("a Node stream given as readable keeps its error too", async () => {
   const archive = writeTar([until(closed(readable)), entry]);
   readable.destroy(error);
   assertEquals(await assertRejects(() => bytesOf(archive)), error);
+});
+
+diskTest("a closed reader does not pass for an empty archive", async (cwd) => {
+  const entries = readTar(TAR);
+  await fails(() => saveTar(`${cwd}/missing/a.tar`, entries), "io");
+  await assertRejects(
+    () => saveTar(`${cwd}/a.tar`, entries),
+    TypeError,
+    "closed",
+  );
+});
+
+Deno.test("two writers do not split one Node stream between them", async () => {
+  const entries = [{ path: "a", body: Readable.from([utf8("1"), utf8("2")]) }];
+  const [first] = await Promise.all([
+    texts(writeTar(entries)),
+    fails(() => bytesOf(writeTar(entries)), "io", "in use"),
+  ]);
+  assertEquals(first, ["a: 12"]);
+});
+
+Deno.test("a Node stream that openTar refuses can still be piped", async () => {
+  const stream = Readable.from([TAR]);
+  await fails(() => openTar(stream as never), "not-seekable");
+  assertEquals(await texts(stream.pipe(new PassThrough())), TEXTS);
+});
+
+Deno.test("a Node stream whose start was put back is whole", async () => {
+  const stream = new PassThrough().end(TAR);
+  stream.unshift(stream.read(2));
+  stream.on("data", () => {});
+  assertEquals(await texts(stream), TEXTS);
+});
+
+Deno.test("a body's getter is called once", async () => {
+  let calls = 0;
+  class Lazy {
+    path = "a";
+    #text = "hi";
+    get body() {
+      calls++;
+      return Readable.from([utf8(this.#text)]);
+    }
+  }
+  assertEquals([await texts(writeTar([new Lazy()])), calls], [["a: hi"], 1]);
+});
+
+diskTest("the error of a body that is never read is caught", async (cwd) => {
+  await saveTar(`${cwd}/a.tar`, [{ path: "a" }]);
+  const bodies: Readable[] = [];
+  function* entries() {
+    bodies.push(createReadStream(`${cwd}/missing`));
+    yield { path: "a", size: 1, mtime: new Date(0), body: bodies.at(-1) };
+  }
+  assertEquals(tarSize(entries()), 4 * 512);
+  await closed(bodies[0]);
+  async function* slow() {
+    yield* entries();
+    await closed(bodies[1]);
+  }
+  assertEquals(await updateTar(`${cwd}/a.tar`, slow()), []);
+});
+
+Deno.test("detectTar stops waiting at an abort", async () => {
+  const signal = AbortSignal.timeout(1);
+  const detecting = () => detectTar(new ReadableStream(), { signal });
+  await assertRejects(detecting, DOMException);
 });
