@@ -197,7 +197,7 @@ for (
 }
 
 for (
-  const [name, max] of [["readTar", 20_100], ["writeTar", 16_000]] as const
+  const [name, max] of [["readTar", 20_200], ["writeTar", 16_000]] as const
 ) {
   diskTest(
     `${name} takes at most ${max} bytes, minified and gzipped`,

@@ -52,6 +52,8 @@ export async function bundleCode(dir) {
     onlyExplicitManualChunks: true,
     chunkFileNames: chunkPath,
     generatedCode: "es2015",
+    // This touches only what Rollup writes itself: the lists of imports and exports.
+    compact: true,
     hoistTransitiveImports: false,
     minifyInternalExports: false,
   });

@@ -30,13 +30,17 @@ function replaceOutsideTemplates(code, pattern, replace) {
 const COMMENT_LINES = /^ *(?:\/\/.*|\/\*\*(?:(?!\*\/)[^])*\*\/)\n/gm;
 const INDENT = /^(?: {2})+/gm;
 
-/** Drops the comments that esbuild left, and indents with tabs. */
+const RETURN_VOID = /\breturn void 0;$/gm;
+const LONE_PARAMETER = /(?<=[ (])\(\w+\)(?= =>)/g;
+
+/** Drops the comments and the padding that esbuild left, and indents with tabs. */
 export function tidy(code) {
-  return replaceOutsideTemplates(
-    replaceOutsideTemplates(code, COMMENT_LINES, () => ""),
-    INDENT,
-    (spaces) => "\t".repeat(spaces.length / 2),
-  );
+  return [
+    [COMMENT_LINES, () => ""],
+    [RETURN_VOID, () => "return;"],
+    [LONE_PARAMETER, (text) => text.slice(1, -1)],
+    [INDENT, (spaces) => "\t".repeat(spaces.length / 2)],
+  ].reduce((text, edit) => replaceOutsideTemplates(text, ...edit), code);
 }
 
 /** Drops each semicolon at a line's end, unless the next line could continue it. */
