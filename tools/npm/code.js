@@ -7,7 +7,7 @@ import { rollup } from "rollup";
 import { chunkChooser, isPlanned } from "./chunks.js";
 import { ENTRY_POINTS, STAND_INS } from "./project.js";
 import { markPure } from "./pure.js";
-import { dropSemicolons, tidy } from "./tidy.js";
+import { closeUp, dropSemicolons, tidy } from "./tidy.js";
 
 const typescript = {
   name: "typescript",
@@ -23,7 +23,7 @@ const typescript = {
     const isCommand = relative(".", sourcefile).split(sep)[0] === "cli";
     return tidy(isCommand ? code : markPure(code));
   },
-  renderChunk: dropSemicolons,
+  renderChunk: (code) => closeUp(dropSemicolons(code)),
 };
 
 /** A chunk that Rollup named for a file takes its folder too: `xz_stream.js`. */
@@ -52,8 +52,6 @@ export async function bundleCode(dir) {
     onlyExplicitManualChunks: true,
     chunkFileNames: chunkPath,
     generatedCode: "es2015",
-    // This touches only what Rollup writes itself: the lists of imports and exports.
-    compact: true,
     hoistTransitiveImports: false,
     minifyInternalExports: false,
   });

@@ -51,3 +51,12 @@ export function dropSemicolons(code) {
     () => "",
   );
 }
+
+/** Drops the spaces from what only tools read: lists of imports, and marks of purity. */
+export function closeUp(code) {
+  return replaceOutsideTemplates(
+    code,
+    /^(?:im|ex)port \{.*\}|\/\* @__PURE__ \*\/ /gm,
+    (text) => text.replace(/(?<=[,{*/_]) | (?=\})/g, ""),
+  );
+}

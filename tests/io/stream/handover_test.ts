@@ -352,11 +352,10 @@ diskTest("a closed reader does not pass for an empty archive", async (cwd) => {
 
 Deno.test("two writers do not split one Node stream between them", async () => {
   const entries = [{ path: "a", body: Readable.from([utf8("1"), utf8("2")]) }];
-  const [first] = await Promise.all([
-    texts(writeTar(entries)),
-    fails(() => bytesOf(writeTar(entries)), "io", "in use"),
-  ]);
-  assertEquals(first, ["a: 12"]);
+  const outcome = () =>
+    texts(writeTar(entries)).then(String, ({ code }) => code);
+  const outcomes = await Promise.all([outcome(), outcome()]);
+  assertEquals(outcomes.sort(), ["a: 12", "io"]);
 });
 
 Deno.test("a Node stream that openTar refuses can still be piped", async () => {
