@@ -9,8 +9,10 @@ const NEW_JOB_GAP_MS = 50;
 // While it has other work, Deno looks at its sockets only on every 61st turn.
 const TURNS = "Deno" in globalThis ? 64 : 1;
 
-let deadline = 0;
-let polls = 0;
+/** For so long, a process may be a small job that is nearly done. */
+const YOUNG_MS = 500;
+
+let deadline = -Infinity;
 let yielding: Promise<void> | undefined;
 
 /** Gives a new job a whole slice, unless it follows closely on other work. */
@@ -36,9 +38,13 @@ export function nextSlice(): Promise<void> {
 // timers stop it, so this waits on `MessageChannel` messages until one
 // immediate has really fired.
 async function poll(): Promise<void> {
-  // Deno loads its timers when they are first named, which a short job can spare.
-  const host = TURNS > 1 && polls++ < 8 ? {} : globalThis;
-  const { setImmediate, clearImmediate } = host as {
+  // Deno takes 10 ms to load its timers or its channels. While another core
+  // hashes, it has no work, and so looks at its sockets at once.
+  const isYoung = TURNS > 1 && performance.now() < YOUNG_MS;
+  if (isYoung && navigator.hardwareConcurrency > 1) {
+    return void await crypto.subtle.digest("SHA-1", new Uint8Array(2 ** 16));
+  }
+  const { setImmediate, clearImmediate } = globalThis as {
     setImmediate?(action: () => void): unknown;
     clearImmediate?(immediate: unknown): void;
   };

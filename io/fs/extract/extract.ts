@@ -7,6 +7,7 @@ import { isA } from "../../stream/bytes.ts";
 import { Content, type TarContent } from "../../stream/content.ts";
 import { claim } from "../../stream/feed.ts";
 import { PARENT } from "../../stream/runs.ts";
+import { startSlice } from "../../stream/time_slice.ts";
 import { cancelBody } from "../../write/input.ts";
 import { openNamed } from "../file_source.ts";
 import { absolute, blameOn, toPath } from "../paths.ts";
@@ -45,6 +46,7 @@ export async function extract(
     const plugins = [...policy.plugins ?? [], ...Object.values(compressions)];
     const path = absolute(toPath(directory));
     const fill = async (into: string): Promise<ExtractReport> => {
+      startSlice();
       input ??= await openNamed(nameOf(source as string | URL), policy);
       const bytes = check(await inflatedAtOnce(input, policy));
       const reading = { ...policy, plugins, mayLackPadding: policy.layer };
