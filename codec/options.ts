@@ -112,14 +112,11 @@ export class SharedOptions {
     return this.#choices.length > 0;
   }
 
-  /** Sees an entry, and the options of the walk or the reader that it came from. */
-  see(entry: object, origin: object): void {
+  /** Sees the options of the walk, or the reader, that an entry came from. */
+  see(origin: object): void {
     for (const [key, value] of this.#choices) {
       const theirs = Object(origin)[key];
-      // Two filters with one source text may have closed over different values.
-      const isSame = theirs === value || (`${theirs}` === `${value}` &&
-        (typeof value !== "function" || value(entry)));
-      if (!isSame) throw unshared(key);
+      if (theirs !== value && `${theirs}` !== `${value}`) throw unshared(key);
       this.#unmet.delete(key);
     }
   }

@@ -43,6 +43,7 @@ interface NodeStream {
 /** A Node stream that is ours, until it is read or cancelled. */
 interface Claim {
   failure?: { error: unknown };
+  isTaken?: boolean;
   /** Cancels the stream, and says whether it was left open, to drain. */
   cancel(): boolean;
 }
@@ -64,7 +65,9 @@ function spent(): TarError {
 export function claim(value: unknown): Claim | undefined {
   const stream = value as NodeStream;
   if (!stream?.pipe || !stream.on) return undefined;
-  if (CLAIMS.has(stream) && !stream.readableEnded) return CLAIMS.get(stream);
+  const known = CLAIMS.get(stream);
+  // One that was read to its end is judged afresh: if it was empty, it still is.
+  if (known && !(known.isTaken && stream.readableEnded)) return known;
   // This listener stops the flow. It also starts a read, so it is added late.
   const hold = (): unknown => stream.on("readable", ignore);
   const held: Claim = {
@@ -78,7 +81,7 @@ export function claim(value: unknown): Claim | undefined {
       return stream.resume(), true;
     },
   };
-  // A flow leaves nothing in the buffer, so what is there has been put back.
+  // With bytes in its buffer, it was peeked at, and is handed over from there on.
   const isSpent = stream.readableEnded || stream.readableFlowing
     ? stream.readableDidRead && !stream.readableLength
     : stream.destroyed;
@@ -118,6 +121,7 @@ export class Feed<T> {
     if (held) {
       CLAIMS.set(source, {
         failure: { error: spent() },
+        isTaken: true,
         cancel: () => true,
       });
     }

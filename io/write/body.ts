@@ -1,7 +1,6 @@
 import { isZero, padded } from "../../codec/block.ts";
 import type { Outgoing } from "../../codec/fill.ts";
 import type { Extent } from "../../codec/header.ts";
-import type { Borrowed } from "../stream/bytes.ts";
 import { lengthOf, type Run } from "../stream/runs.ts";
 import { type Chunker, MAX_PIECE } from "./chunker.ts";
 import { cannotWrite } from "./header.ts";
@@ -55,21 +54,6 @@ export class BodyWriter {
     }
     this.#chunker.skip(padded(this.#stored) - this.#stored);
   }
-}
-
-/** Writes a body of one piece at most, which is of its stated size. */
-export function writeSmallBody(
-  chunker: Chunker,
-  header: Outgoing,
-  bytes: Borrowed,
-): void {
-  if (!header.sparse) {
-    chunker.write(bytes);
-    return chunker.skip(padded(bytes.length) - bytes.length);
-  }
-  const writer = new BodyWriter(chunker, header);
-  for (let run: Run | undefined = bytes; run;) run = writer.write(run);
-  writer.end();
 }
 
 function partOf(run: Run, start: number, end: number): Run {

@@ -178,7 +178,7 @@ export function checkInput(
     throw new TypeError(`Cannot write an entry that has no "path"${hint}`);
   }
   const body = shared.hasChoices && bodyOf(input);
-  if (isContent(body)) shared.see(input, body[PARENT]());
+  if (isContent(body)) shared.see(body[PARENT]());
 }
 
 /** The body of an input. An entry from `readTar` or `openTar` is its own body. */

@@ -11,7 +11,7 @@ export const IDENTITY: unique symbol = Symbol("identity");
 export const MEND: unique symbol = Symbol("mend");
 
 export type Mendable = TarInput & {
-  [MEND]?(input: TarInput, written: Repeats): TarInput;
+  [MEND]?(input: TarInput, written: Repeats): TarInput | void;
 };
 
 /** How many names of entries that are not from the disk are remembered. */
@@ -67,15 +67,14 @@ export class Repeats {
   constructor(readonly options: WriteOptions, readonly list?: unknown) {}
 
   add(given: Mendable): TarInput {
-    const input = given[MEND]?.(given, this) ?? given;
+    const mended = given[MEND]?.(given, this);
+    const input = mended || given;
     const { path, type, body, linkPath = "" } = input;
     // A link to its own name leaves that name as it was.
     if (type === "hardlink" && normalName(linkPath) === normalName(path)) {
       return input;
     }
-    const isOurs = type === "hardlink"
-      ? given[MEND]
-      : type === "directory" || IDENTITY in Object(body);
+    const isOurs = mended || type === "directory" || IDENTITY in Object(body);
     if (!isOurs && this.others.length < MAX_OTHERS) this.others.push(path);
     const earlier = this.stored.add(path, identityOf(input));
     if (earlier === undefined || this.options.reproducible) return input;

@@ -18,7 +18,7 @@ import {
   nextSlice,
   startSlice,
 } from "../stream/time_slice.ts";
-import { BodyWriter, mismatch, writeSmallBody } from "./body.ts";
+import { BodyWriter, mismatch } from "./body.ts";
 import { readNow, runsOfBody, sizeOf } from "./body_source.ts";
 import { Chunker, MAX_PIECE } from "./chunker.ts";
 import { prepare } from "./header.ts";
@@ -160,12 +160,15 @@ export class Writer {
     const header = prepare(input, bytes.length, this.#options);
     if (bytes.length !== header.size) throw mismatch(header, bytes.length);
     this.#encode(header);
-    // No waiting for a small body: it may be in a buffer that others share.
-    if (bytes.length <= MAX_PIECE) {
-      return void writeSmallBody(this.#chunker, header, bytes);
+    // A small body may be in a buffer that others share, so is copied before any wait.
+    const isSmall = bytes.length <= MAX_PIECE;
+    if (isSmall && !header.sparse) {
+      this.#chunker.write(bytes);
+      return void this.#chunker.skip(padded(bytes.length) - bytes.length);
     }
     const writer = new BodyWriter(this.#chunker, header);
-    return this.#write(writer, bytes).then(() => writer.end());
+    return this.#write(writer, isSmall ? bytes.slice() : bytes)
+      .then(() => writer.end());
   }
 
   async #addStreamed(input: TarInput, body: unknown): Promise<void> {

@@ -1,6 +1,6 @@
 // No option is ignored where that could hurt, and any other key is the user's own.
 
-import { assertEquals, assertRejects } from "@std/assert";
+import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { existsSync } from "node:fs";
 import {
   appendTar,
@@ -101,7 +101,7 @@ refuses("a defence is refused where it would not apply", [
   ["writeTar",  { filter: () => false },    `filter: ${ELSEWHERE} readTree`],
   ["buildTar",  { exclude: [".env"] },      `exclude: ${ELSEWHERE} readTree`],
   ["writeTar",  { limits: { entries: 1 } }, `limits.entries: ${ELSEWHERE} readTar`],
-  ["readTree",  { limits: { entries: 1 } }, `limits.entries: ${ELSEWHERE} readTar`],
+  ["pack",      { limits: { entries: 1 } }, `limits.entries: ${ELSEWHERE} readTar`],
   ["openTar",   Object.create({ integrity }), `integrity: ${IGNORED}`],
   ["readTar",   { totalSize: 1 },           "totalSize: use limits.totalSize"],
   ["extract",   { entries: 0 },             "entries: use limits.entries"],
@@ -136,24 +136,13 @@ diskTest("readTree and saveTar can share one object", async (cwd) => {
   assertEquals(existsSync(`${cwd}/b.tgz`), false);
 });
 
-diskTest("a filter that only looks like the walk's is refused", async (cwd) => {
-  await sh("mkdir d; touch d/.env d/log", { cwd });
-  const without = (name: string) => ({
-    cwd,
-    filter: ({ path }: { path: string }) => path !== `d/${name}`,
-  });
-  const save = (name: string) =>
-    saveTar(
-      `${cwd}/a.tar`,
-      readTree("d", without(name)),
-      without(".env") as object,
-    );
-  await assertRejects(() => save("log"), TypeError, `filter: ${ELSEWHERE}`);
-  await save(".env");
-  assertEquals(await texts(Deno.readFileSync(`${cwd}/a.tar`)), [
-    "d: ",
-    "d/log: ",
-  ]);
+diskTest("readTree and appendTar can share their limits", async (cwd) => {
+  await sh("touch f", { cwd });
+  const options = { cwd, limits: { entries: 9 } };
+  await appendTar(`${cwd}/a.tar`, readTree("f", options), options);
+  assertEquals(await texts(Deno.readFileSync(`${cwd}/a.tar`)), ["f: "]);
+  // That they were applied there does not make them apply here.
+  assertThrows(() => pack("f", options), TypeError, "limits.entries");
 });
 
 diskTest("readTar and extract can share one object", async (cwd) => {

@@ -2,12 +2,12 @@
 
 import ts from "typescript";
 
-/** The start and end of each stretch of a template literal's own text. */
-function templateSpans(code) {
+/** The start and end of each string, and of each stretch of a template's own text. */
+function literalSpans(code) {
   const file = ts.createSourceFile("a.js", code, ts.ScriptTarget.Latest);
   const spans = [];
   const visit = (node) => {
-    if (ts.isTemplateLiteralToken(node)) {
+    if (ts.isTemplateLiteralToken(node) || ts.isStringLiteral(node)) {
       spans.push([node.getStart(file), node.end]);
     }
     ts.forEachChild(node, visit);
@@ -16,8 +16,8 @@ function templateSpans(code) {
   return spans;
 }
 
-function replaceOutsideTemplates(code, pattern, replace) {
-  const spans = templateSpans(code);
+function replaceOutsideLiterals(code, pattern, replace) {
+  const spans = literalSpans(code);
   return code.replace(
     pattern,
     (text, at) =>
@@ -40,12 +40,12 @@ export function tidy(code) {
     [RETURN_VOID, () => "return;"],
     [LONE_PARAMETER, (text) => text.slice(1, -1)],
     [INDENT, (spaces) => "\t".repeat(spaces.length / 2)],
-  ].reduce((text, edit) => replaceOutsideTemplates(text, ...edit), code);
+  ].reduce((text, edit) => replaceOutsideLiterals(text, ...edit), code);
 }
 
 /** Drops each semicolon at a line's end, unless the next line could continue it. */
 export function dropSemicolons(code) {
-  return replaceOutsideTemplates(
+  return replaceOutsideLiterals(
     code,
     /(?<![\s(;]);(?=\n\s*[\w#$}])/g,
     () => "",
@@ -54,9 +54,9 @@ export function dropSemicolons(code) {
 
 /** Drops the spaces from what only tools read: lists of imports, and marks of purity. */
 export function closeUp(code) {
-  return replaceOutsideTemplates(
+  return replaceOutsideLiterals(
     code,
     /^(?:im|ex)port \{.*\}|\/\* @__PURE__ \*\/ /gm,
-    (text) => text.replace(/(?<=[,{*/_]) | (?=\})/g, ""),
+    (text) => text.replace(/(?<=[,{*/]) | (?=[}*])/g, ""),
   );
 }

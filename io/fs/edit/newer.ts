@@ -191,7 +191,8 @@ export class Newer {
     claim(bodyOf(input));
     this.#streams.push(input);
     this.#stopWaiting = after(this.#patienceMs, () => {
-      this.#patienceMs = 0;
+      // Such a maker will wait on each, and all those waits must not add up.
+      this.#patienceMs /= 2;
       file.input = undefined;
       cancel(input);
     });

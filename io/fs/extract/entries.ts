@@ -171,7 +171,7 @@ function locate(
     return drained().then(() => layer.whiteOut(entry.path, name, path));
   }
   let draining = core?.admit(path, entry);
-  const obstacle = layer?.obstacle(path, entry);
+  const obstacle = layer?.obstacle(name, path, entry);
   if (obstacle) {
     draining = (draining ?? drained()).then(() => layer!.remove(obstacle));
   }

@@ -71,11 +71,17 @@ export class Layer {
   }
 
   /** Notes an entry, and gives what must be removed to make way for it. */
-  obstacle(path: string, { type }: TarMetadata): string | undefined {
+  obstacle(
+    named: string,
+    path: string,
+    { type }: TarMetadata,
+  ): string | undefined {
     const { destination, policy: { existing = "overwrite" } } = this.#job;
     const isInOwn = destination.hasMade(destination.parentOf(path));
     // A layer need not name the directory that it puts over a lower file.
-    const file = [...ancestors(path)].find((it) => this.#isLowerFile(it));
+    // What a symlink leads to is another file, and stays.
+    const file = Array.from(ancestors(named), (it) => destination.resolve(it))
+      .find((it) => this.#isLowerFile(it));
     if (!isInOwn) this.#own.add(path);
     for (const above of ancestors(path)) this.#own.add(above);
     if (existing !== "overwrite") return undefined;

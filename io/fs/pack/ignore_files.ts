@@ -88,8 +88,10 @@ function read(path: string, syntax: Syntax): IgnoreRules | undefined {
     const text = wide ? new TextDecoder(wide).decode(bytes) : decodeText(bytes);
     if (text.includes("\0")) throw new Error("it has a NUL, so is not text");
     // CVS takes several patterns on a line.
-    const isCvs = path.endsWith("/.cvsignore");
-    return new IgnoreRules(isCvs ? text.replace(/\s+/g, "\n") : text, syntax);
+    const lines = path.endsWith("/.cvsignore")
+      ? text.replace(/^#.*|\s+/gm, "\n")
+      : text;
+    return new IgnoreRules(lines, syntax);
   } catch (cause) {
     throw cannot("read", path, messageOf(cause), { cause });
   }

@@ -33,9 +33,9 @@ export function noteTarget(
   input: TarInput,
   identity: string | undefined,
   written: Repeats,
-): TarInput {
-  if (identityOf(input) !== identity) knownOf(written).rewritten.add(identity);
-  return input;
+): void {
+  if (input.type === "hardlink" || identityOf(input) === identity) return;
+  knownOf(written).rewritten.add(identity);
 }
 
 /**

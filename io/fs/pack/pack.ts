@@ -1,3 +1,4 @@
+import { readingLimits, unshared } from "../../../codec/options.ts";
 import type { WriteOptions } from "../../write/input.ts";
 import { writeTar } from "../../write/write_tar.ts";
 import type { TreeOptions, TreePath } from "./options.ts";
@@ -22,5 +23,6 @@ export function pack(
   paths: TreePath | readonly TreePath[],
   options: PackOptions = {},
 ): ReadableStream<Uint8Array<ArrayBuffer>> {
+  for (const key of readingLimits(options)) throw unshared(key);
   return writeTar(readTree(paths, options), options);
 }

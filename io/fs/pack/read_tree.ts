@@ -3,8 +3,6 @@ import {
   checkKeys,
   JOB,
   noteApplied,
-  readingLimits,
-  unshared,
   WALKING,
 } from "../../../codec/options.ts";
 import { STEP, type Step } from "../../stream/feed.ts";
@@ -43,7 +41,6 @@ export function walkTree(
   visitor?: Visitor,
 ): AsyncIterableIterator<TreeEntry> {
   checkKeys(options, JOB, WALKING);
-  for (const key of readingLimits(Object(options))) throw unshared(key);
   checkChoice("hardLinks", options.hardLinks, ["link", "copy"]);
   noteApplied(options.exclude, options.filter, options.ignoreFiles);
   const tree = new Tree(paths, options, visitor);

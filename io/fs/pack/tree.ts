@@ -271,7 +271,7 @@ export class Tree implements Packing {
       return { ...entry, [MEND]: note } as TreeEntry;
     }
     const mend: Mendable[typeof MEND] = (link, written) => {
-      if (link.type !== "hardlink") return link;
+      if (link.type !== "hardlink") return;
       const file = this.#present(visit, { ...entry });
       return mendLink(link, file, written, visit !== this.#latest);
     };

@@ -389,3 +389,14 @@ diskTest("a link fails if its target was renamed and redacted", async (cwd) => {
   }
   await fails(() => saveTar(`${cwd}/a.tar`, redacted()), "io", "other content");
 });
+
+diskTest(
+  "a link follows a target that has itself become a link",
+  async (cwd) => {
+    await sh(TRIPLETS, { cwd });
+    const [b, c] = await Array.fromAsync(readTree(["b", "c"], { cwd }));
+    const linked = { ...b, ...hardlink("b", "a"), size: 0, body: undefined };
+    await saveTar(`${cwd}/a.tar`, [file("a", "x"), linked, c]);
+    assertEquals(members(`${cwd}/a.tar`), ["a: x", "b = a", "c = b"]);
+  },
+);

@@ -405,3 +405,13 @@ Deno.test("detectTar stops waiting at an abort", async () => {
   const detecting = () => detectTar(new ReadableStream(), { signal });
   await assertRejects(detecting, DOMException);
 });
+
+Deno.test("an empty Node stream keeps its error, and may be used twice", async () => {
+  const [failing, empty] = [new PassThrough(), Readable.from([])];
+  const archive = writeTar([{ path: "a", body: failing }]);
+  await closed(failing.end().resume());
+  failing.emit("error", new RangeError());
+  await assertRejects(() => bytesOf(archive), RangeError);
+  const twice = ["a", "b"].map((path) => ({ path, body: empty }));
+  assertEquals(await texts(writeTar(twice)), ["a: ", "b: "]);
+});

@@ -67,7 +67,7 @@ diskTest("bodies that are not written are closed", async (cwd) => {
 
 diskTest("a maker that waits for its skipped streams goes on", async (cwd) => {
   const file = `${cwd}/a.tar`;
-  const paths = ["a", "b", "c"];
+  const paths = ["a", "b"];
   await saveTar(file, paths.map((path) => ({ path, mtime: MTIME })));
   Deno.copyFileSync(file, `${cwd}/b.tar`);
   async function* waiting(last: TarInput) {

@@ -327,3 +327,15 @@ diskTest("one entry is no layer", async (root) => {
   const calling = () => extractEntry(entry, root, { layer: true } as never);
   await assertRejects(calling, TypeError, "layer");
 });
+
+diskTest(
+  "an implied directory spares the file behind a symlink",
+  async (root) => {
+    await apply(root, [
+      { path: "busybox", body: "1" },
+      symlink("sh", "busybox"),
+    ]);
+    await fails(() => apply(root, files("sh/x")), "io", "not a directory");
+    assertEquals(Deno.readTextFileSync(`${root}/busybox`), "1");
+  },
+);

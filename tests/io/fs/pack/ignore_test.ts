@@ -330,6 +330,8 @@ diskTest("one name's negation does not undo another's rule", async (cwd) => {
 });
 
 diskTest("a .cvsignore may have several patterns on a line", async (cwd) => {
-  plant(cwd, [".env", "a.o", "kept"], { ".cvsignore": "*.o .env\n" });
+  plant(cwd, [".env", "a.o", "kept"], {
+    ".cvsignore": "*.o .env\n# not kept\n",
+  });
   assertEquals(await packed(cwd, { ignoreFiles: [".cvsignore"] }), ["kept"]);
 });
