@@ -21,6 +21,10 @@ import {
   stat,
 } from "./system.ts";
 
+/** Why a name with U+FFFD is listed in a directory, and yet not found there. */
+export const GARBLED =
+  "its name is not UTF-8, so the runtime cannot open it; rename it";
+
 /** The path that a user's path or `file:` URL names. */
 export function toPath(path: string | URL): string {
   const isText = typeof path === "string";

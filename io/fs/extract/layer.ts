@@ -2,9 +2,11 @@
 // A whiteout hides only what was there before this layer, wherever it stands, and
 // its path goes through the same guard as a write.
 
+import { cannot } from "../../../codec/error.ts";
 import { isDevice, type TarMetadata } from "../../../codec/header.ts";
 import { ancestors, components, parentOf } from "../../../codec/path.ts";
 import { cannotExtract, diskName, IS_WINDOWS } from "../../select/safe_path.ts";
+import { GARBLED } from "../paths.ts";
 import { removeTree } from "../remove_tree.ts";
 import type { Directories } from "./directories.ts";
 import type { Job } from "./job.ts";
@@ -128,7 +130,11 @@ export class Layer {
     if (destination.hasMade(directory)) return;
     this.#directories.unlockAbove(join(directory, OPAQUE));
     for (const name of system.readdir(destination.full(directory))) {
-      await this.#hide(join(directory, name));
+      const path = join(directory, name);
+      if (name.includes("\ufffd") && !destination.look(path)) {
+        throw cannot("remove", path, GARBLED);
+      }
+      await this.#hide(path);
     }
   }
 }

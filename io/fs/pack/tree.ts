@@ -20,7 +20,7 @@ import {
 import type { Attributes } from "../attributes.ts";
 import { DiskFile } from "../file.ts";
 import { describe, identity, standIn } from "../metadata.ts";
-import { isTemporaryName, workingDirectory } from "../paths.ts";
+import { GARBLED, isTemporaryName, workingDirectory } from "../paths.ts";
 import { Progress } from "../progress.ts";
 import { fileType, type Stat } from "../system.ts";
 import { FileContent, type Packing } from "./file_content.ts";
@@ -38,8 +38,6 @@ import {
 import * as system from "../system.ts";
 
 const LOOP_REASON = "its symlinks make a loop";
-const GARBLED =
-  "its name is not UTF-8, so the runtime cannot open it; rename it";
 
 /** Walks the disk. */
 export class Tree implements Packing {

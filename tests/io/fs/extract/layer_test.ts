@@ -339,3 +339,14 @@ diskTest(
     assertEquals(Deno.readTextFileSync(`${root}/busybox`), "1");
   },
 );
+
+diskTest("an opaque marker fails on a name that is not UTF-8", async (cwd) => {
+  await sh(`mkdir d; touch "d/$(printf 'caf\\351')"`, { cwd });
+  try {
+    // Deno 2.5 leaves such names out of a directory's listing.
+    if ([...Deno.readDirSync(`${cwd}/d`)].length === 0) return;
+    await fails(() => apply(cwd, files("d/.wh..wh..opq")), "io", "not UTF-8");
+  } finally {
+    await sh("rm -r d", { cwd });
+  }
+});
