@@ -16,6 +16,8 @@ interface Known {
   listed?: Set<string>;
   /** The files whose entries were written with other content. */
   rewritten: Set<string | undefined>;
+  /** The files whose content went to a link, for want of its target. */
+  copied: Set<string | undefined>;
 }
 
 const KNOWN = new WeakMap<Repeats, Known>();
@@ -23,7 +25,12 @@ const WAY_OUT = 'set hardLinks to "copy"';
 
 function knownOf(written: Repeats): Known {
   if (!KNOWN.has(written)) {
-    KNOWN.set(written, { others: new Set(), seen: 0, rewritten: new Set() });
+    KNOWN.set(written, {
+      others: new Set(),
+      seen: 0,
+      rewritten: new Set(),
+      copied: new Set(),
+    });
   }
   return KNOWN.get(written)!;
 }
@@ -35,7 +42,12 @@ export function noteTarget(
   written: Repeats,
 ): void {
   if (input.type === "hardlink" || identityOf(input) === identity) return;
-  knownOf(written).rewritten.add(identity);
+  const { rewritten, copied } = knownOf(written);
+  if (copied.has(identity)) {
+    const why = `it was given other content after a link to it; ${WAY_OUT}`;
+    throw cannotWrite(input, "io", why);
+  }
+  rewritten.add(identity);
 }
 
 /**
@@ -85,6 +97,7 @@ export function mendLink(
   if (names.rewritten.has(identityOf(file))) {
     throw lost("renamed and given other content");
   }
+  names.copied.add(identityOf(file));
   const { size, sparse, body } = file;
   return { ...link, type: "file", size, sparse, body };
 }
