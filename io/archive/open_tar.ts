@@ -14,7 +14,7 @@ import { seekableGzip } from "../compression/gzip/seekable.ts";
 import { randomAccess } from "../source/random_access.ts";
 import type { NodeFile, OpenFile, RangeSource } from "../source/ranges.ts";
 import { Scheduler } from "../source/scheduler.ts";
-import { ignore } from "../stream/abort.ts";
+import { eitherSignal, ignore } from "../stream/abort.ts";
 import { CONFIRM } from "../stream/runs.ts";
 import { Decompressed } from "./decompressed.ts";
 import type { ArchiveEntry } from "./entry.ts";
@@ -95,9 +95,7 @@ export async function openTar(
     );
   }
   const aborter = new AbortController();
-  const signal = AbortSignal.any([aborter.signal, options.signal ?? []].flat());
-  // Node 20 would collect a signal of `AbortSignal.timeout` before it fires.
-  Object.assign(signal, { source: options.signal });
+  const signal = eitherSignal(aborter.signal, options.signal);
   try {
     return await open(
       source,

@@ -23,6 +23,15 @@ export function abortable<T>(
   });
 }
 
+/** A signal that aborts with our own, or with the user's. */
+export function eitherSignal(
+  own: AbortSignal,
+  given?: AbortSignal,
+): AbortSignal {
+  // Node 20 would collect a signal of `AbortSignal.timeout` before it fires.
+  return Object.assign(AbortSignal.any([own, given ?? []].flat()), { given });
+}
+
 interface Closable {
   close(reason?: unknown): unknown;
 }

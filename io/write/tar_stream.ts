@@ -1,3 +1,4 @@
+import { eitherSignal } from "../stream/abort.ts";
 import { inlet } from "../stream/inlet.ts";
 import {
   cancelBody,
@@ -37,9 +38,7 @@ export class TarStream {
       claim: claimBody,
       discard: cancelBody,
     });
-    const signal = AbortSignal.any(
-      [aborter.signal, options.signal ?? []].flat(),
-    );
+    const signal = eitherSignal(aborter.signal, options.signal);
     this.writable = writable;
     this.readable = writeTar(values, { ...options, signal });
   }

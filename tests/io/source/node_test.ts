@@ -49,6 +49,21 @@ diskTest(
 );
 
 diskTest(
+  "the timeout of a TarStream survives garbage collection",
+  async (cwd) => {
+    const code = `
+    const { readable } = new tar.TarStream({ signal: AbortSignal.timeout(300) });
+    const reading = readable.getReader().read().catch(({ name }) => name);
+    const collecting = setInterval(gc, 20);
+    await new Promise((resolve) => setTimeout(resolve, 400));
+    clearInterval(collecting);
+    console.log(await reading);`;
+    assertEquals(await onNode(cwd, code), "TimeoutError");
+  },
+  ["esbuild", "node"],
+);
+
+diskTest(
   "integrity is that of the body once Node has undone its encoding",
   async (cwd) => {
     const code = `
