@@ -4,7 +4,12 @@ import { STAR, STAR_MAGIC } from "../schema/star.ts";
 import { USTAR, USTAR_MAGIC } from "../schema/ustar.ts";
 import { V7 } from "../schema/v7.ts";
 import { isHeader, seal } from "./block.ts";
-import { createCodec, createReader, type LayoutReader } from "./codec.ts";
+import {
+  type Codec,
+  createCodec,
+  createReader,
+  type LayoutReader,
+} from "./codec.ts";
 import { TarError } from "./error.ts";
 
 /** A header block, field by field, in the layout that its `format` names. */
@@ -43,6 +48,9 @@ export function createCodecs(encoding?: string): Codecs {
 
 /** The codecs for UTF-8. */
 export const CODECS: Codecs = createCodecs();
+
+/** The whole codecs, each made when {@link encodeHeader} first needs it. */
+const ENCODERS: { [D in Dialect]?: Codec<typeof V7> } = {};
 
 const SPACE = 0x20;
 const [PREFIX_END, ATIME_END, CTIME_END] = [STAR.prefix, STAR.atime, STAR.ctime]
@@ -119,8 +127,10 @@ export function encodeHeader(
     gnu: [GNU, GNU_MAGIC],
     star: [STAR, STAR_MAGIC],
   } as const)[header.format];
-  const block = createCodec(layout as typeof V7, { base256: layout === GNU })
-    .encode({ ...header, ...magic, checksum: undefined });
+  const codec = ENCODERS[header.format] ??= createCodec(layout as typeof V7, {
+    base256: layout === GNU,
+  });
+  const block = codec.encode({ ...header, ...magic, checksum: undefined });
   seal(block);
   return block;
 }
