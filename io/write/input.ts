@@ -87,16 +87,22 @@ const FROM_DISK = "for paths, use readTree";
 /** A user's entries, and their `list` if they are all there already. */
 export type Inputs = Feed<TarInput> & { list?: Iterable<TarInput> };
 
+/** Whether a user's entries are all there already. */
+export function isList(
+  entries: unknown,
+): entries is TarInput[] | Set<TarInput> {
+  return Array.isArray(entries) || isA(entries, "Set");
+}
+
 /** Takes hold of a user's entries. */
 export function feedOf(entries: TarInputs): Inputs {
   const source: { [IS_OVER]?: boolean } = Object(
     typeof entries === "object" && entries,
   );
   const keys = [Symbol.iterator, Symbol.asyncIterator, "getReader"];
-  if (Array.isArray(entries) || isA(entries, "Set")) {
-    (entries as TarInput[]).forEach(claimBody);
-    const list = entries as TarInput[] | Set<TarInput>;
-    return Object.assign(new Feed(releasing(list)), { list });
+  if (isList(entries)) {
+    entries.forEach(claimBody);
+    return Object.assign(new Feed(releasing(entries)), { list: entries });
   }
   // A retry with a closed reader would replace an archive with an empty one.
   const advice = source[IS_OVER]
@@ -160,8 +166,8 @@ export function sharedOptions(
   list?: unknown,
 ): SharedOptions {
   const shared = new SharedOptions(options);
-  if (shared.hasChoices && (Array.isArray(list) || isA(list, "Set"))) {
-    const inputs = [...list as TarInput[]];
+  if (shared.hasChoices && isList(list)) {
+    const inputs = [...list];
     for (const input of inputs) checkInput(input, shared);
     shared.end(!inputs.some((input) => bodyOf(input)));
   }

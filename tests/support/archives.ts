@@ -152,3 +152,6 @@ export function noise(length: number, seed = 1) {
   }
   return new Uint8Array(words.buffer, 0, length);
 }
+
+/** The {@link texts} of an archive on disk. */
+export const inFile = (path: string) => texts(Deno.readFileSync(path));

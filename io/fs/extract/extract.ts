@@ -3,6 +3,7 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { integrityCheck } from "../../read/integrity.ts";
 import { Reader } from "../../read/reader.ts";
 import { openSource, type TarSource } from "../../source/source.ts";
+import { closing } from "../../stream/abort.ts";
 import { isA } from "../../stream/bytes.ts";
 import { Content, type TarContent } from "../../stream/content.ts";
 import { claim } from "../../stream/feed.ts";
@@ -101,8 +102,9 @@ export async function extractEntry(
   const archive = entry instanceof Content ? entry[PARENT]() : undefined;
   const body = archive ? undefined : entry?.readable;
   claim(body);
-  let reason: unknown;
-  try {
+  // It is not read if the entry is skipped, or is no file.
+  const close = (why?: unknown): void => cancelBody({ path: "", body }, why);
+  return await closing({ close }, undefined, () => {
     const { integrity, atomic, layer } = options as ExtractOptions;
     if (integrity !== undefined || atomic || layer) {
       throw new TypeError(
@@ -110,11 +112,6 @@ export async function extractEntry(
       );
     }
     const [path, policy] = [toPath(directory), policyOf(options)];
-    return await extractEntries([entry], path, policy, { archive });
-  } catch (error) {
-    throw reason = error;
-  } finally {
-    // It was not read if the entry was skipped, or is no file.
-    cancelBody({ path: "", body }, reason);
-  }
+    return extractEntries([entry], path, policy, { archive });
+  });
 }

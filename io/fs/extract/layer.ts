@@ -6,7 +6,7 @@ import { cannot } from "../../../codec/error.ts";
 import { isDevice, type TarMetadata } from "../../../codec/header.ts";
 import { ancestors, components, parentOf } from "../../../codec/path.ts";
 import { cannotExtract, diskName, IS_WINDOWS } from "../../select/safe_path.ts";
-import { GARBLED } from "../paths.ts";
+import { basename, GARBLED } from "../paths.ts";
 import { removeTree } from "../remove_tree.ts";
 import type { Directories } from "./directories.ts";
 import type { Job } from "./job.ts";
@@ -50,7 +50,7 @@ export class Layer {
   async whiteOut(stored: string, named: string, path: string): Promise<void> {
     const { destination } = this.#job;
     const parent = parentOf(path);
-    const name = path.slice(path.lastIndexOf("/") + 1);
+    const name = basename(path);
     if (!name.startsWith(WHITEOUT)) return;
     // A name that is escaped or shortened on disk was so without the prefix.
     const hidden = components(stored, IS_WINDOWS).at(-1)!.slice(

@@ -3,9 +3,8 @@
 
 import { quote } from "../../../codec/error.ts";
 import { normalName } from "../../../codec/path.ts";
-import { isA } from "../../stream/bytes.ts";
 import { cannotWrite } from "../../write/header.ts";
-import type { TarInput } from "../../write/input.ts";
+import { isList, type TarInput } from "../../write/input.ts";
 import { identityOf, MAX_OTHERS, type Repeats } from "../../write/repeats.ts";
 
 /** What is known of one archive. */
@@ -80,10 +79,8 @@ export function mendLink(
     );
   if (hasTarget()) return link;
   // A link before its target is right too, and reproducible bytes never change.
-  if (options.reproducible && (Array.isArray(list) || isA(list, "Set"))) {
-    names.listed ??= new Set(
-      [...list as TarInput[]].map((it) => normalName(it.path)),
-    );
+  if (options.reproducible && isList(list)) {
+    names.listed ??= new Set([...list].map((it) => normalName(it.path)));
     if (names.listed.has(target)) return link;
   } else if (options.reproducible && wasCollected && !storedAs()) {
     checks.push(() => {

@@ -9,7 +9,7 @@ import {
   updateTar,
 } from "../../../io/fs/mod.ts";
 import { excluder } from "../../../io/select/pattern.ts";
-import { archiveOf, fails, texts } from "../../support/archives.ts";
+import { archiveOf, fails, inFile } from "../../support/archives.ts";
 import {
   diskTest,
   DROP_ROOT,
@@ -20,7 +20,6 @@ import {
 } from "../../support/system.ts";
 
 const ENTRIES = [{ path: "f", body: "x" }];
-const inFile = (path: string) => texts(Deno.readFileSync(path));
 
 async function succeeds(cwd: string, code: string, permissions?: string[]) {
   const result = await run(script(cwd, code, permissions), { cwd });

@@ -8,7 +8,13 @@ import {
   extract,
   saveTar,
 } from "../../../io/fs/mod.ts";
-import { archiveOf, fails, join, texts } from "../../support/archives.ts";
+import {
+  archiveOf,
+  fails,
+  inFile,
+  join,
+  texts,
+} from "../../support/archives.ts";
 import { whileFailing } from "../../support/calls.ts";
 import {
   diskTest,
@@ -22,7 +28,6 @@ import {
 
 const file = (path: string) => ({ path, body: path });
 const OLD = archiveOf(file("a"), file("b"));
-const inFile = (path: string) => texts(Deno.readFileSync(path));
 const names = (path: string) =>
   [...Deno.readDirSync(path)].map(({ name }) => name).sort();
 

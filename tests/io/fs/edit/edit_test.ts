@@ -18,6 +18,7 @@ import {
   fails,
   fixture,
   hardlink,
+  inFile,
   join,
   member,
   MTIME,
@@ -37,7 +38,6 @@ import {
 } from "../../../support/system.ts";
 
 const file = (path: string, body = path) => ({ path, body, mtime: MTIME });
-const inFile = (path: string) => texts(Deno.readFileSync(path));
 
 async function* failing() {
   yield { path: "big", body: noise(3e5) };
