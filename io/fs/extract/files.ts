@@ -48,7 +48,7 @@ export function extractFile(
 }
 
 /** Checks that a file may come to `size` bytes, `more` of them still to write. */
-export function checkSize(
+function checkSize(
   { policy: { limits }, log }: Job,
   path: string,
   size: number,
@@ -126,7 +126,7 @@ export function writeSmallFile(
 }
 
 /** Writes under a temporary name, so that nobody sees the file half done. */
-export async function writeRuns(
+async function writeRuns(
   job: Job,
   path: string,
   entry: TarMetadata,

@@ -19,12 +19,9 @@ const SPELLINGS = ["relative", "link/..", "name/", "symlink", "closed-parent", "
 
 export class CaseMaker {
   readonly #random: Random;
-  readonly #copies: boolean;
 
-  /** Without `copies`, nothing asks for a hard link to be made as a copy. */
-  constructor(seed: number, { copies = true } = {}) {
+  constructor(seed: number) {
     this.#random = generator(seed);
-    this.#copies = copies;
   }
 
   case(): Case {
@@ -141,8 +138,8 @@ export class CaseMaker {
         among: this.#pick(["all", "writes"]),
         code: this.#pick(["EIO", "ENOSPC"]),
       }),
-      refused: this.#copies || refused === "rename" ? refused : undefined,
-      hardLinks: this.#copies ? hardLinks : undefined,
+      refused,
+      hardLinks,
     };
   }
 

@@ -16,7 +16,7 @@ export const BREAKS = [
 ] as const;
 
 /** After one of these the client may reject. */
-export const MISSTATEMENTS = [
+const MISSTATEMENTS = [
   "ignore-range",
   "other-range",
   "half-range",
