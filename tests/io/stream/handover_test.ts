@@ -386,16 +386,18 @@ Deno.test("a body's getter is called once", async () => {
 
 diskTest("the error of a body that is never read is caught", async (cwd) => {
   await saveTar(`${cwd}/a.tar`, [{ path: "a" }]);
-  const bodies: Readable[] = [];
+  const closings: Promise<unknown>[] = [];
   function* entries() {
-    bodies.push(createReadStream(`${cwd}/missing`));
-    yield { path: "a", size: 1, mtime: new Date(0), body: bodies.at(-1) };
+    const body = createReadStream(`${cwd}/missing`);
+    // Before the yield, during which it may close.
+    closings.push(closed(body));
+    yield { path: "a", size: 1, mtime: new Date(0), body };
   }
   assertEquals(tarSize(entries()), 4 * 512);
-  await closed(bodies[0]);
+  await closings[0];
   async function* slow() {
     yield* entries();
-    await closed(bodies[1]);
+    await closings[1];
   }
   assertEquals(await updateTar(`${cwd}/a.tar`, slow()), []);
 });
