@@ -1,7 +1,8 @@
 // What the command adds to the library's xattrs and ACLs: choosing attributes
 // by pattern, naming the users in an ACL, and listing both.
 
-import { ACLS, excluder } from "../io/doors/basics.ts";
+import { ACLS } from "../io/fs/system/acl.ts";
+import { excluder } from "../io/select/pattern.ts";
 import type { TarMetadata } from "../mod.ts";
 import { escape } from "./output/terminal.ts";
 import type { Accounts } from "./owners.ts";

@@ -2,7 +2,15 @@
 // module takes longer than a small job does, so Deno's own calls are used there.
 
 import type Process from "node:process";
-import { builtin, errno, nodeFs, system } from "../io/doors/basics.ts";
+import { nodeFs } from "../io/fs/system/native.ts";
+import { errno } from "../io/runtime/errors.ts";
+import {
+  builtin,
+  type DenoNamespace,
+  host,
+  isPermitted,
+} from "../io/runtime/host.ts";
+import * as system from "../io/fs/system/calls.ts";
 
 interface DenoStream {
   readable: ReadableStream<Uint8Array>;
@@ -10,54 +18,44 @@ interface DenoStream {
   writeSync(bytes: Uint8Array): number;
 }
 
-interface DenoApi {
+interface DenoApi extends DenoNamespace {
   args: string[];
   env: { get(name: string): string | undefined };
   stdin: DenoStream;
   stdout: DenoStream;
   stderr: DenoStream;
-  permissions: { querySync(permission: object): { state: string } };
   uid(): number | null;
   exit(status: number): never;
   addSignalListener(name: string, listener: () => void): void;
   removeSignalListener(name: string, listener: () => void): void;
 }
 
-const host = globalThis as unknown as {
-  Deno?: DenoApi;
-  process: typeof Process;
-};
-const deno = host.Deno;
+const deno = host.Deno as DenoApi | undefined;
 const STREAMS = ["stdin", "stdout", "stderr"] as const;
 
 /** Node's `process`, which Deno loads at the first call. */
 export function nodeProcess(): typeof Process {
-  return host.process;
+  return host.process as typeof Process;
 }
 
 /** Runs the process's command line, and exits with its status. */
 export async function runProcess(
   main: (args: string[]) => Promise<number>,
 ): Promise<void> {
-  const status = await main(deno?.args ?? host.process.argv.slice(2));
-  (deno ?? host.process).exit(status);
-}
-
-/** Whether something optional may be done without Deno refusing or asking. */
-export function isPermitted(permission: object): boolean {
-  return !deno || deno.permissions.querySync(permission).state === "granted";
+  const status = await main(deno?.args ?? nodeProcess().argv.slice(2));
+  (deno ?? nodeProcess()).exit(status);
 }
 
 /** A variable of the environment, if it may be read. */
 export function variable(name: string): string | undefined {
   if (!isPermitted({ name: "env", variable: name })) return undefined;
-  return deno ? deno.env.get(name) : host.process.env[name];
+  return deno ? deno.env.get(name) : nodeProcess().env[name];
 }
 
 /** Whether the command runs as root, as far as it is allowed to know. */
 export function isRoot(): boolean {
   return isPermitted({ name: "sys", kind: "uid" }) &&
-    (deno ? deno.uid() : host.process.getuid?.()) === 0;
+    (deno ? deno.uid() : nodeProcess().getuid?.()) === 0;
 }
 
 /** Listens for a signal, and gives the function that stops that. */
@@ -66,8 +64,8 @@ export function onSignal(name: string, listener: () => void): () => void {
     deno.addSignalListener(name, listener);
     return () => deno.removeSignalListener(name, listener);
   }
-  host.process.on(name, listener);
-  return () => host.process.off(name, listener);
+  nodeProcess().on(name, listener);
+  return () => nodeProcess().off(name, listener);
 }
 
 export function isTerminal(fd: 0 | 1 | 2): boolean {
@@ -125,5 +123,5 @@ function reopened(fd: 1 | 2): number {
 export function standardInput(): ReadableStream<Uint8Array> {
   return deno?.stdin.readable ??
     builtin<typeof import("node:stream")>("stream").Readable
-      .toWeb(host.process.stdin) as unknown as ReadableStream<Uint8Array>;
+      .toWeb(nodeProcess().stdin) as unknown as ReadableStream<Uint8Array>;
 }

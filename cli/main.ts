@@ -12,7 +12,7 @@
  * @module
  */
 
-import { IS_WINDOWS } from "../io/doors/basics.ts";
+import { IS_WINDOWS } from "../io/runtime/host.ts";
 import { onSignal, runProcess } from "./host.ts";
 import { Report } from "./output/report.ts";
 import { type Command, parseCommand } from "./parse/command.ts";

@@ -1,6 +1,6 @@
-import { system } from "../io/doors/basics.ts";
-import { isPermitted } from "./host.ts";
+import { isPermitted } from "../io/runtime/host.ts";
 import { usage } from "./parse/flags.ts";
+import * as system from "../io/fs/system/calls.ts";
 
 /** The names and ids of users or groups. Where they cannot be read, none. */
 export class Accounts {

@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { errno } from "../io/doors/basics.ts";
+import { errno } from "../io/runtime/errors.ts";
 import { type Compression, TarError } from "../mod.ts";
 
 /** A system's program, such as `xz -9`, as a compression plug-in. */

@@ -1,7 +1,7 @@
-import { system } from "../io/doors/basics.ts";
 import type { Report } from "./output/report.ts";
 import type { Command } from "./parse/command.ts";
 import { usage } from "./parse/flags.ts";
+import * as system from "../io/fs/system/calls.ts";
 
 /** One run of the command: what was asked, where to say things, when to stop. */
 export interface Run {

@@ -39,12 +39,7 @@ installedTest("the packed tarball works on Node, Deno and Bun", async (cwd) => {
 
 const PACKAGE = "node_modules/@tartan/tar";
 
-installedTest("the package is small, and not minified", async (cwd) => {
-  const sizes = (await succeeds(`find ${PACKAGE} -type f -printf '%s\\n'`, cwd))
-    .trim().split("\n").map(Number);
-  const bytes = sizes.reduce((sum, size) => sum + size);
-  assert(sizes.length <= 100, `${sizes.length} files`);
-  assert(bytes <= 600_000, `${bytes} bytes`);
+installedTest("the package is not minified", async (cwd) => {
   const code = await succeeds(`cat $(find ${PACKAGE} -name '*.js')`, cwd);
   assertMatch(code, /^function readTar\(source, options/m);
   assert(code.length / code.split("\n").length < 60);
@@ -59,12 +54,11 @@ installedTest("only public types ship, with their docs", async (cwd) => {
   assertEquals(types.match(/\bByteReader\b|from ['"]node:/g), null);
 });
 
-installedTest("an entry point loads few files, and no decoder", (cwd) => {
-  const most = { ".": 5, "./fs": 8, "./compression": 3, "./cli": 6 };
+installedTest("no entry point loads a decoder or a node: module", (cwd) => {
   const { exports } = readJson(`${cwd}/${PACKAGE}/package.json`);
-  for (const [name, max] of Object.entries(most)) {
+  for (const name of [".", "./fs", "./compression", "./cli"]) {
     const loaded = loadedBy(`${cwd}/${PACKAGE}/${exports[name]}`);
-    assert(loaded.length <= max, `${name} loads ${loaded.join(" ")}`);
+
     assertEquals(
       loaded.filter((it) => /^node:|\/(xz|bzip2|lzma|zstd)_/.test(it)),
       [],

@@ -10,7 +10,7 @@ import {
   type TarInput,
   writeTar,
 } from "../mod.ts";
-import { fuzz } from "../tools/fuzz.ts";
+import { fuzz } from "./generated/main.ts";
 import { bytesOf, join, readAll } from "./support/archives.ts";
 
 const SETTINGS = { seed: 1979, numRuns: 400 };

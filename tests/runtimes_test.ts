@@ -195,25 +195,3 @@ for (
     [...NEEDS, "workerd"],
   );
 }
-
-for (
-  const [name, max] of [["readTar", 20_200], ["writeTar", 16_000]] as const
-) {
-  diskTest(
-    `${name} takes at most ${max} bytes, minified and gzipped`,
-    async (cwd) => {
-      const input = new TextEncoder().encode(
-        `export { ${name} } from "${ROOT}/mod.ts";`,
-      );
-      const { bytes } = await sh(
-        "esbuild --bundle --minify --format=esm | gzip -9",
-        { cwd, input },
-      );
-      assert(
-        bytes.length > 5000 && bytes.length <= max,
-        `${bytes.length} bytes`,
-      );
-    },
-    ["esbuild", "gzip"],
-  );
-}

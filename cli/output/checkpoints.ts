@@ -1,6 +1,6 @@
-import { BLOCK_SIZE } from "../../schema/mod.ts";
-import { END_MARKER_SIZE, padded } from "../../io/doors/basics.ts";
+import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
 import type { TarMetadata } from "../../mod.ts";
+import { BLOCK_SIZE } from "../../schema/mod.ts";
 import { type Command, RECORD_SIZE, recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 

@@ -1,4 +1,5 @@
-import { byteLength, SECOND } from "../../io/doors/basics.ts";
+import { byteLength } from "../../codec/text.ts";
+import { SECOND } from "../../codec/time.ts";
 import type { EntryType, TarMetadata } from "../../mod.ts";
 import type { Command } from "../parse/command.ts";
 import { escape } from "./terminal.ts";

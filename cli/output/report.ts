@@ -1,4 +1,4 @@
-import { factsOf, type Remedy } from "../../io/doors/basics.ts";
+import { factsOf, type Remedy } from "../../codec/error.ts";
 import type { TarMetadata, TarWarning } from "../../mod.ts";
 import type { Command } from "../parse/command.ts";
 import type { Checkpoints } from "./checkpoints.ts";

@@ -1,4 +1,4 @@
-import type { Reason, Remedy } from "../../io/doors/basics.ts";
+import type { Reason, Remedy } from "../../codec/error.ts";
 import type { TarWarning } from "../../mod.ts";
 import { usage } from "../parse/flags.ts";
 

@@ -1,5 +1,6 @@
+import { IS_WINDOWS } from "../../io/runtime/host.ts";
+import type { PatternRules } from "../../io/select/pattern.ts";
 import { BLOCK_SIZE } from "../../schema/mod.ts";
-import { IS_WINDOWS, type PatternRules } from "../../io/doors/basics.ts";
 import { variable } from "../host.ts";
 import { type FlagName, isMode, type Mode, usage } from "./flags.ts";
 import { type Token, tokenize, tokenizeVariable } from "./tokens.ts";

@@ -1,6 +1,6 @@
-import { system } from "../../io/doors/basics.ts";
 import type { Command } from "./command.ts";
 import { type FlagName, usage } from "./flags.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 /** What the words of a date have said so far. */
 interface Said {

@@ -1,7 +1,7 @@
 import { toArrayBuffer } from "@std/streams";
-import { system } from "../../io/doors/basics.ts";
 import { standardInput } from "../host.ts";
 import { escape } from "../output/terminal.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 /** Reads the names in a `-T` or `-X` file, however an editor saved it. */
 export async function readList(

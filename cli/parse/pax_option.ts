@@ -1,6 +1,6 @@
-import { PAX_KEYWORDS, PAX_XATTR_PREFIXES } from "../../schema/mod.ts";
-import { excluder } from "../../io/doors/basics.ts";
+import { excluder } from "../../io/select/pattern.ts";
 import type { TarMetadata } from "../../mod.ts";
+import { PAX_KEYWORDS, PAX_XATTR_PREFIXES } from "../../schema/mod.ts";
 import { usage } from "./flags.ts";
 
 type Edit = (entry: TarMetadata) => void;

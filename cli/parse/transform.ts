@@ -1,6 +1,7 @@
 // `--transform`: sed's s command, with POSIX regular expressions.
 
-import { CLASSES, syntaxReason } from "../../io/doors/basics.ts";
+import { syntaxReason } from "../../io/runtime/errors.ts";
+import { CLASSES } from "../../io/select/pattern.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { usage } from "./flags.ts";
 

@@ -1,9 +1,9 @@
-import { type Input, withInput } from "../../io/doors/reading.ts";
 import type { ReadOptions, TarEntry } from "../../mod.ts";
 import { isTerminal, standardInput } from "../host.ts";
 import type { Command } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 import { archiveKind, archiveUrl, type Run } from "../run.ts";
+import { type Input, withInput } from "./input.ts";
 import { readOptions } from "./options.ts";
 
 /** Lends the archive's entries to `use`: by an index if the flags ask, or else in order. */

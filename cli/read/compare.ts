@@ -1,14 +1,11 @@
 import { Buffer } from "node:buffer";
 
 import { isAbsolute } from "@std/path";
-import {
-  cannot,
-  DiskFile,
-  errno,
-  IS_WINDOWS,
-  type Stat,
-  system,
-} from "../../io/doors/basics.ts";
+import { cannot } from "../../codec/error.ts";
+import { DiskFile } from "../../io/fs/system/file.ts";
+import type { Stat } from "../../io/fs/system/native.ts";
+import { errno } from "../../io/runtime/errors.ts";
+import { IS_WINDOWS } from "../../io/runtime/host.ts";
 import {
   safePath,
   type TarContent,
@@ -19,6 +16,7 @@ import { escape } from "../output/terminal.ts";
 import type { Run } from "../run.ts";
 import { inEachDirectory } from "./directories.ts";
 import { eachMember } from "./list.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 /** `-d`, in GNU tar's words, since scripts match them. */
 export function compare(run: Run): Promise<void> {

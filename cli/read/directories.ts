@@ -1,6 +1,6 @@
-import { system } from "../../io/doors/basics.ts";
 import { usage } from "../parse/flags.ts";
 import { isSeekable, type Run } from "../run.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 /** Runs a mode once for each directory that `-C` gave to some of the names. */
 export async function inEachDirectory(

@@ -1,17 +1,11 @@
 import { parse, resolve } from "@std/path";
-import {
-  absolute,
-  errno,
-  factsOf,
-  isAcl,
-  system,
-} from "../../io/doors/basics.ts";
-import {
-  extractEntries,
-  policyOf,
-  type Rules,
-} from "../../io/doors/extracting.ts";
+import { factsOf } from "../../codec/error.ts";
+import { extractEntries } from "../../io/fs/extract/entries.ts";
+import { policyOf, type Rules } from "../../io/fs/extract/policy.ts";
 import type { ExtractOptions } from "../../io/fs/mod.ts";
+import { isAcl } from "../../io/fs/system/acl.ts";
+import { absolute } from "../../io/fs/system/paths.ts";
+import { errno } from "../../io/runtime/errors.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { isRoot } from "../host.ts";
 import { Accounts } from "../owners.ts";
@@ -21,6 +15,7 @@ import type { Run } from "../run.ts";
 import { withEntries } from "./archive.ts";
 import { inEachDirectory } from "./directories.ts";
 import { Members } from "./members.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 type Edit = (entry: TarMetadata) => TarMetadata;
 

@@ -1,9 +1,11 @@
-import { absolute, filePath, nodeFs, system } from "../../io/doors/basics.ts";
 import { fileSource } from "../../io/fs/mod.ts";
+import { nodeFs } from "../../io/fs/system/native.ts";
+import { absolute, filePath } from "../../io/fs/system/paths.ts";
 import { openTar, type TarArchive, type TarIndex } from "../../mod.ts";
 import { usage } from "../parse/flags.ts";
 import { archiveKind, archiveUrl, isSeekable, type Run } from "../run.ts";
 import { readOptions } from "./options.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 /** Opens the archive for random access, by `--use-index`, and saves `--make-index`. */
 export async function openIndexed(run: Run): Promise<TarArchive> {

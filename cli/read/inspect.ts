@@ -1,3 +1,5 @@
+import { checksum, createCodec, decodeHeader } from "../../codec/mod.ts";
+import { detectTar, type TarEntry, TarError } from "../../mod.ts";
 import {
   BLOCK_SIZE,
   type Field,
@@ -10,8 +12,6 @@ import {
   USTAR_MAGIC,
   V7,
 } from "../../schema/mod.ts";
-import { checksum, createCodec, decodeHeader } from "../../codec/mod.ts";
-import { detectTar, type TarEntry, TarError } from "../../mod.ts";
 import { listedName, permissions } from "../output/listing.ts";
 import { escape } from "../output/terminal.ts";
 import type { Run } from "../run.ts";

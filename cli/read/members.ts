@@ -1,9 +1,5 @@
-import {
-  excluder,
-  hasWildcards,
-  matcher,
-  trimSlashes,
-} from "../../io/doors/basics.ts";
+import { trimSlashes } from "../../codec/text.ts";
+import { excluder, hasWildcards, matcher } from "../../io/select/pattern.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { type Command, countOf, type Operand } from "../parse/command.ts";
 import type { Run } from "../run.ts";

@@ -1,6 +1,6 @@
-import type { Input } from "../../io/doors/reading.ts";
 import type { Compression, ReadOptions } from "../../mod.ts";
 import type { Run } from "../run.ts";
+import type { Input } from "./input.ts";
 
 /** Formats that the system's program reads for us, by their first bytes. */
 // deno-fmt-ignore

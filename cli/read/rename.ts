@@ -1,4 +1,4 @@
-import { trimSlashes } from "../../io/doors/basics.ts";
+import { trimSlashes } from "../../codec/text.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { type Command, countOf } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";

@@ -1,10 +1,13 @@
 // What is left out of an archive for what it is, rather than for its name.
 
 import { basename } from "@std/path";
-import { DiskFile, nodeFs, type Stat, system } from "../../io/doors/basics.ts";
-import type { Visit, Visitor } from "../../io/doors/writing.ts";
+import type { Visit, Visitor } from "../../io/fs/pack/visit.ts";
+import { DiskFile } from "../../io/fs/system/file.ts";
+import { nodeFs, type Stat } from "../../io/fs/system/native.ts";
+import { isGranted } from "../../io/runtime/host.ts";
 import type { Command } from "../parse/command.ts";
 import { archiveKind, type Run } from "../run.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 /** A file that marks its directory, and how much of the directory is kept. */
 interface Tag {
@@ -97,7 +100,7 @@ export function outputTest(
     output = undefined;
     const found = isStandard
       ? nodeFs().fstatSync(1)
-      : system.isGranted("read", path)
+      : isGranted("read", path)
       ? system.stat(path)
       : undefined;
     if (system.fileType(found) === "file") output = found;

@@ -1,11 +1,8 @@
-import { nodeFs, system } from "../../io/doors/basics.ts";
-import {
-  append,
-  save,
-  streamArchive,
-  update,
-  type Visit,
-} from "../../io/doors/writing.ts";
+import { append, update } from "../../io/fs/edit/append.ts";
+import { save } from "../../io/fs/edit/save.ts";
+import type { Visit } from "../../io/fs/pack/visit.ts";
+import { nodeFs } from "../../io/fs/system/native.ts";
+import { streamArchive } from "../../io/write/write_tar.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
@@ -13,6 +10,7 @@ import { archiveKind, archivePath, type Run } from "../run.ts";
 import { writeOptions, writeRules } from "./options.ts";
 import { Removal } from "./removal.ts";
 import { type Packed, treeOf } from "./tree.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 /** `-c` */
 export async function create(run: Run): Promise<void> {

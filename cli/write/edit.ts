@@ -1,6 +1,9 @@
-import { absolute, SECOND, trimSlashes } from "../../io/doors/basics.ts";
-import { append, deleteMembers } from "../../io/doors/writing.ts";
+import { trimSlashes } from "../../codec/text.ts";
+import { SECOND } from "../../codec/time.ts";
+import { append } from "../../io/fs/edit/append.ts";
+import { deleteMembers } from "../../io/fs/edit/delete.ts";
 import { fileSource } from "../../io/fs/mod.ts";
+import { absolute } from "../../io/fs/system/paths.ts";
 import {
   type ReadOptions,
   readTar,

@@ -1,4 +1,4 @@
-import { trimSlashes } from "../../io/doors/basics.ts";
+import { trimSlashes } from "../../codec/text.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { Accounts } from "../owners.ts";
 import type { Command } from "../parse/command.ts";

@@ -1,4 +1,4 @@
-import type { WriteRules } from "../../io/doors/writing.ts";
+import type { WriteRules } from "../../io/write/writer.ts";
 import type { WriteFormat, WriteOptions } from "../../mod.ts";
 import { nodeProcess } from "../host.ts";
 import { type Command, RECORD_SIZE, recordSize } from "../parse/command.ts";

@@ -1,12 +1,9 @@
-import {
-  errno,
-  isSliceOver,
-  nextSlice,
-  nodeFs,
-  system,
-} from "../../io/doors/basics.ts";
-import type { Visit } from "../../io/doors/writing.ts";
+import type { Visit } from "../../io/fs/pack/visit.ts";
+import { nodeFs } from "../../io/fs/system/native.ts";
+import { errno } from "../../io/runtime/errors.ts";
+import { isSliceOver, nextSlice } from "../../io/runtime/time_slice.ts";
 import type { Run } from "../run.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 /** `--remove-files`: what was stored, to remove once the whole archive is on the disk. */
 export class Removal {

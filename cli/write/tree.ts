@@ -1,12 +1,9 @@
-import {
-  absolute,
-  cannot,
-  errno,
-  factsOf,
-  system,
-} from "../../io/doors/basics.ts";
-import { type Visit, walkTree } from "../../io/doors/writing.ts";
+import { cannot, factsOf } from "../../codec/error.ts";
 import type { TreeEntry, TreeOptions } from "../../io/fs/mod.ts";
+import { walkTree } from "../../io/fs/pack/read_tree.ts";
+import type { Visit } from "../../io/fs/pack/visit.ts";
+import { absolute } from "../../io/fs/system/paths.ts";
+import { errno } from "../../io/runtime/errors.ts";
 import type { TarError, TarMetadata } from "../../mod.ts";
 import { wordsFor } from "../output/report.ts";
 import type { Command, Operand } from "../parse/command.ts";
@@ -16,6 +13,7 @@ import type { Run } from "../run.ts";
 import { chooser, outputTest } from "./choice.ts";
 import { headerEditor } from "./header.ts";
 import type { Removal } from "./removal.ts";
+import * as system from "../../io/fs/system/calls.ts";
 
 const VCS_IGNORES = [".cvsignore", ".bzrignore", ".hgignore", ".gitignore"];
 

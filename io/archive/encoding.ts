@@ -2,8 +2,8 @@
 
 import { crc32 } from "../compression/crc32.ts";
 import { findZlib } from "../compression/zlib.ts";
+import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import type { Bytes } from "../stream/bytes.ts";
-import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 
 /** Raw deflate. */
 export async function deflateRaw(bytes: Bytes, level: number): Promise<Bytes> {

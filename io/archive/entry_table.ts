@@ -1,4 +1,3 @@
-import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { Budget } from "../../codec/budget.ts";
 import {
   Decoder,
@@ -7,10 +6,11 @@ import {
 } from "../../codec/decoder.ts";
 import { TarError } from "../../codec/error.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { inflateSync } from "../compression/gzip/inflater.ts";
 import { decodeBytes } from "../read/scan.ts";
+import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import type { Borrowed } from "../stream/bytes.ts";
-import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
 import {
   type Location,
   SeekableEntry,

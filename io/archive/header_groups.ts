@@ -8,7 +8,7 @@ import { overLimit } from "../../codec/limits.ts";
 import { normalName } from "../../codec/path.ts";
 import { encodePax } from "../../codec/pax.ts";
 import { scan, type ScanOptions } from "../read/scan.ts";
-import { onAbort } from "../stream/abort.ts";
+import { onAbort } from "../runtime/abort.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, Collector, EMPTY, withRoom } from "../stream/bytes.ts";
 import { deflateRaw } from "./encoding.ts";

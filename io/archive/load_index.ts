@@ -7,7 +7,7 @@ import { resolveLimits } from "../../codec/limits.ts";
 import { isCount } from "../../codec/number.ts";
 import { fromBase64 } from "../../codec/text.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
-import { frames } from "../compression/framing.ts";
+import { frames } from "../compression/frames.ts";
 import { gzipDecompression } from "../compression/gzip/frame.ts";
 import type { Scheduler } from "../source/scheduler.ts";
 import { ByteReader } from "../stream/byte_reader.ts";

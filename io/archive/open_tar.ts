@@ -9,12 +9,11 @@ import {
 } from "../../codec/options.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { detectCompression } from "../compression/decompress.ts";
-import { plugin } from "../compression/framing.ts";
 import { seekableGzip } from "../compression/gzip/seekable.ts";
-import { randomAccess } from "../source/random_access.ts";
+import { plugin } from "../compression/plugin.ts";
+import { eitherSignal, ignore } from "../runtime/abort.ts";
 import type { NodeFile, OpenFile, RangeSource } from "../source/ranges.ts";
 import { Scheduler } from "../source/scheduler.ts";
-import { eitherSignal, ignore } from "../stream/abort.ts";
 import { CONFIRM } from "../stream/runs.ts";
 import { Decompressed } from "./decompressed.ts";
 import type { ArchiveEntry } from "./entry.ts";
@@ -22,6 +21,7 @@ import { EntryTable } from "./entry_table.ts";
 import { loadIndex } from "./load_index.ts";
 import { findEntry, follow } from "./lookup.ts";
 import type { OpenOptions } from "./options.ts";
+import { randomAccess } from "./random_access.ts";
 import {
   refuseIndex,
   saveIndex,

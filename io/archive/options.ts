@@ -1,6 +1,6 @@
 import type { ParseOptions } from "../../codec/decoder.ts";
 import type { Compression } from "../compression/compression.ts";
-import type { HttpOptions } from "../source/remote.ts";
+import type { HttpOptions } from "../http/remote.ts";
 import type { TarIndex } from "./saved_index.ts";
 
 /** Options of {@link openTar}. */

@@ -2,20 +2,15 @@ import { isHeader } from "../../codec/block.ts";
 import { messageOf, TarError } from "../../codec/error.ts";
 import { signature } from "../../codec/identify.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
+import { decoderFailure } from "../runtime/errors.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, copies } from "../stream/bytes.ts";
-import { decoderFailure } from "../stream/runtime_error.ts";
 import type { Compression, Decoding, Decompression } from "./compression.ts";
-import {
-  damaged,
-  DECOMPRESSION,
-  DETECT,
-  frames,
-  lacking,
-  needsPlugin,
-  truncatedData,
-} from "./framing.ts";
+import { damaged, lacking, needsPlugin, truncatedData } from "./errors.ts";
+import { frames } from "./frames.ts";
 import { gzipDecompression } from "./gzip/frame.ts";
+import { DETECT } from "./magic.ts";
+import { unwrapPlugin } from "./plugin.ts";
 import { zstdDecompression } from "./zstd/frame.ts";
 
 /** The name of the well-known compression that input starts with, if any. */
@@ -52,10 +47,7 @@ export function detectCompression(
   const found = [...plugins, gzipDecompression, zstdDecompression].find((it) =>
     it.detect(head.slice())
   );
-  if (found) {
-    return (found as { [DECOMPRESSION]?: Decompression })[DECOMPRESSION] ??
-      found;
-  }
+  if (found) return unwrapPlugin(found);
   const name = compressionName(head);
   if (name) throw needsPlugin(name);
 }

@@ -18,7 +18,8 @@
 import { messageOf, TarError } from "../../codec/error.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import type { Compression, Decompression } from "./compression.ts";
-import { DETECT, plugin } from "./framing.ts";
+import { DETECT } from "./magic.ts";
+import { plugin } from "./plugin.ts";
 import { zstdDecompression, zstdFrame } from "./zstd/frame.ts";
 
 type Decode<A extends unknown[]> = (...args: A) => AsyncIterable<Borrowed>;

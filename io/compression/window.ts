@@ -1,6 +1,6 @@
+import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import type { Bytes } from "../stream/bytes.ts";
-import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
-import { damaged, lacking } from "./framing.ts";
+import { damaged, lacking } from "./errors.ts";
 
 /** How much output is made between two calls of `makeRoom`. */
 export const OUTPUT_BATCH = 2 ** 17;

@@ -1,8 +1,8 @@
 // `node:zlib`, where the runtime offers it.
 
 import { failure, TarError } from "../../codec/error.ts";
-import { ignore } from "../stream/abort.ts";
-import { findBuiltin } from "../stream/builtin.ts";
+import { ignore } from "../runtime/abort.ts";
+import { findBuiltin } from "../runtime/host.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
 
 /** The options of `node:zlib` that Tartan uses. */

@@ -21,11 +21,12 @@ export type { TreeEntry, TreeOptions, TreePath } from "./pack/options.ts";
 export { type SaveOptions, saveTar } from "./edit/save.ts";
 export { type AppendOptions, appendTar, updateTar } from "./edit/append.ts";
 export { deleteFromTar } from "./edit/delete.ts";
-export { fileSource } from "./file_source.ts";
+export { fileSource } from "./system/file_source.ts";
 
 export type {
   ExtractOptions,
   ExtractReport,
   SkipReason,
 } from "./extract/options.ts";
-export type { JobOptions, TarProgress } from "./progress.ts";
+export type { JobOptions } from "./job/options.ts";
+export type { TarProgress } from "./job/progress.ts";

@@ -8,13 +8,10 @@ import { type Limits, overLimit } from "../../codec/limits.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import type { Decompression } from "../compression/compression.ts";
 import { blame, detectCompression } from "../compression/decompress.ts";
-import {
-  isLineEnd,
-  smallFrame,
-  TrailingBytes,
-} from "../compression/framing.ts";
+import { TrailingBytes } from "../compression/errors.ts";
+import { isLineEnd, smallFrame } from "../compression/frames.ts";
 import { requireZlib } from "../compression/zlib.ts";
-import { ignore } from "../stream/abort.ts";
+import { ignore } from "../runtime/abort.ts";
 import { type Bytes, concat, toBytes } from "../stream/bytes.ts";
 import { decodeBytes } from "./scan.ts";
 

@@ -11,10 +11,10 @@ import {
   detectCompression,
   peekHead,
 } from "../compression/decompress.ts";
-import { TrailingBytes } from "../compression/framing.ts";
+import { TrailingBytes } from "../compression/errors.ts";
+import { after } from "../runtime/timers.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
-import { after } from "../stream/time_slice.ts";
 import { Mismatch } from "./integrity.ts";
 
 /**

@@ -6,8 +6,8 @@ import { checkKeys, PARSING, READING } from "../../codec/options.ts";
 import { variantOf } from "../../codec/variant.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { TYPE_FLAGS as FLAG } from "../../schema/type_flags.ts";
+import { closing } from "../runtime/abort.ts";
 import { openSource, type TarSource } from "../source/source.ts";
-import { closing } from "../stream/abort.ts";
 import { Decompressor } from "./decompressor.ts";
 import type { ReadOptions } from "./reader.ts";
 

@@ -1,5 +1,5 @@
 import { quote, TarError } from "../../codec/error.ts";
-import { findBuiltin } from "../stream/builtin.ts";
+import { findBuiltin } from "../runtime/host.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 

@@ -1,6 +1,6 @@
 import { checkKeys, PARSING, READING } from "../../codec/options.ts";
+import { closingOnError } from "../runtime/abort.ts";
 import { openSource, type TarSource } from "../source/source.ts";
-import { closingOnError } from "../stream/abort.ts";
 import { integrityCheck } from "./integrity.ts";
 import { Reader, type ReadOptions, type TarEntry } from "./reader.ts";
 

@@ -9,7 +9,8 @@ import { overLimit } from "../../codec/limits.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import type { Compression } from "../compression/compression.ts";
-import { ignore, onAbort } from "../stream/abort.ts";
+import { ignore, onAbort } from "../runtime/abort.ts";
+import { startSlice } from "../runtime/time_slice.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import {
@@ -22,7 +23,6 @@ import {
 } from "../stream/content.ts";
 import { IS_OVER, STEP, type Step } from "../stream/feed.ts";
 import { PARENT, READ_NOW, type Run, RUNS } from "../stream/runs.ts";
-import { startSlice } from "../stream/time_slice.ts";
 import { Decompressor } from "./decompressor.ts";
 import { nextBuffered, nextMember } from "./scan.ts";
 

@@ -3,13 +3,13 @@
 // The requests share one back-off, in remote.ts, and io/archive/decompressed.ts
 // caps the decoders.
 
-import { abortable, ignore, onAbort } from "../stream/abort.ts";
+import { abortable, ignore, onAbort } from "../runtime/abort.ts";
+import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, Collector, EMPTY } from "../stream/bytes.ts";
-import { isSliceOver, nextSlice } from "../stream/time_slice.ts";
-import { Broken } from "./exchange.ts";
 import { MIN_READ, nextReadSize, readInOrder } from "./in_order.ts";
 import { type RangeSource, readSome } from "./ranges.ts";
+import { TransientError } from "./response.ts";
 
 /** The most that one read asks for. */
 export const MAX_RANGE = 2 ** 22;
@@ -199,7 +199,7 @@ export class Scheduler implements RangeSource {
       }
     } catch (error) {
       for (const want of request.wants) want.reject(error);
-      if (error instanceof Broken && ++this.#broken >= MAX_BROKEN) {
+      if (error instanceof TransientError && ++this.#broken >= MAX_BROKEN) {
         this.#rejectWaiting(error);
       }
     }

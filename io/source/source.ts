@@ -1,5 +1,4 @@
-import { TarError } from "../../codec/error.ts";
-import { ignore } from "../stream/abort.ts";
+import { ignore } from "../runtime/abort.ts";
 import { ByteReader, type Supply } from "../stream/byte_reader.ts";
 import { type Borrowed, isA, toBytes } from "../stream/bytes.ts";
 import type { TarContent } from "../stream/content.ts";
@@ -13,6 +12,7 @@ import {
   type RangeSource,
   unreadable,
 } from "./ranges.ts";
+import { contentLength, encodingOf, refusal } from "./response.ts";
 
 /** Where an archive can be read from. Reading it consumes and closes it. */
 export type TarSource =
@@ -69,11 +69,7 @@ function readBody(message: Response | Request): ByteReader {
     return new ByteReader({ [Symbol.asyncIterator]: () => ({ next }) });
   }
   // The length of an encoded body is not that of the bytes that fetch gives.
-  const { headers } = message;
-  const isEncoded = /^(?!identity$)./.test(
-    headers?.get("content-encoding") ?? "",
-  );
-  const size = isEncoded ? 0 : Number(headers?.get("content-length"));
+  const size = encodingOf(message) ? undefined : contentLength(message);
   return new ByteReader(message.body ?? [], { size: size || undefined });
 }
 
@@ -104,21 +100,6 @@ function readNodeFile(file: NodeFile): ByteReader {
     }
   }
   return new ByteReader(chunks(), supply);
-}
-
-/** The error for a response that is not the archive. */
-export function refusal(
-  { status, statusText, url }: Response,
-  Kind = TarError,
-): TarError {
-  const answer = `${status} ${statusText}`.trim();
-  // The query is left out: signed URLs keep their secret there.
-  const from = url ? ` for ${url.replace(/\?.*|(?<=\/\/)[^/]*@/g, "")}` : "";
-  return new Kind(
-    "io",
-    `Cannot read the archive: the server answered ${answer}${from}; check the URL and your access to it`,
-    { status },
-  );
 }
 
 function notASource(source: unknown): TypeError {

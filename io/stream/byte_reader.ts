@@ -1,3 +1,5 @@
+import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
+import { after, SILENCE_LIMIT_MS } from "../runtime/timers.ts";
 import {
   type Borrowed,
   type Bytes,
@@ -7,8 +9,7 @@ import {
   toBytes,
   transferred,
 } from "./bytes.ts";
-import { Feed, PATIENCE_MS, type Sequence } from "./feed.ts";
-import { after, isSliceOver, nextSlice } from "./time_slice.ts";
+import { Feed, type Sequence } from "./feed.ts";
 
 /** What is known of a sequence of chunks. Of a user's stream, nothing is. */
 export interface Supply {
@@ -176,7 +177,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   }
 
   /**
-   * Calls `action` once the source has kept a read waiting for {@link PATIENCE_MS},
+   * Calls `action` once the source has kept a read waiting for {@link SILENCE_LIMIT_MS},
    * not counting the time while `isExcused`. The result stops watching.
    */
   onSilence(action: () => void, isExcused?: () => unknown): () => void {
@@ -184,7 +185,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     const check = (silences: number): void => {
       if (silences === SILENCE_CHECKS) return action();
       const received = this.#received;
-      cancel = after(PATIENCE_MS / SILENCE_CHECKS, () => {
+      cancel = after(SILENCE_LIMIT_MS / SILENCE_CHECKS, () => {
         const isSilent = this.isWaiting && this.#received === received;
         check(isSilent && !isExcused?.() ? silences + 1 : 0);
       });

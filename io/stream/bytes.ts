@@ -153,3 +153,8 @@ export function wordsToBytes(words: ArrayLike<number>): Bytes {
   for (let i = 0; i < words.length; i++) view.setUint32(4 * i, words[i], true);
   return new Uint8Array(view.buffer);
 }
+
+/** An unsigned little-endian number. */
+export function littleEndian(bytes: Uint8Array): number {
+  return bytes.reduceRight((value, byte) => value * 256 + byte, 0);
+}

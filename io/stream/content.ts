@@ -1,6 +1,7 @@
 import { TarError } from "../../codec/error.ts";
 import type { Extent } from "../../codec/header.ts";
-import { ignore } from "./abort.ts";
+import { ignore } from "../runtime/abort.ts";
+import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import { allocate, type Borrowed, type Bytes } from "./bytes.ts";
 import { toStream } from "./feed.ts";
 import {
@@ -12,7 +13,6 @@ import {
   RUNS,
   type Runs,
 } from "./runs.ts";
-import { isSliceOver, nextSlice } from "./time_slice.ts";
 
 /** The content of an entry, with any holes filled in. */
 export interface TarContent {

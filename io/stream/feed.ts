@@ -3,8 +3,8 @@
 // cancelled. We pull only as fast as the consumer takes.
 
 import { TarError } from "../../codec/error.ts";
-import { ignore } from "./abort.ts";
-import { after } from "./time_slice.ts";
+import { ignore } from "../runtime/abort.ts";
+import { after, SILENCE_LIMIT_MS } from "../runtime/timers.ts";
 
 /** Anything that gives values one after another. */
 export type Sequence<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T>;
@@ -17,9 +17,6 @@ export const STEP: unique symbol = Symbol("step");
 
 /** Set on an iterator of ours that is over, and would pass for one that is empty. */
 export const IS_OVER: unique symbol = Symbol("is over");
-
-/** How long a source that nobody needs any more may keep us waiting. */
-export const PATIENCE_MS = 2000;
 
 /** The part of Node's `Readable` that Tartan uses. */
 interface NodeStream {
@@ -175,7 +172,7 @@ export class Feed<T> {
     if (!cancelled || this.isWaiting) return;
     await new Promise<void>((resolve) => {
       const stopTimer = this.#isLive && !isPrompt
-        ? after(PATIENCE_MS, resolve)
+        ? after(SILENCE_LIMIT_MS, resolve)
         : ignore;
       cancelled.then(() => resolve(stopTimer()));
     });

@@ -1,4 +1,4 @@
-import { abortable } from "./abort.ts";
+import { abortable } from "../runtime/abort.ts";
 
 /** Runs the tasks that have the same key one after another. */
 export class Queues<K> {

@@ -2,7 +2,7 @@ import { quote, TarError } from "../../codec/error.ts";
 import type { BuiltIn } from "../compression/compression.ts";
 import { builtInGzip } from "../compression/gzip/gzip.ts";
 import { builtInZstd } from "../compression/zstd/native.ts";
-import { abortable } from "../stream/abort.ts";
+import { abortable } from "../runtime/abort.ts";
 import { type Borrowed, type Bytes, copies, toBytes } from "../stream/bytes.ts";
 import { Channel } from "../stream/channel.ts";
 import type { WriteOptions } from "./input.ts";

@@ -1,4 +1,4 @@
-import { eitherSignal } from "../stream/abort.ts";
+import { eitherSignal } from "../runtime/abort.ts";
 import { inlet } from "../stream/inlet.ts";
 import {
   cancelBody,

@@ -1,4 +1,4 @@
-import { closingOnError, onAbort } from "../stream/abort.ts";
+import { closingOnError, onAbort } from "../runtime/abort.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import { Channel } from "../stream/channel.ts";
 import { toStream } from "../stream/feed.ts";

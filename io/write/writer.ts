@@ -3,7 +3,9 @@ import { encodeEntry, type EncodeOptions } from "../../codec/encoder.ts";
 import type { Outgoing } from "../../codec/fill.ts";
 import { type Limits, overLimit } from "../../codec/limits.ts";
 import type { SharedOptions } from "../../codec/options.ts";
-import { abortable, onAbort } from "../stream/abort.ts";
+import { abortable, onAbort } from "../runtime/abort.ts";
+import { isSliceOver, nextSlice, startSlice } from "../runtime/time_slice.ts";
+import { after } from "../runtime/timers.ts";
 import {
   type Borrowed,
   Collector,
@@ -12,12 +14,6 @@ import {
 } from "../stream/bytes.ts";
 import { Feed, type Step } from "../stream/feed.ts";
 import { isContent, lengthOf, type Run } from "../stream/runs.ts";
-import {
-  after,
-  isSliceOver,
-  nextSlice,
-  startSlice,
-} from "../stream/time_slice.ts";
 import { BodyWriter, mismatch } from "./body.ts";
 import { readNow, runsOfBody, sizeOf } from "./body_source.ts";
 import { Chunker, MAX_PIECE } from "./chunker.ts";

@@ -1,14 +1,15 @@
-// Tries what io/fs/runtime.ts and io/fs/paths.ts assume of a runtime, in the
+// Tries what io/fs/system/native.ts and io/fs/system/paths.ts assume of a runtime, in the
 // directory that system_calls_test.ts has prepared. It prints what does not hold.
 
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import process from "node:process";
 import { encodeText } from "../../codec/text.ts";
-import * as paths from "../../io/fs/paths.ts";
-import * as runtime from "../../io/fs/runtime.ts";
-import * as system from "../../io/fs/system.ts";
-import { errno } from "../../io/stream/runtime_error.ts";
+import * as paths from "../../io/fs/system/paths.ts";
+import * as runtime from "../../io/fs/system/native.ts";
+import * as system from "../../io/fs/system/calls.ts";
+import * as host from "../../io/runtime/host.ts";
+import { errno } from "../../io/runtime/errors.ts";
 
 const { deno, open } = runtime;
 const same = assert.deepEqual;
@@ -165,13 +166,13 @@ const ASSUMPTIONS = {
     same(paths.absolute("/../.."), "/");
     same(runtime.realpath("link"), `${home}/real/inner`);
     // Without --allow-all, only `absolute` gets this right.
-    if (runtime.isGranted("ffi")) {
+    if (host.isGranted("ffi")) {
       same(runtime.realpath("link/.."), `${home}/real`);
     }
   },
   "nothing is above a file, or above what is missing"() {
     // Without --allow-all, Deno drops both names, and nothing here stops that.
-    if (!runtime.isGranted("ffi")) return;
+    if (!host.isGranted("ffi")) return;
     for (const path of ["private/../file", "missing/../file"]) {
       assert.throws(() => text(paths.absolute(path)), path);
     }
@@ -204,7 +205,7 @@ const ASSUMPTIONS = {
     }
   },
   async "only one listener has a name, until it stops"() {
-    if (!runtime.isGranted("net")) return;
+    if (!host.isGranted("net")) return;
     const name = `\0tartan-test-${crypto.randomUUID()}-`.padEnd(107, "0");
     const stop = await runtime.listen(name);
     same(await runtime.listen(name).catch(errno), "EADDRINUSE");

@@ -1,7 +1,7 @@
 // Generated cases. TARTAN_SEED picks others, and TARTAN_ROUNDS=50 runs fifty
 // times as many.
 
-import { generator } from "../../tools/fuzz/random.ts";
+import { generator } from "../generated/random.ts";
 
 /** The choices of one round, which its seed decides. */
 export class Dice {

@@ -17,9 +17,8 @@ function loadedBy(paths, getModuleInfo) {
 const ROOT = ["mod.ts"];
 const FS = ["io/fs/mod.ts"];
 const COMMAND = ["cli/main.ts"];
-const LIST = ["io/doors/basics.ts", "io/doors/reading.ts"];
-const EXTRACT = [...LIST, "io/doors/extracting.ts"];
-const PACK = [...LIST, "io/doors/writing.ts"];
+const EXTRACT = ["cli/read/extract.ts"];
+const PACK = ["cli/write/create.ts"];
 
 /**
  * A module goes in the first chunk whose uses all load it, so a chunk imports only
@@ -29,10 +28,10 @@ const PACK = [...LIST, "io/doors/writing.ts"];
 // deno-fmt-ignore
 const CHUNKS = {
   core:       [ROOT, EXTRACT],
-  writing:    [ROOT, [...FS, ...PACK]],
-  disk:       [EXTRACT, PACK],
-  extracting: [EXTRACT],
-  packing:    [PACK],
+  writing:    [ROOT, FS],
+  disk:       [FS, EXTRACT, PACK],
+  extracting: [FS, EXTRACT],
+  packing:    [FS, PACK],
   command:    [COMMAND],
 };
 

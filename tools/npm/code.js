@@ -7,7 +7,6 @@ import { rollup } from "rollup";
 import { chunkChooser, isPlanned } from "./chunks.js";
 import { ENTRY_POINTS, STAND_INS } from "./project.js";
 import { markPure } from "./pure.js";
-import { closeUp, dropSemicolons, tidy } from "./tidy.js";
 
 const typescript = {
   name: "typescript",
@@ -21,9 +20,8 @@ const typescript = {
     });
     // Nobody shakes parts out of the command.
     const isCommand = relative(".", sourcefile).split(sep)[0] === "cli";
-    return tidy(isCommand ? code : markPure(code));
+    return isCommand ? code : markPure(code);
   },
-  renderChunk: (code) => closeUp(dropSemicolons(code)),
 };
 
 /** A chunk that Rollup named for a file takes its folder too: `xz_stream.js`. */

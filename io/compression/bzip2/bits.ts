@@ -1,6 +1,6 @@
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { truncatedData } from "../framing.ts";
+import { truncatedData } from "../errors.ts";
 
 /** Small, as the event loop gets its turns between slices. */
 const SLICE = 2 ** 14;

@@ -1,7 +1,7 @@
 // A block is tables, then symbols, which give sorted bytes, which give runs.
 
 import type { Borrowed } from "../../stream/bytes.ts";
-import { damaged } from "../framing.ts";
+import { damaged } from "../errors.ts";
 import type { Bits } from "./bits.ts";
 import { Symbols } from "./symbols.ts";
 import { readTables } from "./tables.ts";

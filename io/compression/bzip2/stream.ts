@@ -3,7 +3,8 @@
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import type { Decoding } from "../compression.ts";
-import { damaged, exactly, lacking } from "../framing.ts";
+import { damaged, lacking } from "../errors.ts";
+import { exactly } from "../parsing.ts";
 import { Bits } from "./bits.ts";
 import { BlockDecoder } from "./block.ts";
 import { blockCrc } from "./crc.ts";

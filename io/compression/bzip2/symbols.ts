@@ -1,4 +1,4 @@
-import { damaged } from "../framing.ts";
+import { damaged } from "../errors.ts";
 import type { Bits } from "./bits.ts";
 import { MAX_LENGTH, type Tables } from "./tables.ts";
 

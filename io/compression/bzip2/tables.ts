@@ -1,6 +1,6 @@
 // The start of a bzip2 block: which bytes it has, and its Huffman codes.
 
-import { damaged } from "../framing.ts";
+import { damaged } from "../errors.ts";
 import type { Bits } from "./bits.ts";
 
 /** The longest code. */

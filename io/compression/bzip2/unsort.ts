@@ -2,7 +2,7 @@
 // next, and following the links gives the data. Nearly every link misses the
 // cache, so the chain is cut into pieces and several are followed at once.
 
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 
 const LANES = 8;
 /** A piece starts at every row that is a multiple of 2 ** this from the origin. */

@@ -1,8 +1,8 @@
-import { ignore } from "../../stream/abort.ts";
+import { ignore } from "../../runtime/abort.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { TaskWorker } from "../../runtime/worker.ts";
 import type { Borrowed, Bytes } from "../../stream/bytes.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { TaskWorker } from "../../stream/worker.ts";
-import { BATCH_SIZE } from "../framing.ts";
+import { BATCH_SIZE } from "../batches.ts";
 import type { Zlib } from "../zlib.ts";
 
 /** An empty last block, which ends a deflate stream. */

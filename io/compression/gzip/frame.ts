@@ -3,17 +3,12 @@
 
 import type { Parser } from "../../../codec/sparse.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import { type Borrowed, toBytes } from "../../stream/bytes.ts";
+import { type Borrowed, littleEndian, toBytes } from "../../stream/bytes.ts";
 import type { Decompression, Frame } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
-import {
-  damaged,
-  DETECT,
-  littleEndian,
-  measure,
-  parse,
-  truncatedData,
-} from "../framing.ts";
+import { damaged, truncatedData } from "../errors.ts";
+import { DETECT } from "../magic.ts";
+import { measure, parse } from "../parsing.ts";
 import { chunkSizeFor, findZlib, requireZlib } from "../zlib.ts";
 import { inflateWithZlib } from "./inflate.ts";
 import { inflateWithStreams } from "./web_inflate.ts";

@@ -5,9 +5,9 @@ import {
   copies,
 } from "../../stream/bytes.ts";
 import { Feed, toStream } from "../../stream/feed.ts";
+import { BATCH_SIZE, batches } from "../batches.ts";
 import type { BuiltIn, Settings } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
-import { BATCH_SIZE, batches } from "../framing.ts";
 import { findZlib, requireZlib } from "../zlib.ts";
 import { deflateBatch, deflateBatches, LAST_BLOCK } from "./deflate.ts";
 

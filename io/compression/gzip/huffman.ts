@@ -1,6 +1,6 @@
 // The prefix codes of deflate (RFC 1951, 3.2).
 
-import { damaged } from "../framing.ts";
+import { damaged } from "../errors.ts";
 
 /** Codes up to this long take one look in a table. Longer ones are rare. */
 export const FAST_BITS = 11;

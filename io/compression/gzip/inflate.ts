@@ -1,7 +1,7 @@
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import type { Trailer } from "../crc32.ts";
-import { truncatedData } from "../framing.ts";
+import { truncatedData } from "../errors.ts";
 import { chunkSize, type Zlib, ZlibStream } from "../zlib.ts";
 
 const [MIN_WRITE, MAX_WRITE] = [2 ** 12, 2 ** 17];

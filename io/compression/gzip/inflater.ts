@@ -2,7 +2,7 @@
 // bit it stands or can start in the midst of a block, and this one does both.
 
 import type { Borrowed, Bytes } from "../../stream/bytes.ts";
-import { damaged } from "../framing.ts";
+import { damaged } from "../errors.ts";
 import { Code, DISTANCES, FAST_BITS, FLAG, LITERALS } from "./huffman.ts";
 
 /** How far back a match may reach. */

@@ -2,12 +2,15 @@
 // for the bit offset, what comes next and whether the block is the last; two for
 // what is left of a stored block; the lengths of the codes; and the window.
 
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import type { Decoding, Decompression } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
-import { damaged, DETECT, parse, truncatedData } from "../framing.ts";
+import { damaged, truncatedData } from "../errors.ts";
+import { DETECT } from "../magic.ts";
+import { parse } from "../parsing.ts";
+import { checkTrailer, header } from "./frame.ts";
 import {
   Inflater,
   NEXT,
@@ -16,7 +19,6 @@ import {
   withSlack,
   WRITE_SLACK,
 } from "./inflater.ts";
-import { checkTrailer, header } from "./frame.ts";
 
 const CHUNK = 2 ** 18;
 /** How much input is decoded between two looks at the time slice. */

@@ -3,11 +3,11 @@
 // fed only up to each place that could be the trailer, and the frame ends
 // where the trailer matches.
 
-import { ignore } from "../../stream/abort.ts";
+import { ignore } from "../../runtime/abort.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
 import { Trailer } from "../crc32.ts";
-import { damaged, lacking, truncatedData } from "../framing.ts";
+import { damaged, lacking, truncatedData } from "../errors.ts";
 
 /** Deflate makes at most this many bytes of one. */
 const MAX_RATIO = 1032;

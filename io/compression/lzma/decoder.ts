@@ -1,7 +1,7 @@
 // LZMA's literals and matches, by the specification in the LZMA SDK. xz, lzip
 // and .lzma files are three containers for them.
 
-import { damaged } from "../framing.ts";
+import { damaged } from "../errors.ts";
 import type { Window } from "../window.ts";
 import { EVEN, RangeDecoder } from "./range_decoder.ts";
 

@@ -1,17 +1,11 @@
 // The two containers that hold one bare LZMA stream a frame: .lzma and lzip.
 
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
+import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
 import type { Decoding } from "../compression.ts";
 import { crc32 } from "../crc32.ts";
-import {
-  checkDictionary,
-  damaged,
-  exactly,
-  lacking,
-  littleEndian,
-  truncatedData,
-} from "../framing.ts";
+import { checkDictionary, damaged, lacking, truncatedData } from "../errors.ts";
+import { exactly } from "../parsing.ts";
 import { OUTPUT_BATCH, Window } from "../window.ts";
 import { LzmaDecoder } from "./decoder.ts";
 import { MAX_INPUT, MAX_SYMBOL, PRELUDE } from "./range_decoder.ts";

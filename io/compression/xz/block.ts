@@ -2,16 +2,11 @@
 
 import { isZero } from "../../../codec/block.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
+import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
 import { crc32 } from "../crc32.ts";
-import {
-  checkDictionary,
-  damaged,
-  exactly,
-  lacking,
-  littleEndian,
-} from "../framing.ts";
+import { checkDictionary, damaged, lacking } from "../errors.ts";
 import type { LzmaDecoder } from "../lzma/decoder.ts";
+import { exactly } from "../parsing.ts";
 import type { Check } from "./checks.ts";
 import { type Filter, findFilter, unfilter } from "./filters.ts";
 import { decodeLzma2 } from "./lzma2.ts";

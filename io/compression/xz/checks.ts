@@ -1,8 +1,9 @@
 // The checks that may end an xz block.
 
+import { findBuiltin, probe } from "../../runtime/host.ts";
 import { wordsToBytes } from "../../stream/bytes.ts";
 import { crc32 } from "../crc32.ts";
-import { lacking } from "../framing.ts";
+import { lacking } from "../errors.ts";
 import { Sha256 } from "./sha256.ts";
 
 /** A checksum that is fed in pieces, as `node:crypto` has them. */
@@ -80,13 +81,8 @@ class Crc64 implements Check {
 }
 
 function sha256(): Check {
-  const { process } = globalThis as {
-    process?: { getBuiltinModule?(name: string): unknown };
-  };
-  const crypto = process?.getBuiltinModule?.("node:crypto") as
-    | { createHash(name: string): Check }
-    | undefined;
-  return crypto?.createHash("sha256") ?? new Sha256();
+  const crypto = findBuiltin<{ createHash(name: string): Check }>("crypto");
+  return probe(() => crypto?.createHash("sha256")) ?? new Sha256();
 }
 
 const CHECKS: Record<number, () => Check> = {

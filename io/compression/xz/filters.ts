@@ -1,8 +1,8 @@
 // The filters that may come before LZMA2. A branch filter made the relative
 // addresses in machine code absolute, so that calls of one function look alike.
 
-import type { Borrowed } from "../../stream/bytes.ts";
-import { lacking, littleEndian } from "../framing.ts";
+import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
+import { lacking } from "../errors.ts";
 
 /**
  * Undoes a filter in place, and says how many bytes are done. The rest may be

@@ -2,9 +2,10 @@
 
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import { damaged, exactly } from "../framing.ts";
+import { damaged } from "../errors.ts";
 import type { LzmaDecoder } from "../lzma/decoder.ts";
 import { PRELUDE } from "../lzma/range_decoder.ts";
+import { exactly } from "../parsing.ts";
 import { OUTPUT_BATCH } from "../window.ts";
 
 /** A chunk's first byte. From `packed` up, each kind resets more than the last. */

@@ -3,17 +3,12 @@
 
 import { isZero } from "../../../codec/block.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
+import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
 import type { Decoding } from "../compression.ts";
 import { crc32 } from "../crc32.ts";
-import {
-  damaged,
-  exactly,
-  lacking,
-  littleEndian,
-  truncatedData,
-} from "../framing.ts";
+import { damaged, lacking, truncatedData } from "../errors.ts";
 import { LzmaDecoder } from "../lzma/decoder.ts";
+import { exactly } from "../parsing.ts";
 import { Window } from "../window.ts";
 import {
   checkHeader,

@@ -1,4 +1,4 @@
-import { damaged } from "../framing.ts";
+import { damaged } from "../errors.ts";
 import { MAX_BLOCK } from "./outline.ts";
 
 /** Room on each side of a block for reads that pass its ends, which are checked later. */

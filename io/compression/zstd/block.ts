@@ -3,9 +3,9 @@
 
 import type { Window } from "../window.ts";
 import { BlockInput, invalid } from "./bits.ts";
-import { MAX_BLOCK } from "./outline.ts";
 import { Fse, symbolOf } from "./fse.ts";
 import { Literals } from "./literals.ts";
+import { MAX_BLOCK } from "./outline.ts";
 
 /** Lengths as symbols: each has some extra bits, and starts where the last ends. */
 class Lengths {

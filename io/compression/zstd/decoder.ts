@@ -1,9 +1,10 @@
 // zstd (RFC 8878) for runtimes that have none of their own.
 
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
+import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
 import type { Decoding } from "../compression.ts";
-import { damaged, exactly, littleEndian, parse } from "../framing.ts";
+import { damaged } from "../errors.ts";
+import { exactly, parse } from "../parsing.ts";
 import { Window } from "../window.ts";
 import { BlockDecoder } from "./block.ts";
 import { block, header, KIND } from "./outline.ts";

@@ -2,7 +2,9 @@ import type { Limits } from "../../../codec/limits.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { type Borrowed, EMPTY, toBytes } from "../../stream/bytes.ts";
 import type { Decoding, Decompression, Frame } from "../compression.ts";
-import { DETECT, exactly, measure, needsPlugin, parse } from "../framing.ts";
+import { needsPlugin } from "../errors.ts";
+import { DETECT } from "../magic.ts";
+import { exactly, measure, parse } from "../parsing.ts";
 import {
   chunkSize,
   chunkSizeFor,

@@ -1,9 +1,9 @@
 // The first section of a block: the bytes that no match covers.
 
-import { littleEndian } from "../framing.ts";
+import { littleEndian } from "../../stream/bytes.ts";
 import { type BlockInput, invalid } from "./bits.ts";
-import { MAX_BLOCK } from "./outline.ts";
 import { Fse, symbolOf } from "./fse.ts";
+import { MAX_BLOCK } from "./outline.ts";
 
 const KIND = { stored: 0, run: 1, newCode: 2, sameCode: 3 };
 /** The longest Huffman code. */

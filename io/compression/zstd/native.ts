@@ -1,8 +1,8 @@
 // zstd through `node:zlib`.
 
 import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
+import { batches } from "../batches.ts";
 import type { BuiltIn, Settings } from "../compression.ts";
-import { batches } from "../framing.ts";
 import { chunkSize, requireZstd, type Zlib, ZlibStream } from "../zlib.ts";
 import { FRAME_SIZE, SeekTable } from "./seek_table.ts";
 

@@ -2,8 +2,8 @@
 // too, which stops after one frame, and on Deno takes a cut frame for a whole one.
 
 import type { Parser } from "../../../codec/sparse.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
-import { checkDictionary, damaged, lacking, littleEndian } from "../framing.ts";
+import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
+import { checkDictionary, damaged, lacking } from "../errors.ts";
 
 /** The most that a block holds, packed or not. */
 export const MAX_BLOCK = 2 ** 17;

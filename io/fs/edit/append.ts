@@ -1,7 +1,7 @@
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
 import { cannot, type TarWarning } from "../../../codec/error.ts";
 import { noteApplied } from "../../../codec/options.ts";
-import { closing } from "../../stream/abort.ts";
+import { closing } from "../../runtime/abort.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import {
   checkOptions,
@@ -11,9 +11,9 @@ import {
 } from "../../write/input.ts";
 import type { Sink } from "../../write/sink.ts";
 import { Writer, type WriteRules } from "../../write/writer.ts";
-import { isUnchanged } from "../system.ts";
+import { isUnchanged } from "../system/calls.ts";
+import { copyRange } from "../system/file_sink.ts";
 import { ArchiveFile } from "./archive_file.ts";
-import { copyRange } from "./file_sink.ts";
 import { appendInPlace } from "./in_place.ts";
 import type { Waiting } from "./lock.ts";
 import { Newer } from "./newer.ts";

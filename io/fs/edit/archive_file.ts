@@ -1,11 +1,14 @@
 import { cannot, quote } from "../../../codec/error.ts";
-import { IS_WINDOWS } from "../../select/safe_path.ts";
-import { abortable } from "../../stream/abort.ts";
-import { errno } from "../../stream/runtime_error.ts";
-import { nextSlice } from "../../stream/time_slice.ts";
+import { abortable } from "../../runtime/abort.ts";
+import { errno } from "../../runtime/errors.ts";
+import { IS_WINDOWS, isGranted } from "../../runtime/host.ts";
+import { nextSlice } from "../../runtime/time_slice.ts";
 import type { TarInput } from "../../write/input.ts";
-import { DiskFile, syncDirectory } from "../file.ts";
 import { FileContent } from "../pack/file_content.ts";
+import { quietly } from "../system/calls.ts";
+import { DiskFile, syncDirectory } from "../system/file.ts";
+import { FileSink } from "../system/file_sink.ts";
+import type { Stat } from "../system/native.ts";
 import {
   absolute,
   basename,
@@ -14,12 +17,10 @@ import {
   filePath,
   mayWriteBeside,
   temporaryName,
-} from "../paths.ts";
-import { moveInto, PRIVATE, renameOver } from "../replace.ts";
-import { isGranted, quietly, type Stat } from "../system.ts";
-import { FileSink } from "./file_sink.ts";
+} from "../system/paths.ts";
+import { moveInto, PRIVATE, renameOver } from "../system/replace.ts";
 import { lock, queueEdit, type Waiting } from "./lock.ts";
-import * as system from "../system.ts";
+import * as system from "../system/calls.ts";
 
 /** Where a path leads, whether or not a file is there yet. */
 function targetOf(path: string): string {

@@ -14,9 +14,9 @@ import { withRoom } from "../../stream/bytes.ts";
 import { Feed } from "../../stream/feed.ts";
 import type { TarInput } from "../../write/input.ts";
 import { Writer } from "../../write/writer.ts";
-import type { DiskFile } from "../file.ts";
+import type { DiskFile } from "../system/file.ts";
+import { copyRange, type FileSink } from "../system/file_sink.ts";
 import { ArchiveFile } from "./archive_file.ts";
-import { copyRange, type FileSink } from "./file_sink.ts";
 import { LinkRepair } from "./link_repair.ts";
 import { survey } from "./survey.ts";
 

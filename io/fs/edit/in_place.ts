@@ -7,10 +7,10 @@ import { decodeMark, encodeMark } from "../../../codec/unfinished.ts";
 import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { type Bytes, concat } from "../../stream/bytes.ts";
 import type { Sink } from "../../write/sink.ts";
-import type { DiskFile } from "../file.ts";
-import { quietly } from "../system.ts";
+import { quietly } from "../system/calls.ts";
+import type { DiskFile } from "../system/file.ts";
+import { FileSink } from "../system/file_sink.ts";
 import type { ArchiveFile } from "./archive_file.ts";
-import { FileSink } from "./file_sink.ts";
 
 const HELD = END_MARKER_SIZE + BLOCK_SIZE;
 const ATOMIC_WRITE = 2 ** 12;

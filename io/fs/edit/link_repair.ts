@@ -7,7 +7,7 @@ import { normalName } from "../../../codec/path.ts";
 import { Slice } from "../../archive/slice.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import type { TarInput } from "../../write/input.ts";
-import type { DiskFile } from "../file.ts";
+import type { DiskFile } from "../system/file.ts";
 
 /** A member that is not a hard link. */
 interface Original {

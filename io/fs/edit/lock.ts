@@ -1,16 +1,15 @@
 // Edits of one file take turns: by a queue within the process, which keeps their
 // order, and by a lock between processes, which a kill releases.
 
-import { IS_WINDOWS, OS } from "../../select/safe_path.ts";
-import { abortable, ignore } from "../../stream/abort.ts";
-import { PATIENCE_MS } from "../../stream/feed.ts";
+import { abortable, ignore } from "../../runtime/abort.ts";
+import { errno } from "../../runtime/errors.ts";
+import { deno, IS_WINDOWS, isGranted, OS } from "../../runtime/host.ts";
+import { after, SILENCE_LIMIT_MS, sleep } from "../../runtime/timers.ts";
 import { Queues } from "../../stream/queues.ts";
-import { errno } from "../../stream/runtime_error.ts";
-import { after, sleep } from "../../stream/time_slice.ts";
-import type { DiskFile } from "../file.ts";
-import { basename, dirname } from "../paths.ts";
-import { deno, listen } from "../runtime.ts";
-import { find, isGranted, stat } from "../system.ts";
+import { find, stat } from "../system/calls.ts";
+import type { DiskFile } from "../system/file.ts";
+import { listen } from "../system/native.ts";
+import { basename, dirname } from "../system/paths.ts";
 
 const POLL_MS = 20;
 
@@ -78,7 +77,7 @@ async function poll<T>(
   ask: () => Promise<T | false>,
   { signal, onWait = ignore }: Waiting,
 ): Promise<T> {
-  const cancel = after(PATIENCE_MS, onWait);
+  const cancel = after(SILENCE_LIMIT_MS, onWait);
   try {
     for (;; await sleep(POLL_MS, signal)) {
       const answer = await ask();

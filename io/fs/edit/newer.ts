@@ -3,13 +3,14 @@ import { cannot } from "../../../codec/error.ts";
 import type { TarHeader } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
 import { Reader } from "../../read/reader.ts";
+import { ignore } from "../../runtime/abort.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { after, SILENCE_LIMIT_MS } from "../../runtime/timers.ts";
 import { classify } from "../../source/classify.ts";
-import { ignore } from "../../stream/abort.ts";
 import { isBytes, toBytes, withRoom } from "../../stream/bytes.ts";
 import { Content } from "../../stream/content.ts";
-import { claim, PATIENCE_MS } from "../../stream/feed.ts";
+import { claim } from "../../stream/feed.ts";
 import { CONFIRM, PARENT } from "../../stream/runs.ts";
-import { after, isSliceOver, nextSlice } from "../../stream/time_slice.ts";
 import { readNow, runsOfBody, sizeOf } from "../../write/body_source.ts";
 import { isTime, prepare } from "../../write/header.ts";
 import {
@@ -20,7 +21,7 @@ import {
 } from "../../write/input.ts";
 import { MEND } from "../../write/repeats.ts";
 import { fromStd } from "../../write/validate_input.ts";
-import type { DiskFile } from "../file.ts";
+import type { DiskFile } from "../system/file.ts";
 import { NameTable } from "./name_table.ts";
 
 /**
@@ -60,7 +61,7 @@ export class Newer {
   readonly #held = new Map<string, Skipped>();
   readonly #streams: TarInput[] = [];
   #kept = 0;
-  #patienceMs = PATIENCE_MS;
+  #patienceMs = SILENCE_LIMIT_MS;
   #stopWaiting: () => void = ignore;
 
   constructor(options: WriteOptions, timeOf?: () => Date) {

@@ -1,12 +1,12 @@
 import type { TarWarning } from "../../../codec/error.ts";
-import { closing } from "../../stream/abort.ts";
+import { closing } from "../../runtime/abort.ts";
 import {
   feedOf,
   type TarInputs,
   type WriteOptions,
 } from "../../write/input.ts";
 import { Writer, type WriteRules } from "../../write/writer.ts";
-import { blameOn, mayWriteBeside } from "../paths.ts";
+import { blameOn, mayWriteBeside } from "../system/paths.ts";
 import { ArchiveFile, isDescriptor } from "./archive_file.ts";
 import { queueEdit, type Waiting } from "./lock.ts";
 import { checkSuffix } from "./suffix.ts";
@@ -59,7 +59,7 @@ export async function save(
       choose: (input) => archive.isItself(input, true) ? undefined : input,
     });
     const writeInto = async (): Promise<void> => {
-      const { Pipe } = await import("../pipe.ts");
+      const { Pipe } = await import("../system/pipe.ts");
       const pipe = new Pipe(target, "write", signal);
       await closing(pipe, undefined, async () => {
         await writer.writeTo(pipe);

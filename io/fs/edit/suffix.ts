@@ -1,6 +1,6 @@
 import { quote } from "../../../codec/error.ts";
 import type { WriteOptions } from "../../write/input.ts";
-import type { JobOptions } from "../progress.ts";
+import type { JobOptions } from "../job/options.ts";
 
 const SUFFIXES = {
   gzip: /\.(gz|tgz|taz)$/i,

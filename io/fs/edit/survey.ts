@@ -7,9 +7,9 @@ import { cannot } from "../../../codec/error.ts";
 import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { compressionName } from "../../compression/decompress.ts";
 import { scan } from "../../read/scan.ts";
-import { closing } from "../../stream/abort.ts";
-import type { DiskFile } from "../file.ts";
-import { readFile } from "../file_source.ts";
+import { closing } from "../../runtime/abort.ts";
+import type { DiskFile } from "../system/file.ts";
+import { readFile } from "../system/file_source.ts";
 import { reclaim, rollBack } from "./in_place.ts";
 
 /** Shows each member of an archive file to `visit`, and clears up after a killed append. */

@@ -2,19 +2,20 @@
 // name, and then renamed.
 
 import { cannot } from "../../../codec/error.ts";
-import { syncDirectory } from "../file.ts";
+import { isGranted } from "../../runtime/host.ts";
+import { fileType, find, quietly } from "../system/calls.ts";
+import { syncDirectory } from "../system/file.ts";
+import { cwd } from "../system/native.ts";
 import {
   absolute,
   blameOn,
   dirname,
   mayWriteBeside,
   temporaryName,
-} from "../paths.ts";
-import { removeTree } from "../remove_tree.ts";
-import { PRIVATE, renameOver } from "../replace.ts";
-import { cwd } from "../runtime.ts";
-import { fileType, find, isGranted, quietly } from "../system.ts";
-import * as system from "../system.ts";
+} from "../system/paths.ts";
+import { removeTree } from "../system/remove_tree.ts";
+import { PRIVATE, renameOver } from "../system/replace.ts";
+import * as system from "../system/calls.ts";
 
 /** Runs `fill` on a new directory, which then becomes `directory`. */
 export async function atomically<T>(

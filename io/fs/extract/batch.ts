@@ -1,10 +1,11 @@
 // Small files on their way to the worker, in memory that both threads see.
 
-import { ignore } from "../../stream/abort.ts";
+import { ignore } from "../../runtime/abort.ts";
+import { builtin, deno, type WebWorker } from "../../runtime/host.ts";
+import { webWorker } from "../../runtime/worker.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import { type WebWorker, webWorker } from "../../stream/worker.ts";
-import { builtin, deno, fileTime, type Handle } from "../runtime.ts";
-import { quietly, unlink } from "../system.ts";
+import { quietly, unlink } from "../system/calls.ts";
+import { fileTime, type Handle } from "../system/native.ts";
 
 import type * as NodeFs from "node:fs";
 import type * as Os from "node:os";

@@ -10,23 +10,21 @@ import {
   MAX_TARGET,
   parentOf,
 } from "../../../codec/path.ts";
-import {
-  cannotExtract,
-  diskName,
-  IS_WINDOWS,
-  safePath,
-  withoutRoot,
-} from "../../select/safe_path.ts";
-import { errno } from "../../stream/runtime_error.ts";
-import { absolute, temporaryName } from "../paths.ts";
-import { fileType, find, isGranted } from "../system.ts";
+import { errno } from "../../runtime/errors.ts";
+import { IS_WINDOWS, isGranted } from "../../runtime/host.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
+import { diskName } from "../../select/disk_name.ts";
+import { safePath, withoutRoot } from "../../select/safe_path.ts";
+import { fileType, find } from "../system/calls.ts";
+import type { Stat } from "../system/native.ts";
+import { absolute, temporaryName } from "../system/paths.ts";
 import {
   isAbsolute,
   LinkFollower,
   LOOP,
   type Passage,
 } from "./link_follower.ts";
-import * as system from "../system.ts";
+import * as system from "../system/calls.ts";
 
 /** A directory, and the guard that keeps extraction inside it. */
 export class Destination {
@@ -176,7 +174,7 @@ export class Destination {
   }
 
   /** What is at a path that is reached through real directories only. */
-  look(path: string): system.Stat | "through-symlink" | undefined {
+  look(path: string): Stat | "through-symlink" | undefined {
     for (const directory of ancestors(path)) {
       if (this.#directories.has(directory)) continue;
       const type = fileType(find(this.full(directory)));

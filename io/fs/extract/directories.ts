@@ -1,12 +1,13 @@
 import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { ancestors } from "../../../codec/path.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { syncDirectory } from "../file.ts";
-import { temporaryName } from "../paths.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { syncDirectory } from "../system/file.ts";
+import type { Stat } from "../system/native.ts";
+import { temporaryName } from "../system/paths.ts";
 import { type Job, keepsExisting } from "./job.ts";
 import { atPath, stamp } from "./stamp.ts";
-import * as system from "../system.ts";
+import * as system from "../system/calls.ts";
 
 const OWNER = 0o700;
 const SETGID = 0o2000;
@@ -18,7 +19,7 @@ export class Directories {
   /** The directories whose lists of names changed, under `fsync`. */
   readonly #unsynced = new Set<string>([""]);
   /** The directories of lower layers that have been opened, as they were. */
-  readonly #unlocked = new Map<string, system.Stat | undefined>();
+  readonly #unlocked = new Map<string, Stat | undefined>();
 
   constructor(job: Job) {
     this.#job = job;
@@ -160,7 +161,7 @@ export class Directories {
 }
 
 /** Lets an earlier extraction's read-only directory be filled again. */
-function makeWritable(full: string): system.Stat {
+function makeWritable(full: string): Stat {
   const stat = system.stat(full);
   if ((stat.mode & OWNER) === OWNER) return stat;
   // chmod fails on another user's directory, which may still be writable.
@@ -169,7 +170,7 @@ function makeWritable(full: string): system.Stat {
 }
 
 /** Gives a directory that a layer does not name its mode and time again. */
-function relock(full: string, { mode, mtime }: system.Stat): void {
+function relock(full: string, { mode, mtime }: Stat): void {
   const now = system.stat(full);
   if (now.mode !== mode) system.chmod(full, mode & 0o7777);
   if (+now.mtime === +mtime) return;

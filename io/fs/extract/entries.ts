@@ -4,19 +4,17 @@ import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { overLimit } from "../../../codec/limits.ts";
 import { normalName } from "../../../codec/path.ts";
+import { ignore } from "../../runtime/abort.ts";
+import { IS_WINDOWS } from "../../runtime/host.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
 import { WantedNames } from "../../select/members.ts";
-import {
-  cannotExtract,
-  IS_WINDOWS,
-  withoutRoot,
-} from "../../select/safe_path.ts";
-import { ignore } from "../../stream/abort.ts";
+import { withoutRoot } from "../../select/safe_path.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { Content, type TarContent } from "../../stream/content.ts";
 import { Feed, type Sequence } from "../../stream/feed.ts";
 import { CONFIRM } from "../../stream/runs.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { attributesFor } from "../metadata.ts";
+import { attributesFor } from "../system/metadata.ts";
 import { Destination } from "./destination.ts";
 import { Directories } from "./directories.ts";
 import { extractFile } from "./files.ts";

@@ -2,23 +2,23 @@ import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { overLimit } from "../../../codec/limits.ts";
 import { parentOf } from "../../../codec/path.ts";
-import { cannotExtract } from "../../select/safe_path.ts";
-import { onAbort } from "../../stream/abort.ts";
+import { onAbort } from "../../runtime/abort.ts";
+import { errno } from "../../runtime/errors.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
 import { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import { Content, type TarContent } from "../../stream/content.ts";
 import { Feed } from "../../stream/feed.ts";
 import { lengthOf, READ_NOW, type Run, RUNS } from "../../stream/runs.ts";
-import { errno } from "../../stream/runtime_error.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { DiskFile, syncDirectory } from "../file.ts";
-import { describe } from "../metadata.ts";
 import { readRuns } from "../pack/file_content.ts";
-import { find, quietly } from "../system.ts";
+import { find, quietly } from "../system/calls.ts";
+import { DiskFile, syncDirectory } from "../system/file.ts";
+import { describe } from "../system/metadata.ts";
 import { SMALL } from "./batch.ts";
 import { type Job, keepsExisting } from "./job.ts";
 import { stamp } from "./stamp.ts";
-import * as system from "../system.ts";
+import * as system from "../system/calls.ts";
 
 /** Writes a file. Where its body is small and buffered, that is synchronous. */
 export function extractFile(

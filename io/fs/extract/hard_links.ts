@@ -1,9 +1,9 @@
 import { factsOf, quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { parentOf } from "../../../codec/path.ts";
-import { cannotExtract } from "../../select/safe_path.ts";
-import { errno } from "../../stream/runtime_error.ts";
-import { fileType, quietly } from "../system.ts";
+import { errno } from "../../runtime/errors.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
+import { fileType, quietly } from "../system/calls.ts";
 import { copyFile } from "./files.ts";
 import {
   attempt,
@@ -14,8 +14,7 @@ import {
   omit,
 } from "./job.ts";
 import type { Symlinks } from "./symlinks.ts";
-
-import * as system from "../system.ts";
+import * as system from "../system/calls.ts";
 
 /** What a disk says that has no hard links, or no more for one file. */
 const NO_LINKS = /^E(PERM|NOTSUP|OPNOTSUPP|NOSYS|MLINK|XDEV)$/;

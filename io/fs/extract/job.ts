@@ -1,11 +1,11 @@
 import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
-import { cannotExtract } from "../../select/safe_path.ts";
-import { errno } from "../../stream/runtime_error.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import type { Attributes } from "../attributes.ts";
-import { blameOn } from "../paths.ts";
-import { fileType, lstat, quietly, unlink } from "../system.ts";
+import { errno } from "../../runtime/errors.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
+import type { Attributes } from "../system/attributes.ts";
+import { fileType, lstat, quietly, unlink } from "../system/calls.ts";
+import { blameOn } from "../system/paths.ts";
 import type { Destination } from "./destination.ts";
 import type { Log } from "./log.ts";
 import type { SkipReason } from "./options.ts";

@@ -5,13 +5,14 @@
 import { cannot } from "../../../codec/error.ts";
 import { isDevice, type TarMetadata } from "../../../codec/header.ts";
 import { ancestors, components, parentOf } from "../../../codec/path.ts";
-import { cannotExtract, diskName, IS_WINDOWS } from "../../select/safe_path.ts";
-import { basename, GARBLED } from "../paths.ts";
-import { removeTree } from "../remove_tree.ts";
+import { IS_WINDOWS } from "../../runtime/host.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
+import { diskName } from "../../select/disk_name.ts";
+import { basename, GARBLED } from "../system/paths.ts";
+import { removeTree } from "../system/remove_tree.ts";
 import type { Directories } from "./directories.ts";
 import type { Job } from "./job.ts";
-
-import * as system from "../system.ts";
+import * as system from "../system/calls.ts";
 
 const WHITEOUT = ".wh.";
 const OPAQUE = ".wh..wh..opq";

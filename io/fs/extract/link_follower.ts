@@ -2,9 +2,11 @@
 
 import { components, MAX_LINKS } from "../../../codec/path.ts";
 import { byteLength } from "../../../codec/text.ts";
-import { IS_WINDOWS, MAX_NAME, withoutRoot } from "../../select/safe_path.ts";
-import { errno } from "../../stream/runtime_error.ts";
-import { fileType, find, readlink, realpath } from "../system.ts";
+import { errno } from "../../runtime/errors.ts";
+import { IS_WINDOWS } from "../../runtime/host.ts";
+import { MAX_NAME } from "../../select/disk_name.ts";
+import { withoutRoot } from "../../select/safe_path.ts";
+import { fileType, find, readlink, realpath } from "../system/calls.ts";
 
 export const LOOP = Symbol("loop");
 

@@ -3,7 +3,7 @@
 import { hasCode, quote, TarError, warning } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import { Progress } from "../progress.ts";
+import { Progress } from "../job/progress.ts";
 import type { ExtractOptions, ExtractReport, SkipReason } from "./options.ts";
 
 const EXPLANATIONS: Partial<Record<SkipReason, string>> = {

@@ -1,6 +1,6 @@
+import type { HttpOptions } from "../../http/remote.ts";
 import type { ReadOptions } from "../../read/reader.ts";
-import type { HttpOptions } from "../../source/remote.ts";
-import type { JobOptions } from "../progress.ts";
+import type { JobOptions } from "../job/options.ts";
 
 /** Options of {@link extract} and {@link extractEntry}. */
 export interface ExtractOptions extends ReadOptions, JobOptions, HttpOptions {

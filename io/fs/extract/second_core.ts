@@ -6,12 +6,13 @@
 
 import type { TarMetadata } from "../../../codec/header.ts";
 import { ancestors } from "../../../codec/path.ts";
-import { IS_WINDOWS, MAX_NAME } from "../../select/safe_path.ts";
-import { ignore } from "../../stream/abort.ts";
+import { ignore } from "../../runtime/abort.ts";
+import { IS_WINDOWS } from "../../runtime/host.ts";
+import { after } from "../../runtime/timers.ts";
+import { TaskWorker } from "../../runtime/worker.ts";
+import { MAX_NAME } from "../../select/disk_name.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import { after } from "../../stream/time_slice.ts";
-import { TaskWorker } from "../../stream/worker.ts";
 import { Batch, createFiles, spawn } from "./batch.ts";
 import { writeSmallFile } from "./files.ts";
 import type { Job } from "./job.ts";

@@ -4,11 +4,11 @@
 
 import { isHeader } from "../../../codec/block.ts";
 import { BLOCK_SIZE } from "../../../schema/layout.ts";
-import { DETECT, littleEndian } from "../../compression/framing.ts";
-import { ignore } from "../../stream/abort.ts";
+import { DETECT } from "../../compression/magic.ts";
+import { ignore } from "../../runtime/abort.ts";
+import { deno } from "../../runtime/host.ts";
 import { ByteReader } from "../../stream/byte_reader.ts";
-import type { Bytes } from "../../stream/bytes.ts";
-import { deno } from "../runtime.ts";
+import { type Bytes, littleEndian } from "../../stream/bytes.ts";
 import type { Policy } from "./policy.ts";
 
 const MAX = { input: 2 ** 20, output: 2 ** 24 };

@@ -1,5 +1,5 @@
 import type { TarMetadata } from "../../../codec/header.ts";
-import { attributesFor } from "../metadata.ts";
+import { attributesFor } from "../system/metadata.ts";
 import { create, type Job, omit } from "./job.ts";
 import { atPath, stamp } from "./stamp.ts";
 

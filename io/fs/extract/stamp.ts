@@ -2,10 +2,10 @@ import { quote, TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { localRecords } from "../../../codec/overrides.ts";
 import { exactTime, nanosecondsAt } from "../../../codec/time.ts";
-import { ACLS } from "../acl.ts";
-import type { DiskFile } from "../file.ts";
-import * as system from "../system.ts";
+import { ACLS } from "../system/acl.ts";
+import type { DiskFile } from "../system/file.ts";
 import type { Job } from "./job.ts";
+import * as system from "../system/calls.ts";
 
 /** Something on disk whose metadata can be set. */
 type Stampable = Pick<DiskFile, "path" | "chown" | "chmod" | "setTime">;

@@ -1,13 +1,14 @@
 import { cannot, type TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { components } from "../../../codec/path.ts";
-import { cannotExtract, IS_WINDOWS, OS } from "../../select/safe_path.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { fileType, isGranted } from "../system.ts";
+import { IS_WINDOWS, isGranted, OS } from "../../runtime/host.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
+import { fileType } from "../system/calls.ts";
 import { copyFile } from "./files.ts";
 import { attempt, checkTarget, create, type Job, omit } from "./job.ts";
 import { atPath, stamp } from "./stamp.ts";
-import * as system from "../system.ts";
+import * as system from "../system/calls.ts";
 
 /**
  * A symlink with ".." after a name leads wherever that name does, so a later

@@ -17,9 +17,11 @@ import {
 } from "../../stream/runs.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
 import { IDENTITY } from "../../write/repeats.ts";
-import type { DiskFile } from "../file.ts";
-import type { JobOptions, Progress } from "../progress.ts";
-import { isUnchanged, type Stat } from "../system.ts";
+import type { JobOptions } from "../job/options.ts";
+import type { Progress } from "../job/progress.ts";
+import { isUnchanged } from "../system/calls.ts";
+import type { DiskFile } from "../system/file.ts";
+import type { Stat } from "../system/native.ts";
 
 const BUFFER_SIZE = 2 ** 18;
 

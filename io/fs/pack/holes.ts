@@ -1,5 +1,5 @@
 import type { Extent } from "../../../codec/header.ts";
-import { DiskFile } from "../file.ts";
+import { DiskFile } from "../system/file.ts";
 
 /** Holes are looked for in pieces of this size, as file systems allocate. */
 const HOLE_UNIT = 2 ** 12;

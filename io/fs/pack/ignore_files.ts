@@ -6,7 +6,7 @@ import { decodeText } from "../../../codec/text.ts";
 import { IgnoreRules, type Verdict } from "../../select/ignore_rules.ts";
 import type { Syntax } from "../../select/pattern.ts";
 import { listOf } from "../../select/selection.ts";
-import { fileType, find, readFile, stat } from "../system.ts";
+import { fileType, find, readFile, stat } from "../system/calls.ts";
 import type { Visit } from "./visit.ts";
 
 /** The rules of one file, and those from further up, which count for less. */

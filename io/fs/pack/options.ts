@@ -1,6 +1,6 @@
 import type { TarMetadata } from "../../../codec/header.ts";
 import type { TarContent } from "../../stream/content.ts";
-import type { JobOptions } from "../progress.ts";
+import type { JobOptions } from "../job/options.ts";
 
 /** Options of {@link readTree}. */
 export interface TreeOptions extends JobOptions {

@@ -5,9 +5,9 @@ import {
   noteApplied,
   WALKING,
 } from "../../../codec/options.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import { STEP, type Step } from "../../stream/feed.ts";
-import { isSliceOver, nextSlice } from "../../stream/time_slice.ts";
-import { attributesFor } from "../metadata.ts";
+import { attributesFor } from "../system/metadata.ts";
 import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
 import { Tree } from "./tree.ts";
 import type { Visitor } from "./visit.ts";

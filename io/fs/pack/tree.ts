@@ -7,9 +7,9 @@ import {
 } from "../../../codec/error.ts";
 import { isLink, type TarMetadata } from "../../../codec/header.ts";
 import { parentOf } from "../../../codec/path.ts";
-import { IS_WINDOWS } from "../../select/safe_path.ts";
+import { errno } from "../../runtime/errors.ts";
+import { IS_WINDOWS } from "../../runtime/host.ts";
 import { excluded, mapped, passes } from "../../select/selection.ts";
-import { errno } from "../../stream/runtime_error.ts";
 import { MAX_PIECE } from "../../write/chunker.ts";
 import {
   IDENTITY,
@@ -17,12 +17,13 @@ import {
   type Mendable,
   StoredFiles,
 } from "../../write/repeats.ts";
-import type { Attributes } from "../attributes.ts";
-import { DiskFile } from "../file.ts";
-import { describe, identity, standIn } from "../metadata.ts";
-import { GARBLED, isTemporaryName, workingDirectory } from "../paths.ts";
-import { Progress } from "../progress.ts";
-import { fileType, type Stat } from "../system.ts";
+import { Progress } from "../job/progress.ts";
+import type { Attributes } from "../system/attributes.ts";
+import { fileType } from "../system/calls.ts";
+import { DiskFile } from "../system/file.ts";
+import { describe, identity, standIn } from "../system/metadata.ts";
+import type { Stat } from "../system/native.ts";
+import { GARBLED, isTemporaryName, workingDirectory } from "../system/paths.ts";
 import { FileContent, type Packing } from "./file_content.ts";
 import { findExtents } from "./holes.ts";
 import type { IgnoreFiles } from "./ignore_files.ts";
@@ -35,7 +36,7 @@ import {
   type Visit,
   type Visitor,
 } from "./visit.ts";
-import * as system from "../system.ts";
+import * as system from "../system/calls.ts";
 
 const LOOP_REASON = "its symlinks make a loop";
 

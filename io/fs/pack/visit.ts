@@ -3,10 +3,11 @@
 import { quote, warning } from "../../../codec/error.ts";
 import { normalName } from "../../../codec/path.ts";
 import { trimSlashes } from "../../../codec/text.ts";
-import { IS_WINDOWS, withoutRoot } from "../../select/safe_path.ts";
-import { absolute, toPath } from "../paths.ts";
-import { nodeFs } from "../runtime.ts";
-import { quietly, readdir, type Stat } from "../system.ts";
+import { IS_WINDOWS } from "../../runtime/host.ts";
+import { withoutRoot } from "../../select/safe_path.ts";
+import { quietly, readdir } from "../system/calls.ts";
+import { nodeFs, type Stat } from "../system/native.ts";
+import { absolute, toPath } from "../system/paths.ts";
 import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
 
 /** A path to visit: in the archive, as the caller would spell it, and on disk. */

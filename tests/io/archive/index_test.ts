@@ -8,7 +8,7 @@ import {
   type TarArchive,
   type TarIndex,
 } from "../../../mod.ts";
-import { fuzz } from "../../../tools/fuzz.ts";
+import { fuzz } from "../../generated/main.ts";
 import {
   archiveOf,
   END,

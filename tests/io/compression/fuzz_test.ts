@@ -1,5 +1,5 @@
 import { assert } from "@std/assert";
-import { fuzz } from "../../../tools/fuzz.ts";
+import { fuzz } from "../../generated/main.ts";
 
 for (const target of ["gzip", "xz", "lzma", "lzip", "bzip2", "zstd"] as const) {
   Deno.test(`mutated ${target} gives a TarError or the right data`, async () => {

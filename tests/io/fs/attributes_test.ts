@@ -1,6 +1,9 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { aclBytes, aclText } from "../../../io/fs/acl.ts";
-import { type Attributes, loadAttributes } from "../../../io/fs/attributes.ts";
+import { aclBytes, aclText } from "../../../io/fs/system/acl.ts";
+import {
+  type Attributes,
+  loadAttributes,
+} from "../../../io/fs/system/attributes.ts";
 import { TarError, type TarMetadata } from "../../../mod.ts";
 import {
   diskTest,
@@ -15,7 +18,8 @@ import {
 const bytes = (text: string) => new TextEncoder().encode(text);
 const entry = (fields: object) =>
   ({ path: "name", type: "file", mode: 0o644, ...fields }) as TarMetadata;
-const IMPORT = `import { loadAttributes } from "${ROOT}/io/fs/attributes.ts";`;
+const IMPORT =
+  `import { loadAttributes } from "${ROOT}/io/fs/system/attributes.ts";`;
 
 function attributeTest(
   name: string,

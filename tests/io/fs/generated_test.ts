@@ -13,7 +13,7 @@ async function printed(cwd: string, code: string) {
 diskTest("generated extractions and edits do as a model does", async (cwd) => {
   const outcomes: string[] = await printed(
     cwd,
-    `import { fuzzDisk } from "${ROOT}/tools/fuzz/disk.ts";
+    `import { fuzzDisk } from "${ROOT}/tests/generated/disk.ts";
     console.log(JSON.stringify([...(await fuzzDisk(150, 1)).keys()]));`,
   );
   for (const op of ["extract", "save", "append", "update", "delete"]) {
@@ -26,7 +26,7 @@ diskTest("generated extractions and edits do as a model does", async (cwd) => {
 diskTest("a worker changes no result, however late or dead", async (cwd) => {
   const ways = await printed(
     cwd,
-    `import { fuzzSecondCore } from "${ROOT}/tools/fuzz/disk/second_core.ts";
+    `import { fuzzSecondCore } from "${ROOT}/tests/generated/disk/second_core.ts";
     console.log(JSON.stringify([...(await fuzzSecondCore(80, 1)).keys()]));`,
   );
   assertEquals(ways.sort(), ["absent", "killed", "late", "off", "on a thread"]);

@@ -2,7 +2,7 @@
 
 import { assertEquals } from "@std/assert";
 import { extract, saveTar } from "../../../io/fs/mod.ts";
-import { TaskWorker } from "../../../io/stream/worker.ts";
+import { TaskWorker } from "../../../io/runtime/worker.ts";
 import { buildTar, parseTar, readTar, writeTar } from "../../../mod.ts";
 import { bytesOf, MTIME, noise } from "../../support/archives.ts";
 import { diskTest, HAS_ZSTD } from "../../support/system.ts";

@@ -1,7 +1,7 @@
 // When a file or a directory is renamed over, and when it is written into.
 
 import { assert, assertEquals, assertThrows } from "@std/assert";
-import { Libc } from "../../../io/fs/libc.ts";
+import { Libc } from "../../../io/fs/system/libc.ts";
 import {
   appendTar,
   deleteFromTar,

@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { Scheduler } from "../../../io/source/scheduler.ts";
-import { isSliceOver } from "../../../io/stream/time_slice.ts";
+import { isSliceOver } from "../../../io/runtime/time_slice.ts";
 
 Deno.test("nothing is left running after a read that used up the time slice", async () => {
   // A wait for the next slice opens a channel, which a test runner calls a leak.

@@ -9,7 +9,7 @@ import {
   saveTar,
   updateTar,
 } from "../../../io/fs/mod.ts";
-import { nextSlice } from "../../../io/stream/time_slice.ts";
+import { nextSlice } from "../../../io/runtime/time_slice.ts";
 import { buildTar, openTar, readTar, tarSize, writeTar } from "../../../mod.ts";
 import {
   archiveOf,

@@ -2,7 +2,7 @@
 
 import { assertEquals, assertRejects } from "@std/assert";
 import { encodeMark } from "../../../../codec/unfinished.ts";
-import { DiskFile } from "../../../../io/fs/file.ts";
+import { DiskFile } from "../../../../io/fs/system/file.ts";
 import {
   appendTar,
   deleteFromTar,

@@ -1,7 +1,7 @@
 // Saving, appending to, updating and deleting from archive files.
 
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { FileSink } from "../../../../io/fs/edit/file_sink.ts";
+import { FileSink } from "../../../../io/fs/system/file_sink.ts";
 import {
   appendTar,
   deleteFromTar,
@@ -9,7 +9,7 @@ import {
   saveTar,
   updateTar,
 } from "../../../../io/fs/mod.ts";
-import { DiskFile } from "../../../../io/fs/file.ts";
+import { DiskFile } from "../../../../io/fs/system/file.ts";
 import { parseTar } from "../../../../mod.ts";
 import {
   archiveOf,
@@ -252,7 +252,7 @@ diskTest(
       const command = script(
         cwd,
         `
-      const { DiskFile } = await import("${ROOT}/io/fs/file.ts");
+      const { DiskFile } = await import("${ROOT}/io/fs/system/file.ts");
       let steps = Number(Deno.args[0]);
       for (const name of ["write", "truncate", "sync", "close"]) {
         const real = DiskFile.prototype[name];

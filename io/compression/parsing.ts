@@ -1,0 +1,46 @@
+// Runs the parsers of a compression's headers and trailers.
+
+import type { Parser } from "../../codec/sparse.ts";
+import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import type { Borrowed } from "../stream/bytes.ts";
+import { truncatedData } from "./errors.ts";
+
+/** Consumes `count` bytes that the framing says are there. */
+export async function exactly(
+  input: ByteReader,
+  count: number,
+  name: string,
+): Promise<Borrowed> {
+  // Yield to the event loop here too: a long series of empty frames or blocks
+  // produces no output, so no caller would.
+  if (isSliceOver()) await nextSlice();
+  const bytes = await input.read(count);
+  if (bytes.length < count) throw truncatedData(name);
+  return bytes;
+}
+
+/** Runs a parser of framing over input, and gives its result. */
+export async function parse<T>(
+  steps: Parser<T>,
+  input: ByteReader,
+  name: string,
+): Promise<T> {
+  let step = steps.next();
+  while (!step.done) step = steps.next(await exactly(input, step.value, name));
+  return step.value;
+}
+
+/** Runs a parser of framing over bytes in memory, and counts those it takes. */
+export function measure(
+  steps: Parser<void>,
+  bytes: Borrowed,
+  name: string,
+): number {
+  let at = 0;
+  for (let step = steps.next(); !step.done;) {
+    if (at + step.value > bytes.length) throw truncatedData(name);
+    step = steps.next(bytes.subarray(at, at += step.value));
+  }
+  return at;
+}

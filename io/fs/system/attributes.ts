@@ -1,0 +1,165 @@
+// Extended attributes, ACLs, FIFOs and devices. Import this dynamically, and
+// only when an option asks for one of them.
+
+import { cannot, quote, type TarError } from "../../../codec/error.ts";
+import type { TarMetadata } from "../../../codec/header.ts";
+import { errno, systemReason } from "../../runtime/errors.ts";
+import { aclBytes, ACLS, aclText, isAcl } from "./acl.ts";
+import { chmod, ioError, lstat } from "./calls.ts";
+import { Libc } from "./libc.ts";
+
+/** What is wanted beyond names, contents, owners, modes and times. */
+export interface AttributeOptions {
+  xattrs?: boolean;
+  acls?: boolean;
+  specialFiles?: boolean;
+}
+
+const TYPE_BITS = { character: 0o020000, block: 0o060000 };
+const OWNER_WRITES = 0o200;
+
+/** Throws `unsupported` where the runtime or the permission is lacking. It never prompts. */
+export function loadAttributes(options: AttributeOptions): Attributes {
+  const wanted = (["xattrs", "acls", "specialFiles"] as const)
+    .filter((name) => options[name]);
+  return new Attributes(new Libc(wanted.join(" and ")), options);
+}
+
+/**
+ * Reads and sets attributes by path. A symlink at the end of a path is never
+ * followed; the directories above it are the caller's to check.
+ */
+export class Attributes {
+  readonly #libc: Libc;
+  readonly #options: AttributeOptions;
+
+  constructor(libc: Libc, options: AttributeOptions) {
+    this.#libc = libc;
+    this.#options = options;
+  }
+
+  /** Fills in the entry's `xattrs`, sorted by name, and its ACLs' `pax` records. */
+  read(full: string, entry: TarMetadata): void {
+    const { xattrs, acls } = this.#options;
+    if (entry.type === "hardlink") return;
+    const found = new Map<string, Uint8Array>();
+    try {
+      const names = unlessAbsent(() => this.#libc.listXattrs(full)) ?? [];
+      for (const name of names.sort()) {
+        if (!xattrs && !isAcl(name)) continue;
+        const value = unlessAbsent(() => this.#libc.getXattr(full, name));
+        if (value) found.set(name, value);
+      }
+    } catch (cause) {
+      throw ioError("read the attributes of", entry.path, cause);
+    }
+    if (xattrs && found.size > 0) entry.xattrs = found;
+    for (const { keyword, xattr } of acls ? Object.values(ACLS) : []) {
+      const bytes = found.get(xattr);
+      if (bytes) entry.pax = new Map(entry.pax).set(keyword, aclText(bytes));
+    }
+  }
+
+  /**
+   * Sets all that it can, then throws for the first that failed. Call it after
+   * the owner is set, which clears capabilities, and after the mode.
+   */
+  apply(full: string, entry: TarMetadata): void {
+    if (entry.type === "hardlink") return;
+    const failures: TarError[] = [];
+    const attempt = (what: string, action: () => void): void => {
+      try {
+        action();
+      } catch (cause) {
+        failures.push(ioError(`set ${what} of`, entry.path, cause));
+      }
+    };
+    const xattrs = this.#options.xattrs ? entry.xattrs : undefined;
+    for (const [name, value] of xattrs ?? []) {
+      attempt(
+        `the attribute ${quote(name)}`,
+        () => this.#setXattr(full, name, value),
+      );
+    }
+    if (this.#options.acls && entry.type !== "symlink") {
+      for (const kind of ["access", "default"] as const) {
+        if (kind === "default" && entry.type !== "directory") continue;
+        const text = entry.pax?.get(ACLS[kind].keyword);
+        if (!text && xattrs?.has(ACLS[kind].xattr)) continue;
+        attempt(
+          `the ${kind} ACL`,
+          () => this.#setAcl(full, ACLS[kind].xattr, text),
+        );
+      }
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+
+  /** Gives one file the attributes of another, its ACLs among them, and no others. */
+  copy(from: string, to: string): void {
+    const libc = this.#libc;
+    const [wanted, had] = [from, to].map((path) =>
+      new Map((unlessAbsent(() => libc.listXattrs(path)) ?? [])
+        .map((name) => [name, libc.getXattr(path, name)]))
+    );
+    for (const name of had.keys()) {
+      if (!wanted.has(name)) libc.removeXattr(to, name);
+    }
+    for (const [name, value] of wanted) {
+      if (`${had.get(name)}` !== `${value}`) this.#setXattr(to, name, value);
+    }
+  }
+
+  /** Makes a FIFO or a device. If the name is taken, `cause.code` is `"EEXIST"`. */
+  makeSpecial(full: string, entry: TarMetadata): void {
+    const { type, devMajor = 0, devMinor = 0 } = entry;
+    const mode = entry.mode & 0o777;
+    try {
+      if (type === "fifo") return this.#libc.makeFifo(full, mode);
+      const bits = TYPE_BITS[type === "block-device" ? "block" : "character"];
+      this.#libc.makeDevice(full, bits | mode, devMajor, devMinor);
+    } catch (cause) {
+      const action = `make the ${type.replace("-", " ")}`;
+      const reason = type === "fifo" ? undefined : "device";
+      throw cannot(action, entry.path, systemReason(cause), { cause, reason });
+    }
+  }
+
+  close(): void {
+    this.#libc.close();
+  }
+
+  #setXattr(full: string, name: string, value: Uint8Array): void {
+    try {
+      this.#libc.setXattr(full, name, value);
+    } catch (error) {
+      if (errno(error) !== "EACCES") throw error;
+      // Even its owner may set `user.*` only on a file that can be written.
+      // A symlink always has that bit, so chmod never follows one.
+      const { mode } = lstat(full);
+      if (mode & OWNER_WRITES) throw error;
+      chmod(full, (mode | OWNER_WRITES) & 0o7777);
+      try {
+        this.#libc.setXattr(full, name, value);
+      } finally {
+        chmod(full, mode & 0o7777);
+      }
+    }
+  }
+
+  /** With no text, removes an ACL that the directory above has passed down. */
+  #setAcl(full: string, name: string, text: string | undefined): void {
+    const libc = this.#libc;
+    if (!text) return unlessAbsent(() => libc.removeXattr(full, name));
+    libc.setXattr(full, name, aclBytes(text, libc.idOf.bind(libc)));
+  }
+}
+
+/** Gives `undefined` if the attribute is not there, or the file system has none. */
+function unlessAbsent<T>(action: () => T): T | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (errno(error) !== "ENODATA" && errno(error) !== "ENOTSUP") throw error;
+  }
+}

@@ -1,0 +1,123 @@
+// The system calls. They are synchronous, which for small files is much faster
+// than a thread pool; callers yield to the event loop on a time budget. Each
+// failure is an `io` error that names the path.
+
+import { cannot, type TarError } from "../../../codec/error.ts";
+import type { EntryType } from "../../../codec/header.ts";
+import { hasEscapedBytes } from "../../../codec/text.ts";
+import { errno, systemReason } from "../../runtime/errors.ts";
+import { common, nodeFs, type Stat } from "./native.ts";
+import * as runtime from "./native.ts";
+
+const TYPES: Partial<Record<number, EntryType>> = {
+  0o01: "fifo",
+  0o02: "character-device",
+  0o04: "directory",
+  0o06: "block-device",
+  0o10: "file",
+  0o12: "symlink",
+};
+
+/** What a path is. `undefined` stands for a socket, or for nothing at all. */
+export function fileType(stat: Stat | undefined): EntryType | undefined {
+  // On Windows, Deno's mode never says that.
+  if (stat?.isSymlink ?? stat?.isSymbolicLink?.()) return "symlink";
+  return stat && TYPES[stat.mode >> 12];
+}
+
+/** Whether two looks at the disk found one file. */
+export function isSameFile(a: Stat, b: Stat | undefined): boolean {
+  return a.dev === b?.dev && a.ino === b.ino;
+}
+
+/** Whether they found one file, and no sign of a write between them. */
+export function isUnchanged(a: Stat, b: Stat | undefined): boolean {
+  return isSameFile(a, b) && a.size === b!.size && +a.mtime === +b!.mtime;
+}
+
+/** Wraps what a system call threw. */
+export function ioError(verb: string, path: string, cause: unknown): TarError {
+  return cannot(verb, path, systemReason(cause), { cause });
+}
+
+function call<R, A = void, B = void>(
+  verb: string,
+  action: (path: string, a: A, b: B) => R,
+): (path: string, a: A, b: B) => R {
+  return (path, a, b) => {
+    try {
+      return action(path, a, b);
+    } catch (cause) {
+      throw ioError(verb, path, cause);
+    }
+  };
+}
+
+export const stat = call("find", (path) => common().statSync(path));
+export const lstat = call("find", (path) => common().lstatSync(path));
+
+/** Looks at a path that may not be there. */
+export function find(path: string, look = lstat): Stat | undefined {
+  try {
+    return look(path);
+  } catch (error) {
+    if (errno(error) === "ENOENT" || errno(error) === "ENOTDIR") return;
+    throw error;
+  }
+}
+
+export const readdir = call("list", runtime.list);
+export const readFile = call("read", (path) => common().readFileSync(path));
+export const writeFile = call(
+  "write",
+  (path, text: string) => nodeFs().writeFileSync(path, text),
+);
+export const mkdir = call(
+  "create",
+  (path, how: { mode?: number; recursive?: boolean }) =>
+    void common().mkdirSync(path, how),
+);
+export const chmod = call(
+  "set the mode of",
+  (path, mode: number) => common().chmodSync(path, mode),
+);
+/** A symlink's target as it is, to store. It may have bytes that no path can spell. */
+export const storedTarget = call("read", runtime.readlink);
+export const readlink = call("read", (path) => usable(runtime.readlink(path)));
+export const realpath = call("find", (path) => usable(runtime.realpath(path)));
+
+function usable(target: string): string {
+  if (hasEscapedBytes(target)) throw new Error("its target is not UTF-8");
+  return target;
+}
+export const unlink = call("remove", (path) => nodeFs().unlinkSync(path));
+export const rmdir = call("replace", (path) => nodeFs().rmdirSync(path));
+
+export const moveTo = call(
+  "replace",
+  (path, from: string) => runtime.rename(from, path),
+);
+export const link = call(
+  "link",
+  (path, to: string) => common().linkSync(to, path),
+);
+export const symlink = call(
+  "link",
+  (path, to: string, type: "dir" | "file" | void) =>
+    nodeFs().symlinkSync(to, path, type || undefined),
+);
+export const lchown = call(
+  "set the owner of",
+  (path, uid: number, gid: number) => nodeFs().lchownSync(path, uid, gid),
+);
+
+export const setTime = call("set the time of", runtime.setTime);
+
+/** Runs a step of cleaning up, whose failure must not hide the first one. */
+export function quietly(action: () => void): void {
+  try {
+    action();
+  } catch {
+    // The caller is already reporting an error.
+  }
+}

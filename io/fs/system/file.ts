@@ -1,0 +1,164 @@
+import { errno } from "../../runtime/errors.ts";
+import { IS_WINDOWS } from "../../runtime/host.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
+import { ioError } from "./calls.ts";
+import {
+  fileTime,
+  type Flags,
+  type Handle,
+  open,
+  setTime,
+  type Stat,
+} from "./native.ts";
+import * as system from "./calls.ts";
+
+interface OpenSettings {
+  mode?: number;
+  /** Asks for a handle that sets owner and mode without going by the path. */
+  setsOwner?: boolean;
+  /** The path that a temporary file stands in for. */
+  name?: string;
+}
+
+/** An open file. Each failure is an `io` error that gives its `name`. */
+export class DiskFile {
+  readonly path: string;
+  readonly name: string;
+  #handle: Handle | undefined;
+  #position = 0;
+
+  constructor(path: string, flags: Flags, settings: OpenSettings = {}) {
+    const { mode, setsOwner, name = path } = settings;
+    this.path = path;
+    this.name = name;
+    try {
+      this.#handle = open(path, flags, mode, setsOwner);
+    } catch (cause) {
+      throw ioError("open", name, cause);
+    }
+  }
+
+  get #open(): Handle {
+    // The number of a closed file may be another file's by now.
+    if (!this.#handle) throw new Error("it has been closed");
+    return this.#handle;
+  }
+
+  /** For the rarer calls. Those made for every file are spared the closure. */
+  #call<R>(verb: string, action: (handle: Handle) => R): R {
+    try {
+      return action(this.#open);
+    } catch (cause) {
+      throw ioError(verb, this.name, cause);
+    }
+  }
+
+  #seek(at: number): Handle {
+    if (at !== this.#position) this.#open.seekSync(at, 0);
+    // Where it stands is not known after a failure.
+    this.#position = -1;
+    return this.#open;
+  }
+
+  /** Reads until it has `enough` bytes or the file ends, and gives the count. */
+  read(into: Uint8Array, at: number, enough = into.length): number {
+    try {
+      const handle = this.#seek(at);
+      let done = handle.readSync(into) ?? 0;
+      for (let count = done; count > 0 && done < enough; done += count) {
+        count = handle.readSync(into.subarray(done)) ?? 0;
+      }
+      this.#position = at + done;
+      return done;
+    } catch (cause) {
+      throw ioError("read", this.name, cause);
+    }
+  }
+
+  write(bytes: Borrowed, at: number): void {
+    if (bytes.length === 0) return;
+    try {
+      const handle = this.#seek(at);
+      let done = handle.writeSync(bytes);
+      while (done < bytes.length) {
+        done += handle.writeSync(bytes.subarray(done));
+      }
+      this.#position = at + done;
+    } catch (cause) {
+      throw ioError("write", this.name, cause);
+    }
+  }
+
+  stat(): Stat {
+    return this.#call("read", (handle) => handle.statSync());
+  }
+
+  truncate(size: number): void {
+    this.#call("write", (handle) => handle.truncateSync(size));
+  }
+
+  chmod(mode: number): void {
+    if (!this.#open.chmod) return system.chmod(this.path, mode);
+    this.#call("set the mode of", (handle) => handle.chmod!(mode));
+  }
+
+  chown(uid: number, gid: number): void {
+    if (!this.#open.chown) return system.lchown(this.path, uid, gid);
+    this.#call("set the owner of", (handle) => handle.chown!(uid, gid));
+  }
+
+  setTime(seconds: number): void {
+    try {
+      if (!(seconds >= 0)) return setTime(this.path, seconds, false);
+      this.#open.utimeSync(Math.floor(Date.now() / 1000), fileTime(seconds));
+    } catch (cause) {
+      throw ioError("set the time of", this.name, cause);
+    }
+  }
+
+  /**
+   * Asks for the system's lock, which lasts until closing. Only Deno has one.
+   * Where it can only be waited for, that wait keeps the process alive.
+   */
+  async tryLock(): Promise<boolean> {
+    if (this.#open.tryLockSync) return this.#open.tryLockSync(true);
+    await this.#open.lock?.(true);
+    return true;
+  }
+
+  /** Waits for the disk, off the event loop. */
+  sync(): Promise<void> {
+    return this.#call("sync", (handle) => handle.sync()).catch((cause) => {
+      throw ioError("sync", this.name, cause);
+    });
+  }
+
+  close(): void {
+    const handle = this.#handle;
+    this.#handle = undefined;
+    try {
+      handle?.close();
+    } catch (cause) {
+      throw ioError("close", this.name, cause);
+    }
+  }
+  /** Closes and removes a file that is not wanted after all. */
+  discard(): void {
+    system.quietly(() => this.close());
+    system.quietly(() => system.unlink(this.path));
+  }
+}
+
+/** Makes a directory's list of names durable, where the system has a way. */
+export async function syncDirectory(path: string): Promise<void> {
+  if (IS_WINDOWS) return;
+  let directory: DiskFile | undefined;
+  try {
+    await (directory = new DiskFile(path, "r")).sync();
+  } catch (error) {
+    // A drop box cannot be opened, and some disks cannot sync a directory.
+    if (!/^E(ACCES|INVAL)$/.test(errno(error)!)) throw error;
+  } finally {
+    directory?.close();
+  }
+}

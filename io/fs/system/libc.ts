@@ -1,0 +1,167 @@
+// The calls that no runtime offers, through Deno's FFI on Linux. Each goes by
+// path, and none follows a symlink at its end.
+
+import { TarError } from "../../../codec/error.ts";
+import { decodeText, encodeText } from "../../../codec/text.ts";
+import { deno, type DenoNamespace, isGranted } from "../../runtime/host.ts";
+
+const [BYTES, SIZE] = ["buffer", "usize"];
+// deno-fmt-ignore
+const SYMBOLS = {
+  llistxattr:       { parameters: [BYTES, BYTES, SIZE],               result: "isize" },
+  lgetxattr:        { parameters: [BYTES, BYTES, BYTES, SIZE],        result: "isize" },
+  lsetxattr:        { parameters: [BYTES, BYTES, BYTES, SIZE, "i32"], result: "i32" },
+  lremovexattr:     { parameters: [BYTES, BYTES],                     result: "i32" },
+  mkfifo:           { parameters: [BYTES, "u32"],                     result: "i32" },
+  mknod:            { parameters: [BYTES, "u32", "u64"],              result: "i32", optional: true },
+  getpwnam_r:       { parameters: [BYTES, BYTES, BYTES, SIZE, BYTES], result: "i32" },
+  getgrnam_r:       { parameters: [BYTES, BYTES, BYTES, SIZE, BYTES], result: "i32" },
+  __errno_location: { parameters: [],                                 result: "pointer" },
+  __xpg_strerror_r: { parameters: ["i32", BYTES, SIZE],               result: "i32" },
+  memcpy:           { parameters: [BYTES, "pointer", SIZE],           result: "void" },
+};
+
+type Call = keyof typeof SYMBOLS;
+
+interface Library {
+  symbols: Record<Call, (...args: unknown[]) => unknown>;
+  close(): void;
+}
+
+interface DenoFfi extends DenoNamespace {
+  dlopen(path: string, symbols: object): Library;
+}
+
+// deno-fmt-ignore
+const ERRNO_NAMES: Partial<Record<number, string>> = {
+  1: "EPERM", 2: "ENOENT", 5: "EIO", 13: "EACCES", 17: "EEXIST", 22: "EINVAL",
+  28: "ENOSPC", 61: "ENODATA", 95: "ENOTSUP",
+};
+
+/** Linux's limit on a list of attributes, and on one value. */
+const MAX_SIZE = 2 ** 16;
+/** Where `struct passwd` and `struct group` have their id: after two pointers. */
+const ID_OFFSET = 16;
+
+/** The C library. A call that fails throws an Error with a `code`, as `node:fs` does. */
+export class Libc {
+  readonly #library: Library;
+  readonly #errnoAddress: unknown;
+  readonly #errno = new Int32Array(1);
+  readonly #scratch = new Uint8Array(MAX_SIZE);
+
+  /** Throws `unsupported` where it cannot be had. `purpose` is for that message. */
+  constructor(purpose: string) {
+    this.#library = loadLibc(purpose);
+    this.#errnoAddress = this.#library.symbols.__errno_location();
+  }
+
+  listXattrs(path: string): string[] {
+    const size = this.#call(
+      "llistxattr",
+      cString(path),
+      this.#scratch,
+      MAX_SIZE,
+    );
+    return decodeText(this.#scratch.subarray(0, size)).split("\0").slice(0, -1);
+  }
+
+  getXattr(path: string, name: string): Uint8Array {
+    const into = [this.#scratch, MAX_SIZE];
+    const size = this.#call("lgetxattr", cString(path), cString(name), ...into);
+    return this.#scratch.slice(0, size);
+  }
+
+  setXattr(path: string, name: string, value: Uint8Array): void {
+    this.#call(
+      "lsetxattr",
+      cString(path),
+      cString(name),
+      value,
+      value.length,
+      0,
+    );
+  }
+
+  removeXattr(path: string, name: string): void {
+    this.#call("lremovexattr", cString(path), cString(name));
+  }
+
+  makeFifo(path: string, mode: number): void {
+    this.#call("mkfifo", cString(path), mode);
+  }
+
+  /** `mode` has the type's bits too. */
+  makeDevice(path: string, mode: number, major: number, minor: number): void {
+    if (!this.#library.symbols.mknod) throw new Error("it needs glibc 2.33");
+    if (major < 0 || major > 0xfff || minor < 0 || minor > 0xfffff) {
+      throw new Error(`Linux has no device number ${major},${minor}`);
+    }
+    const device = (minor >> 8) * 2 ** 20 + major * 2 ** 8 + (minor & 0xff);
+    this.#call("mknod", cString(path), mode, BigInt(device));
+  }
+
+  /** The id of a user or group of this system. */
+  idOf(kind: "user" | "group", name: string): number | undefined {
+    const record = new Uint32Array(16);
+    const found = new BigUint64Array(1);
+    const call = kind === "user" ? "getpwnam_r" : "getgrnam_r";
+    this.#call(call, cString(name), record, this.#scratch, MAX_SIZE, found);
+    return found[0] ? record[ID_OFFSET / 4] : undefined;
+  }
+
+  close(): void {
+    this.#library.close();
+  }
+
+  #call(name: Call, ...args: unknown[]): number {
+    const { symbols } = this.#library;
+    // The runtime may change errno before a second call has read it. A call that
+    // fails has no effect, so it is made again until two readings agree.
+    let errno = -1;
+    for (let tries = 0; tries < 8; tries++) {
+      const result = Number(symbols[name](...args));
+      if (result >= 0) return result;
+      // Deno's own way to read a pointer needs more than a permission for libc.
+      symbols.memcpy(this.#errno, this.#errnoAddress, 4);
+      if (errno === (errno = this.#errno[0])) break;
+    }
+    symbols.__xpg_strerror_r(errno, this.#scratch, MAX_SIZE);
+    const why = decodeText(this.#scratch.subarray(0, this.#scratch.indexOf(0)));
+    throw Object.assign(new Error(why.toLowerCase()), {
+      code: ERRNO_NAMES[errno],
+    });
+  }
+}
+
+function loadLibc(purpose: string): Library {
+  const unsupported = (need: string, cause?: unknown): TarError =>
+    new TarError("unsupported", `Cannot use ${purpose}: ${need}`, { cause });
+
+  if (deno?.build.os !== "linux") {
+    throw unsupported("that needs Deno on Linux, with --allow-ffi");
+  }
+  const folders = [`/lib/${deno.build.arch}-linux-gnu`, "/lib64", "/lib"];
+  const paths = isGranted("ffi") ? ["libc.so.6"] : folders
+    .flatMap((folder) => [`${folder}/libc.so.6`, `/usr${folder}/libc.so.6`])
+    .filter((path) => isGranted("ffi", path));
+  if (paths.length === 0) throw unsupported("that needs --allow-ffi");
+  let failure: unknown;
+  for (const path of paths) {
+    try {
+      return (deno as DenoFfi).dlopen(path, SYMBOLS);
+    } catch (error) {
+      failure = error;
+    }
+  }
+  throw unsupported(
+    `that needs libc, which did not load (${failure})`,
+    failure,
+  );
+}
+
+/** A C string. One with a NUL inside would name something else. */
+function cString(value: string): Uint8Array {
+  if (value.includes("\0")) throw new Error("its name has a NUL");
+  return encodeText(`${value}\0`);
+}

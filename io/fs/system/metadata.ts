@@ -1,0 +1,55 @@
+import { isDevice, type TarMetadata } from "../../../codec/header.ts";
+import { IS_WINDOWS, OS } from "../../runtime/host.ts";
+import type { AttributeOptions, Attributes } from "./attributes.ts";
+import { fileType } from "./calls.ts";
+import type { Stat } from "./native.ts";
+
+/** The header of something on disk, less a symlink's target. */
+export function describe(path: string, stat: Stat): TarMetadata {
+  const type = fileType(stat)!;
+  // Windows has no execute bits, without which a directory cannot be entered.
+  const windowsMode = type === "file" ? stat.mode & 0o644 : 0o755;
+  const entry: TarMetadata = {
+    path,
+    type,
+    size: type === "file" ? stat.size : 0,
+    mode: IS_WINDOWS ? windowsMode : stat.mode & 0o7777,
+    uid: stat.uid,
+    gid: stat.gid,
+    uname: "",
+    gname: "",
+    linkPath: "",
+    mtime: stat.mtime,
+    mtimeNs: BigInt(stat.mtime.getTime()) * 1_000_000n,
+  };
+  if (isDevice(type)) [entry.devMajor, entry.devMinor] = splitDevice(stat.rdev);
+  return entry;
+}
+
+function splitDevice(rdev: number): [number, number] {
+  if (OS === "darwin") return [rdev >>> 24, rdev & 0xffffff];
+  return [(rdev >>> 8) & 0xfff, (rdev & 0xff) | ((rdev >>> 12) & 0xfff00)];
+}
+
+/**
+ * What hard links to one file have in common. An inode above 2^53 has been
+ * rounded and may be another file's too, so such files count as separate.
+ */
+export function identity({ dev, ino }: Stat): string | undefined {
+  return Number.isSafeInteger(ino) && ino !== 0 ? `${dev}:${ino}` : undefined;
+}
+
+/** What a filter is shown of a path that cannot be looked at: nothing unusual. */
+export function standIn(path: string, type: "file" | "directory"): TarMetadata {
+  const mode = type === "file" ? 0o100644 : 0o40755;
+  const stat = { mode, size: 1, uid: 0, gid: 0, mtime: new Date() };
+  return describe(path, stat as Stat);
+}
+
+/** Loads libc if these options need it, or throws for what is lacking. */
+export async function attributesFor(
+  options: AttributeOptions,
+): Promise<Attributes | undefined> {
+  if (!options.xattrs && !options.acls && !options.specialFiles) return;
+  return (await import("./attributes.ts")).loadAttributes(options);
+}

@@ -1,0 +1,129 @@
+// The kernel says what a user's path means. `link/..` and `name/` are never
+// simplified as text, and a working directory below one that the user cannot
+// enter still works. A job makes its paths absolute as it begins, so that a
+// `chdir` does not move it.
+
+import type * as Url from "node:url";
+import type * as Path from "node:path";
+import { cannot, factsOf, type TarError } from "../../../codec/error.ts";
+import { components, parentOf } from "../../../codec/path.ts";
+import { errno } from "../../runtime/errors.ts";
+import { builtin, IS_WINDOWS, isGranted } from "../../runtime/host.ts";
+import { isA } from "../../stream/bytes.ts";
+import { fileType, ioError, lstat, quietly, realpath, stat } from "./calls.ts";
+import { cwd } from "./native.ts";
+
+/** Why a name with U+FFFD is listed in a directory, and yet not found there. */
+export const GARBLED =
+  "its name is not UTF-8, so the runtime cannot open it; rename it";
+
+/** The path that a user's path or `file:` URL names. */
+export function toPath(path: string | URL): string {
+  const isText = typeof path === "string";
+  if (isText && !path.startsWith("file://")) return path;
+  if (isText || (isA(path, "URL") && path.protocol === "file:")) {
+    return builtin<typeof Url>("url").fileURLToPath(String(path));
+  }
+  const found = isA(path, "URL") ? `an ${path.protocol} URL` : String(path);
+  throw new TypeError(`Cannot use ${found} as a path or a file: URL`);
+}
+
+/** Whether Deno grants what it takes to make a file beside this one. */
+export function mayWriteBeside(path: string): boolean {
+  return isGranted("read", dirname(path)) && isGranted("write", dirname(path));
+}
+
+// Loading a library of paths would take a small job longer than its work does,
+// so only Windows' paths go to one.
+
+/** A path that no `chdir` moves, and that has no ".." where the disk can tell. */
+export function absolute(path: string, base = "."): string {
+  if (IS_WINDOWS) return builtin<typeof Path>("path").resolve(base, path);
+  if (path[0] !== "/") path = `${base || "."}/${path}`;
+  if (path[0] !== "/") path = `${workingDirectory()}/${path}`;
+  let full = path[0] === "/" ? "" : ".";
+  for (const name of components(path)) {
+    full = name === ".." ? parentOnDisk(full) : `${full}/${name}`;
+  }
+  return full || "/";
+}
+
+/** Without --allow-all, Deno would take `link/..` for the directory of the link. */
+function parentOnDisk(path: string): string {
+  let parent = `${path}/..`;
+  quietly(() => {
+    if (path[0] === "." || !isGranted("read", path || "/")) return;
+    const isLink = fileType(lstat(path || "/")) === "symlink";
+    if (fileType(stat(path || "/")) !== "directory") return;
+    parent = parentOf(isLink ? realpath(path) : path);
+  });
+  return parent;
+}
+
+/** The working directory's path, or "." if that would not lead to it. */
+export function workingDirectory(): string {
+  let path: string;
+  try {
+    path = cwd();
+  } catch (cause) {
+    throw ioError("find", ".", cause);
+  }
+  // Node puts this for a byte that is not UTF-8, and so names another directory.
+  if (path.includes("\ufffd")) return ".";
+  try {
+    if (isGranted("read", path)) stat(path);
+  } catch (error) {
+    if (errno(error) === "EACCES") return ".";
+  }
+  return path;
+}
+
+/** The path of a file. The runtime might drop a final slash, which the kernel refuses. */
+export function filePath(given: string | URL): string {
+  const path = toPath(given);
+  if (!/\/\.?$/.test(path)) return path;
+  throw cannot("open", path, "it is a directory, or is spelled as one");
+}
+
+/** The directory that an absolute path is in. */
+export function dirname(path: string): string {
+  if (IS_WINDOWS) return builtin<typeof Path>("path").dirname(path);
+  return parentOf(path) || "/";
+}
+
+/** The last name of an absolute path. */
+export function basename(path: string): string {
+  return components(path, IS_WINDOWS).at(-1) ?? "";
+}
+
+/** A name for a file that is not finished yet. */
+export function temporaryName(): string {
+  return `.tartan-${crypto.randomUUID().slice(0, 18)}`;
+}
+
+/** Whether a name is one that {@link temporaryName} gives. */
+export function isTemporaryName(name: string): boolean {
+  return name.length === 26 && /^\.tartan-\w{8}-\w{4}-4\w{3}$/.test(name);
+}
+
+/** Makes an error about a temporary path name the path that it stood in for. */
+export function blameOn(
+  path: string,
+  temporary: string,
+  error: unknown,
+): unknown {
+  const { action, why, ...facts } = factsOf(error);
+  const { code, cause, path: named } = error as TarError ?? {};
+  if (!action || !named?.startsWith(temporary)) return error;
+  const real = path + named.slice(temporary.length);
+  return cannot(action, real, why!, { ...facts, code, cause });
+}
+
+/** Runs a step on the `full` form of a path, and makes its error name the path. */
+export function blaming<T>(path: string, full: string, step: () => T): T {
+  try {
+    return step();
+  } catch (error) {
+    throw blameOn(path, full, error);
+  }
+}

@@ -1,0 +1,146 @@
+// Reads a remote file in order. A body that breaks off is resumed for as long as
+// that makes progress, and never across a change of the file.
+
+import { resolveLimits } from "../../codec/limits.ts";
+import { decompress } from "../compression/decompress.ts";
+import { gzipDecompression } from "../compression/gzip/frame.ts";
+import { onAbort } from "../runtime/abort.ts";
+import { deno } from "../runtime/host.ts";
+import { encodingOf, refusal, TransientError } from "../source/response.ts";
+import { ByteReader } from "../stream/byte_reader.ts";
+import type { Borrowed } from "../stream/bytes.ts";
+import { type HttpOptions, Remote, type Use } from "./remote.ts";
+import {
+  checkVersion,
+  cutOff,
+  notSeekable,
+  partOf,
+  type Version,
+  versionOf,
+} from "./validators.ts";
+
+/** A server that encodes gives the runtime a body that it may decode in part. */
+const PLAIN = { "accept-encoding": "identity" };
+
+/** What the first response said, and the part of the file that is wanted. */
+interface Download extends Version {
+  start: number;
+  end: number | undefined;
+  encoding: string | undefined;
+  /** Whether the runtime has undone the encoding, so that offsets mean nothing. */
+  isDecoded: boolean;
+  isResumable: boolean;
+}
+
+export async function download(
+  url: URL,
+  options: HttpOptions,
+): Promise<ByteReader> {
+  const remote = new Remote(url, options);
+  const range = remote.header("range");
+  let more = remote.header("accept-encoding") ? {} : PLAIN;
+  const begin = (): Promise<[Download, ByteReader]> =>
+    remote.request(more, async (response, body) => {
+      const found = describe(response, range, more === PLAIN);
+      // Until its first byte, a body can be asked for again with no validator.
+      if ((await body.peek(1)).length === 0 && found.end) throw cutOff(0);
+      return [found, body];
+    });
+  let [file, body] = await begin();
+  // A server may encode whatever it is asked. We undo gzip, of which Deno would
+  // read one member, unless the user's fetch has. The rest is left to the runtime.
+  const isEncoded = file.encoding && !file.isDecoded && !range;
+  const isGzip = isEncoded && file.encoding === "gzip" &&
+    (await body.peek(1))[0] === 0x1f;
+  if (isEncoded && !isGzip) {
+    await body.close();
+    more = {};
+    [file, body] = await begin();
+  }
+  async function* chunks(): AsyncGenerator<Borrowed> {
+    for (let at = file.start;;) {
+      try {
+        for await (const chunk of body) {
+          if ((at += chunk.length) > file.end!) {
+            throw notSeekable("sent more than it stated");
+          }
+          yield chunk;
+        }
+        if (!(at < file.end!)) return;
+        throw cutOff(at);
+      } catch (error) {
+        if (error instanceof TransientError && at === file.end) return;
+        if (!(error instanceof TransientError) || !file.isResumable) {
+          throw error;
+        }
+      }
+      await body.close();
+      const last = range && file.end ? file.end - 1 : "";
+      const rest = { ...more, range: `bytes=${at}-${last}` };
+      body = await remote.request(rest, resume(file, at), aborter.signal);
+    }
+  }
+  const aborter = new AbortController();
+  const stopListening = onAbort(options.signal, (why) => aborter.abort(why));
+  const bytes = new ByteReader(chunks(), {
+    size: file.end && file.end - file.start,
+    close: (why) => (stopListening(), aborter.abort(why), body.close(why)),
+  });
+  if (!isGzip) return bytes;
+  const limits = resolveLimits();
+  return new ByteReader(decompress(gzipDecompression, bytes, { limits }), {
+    close: (reason) => bytes.close(reason),
+  });
+}
+
+function describe(
+  response: Response,
+  range: string | null,
+  isPlain: boolean,
+): Download {
+  if (response.status === 416) throw refusal(response);
+  const { headers } = response;
+  const [part, encoding] = [partOf(response), encodingOf(response)];
+  // Deno decodes only what it has asked for.
+  const isDecoded = encoding !== undefined &&
+    !(deno && (isPlain || range));
+  const [, from, to] = /^bytes=(\d*)-(\d*)$/i.exec(range ?? "bytes=0-") ?? [];
+  const start = part?.start ?? 0;
+  const isWrong = from ? start !== +from || (to && !part) : !part;
+  // Nobody can tell whether a part of a file of unknown size is all of it.
+  if (isWrong || (part && !part.size && !range)) {
+    throw range
+      ? notSeekable("did not send the range that was asked for")
+      : refusal(response);
+  }
+  const length = Number(headers.get("content-length") ?? NaN);
+  const size = part ? part.size : length >= 0 ? length : undefined;
+  // A confused cache may send only the start, and then the rest is asked for.
+  const end = part && from && to ? Math.min(+to + 1, size ?? part.end) : size;
+  const version = versionOf(response, size);
+  return {
+    ...version,
+    ...{ start, encoding, isDecoded },
+    end: isDecoded ? undefined : end,
+    isResumable: version.isStrong && !isDecoded,
+  };
+}
+
+/** Takes a later response as far as the byte at `at`, which it must have. */
+function resume(file: Download, at: number): Use<ByteReader> {
+  return async (response, body) => {
+    if (response.status === 416) throw refusal(response);
+    const part = partOf(response);
+    const length = response.headers.get("content-length");
+    const size = part ? part.size : length === null ? undefined : +length;
+    checkVersion(file, versionOf(response, size));
+    const start = part?.start ?? 0;
+    if (start > at || encodingOf(response) !== file.encoding) {
+      throw notSeekable(`cannot go on from byte ${at}, where it broke off`);
+    }
+    file.end ??= size;
+    await body.skipTo(at - start);
+    if ((await body.peek(1)).length === 0 && at !== file.end) throw cutOff(at);
+    return body;
+  };
+}

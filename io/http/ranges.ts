@@ -1,0 +1,124 @@
+// Reads a remote file by range requests.
+
+import { quote, TarError } from "../../codec/error.ts";
+import { closing } from "../runtime/abort.ts";
+import { MIN_READ } from "../source/in_order.ts";
+import { encodingOf, refusal, TransientError } from "../source/response.ts";
+import { MAX_RANGE, type Ranges } from "../source/scheduler.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import { type Borrowed, Collector, EMPTY } from "../stream/bytes.ts";
+import { type HttpOptions, Remote } from "./remote.ts";
+import {
+  checkVersion,
+  cutOff,
+  notSeekable,
+  partOf,
+  type Version,
+  versionOf,
+} from "./validators.ts";
+
+/** A remote file, by range requests. The first also learns its size. */
+export async function httpRanges(
+  url: URL,
+  options: HttpOptions,
+): Promise<Ranges> {
+  if (url.protocol === "file:") {
+    throw new TarError(
+      "not-seekable",
+      'Cannot seek in a file: URL; use fileSource(url) from "@tartan/tar/fs"',
+    );
+  }
+  const remote = new Remote(url, options);
+  if (!/^(bytes=0-)?$/.test(remote.header("range") ?? "")) {
+    const why = "it asks for ranges of its own; give it a { size, read }";
+    throw new TypeError(`Cannot use a Range header with openTar: ${why}`);
+  }
+  let first: (Version & { bytes: Borrowed }) | undefined;
+  const request = (offset: number, length: number, signal?: AbortSignal) =>
+    remote.request(
+      { range: `bytes=${offset}-${offset + length - 1}` },
+      (response, body) =>
+        closing(body, undefined, async () => {
+          const found = await readRange(
+            response,
+            body,
+            [offset, length],
+            first,
+          );
+          if (first) checkVersion(first, found);
+          return found;
+        }),
+      signal,
+    );
+  let head = await request(0, MIN_READ);
+  // A refusal of too long a range gave the size, but need not have had the ETag.
+  if (head.bytes.length === 0 && head.size) {
+    head = await request(0, Math.min(head.size, MIN_READ));
+  }
+  const { size = 0, etag, isStrong, bytes } = first = head;
+  return {
+    size,
+    etag: etag ?? undefined,
+    mayChange: !isStrong,
+    maxMerged: MAX_RANGE,
+    get width(): number {
+      return remote.width;
+    },
+    read: async (offset, length, signal) =>
+      offset + length <= bytes.length
+        ? bytes.subarray(offset, offset + length)
+        : (await request(offset, length, signal)).bytes,
+  };
+}
+
+/** Gives the range or, if the body breaks off, as much of it as came. */
+async function readRange(
+  response: Response,
+  body: ByteReader,
+  [offset, length]: [number, number],
+  first: Version | undefined,
+): Promise<Version & { bytes: Borrowed }> {
+  const range = response.headers.get("content-range");
+  if (response.status === 416) {
+    // The file is empty or has shrunk, or the server will not shorten a range.
+    const size = Number(/\/(\d+)$/.exec(range!)?.[1] ?? 0);
+    if (size === first?.size) throw refusal(response);
+    return { ...versionOf(response, size), bytes: EMPTY };
+  }
+  const part = partOf(response);
+  const encoding = part && encodingOf(response);
+  if (encoding) {
+    throw notSeekable(`encodes the body (Content-Encoding: ${encoding})`);
+  }
+  if (!part && first) checkVersion(first, versionOf(response));
+  if (!part && first) throw notSeekable("ignored Range");
+  if (part && (part.start !== offset || !(part.size ?? first))) {
+    throw notSeekable(`answered a Range from ${offset} with ${quote(range!)}`);
+  }
+  const stated = part ? part.end - offset : length;
+  const wanted = Math.min(stated, length);
+  // Asking for a byte more reads to the end, so the connection is kept.
+  const parts = new Collector(wanted + 1);
+  try {
+    for (
+      let some;
+      (some = await body.some(wanted + 1 - parts.length)).length;
+    ) {
+      parts.add(some);
+      if (parts.length > wanted) break;
+    }
+  } catch (error) {
+    if (!part || parts.length === 0 || !(error instanceof TransientError)) {
+      throw error;
+    }
+  }
+  if (parts.length > stated) {
+    // A server may send all of a file, but only one that lies within the range.
+    throw notSeekable(
+      part ? "sent more than the range it stated" : "ignores Range",
+    );
+  }
+  if (part && parts.length === 0) throw cutOff(offset);
+  const version = versionOf(response, part ? part.size : parts.length);
+  return { ...version, bytes: parts.bytes.subarray(0, wanted) };
+}

@@ -1,0 +1,204 @@
+// The one way to make a request: with redirects, retries and a timeout. The
+// user's credentials, and the user's `fetch`, which may add some, never reach
+// another origin, and no error shows a query.
+
+import { cannotRead, TarError } from "../../codec/error.ts";
+import { abortable } from "../runtime/abort.ts";
+import { sleep } from "../runtime/timers.ts";
+import { refusal, TransientError } from "../source/response.ts";
+import type { ByteReader } from "../stream/byte_reader.ts";
+import { Exchange } from "./exchange.ts";
+
+/** How requests are made. */
+export interface HttpOptions {
+  /**
+   * Sent with every request to the URL's own origin. Another origin gets only
+   * `Accept`, `Accept-Language`, `Cache-Control`, `Range` and `User-Agent`.
+   */
+  headers?: Headers | Record<string, string>;
+  /**
+   * Used for the URL's own origin. It may add credentials, so a redirect to
+   * another origin is followed with the global `fetch`. Pass `init` on whole:
+   * without its `redirect`, the runtime takes your `headers` to any origin.
+   */
+  fetch?: (url: URL, init: RequestInit) => Promise<Response>;
+  /** Milliseconds of silence after which a request counts as broken. 300,000 by default. */
+  timeout?: number;
+  /** Stops the opening and every later read. */
+  signal?: AbortSignal;
+}
+
+/** The waits before each further try, unless the server names one. */
+const BACKOFF_MS = [100, 300, 1000];
+const MAX_WAIT_MS = 60_000;
+const MAX_REQUESTS = 8;
+const MAX_REDIRECTS = 20;
+const REDIRECTS = [301, 302, 303, 307, 308];
+/** Any other header might be a credential. */
+const HARMLESS =
+  /^(accept(-language|-encoding)?|cache-control|range|user-agent)$/;
+
+/** An address, and whether every redirect on the way to it kept to the first origin. */
+interface Place {
+  url: URL;
+  isHome: boolean;
+}
+
+/** Takes a response and its body, and closes that or keeps it. */
+export type Use<T> = (response: Response, body: ByteReader) => Promise<T>;
+
+/** A file on a server. */
+export class Remote {
+  readonly #url: URL;
+  readonly #options: HttpOptions;
+  readonly #headers: Headers;
+  /** Where the URL last led. */
+  #location: Place | undefined;
+  #width = MAX_REQUESTS;
+  #running = 0;
+  readonly #waiting: (() => void)[] = [];
+  /** No request starts before this time. */
+  #notBefore = 0;
+
+  constructor(url: URL, options: HttpOptions) {
+    const { timeout = 1 } = options;
+    if (!(timeout > 0)) {
+      throw new TypeError(
+        `Cannot set timeout to ${timeout}: give milliseconds`,
+      );
+    }
+    this.#options = options;
+    try {
+      this.#headers = new Headers(options.headers);
+    } catch {
+      // The runtime's own error would show the value.
+      const why = "a name or a value has a line break, or is not valid";
+      throw new TypeError(`Cannot use these headers: ${why}`);
+    }
+    this.#url = new URL(url);
+    if (!url.username && !url.password) return;
+    // Node refuses these in a URL, and says what they are.
+    const basic = btoa(unescape(`${url.username}:${url.password}`));
+    if (!this.header("authorization")) {
+      this.#headers.set("authorization", `Basic ${basic}`);
+    }
+    this.#url.username = this.#url.password = "";
+  }
+
+  /** How many requests the server takes at once, as far as it has shown. */
+  get width(): number {
+    return Math.floor(this.#width);
+  }
+
+  /** One of the user's headers. */
+  header(name: string): string | null {
+    return this.#headers.get(name);
+  }
+
+  /** Asks with `more` headers, and asks again until `use` succeeds or trouble lasts. */
+  async request<T>(
+    more: Record<string, string>,
+    use: Use<T>,
+    signal = this.#options.signal,
+  ): Promise<T> {
+    for (let tries = 0, isFirst = true;; isFirst = false) {
+      await this.#takeTurn(signal);
+      const known = isFirst ? this.#location : undefined;
+      const exchange = new Exchange(this.#url, this.#options.timeout, signal);
+      let response: Response | undefined;
+      try {
+        const home = { url: this.#url, isHome: true };
+        response = await this.#follow(known ?? home, more, exchange);
+        // 416 says how long the file is.
+        if (!response.ok && response.status !== 416) {
+          throw refusal(
+            response,
+            isPassing(response) ? TransientError : TarError,
+          );
+        }
+        const result = await use(response, exchange.body);
+        this.#width = Math.min(MAX_REQUESTS, this.#width + 1 / 32);
+        return result;
+      } catch (error) {
+        exchange.close(error);
+        signal?.throwIfAborted();
+        // A signed address expires in many ways, and the URL gives a new one.
+        if (known === this.#location) this.#location = undefined;
+        if (!(error instanceof TransientError)) {
+          if (known) continue;
+          throw error;
+        }
+        // A server that is busy with our other requests has not failed.
+        const isCrowded = this.#running > 1 &&
+          (error.status === 429 || error.status === 503);
+        if (isCrowded) this.#width = Math.min(this.#width, this.#running - 1);
+        const backoff = BACKOFF_MS[isCrowded ? 0 : tries++];
+        const wait = backoff && (retryAfter(response) ?? backoff);
+        if (!(wait <= MAX_WAIT_MS)) throw error;
+        this.#notBefore = Math.max(this.#notBefore, performance.now() + wait);
+      } finally {
+        this.#running--;
+        for (const wake of this.#waiting.splice(0)) wake();
+      }
+    }
+  }
+
+  async #takeTurn(signal: AbortSignal | undefined): Promise<void> {
+    for (let waitedFor = 0;;) {
+      signal?.throwIfAborted();
+      const wait = this.#notBefore - performance.now();
+      if (wait > 0 && waitedFor !== this.#notBefore) {
+        waitedFor = this.#notBefore;
+        await sleep(Math.ceil(wait), signal);
+      } else if (this.#running < this.width) return void this.#running++;
+      else {
+        const freed = new Promise<void>((wake) => this.#waiting.push(wake));
+        await abortable(freed, signal);
+      }
+    }
+  }
+
+  async #follow(
+    { url, isHome }: Place,
+    more: Record<string, string>,
+    exchange: Exchange,
+  ): Promise<Response> {
+    let redirect: "follow" | "manual" = "manual";
+    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+      const headers = new Headers(
+        [...this.#headers].filter(([name]) => isHome || HARMLESS.test(name)),
+      );
+      for (const name in more) headers.set(name, more[name]);
+      const fetch = isHome && this.#options.fetch || globalThis.fetch;
+      const response = await exchange.fetch(fetch, url, { headers, redirect });
+      // A browser hides where a redirect leads, and must follow it itself.
+      if (response.type === "opaqueredirect") redirect = "follow";
+      else {
+        const location = REDIRECTS.includes(response.status) &&
+          response.headers.get("location")?.replace(/[\x80-\xff]/g, escape);
+        if (location && !URL.canParse(location, url)) break;
+        if (location || response.redirected) {
+          url = location ? new URL(location, url) : new URL(response.url);
+          isHome &&= url.origin === this.#url.origin;
+        }
+        if (location && !/^https?:$/.test(url.protocol)) break;
+        if (location) continue;
+        if (response.ok && url !== this.#url) this.#location = { url, isHome };
+        return response;
+      }
+    }
+    const why = "its redirects make a loop, or lead to no web address";
+    throw cannotRead("io", `${why} (${this.#url.host})`);
+  }
+}
+
+function isPassing({ status }: Response): boolean {
+  return status === 408 || status === 429 || (status >= 500 && status !== 501);
+}
+
+/** How many milliseconds the server asks us to wait, if it does. */
+function retryAfter(response: Response | undefined): number | undefined {
+  const text = !response?.ok && response?.headers.get("retry-after") || "";
+  const ms = /^\d+$/.test(text) ? 1000 * +text : Date.parse(text) - Date.now();
+  return Number.isNaN(ms) ? undefined : Math.max(0, ms);
+}

@@ -1,0 +1,89 @@
+// Validators and `Content-Range`, as RFC 9110 defines them. Pieces of a file are
+// joined only if they have the same validator.
+
+import {
+  cannotRead,
+  failure,
+  quote,
+  type TarError,
+} from "../../codec/error.ts";
+import {
+  contentLength,
+  encodingOf,
+  TransientError,
+} from "../source/response.ts";
+
+/** What a response says of the whole file. */
+export interface Version {
+  size: number | undefined;
+  etag: string | null;
+  modified: string | null;
+  /** Whether a change would show in these. */
+  isStrong: boolean;
+}
+
+/** The bytes that a response holds, of a file of `size`. */
+export interface Part {
+  start: number;
+  end: number;
+  size: number | undefined;
+}
+
+export function versionOf({ headers }: Response, size?: number): Version {
+  const [etag, modified] = [headers.get("etag"), headers.get("last-modified")];
+  // A time proves nothing in the very second of a change.
+  const age = Date.parse(headers.get("date")!) - Date.parse(modified!);
+  const isStrong = etag
+    ? isStrongTag(etag)
+    : Boolean(modified) && !(age < 1000);
+  return { size, etag, modified, isStrong };
+}
+
+/** A weak ETag may stay the same when the bytes change. */
+function isStrongTag(etag: string | null): boolean {
+  return etag !== null && !etag.startsWith("W/");
+}
+
+/** Throws unless a later response is of the same file as the first. */
+export function checkVersion(first: Version, next: Version): void {
+  const isSame = (next.size ?? first.size) === (first.size ?? next.size) &&
+    next.etag === first.etag &&
+    (isStrongTag(first.etag) || next.modified === first.modified);
+  if (isSame) return;
+  const why = "it changed on the server between requests; open it again";
+  throw cannotRead("io", why);
+}
+
+/** The part that a response holds, unless it is the whole. Some servers send one with 200. */
+export function partOf(response: Response): Part | undefined {
+  const { status, headers } = response;
+  const range = headers.get("content-range");
+  if (range === null && status !== 206) return undefined;
+  const [start, last, size] =
+    /^bytes[ =](\d+)-(\d+)\/(\d+|\*)$/i.exec(range ?? "")
+      ?.slice(1).map(Number) ?? [];
+  if (start <= last && !(last >= size)) {
+    // A body that is whole, yet shorter than its range, is something else.
+    const length = contentLength(response) ?? Infinity;
+    if (length <= last - start && !encodingOf(response)) throw cutOff(start);
+    return { start, end: last + 1, size: size || undefined };
+  }
+  throw notSeekable(
+    range === null
+      ? "gave no Content-Range (across origins, it must expose that header)"
+      : `gave the Content-Range ${quote(range)}`,
+  );
+}
+
+export function notSeekable(found: string): TarError {
+  const statement = `Cannot open the archive: the server ${found}`;
+  const advice = "read it in order with readTar(await fetch(url))";
+  return failure("not-seekable", statement, { remedy: "in-order", advice });
+}
+
+/** A response ended before the byte at `offset`, which it had promised. */
+export function cutOff(offset: number): TransientError {
+  const message =
+    `Cannot read the archive: the server stopped at byte ${offset}`;
+  return new TransientError("truncated", message);
+}

@@ -1,0 +1,76 @@
+// Classifies the errors that a runtime throws: by the error's code where it has
+// one, and by its message only where it has none. No other file reads a message.
+
+import { messageOf } from "../../codec/error.ts";
+import { IS_WINDOWS, OS } from "./host.ts";
+
+/** The error numbers for which Deno gives no `code`. */
+const UNNAMED_ERRORS: Partial<Record<number, string>> = OS === "darwin"
+  ? { 31: "EMLINK", 69: "EDQUOT", 78: "ENOSYS", 92: "EILSEQ" }
+  : { 31: "EMLINK", 38: "ENOSYS", 84: "EILSEQ", 122: "EDQUOT" };
+
+/** The system's name for an error, or for a `TarError`'s cause, such as `"EEXIST"`. */
+export function errno(error: unknown): string | undefined {
+  const { name, cause } = Object(error);
+  const thrown = Object(name === "TarError" ? cause : error);
+  if (IS_WINDOWS || !/^(undefined|unknown)/i.test(thrown.code)) {
+    return thrown.code;
+  }
+  const digits = / \(os error (\d+)\)/.exec(messageOf(thrown))?.[1];
+  return UNNAMED_ERRORS[digits ? Number(digits) : -thrown.errno];
+}
+
+/** Whether a system call failed with one of these codes. */
+export function failedWith(error: unknown, ...codes: string[]): boolean {
+  return codes.includes(errno(error)!);
+}
+
+/** Why a system call failed, without the call and the path that runtimes add. */
+export function systemReason(error: unknown): string {
+  const message = messageOf(error);
+  const { code, syscall } = Object(error);
+  const [start, end] = message.startsWith(`${code}: `)
+    ? [`${code}: `.length, message.indexOf(`, ${syscall}`)]
+    : [0, message.indexOf(" (os error ")];
+  return message.slice(start, end < 0 ? undefined : end)
+    .replace(/^[A-Z](?=[a-z])/, (letter) => letter.toLowerCase());
+}
+
+/** Whether a decoder, the runtime's or a plug-in, ran out of input or of memory. */
+export function decoderFailure(error: unknown): "cut" | "memory" | undefined {
+  const { code, name, message } = Object(error);
+  if (code === "Z_BUF_ERROR") return "cut";
+  if (/^Z_MEM_ERROR$|_memory_allocation$/.test(code)) return "memory";
+  // `DecompressionStream` and `ArrayBuffer` give no code.
+  if (name === "TypeError" && /^unexpected end/i.test(message)) return "cut";
+  if (
+    name === "RangeError" && /allocation failed|out of memory/i.test(message)
+  ) {
+    return "memory";
+  }
+}
+
+/** Whether the runtime refused an action because a permission is missing. */
+export function isDenied(error: unknown): boolean {
+  return /^(NotCapable|PermissionDenied)$/.test(Object(error).name);
+}
+
+/** Removes the user, the password and the query from each URL in a text. */
+export function withoutUrlSecrets(text: string): string {
+  return text.replace(/\?\S+|(?<=\/\/)[^\s/]*@/g, "");
+}
+
+/** Why a request failed. `hadSecret` says that a URL's secrets were removed. */
+export function networkReason(
+  error: unknown,
+): { why: string; hadSecret: boolean } {
+  const { cause } = Object(error);
+  const original = messageOf(error) + (cause ? `: ${messageOf(cause)}` : "");
+  const why = withoutUrlSecrets(original);
+  return { why, hadSecret: why !== original };
+}
+
+/** What is wrong with a regular expression, without the text that runtimes quote. */
+export function syntaxReason(error: unknown): string {
+  return messageOf(error).replace(/^.*: /s, "").toLowerCase();
+}

@@ -1,0 +1,80 @@
+// The globals that differ between Deno, Node, Bun, browsers and edge runtimes.
+// The library looks for an optional built-in here and nowhere else. Some edge
+// runtimes define a built-in as a stub that throws, so a probe that throws means
+// that the built-in is absent.
+
+/** The part of Deno's namespace that every folder may use. */
+export interface DenoNamespace {
+  build: { os: string; arch: string };
+  permissions: { querySync(permission: object): { state: string } };
+}
+
+/** The part of the web's `Worker` that Tartan uses. */
+export interface WebWorker {
+  postMessage(message: unknown, transfer: ArrayBuffer[]): void;
+  terminate(): void;
+  onmessage: ((event: { data: unknown }) => void) | null;
+  onerror:
+    | ((event: { preventDefault(): void; message: string }) => void)
+    | null;
+}
+
+interface Globals {
+  Deno?: DenoNamespace;
+  process?: {
+    platform?: string;
+    getBuiltinModule?(name: string): unknown;
+  };
+  navigator?: { hardwareConcurrency: number };
+  Worker?: new (url: string, options: { type: "module" }) => WebWorker;
+}
+
+/** `globalThis`, with the properties that only some runtimes have. */
+export const host: Globals = globalThis as unknown as Globals;
+
+/** Deno's namespace, if this is Deno. */
+export const deno: DenoNamespace | undefined = host.Deno;
+
+/** Runs code that uses an optional built-in. Returns `undefined` if it throws. */
+export function probe<T>(use: () => T): T | undefined {
+  try {
+    return use();
+  } catch {
+    return undefined;
+  }
+}
+
+// On Deno, reading `process` loads the Node layer, which doubles our import time.
+/** The operating system, as Deno or Node names it. */
+export const OS: string | undefined = deno
+  ? deno.build.os
+  : probe(() => host.process?.platform);
+
+/** Whether Windows' rules for names apply here. */
+export const IS_WINDOWS: boolean = OS === "windows" || OS === "win32";
+
+/**
+ * Returns a `node:` module, if the runtime has it. The module is looked up and
+ * not imported, so that the core loads in a browser.
+ */
+export function findBuiltin<T>(name: string): T | undefined {
+  return probe(() => host.process?.getBuiltinModule?.(`node:${name}`) as T);
+}
+
+/** Returns a `node:` module that every runtime with a file system has. */
+export function builtin<T>(name: string): T {
+  return findBuiltin<T>(name)!;
+}
+
+/** Whether Deno grants a permission without a prompt. Other runtimes always do. */
+export function isPermitted(permission: object): boolean {
+  return !deno || deno.permissions.querySync(permission).state === "granted";
+}
+
+/** Whether Deno grants access to a path or, with no path, to all paths. */
+export function isGranted(
+  name: "read" | "write" | "net" | "ffi",
+  path?: string,
+): boolean {
+  return isPermitted({ name, path });
+}

@@ -1,0 +1,63 @@
+// Work that never has to wait runs on microtasks alone, and would starve a
+// server's timers and sockets. All such work shares one time slice, and yields
+// to the event loop when the slice is over.
+
+import { deno, probe } from "./host.ts";
+
+const SLICE_MS = 25;
+/** A short script is usually done by then, and so never pays for a yield. */
+const FIRST_SLICE_MS = 100;
+/** A job that starts after such a pause gets a whole slice. */
+const IDLE_MS = 50;
+
+// While Deno has other work, it polls its sockets only on every 61st turn.
+const TURNS = deno ? 64 : 1;
+
+let deadline: number | undefined;
+let yielding: Promise<void> | undefined;
+
+/** Gives a new job a whole slice, unless the job follows closely on other work. */
+export function startSlice(): void {
+  const now = performance.now();
+  if (deadline === undefined) deadline = now + FIRST_SLICE_MS;
+  else if (now > deadline + IDLE_MS) deadline = now + SLICE_MS;
+}
+
+/** Whether it is time to wait for the {@link nextSlice}. */
+export function isSliceOver(): boolean {
+  const now = performance.now();
+  deadline ??= now + FIRST_SLICE_MS;
+  return now > deadline;
+}
+
+/** Lets the event loop serve its timers and sockets. */
+export function nextSlice(): Promise<void> {
+  yielding ??= yieldTurns();
+  return yielding;
+}
+
+async function yieldTurns(): Promise<void> {
+  for (let turn = 0; turn < TURNS; turn++) await nextMessage();
+  yielding = undefined;
+  deadline = performance.now() + SLICE_MS;
+}
+
+/**
+ * Resolves on the next turn of the event loop. A message is faster than a timer,
+ * and a test's fake timers do not stop it.
+ */
+function nextMessage(): Promise<void> | undefined {
+  // workerd has no channels, and never runs two requests' work in one slice.
+  const channel = probe(() => new MessageChannel());
+  if (!channel) return undefined;
+  const { port1, port2 } = channel;
+  return new Promise((resolve) => {
+    port1.addEventListener("message", () => {
+      port1.close();
+      port2.close();
+      resolve();
+    });
+    port1.start();
+    port2.postMessage(0);
+  });
+}

@@ -1,0 +1,109 @@
+// A second core, for large jobs. The worker is made from a string, since one
+// made from a file would need permission to read that file.
+
+import { host, type WebWorker } from "./host.ts";
+import { after } from "./timers.ts";
+
+/** Starts a worker where the runtime has the web's kind, and a core for it. */
+export function webWorker(code: string): WebWorker | undefined {
+  const cores = host.navigator?.hardwareConcurrency ?? 1;
+  if (!host.Worker || cores < 2) return undefined;
+  const url = `data:text/javascript,${encodeURIComponent(code)}`;
+  return new host.Worker(url, { type: "module" });
+}
+
+/** Jobs beyond this many in a process do without a worker. */
+const MAX_WORKERS = 2;
+let workers = 0;
+
+/** A worker would keep the process alive, should its job be abandoned. */
+const IDLE_MS = 500;
+
+/**
+ * Runs one function on a worker, while there is one and it has time. The caller
+ * does the same work itself otherwise, so results never depend on it.
+ */
+export class TaskWorker<In extends object, Out = In> {
+  readonly #task: (input: In) => Out;
+  readonly #spawn: typeof webWorker;
+  #worker: WebWorker | undefined;
+  /** How many tasks the worker has done, counting its own start as one. */
+  #done: Int32Array = new Int32Array(1);
+  #sent = 0;
+  readonly #waiting: { resolve(out: Out): void; reject(why: Error): void }[] =
+    [];
+  #cancelWatch: (() => void) | undefined;
+  #hasFailed = false;
+
+  /** `task` goes over as its source text, so it may use nothing around it. */
+  constructor(task: (input: In) => Out, spawn = webWorker) {
+    this.#spawn = spawn;
+    this.#task = task;
+  }
+
+  /** Whether the worker has started, and has fewer than `max` tasks. */
+  hasRoom(max: number): boolean {
+    const done = this.#worker ? Atomics.load(this.#done, 0) : 0;
+    return done > 0 && this.#sent - done < max;
+  }
+
+  /** Gives a task to a worker that has room. Any `bytes` move there and back. */
+  run(input: In & { bytes?: Uint8Array<ArrayBuffer> }): Promise<Out> {
+    this.#sent++;
+    return new Promise((resolve, reject) => {
+      this.#worker!.postMessage(input, input.bytes ? [input.bytes.buffer] : []);
+      this.#waiting.push({ resolve, reject });
+    });
+  }
+
+  /** Starts the worker, if it is not running and the process has a core for it. */
+  start(): void {
+    if (this.#worker || this.#hasFailed || workers === MAX_WORKERS) return;
+    const code = `const task = ${this.#task};
+      onmessage = ({ data: done }) => {
+        onmessage = ({ data }) => {
+          const result = task(data);
+          Atomics.add(done, 0, 1);
+          postMessage(result, result ? [result.bytes.buffer] : []);
+        };
+        Atomics.add(done, 0, 1);
+      };`;
+    try {
+      this.#done = new Int32Array(new SharedArrayBuffer(4));
+      this.#worker = this.#spawn(code);
+    } catch {
+      // It takes a permission, or memory, that the process lacks.
+    }
+    if (!this.#worker) return void (this.#hasFailed = true);
+    workers++;
+    this.#sent = 1;
+    this.#worker.postMessage(this.#done, []);
+    this.#worker.onmessage = ({ data }) =>
+      this.#waiting.shift()?.resolve(data as Out);
+    this.#worker.onerror = (event) => {
+      event.preventDefault();
+      this.#hasFailed = true;
+      this.stop();
+      for (const task of this.#waiting.splice(0)) {
+        task.reject(new Error(event.message));
+      }
+    };
+    this.#startTimeout();
+  }
+
+  /** Ends the worker. Tasks that it has not finished never settle. */
+  stop(): void {
+    this.#cancelWatch?.();
+    if (this.#worker) workers--;
+    this.#worker?.terminate();
+    this.#worker = undefined;
+  }
+
+  #startTimeout(): void {
+    const sent = this.#sent;
+    this.#cancelWatch = after(IDLE_MS, () => {
+      if (sent === this.#sent && this.#waiting.length === 0) this.stop();
+      else this.#startTimeout();
+    });
+  }
+}

@@ -1,0 +1,41 @@
+// What a `Response` says about its body, whether we fetched it or the user did.
+
+import { TarError } from "../../codec/error.ts";
+import { parseCount } from "../../codec/number.ts";
+import { withoutUrlSecrets } from "../runtime/errors.ts";
+
+/** A failure of the network or the server, which a retry may get past. */
+export class TransientError extends TarError {}
+
+/** Other values are mistakes, such as "UTF-8", or S3's "aws-chunked". */
+const CONTENT_CODINGS = /\b(gzip|deflate|br|zstd|compress)\b/;
+
+/** The `Content-Encoding` of a body, if that names a compression. */
+export function encodingOf(
+  { headers }: Response | Request,
+): string | undefined {
+  const encoding = headers?.get("content-encoding")?.toLowerCase() ?? "";
+  return CONTENT_CODINGS.test(encoding) ? encoding : undefined;
+}
+
+/** The `Content-Length` of a body, if that is a number of bytes. */
+export function contentLength(
+  { headers }: Response | Request,
+): number | undefined {
+  const length = parseCount(headers?.get("content-length") ?? "");
+  return Number.isNaN(length) ? undefined : length;
+}
+
+/** The error for a response that is not the archive. */
+export function refusal(
+  { status, statusText, url }: Response,
+  Kind: typeof TarError = TarError,
+): TarError {
+  const answer = `${status} ${statusText}`.trim();
+  const from = url ? ` for ${withoutUrlSecrets(url)}` : "";
+  return new Kind(
+    "io",
+    `Cannot read the archive: the server answered ${answer}${from}; check the URL and your access to it`,
+    { status },
+  );
+}
