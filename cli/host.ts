@@ -2,13 +2,16 @@
 // module takes longer than a small job does, so Deno's own calls are used there.
 
 import type Process from "node:process";
-import { nodeFs } from "../io/fs/system/native.ts";
+import { decodeText } from "../codec/text.ts";
+import { nodeFs, pauseSync, statDescriptor } from "../io/fs/system/native.ts";
 import { errno } from "../io/runtime/errors.ts";
 import {
   builtin,
   type DenoNamespace,
   host,
   isPermitted,
+  mayReadProc,
+  probe,
 } from "../io/runtime/host.ts";
 import * as system from "../io/fs/system/calls.ts";
 
@@ -68,6 +71,16 @@ export function onSignal(name: string, listener: () => void): () => void {
   return () => nodeProcess().off(name, listener);
 }
 
+/** Whether the command was told to outlive its terminal, as by `nohup`. */
+export function ignoresHangUp(): boolean {
+  const status = mayReadProc() &&
+    probe(() => decodeText(system.readFile("/proc/self/status")));
+  // `nohup` always takes standard error away from the terminal.
+  if (!status) return !isTerminal(2);
+  // SIGHUP is the lowest bit of this mask.
+  return /^SigIgn:\s*\w*[13579bdf]$/m.test(status);
+}
+
 export function isTerminal(fd: 0 | 1 | 2): boolean {
   return deno?.[STREAMS[fd]].isTerminal() ??
     builtin<typeof import("node:tty")>("tty").isatty(fd);
@@ -85,7 +98,7 @@ export function writeAll(fd: 1 | 2, bytes: Uint8Array): void {
     try {
       done += deno && isAtomic
         ? deno[STREAMS[fd]].writeSync(rest)
-        : nodeFs().writeSync(BLOCKING[fd] ??= reopened(fd), rest);
+        : nodeFs().writeSync(blockingDescriptor(fd), rest);
     } catch (error) {
       if (errno(error) !== "EAGAIN") throw error;
       // Deno does not say how much it wrote, so a retry would repeat bytes.
@@ -94,7 +107,7 @@ export function writeAll(fd: 1 | 2, bytes: Uint8Array): void {
           "Cannot write the output: another program has made it non-blocking; add | cat",
         );
       }
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+      pauseSync(1);
     }
   }
 }
@@ -102,18 +115,21 @@ export function writeAll(fd: 1 | 2, bytes: Uint8Array): void {
 /** The descriptors that stand for standard output and error. */
 const BLOCKING: Partial<Record<1 | 2, number>> = {};
 
+function blockingDescriptor(fd: 1 | 2): number {
+  BLOCKING[fd] ??= reopened(fd);
+  return BLOCKING[fd];
+}
+
 /** On Linux, a non-blocking pipe can be opened again as one that blocks. */
 function reopened(fd: 1 | 2): number {
-  // Deno opens nothing under /proc without --allow-all.
-  const all = ["read", "write", "net", "env", "sys", "run", "ffi", "import"];
-  if (!deno || !all.every((name) => isPermitted({ name }))) return fd;
+  if (!deno || !mayReadProc()) return fd;
   const fs = nodeFs();
   try {
     const info = fs.readFileSync(`/proc/self/fdinfo/${fd}`, "utf8");
     const flags = parseInt(/^flags:\s*(\d+)/m.exec(info)![1], 8);
     // Deno 2.5's `isFIFO()` is false of a pipe.
     const isAtRisk = flags & 0o4000 &&
-      system.fileType(fs.fstatSync(fd)) === "fifo";
+      system.fileType(statDescriptor(fd)) === "fifo";
     return isAtRisk ? fs.openSync(`/proc/self/fd/${fd}`, "a") : fd;
   } catch {
     return fd;

@@ -12,8 +12,9 @@
  * @module
  */
 
+import { ignore } from "../io/runtime/abort.ts";
 import { IS_WINDOWS } from "../io/runtime/host.ts";
-import { onSignal, runProcess } from "./host.ts";
+import { ignoresHangUp, onSignal, runProcess } from "./host.ts";
 import { Report } from "./output/report.ts";
 import { type Command, parseCommand } from "./parse/command.ts";
 import { type Mode, usage } from "./parse/flags.ts";
@@ -94,8 +95,9 @@ async function dispatch(
   }
   if ("version" in flags) return report.line(`tartan ${VERSION}`);
   const job = jobOf(command);
-  if (job === "detect" || job === "inspect" || job === "index") {
-    flags.file ??= operands.shift()?.path;
+  const takesArchive = job === "detect" || job === "inspect" || job === "index";
+  if (takesArchive && operands.length > 0) {
+    flags.file ??= operands.shift()!.path;
   }
   await report.configure(command);
   const aborter = new AbortController();
@@ -118,7 +120,7 @@ async function dispatch(
   }
 }
 
-function jobOf({ mode, flags, operands }: Command): Job {
+function jobOf({ mode, flags, operands, hasIdleDirectory }: Command): Job {
   const job = mode === "extract" && "to-stdout" in flags
     ? "print"
     : mode ?? ("make-index" in flags ? "index" : undefined);
@@ -131,6 +133,12 @@ function jobOf({ mode, flags, operands }: Command): Job {
   ) {
     throw usage("--make-index needs a file after -f");
   }
+  if (
+    hasIdleDirectory &&
+    ["create", "append", "update", "concatenate"].includes(job)
+  ) {
+    throw usage("-C applies only to the names after it; move it before them");
+  }
   const hasMembers = USES_INDEX.includes(job) || job === "delete";
   if ("occurrence" in flags && !(hasMembers && operands.length > 0)) {
     throw usage("--occurrence goes with the names of members");
@@ -140,11 +148,16 @@ function jobOf({ mode, flags, operands }: Command): Job {
 
 /** Turns a signal into an abort, whose reason is the exit status. */
 function trapSignals(aborter: AbortController): () => void {
-  const names = IS_WINDOWS
-    ? ["SIGINT"] as const
-    : ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+  const names: (keyof typeof KILLED)[] = IS_WINDOWS
+    ? ["SIGINT"]
+    : ["SIGINT", "SIGTERM", "SIGHUP"];
+  // Once Deno listens for any signal, SIGHUP is no longer ignored by itself.
+  const ignored = !IS_WINDOWS && ignoresHangUp() ? "SIGHUP" : undefined;
   const releases = names.map((name) =>
-    onSignal(name, () => aborter.abort(KILLED[name]))
+    onSignal(
+      name,
+      name === ignored ? ignore : () => aborter.abort(KILLED[name]),
+    )
   );
   return () => releases.forEach((release) => release());
 }

@@ -24,7 +24,9 @@ export class Accounts {
   }
 
   /** Reads the `NAME`, `ID` or `NAME:ID` of `--owner` and `--group`. */
-  parse(text: string | undefined): { name: string; id?: number } | undefined {
+  parse(
+    text: string | undefined,
+  ): { name: string; id?: number | undefined } | undefined {
     if (text === undefined) return undefined;
     const [, name, digits] = /^(?:([^:]*):)?\+?(\d+)$/.exec(text) ?? [];
     if (digits) {

@@ -37,10 +37,10 @@ async function* filter(
   let broken: { error: unknown } | undefined;
   async function* watched(): AsyncGenerator<Uint8Array> {
     const iterator = input[Symbol.asyncIterator]();
-    for (;;) {
-      const step = await iterator.next().catch((error) =>
-        void (broken = { error })
-      );
+    while (true) {
+      const step = await iterator.next().catch((error) => {
+        broken = { error };
+      });
       if (!step || step.done) return;
       yield step.value;
     }

@@ -25,6 +25,11 @@ export function archivePath(command: Command): string {
   throw usage(`--${command.mode} needs a local file after -f`);
 }
 
+/** Whether the archive is read by random access. */
+export function usesIndex({ flags }: Command): boolean {
+  return "use-index" in flags || "make-index" in flags;
+}
+
 /** Whether the archive can be read again, and in any order. */
 export function isSeekable(command: Command): boolean {
   const kind = archiveKind(command);

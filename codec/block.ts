@@ -5,17 +5,9 @@ import { readNumber, writeOctal } from "./number.ts";
 const { offset, width } = V7.checksum;
 const SPACE = 0x20;
 
-/** The bytes in a word. */
-export const WORD = Int32Array.BYTES_PER_ELEMENT;
-
-const WORDS = new Int32Array(BLOCK_SIZE / WORD);
+// Summing a copy four bytes at a time is several times faster than a byte loop.
+const WORDS = new Int32Array(BLOCK_SIZE / Int32Array.BYTES_PER_ELEMENT);
 const COPY = new Uint8Array(WORDS.buffer);
-
-/** A copy of a block to go through four bytes at a step, until the next call. */
-export function wordsOf(block: Uint8Array): Int32Array {
-  COPY.set(block);
-  return WORDS;
-}
 
 /**
  * The checksum of a header block: the sum of its bytes, with the checksum
@@ -32,15 +24,11 @@ export function checksum(block: Uint8Array): number {
   if (block.length !== BLOCK_SIZE) {
     throw new RangeError(`Cannot sum ${block.length} bytes as a header block`);
   }
-  return sumOf(block);
-}
-
-function sumOf(block: Uint8Array): number {
-  const words = wordsOf(block);
+  COPY.set(block);
   for (let i = offset; i < offset + width; i++) COPY[i] = SPACE;
   let pairs = 0;
-  for (let i = 0; i < BLOCK_SIZE / WORD; i += 4) {
-    const a = words[i], b = words[i + 1], c = words[i + 2], d = words[i + 3];
+  for (let i = 0; i < WORDS.length; i += 4) {
+    const a = WORDS[i], b = WORDS[i + 1], c = WORDS[i + 2], d = WORDS[i + 3];
     if ((a | b | c | d) === 0) continue;
     pairs = pairs + paired(a) + paired(b) + paired(c) + paired(d) | 0;
   }
@@ -55,17 +43,33 @@ function paired(word: number): number {
 /** Whether a block is a header, going by its checksum. */
 export function isHeader(block: Uint8Array): boolean {
   if (block.length !== BLOCK_SIZE) return false;
-  const sum = sumOf(block);
+  const sum = checksum(block);
   const stored = readNumber(block, offset, width);
   if (stored === sum) return true;
+  if (!(stored > 0)) return false;
   // Old Sun and HP-UX tars summed signed bytes.
   const negatives = COPY.reduce((count, byte) => count + (byte >> 7), 0);
-  return stored !== 0 && stored === sum - 256 * negatives;
+  return stored === sum - 256 * negatives;
 }
 
-/** Writes a finished block's checksum: six digits, a NUL and a space. */
+/**
+ * Makes a header block's checksum right, in place. With a field's `write`, it
+ * patches one field and keeps all other bytes.
+ *
+ * ```ts
+ * import { createCodec, decodeHeader, encodeHeader, seal } from "@tartan/tar/codec";
+ * import { USTAR } from "@tartan/tar/schema";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const block = encodeHeader({ format: "ustar", name: "a.txt", uid: 1000 });
+ * createCodec(USTAR).fields.uid.write(block, 0);
+ * seal(block);
+ * assertEquals(decodeHeader(block).uid, 0);
+ * ```
+ */
 export function seal(block: Uint8Array): void {
-  writeOctal(block, offset, width - 1, sumOf(block));
+  // Six digits, a NUL and a space.
+  writeOctal(block, offset, width - 1, checksum(block));
   block[offset + width - 1] = SPACE;
 }
 
@@ -82,3 +86,6 @@ export function padded(size: number): number {
 
 /** An archive ends with two blocks of zeros. */
 export const END_MARKER_SIZE = 2 * BLOCK_SIZE;
+
+/** Most tars write records of 20 blocks, and pad the last record. */
+export const RECORD_SIZE = 20 * BLOCK_SIZE;

@@ -1,13 +1,26 @@
 import type { TarHeader } from "./header.ts";
-import { type Limits, overLimit, resolveLimits } from "./limits.ts";
-import { noteApplied } from "./options.ts";
+import {
+  type AllLimits,
+  type Limits,
+  overLimit,
+  resolveLimits,
+} from "./limits.ts";
+import { isDeeperThan } from "./path.ts";
+import { byteLength } from "./text.ts";
 
 /** What even the smallest `totalSize` allows for headers and padding. */
 const SLACK = 2 ** 20;
 
+/** The fields of an entry that limits apply to. */
+type Counted = Pick<TarHeader, "path" | "linkPath" | "size"> & {
+  offset?: number;
+};
+
 /** Counts what an archive has cost so far, and throws at a limit. */
 export class Budget {
-  readonly limits: Required<Limits>;
+  readonly limits: AllLimits;
+  /** The default depth applies only to extraction, which checks it itself. */
+  readonly #maxDepth: number;
   #entries = 0;
   #content = 0;
   #stored = 0;
@@ -16,7 +29,7 @@ export class Budget {
 
   constructor(limits?: Limits) {
     this.limits = resolveLimits(limits);
-    noteApplied(limits);
+    this.#maxDepth = limits?.pathDepth ?? Infinity;
   }
 
   /** The most bytes that an archive within `totalSize` can have. */
@@ -26,17 +39,20 @@ export class Budget {
 
   /** Counts metadata that is about to be read. */
   addMetadata(scope: "local" | "global", size: number, offset: number): void {
-    if ((this.#metadata[scope] += size) <= this.limits.metadataSize) return;
+    this.#metadata[scope] += size;
+    if (this.#metadata[scope] <= this.limits.metadataSize) return;
     throw overLimit(this.limits, "metadataSize", { offset });
   }
 
   /** Counts an entry, which has `stored` bytes of data in the archive. */
-  addEntry(header: TarHeader, stored: number): void {
+  addEntry(header: Counted, stored: number): void {
     const { limits } = this;
     this.#metadata.local = 0;
     this.#stored += stored;
     this.#content += header.size;
-    if (++this.#entries > limits.entries) {
+    this.#entries++;
+    this.#checkNames(header);
+    if (this.#entries > limits.entries) {
       throw overLimit(limits, "entries", header);
     }
     if (header.size > limits.entrySize) {
@@ -47,9 +63,25 @@ export class Budget {
     }
   }
 
+  #checkNames(header: Counted): void {
+    const { path, linkPath } = header;
+    const { nameSize } = this.limits;
+    if (isLongerThan(path, nameSize) || isLongerThan(linkPath, nameSize)) {
+      throw overLimit(this.limits, "nameSize", header);
+    }
+    if (isDeeperThan(path, this.#maxDepth)) {
+      throw overLimit(this.limits, "pathDepth", header);
+    }
+  }
+
   /** Refuses input that goes on and on with bytes that are not content. */
   reach(position: number): void {
     if (position - this.#stored <= this.limits.totalSize + SLACK) return;
     throw overLimit(this.limits, "totalSize", { offset: position });
   }
+}
+
+function isLongerThan(text: string, bytes: number): boolean {
+  // A UTF-16 unit takes at most three bytes, so most names need no counting.
+  return 3 * text.length > bytes && byteLength(text) > bytes;
 }

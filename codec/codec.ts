@@ -20,7 +20,7 @@ export interface Codec<L extends Layout> {
   /** Reads every field. */
   decode(bytes: Uint8Array): RecordOf<L>;
   /** Writes the given fields and leaves the rest zero; throws `does-not-fit`. */
-  encode(record: Partial<RecordOf<L>>): Uint8Array<ArrayBuffer>;
+  encode(record: Optional<RecordOf<L>>): Uint8Array<ArrayBuffer>;
 }
 
 /**
@@ -44,30 +44,65 @@ export function createCodec<const L extends Layout>(
   options: CodecOptions = {},
 ): Codec<L> {
   const reader = createReader(layout, options);
-  const writers = createWriters(layout, options) as Record<
-    string,
-    FieldWriter<unknown>
-  >;
-  const fields = Object.entries(reader.fields as object)
-    .map(([name, field]) => [name, { ...field, ...writers[name] }]);
+  const readers = reader.fields as Record<string, FieldReader<unknown>>;
+  const writers = mapFields<FieldWriter<unknown>>(layout, WRITERS, options);
+  const fields = writers.map((
+    [name, writer],
+  ): [string, FieldCodec<unknown>] => [
+    name,
+    { ...readers[name], ...checkedWriter(name, layout[name], writer) },
+  ]);
   return {
     ...reader,
-    fields: Object.fromEntries(fields),
+    fields: Object.fromEntries(fields) as Codec<L>["fields"],
     encode(record: Record<string, unknown>) {
       const bytes = new Uint8Array(reader.size);
-      for (const [name, field] of Object.entries(writers)) {
-        const value = record[name];
-        if (value === undefined) continue;
-        if (!field.fits(value)) {
-          const { width } = layout[name];
-          const why = `${quote(String(value))} does not fit its ${width} bytes`;
-          throw new TarError("does-not-fit", `Cannot write ${name}: ${why}`);
-        }
-        field.write(bytes, value);
-      }
+      const given = fields.filter(([name]) => record[name] !== undefined);
+      checkApart(layout, given.map(([name]) => name));
+      for (const [name, field] of given) field.write(bytes, record[name]);
       return bytes;
     },
   };
+}
+
+/** Makes a writer that replaces the whole field, and touches no other byte. */
+function checkedWriter<T>(
+  name: string,
+  { offset, width }: Field,
+  { fits, write }: FieldWriter<T>,
+): FieldWriter<T> {
+  return {
+    fits,
+    write(bytes, value) {
+      if (!fits(value)) {
+        const shown = quote(String(value));
+        throw cannotWriteField(
+          name,
+          `${shown} does not fit its ${width} bytes, or its encoding`,
+        );
+      }
+      if (bytes.length < offset + width) {
+        throw new RangeError(`Cannot write ${name} into ${bytes.length} bytes`);
+      }
+      // The value may be a view of the very bytes that are about to be cleared.
+      const copy = value instanceof Uint8Array ? new Uint8Array(value) : value;
+      write(bytes.fill(0, offset, offset + width), copy as T);
+    },
+  };
+}
+
+/** A layout may give two names to the same bytes, but a record may use only one. */
+function checkApart(layout: Layout, names: string[]): void {
+  names.sort((a, b) => layout[a].offset - layout[b].offset);
+  for (let i = 1; i < names.length; i++) {
+    const before = layout[names[i - 1]];
+    if (before.offset + before.width <= layout[names[i]].offset) continue;
+    throw cannotWriteField(names[i], `it overlaps ${names[i - 1]}; give one`);
+  }
+}
+
+function cannotWriteField(name: string, why: string): TarError {
+  return new TarError("does-not-fit", `Cannot write ${name}: ${why}`);
 }
 
 /** The half of a codec that reads. */
@@ -80,7 +115,7 @@ export function createReader<const L extends Layout>(
   layout: L,
   options: CodecOptions = {},
 ): LayoutReader<L> {
-  const fields = fieldsOf<FieldReader<unknown>>(layout, READERS, options);
+  const fields = mapFields<FieldReader<unknown>>(layout, READERS, options);
   const size = Math.max(
     0,
     ...Object.values(layout).map((it) => it.offset + it.width),
@@ -104,11 +139,11 @@ export function createWriters<const L extends Layout>(
   options: CodecOptions = {},
 ): { [K in keyof RecordOf<L>]: FieldWriter<RecordOf<L>[K]> } {
   return Object.fromEntries(
-    fieldsOf<unknown>(layout, WRITERS, options),
+    mapFields<unknown>(layout, WRITERS, options),
   ) as never;
 }
 
-function fieldsOf<T>(
+function mapFields<T>(
   layout: Layout,
   kinds: Record<keyof FieldValues, (field: Field, options: CodecOptions) => T>,
   options: CodecOptions,
@@ -117,3 +152,6 @@ function fieldsOf<T>(
     field.kind === "unused" ? [] : [[name, kinds[field.kind](field, options)]]
   );
 }
+
+/** Like `Partial`, but a field may also be given as `undefined`. */
+export type Optional<T> = { [Name in keyof T]?: T[Name] | undefined };

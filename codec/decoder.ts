@@ -1,22 +1,31 @@
 import { BLOCK_SIZE } from "../schema/layout.ts";
+import { PAX_VOLUME_KEYWORDS } from "../schema/pax.ts";
 import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
 import { END_MARKER_SIZE, isHeader, isZero, padded } from "./block.ts";
 import { Budget } from "./budget.ts";
+import {
+  createDialectReaders,
+  dialectOf,
+  type DialectReaders,
+  UTF8_READERS,
+} from "./dialect.ts";
 import { ENTRY_TYPES } from "./entry_types.ts";
 import {
   badHeader,
-  cannotRead,
+  cannot,
   quote,
+  type TarError,
   type TarWarning,
   truncated,
 } from "./error.ts";
-import { flatten, type Preface } from "./flatten.ts";
+import { type Block, flatten, type Preface } from "./flatten.ts";
 import type { TarHeader } from "./header.ts";
 import { diagnose } from "./identify.ts";
 import { textDecoder } from "./kinds.ts";
-import type { Limits } from "./limits.ts";
+import { overLimit } from "./limits.ts";
 import { isCount } from "./number.ts";
 import { Globals } from "./overrides.ts";
+import type { ParseOptions } from "./parse_options.ts";
 import { readRecords } from "./pax.ts";
 import {
   applyMap,
@@ -26,35 +35,15 @@ import {
   readPaxMap,
   unknownEncoding,
 } from "./sparse.ts";
-import { TraitsReader } from "./traits.ts";
+import { checkMissingMarker, Tail } from "./tail.ts";
 import { decodeMark } from "./unfinished.ts";
-import {
-  badChecksum,
-  CODECS,
-  type Codecs,
-  createCodecs,
-  dialectOf,
-} from "./variant.ts";
-
-/** How the bytes of an archive are understood, by any of the readers. */
-export interface ParseOptions {
-  /** The legacy code page of names that PAX does not hold, as `"shift_jis"`. */
-  encoding?: string;
-  /** Reads on past end markers, for archives that were concatenated. */
-  ignoreZeros?: boolean;
-  /** Makes a missing end marker `truncated` instead of a warning. */
-  requireEndMarker?: boolean;
-  /** Ceilings on what the archive may cost. */
-  limits?: Limits;
-  /** Hears of what is odd but harmless. */
-  onWarning?: (warning: TarWarning) => void;
-  /** Sees each raw header block, metadata included, before it is checked. */
-  onHeader?: (block: Uint8Array, offset: number) => void;
-}
+import { badChecksum } from "./variant.ts";
 
 /** An entry, and where its data lies. */
 export interface Member<H = object> {
   header: H & TarHeader;
+  /** The path exactly as stored, with any trailing slash. */
+  storedPath: string;
   /** The entry's own header block: a view of the bytes that were pushed. */
   block: Uint8Array;
   /** Where the data starts. */
@@ -63,9 +52,9 @@ export interface Member<H = object> {
   stored: number;
 }
 
-const STRAY = 8;
+/** Plexus Archiver leaves a stray byte among the last bytes of the end marker. */
+const STRAY_BYTES = 8;
 const [LF, CR] = [0x0a, 0x0d];
-const { typeflag, size: sizeField } = CODECS.v7.fields;
 const METADATA_FLAGS: ReadonlySet<string> = new Set([
   FLAG["pax-local"],
   FLAG["pax-global"],
@@ -78,7 +67,8 @@ const METADATA_FLAGS: ReadonlySet<string> = new Set([
 
 /**
  * Folds header blocks into entries, without doing any IO. A driver moves to
- * `position` and pushes the `wanted` bytes there, until `wanted` is 0.
+ * `position` and pushes the `wanted` bytes there, until `wanted` is 0. It then
+ * gives the rest of the input to `tail`, if that is set.
  */
 export class Decoder<H extends object = object> {
   position = 0;
@@ -86,120 +76,149 @@ export class Decoder<H extends object = object> {
   /** Where the last entry or metadata header ends: the place to append. */
   end = 0;
   globals: Globals | undefined;
-  readonly codecs: Codecs;
+  /** Set after the end marker, unless `ignoreZeros` says what to do with the rest. */
+  tail: Tail | undefined;
+  /** The driver sets this if its input throws when it is cut, as gzip data does. */
+  hasVerifiedEnd = false;
+  /** The driver sets this for an image layer, which may end at its last file's last byte. */
+  mayLackPadding = false;
+  readonly readers: DialectReaders;
   readonly budget: Budget;
 
-  readonly #options: ParseOptions & { mayLackPadding?: boolean };
-  readonly #traits: TraitsReader;
+  readonly #options: ParseOptions;
   readonly #create: () => H;
   readonly #decode: (bytes: Uint8Array) => string;
-  /** Where decoding stands, while an entry takes more than one push. */
+  /** The parser of the current entry, while that takes more than one push. */
   #steps: Parser<Member<H> | undefined> | undefined;
   #lastPath: string | undefined;
   #dataEnd = 0;
-  /** Bytes that the last entry stated, and may or may not have stored. */
-  #doubtful = 0;
+  /** The size that the last entry stated, if it is unclear whether data follows. */
+  #unclearSize = 0;
 
-  /** `create` gives the object that each header is written onto. */
+  /** `create` makes the object that each header is written onto. */
   constructor(options: ParseOptions, create: () => H) {
+    const { encoding } = options;
     this.#options = options;
     this.#create = create;
-    this.#decode = textDecoder(options.encoding);
-    this.codecs = options.encoding ? createCodecs(options.encoding) : CODECS;
-    this.#traits = new TraitsReader(this.codecs);
+    this.#decode = textDecoder(encoding);
+    this.readers = encoding ? createDialectReaders(encoding) : UTF8_READERS;
     this.budget = new Budget(options.limits);
   }
 
   /**
-   * Takes the bytes that the driver found at `offset`. Too few of them, or an
-   * offset short of `position`, say that the input has ended.
+   * Takes the bytes that the driver found at `offset`. Too few bytes, or an
+   * offset before `position`, mean that the input has ended.
    */
   push(bytes: Uint8Array, offset: number): Member<H> | undefined {
     if (offset < this.position) {
-      // Some image builders end a layer at its last file's last byte.
-      const isWhole = this.#options.mayLackPadding && offset >= this.#dataEnd &&
+      const isWhole = this.mayLackPadding && offset >= this.#dataEnd &&
         !this.#steps;
       if (!isWhole) throw truncated(offset, this.#lastPath);
       this.position = offset;
     }
     this.position += bytes.length;
     if (!this.#steps) {
-      // Most entries are one block, and need no generator. The sum comes first,
-      // since it fetches the whole block from memory in one go.
-      const flag = isHeader(bytes) ? typeflag.read(bytes) : undefined;
-      if (flag === FLAG.file || flag === FLAG.directory) {
-        this.#arrive(bytes);
-        return this.#admit(this.#entry(bytes, this.#preface(offset)), flag);
+      // Most entries have one header block, and need no generator.
+      const block = isHeader(bytes) ? this.#identify(bytes) : undefined;
+      if (block?.flag === FLAG.file || block?.flag === FLAG.directory) {
+        this.#beginHeader(bytes);
+        return this.#admit(this.#entry(block, this.#preface(offset)), block);
       }
-      this.#steps = this.#member(bytes, flag !== undefined);
+      this.#steps = this.#member(bytes, block !== undefined);
     }
     const step = this.#steps.next(bytes);
-    if (!step.done) return void (this.wanted = step.value);
+    if (!step.done) {
+      this.wanted = step.value;
+      return undefined;
+    }
     this.#steps = undefined;
     this.wanted = step.value ? BLOCK_SIZE : 0;
     return step.value;
   }
 
+  /** Whether the archive has ended, and had no entries. */
+  get isEmptyArchive(): boolean {
+    return this.wanted === 0 && this.#lastPath === undefined;
+  }
+
   /** Puts the records of a global PAX header in force. */
   addGlobals(body: Uint8Array, offset: number): void {
-    const records = readRecords(body, offset);
+    const records = this.#readRecords(body, offset);
     if (records.size === 0) return;
+    const continued = records.get(PAX_VOLUME_KEYWORDS.continuedFile);
+    if (continued) throw fromAnotherVolume(continued, offset);
     this.globals = new Globals(records, this.#preface(offset), this.globals);
   }
 
-  /** `isSound` says whether the first block is a header. */
-  *#member(first: Uint8Array, isSound: boolean): Parser<Member<H> | undefined> {
+  /** Parses metadata headers up to and including the next entry's own header. */
+  *#member(first: Uint8Array, isValid: boolean): Parser<Member<H> | undefined> {
     let preface: Preface | undefined;
-    for (let block: Uint8Array | undefined = first;;) {
-      if (!isSound) block = yield* this.#nonHeader(block, preface);
-      if (!block) return undefined;
-      const offset = this.#arrive(block);
-      const flag = typeflag.read(block);
-      if (METADATA_FLAGS.has(flag)) {
-        preface = yield* this.#metadata(block, preface);
-        block = yield BLOCK_SIZE;
-        isSound = isHeader(block);
-        continue;
+    let bytes = isValid ? first : yield* this.#skipToHeader(first, preface);
+    while (bytes) {
+      const offset = this.#beginHeader(bytes);
+      const block = this.#identify(bytes);
+      if (!METADATA_FLAGS.has(block.flag)) {
+        return yield* this.#anyEntry(block, preface ?? this.#preface(offset));
       }
-      preface ??= this.#preface(offset);
-      const isSparse = flag === FLAG.sparse ||
-        (preface.records !== undefined && isPaxSparse(preface.records));
-      const member = this.#entry(block, preface);
-      if (isSparse && member.header.type === "file") {
-        // Reading the map moves on, and a source may then reuse its buffer.
-        member.block = block.slice();
-        member.stored = yield* this.#sparse(member, preface);
-        member.start = this.position;
-      }
-      if (!ENTRY_TYPES.has(flag)) this.#warnOfFlag(member.header, flag);
-      return this.#admit(member, flag);
+      preface = yield* this.#metadata(block, preface);
+      bytes = yield BLOCK_SIZE;
+      if (!isHeader(bytes)) bytes = yield* this.#skipToHeader(bytes, preface);
     }
   }
 
-  /**
-   * Reports a valid header to `onHeader`, checks `totalSize`, and returns its
-   * offset.
-   */
-  #arrive(block: Uint8Array): number {
+  #identify(bytes: Uint8Array): Block {
+    const dialect = dialectOf(bytes);
+    const { fields } = this.readers[dialect];
+    return { bytes, dialect, fields, flag: fields.typeflag.read(bytes) };
+  }
+
+  /** Reports a valid header to `onHeader`, checks `totalSize`, and returns its offset. */
+  #beginHeader(bytes: Uint8Array): number {
     const offset = this.position - BLOCK_SIZE;
-    this.#options.onHeader?.(block.slice(), offset);
+    this.#options.onHeader?.(bytes.slice(), offset);
     this.budget.reach(offset);
-    this.#doubtful = 0;
+    this.#unclearSize = 0;
     return offset;
   }
 
-  #entry(block: Uint8Array, preface: Preface): Member<H> {
+  /** Parses an entry of any type, with its sparse map if it has one. */
+  *#anyEntry(block: Block, preface: Preface): Parser<Member<H>> {
+    const isSparse = block.flag === FLAG.sparse ||
+      (preface.records !== undefined && isPaxSparse(preface.records));
+    const member = this.#entry(block, preface);
+    const { path, offset, type } = member.header;
+    if (block.flag === FLAG.continuation) throw fromAnotherVolume(path, offset);
+    if (isSparse && type === "file") {
+      // Reading the map pulls more input, and a source may then reuse its buffer.
+      member.block = block.bytes.slice();
+      member.stored = yield* this.#sparseMap(member, preface);
+      member.start = this.position;
+    }
+    if (!ENTRY_TYPES.has(block.flag)) {
+      const why = `its type flag ${quote(block.flag)} is unknown`;
+      const message = `Reading ${quote(path)} as a file: ${why}`;
+      this.#warn({ code: "unknown-type", message, path, offset });
+    }
+    return this.#admit(member, block);
+  }
+
+  #entry(block: Block, preface: Preface): Member<H> {
     const header = this.#create() as H & TarHeader;
     preface.globals = this.globals;
-    flatten(header, block, preface);
-    return { header, block, start: this.position, stored: header.size };
+    const storedPath = flatten(header, block, preface);
+    const start = this.position;
+    return {
+      header,
+      storedPath,
+      block: block.bytes,
+      start,
+      stored: header.size,
+    };
   }
 
   #preface(offset: number): Preface {
     return {
       offset,
-      codecs: this.codecs,
-      traits: this.#traits,
       decode: this.#decode,
       warn: this.#options.onWarning,
       globals: undefined,
@@ -211,12 +230,11 @@ export class Decoder<H extends object = object> {
 
   /** Reads the body of a metadata header into the next entry's preface. */
   *#metadata(
-    block: Uint8Array,
-    preface?: Preface,
+    { bytes, fields, flag }: Block,
+    preface: Preface | undefined,
   ): Parser<Preface | undefined> {
     const offset = this.position - BLOCK_SIZE;
-    const flag = typeflag.read(block);
-    const size = sizeField.read(block);
+    const size = fields.size.read(bytes);
     if (!isCount(size)) throw badHeader("its size is not a number", offset);
     const isGlobal = flag === FLAG["pax-global"];
     this.budget.addMetadata(isGlobal ? "global" : "local", size, offset);
@@ -225,24 +243,49 @@ export class Decoder<H extends object = object> {
     if (isGlobal) this.addGlobals(body, offset);
     if (isGlobal || flag === FLAG["volume-label"]) return preface;
     preface ??= this.#preface(offset);
-    if (flag === FLAG["long-name"] || flag === FLAG["long-link"]) {
-      const end = body.indexOf(0);
-      const text = this.#decode(end < 0 ? body : body.subarray(0, end));
-      preface[flag === FLAG["long-name"] ? "longName" : "longLink"] = text;
+    if (flag === FLAG["long-name"]) {
+      preface.longName = this.#readName(body, offset);
+    } else if (flag === FLAG["long-link"]) {
+      preface.longLink = this.#readName(body, offset);
     } else if (flag !== FLAG["solaris-acl"]) {
       // Of two local headers in a row, GNU tar and Go keep only the second.
-      preface.records = readRecords(body, offset);
+      preface.records = this.#readRecords(body, offset);
     }
     return preface;
   }
 
-  *#sparse({ header, block }: Member, at: Preface): Parser<number> {
+  #readName(body: Uint8Array, offset: number): string {
+    const { limits } = this.budget;
+    const end = body.indexOf(0);
+    const name = end < 0 ? body : body.subarray(0, end);
+    // The budget checks the exact size later. One more byte may be a final slash.
+    if (name.length > limits.nameSize + 1) {
+      throw overLimit(limits, "nameSize", { offset });
+    }
+    return this.#decode(name);
+  }
+
+  #readRecords(body: Uint8Array, offset: number): Map<string, string> {
+    let skipped: string | undefined;
+    const records = readRecords(body, offset, (record) => {
+      skipped ??= record;
+    });
+    if (skipped !== undefined) {
+      const message = `Ignoring the PAX record ${
+        quote(skipped)
+      }, which has no "="`;
+      this.#warn({ code: "ignored-data", message, offset });
+    }
+    return records;
+  }
+
+  *#sparseMap({ header, block }: Member, { records }: Preface): Parser<number> {
     const next = (): Parser<Uint8Array> => {
       this.budget.addMetadata("local", BLOCK_SIZE, header.offset);
       return this.#read(BLOCK_SIZE);
     };
-    if (at.records && isPaxSparse(at.records)) {
-      return applyMap(header, yield* readPaxMap(header, at.records, next));
+    if (records && isPaxSparse(records)) {
+      return applyMap(header, yield* readPaxMap(header, records, next));
     }
     if (dialectOf(block) !== "gnu") throw unknownEncoding(header, "star's");
     return applyMap(header, yield* readGnuMap(block, next));
@@ -255,44 +298,45 @@ export class Decoder<H extends object = object> {
     return bytes;
   }
 
-  /** Settles what data follows the entry, counts it, and steps past it. */
-  #admit(member: Member<H>, flag: string): Member<H> {
+  /** Decides what data follows the entry, counts the entry, and steps past its data. */
+  #admit(member: Member<H>, { flag }: Block): Member<H> {
     const { header, stored } = member;
-    const hasBody = header.type === "file" || flag === FLAG.dumpdir;
+    const isFile = header.type === "file";
     this.#dataEnd = this.position + stored;
-    if (hasBody) this.position += padded(stored);
+    if (isFile || flag === FLAG.dumpdir) this.position += padded(stored);
     else if (flag === FLAG.hardlink || ENTRY_TYPES.get(flag) === "file") {
-      this.#doubtful = padded(stored);
+      this.#unclearSize = padded(stored);
     }
-    if (header.type !== "file") header.size = member.stored = 0;
+    if (!isFile) header.size = member.stored = 0;
+    else if (!header.sparse) header.dataOffset = member.start;
     this.end = this.position;
     this.#lastPath = header.path;
     this.budget.addEntry(header, member.stored);
     return member;
   }
 
-  /** Deals with what is no header. Gives the next header, unless this is the end. */
-  *#nonHeader(
+  /** Handles blocks that are not headers. Returns the next header, or nothing at the end. */
+  *#skipToHeader(
     block: Uint8Array,
     preface: Preface | undefined,
   ): Parser<Uint8Array | undefined> {
+    const { ignoreZeros } = this.#options;
     let zeros = 0;
     for (; !isHeader(block); block = yield BLOCK_SIZE) {
       const offset = this.position - block.length;
       const isWhole = block.length === BLOCK_SIZE;
       this.budget.reach(offset);
-      // A shell or a text transfer adds a line end, which is no damage.
+      // A shell or a text transfer adds a line end, which is not damage.
       const isBlank = isWhole || offset === 0
         ? isZero(block)
         : block.every((byte) => byte === 0 || byte === LF || byte === CR);
       if (!isBlank) {
-        if (zeros > 0 && !this.#options.ignoreZeros) {
-          // Plexus Archiver leaves a stray byte late in the marker's second block.
-          if (!isZero(block.subarray(0, BLOCK_SIZE - STRAY))) break;
-          this.#missEndMarker();
-          return undefined;
+        if (zeros > 0 && !ignoreZeros) {
+          if (!isZero(block.subarray(0, BLOCK_SIZE - STRAY_BYTES))) break;
+          this.#endWithoutMarker(zeros);
+          return this.#endAtMarker();
         }
-        if (isWhole && zeros === 0 && this.#skipDoubtful(offset)) continue;
+        if (isWhole && zeros === 0 && this.#skipUnclearData(offset)) continue;
         if (isWhole) this.#options.onHeader?.(block.slice(), offset);
         if (offset === 0) throw diagnose(block);
         throw isWhole ? badChecksum(offset) : truncated(this.position);
@@ -301,55 +345,69 @@ export class Decoder<H extends object = object> {
       if (preface && !isWhole) throw truncated(this.position);
       if (preface) throw badHeader("no entry follows it", preface.offset);
       if (!isWhole) {
-        if (zeros < END_MARKER_SIZE) this.#missEndMarker();
+        if (zeros < END_MARKER_SIZE) this.#endWithoutMarker(zeros);
         return undefined;
       }
       zeros += BLOCK_SIZE;
-      if (zeros >= END_MARKER_SIZE && !this.#options.ignoreZeros) {
-        return undefined;
-      }
+      if (zeros >= END_MARKER_SIZE && !ignoreZeros) return this.#endAtMarker();
     }
-    if (zeros > 0 && decodeMark(block) !== undefined) {
-      const offset = this.position - BLOCK_SIZE;
+    return zeros === 0 ? block : this.#afterZeros(block, zeros);
+  }
+
+  /** Handles a block that follows zeros. Returns it, if it is the next header. */
+  #afterZeros(block: Uint8Array, zeros: number): Uint8Array | undefined {
+    const offset = this.position - block.length;
+    if (decodeMark(block) !== undefined) {
       const message =
         `Ignoring what an unfinished append left at byte ${offset}`;
-      this.#options.onWarning?.({ code: "ignored-data", message, offset });
+      this.#warn({ code: "ignored-data", message, offset });
       return undefined;
+    }
+    if (!this.#options.ignoreZeros) {
+      throw badHeader("it is all zeros, yet more data follows", offset - zeros);
     }
     // Global records belong to the archive that has just ended.
     if (zeros >= END_MARKER_SIZE) this.globals = undefined;
-    if (zeros > 0 && !this.#options.ignoreZeros) {
-      const offset = this.position - block.length - zeros;
-      throw badHeader("it is all zeros, yet more data follows", offset);
-    }
     return block;
   }
 
-  // PAX lets a hard link carry data, while old tars state a size and store
-  // none. Only what follows tells the two apart.
-  #skipDoubtful(offset: number): boolean {
-    if (this.#doubtful === 0) return false;
-    this.end = this.position = offset + this.#doubtful;
-    this.#doubtful = 0;
+  // PAX lets a hard link carry data, while old tars state a size and store no
+  // data. Only the next block tells the two cases apart.
+  #skipUnclearData(offset: number): boolean {
+    if (this.#unclearSize === 0) return false;
+    this.end = this.position = offset + this.#unclearSize;
+    this.#unclearSize = 0;
     const path = this.#lastPath!;
     const message = `Ignoring the data of ${quote(path)}, which is not a file`;
-    this.#options.onWarning?.({ code: "ignored-data", message, path, offset });
+    this.#warn({ code: "ignored-data", message, path, offset });
     return true;
   }
 
-  #warnOfFlag({ path, offset }: TarHeader, flag: string): void {
-    const why = `its type flag ${quote(flag)} is unknown`;
-    const message = `Reading ${quote(path)} as a file: ${why}`;
-    this.#options.onWarning?.({ code: "unknown-type", message, path, offset });
+  #endAtMarker(): undefined {
+    if (this.#options.ignoreZeros !== undefined) return;
+    this.tail = new Tail(this.end, this.position);
   }
 
-  #missEndMarker(): void {
+  #endWithoutMarker(zeros: number): void {
     const offset = this.position;
-    const found = `stops at byte ${offset} without its end marker`;
-    if (this.#options.requireEndMarker) {
-      throw cannotRead("truncated", `it ${found}`, { offset });
-    }
-    const message = `The archive ${found}, so entries may be missing`;
-    this.#options.onWarning?.({ code: "missing-end-marker", message, offset });
+    const isVerified = this.hasVerifiedEnd || this.mayLackPadding;
+    const ending = { offset, hasZeroBlock: zeros > 0, isVerified };
+    checkMissingMarker(ending, this.#options.requireEndMarker);
+    const message =
+      `The archive stops at byte ${offset} without its end marker`;
+    this.#warn({ code: "missing-end-marker", message, offset });
   }
+
+  #warn(warning: TarWarning): void {
+    this.#options.onWarning?.(warning);
+  }
+}
+
+function fromAnotherVolume(path: string, offset: number): TarError {
+  const why = "it continues a file from an earlier volume; use GNU tar's -M";
+  return cannot("read", path, why, {
+    code: "unsupported",
+    offset,
+    isArchiveFault: true,
+  });
 }

@@ -1,20 +1,20 @@
+import { type Dialect, DIALECTS } from "../schema/dialects.ts";
+import { GNU } from "../schema/gnu.ts";
 import { BLOCK_SIZE, type Layout } from "../schema/layout.ts";
 import { PAX_KEYWORDS, PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
 import { TYPE_FLAGS as FLAG } from "../schema/type_flags.ts";
-import { USTAR } from "../schema/ustar.ts";
 import { padded, seal } from "./block.ts";
 import { failure, quote, type TarError } from "./error.ts";
 import { formatPaxMap, storedSize, writeGnuMap } from "./extents.ts";
 import {
   begin,
-  DIALECTS,
+  FIELD_WRITERS,
   fill,
   type Outgoing,
   shorten,
   storedPath,
-  type WritableDialect,
 } from "./fill.ts";
-import { isDevice, type TarFormat } from "./header.ts";
+import { isDevice } from "./header.ts";
 import { maxOctal } from "./number.ts";
 import { EXACT, type Keyword } from "./overrides.ts";
 import { formatRecords } from "./pax.ts";
@@ -23,7 +23,24 @@ import { exactTime, floorTo, formatTime, SECOND } from "./time.ts";
 import { xattrRecord } from "./xattrs.ts";
 
 /** A format that can be written. */
-export type WriteFormat = Exclude<TarFormat, "star">;
+export type WriteFormat =
+  | {
+    [D in Dialect]: typeof DIALECTS[D]["isWritten"] extends true ? D : never;
+  }[Dialect]
+  | "pax";
+
+/** Every format that can be written. */
+export const WRITE_FORMATS: readonly string[] = [
+  ...Object.keys(DIALECTS).filter((name) =>
+    DIALECTS[name as Dialect].isWritten
+  ),
+  "pax",
+];
+
+/** Whether a format can store a sparse file's holes. */
+export function storesHoles(format: WriteFormat = "pax"): boolean {
+  return format === "pax" || format === "gnu";
+}
 
 /** Where headers go. */
 export interface Space {
@@ -34,19 +51,18 @@ export interface Space {
 // The header is built in a scratch block, since its PAX or long-name header
 // must be written first.
 const SCRATCH = new Uint8Array(BLOCK_SIZE);
-const FIELDS = DIALECTS.ustar;
 
 /** How entries are encoded. */
 export interface EncodeOptions {
   /** By default ustar, and PAX records for what ustar cannot hold. */
-  format?: WriteFormat;
-  /** Keywords that global records in force would otherwise override. */
-  restate?: readonly Keyword[];
+  format?: WriteFormat | undefined;
+  /** Keywords to write on every entry, since a global record would override the field. */
+  restate?: readonly Keyword[] | undefined;
   /**
-   * Gives format "gnu" GNU tar's very bytes in the fields that readers ignore,
-   * with this owner on long names. dpkg-deb's packages are compared by hash.
+   * Makes format "gnu" match GNU tar byte for byte, even in fields that readers
+   * ignore, with this owner on long names. People compare dpkg-deb's output by hash.
    */
-  gnuOwner?: string;
+  gnuOwner?: string | undefined;
 }
 
 /** Writes all that comes before an entry's data. */
@@ -74,8 +90,8 @@ export function encodeEntry(
     const text = `${valueOf(header, keyword, false)}\0`;
     emitMetadata(space, "gnu", LONG_FLAGS[keyword]!, text, gnuOwner);
   }
-  // Of these three formats, only GNU is given sparse entries.
-  if (sparse) FIELDS.typeflag.write(SCRATCH, FLAG.sparse);
+  // Of the formats without PAX, only GNU is given sparse entries.
+  if (sparse) FIELD_WRITERS.gnu.typeflag.write(SCRATCH, FLAG.sparse);
   const extensions = sparse ? writeGnuMap(SCRATCH, sparse, size) : [];
   emitBlock(space);
   for (const block of extensions) space.reserve(BLOCK_SIZE).set(block);
@@ -84,12 +100,12 @@ export function encodeEntry(
 /** Changes the block to GNU tar's, and gives its long names in GNU tar's order. */
 function imitateGnuTar(header: Outgoing): Keyword[] {
   if (!isDevice(header.type)) {
-    for (const { offset, width } of [USTAR.devmajor, USTAR.devminor]) {
+    for (const { offset, width } of [GNU.devmajor, GNU.devminor]) {
       SCRATCH.fill(0, offset, offset + width);
     }
   }
   return (["linkpath", "path"] as const).filter((keyword) => {
-    const { offset, width } = USTAR[PAX_KEYWORDS[keyword].field];
+    const { offset, width } = GNU[PAX_KEYWORDS[keyword].field];
     const text = valueOf(header, keyword, false);
     if (byteLength(text) <= width) return false;
     // We cut between characters, and GNU tar wherever the field ends.
@@ -106,7 +122,7 @@ function emitBlock(space: Space): void {
 /** Writes a metadata header and its text. */
 function emitMetadata(
   space: Space,
-  dialect: WritableDialect,
+  dialect: Dialect,
   flag: string,
   text: string,
   owner = "",
@@ -116,14 +132,15 @@ function emitMetadata(
   const block = bytes.subarray(0, BLOCK_SIZE);
   begin(block, dialect, flag);
   const name = dialect === "gnu" ? "././@LongLink" : "././@PaxHeader";
-  FIELDS.name.write(block, name);
-  FIELDS.mode.write(block, 0o644);
-  FIELDS.uid.write(block, 0);
-  FIELDS.gid.write(block, 0);
-  FIELDS.size.write(block, size);
-  FIELDS.mtime.write(block, 0);
-  FIELDS.uname.write(block, owner);
-  FIELDS.gname.write(block, owner);
+  const fields = FIELD_WRITERS[dialect];
+  fields.name.write(block, name);
+  fields.mode.write(block, 0o644);
+  fields.uid.write(block, 0);
+  fields.gid.write(block, 0);
+  fields.size.write(block, size);
+  fields.mtime.write(block, 0);
+  fields.uname?.write(block, owner);
+  fields.gname?.write(block, owner);
   seal(block);
   writeText(bytes, BLOCK_SIZE, text);
 }
@@ -211,10 +228,12 @@ type Misfit = Keyword | "type" | "pax" | "xattrs";
 /** What the entry has, beside its fields, that the dialect has no place for. */
 function extraOf(
   header: Outgoing,
-  dialect: WritableDialect,
+  dialect: Dialect,
 ): Misfit | undefined {
   const { type } = header;
-  if (dialect === "v7" && (isDevice(type) || type === "fifo")) return "type";
+  if (!FIELD_WRITERS[dialect].devmajor && (isDevice(type) || type === "fifo")) {
+    return "type";
+  }
   if (header.xattrs) return "xattrs";
   if (header.pax) return "pax";
   // A long name ends at its first NUL.
@@ -224,17 +243,22 @@ function extraOf(
 
 function doesNotFit(
   header: Outgoing,
-  format: WritableDialect,
+  format: Dialect,
   what: Misfit,
 ): TarError {
   const gnuHoldsIt = !extraOf(header, "gnu") &&
     fill(SCRATCH, header, "gnu").every((keyword) => keyword in LONG_FLAGS);
-  return cannotHold(header, format, explainMisfit(header, what), gnuHoldsIt);
+  return cannotHold(
+    header,
+    format,
+    explainMisfit(header, format, what),
+    gnuHoldsIt,
+  );
 }
 
 function cannotHold(
   { path }: Outgoing,
-  format: WritableDialect,
+  format: Dialect,
   why: string,
   gnuHoldsIt: boolean,
 ): TarError {
@@ -243,7 +267,11 @@ function cannotHold(
   return failure("does-not-fit", statement, { path, remedy: "pax", advice });
 }
 
-function explainMisfit(header: Outgoing, what: Misfit): string {
+function explainMisfit(
+  header: Outgoing,
+  dialect: Dialect,
+  what: Misfit,
+): string {
   if (what === "type") return `it has no type ${header.type}`;
   if (what === "xattrs") return "it has no place for xattrs";
   if (what === "pax") {
@@ -255,7 +283,7 @@ function explainMisfit(header: Outgoing, what: Misfit): string {
   if (kind === "text") {
     return `its ${property} of ${byteLength(value)} bytes does not fit`;
   }
-  const max = maxOctal((USTAR as Layout)[field].width);
+  const max = maxOctal((DIALECTS[dialect].layout as Layout)[field].width);
   const bound = value.startsWith("-") ? "below 0" : `above ${max}`;
   return `${property} ${value} is ${bound}`;
 }

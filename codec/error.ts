@@ -1,6 +1,5 @@
-// Messages are for people. An error or a warning carries its reason, its path
-// and its way out as data, so that no code has to match or rewrite its words.
-// The library words the way out as an option, and the command as a flag.
+// Messages are for people. An error or a warning also carries its reason and its
+// remedy as data, so that no code has to match or rewrite a message.
 
 /** What went wrong, for programs to act on. */
 export type TarErrorCode =
@@ -40,17 +39,24 @@ export class TarError extends Error {
   /** The entry or file concerned. */
   readonly path: string | undefined;
   /** The server's HTTP status, where that was the cause. */
-  readonly status?: number;
+  readonly status?: number | undefined;
+
+  /**
+   * Whether the input is to blame, and not the machine, the network or the
+   * program. A server can answer 400 if it is, and 500 if it is not.
+   */
+  readonly isArchiveFault: boolean;
 
   /** Makes an error; a compression plug-in may throw its own. */
   constructor(
     code: TarErrorCode,
     message: string,
     details: {
-      offset?: number;
-      path?: string;
-      status?: number;
+      offset?: number | undefined;
+      path?: string | undefined;
+      status?: number | undefined;
       cause?: unknown;
+      isArchiveFault?: boolean | undefined;
     } = {},
   ) {
     super(message, "cause" in details ? { cause: details.cause } : undefined);
@@ -58,8 +64,18 @@ export class TarError extends Error {
     this.offset = details.offset;
     this.path = details.path;
     this.status = details.status;
+    this.isArchiveFault = details.isArchiveFault ??
+      !NOT_OF_INPUT.includes(code);
   }
 }
+
+/** The codes that do not blame the input, unless the error says otherwise. */
+const NOT_OF_INPUT: TarErrorCode[] = [
+  "io",
+  "unsupported",
+  "stale-entry",
+  "not-seekable",
+];
 
 /** Something odd but harmless. */
 export interface TarWarning {
@@ -74,49 +90,37 @@ export interface TarWarning {
     | "replaced"
     | "changed"
     | "mislabelled"
+    | "unmatched"
     | "skipped";
   /** A sentence for people. */
   message: string;
   /** Where in the archive, counted after decompression. */
-  offset?: number;
+  offset?: number | undefined;
   /** The entry or file concerned. */
-  path?: string;
+  path?: string | undefined;
 }
-
-/** Each way out that the command words differently. */
-// deno-fmt-ignore
-export type Remedy =
-  | "pax" | "unsafe-paths" | "in-order" | "decompress" | "zstd" | "overwrite"
-  | "keep-symlink" | "follow-any" | "link-permission" | "special-files" | "xattrs" | "acls";
-
-/** What tells apart the errors, or the warnings, that have one code. */
-export type Reason =
-  | "archive-itself"
-  | "device"
-  | "grew"
-  | "shrank"
-  | "socket"
-  | "time"
-  | "zero-filled";
 
 /** What an error or a warning says, as data. It is not public. */
 export interface Facts {
-  /** The message, less its way out. */
+  /** The message, without its advice. */
   statement: string;
-  reason?: Reason;
-  remedy?: Remedy;
-  /** The remedy in the library's words. */
-  advice?: string;
+  /** A name that tells apart the errors, or the warnings, that share one code. */
+  reason?: string | undefined;
+  /** A name for the advice, so that another interface can word it differently. */
+  remedy?: string | undefined;
+  /** What the user can do about it. */
+  advice?: string | undefined;
   /** For the remedy "decompress": the program that can. */
-  program?: string;
+  program?: string | undefined;
   /** The leading part of a name that was removed. */
-  prefix?: string;
+  prefix?: string | undefined;
   /** The statement's parts, where it is `Cannot <action> <path>: <why>`. */
-  action?: string;
-  why?: string;
+  action?: string | undefined;
+  why?: string | undefined;
 }
 
-type Details =
+/** All that may be said about an error beside its message. */
+export type Details =
   & Omit<Facts, "statement">
   & ConstructorParameters<typeof TarError>[2];
 
@@ -147,7 +151,8 @@ export function cannot(
   action: string,
   path: string,
   why: string,
-  { code = "io", ...details }: Details & { code?: TarErrorCode } = {},
+  { code = "io", ...details }: Details & { code?: TarErrorCode | undefined } =
+    {},
 ): TarError {
   const statement = `Cannot ${action} ${quote(path)}: ${why}`;
   return failure(code, statement, { ...details, action, path, why });

@@ -77,13 +77,12 @@ export function writeGnuMap(
   header.isextended.write(block, more(at));
   header.realsize.write(block, size);
   const blocks: Uint8Array[] = [];
-  while (more(at)) {
-    const next = blocks[blocks.length] = new Uint8Array(BLOCK_SIZE);
-    extension.sparse.write(
-      next,
-      slots.subarray(at, at += GNU_SPARSE_EXTENSION.sparse.width),
-    );
-    extension.isextended.write(next, more(at));
+  for (; at < slots.length; at += GNU_SPARSE_EXTENSION.sparse.width) {
+    const end = at + GNU_SPARSE_EXTENSION.sparse.width;
+    const next = new Uint8Array(BLOCK_SIZE);
+    extension.sparse.write(next, slots.subarray(at, end));
+    extension.isextended.write(next, more(end));
+    blocks.push(next);
   }
   return blocks;
 }

@@ -1,5 +1,8 @@
+import type { Dialect } from "../schema/dialects.ts";
+import { GNU } from "../schema/gnu.ts";
 import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
-import { V7 } from "../schema/v7.ts";
+import { type FieldsAs, UTF8_READERS } from "./dialect.ts";
+import { ENTRY_TYPES } from "./entry_types.ts";
 import { badHeader, quote } from "./error.ts";
 import { isDevice, isLink, type TarHeader } from "./header.ts";
 import { isBase256, isCount } from "./number.ts";
@@ -12,29 +15,34 @@ import {
 } from "./overrides.ts";
 import { trimSlashes } from "./text.ts";
 import { dateAt, nanosecondsAt } from "./time.ts";
-import type { TraitsReader } from "./traits.ts";
-import type { Codecs, Dialect } from "./variant.ts";
 import { readXattrs } from "./xattrs.ts";
 
 /** What the metadata headers before an entry said about it. */
 export interface Preface extends RecordContext {
-  codecs: Codecs;
-  traits: TraitsReader;
   globals: Globals | undefined;
   records: Map<string, string> | undefined;
   longName: string | undefined;
   longLink: string | undefined;
 }
 
+/** An entry's own header block, with its dialect and its type flag. */
+export interface Block {
+  bytes: Uint8Array;
+  dialect: Dialect;
+  fields: FieldsAs<"reader">;
+  flag: string;
+}
+
 /**
  * Fills in a flat header from an entry's block and its preface. `size` is left
- * as the archive states it, whatever the type.
+ * as the archive states it, whatever the type. Returns the path as it is stored,
+ * with any trailing slash.
  */
 export function flatten(
   header: TarHeader,
-  block: Uint8Array,
+  block: Block,
   preface: Preface,
-): void {
+): string {
   readBlock(header, block, preface);
   const { globals, records } = preface;
   if (globals || records) {
@@ -43,10 +51,11 @@ export function flatten(
       if (!records?.has(keyword)) Object.assign(header, fields);
     }
     if (records) applyRecords(header, records, preface);
-    if (globals) globals.show(header, records);
+    if (globals) globals.attachTo(header, records);
     else if (records) header.pax = withoutDeleted(records);
   }
-  if (header.path.endsWith("/")) {
+  const storedPath = header.path;
+  if (storedPath.endsWith("/")) {
     // Before POSIX, the slash was all that marked a directory.
     if (header.type === "file") header.type = "directory";
     header.path = trimSlashes(header.path);
@@ -63,38 +72,37 @@ export function flatten(
   checkNumber(header, "devmajor", isCount(header.devMajor ?? 0));
   checkNumber(header, "devminor", isCount(header.devMinor ?? 0));
   header.mode &= 0o7777;
+  return storedPath;
 }
 
 function readBlock(
   header: TarHeader,
-  block: Uint8Array,
-  { codecs, traits, longName, longLink, offset }: Preface,
+  block: Block,
+  { longName, longLink, offset }: Preface,
 ): void {
-  const { format, type, mode, uid, gid, uname, gname } = traits.read(block);
-  const fields = codecs.ustar.fields;
-  const seconds = fields.mtime.read(block);
-  header.path = longName ?? readPath(block, format, codecs);
+  const { bytes, fields, flag } = block;
+  const type = ENTRY_TYPES.get(flag) ?? "file";
+  const seconds = fields.mtime.read(bytes);
+  header.path = longName ?? readPath(block);
   header.type = type;
-  header.size = fields.size.read(block);
-  header.mode = mode;
-  header.uid = uid;
-  header.gid = gid;
-  header.uname = uname;
-  header.gname = gname;
-  header.linkPath = isLink(type) ? longLink ?? fields.linkname.read(block) : "";
+  header.size = fields.size.read(bytes);
+  header.mode = fields.mode.read(bytes);
+  header.uid = fields.uid.read(bytes);
+  header.gid = fields.gid.read(bytes);
+  header.uname = fields.uname?.read(bytes) ?? "";
+  header.gname = fields.gname?.read(bytes) ?? "";
+  header.linkPath = isLink(type) ? longLink ?? fields.linkname.read(bytes) : "";
   header.mtime = dateAt(seconds * 1000);
   header.mtimeNs = nanosecondsAt(seconds || 0);
-  header.format = format;
+  header.format = block.dialect;
   header.offset = offset;
-  if (format !== "v7" && isDevice(type)) {
-    header.devMajor = fields.devmajor.read(block);
-    header.devMinor = fields.devminor.read(block);
+  header.dataOffset = undefined;
+  if (fields.devmajor && fields.devminor && isDevice(type)) {
+    header.devMajor = fields.devmajor.read(bytes);
+    header.devMinor = fields.devminor.read(bytes);
   }
-  if (format === "gnu" || format === "star") {
-    const { atime, ctime } = codecs[format].fields;
-    setHeaderTime(header, "atime", atime.read(block));
-    setHeaderTime(header, "ctime", ctime.read(block));
-  }
+  if (fields.atime) setHeaderTime(header, "atime", fields.atime.read(bytes));
+  if (fields.ctime) setHeaderTime(header, "ctime", fields.ctime.read(bytes));
 }
 
 function setHeaderTime(
@@ -108,24 +116,21 @@ function setHeaderTime(
   header[EXACT[time]] = nanosecondsAt(seconds);
 }
 
-function readPath(block: Uint8Array, format: Dialect, codecs: Codecs): string {
-  const name = codecs.ustar.fields.name.read(block);
-  if (format === "v7") return name;
-  const { fields } = format === "star" ? codecs.star : codecs.ustar;
-  const prefix = fields.prefix.read(block);
-  if (prefix === "" || (format === "gnu" && !isEarlyGo(block, codecs))) {
-    return name;
-  }
-  return `${prefix}/${name}`;
+function readPath(block: Block): string {
+  const { bytes, fields, dialect } = block;
+  const name = fields.name.read(bytes);
+  const prefix = dialect === "gnu" && isFromEarlyGo(block)
+    ? UTF8_READERS.ustar.fields.prefix!.read(bytes)
+    : fields.prefix?.read(bytes);
+  return prefix ? `${prefix}/${name}` : name;
 }
 
 // Before 1.8, Go changed to GNU's magic when a number needed base-256, but still
 // wrote ustar's prefix, over GNU's times.
-function isEarlyGo(block: Uint8Array, { gnu: { fields } }: Codecs): boolean {
-  return Number.isNaN(fields.atime.read(block) + fields.ctime.read(block)) &&
-    Object.values(V7).some(({ kind, offset }) =>
-      kind === "number" && isBase256(block, offset)
-    );
+function isFromEarlyGo({ bytes, fields }: Block): boolean {
+  return Number.isNaN(fields.atime!.read(bytes) + fields.ctime!.read(bytes)) &&
+    [GNU.mode, GNU.uid, GNU.gid, GNU.size, GNU.mtime]
+      .some(({ offset }) => isBase256(bytes, offset));
 }
 
 function applyRecords(

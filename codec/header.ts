@@ -1,3 +1,5 @@
+import type { Dialect } from "../schema/dialects.ts";
+
 /** What an entry is. */
 export type EntryType =
   | "file"
@@ -9,7 +11,7 @@ export type EntryType =
   | "fifo";
 
 /** A dialect of tar. All are read; all but `"star"` are written. */
-export type TarFormat = "v7" | "ustar" | "gnu" | "pax" | "star";
+export type TarFormat = Dialect | "pax";
 
 /** A run of data in a sparse file. What no extent covers is a hole of zeros. */
 export interface Extent {
@@ -47,23 +49,23 @@ export interface TarMetadata {
   /** `mtime` in nanoseconds. A writer uses it only where the two agree. */
   mtimeNs: bigint;
   /** When the content was last read. */
-  atime?: Date;
+  atime?: Date | undefined;
   /** `atime` in nanoseconds. */
-  atimeNs?: bigint;
+  atimeNs?: bigint | undefined;
   /** When the metadata last changed. */
-  ctime?: Date;
+  ctime?: Date | undefined;
   /** `ctime` in nanoseconds. */
-  ctimeNs?: bigint;
+  ctimeNs?: bigint | undefined;
   /** A device's major number. */
-  devMajor?: number;
+  devMajor?: number | undefined;
   /** A device's minor number. */
-  devMinor?: number;
+  devMinor?: number | undefined;
   /** The PAX records in force, global ones included. */
-  pax?: ReadonlyMap<string, string>;
+  pax?: ReadonlyMap<string, string> | undefined;
   /** Extended attributes, by name. */
-  xattrs?: ReadonlyMap<string, Uint8Array>;
+  xattrs?: ReadonlyMap<string, Uint8Array> | undefined;
   /** Where a sparse file has data, in order. */
-  sparse?: readonly Extent[];
+  sparse?: readonly Extent[] | undefined;
 }
 
 /** The flat header of an entry in an archive, whatever its dialect. */
@@ -72,6 +74,11 @@ export interface TarHeader extends TarMetadata {
   format: TarFormat;
   /** Where the entry's first header starts, counted after decompression. */
   offset: number;
+  /**
+   * Where a file's content starts, counted after decompression. It is
+   * `undefined` for a sparse file, and for an entry that is not a file.
+   */
+  dataOffset?: number | undefined;
 }
 
 /** Whether entries of this type have a `linkPath`. */

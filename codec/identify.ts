@@ -2,9 +2,13 @@
 import { BLOCK_SIZE } from "../schema/layout.ts";
 import { V7 } from "../schema/v7.ts";
 import { isZero } from "./block.ts";
+import { dialectOf } from "./dialect.ts";
 import { cannotRead, quote, type TarError, truncated } from "./error.ts";
 import { decodeText } from "./text.ts";
-import { badChecksum, dialectOf } from "./variant.ts";
+import { badChecksum } from "./variant.ts";
+
+const UTF_16 =
+  "UTF-16 text, as PowerShell's > makes of a program's output; write the archive to a file with -f";
 
 /** What people mistake for a tar archive, by its first bytes, and what to do. */
 // deno-fmt-ignore
@@ -15,6 +19,7 @@ const IMPOSTORS: [RegExp, string][] = [
   [/^Rar!/,                   "a RAR archive; use unrar"],
   [/^!<arch>\n/,              "an ar archive, such as a Debian package; take its data.tar out with ar"],
   [/^\x1f\x8b/,               "compressed twice; gunzip it first"],
+  [/^(\xff\xfe|\xfe\xff|([ -~]\0){2,}\0\0|(\0[ -~]){2,}\0\0)/, UTF_16],
   [/^version https:\S*git-lfs/, "a Git LFS pointer; run git lfs pull"],
   [/^(\xef\xbb\xbf)?\s*<(!doctype|html|head|body)/i, "an HTML page, perhaps an error or a login; check the URL"],
 ];
@@ -38,7 +43,7 @@ export function diagnose(head: Uint8Array): TarError {
   const foreign = FOREIGN.find(([pattern]) => pattern.test(start))?.[1];
   if (foreign) {
     const why = `the input is compressed with ${foreign}; decompress it first`;
-    return cannotRead("unsupported", why, { offset: 0 });
+    return cannotRead("unsupported", why, { offset: 0, isArchiveFault: true });
   }
   const impostor = IMPOSTORS.find(([pattern]) => pattern.test(start))?.[1];
   if (!impostor && resemblesHeader(head)) {

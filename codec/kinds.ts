@@ -1,6 +1,12 @@
 import type { Field, FieldValues } from "../schema/layout.ts";
 import { maxOctal, readNumber, writeBase256, writeOctal } from "./number.ts";
-import { byteLength, decodeAscii, decodeText, writeText } from "./text.ts";
+import {
+  byteLength,
+  decodeAscii,
+  decodeText,
+  encodeText,
+  writeText,
+} from "./text.ts";
 
 /** Reads and writes one field of a table. */
 export interface FieldCodec<T> {
@@ -8,20 +14,24 @@ export interface FieldCodec<T> {
   read(bytes: Uint8Array): T;
   /** Whether the field can hold the value. */
   fits(value: T): boolean;
-  /** Writes a value that fits into a field that is still zero. */
+  /** Replaces the field's bytes. Throws `does-not-fit` for a value that does not fit. */
   write(bytes: Uint8Array, value: T): void;
 }
 
 /** How a codec spells its values. */
 export interface CodecOptions {
   /** Writes numbers that octal cannot hold in base-256, as GNU tar does. */
-  base256?: boolean;
-  /** Reads text in this code page, named as for `TextDecoder`. */
-  encoding?: string;
+  base256?: boolean | undefined;
+  /**
+   * Reads text in this code page, named as for `TextDecoder`. No runtime can
+   * encode a code page, so only ASCII text then fits a field.
+   */
+  encoding?: string | undefined;
 }
 
 // Each kind comes in two halves, so that a bundle holds only the one that it uses.
 export type FieldReader<T> = Pick<FieldCodec<T>, "read">;
+/** Unlike a public codec's, its `write` needs a value that fits and a field of zeros. */
 export type FieldWriter<T> = Omit<FieldCodec<T>, "read">;
 
 type Make<T> = (field: Field, options: CodecOptions) => T;
@@ -31,24 +41,46 @@ const readText: Make<FieldReader<string>> = ({ offset, width }, options) => {
   return {
     read(bytes) {
       let length = 0;
-      let bits = 0;
-      for (let byte; length < width && (byte = bytes[offset + length]);) {
-        bits |= byte;
-        length++;
+      let allBits = 0;
+      for (; length < width; length++) {
+        const byte = bytes[offset + length];
+        if (!byte) break;
+        allBits |= byte;
       }
-      return bits < 0x80
+      return allBits < 0x80
         ? decodeAscii(bytes, offset, length)
         : decode(bytes.subarray(offset, offset + length));
     },
   };
 };
 
+/** An owner's name is usually the same as in the last header, and comparing is cheaper than decoding. */
+const readRepeatedText: Make<FieldReader<string>> = (field, options) => {
+  const { read } = readText(field, options);
+  let last = "";
+  return {
+    read(bytes) {
+      if (!holdsAscii(bytes, field.offset, last)) last = read(bytes);
+      return last;
+    },
+  };
+};
+
+/** Whether the bytes at `offset` are this ASCII text and then a NUL. */
+function holdsAscii(bytes: Uint8Array, offset: number, text: string): boolean {
+  for (let i = 0; i < text.length; i++) {
+    const byte = bytes[offset + i];
+    if (byte >= 0x80 || byte !== text.charCodeAt(i)) return false;
+  }
+  return bytes[offset + text.length] === 0;
+}
+
 /** Makes the reader of a field, by its kind. */
 export const READERS: {
   [K in keyof FieldValues]: Make<FieldReader<FieldValues[K]>>;
 } = {
   text: readText,
-  terminated: readText,
+  terminated: readRepeatedText,
   number: ({ offset, width }) => ({
     read: (bytes) => readNumber(bytes, offset, width),
   }),
@@ -57,10 +89,20 @@ export const READERS: {
   }),
 };
 
-function textWriter(offset: number, room: number): FieldWriter<string> {
+function textWriter(
+  offset: number,
+  room: number,
+  { encoding }: CodecOptions,
+): FieldWriter<string> {
+  const decode = textDecoder(encoding);
+  const readsBack = (value: string): boolean =>
+    encoding === undefined || decode(encodeText(value)) === value;
   return {
-    fits: (value) => byteLength(value) <= room && !value.includes("\0"),
-    write: (bytes, value) => void writeText(bytes, offset, value),
+    fits: (value) =>
+      byteLength(value) <= room && !value.includes("\0") && readsBack(value),
+    write(bytes, value) {
+      writeText(bytes, offset, value);
+    },
   };
 }
 
@@ -68,8 +110,9 @@ function textWriter(offset: number, room: number): FieldWriter<string> {
 export const WRITERS: {
   [K in keyof FieldValues]: Make<FieldWriter<FieldValues[K]>>;
 } = {
-  text: ({ offset, width }) => textWriter(offset, width),
-  terminated: ({ offset, width }) => textWriter(offset, width - 1),
+  text: ({ offset, width }, options) => textWriter(offset, width, options),
+  terminated: ({ offset, width }, options) =>
+    textWriter(offset, width - 1, options),
   number({ offset, width }, { base256 }) {
     const octal = maxOctal(width);
     const max = base256 ? 256 ** (width - 1) - 1 : octal;
@@ -90,9 +133,16 @@ export const WRITERS: {
   }),
 };
 
-/** Decodes a legacy code page, or else UTF-8 without loss. */
+/** Makes a decoder for a code page, or for UTF-8. Text that it cannot read keeps its bytes. */
 export function textDecoder(encoding?: string): (bytes: Uint8Array) => string {
-  const decoder = encoding === undefined ? null : new TextDecoder(encoding);
-  if (!decoder || decoder.encoding === "utf-8") return decodeText;
-  return (bytes) => decoder.decode(bytes);
+  if (encoding === undefined) return decodeText;
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  if (decoder.encoding === "utf-8") return decodeText;
+  return (bytes) => {
+    try {
+      return decoder.decode(bytes);
+    } catch {
+      return decodeText(bytes);
+    }
+  };
 }

@@ -6,25 +6,31 @@ export interface Limits {
    * Bytes of one entry's PAX records, long names and sparse map together, and
    * of all global records together. 16 MiB by default.
    */
-  metadataSize?: number;
+  metadataSize?: number | undefined;
+  /** Bytes of one path, or of one link's target. 64 KiB by default. */
+  nameSize?: number | undefined;
   /** Bytes held in memory for one result. 1 GiB by default. */
-  bufferSize?: number;
-  /** Components in an extracted path. 1024 by default. */
-  pathDepth?: number;
-  /** Entries in the archive. */
-  entries?: number;
+  bufferSize?: number | undefined;
+  /** Components in a path. By default, 1024 for a path that is extracted. */
+  pathDepth?: number | undefined;
+  /** Entries in the archive. Extraction also counts each directory that a path implies. */
+  entries?: number | undefined;
   /** Bytes of one entry's content, holes included. */
-  entrySize?: number;
+  entrySize?: number | undefined;
   /**
    * Bytes of all content, holes included, whether it is read or skipped. What
    * is not content (headers, padding) may take as much again, plus 1 MiB.
    */
-  totalSize?: number;
+  totalSize?: number | undefined;
 }
 
-/** Each limit, where none is given. */
-export const DEFAULT_LIMITS: Required<Limits> = {
+/** A value for every limit. */
+export type AllLimits = Record<keyof Limits, number>;
+
+/** The default of each limit. */
+export const DEFAULT_LIMITS: AllLimits = {
   metadataSize: 16 * 2 ** 20,
+  nameSize: 2 ** 16,
   bufferSize: 2 ** 30,
   pathDepth: 1024,
   entries: Infinity,
@@ -33,7 +39,7 @@ export const DEFAULT_LIMITS: Required<Limits> = {
 };
 
 /** Fills in the defaults. */
-export function resolveLimits(given: Limits = {}): Required<Limits> {
+export function resolveLimits(given: Limits = {}): AllLimits {
   if (Object(given) !== given) {
     throw new TypeError(`Cannot set limits to ${given}: give an object`);
   }
@@ -51,9 +57,10 @@ export function resolveLimits(given: Limits = {}): Required<Limits> {
 
 /** The error for going over a limit. */
 export function overLimit(
-  limits: Required<Limits>,
+  limits: AllLimits,
   name: keyof Limits,
-  { path, offset }: { path?: string; offset?: number } = {},
+  { path, offset }: { path?: string | undefined; offset?: number | undefined } =
+    {},
   advice = "raise that if you trust the input",
 ): TarError {
   const what = path === undefined ? "the archive" : quote(path);

@@ -14,8 +14,8 @@
  * @module
  */
 
-export { checksum } from "./block.ts";
-export { type Codec, createCodec } from "./codec.ts";
+export { checksum, seal } from "./block.ts";
+export { type Codec, createCodec, type Optional } from "./codec.ts";
 export type { CodecOptions, FieldCodec } from "./kinds.ts";
 export { decodePax, encodePax } from "./pax.ts";
 export {

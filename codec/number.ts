@@ -13,7 +13,9 @@ export function readNumber(
   // Old tars pad with spaces, and AIX's starts some fields with a NUL.
   while (at < end && (bytes[at] | SPACE) === SPACE) at++;
   let value = 0;
-  for (let digit; at < end && (digit = bytes[at] ^ ZERO) < 8; at++) {
+  for (; at < end; at++) {
+    const digit = bytes[at] ^ ZERO;
+    if (digit >= 8) break;
     value = value * 8 + digit;
   }
   while (at < end && bytes[at] === SPACE) at++;
@@ -28,7 +30,7 @@ export function isBase256(bytes: Uint8Array, at: number): boolean {
 /** Big-endian two's complement, after the bit that marks it. */
 function readBase256(bytes: Uint8Array, at: number, end: number): number {
   let value = (bytes[at] & 0x3f) - (bytes[at] & 0x40);
-  while (++at < end) value = value * 256 + bytes[at];
+  for (let i = at + 1; i < end; i++) value = value * 256 + bytes[i];
   return value;
 }
 

@@ -96,16 +96,24 @@ export class Globals {
   }
 
   /**
-   * Gives the header its `pax`, merged on first use. Merging for every entry
-   * would cost the number of global records times the number of entries.
+   * Gives the header a `pax` getter that merges the records on first use. Merging
+   * for every entry would cost the number of global records times the number of
+   * entries.
    */
-  show(header: TarMetadata, local: Map<string, string> | undefined): void {
+  attachTo(header: TarMetadata, local: Map<string, string> | undefined): void {
     let merged: TarMetadata["pax"];
+    const get = (): TarMetadata["pax"] => {
+      merged ??= this.#merge(local);
+      return merged;
+    };
+    LOCAL_RECORDS.set(get, local);
     Object.defineProperty(header, "pax", {
       enumerable: true,
       configurable: true,
-      get: Object.assign(() => merged ??= this.#merge(local), { local }),
-      set: (records: TarMetadata["pax"]) => merged = records ?? new Map(),
+      get,
+      set(this: TarMetadata, value: TarMetadata["pax"]) {
+        Object.defineProperty(this, "pax", { value, writable: true });
+      },
     });
   }
 
@@ -118,7 +126,8 @@ export class Globals {
     }
     // The layers are collapsed for good, so that none is walked twice.
     this.#earlier = undefined;
-    return this.#records = new Map(layers.reverse().flatMap((map) => [...map]));
+    this.#records = new Map(layers.reverse().flatMap((map) => [...map]));
+    return this.#records;
   }
 
   #merge(local: Map<string, string> = new Map()): Map<string, string> {
@@ -126,11 +135,25 @@ export class Globals {
   }
 }
 
-/** The records of a header, without the cost of merging in the global ones. */
-export function localRecords(header: TarMetadata): TarMetadata["pax"] {
+/** For each `pax` getter, the entry's own records. */
+const LOCAL_RECORDS = new WeakMap<object, TarMetadata["pax"]>();
+
+function paxGetter(header: object): object | undefined {
   if (!("pax" in header)) return undefined;
-  const { get, value } = Object.getOwnPropertyDescriptor(header, "pax") ?? {};
-  return get ? (get as { local?: TarMetadata["pax"] }).local : value;
+  return Object.getOwnPropertyDescriptor(header, "pax")?.get;
+}
+
+/** An entry's own records, without the cost of merging in the global ones. */
+export function localRecords(header: TarMetadata): TarMetadata["pax"] {
+  const getter = paxGetter(header);
+  return getter ? LOCAL_RECORDS.get(getter) : header.pax;
+}
+
+/** Copies a header, as a spread does, but without merging its global records. */
+export function copyHeader<T extends TarMetadata>(header: T): T {
+  if (!paxGetter(header)) return { ...header };
+  const descriptors = Object.getOwnPropertyDescriptors(header);
+  return Object.defineProperties({}, descriptors) as T;
 }
 
 /** Removes the records that an empty value deletes. */

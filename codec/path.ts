@@ -1,7 +1,7 @@
 /** More symlinks than this along one path are taken for a loop. */
 export const MAX_LINKS = 64;
 
-/** No system takes a longer target, and following one would take long. */
+/** The longest symlink target that is followed. No system allows a longer one. */
 export const MAX_TARGET = 32768;
 
 /** The names along a path, without empty ones and `.`. */
@@ -15,14 +15,40 @@ export function normalName(path: string): string {
   return /(^|\/)\.?(\/|$)/.test(path) ? components(path).join("/") : path;
 }
 
+/** Whether two paths are spellings of one name. */
+export function isSameName(a: string, b: string): boolean {
+  return a === b || normalName(a) === normalName(b);
+}
+
 /** The directory that a path is in, or `""`. */
 export function parentOf(path: string): string {
   return path.slice(0, Math.max(0, path.lastIndexOf("/")));
 }
 
+/** A name in a directory, which may be `""` for the top. */
+export function joinPath(directory: string, name: string): string {
+  return directory === "" ? name : `${directory}/${name}`;
+}
+
+/** Whether a path has more than `depth` components. */
+export function isDeeperThan(path: string, depth: number): boolean {
+  return path.length > depth && components(path).length > depth;
+}
+
 /** The directories above a path, outermost first. */
 export function* ancestors(path: string): Generator<string> {
-  for (let end = 0; (end = path.indexOf("/", end + 1)) > 0;) {
+  for (
+    let end = path.indexOf("/", 1);
+    end > 0;
+    end = path.indexOf("/", end + 1)
+  ) {
     yield path.slice(0, end);
   }
+}
+
+/** Compares names in the order of their UTF-8 bytes, in which surrogate pairs come last. */
+export function byCodePoint(a: string, b: string): number {
+  let i = 0;
+  while (i < a.length && a.charCodeAt(i) === b.charCodeAt(i)) i++;
+  return (a.codePointAt(i) ?? -1) - (b.codePointAt(i) ?? -1);
 }

@@ -21,10 +21,14 @@ export function decodePax(bytes: Uint8Array): Map<string, string> {
   return readRecords(bytes);
 }
 
-/** {@link decodePax}, with the header's offset for errors. */
+/**
+ * {@link decodePax}, with the header's offset for errors. `onSkip` is called for a
+ * record that has a right length but no "=", as Android's backups have.
+ */
 export function readRecords(
   bytes: Uint8Array,
   offset?: number,
+  onSkip?: (record: string) => void,
 ): Map<string, string> {
   const records = new Map<string, string>();
   const oldMap: string[] = [];
@@ -42,13 +46,20 @@ export function readRecords(
     }
     const last = start + length - 1;
     let equals = at + 1;
-    while (equals < bytes.length && bytes[equals] !== EQUALS) equals++;
+    while (equals < Math.min(last, bytes.length) && bytes[equals] !== EQUALS) {
+      equals++;
+    }
     if (
-      bytes[at] !== SPACE || bytes[last] !== NEWLINE ||
-      equals === at + 1 || equals >= last
+      bytes[at] !== SPACE || bytes[last] !== NEWLINE || last <= at ||
+      equals === at + 1
     ) {
       const found = quote(text(start, Math.min(start + 40, bytes.length)));
       throw badHeader(`the PAX record at ${found} is malformed`, offset);
+    }
+    start = last + 1;
+    if (equals === last) {
+      onSkip?.(text(at + 1, last));
+      continue;
     }
     const keyword = text(at + 1, equals);
     const value = text(equals + 1, last);
@@ -59,7 +70,6 @@ export function readRecords(
       }
       oldMap.push(value);
     } else records.set(keyword, value);
-    start = last + 1;
   }
   if (oldMap.length > 0) records.set(SPARSE.map, oldMap.join(","));
   return records;
@@ -86,9 +96,12 @@ export function encodePax(
 export function formatRecords(records: ReadonlyMap<string, string>): string {
   let text = "";
   for (const [keyword, value] of records) {
-    if (keyword === "" || keyword.includes("=")) {
+    if (keyword === "" || /[=\0]/.test(keyword)) {
       const message = `Cannot write the PAX keyword ${quote(keyword)}`;
-      throw new TarError("does-not-fit", `${message}: it is empty or has "="`);
+      throw new TarError(
+        "does-not-fit",
+        `${message}: it is empty, or has "=" or a NUL`,
+      );
     }
     if (typeof value !== "string") {
       const message = `Cannot write the PAX record ${quote(keyword)}`;

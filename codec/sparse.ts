@@ -2,7 +2,7 @@
 // header, and versions 0.0, 0.1 and 1.0 over PAX. Each comes down to a list of
 // numbers: offset, length, offset, length.
 
-import { GNU_SPARSE_EXTENSION, GNU_SPARSE_SLOT } from "../schema/gnu.ts";
+import { GNU, GNU_SPARSE_EXTENSION, GNU_SPARSE_SLOT } from "../schema/gnu.ts";
 import { BLOCK_SIZE } from "../schema/layout.ts";
 import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
 import { createReader } from "./codec.ts";
@@ -11,8 +11,8 @@ import { isValidMap, storedSize } from "./extents.ts";
 import type { Extent, TarHeader } from "./header.ts";
 import { parseCount } from "./number.ts";
 import { decodeText } from "./text.ts";
-import { CODECS } from "./variant.ts";
 
+const HEADER = createReader(GNU);
 const SLOT = createReader(GNU_SPARSE_SLOT);
 const EXTENSION = createReader(GNU_SPARSE_EXTENSION);
 
@@ -31,7 +31,7 @@ export function* readGnuMap(
   block: Uint8Array,
   next: () => Parser<Uint8Array>,
 ): Parser<SparseMap> {
-  const header = CODECS.gnu.decode(block);
+  const header = HEADER.decode(block);
   const numbers: number[] = [];
   for (let part: { sparse: Uint8Array; isextended: string } = header;;) {
     for (let at = 0; part.sparse[at]; at += SLOT.size) {
@@ -112,5 +112,9 @@ function badMap({ path, offset }: TarHeader): TarError {
 export function unknownEncoding(header: TarHeader, name: string): TarError {
   const { path, offset } = header;
   const why = `its sparse encoding (${name}) is unknown`;
-  return cannot("read", path, why, { code: "unsupported", offset });
+  return cannot("read", path, why, {
+    code: "unsupported",
+    offset,
+    isArchiveFault: true,
+  });
 }

@@ -3,7 +3,7 @@
 
 const ESCAPE = 0xdc00;
 const SHORT = 48;
-const ESCAPED_BYTE = /([\udc80-\udcff])/u;
+const ESCAPED_BYTE = /[\udc80-\udcff]/u;
 const UTF8 = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true });
 const ENCODER = new TextEncoder();
 
@@ -14,17 +14,31 @@ export function decodeText(bytes: Uint8Array): string {
   if (ascii === bytes.length) return decodeAscii(bytes, 0, ascii);
   const text = UTF8.decode(bytes);
   if (!text.includes("\ufffd")) return text;
-  const parts: string[] = [];
-  let start = 0;
+  return decodeWithEscapes(bytes);
+}
+
+/** How many characters go to one call of `String.fromCodePoint`. */
+const PIECE = 4096;
+
+function decodeWithEscapes(bytes: Uint8Array): string {
+  const pieces: string[] = [];
   for (let at = 0; at < bytes.length;) {
-    const length = sequenceLength(bytes, at);
-    if (length === 0) {
-      if (start < at) parts.push(UTF8.decode(bytes.subarray(start, at)));
-      parts.push(String.fromCharCode(ESCAPE + bytes[at]));
-      start = ++at;
-    } else at += length;
+    const points: number[] = [];
+    while (at < bytes.length && points.length < PIECE) {
+      const length = sequenceLength(bytes, at);
+      points.push(length ? codePointAt(bytes, at, length) : ESCAPE + bytes[at]);
+      at += length || 1;
+    }
+    pieces.push(String.fromCodePoint(...points));
   }
-  return parts.join("") + UTF8.decode(bytes.subarray(start));
+  return pieces.join("");
+}
+
+function codePointAt(bytes: Uint8Array, at: number, length: number): number {
+  if (length === 1) return bytes[at];
+  let point = bytes[at] & (0x7f >> length);
+  for (let i = 1; i < length; i++) point = point << 6 | bytes[at + i] & 0x3f;
+  return point;
 }
 
 /** An array of each short length, to spread into `String.fromCharCode`. */
@@ -38,7 +52,8 @@ export function decodeAscii(
 ): string {
   if (length < 2) return length ? String.fromCharCode(bytes[at]) : "";
   if (length > SHORT) return UTF8.decode(bytes.subarray(at, at + length));
-  const codes = CODES[length] ??= Array.from({ length }, () => 0);
+  CODES[length] ??= Array.from({ length }, () => 0);
+  const codes = CODES[length];
   for (let i = 0; i < length; i++) codes[i] = bytes[at + i];
   return String.fromCharCode.apply(null, codes);
 }
@@ -65,17 +80,26 @@ export function encodeText(text: string): Uint8Array<ArrayBuffer> {
   return bytes;
 }
 
-/** Encodes text in place, and gives the position after it. */
+/** Encodes text into `bytes`, and returns the position after it. */
 export function writeText(bytes: Uint8Array, at: number, text: string): number {
-  // Short ASCII is the rule, and a loop beats a call into the runtime.
-  let i = 0;
-  for (let unit; i < text.length && (unit = text.charCodeAt(i)) < 0x80; i++) {
+  // Most text is short ASCII, for which a loop beats a call into the runtime.
+  for (let i = 0; i < text.length; i++) {
+    const unit = text.charCodeAt(i);
+    if (unit >= 0x80) return writeBeyondAscii(bytes, at, text.slice(i));
     bytes[at++] = unit;
   }
-  if (i === text.length) return at;
-  for (const [index, part] of text.slice(i).split(ESCAPED_BYTE).entries()) {
-    if (index % 2) bytes[at++] = part.charCodeAt(0) - ESCAPE;
-    else if (part) at += ENCODER.encodeInto(part, bytes.subarray(at)).written;
+  return at;
+}
+
+function writeBeyondAscii(bytes: Uint8Array, at: number, text: string): number {
+  if (!hasEscapedBytes(text)) {
+    return at + ENCODER.encodeInto(text, bytes.subarray(at)).written;
+  }
+  for (const character of text) {
+    const unit = character.charCodeAt(0);
+    const isOneByte = unit < 0x80 || (unit >= 0xdc80 && unit <= 0xdcff);
+    if (isOneByte) bytes[at++] = unit & 0xff;
+    else at += ENCODER.encodeInto(character, bytes.subarray(at)).written;
   }
   return at;
 }
@@ -108,16 +132,11 @@ export function trimSlashes(path: string): string {
   return path.slice(0, end);
 }
 
-/** Decodes base 64, or gives `undefined` for what is not. */
-export function fromBase64(text: string): Uint8Array | undefined {
-  const native = Uint8Array as { fromBase64?(text: string): Uint8Array };
-  try {
-    if (native.fromBase64) return native.fromBase64(text);
-    const binary = atob(text);
-    const bytes = new Uint8Array(binary.length);
-    for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
-    return bytes;
-  } catch {
-    return undefined;
-  }
+/** Decodes a file of names. It is UTF-8, unless it has the mark of UTF-16, which PowerShell writes. */
+export function decodeTextFile(bytes: Uint8Array): string {
+  const wide =
+    { 0xfffe: "utf-16le", 0xfeff: "utf-16be" }[bytes[0] << 8 | bytes[1]];
+  return wide
+    ? new TextDecoder(wide).decode(bytes)
+    : decodeText(bytes).replace(/^\ufeff/, "");
 }

@@ -1,11 +1,13 @@
-// An append writes its entries behind the end marker before it commits them. A
-// mark stands between the two, so that what a killed append left is known.
+// An append writes its entries behind the end marker before it commits them. It
+// first writes a mark, a special header, so that readers can tell the remains of
+// a killed append from a second archive.
 
 import { TYPE_FLAGS } from "../schema/type_flags.ts";
 import { USTAR } from "../schema/ustar.ts";
 import { isHeader } from "./block.ts";
+import { UTF8_READERS } from "./dialect.ts";
 import { maxOctal } from "./number.ts";
-import { CODECS, encodeHeader } from "./variant.ts";
+import { encodeHeader } from "./variant.ts";
 
 const NAME = "././@UnfinishedAppend";
 
@@ -20,14 +22,14 @@ export function encodeMark(end: number, at: number): Uint8Array<ArrayBuffer> {
     name: NAME,
     typeflag: TYPE_FLAGS["pax-local"],
     size: maxOctal(USTAR.size.width),
-    // The rest tells one append's mark from another's.
+    // The random part tells one append's mark from another's.
     linkname: `${end} ${at} ${crypto.randomUUID()}`,
   });
 }
 
 /** The `end` and `at` that a block was made with, if it is a mark. */
 export function decodeMark(block: Uint8Array): number[] | undefined {
-  const { name, linkname } = CODECS.ustar.fields;
+  const { name, linkname } = UTF8_READERS.ustar.fields;
   const isMark = isHeader(block) && name.read(block) === NAME;
   return isMark ? linkname.read(block).split(" ", 2).map(Number) : undefined;
 }

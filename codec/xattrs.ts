@@ -1,5 +1,6 @@
 import { PAX_XATTR_PREFIXES as PREFIX } from "../schema/pax.ts";
-import { decodeText, encodeText, fromBase64 } from "./text.ts";
+import { fromBase64 } from "./base64.ts";
+import { decodeText, encodeText } from "./text.ts";
 
 /** Whether a PAX keyword holds an extended attribute. */
 export function isXattr(keyword: string): boolean {
@@ -16,7 +17,9 @@ export function readXattrs(
     const isRaw = keyword.startsWith(PREFIX.raw);
     const name = keyword.slice((isRaw ? PREFIX.raw : PREFIX.base64).length);
     const bytes = isRaw ? encodeText(value) : fromBase64(value);
-    if (bytes) (xattrs ??= new Map()).set(unescapeName(name), bytes);
+    if (!bytes) continue;
+    xattrs ??= new Map();
+    xattrs.set(unescapeName(name), bytes);
   }
   return xattrs;
 }
@@ -24,10 +27,7 @@ export function readXattrs(
 /** The PAX record of one attribute. */
 export function xattrRecord(name: string, value: Uint8Array): [string, string] {
   const escaped = name.replace(/[%=]/g, encodeURIComponent);
-  // Each byte stands for itself, whether or not the value is UTF-8.
-  const spell = (byte: number): string =>
-    String.fromCharCode(byte < 0x80 ? byte : 0xdc00 + byte);
-  return [PREFIX.raw + escaped, Array.from(value, spell).join("")];
+  return [PREFIX.raw + escaped, decodeText(value)];
 }
 
 // GNU tar escapes "%" and "=" as in a URL; libarchive, all but plain ASCII.

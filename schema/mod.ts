@@ -17,5 +17,6 @@ export * from "./v7.ts";
 export * from "./ustar.ts";
 export * from "./gnu.ts";
 export * from "./star.ts";
+export * from "./dialects.ts";
 export * from "./type_flags.ts";
 export * from "./pax.ts";

@@ -32,6 +32,11 @@ export const PAX_SPARSE_KEYWORDS = {
   minor:    "GNU.sparse.minor",     //           1.0
 } as const;
 
+/** The keyword that starts a later volume of a multi-volume archive. */
+export const PAX_VOLUME_KEYWORDS = {
+  continuedFile: "GNU.volume.filename",
+} as const;
+
 /** How the keyword of an extended attribute begins, by its value's encoding. */
 // deno-fmt-ignore
 export const PAX_XATTR_PREFIXES = {

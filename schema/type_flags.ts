@@ -17,6 +17,7 @@ export const TYPE_FLAGS = {
   "dumpdir":          "D",
   "long-link":        "K",
   "long-name":        "L",
+  "continuation":     "M",
   "sparse":           "S",
   "volume-label":     "V",
   // Solaris

@@ -87,7 +87,12 @@ Deno.test("Python's PAX archive is read, and rewritten without loss", async () =
   ]);
   const again = parseTar(await bytesOf(writeTar(entries, { format: "pax" })));
   const values = (all: typeof entries) =>
-    all.map((e) => ({ ...e, offset: 0, pax: e.pax?.get("comment") }));
+    all.map((e) => ({
+      ...e,
+      offset: 0,
+      dataOffset: 0,
+      pax: e.pax?.get("comment"),
+    }));
   assertEquals(values(again), values(entries));
 });
 

@@ -7,6 +7,7 @@ const FOLDERS = [
   ...[
     "runtime",
     "stream",
+    "links",
     "options",
     "source",
     "compression",
@@ -21,6 +22,7 @@ const FOLDERS = [
     "fs/pack",
     "fs/extract",
     "fs/edit",
+    "fs/compare",
     "fs",
   ].map((name) => `io/${name}`),
   "mod.ts",

@@ -1,6 +1,6 @@
 // Every compression in every runtime, from bundles that esbuild makes.
 
-import { assert, assertEquals } from "@std/assert";
+import { assertEquals } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { binary, compress, gzipped, text } from "./io/compression/samples.ts";
 import { archiveOf, join, noise } from "./support/archives.ts";

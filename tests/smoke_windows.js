@@ -104,9 +104,12 @@ diskTest("a path may be longer than 260 characters", async (out) => {
   assert.deepEqual(filesIn(await bytesOf(pack("long", { cwd: out }))), files);
 });
 
-diskTest("of names that differ only in case, the last wins", async (out) => {
-  await extract(archiveOf({ "dir/a": "1", "DIR/A": "2" }), out);
-  assert.deepEqual(Object.values(filesUnder(out)), ["2"]);
+diskTest("of names that differ only in case, the second fails", async (out) => {
+  await assert.rejects(
+    extract(archiveOf({ "dir/a": "1", "DIR/A": "2" }), out),
+    /"DIR\/A".*"dir\/a"/,
+  );
+  assert.deepEqual(Object.values(filesUnder(out)), ["1"]);
 });
 
 for (const preserveModes of [false, true]) {

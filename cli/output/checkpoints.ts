@@ -1,7 +1,7 @@
-import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
+import { END_MARKER_SIZE, padded, RECORD_SIZE } from "../../codec/block.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { BLOCK_SIZE } from "../../schema/mod.ts";
-import { type Command, RECORD_SIZE, recordSize } from "../parse/command.ts";
+import { type Command, recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 
 /** The two things that a checkpoint can do. */
@@ -35,7 +35,7 @@ export class Checkpoints {
   }
 
   /** An entry that is being read knows its `offset`. */
-  begin(entry: TarMetadata & { offset?: number }): void {
+  begin(entry: TarMetadata & { offset?: number | undefined }): void {
     this.#position = entry.offset ?? this.#end;
     const stored = entry.sparse?.reduce((sum, { length }) => sum + length, 0);
     this.#end = this.#position + BLOCK_SIZE + padded(stored ?? entry.size);

@@ -1,3 +1,4 @@
+import { toBase64 } from "../../codec/base64.ts";
 import { byteLength } from "../../codec/text.ts";
 import { SECOND } from "../../codec/time.ts";
 import type { EntryType, TarMetadata } from "../../mod.ts";
@@ -91,9 +92,7 @@ export function jsonLine(entry: TarMetadata): string {
     (_, value: unknown) => {
       if (typeof value === "bigint") return String(value);
       if (value instanceof Map) return Object.fromEntries(value);
-      return value instanceof Uint8Array
-        ? btoa(Array.from(value, (byte) => String.fromCharCode(byte)).join(""))
-        : value;
+      return value instanceof Uint8Array ? toBase64(value) : value;
     },
   );
   return json.replace(

@@ -1,4 +1,4 @@
-import { factsOf, type Remedy } from "../../codec/error.ts";
+import { factsOf } from "../../codec/error.ts";
 import type { TarMetadata, TarWarning } from "../../mod.ts";
 import type { Command } from "../parse/command.ts";
 import type { Checkpoints } from "./checkpoints.ts";
@@ -14,7 +14,10 @@ import {
 import type { Topic } from "./warnings.ts";
 
 /** Each way out, as a flag. */
-const REMEDIES: Record<Remedy, string> = {
+export const REMEDIES: Record<string, string> = {
+  "missing-end": "get a whole copy, or add --allow-missing-end",
+  "ignore-zeros":
+    "add -i to read on, or --no-ignore-zeros to stop at the marker",
   "pax": "use --format=pax",
   "unsafe-paths": "use -P to keep it",
   "in-order": "read it without an index",
@@ -58,7 +61,10 @@ export class Report {
     if ("checkpoint" in flags || "checkpoint-action" in flags) {
       const { Checkpoints } = await import("./checkpoints.ts");
       this.checkpoints = new Checkpoints(command, {
-        dot: () => (this.names.print("."), this.names.flush()),
+        dot: () => {
+          this.names.print(".");
+          this.names.flush();
+        },
         say: (text) => this.line(text, this.stderr),
       });
     }
@@ -93,7 +99,13 @@ export class Report {
     if (prefix) this.once(`Removing the leading "${prefix}" from member names`);
     else {
       const { code } = warning;
-      this.fail(warning, code === "changed" ? 1 : 0, reason ?? remedy ?? code);
+      // A device or a FIFO that was not made is a member that is missing.
+      const status = remedy === "special-files"
+        ? 2
+        : code === "changed"
+        ? 1
+        : 0;
+      this.fail(warning, status, reason ?? remedy ?? code);
     }
   };
 

@@ -1,13 +1,19 @@
 // deno-lint-ignore-file no-control-regex
+import { Collector } from "../../io/stream/bytes.ts";
 import { isTerminal, nodeProcess, writeAll } from "../host.ts";
 
 const ENCODER = new TextEncoder();
 
-/** Standard output or error. Text is batched, unless a person is watching. */
+/** How many bytes are gathered before they are written. */
+const BATCH_SIZE = 2 ** 16;
+
+/** Standard output or error. Output is batched, unless a person is watching. */
 export class Outlet {
   readonly isTerminal: boolean;
   readonly #fd: 1 | 2;
-  #pending = "";
+  /** What has not been written yet. Only one of the two holds anything. */
+  #text = "";
+  #bytes: Collector | undefined;
 
   constructor(fd: 1 | 2) {
     this.#fd = fd;
@@ -19,19 +25,28 @@ export class Outlet {
       nodeProcess()[this.#fd === 1 ? "stdout" : "stderr"].write(text);
       return;
     }
-    this.#pending += text;
-    if (this.#fd === 2 || this.#pending.length > 2 ** 14) this.flush();
+    if (this.#bytes?.length) this.flush();
+    this.#text += text;
+    if (this.#fd === 2 || this.#text.length > BATCH_SIZE / 4) this.flush();
+  }
+
+  /** Writes bytes, which may wait for a {@link flush} if they are few. */
+  write(bytes: Uint8Array): void {
+    this.#bytes ??= new Collector(BATCH_SIZE, BATCH_SIZE);
+    if (this.#text || this.#bytes.length + bytes.length > BATCH_SIZE) {
+      this.flush();
+    }
+    if (this.isTerminal || bytes.length >= BATCH_SIZE / 2) {
+      this.flush();
+      writeAll(this.#fd, bytes);
+    } else this.#bytes.add(bytes);
   }
 
   flush(): void {
-    const text = this.#pending;
-    this.#pending = "";
-    if (text) this.write(ENCODER.encode(text));
-  }
-
-  write(bytes: Uint8Array): void {
-    this.flush();
-    writeAll(this.#fd, bytes);
+    const bytes = this.#text ? ENCODER.encode(this.#text) : this.#bytes?.bytes;
+    this.#text = "";
+    this.#bytes?.clear();
+    if (bytes) writeAll(this.#fd, bytes);
   }
 }
 
@@ -64,11 +79,11 @@ export function oneLine(text: string): string {
 /** Removes what may be secret from each URL: the user, the password and the query. */
 export function withoutSecrets(text: string, typed = ""): string {
   // The URL as typed may have spaces, at which the search below would stop.
-  if (/^https?:/i.test(typed)) {
+  if (/^[a-z][a-z\d+.-]+:\//i.test(typed)) {
     text = text.replaceAll(typed, () => typed.replace(/\s/g, "%20"));
   }
   return text.replace(
-    /\b(https?:\/\/?)(?:[^\s/?#]*@)?([^\s?#]*)(?:[?#]\S*?(?=["')]*[:;,]?(?:\s|$)))?/gi,
+    /\b([a-z][a-z\d+.-]{1,30}:\/\/?)(?:[^\s/?#]*@)?([^\s?#]*)(?:[?#]\S*?(?=["')]*[:;,]?(?:\s|$)))?/gi,
     "$1$2",
   );
 }

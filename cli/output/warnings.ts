@@ -1,9 +1,7 @@
-import type { Reason, Remedy } from "../../codec/error.ts";
-import type { TarWarning } from "../../mod.ts";
 import { usage } from "../parse/flags.ts";
 
 /** What a warning is about: its reason, or else its remedy or its code. */
-export type Topic = Reason | Remedy | TarWarning["code"] | "removed" | "unread";
+export type Topic = string;
 
 /** GNU tar's keywords for `--warning`, and the topics that each one covers. */
 // deno-fmt-ignore
@@ -17,7 +15,7 @@ const KEYWORDS: Record<string, Topic[] | undefined> = {
   "ignore-archive":   ["archive-itself"],
   "timestamp":        ["time"],
   "unknown-cast":     ["unknown-type"],
-  // Scripts give this one to hear nothing of the xattrs in archives from macOS.
+  // Scripts give this keyword to silence the warnings about xattrs in archives from macOS.
   "unknown-keyword":  ["xattrs", "acls"],
   "xattr-write":      ["xattrs", "acls"],
   // We have no such warnings.

@@ -27,6 +27,8 @@ export interface Command {
   exclusions: Map<PatternRules, string[]>;
   /** Where all the `-C` flags lead. */
   directory: string;
+  /** Whether a `-C` comes after the last name. */
+  hasIdleDirectory: boolean;
 }
 
 /** Flags that undo one another, so that the later one holds. */
@@ -35,6 +37,7 @@ const OPPOSITES: FlagName[][] = [
   ["preserve-permissions", "no-same-permissions"],
   ["recursion", "no-recursion"],
   ["null", "no-null"],
+  ["ignore-zeros", "no-ignore-zeros"],
   ["unquote", "no-unquote"],
   ["auto-compress", "no-auto-compress"],
   ["overwrite-dir", "no-overwrite-dir"],
@@ -49,6 +52,15 @@ const IMPLIED: Partial<Record<FlagName, [FlagName, string]>> = {
   "xattrs-include": ["xattrs", ""],
   "xattrs-exclude": ["xattrs", ""],
 };
+
+/** The flags for what only PAX records can hold. */
+export const NEED_PAX: FlagName[] = [
+  "pax-option",
+  "xattrs",
+  "acls",
+  "xattrs-include",
+  "xattrs-exclude",
+];
 
 /** The flags that say how later patterns match. Each has a `--no-` form. */
 const RULES: Partial<Record<string, keyof PatternRules>> = {
@@ -66,8 +78,15 @@ const EXCLUDED_SETS: Partial<Record<FlagName, string>> = {
 
 /** Understands a command line, and reads the list files that it names. */
 export async function parseCommand(args: readonly string[]): Promise<Command> {
-  const preset = variable("TAR_OPTIONS");
-  const tokens = [...preset ? tokenizeVariable(preset) : [], ...tokenize(args)];
+  const [preset, typed] = [
+    tokenizeVariable(variable("TAR_OPTIONS") ?? ""),
+    tokenize(args),
+  ];
+  // A flag that needs PAX overrules a format that is only a default.
+  const needsPax = typed.some(({ name }) => NEED_PAX.includes(name!));
+  const isOverruled = ({ name }: Token): boolean =>
+    needsPax && (name === "format" || name === "old-archive");
+  const tokens = [...preset.filter((token) => !isOverruled(token)), ...typed];
   const parser = new Parser(tokens);
   for (const token of tokens) {
     const reading = parser.take(token);
@@ -82,7 +101,16 @@ export async function parseCommand(args: readonly string[]): Promise<Command> {
   if (modes.length > 1) {
     throw usage(`--${modes[0]} and --${modes[1]} are two modes; give one`);
   }
+  const { flags } = command;
+  if ("force-local" in flags && flags.file) {
+    flags.file = asLocalPath(flags.file);
+  }
   return { ...command, mode: modes[0] };
+}
+
+/** Keeps the library from taking a path such as `a://b` for a URL. On disk, "//" is "/". */
+export function asLocalPath(path: string): string {
+  return path.replace(/^(\s*[a-z][a-z\d+.-]+:)\/+/i, "$1/");
 }
 
 /** Takes tokens in order, since many flags hold only for the names after them. */
@@ -94,6 +122,7 @@ class Parser {
     operands: [],
     exclusions: new Map(),
     directory: ".",
+    hasIdleDirectory: false,
   };
   readonly #tokens: Token[];
   #rules: PatternRules = {};
@@ -128,11 +157,13 @@ class Parser {
       delete flags[other];
     }
     flags[name] = value;
-    (values[name] ??= []).push(value);
+    values[name] ??= [];
+    values[name].push(value);
   }
 
   #addName(path: string): void {
     const { flags, operands, directory } = this.command;
+    this.command.hasIdleDirectory = false;
     operands.push({
       path: "unquote" in flags ? unquote(path) : path,
       cwd: directory,
@@ -148,24 +179,29 @@ class Parser {
   }
 
   #changeDirectory(path: string): void {
-    const { directory } = this.command;
+    const { directory, operands } = this.command;
+    this.command.hasIdleDirectory = operands.length > 0;
     const isAbsolute = (IS_WINDOWS ? /^([/\\]|[a-z]:)/i : /^\//).test(path);
     this.command.directory = isAbsolute || directory === "."
-      ? path
+      ? asLocalPath(path)
       : `${directory}/${path}`;
   }
 
   async #readList(flag: FlagName, path: string): Promise<void> {
     const { readList } = await import("./list_file.ts");
     if (flag === "exclude-from") {
-      for (const line of await readList(path, false)) {
+      for (const line of await readList(path, "lines")) {
         this.#exclude(line.trimEnd());
       }
       return;
     }
     // A --null that comes after its -T is a common slip.
-    const isNull = !("no-null" in this.command.flags) && this.#has("null");
-    for (const line of await readList(path, isNull)) this.#addName(line);
+    const separator = "no-null" in this.command.flags
+      ? "lines"
+      : this.#has("null")
+      ? "nul"
+      : "either";
+    for (const line of await readList(path, separator)) this.#addName(line);
   }
 }
 
@@ -195,9 +231,6 @@ export function countOf(
   const wanted = least > 0 ? `a number from ${least} up` : "a number";
   throw usage(`--${name} takes ${wanted}, not "${text}"`);
 }
-
-/** GNU tar's size of a record: 20 blocks. */
-export const RECORD_SIZE = 20 * BLOCK_SIZE;
 
 /** The size of a record, in bytes, if a flag states one. */
 export function recordSize(command: Command): number | undefined {

@@ -3,7 +3,7 @@ import { type Flag, FLAGS, SECTIONS } from "./flags.ts";
 const INDENT = 31;
 const WIDTH = 80;
 
-/** The text of `--help`: a page of what people use, and then the rest by name. */
+/** The text of `--help`. */
 export function help(): string {
   return [
     "Usage: tartan MODE [OPTION]... [NAME]...",
@@ -11,15 +11,14 @@ export function help(): string {
   tartan -tvf site.tgz         list it
   tartan -xf site.tgz -C out   extract it into out`,
     ...Object.entries(SECTIONS).map(([title, flags]) => section(title, flags)),
-    "The exit status is 0 for success, 1 for differences and 2 for failure.",
-    `Also as in GNU tar, and from TAR_OPTIONS too\n${others()}`,
+    `Accepted and ignored\n${ignored()}`,
+    "Flags are also read from TAR_OPTIONS.\nThe exit status is 0 for success, 1 for differences and 2 for failure.",
   ].join("\n\n");
 }
 
 function section(title: string, flags: Record<string, Flag>): string {
   const lines = Object.entries(flags).flatMap(
     ([name, [short, value, text]]) => {
-      if (!text) return [];
       const spelling = `  ${short ? `-${short},` : "   "} --${name} ${value}`
         .trimEnd();
       return spelling.length < INDENT - 1
@@ -30,14 +29,12 @@ function section(title: string, flags: Record<string, Flag>): string {
   return [title, ...lines].join("\n");
 }
 
-/** The flags that have no text, filled into lines. */
-function others(): string {
+/** The flags that are ignored, filled into lines. */
+function ignored(): string {
   const lines = [" "];
-  for (const [name, [short, value, text]] of Object.entries(FLAGS)) {
+  for (const [name, [short, , text]] of Object.entries(FLAGS)) {
     if (text) continue;
-    const word = ` ${short && `-${short}|`}--${name}${
-      value.replace(/^\[?(?=.)/, "$&=")
-    }`;
+    const word = ` ${short && `-${short}|`}--${name}`;
     if (lines.at(-1)!.length + word.length > WIDTH) lines.push(" ");
     lines[lines.length - 1] += word;
   }

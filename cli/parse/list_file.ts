@@ -1,45 +1,45 @@
 import { toArrayBuffer } from "@std/streams";
+import { decodeTextFile, hasEscapedBytes } from "../../codec/text.ts";
 import { standardInput } from "../host.ts";
 import { escape } from "../output/terminal.ts";
 import * as system from "../../io/fs/system/calls.ts";
 
-/** Reads the names in a `-T` or `-X` file, however an editor saved it. */
+/** Reads the names in a `-T` or `-X` file. With "either", a list that has a NUL is split at NULs. */
 export async function readList(
   path: string,
-  isNull: boolean,
+  separator: "lines" | "nul" | "either",
 ): Promise<string[]> {
   const bytes = path === "-"
     ? new Uint8Array(await toArrayBuffer(standardInput()))
     : system.readFile(path);
-  const encoding = encodingOf(bytes, isNull);
-  const text = new TextDecoder(encoding).decode(bytes);
-  // Files joined with cat have a byte-order mark at the start of any line.
-  const lines = text.split(isNull ? "\0" : /(?:\r\n?|\n)\ufeff?/);
-  const refuse = (line: number, why: string): Error =>
-    new Error(`Cannot read the list ${escape(path)}: line ${line + 1} ${why}`);
-  try {
-    new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    const line = lines.findIndex((name) => name.includes("\ufffd"));
+  const text = decodeTextFile(bytes);
+  const refuse = (why: string): Error =>
+    new Error(`Cannot read the list ${escape(path)}: ${why}`);
+  const hasNul = text.includes("\0");
+  if (
+    hasNul && separator !== "nul" &&
+    (separator === "lines" || looksLikeUtf16(text))
+  ) {
     throw refuse(
-      line,
-      `is not ${encoding.toUpperCase()}; save the file as UTF-8`,
+      "it has NULs, as UTF-16 does; save the file as UTF-8, or add --null if the names end with NUL",
     );
   }
-  const withNul = lines.findIndex((name) => name.includes("\0"));
-  if (withNul >= 0) {
-    throw refuse(withNul, "has a NUL; add --null, or save the file as UTF-8");
+  const isNull = separator === "nul" || hasNul;
+  // Files joined with cat have a byte-order mark at the start of any line.
+  const names = text.split(isNull ? "\0" : /(?:\r\n?|\n)\ufeff?/);
+  const garbled = names.findIndex(hasEscapedBytes);
+  if (garbled >= 0) {
+    throw refuse(`line ${garbled + 1} is not UTF-8; save the file as UTF-8`);
   }
-  return lines.filter((name) => (isNull ? name : name.trim()) !== "");
+  return names.filter((name) => (isNull ? name : name.trim()) !== "");
 }
 
-function encodingOf(bytes: Uint8Array, isNull: boolean): string {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
-  if (isNull || bytes.length % 2 === 1) return "utf-8";
-  // With no mark, UTF-16 shows by the zero beside each ASCII character.
-  const isZeroAt = (parity: number): boolean =>
-    bytes.filter((byte, i) => byte === 0 && i % 2 === parity).length >
-      bytes.length / 4;
-  return isZeroAt(1) ? "utf-16le" : isZeroAt(0) ? "utf-16be" : "utf-8";
+/** Split at its NULs, UTF-16 would give one-letter names, such as "/" and ".". */
+function looksLikeUtf16(text: string): boolean {
+  const names = text.split("\0");
+  const hasOnlyLetters = names.length > 2 &&
+    names.every((name) => name.length <= 1);
+  return names[0] === "" ||
+    names.some((name) => /^[\r\n]/.test(name) && name.length <= 2) ||
+    hasOnlyLetters && names.some((name) => name === "/" || name === ".");
 }

@@ -1,4 +1,4 @@
-import { type FlagName, FLAGS, REFUSED, usage } from "./flags.ts";
+import { COMMON_FLAGS, type FlagName, FLAGS, REFUSED, usage } from "./flags.ts";
 
 /** A flag and its value, or a name. `letter` is how a short flag was typed. */
 export interface Token {
@@ -14,7 +14,8 @@ export function tokenize(args: readonly string[]): Token[] {
   const rest = modernize(args).reverse();
   const tokens: Token[] = [];
   let isPastFlags = false;
-  for (let arg; (arg = rest.pop()) !== undefined;) {
+  while (rest.length > 0) {
+    const arg = rest.pop()!;
     if (isPastFlags || arg === "-" || arg[0] !== "-") {
       tokens.push({ name: undefined, value: arg });
     } else if (arg === "--") isPastFlags = true;
@@ -106,7 +107,9 @@ function bySpelling(typed: string): FlagName {
   );
   if (found.length === 0) throw unknown(typed);
   // A rare flag does not take a prefix such as `--verb` from a common one.
-  const common = found.filter((name) => FLAGS[name][2] && prefix.length >= 4);
+  const common = found.filter((name) =>
+    name in COMMON_FLAGS && prefix.length >= 4
+  );
   const best = common.length > 0 ? common : found;
   if (best.length === 1) return best[0];
   const choices = found.map((name) => `--${name}`).join(" or ");

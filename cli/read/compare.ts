@@ -1,18 +1,15 @@
-import { Buffer } from "node:buffer";
-
 import { isAbsolute } from "@std/path";
-import { cannot } from "../../codec/error.ts";
-import { DiskFile } from "../../io/fs/system/file.ts";
-import type { Stat } from "../../io/fs/system/native.ts";
-import { errno } from "../../io/runtime/errors.ts";
-import { IS_WINDOWS } from "../../io/runtime/host.ts";
+import { cannot, hasCode } from "../../codec/error.ts";
+import type { TarMetadata } from "../../codec/header.ts";
 import {
-  safePath,
-  type TarContent,
-  type TarError,
-  type TarMetadata,
-} from "../../mod.ts";
+  type DifferenceKind,
+  differences,
+  type Disk,
+} from "../../io/fs/compare/differences.ts";
+import { errno } from "../../io/runtime/errors.ts";
+import { safePath } from "../../io/select/safe_path.ts";
 import { escape } from "../output/terminal.ts";
+import type { Command } from "../parse/command.ts";
 import type { Run } from "../run.ts";
 import { inEachDirectory } from "./directories.ts";
 import { eachMember } from "./list.ts";
@@ -24,84 +21,92 @@ export function compare(run: Run): Promise<void> {
 }
 
 function compareIn(run: Run): Promise<void> {
-  const { command: { directory, flags }, report } = run;
-  // Paths are joined as text: after a symlink, "." and ".." are where it leads.
+  const { command, report, signal } = run;
+  const disk = diskOf(command);
+  return eachMember(run, async (body, header) => {
+    // A file's header is compared with an indexed archive as its content is read.
+    if (header.type !== "file") await body.confirm?.();
+    try {
+      for (const kind of await differences(header, body, disk, signal)) {
+        if (kind === "missing") {
+          report.fail(
+            cannot("compare", header.path, "it is not on the disk"),
+            1,
+          );
+        } else {for (const how of wordsOf(kind, header, disk)) {
+            report.differ(header.path, how);
+          }}
+      }
+    } catch (error) {
+      // A failure to read the archive names no path, and ends the run.
+      const isOfOnePath = hasCode(error, "unsafe-path") ||
+        hasCode(error, "io") && error.path;
+      if (!isOfOnePath) throw error;
+      report.fail(error);
+    }
+  });
+}
+
+/** As in GNU tar, paths are joined as text, and so may pass through symlinks. */
+function diskOf({ directory, flags }: Command): Disk {
   const locate = (path: string): string => {
     if ("absolute-names" in flags) {
       return isAbsolute(path) ? path : `${directory}/${path}`;
     }
     const safe = `${directory}/${safePath(path)}`;
-    return /(^|\/)\.?$/.test(path) ? `${safe}/.` : safe;
+    // After a symlink, a final "." is the directory that it leads to.
+    return path === "" || path === "." || path.endsWith("/.") ||
+        path.endsWith("/")
+      ? `${safe}/.`
+      : safe;
   };
-  const look = "dereference" in flags ? system.stat : system.lstat;
-  return eachMember(run, async (entry, header) => {
-    // Under --use-index, reading is what compares a header with the archive.
-    if (entry.type !== "file") await entry.bytes();
-    try {
-      for await (const how of differences(header, entry, locate, look)) {
-        report.differ(header.path, how);
+  return {
+    look(path, isSymlink) {
+      const full = locate(path);
+      try {
+        return {
+          full,
+          stat: "dereference" in flags && !isSymlink
+            ? system.stat(full)
+            : system.lstat(full),
+        };
+      } catch (error) {
+        if (errno(error) !== "ENOENT") throw error;
       }
-    } catch (error) {
-      const { code, path } = error as TarError;
-      // A failure to read the archive names no path, and ends the run.
-      if (!(code === "unsafe-path" || (code === "io" && path))) throw error;
-      if (errno(error) !== "ENOENT") return report.fail(error);
-      report.fail(cannot("compare", header.path, "it is not on the disk"), 1);
-    }
-  });
+    },
+  };
 }
 
-async function* differences(
-  entry: TarMetadata,
-  content: TarContent,
-  locate: (path: string) => string,
-  look: (path: string) => Stat,
-): AsyncGenerator<string> {
-  const path = locate(entry.path);
-  const stat = entry.type === "symlink" ? system.lstat(path) : look(path);
-  if (entry.type === "hardlink") {
-    if (!system.isSameFile(stat, look(locate(entry.linkPath)))) {
-      yield `Not linked to ${escape(entry.linkPath)}`;
+function wordsOf(
+  kind: Exclude<DifferenceKind, "missing">,
+  header: TarMetadata,
+  disk: Disk,
+): string[] {
+  switch (kind) {
+    case "type":
+      return ["File type differs"];
+    case "size":
+      return ["Size differs"];
+    case "content":
+      return [
+        header.type === "file" ? "Contents differ" : "Device number differs",
+      ];
+    case "link":
+      return [
+        header.type === "symlink"
+          ? "Symlink differs"
+          : `Not linked to ${escape(header.linkPath)}`,
+      ];
+    case "mode":
+      return ["Mode differs"];
+    case "mtime":
+      return ["Mod time differs"];
+    case "owner": {
+      const stat = disk.look(header.path, false)?.stat;
+      return [
+        ...stat?.uid === header.uid ? [] : ["Uid differs"],
+        ...stat?.gid === header.gid ? [] : ["Gid differs"],
+      ];
     }
-  } else if (system.fileType(stat) !== entry.type) {
-    yield "File type differs";
-  } else if (entry.type === "symlink") {
-    const target = system.readlink(path);
-    const stored = IS_WINDOWS ? target.replaceAll("\\", "/") : target;
-    if (stored !== entry.linkPath) yield "Symlink differs";
-  } else {
-    // Of a mode, Windows keeps only whether a file can be written.
-    const kept = !IS_WINDOWS ? 0o7777 : entry.type === "file" ? 0o200 : 0;
-    if ((stat.mode ^ entry.mode) & kept) yield "Mode differs";
-    if (entry.type === "file") {
-      yield* fileDifferences(entry, content, path, stat);
-    }
-  }
-}
-
-async function* fileDifferences(
-  entry: TarMetadata,
-  content: TarContent,
-  path: string,
-  stat: Stat,
-): AsyncGenerator<string> {
-  if (stat.uid !== entry.uid) yield "Uid differs";
-  if (stat.gid !== entry.gid) yield "Gid differs";
-  const seconds = (date: Date): number => Math.floor(+date / 1000);
-  if (seconds(stat.mtime) !== seconds(entry.mtime)) yield "Mod time differs";
-  if (stat.size !== entry.size) return yield "Size differs";
-  const file = new DiskFile(path, "r");
-  let at = 0;
-  try {
-    for await (const chunk of content.readable) {
-      const found = new Uint8Array(chunk.length);
-      const count = file.read(found, at);
-      at += count;
-      if (Buffer.compare(found.subarray(0, count), chunk) !== 0) {
-        return yield "Contents differ";
-      }
-    }
-  } finally {
-    file.close();
   }
 }

@@ -1,4 +1,5 @@
 import { fileSource } from "../../io/fs/mod.ts";
+import { leadToOneFile } from "../../io/fs/system/calls.ts";
 import { nodeFs } from "../../io/fs/system/native.ts";
 import { absolute, filePath } from "../../io/fs/system/paths.ts";
 import { openTar, type TarArchive, type TarIndex } from "../../mod.ts";
@@ -30,12 +31,6 @@ export async function openIndexed(run: Run): Promise<TarArchive> {
   if (to === "-") report.line(json);
   else system.writeFile(absolute(filePath(to)), `${json}\n`);
   return archive;
-}
-
-/** Whether two paths lead to one file. */
-export function leadToOneFile(a: string, b: string): boolean {
-  const [first, second] = [a, b].map((path) => system.find(path, system.stat));
-  return first !== undefined && system.isSameFile(first, second);
 }
 
 function readIndex(path: string): TarIndex {

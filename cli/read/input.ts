@@ -5,45 +5,50 @@ import type { Compression } from "../../io/compression/compression.ts";
 import { peekHead } from "../../io/compression/decompress.ts";
 import { DETECT } from "../../io/compression/magic.ts";
 import { openNamed } from "../../io/fs/system/file_source.ts";
-import {
-  Reader,
-  type ReadOptions,
-  type TarEntry,
-} from "../../io/read/reader.ts";
+import type { ReadOptions } from "../../io/read/options.ts";
 import { abortable } from "../../io/runtime/abort.ts";
+import { closeInput, type Input } from "../../io/source/input.ts";
 import { ByteReader } from "../../io/stream/byte_reader.ts";
+import { isTerminal, standardInput } from "../host.ts";
+import type { Command } from "../parse/command.ts";
+import { usage } from "../parse/flags.ts";
+import { archiveKind, archiveUrl, type Run } from "../run.ts";
+import { readOptions } from "./options.ts";
 
-/** An archive's bytes, and how far they have been read. */
-export interface Input {
-  readonly bytes: AsyncIterable<Uint8Array> & { readonly position: number };
-  readonly size: number | undefined;
-  /** How it starts. Neither a plain nor a gzipped archive needs a plug-in loaded. */
-  readonly start: "tar" | "gzip" | "other";
-  /** Its entries, each of which must be done with before the next is asked for. */
-  entries(options: ReadOptions): AsyncIterable<TarEntry>;
+/** The plug-ins are chosen by the start, so anything that is not a header counts as compressed. */
+const ANY_COMPRESSION = [{ detect: () => true }] as unknown as Compression[];
+
+/** Opens the archive for as long as `use` runs, and moves the bar with what is read. */
+export async function withInput<T>(
+  run: Run,
+  use: (input: Input, options: ReadOptions) => Promise<T>,
+): Promise<T> {
+  const { command, report, signal } = run;
+  const input = await openInput(command, signal);
+  try {
+    const { bytes } = input;
+    const head = await abortable(peekHead(bytes, ANY_COMPRESSION), signal);
+    const start = isHeader(head) ? "tar" : DETECT.gzip(head) ? "gzip" : "other";
+    const { size } = bytes.supply;
+    report.bar.total = size;
+    report.bar.follow(bytes);
+    const result = await use(input, await readOptions(run, start));
+    if ("totals" in command.flags) {
+      report.totals("read", size ?? bytes.position);
+    }
+    return result;
+  } finally {
+    await closeInput(input);
+  }
 }
 
-/** The plug-ins are chosen by the start, so whatever is no header will do. */
-const COMPRESSED = [{ detect: () => true }] as unknown as Compression[];
-
-/** Opens a path, a URL or a stream for as long as `use` runs. */
-export async function withInput<T>(
-  source: string | URL | ReadableStream<Uint8Array>,
+function openInput(
+  command: Command,
   signal: AbortSignal,
-  use: (input: Input) => Promise<T>,
-): Promise<T> {
-  const bytes = source instanceof ReadableStream
-    ? new ByteReader(source)
-    : await openNamed(source, { signal });
-  try {
-    const head = await abortable(peekHead(bytes, COMPRESSED), signal);
-    return await use({
-      bytes,
-      size: bytes.supply.size,
-      start: isHeader(head) ? "tar" : DETECT.gzip(head) ? "gzip" : "other",
-      entries: (options) => new Reader(bytes, options, "borrowed"),
-    });
-  } finally {
-    await bytes.close();
-  }
+): Promise<Input> | Input {
+  const kind = archiveKind(command);
+  if (kind === "url") return openNamed(archiveUrl(command), { signal });
+  if (kind === "path") return openNamed(command.flags.file!, { signal });
+  if (!isTerminal(0)) return { bytes: new ByteReader(standardInput()) };
+  throw usage("An archive is not read from a terminal; name one with -f");
 }

@@ -1,33 +1,25 @@
-import { checksum, createCodec, decodeHeader } from "../../codec/mod.ts";
+import { isHeader } from "../../codec/block.ts";
+import { dialectOf } from "../../codec/dialect.ts";
+import { checksum, createCodec } from "../../codec/mod.ts";
+import { Reader } from "../../io/read/reader.ts";
 import { detectTar, type TarEntry, TarError } from "../../mod.ts";
+import { DIALECTS } from "../../schema/dialects.ts";
 import {
   BLOCK_SIZE,
   type Field,
-  GNU,
-  GNU_MAGIC,
   type Layout,
-  STAR,
   TYPE_FLAGS,
-  USTAR,
-  USTAR_MAGIC,
-  V7,
 } from "../../schema/mod.ts";
 import { listedName, permissions } from "../output/listing.ts";
 import { escape } from "../output/terminal.ts";
 import type { Run } from "../run.ts";
-import { withBytes } from "./archive.ts";
+import { withInput } from "./input.ts";
 
-const LAYOUTS: Record<string, Layout> = {
-  v7: V7,
-  ustar: USTAR,
-  gnu: GNU,
-  star: STAR,
-};
 const BYTES_WIDTH = 28;
 
 /** `--detect` */
 export async function detect(run: Run): Promise<void> {
-  const found = await withBytes(run, ({ bytes }, how) => detectTar(bytes, how));
+  const found = await withInput(run, ({ bytes }, how) => detectTar(bytes, how));
   const { report, command: { flags } } = run;
   if (!found) {
     return report.fail(`${flags.file ?? "The input"} is not a tar archive`);
@@ -42,11 +34,12 @@ export async function inspect(run: Run): Promise<void> {
   const { report } = run;
   const onHeader = (block: Uint8Array, offset: number): void =>
     report.line(describeBlock(block, offset).join("\n"));
-  await withBytes(run, async (input, options) => {
+  await withInput(run, async (input, options) => {
     let count = 0;
     try {
-      for await (const entry of input.entries({ ...options, onHeader })) {
-        report.line(describeEntry(entry, ++count).join("\n"));
+      for await (const entry of new Reader(input, { ...options, onHeader })) {
+        count++;
+        report.line(describeEntry(entry, count).join("\n"));
       }
       report.line(`End of the archive, after ${entries(count)}.`);
     } catch (error) {
@@ -65,8 +58,9 @@ function entries(count: number): string {
 }
 
 function describeBlock(block: Uint8Array, offset: number): string[] {
-  const { format, isSound } = examine(block);
-  const layout = LAYOUTS[format];
+  const format = dialectOf(block);
+  const isSound = isHeader(block);
+  const layout: Layout = DIALECTS[format].layout;
   const values: Record<string, unknown> = createCodec(layout).decode(block);
   const rows = Object.entries(layout).map(([name, field]) => {
     const meaning = name === "checksum"
@@ -90,20 +84,6 @@ function describeBlock(block: Uint8Array, offset: number): string[] {
     ...rows,
     "",
   ];
-}
-
-function examine(block: Uint8Array): { format: string; isSound: boolean } {
-  try {
-    return { format: decodeHeader(block).format, isSound: true };
-  } catch {
-    const magic = createCodec(USTAR).fields.magic.read(block);
-    const format = magic === GNU_MAGIC.magic
-      ? "gnu"
-      : magic === USTAR_MAGIC.magic
-      ? "ustar"
-      : "v7";
-    return { format, isSound: false };
-  }
 }
 
 function row(

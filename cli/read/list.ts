@@ -1,6 +1,11 @@
-import type { TarEntry, TarMetadata } from "../../mod.ts";
-import type { Run } from "../run.ts";
-import { withEntries } from "./archive.ts";
+import type { TarMetadata } from "../../codec/header.ts";
+import type { SeekableEntry } from "../../io/archive/entry.ts";
+import { Reader } from "../../io/read/reader.ts";
+import type { Body } from "../../io/stream/body.ts";
+import type { Borrowed } from "../../io/stream/bytes.ts";
+import { ChunkReader, Content } from "../../io/stream/content.ts";
+import { type Run, usesIndex } from "../run.ts";
+import { withInput } from "./input.ts";
 import { Members } from "./members.ts";
 
 /** `-t` */
@@ -13,30 +18,60 @@ export function print(run: Run): Promise<void> {
   const { report } = run;
   report.names = report.stderr;
   if (report.stdout.isTerminal) report.bar.stop();
-  return eachMember(run, async (entry) => {
-    for await (const chunk of entry.readable) {
-      report.stdout.write(chunk);
-      report.checkpoints?.advance(chunk.length);
+  const write = (bytes: Borrowed): void => {
+    report.stdout.write(bytes);
+    report.checkpoints?.advance(bytes.length);
+  };
+  const writeInParts = async (body: Body): Promise<void> => {
+    const chunks = new ChunkReader(body, "borrowed");
+    while (!chunks.isDone) {
+      report.stdout.flush();
+      write(await chunks.read());
     }
+  };
+  return eachMember(run, (body) => {
+    const all = body.readNow();
+    return all ? write(all) : writeInParts(body);
   });
 }
 
-/** Names each chosen member, and hands it to `visit` with its header as renamed. */
-export async function eachMember(
-  run: Run,
-  visit?: (entry: TarEntry, renamed: TarMetadata) => Promise<void>,
-): Promise<void> {
+/** Is given a chosen member's content, and its header as renamed. */
+type Visit = (body: Body, header: TarMetadata) => Promise<void> | void;
+
+/** Names each chosen member, and hands it to `visit`. */
+export async function eachMember(run: Run, visit?: Visit): Promise<void> {
+  const { command, report } = run;
   const members = await Members.of(run);
-  await withEntries(run, async (entries) => {
-    for await (const entry of entries) {
-      const isChosen = members.has(entry);
+  const take = (entry: TarMetadata & Content): Promise<void> | void => {
+    if (!members.has(entry)) return;
+    const renamed = members.rename(entry);
+    if (command.mode === "diff" && !renamed.path) return;
+    members.show(entry, renamed);
+    return visit?.(Content.open(entry), renamed);
+  };
+  if (usesIndex(command)) {
+    const { openIndexed } = await import("./indexed.ts");
+    for (const entry of await openIndexed(run)) {
+      await take(entry as SeekableEntry);
       if (members.isDone) break;
-      if (!isChosen) continue;
-      const renamed = members.rename(entry);
-      if (run.command.mode === "diff" && !renamed.path) continue;
-      members.show(entry, renamed);
-      if (visit) await visit(entry, renamed);
     }
-  });
+  } else {
+    await withInput(run, async (input, options) => {
+      const reader = new Reader(input, options, { lendsRuns: true });
+      try {
+        while (!members.isDone) {
+          let entry = reader.poll();
+          // The source may be slow, and someone may be waiting for the output so far.
+          if (!entry) report.stdout.flush();
+          entry ??= (await reader.next()).value;
+          if (!entry) break;
+          const visiting = take(entry);
+          if (visiting) await visiting;
+        }
+      } finally {
+        await reader.cancel();
+      }
+    });
+  }
   members.reportMissing();
 }

@@ -1,3 +1,4 @@
+import { ancestors } from "../../codec/path.ts";
 import { trimSlashes } from "../../codec/text.ts";
 import { excluder, hasWildcards, matcher } from "../../io/select/pattern.ts";
 import type { TarMetadata } from "../../mod.ts";
@@ -101,8 +102,8 @@ export class Members {
     for (const { test, isOwn, operand } of this.#patterns) {
       if (test(path)) (isOwn(path) ? exact : above).push(operand);
     }
-    for (let end = 0; (end = path.indexOf("/", end + 1)) > 0;) {
-      const named = this.#names.get(path.slice(0, end)) ?? [];
+    for (const directory of ancestors(path)) {
+      const named = this.#names.get(directory) ?? [];
       above.push(...named.filter(({ recursive }) => recursive));
     }
     const counts = this.#counts;

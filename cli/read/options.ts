@@ -1,6 +1,6 @@
 import type { Compression, ReadOptions } from "../../mod.ts";
+import type { Command } from "../parse/command.ts";
 import type { Run } from "../run.ts";
-import type { Input } from "./input.ts";
 
 /** Formats that the system's program reads for us, by their first bytes. */
 // deno-fmt-ignore
@@ -11,18 +11,32 @@ const BY_PROGRAM = [
   { name: "lzop",     reader: "lzop", magic: [0x89, 0x4c, 0x5a, 0x4f, 0x00] },
 ];
 
-/** How the flags say to read an archive that starts so. */
+/** How the flags say to read an archive. A `start` of "tar" or "gzip" needs no plug-in loaded. */
 export async function readOptions(
   { command: { flags }, report, signal }: Run,
-  start?: Input["start"],
+  start?: "tar" | "gzip" | "other",
 ): Promise<ReadOptions> {
   const filter = flags["use-compress-program"];
   const isCore = start === "tar" || (start === "gzip" && !filter);
   return {
     plugins: isCore ? [] : await plugins(filter),
-    ignoreZeros: "ignore-zeros" in flags,
+    ...endOptions(flags),
     onWarning: report.warn,
     signal,
+  };
+}
+
+/** What the flags say about an archive's end. */
+export function endOptions(
+  flags: Command["flags"],
+): Pick<ReadOptions, "ignoreZeros" | "requireEndMarker"> {
+  return {
+    ignoreZeros: "ignore-zeros" in flags
+      ? true
+      : "no-ignore-zeros" in flags
+      ? false
+      : undefined,
+    requireEndMarker: "allow-missing-end" in flags ? false : undefined,
   };
 }
 

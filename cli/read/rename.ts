@@ -1,12 +1,11 @@
 import { trimSlashes } from "../../codec/text.ts";
+import { withoutSuffix } from "../../io/compression/suffixes.ts";
+import { stripComponents } from "../../io/select/selection.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { type Command, countOf } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 import { parsePaxOptions } from "../parse/pax_option.ts";
 import { parseTransforms } from "../parse/transform.ts";
-
-const SUFFIX =
-  /\.(tar(\.(gz|bz2|xz|zst|lz|lzma|lzo|lz4|Z))?|t[ag]z|taZ|tbz2?|tz2|tlz|txz|tzst|gz|bz2|xz|zst|lz|lzma|lzo|Z)$/;
 
 /**
  * Makes a function that gives a copy of a header after `--transform`,
@@ -18,10 +17,7 @@ export function renamer(command: Command): (entry: TarMetadata) => TarMetadata {
   const count = countOf(command, "strip-components") ?? 0;
   const top = topLevel(command);
   const place = (path: string, isDirectory = false): string => {
-    // As in GNU tar, "." counts as a component.
-    const rest = count > 0
-      ? path.split("/").filter(Boolean).slice(count).join("/")
-      : trimSlashes(path);
+    const rest = trimSlashes(stripComponents(path, count));
     return top !== undefined && (rest || isDirectory) ? under(top, rest) : rest;
   };
   return (stored) => {
@@ -48,7 +44,7 @@ export function topLevel({ flags }: Command): string | undefined {
     /^.*[/\\]/s,
     "",
   );
-  const stem = name.replace(SUFFIX, "");
+  const stem = withoutSuffix(name);
   if (stem && stem !== name) return stem;
   throw usage(
     "The archive's name has no known suffix; use --one-top-level=DIR",

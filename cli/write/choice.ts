@@ -2,9 +2,15 @@
 
 import { basename } from "@std/path";
 import type { Visit, Visitor } from "../../io/fs/pack/visit.ts";
+import {
+  fileType,
+  isSameFile,
+  leadToOneFile,
+  mayBeSameFile,
+} from "../../io/fs/system/calls.ts";
 import { DiskFile } from "../../io/fs/system/file.ts";
-import { nodeFs, type Stat } from "../../io/fs/system/native.ts";
-import { isGranted } from "../../io/runtime/host.ts";
+import { type Stat, statDescriptor } from "../../io/fs/system/native.ts";
+import { isGranted, probe } from "../../io/runtime/host.ts";
 import type { Command } from "../parse/command.ts";
 import { archiveKind, type Run } from "../run.ts";
 import * as system from "../../io/fs/system/calls.ts";
@@ -78,7 +84,8 @@ function hasTag(directory: string, { name, signature }: Tag): boolean {
     if (!signature) return true;
     if (system.fileType(stat) !== "file") return false;
     const start = new Uint8Array(signature.length);
-    (file = new DiskFile(path, "r")).read(start, 0);
+    file = new DiskFile(path, "r");
+    file.read(start, 0);
     return new TextDecoder().decode(start) === signature;
   } catch {
     // It is better to store a cache than to lose a directory.
@@ -94,20 +101,25 @@ export function outputTest(
 ): (visit: Visit) => boolean {
   const path = command.flags.file!;
   const isStandard = archiveKind(command) === "standard";
-  // It may not be there until the first entry is asked for.
-  let output: Stat | undefined | null = null;
-  const look = (): void => {
-    output = undefined;
-    const found = isStandard
-      ? nodeFs().fstatSync(1)
+  const look = (): Stat | undefined =>
+    isStandard
+      ? statDescriptor(1)
       : isGranted("read", path)
       ? system.stat(path)
       : undefined;
-    if (system.fileType(found) === "file") output = found;
-  };
+  // It may not be there until the first entry is asked for.
+  let hasLooked = false;
+  let output: Stat | undefined;
   return ({ stat, name, full }) => {
-    if (output === null) system.quietly(look);
-    if (!output || !system.isSameFile(output, stat)) return false;
+    if (!hasLooked) output = probe(look);
+    hasLooked = true;
+    if (fileType(output) !== "file" || !mayBeSameFile(output!, stat)) {
+      return false;
+    }
+    // An inode number may be rounded. Then only the real paths can tell.
+    const isSame = isSameFile(output!, stat) ||
+      probe(() => leadToOneFile(full, isStandard ? "/dev/stdout" : path));
+    if (!isSame) return false;
     // -c replaces the archive by renaming, so another hard link to it keeps the
     // old content and can be packed.
     const livesOn = command.mode === "create" && !isStandard &&

@@ -4,8 +4,8 @@ import type { Visit } from "../../io/fs/pack/visit.ts";
 import { nodeFs } from "../../io/fs/system/native.ts";
 import { streamArchive } from "../../io/write/write_tar.ts";
 import type { TarMetadata } from "../../mod.ts";
-import { recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
+import { endOptions } from "../read/options.ts";
 import { archiveKind, archivePath, type Run } from "../run.ts";
 import { writeOptions, writeRules } from "./options.ts";
 import { Removal } from "./removal.ts";
@@ -36,6 +36,7 @@ export async function create(run: Run): Promise<void> {
     report.names = report.stderr;
     for await (const chunk of streamArchive(tree, options, rules)) {
       report.stdout.write(chunk);
+      report.stdout.flush();
       size += chunk.length;
     }
     const mustSync = "fsync" in flags || removal;
@@ -49,9 +50,12 @@ export async function create(run: Run): Promise<void> {
 export async function add(run: Run): Promise<void> {
   const { command, report, signal } = run;
   const path = archivePath(command);
-  const rules = { recordSize: recordSize(command), onWait: report.onWait };
-  const ignoreZeros = "ignore-zeros" in command.flags;
-  const options = { ...await writeOptions(command), ignoreZeros, signal };
+  const options = {
+    ...await writeOptions(command),
+    ...endOptions(command.flags),
+    signal,
+  };
+  const rules = { ...writeRules(command, options), onWait: report.onWait };
   const removal = Removal.of(run);
   if (command.mode === "append") {
     const tree = await treeOf(

@@ -3,6 +3,7 @@ import { SECOND } from "../../codec/time.ts";
 import { append } from "../../io/fs/edit/append.ts";
 import { deleteMembers } from "../../io/fs/edit/delete.ts";
 import { fileSource } from "../../io/fs/mod.ts";
+import { leadToOneFile } from "../../io/fs/system/calls.ts";
 import { absolute } from "../../io/fs/system/paths.ts";
 import {
   type ReadOptions,
@@ -10,11 +11,10 @@ import {
   type TarEntry,
   type TarMetadata,
 } from "../../mod.ts";
-import type { Operand } from "../parse/command.ts";
+import { type Operand, recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
-import { leadToOneFile } from "../read/indexed.ts";
 import { Members } from "../read/members.ts";
-import { readOptions } from "../read/options.ts";
+import { endOptions, readOptions } from "../read/options.ts";
 import { archivePath, type Run } from "../run.ts";
 
 /** `--delete` */
@@ -23,7 +23,11 @@ export async function remove(run: Run): Promise<void> {
   const path = archivePath(command);
   // With no names every member is chosen, and GNU tar deletes nothing.
   if (command.operands.length === 0) return;
-  const options = { ignoreZeros: "ignore-zeros" in command.flags, signal };
+  const options = {
+    ...endOptions(command.flags),
+    recordSize: recordSize(command),
+    signal,
+  };
   await markExact(command.operands, path, options);
   const members = await Members.of(run);
   const goes = (entry: TarMetadata): boolean => members.has(entry);
@@ -75,7 +79,9 @@ export async function concatenate(run: Run): Promise<void> {
   await append(path, entries(), {
     format: isExact ? "pax" : undefined,
     allowUnsafePaths: true,
-    ignoreZeros: options.ignoreZeros,
+    compression: "none",
+    recordSize: recordSize(command),
+    ...endOptions(command.flags),
     signal,
-  }, { onWait: report.onWait });
+  }, { onWait: report.onWait, links: { copiesLinks: true } });
 }

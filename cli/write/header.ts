@@ -21,9 +21,9 @@ export async function headerEditor(command: Command): Promise<Edit> {
   }
   if (flags.mode !== undefined) {
     const change = (await import("../parse/mode.ts")).parseMode(flags.mode);
-    edits.push((entry) =>
-      entry.mode = change(entry.mode, entry.type === "directory")
-    );
+    edits.push((entry) => {
+      entry.mode = change(entry.mode, entry.type === "directory");
+    });
   }
   if ("clamp-mtime" in flags) edits.push(await clamp(command));
   if ("xattrs" in flags || "acls" in flags) {
@@ -43,10 +43,9 @@ export async function headerEditor(command: Command): Promise<Edit> {
   if (values.transform) {
     const { parseTransforms } = await import("../parse/transform.ts");
     const transform = parseTransforms(values.transform);
-    edits.push(
-      transform,
-      (entry) => entry.path = trimSlashes(entry.path) || ".",
-    );
+    edits.push(transform, (entry) => {
+      entry.path = trimSlashes(entry.path) || ".";
+    });
   }
   return (entry) => edits.forEach((edit) => edit(entry));
 }

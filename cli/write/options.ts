@@ -1,7 +1,10 @@
+import { RECORD_SIZE } from "../../codec/block.ts";
+import { compressionBySuffix } from "../../io/compression/suffixes.ts";
+import { fileRecordSize } from "../../io/write/options.ts";
 import type { WriteRules } from "../../io/write/writer.ts";
 import type { WriteFormat, WriteOptions } from "../../mod.ts";
 import { nodeProcess } from "../host.ts";
-import { type Command, RECORD_SIZE, recordSize } from "../parse/command.ts";
+import { type Command, NEED_PAX, recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 
 type Flags = Command["flags"];
@@ -15,17 +18,18 @@ const FORMATS = new Map<string, WriteFormat>([
   ["posix", "pax"],
 ]);
 
-const SUFFIXES = {
-  gzip: /\.(gz|tgz|taz)$/,
-  bzip2: /\.(bz2|tbz2?|tz2)$/,
-  xz: /\.t?xz$/,
-  zstd: /\.t?zst$/,
-  lzip: /\.lz$/,
-  lzma: /\.(lzma|tlz)$/,
-  lzop: /\.lzo$/,
-  lz4: /\.lz4$/,
-  compress: /\.(ta)?Z$/,
-};
+/** The compressions that `-a` can choose. Each but lz4 has a flag of its name. */
+const COMPRESSIONS = [
+  "gzip",
+  "bzip2",
+  "xz",
+  "zstd",
+  "lzip",
+  "lzma",
+  "lzop",
+  "lz4",
+  "compress",
+];
 
 /** The programs that are not called by their format's name. */
 const PROGRAMS: Partial<Record<string, string>> = {
@@ -40,31 +44,33 @@ export async function writeOptions(command: Command): Promise<WriteOptions> {
   if (!["name", "none", "inode"].includes(flags.sort ?? "name")) {
     throw usage(`--sort takes name, none or inode, not "${flags.sort}"`);
   }
-  return {
+  const options: WriteOptions = {
     format: formatOf(flags),
     reproducible: "reproducible" in flags,
     compression: await compressionOf(flags),
     mtime: "clamp-mtime" in flags ? undefined : await timeOf(flags),
     // Names from the disk are made safe before --transform has its say.
     allowUnsafePaths: "absolute-names" in flags || "transform" in flags,
+    recordSize: recordSize(command),
   };
+  // GNU tar pads even what it compresses.
+  if (writeRules(command, options).gnuOwner !== undefined) {
+    options.recordSize ??= RECORD_SIZE;
+  }
+  return { ...options, recordSize: fileRecordSize(options) };
 }
 
-/** What the flags say about padding, and about being GNU tar to the byte. */
+/** With `--format=gnu`, the archive has GNU tar's own bytes. */
 export function writeRules(
-  command: Command,
+  { flags }: Command,
   { format, reproducible }: WriteOptions,
-): WriteRules {
-  const size = recordSize(command);
-  if (format !== "gnu" || reproducible) return { recordSize: size };
-  const gnuOwner = "numeric-owner" in command.flags ? "" : "root";
-  return { recordSize: size ?? RECORD_SIZE, gnuOwner };
+): Pick<WriteRules, "gnuOwner"> {
+  if (format !== "gnu" || reproducible) return {};
+  return { gnuOwner: "numeric-owner" in flags ? "" : "root" };
 }
 
 function formatOf(flags: Flags): WriteFormat | undefined {
-  const needsPax = ["pax-option", "xattrs", "acls"].find((name) =>
-    name in flags
-  );
+  const needsPax = NEED_PAX.find((name) => name in flags);
   if (flags.format === undefined) return needsPax ? "pax" : undefined;
   const format = FORMATS.get(flags.format);
   if (!format) {
@@ -89,16 +95,19 @@ async function compressionOf(
   flags: Flags,
 ): Promise<WriteOptions["compression"]> {
   const filter = flags["use-compress-program"];
-  const named = Object.keys(SUFFIXES).filter((name) => name in flags);
+  const named = COMPRESSIONS.filter((name) => name in flags);
   if (named.length + (filter ? 1 : 0) > 1) {
     throw usage("Two compressions are asked for; give one");
   }
-  const bySuffix = "auto-compress" in flags &&
-    Object.entries(SUFFIXES).find(([, suffix]) =>
-      suffix.test(flags.file ?? "")
-    );
-  const name = filter || (bySuffix ? bySuffix[0] : named[0]);
-  if (!name) return undefined;
+  const bySuffix = "auto-compress" in flags
+    ? compressionBySuffix(flags.file ?? "")
+    : undefined;
+  const name = filter || (bySuffix !== "none" && bySuffix) || named[0];
+  // As in GNU tar, a name such as a.tgz means nothing without -a.
+  if (!name) return "none";
+  if (!filter && !COMPRESSIONS.includes(name)) {
+    throw usage(`-a cannot write ${name}; name a program with -I`);
+  }
   if (!filter && (name === "gzip" || name === "zstd")) return name;
   const { program } = await import("../program.ts");
   return program(filter || (PROGRAMS[name] ?? name));

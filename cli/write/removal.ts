@@ -22,7 +22,7 @@ export class Removal {
 
   add(visit: Visit): void {
     // The directory that "." names is where the user stands.
-    if (!visit.isDot) this.#stored.push(visit);
+    if (!visit.mustBeDirectory) this.#stored.push(visit);
   }
 
   spare(full: string | undefined): void {

@@ -1,12 +1,15 @@
 import { cannot, factsOf } from "../../codec/error.ts";
+import { trimSlashes } from "../../codec/text.ts";
 import type { TreeEntry, TreeOptions } from "../../io/fs/mod.ts";
 import { walkTree } from "../../io/fs/pack/read_tree.ts";
 import type { Visit } from "../../io/fs/pack/visit.ts";
 import { absolute } from "../../io/fs/system/paths.ts";
+import { ignore } from "../../io/runtime/abort.ts";
 import { errno } from "../../io/runtime/errors.ts";
+import { probe } from "../../io/runtime/host.ts";
 import type { TarError, TarMetadata } from "../../mod.ts";
 import { wordsFor } from "../output/report.ts";
-import type { Command, Operand } from "../parse/command.ts";
+import { asLocalPath, type Operand } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 import { exclusionTest } from "../read/members.ts";
 import type { Run } from "../run.ts";
@@ -19,11 +22,11 @@ const VCS_IGNORES = [".cvsignore", ".bzrignore", ".hgignore", ".gitignore"];
 
 /** An entry on its way to the archive, and where it was found. */
 export interface Packed {
-  entry: TreeEntry;
+  entry: TarMetadata;
   visit: Visit;
 }
 
-/** The entries that the command line names. `onEntry` hears of each just before it goes. */
+/** The entries that the command line names. `onEntry` is called just before each is written. */
 export async function treeOf(
   run: Run,
   removal: Removal | undefined,
@@ -31,7 +34,7 @@ export async function treeOf(
 ): Promise<AsyncIterable<TreeEntry>> {
   const { command, report, signal } = run;
   const { flags } = command;
-  const operands = command.operands.map(withoutSlip).filter(({ path }) => path);
+  const operands = command.operands.map(rootOf).filter(({ path }) => path);
   if (operands.length < command.operands.length) {
     const why = 'Cannot pack "": a name cannot be empty';
     // An unset variable must not replace an archive with an empty one.
@@ -53,14 +56,13 @@ export async function treeOf(
   };
   const choose = await chooser(command);
   const isOutput = outputTest(run);
-  report.bar.onShow = () =>
-    measure(
-      walkTree(operands, { ...choice, onError() {} }, {
-        choose,
-        keepsGit: true,
-      }),
-    )
-      .then((total) => report.bar.total = total, () => {});
+  report.bar.onShow = async () => {
+    const tree = walkTree(operands, { ...choice, onError: ignore }, {
+      choose,
+      keepsGit: true,
+    });
+    report.bar.total = await measure(tree).catch(() => undefined);
+  };
   const edit = await headerEditor(command);
   const options = {
     ...choice,
@@ -69,7 +71,10 @@ export async function treeOf(
     reproducible: "reproducible" in flags,
     xattrs: "xattrs" in flags,
     acls: "acls" in flags,
-    map: (entry: TarMetadata) => (edit(entry), entry),
+    map(entry: TarMetadata): TarMetadata {
+      edit(entry);
+      return entry;
+    },
   };
   if (report.showsEntries) {
     options.onProgress = ({ step }) => {
@@ -93,9 +98,12 @@ function troubleHandlers(
   removal: Removal | undefined,
 ): TreeOptions {
   let named: Set<string | undefined> | undefined;
-  const hasVanished = (error: TarError): boolean =>
-    errno(error) === "ENOENT" &&
-    !(named ??= namedPaths(command)).has(error.path);
+  const hasVanished = (error: TarError): boolean => {
+    named ??= new Set(
+      command.operands.map(rootOf).map(({ path, cwd }) => absolute(path, cwd)),
+    );
+    return errno(error) === "ENOENT" && !named.has(error.path);
+  };
   return {
     onWarning(warning) {
       if (warning.code === "changed") removal?.spare(warning.path);
@@ -117,26 +125,19 @@ function troubleHandlers(
   };
 }
 
-function namedPaths({ operands }: Command): Set<string> {
-  return new Set(
-    operands.map(withoutSlip).map(({ path, cwd }) =>
-      absolute(path.replace(/(?<=.)\/+$/s, ""), cwd)
-    ),
-  );
-}
-
-/** Drops spaces from the end of a name, unless a file has just that name. */
-function withoutSlip(operand: Operand): Operand {
-  // The library would take this for a URL. On disk, "//" is "/".
-  operand = { ...operand, path: operand.path.replace(/^file:\/+/, "file:/") };
-  const path = operand.path.trimEnd();
-  let isExact = path === operand.path;
-  if (!isExact) {
-    system.quietly(() =>
-      isExact = !!system.lstat(absolute(operand.path, operand.cwd))
-    );
-  }
-  return isExact ? operand : { ...operand, path };
+/** An operand as the library takes it. Spaces at its end go, unless a file has just that name. */
+function rootOf(
+  { path: typed, cwd, recursive }: Operand,
+): { path: string; cwd: string; recursive: boolean } {
+  const local = asLocalPath(typed);
+  const isExact = local === local.trimEnd() ||
+    probe(() => system.lstat(absolute(local, cwd)));
+  // As in GNU tar, `link/` is the symlink itself.
+  return {
+    path: trimSlashes(isExact ? local : local.trimEnd()),
+    cwd,
+    recursive,
+  };
 }
 
 /** The size of all that will be packed, for the progress bar. */

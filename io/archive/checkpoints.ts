@@ -97,7 +97,8 @@ export class CheckpointRecorder {
     const { position: start } = this.#list.at(-1)!;
     for (let at = 0; at < chunk.length;) {
       const used = (this.#position - start) % PAGE_SIZE;
-      const part = chunk.subarray(at, at += PAGE_SIZE - used);
+      const part = chunk.subarray(at, at + PAGE_SIZE - used);
+      at += part.length;
       this.#checksums.push(crc32(part, used > 0 ? this.#checksums.pop() : 0));
       this.#position += part.length;
     }

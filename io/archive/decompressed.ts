@@ -1,15 +1,16 @@
 import { TarError } from "../../codec/error.ts";
-import type { Limits } from "../../codec/limits.ts";
+import type { AllLimits } from "../../codec/limits.ts";
 import type { Compression, Decompression } from "../compression/compression.ts";
 import { crc32 } from "../compression/crc32.ts";
 import { decompress } from "../compression/decompress.ts";
 import { inflateSync } from "../compression/gzip/inflater.ts";
+import { placeOf } from "../links/names.ts";
 import { abortable, onAbort } from "../runtime/abort.ts";
 import { MAX_RANGE, type Scheduler } from "../source/scheduler.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, concat, EMPTY } from "../stream/bytes.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
-import { placeOf, Recent } from "./recent.ts";
+import { Recent } from "./recent.ts";
 
 /** A span's last symbol may share its byte with the next span, or look ahead. */
 const OVERLAP = 32;
@@ -36,7 +37,7 @@ type Drop = (reason: unknown) => void;
 /** What is wanted of one span, by page, and the decoder that is at work on it. */
 interface Demand {
   pages: Map<number, Set<Waiter>>;
-  cursor?: Cursor;
+  cursor?: Cursor | undefined;
 }
 
 /** Reads any range of a compressed archive, from the checkpoint before it. */
@@ -45,7 +46,7 @@ export class Decompressed {
   readonly #source: Scheduler;
   readonly #compression: Decompression | Compression;
   readonly #checkpoints: Checkpoints;
-  readonly #limits: Required<Limits>;
+  readonly #limits: AllLimits;
   readonly #positions: number[];
   readonly #firstPages: number[];
   readonly #maxDecoders: number;
@@ -61,7 +62,7 @@ export class Decompressed {
     source: Scheduler,
     compression: Decompression | Compression,
     checkpoints: Checkpoints,
-    limits: Required<Limits>,
+    limits: AllLimits,
   ) {
     this.size = checkpoints.size;
     this.#source = source;
@@ -225,7 +226,7 @@ export class Decompressed {
       { limits: this.#limits },
       stateSize > 0 ? inflateSync(state, stateSize) : undefined,
     );
-    const output = new ByteReader(chunks, { ownership: "borrowed" });
+    const output = new ByteReader(chunks);
     return { span, page: this.#firstPages[span], input, output };
   }
 }

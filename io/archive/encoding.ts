@@ -14,16 +14,6 @@ export async function deflateRaw(bytes: Bytes, level: number): Promise<Bytes> {
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
-export function toBase64(bytes: Uint8Array): string {
-  const { toBase64 } = bytes as { toBase64?(): string };
-  if (toBase64) return toBase64.call(bytes);
-  let binary = "";
-  for (let at = 0; at < bytes.length; at += 4096) {
-    binary += String.fromCharCode(...bytes.subarray(at, at + 4096));
-  }
-  return btoa(binary);
-}
-
 export function bytesToWords(bytes: Uint8Array): Uint32Array {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const words = new Uint32Array(bytes.length >>> 2);

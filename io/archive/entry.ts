@@ -1,14 +1,24 @@
 import { cannot, quote } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
-import type { Limits } from "../../codec/limits.ts";
+import type { AllLimits } from "../../codec/limits.ts";
 import type { Variant } from "../../codec/variant.ts";
-import type { TarEntry } from "../read/reader.ts";
+import type { TarEntry } from "../read/entry.ts";
 import { MAX_RANGE } from "../source/scheduler.ts";
-import type { Borrowed, Bytes } from "../stream/bytes.ts";
+import type { Body } from "../stream/body.ts";
+import {
+  type Borrowed,
+  type Bytes,
+  EMPTY,
+  startsWith,
+} from "../stream/bytes.ts";
 import { Content, type TarContent } from "../stream/content.ts";
-import { CONFIRM, PARENT, type Run, RUNS } from "../stream/runs.ts";
+import {
+  type EntryChanges,
+  type TarInput,
+  withChanges,
+} from "../stream/tar_input.ts";
 import { refuseIndex } from "./saved_index.ts";
-import { Slice } from "./slice.ts";
+import { type EntryData, readSlice, Slice, SliceBody } from "./slice.ts";
 
 /** An entry whose content can be read again, concurrently and in part. */
 export interface ArchiveEntry extends TarEntry {
@@ -16,15 +26,20 @@ export interface ArchiveEntry extends TarEntry {
   slice(start?: number, end?: number): TarContent & { readonly size: number };
 }
 
-/** Where an entry's data lies, and the bytes of the headers just before it. */
+/** Where an entry's data lies. */
 export interface Location {
+  /** The entry's number in the archive. */
+  number: number;
   start: number;
   stored: number;
-  headers: Borrowed;
+  /** The bytes of the headers just before the data, if those must be checked. */
+  headers: Borrowed | undefined;
 }
 
 /** What the entries of one archive share. */
 export interface Shared {
+  /** Differs between open archives. */
+  id: number;
   /** The archive's bytes, after decompression. */
   data: {
     readonly size: number;
@@ -34,40 +49,78 @@ export interface Shared {
       signal?: AbortSignal,
     ): Promise<Borrowed>;
   };
-  limits: Required<Limits>;
-  signal: AbortSignal | undefined;
+  limits: AllLimits;
+  signal: AbortSignal;
   encoding: string | undefined;
-  /** Why headers may differ from the archive's, if they may. */
-  doubt: "index" | "source" | undefined;
+  /**
+   * Why the headers that we hold may differ from the archive's, if they may: they
+   * come from a saved index, or the source can change without notice.
+   */
+  staleBy: "index" | "source" | undefined;
 }
 
 /** What an entry asks of its archive, by its number. */
 export interface Table {
   readonly shared: Shared;
-  locate(number: number): Location;
   variant(number: number): Variant;
+  fileOf(link: number): LinkedFile | undefined;
+}
+
+/** The file of a hard link. */
+export interface LinkedFile {
+  number: number;
+  /** The file, under the link's name. */
+  entry: SeekableEntry;
+  /** Whether the link comes before its target. */
+  isEarly: boolean;
 }
 
 // The decoder writes the header's fields onto each entry.
 export interface SeekableEntry extends TarHeader {}
 
-/** The entry of an archive with random access. */
-export class SeekableEntry extends Content {
+/** An entry of an archive with random access. */
+export class SeekableEntry extends Content implements ArchiveEntry {
   readonly #table: Table;
-  readonly #number: number;
-  /** Whether its headers are known to be the archive's, and not just an index's. */
-  #isConfirmed: boolean;
+  #location!: Location;
+  /** Whether its headers have been compared with the archive's. */
+  #isConfirmed = false;
+  /** The hard links that led to this entry. Their headers must be right too. */
+  #links: readonly SeekableEntry[] | undefined;
 
-  constructor(table: Table, number: number) {
+  constructor(table: Table) {
     super();
     this.#table = table;
-    this.#number = number;
-    this.#isConfirmed = !table.shared.doubt;
   }
 
-  override async [CONFIRM](signal?: AbortSignal): Promise<void> {
-    if (this.#isConfirmed) return;
-    await this.#read(this.#table.locate(this.#number), 0, 0, signal);
+  /** Completes an entry that the decoder has filled in. */
+  static locate(entry: SeekableEntry, location: Location): void {
+    entry.#location = location;
+  }
+
+  /** A copy of an entry, under the name of a hard link that leads to it through `links`. */
+  static linked(
+    file: SeekableEntry,
+    path: string,
+    links: readonly SeekableEntry[],
+  ): SeekableEntry {
+    const copy = Object.assign(new SeekableEntry(file.#table), file, { path });
+    copy.#location = file.#location;
+    copy.#links = links;
+    return copy;
+  }
+
+  /** Compares an entry's headers with the archive's, if they may differ. */
+  static async confirm(
+    entry: SeekableEntry,
+    signal?: AbortSignal,
+  ): Promise<void> {
+    if (entry.#location.headers && !entry.#isConfirmed) {
+      await entry.#readConfirming(0, 0, signal);
+    }
+  }
+
+  protected open(): Body {
+    return new SliceBody(this.#data(), 0, this.size);
   }
 
   slice(start = 0, end = Infinity): Slice {
@@ -75,56 +128,74 @@ export class SeekableEntry extends Content {
     const clamp = (bound: number): number =>
       bound < 0 ? Math.max(size + bound, 0) : Math.min(bound, size);
     const [from, to] = [start, end].map((bound) => Math.trunc(bound) || 0);
-    const read = this.#read.bind(this, this.#table.locate(this.#number));
-    const confirm = this[CONFIRM].bind(this);
-    const stored = { header: this, parent: this.#table.shared, read, confirm };
-    return new Slice(stored, clamp(from), clamp(to));
+    return new Slice(this.#data(), clamp(from), clamp(to));
   }
 
-  [RUNS](): AsyncGenerator<Run> {
-    return this.slice()[RUNS]();
-  }
-
-  [PARENT](): Shared {
-    return this.#table.shared;
-  }
-
-  async bytes(): Promise<Bytes> {
-    return await this.slice().bytes();
+  bytes(): Promise<Bytes> {
+    return readSlice(this.#data(), 0, this.size);
   }
 
   variant(): Variant {
-    return this.#table.variant(this.#number);
+    return this.#table.variant(this.#location.number);
   }
 
-  async #read(
-    { start, stored, headers }: Location,
-    offset: number,
-    max: number,
-    signal?: AbortSignal,
-  ): Promise<Borrowed> {
+  with(changes: EntryChanges): TarInput {
+    return withChanges(this, this, changes);
+  }
+
+  #data(): EntryData {
+    const { limits, signal } = this.#table.shared;
+    return {
+      header: this,
+      archive: this.#table,
+      limits,
+      signal,
+      read: (offset, max, signal) => this.#read(offset, max, signal),
+      confirm: (signal) => SeekableEntry.confirm(this, signal),
+      findTarget: () => this.#findTarget(),
+    };
+  }
+
+  #findTarget(): LinkedFile & { id: string } | undefined {
+    const file = this.#table.fileOf(this.#location.number);
+    return file &&
+      { ...file, id: `${this.#table.shared.id}:${file.number}` };
+  }
+
+  #read(offset: number, max: number, signal?: AbortSignal): Promise<Borrowed> {
+    const { start, stored, headers } = this.#location;
     if (offset + max > stored) {
       const why = "its size or sparse was changed; change a copy";
-      throw new TypeError(`Cannot read ${quote(this.path)}: ${why}`);
-    }
-    const { data, doubt } = this.#table.shared;
-    const length = Math.min(max, MAX_RANGE);
-    if (!this.#isConfirmed || (doubt && offset === 0)) {
-      // The headers lie just before the data, so one request can bring both.
-      const lead = headers.length;
-      const bytes = await data.read(
-        start - lead,
-        lead + (offset ? 0 : length),
-        signal,
+      return Promise.reject(
+        new TypeError(`Cannot read ${quote(this.path)}: ${why}`),
       );
-      if (!headers.every((byte, i) => byte === bytes[i])) {
-        throw doubt === "index"
-          ? refuseIndex("belongs to another archive")
-          : cannot("read", this.path, "the archive has changed; open it again");
-      }
-      this.#isConfirmed = true;
-      if (offset === 0) return bytes.subarray(lead);
     }
-    return data.read(start + offset, length, signal);
+    const length = Math.min(max, MAX_RANGE);
+    return headers && (offset === 0 || !this.#isConfirmed)
+      ? this.#readConfirming(offset, length, signal)
+      : this.#table.shared.data.read(start + offset, length, signal);
+  }
+
+  async #readConfirming(
+    offset: number,
+    length: number,
+    signal?: AbortSignal,
+  ): Promise<Borrowed> {
+    const { data, staleBy } = this.#table.shared;
+    const { start, headers = EMPTY } = this.#location;
+    for (const link of this.#links ?? []) {
+      await SeekableEntry.confirm(link, signal);
+    }
+    // The headers lie just before the data, so one request can bring both.
+    const size = headers.length + (offset === 0 ? length : 0);
+    const bytes = await data.read(start - headers.length, size, signal);
+    if (!startsWith(bytes, headers)) {
+      throw staleBy === "index"
+        ? refuseIndex("belongs to another archive")
+        : cannot("read", this.path, "the archive has changed; open it again");
+    }
+    this.#isConfirmed = true;
+    if (offset === 0) return bytes.subarray(headers.length);
+    return await data.read(start + offset, length, signal);
   }
 }

@@ -1,25 +1,24 @@
 import { Budget } from "../../codec/budget.ts";
-import {
-  Decoder,
-  type Member,
-  type ParseOptions,
-} from "../../codec/decoder.ts";
+import { Decoder, type Member } from "../../codec/decoder.ts";
 import { TarError } from "../../codec/error.ts";
+import type { ParseOptions } from "../../codec/parse_options.ts";
+import { normalName } from "../../codec/path.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { inflateSync } from "../compression/gzip/inflater.ts";
+import { HashTable } from "../links/hash_table.ts";
+import { placeOf } from "../links/names.ts";
 import { decodeBytes } from "../read/scan.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
-import type { Borrowed } from "../stream/bytes.ts";
 import {
-  type Location,
+  type LinkedFile,
   SeekableEntry,
   type Shared,
   type Table,
 } from "./entry.ts";
-import { HashTable } from "./hash_table.ts";
 import { hashOf, type HeaderGroups } from "./header_groups.ts";
-import { placeOf, Recent } from "./recent.ts";
+import { type Catalog, resolveLink } from "./lookup.ts";
+import { Recent } from "./recent.ts";
 import { refuseIndex } from "./saved_index.ts";
 
 /** The headers of about 25,000 entries. */
@@ -27,16 +26,14 @@ const MAX_KEPT = 25_000 * BLOCK_SIZE;
 
 /** A group of headers, decoded. */
 interface Decoded {
-  bytes: Borrowed;
   decoder: Decoder;
   members: Member<SeekableEntry>[];
-  /** Each member's path, which a user cannot change, and where its bytes end. */
+  /** Each member's path, which a user cannot change. */
   paths: string[];
-  ends: number[];
 }
 
 /** An archive's entries by number, decoded a group at a time as they are wanted. */
-export class EntryTable implements Table {
+export class EntryTable implements Table, Catalog {
   readonly shared: Shared;
   readonly #headers: HeaderGroups;
   /** The number of each group's first entry. */
@@ -72,27 +69,35 @@ export class EntryTable implements Table {
     return paths[i];
   }
 
-  locate(number: number): Location {
-    const [{ members, bytes, ends }, i] = this.#place(number);
-    const { header, start, stored } = members[i];
-    const headers = bytes.subarray(ends[i] - (start - header.offset), ends[i]);
-    return { start, stored, headers };
-  }
-
   variant(number: number): Variant {
     const [{ members, decoder }, i] = this.#place(number);
-    return variantOf(members[i].block, members[i].header.pax, decoder.codecs);
+    return variantOf(members[i].block, members[i].header.pax, decoder.readers);
   }
 
-  /** The entries that may have a name, the last one first. */
-  candidates(path: string): Iterable<number> {
+  fileOf(link: number): LinkedFile | undefined {
+    const { file, links, isEarly } = resolveLink(this, link);
+    if (file === undefined) return undefined;
+    const through = links.map((number) => this.entry(number));
+    const entry = SeekableEntry.linked(
+      this.entry(file),
+      this.path(link),
+      through,
+    );
+    return { number: file, entry, isEarly };
+  }
+
+  /** The entries that have a name, the last one first. */
+  *named(path: string): Generator<number> {
+    const name = normalName(path);
     this.#byHash ??= new HashTable(this.#headers.hashes);
-    return this.#byHash.find(hashOf(path));
+    for (const number of this.#byHash.find(hashOf(name))) {
+      if (normalName(this.path(number)) === name) yield number;
+    }
   }
 
   /** Decodes every header, for the limits, and to hash names in another encoding. */
-  async decodeAll(onHeader: ParseOptions["onHeader"]): Promise<void> {
-    const { limits, signal } = this.shared;
+  async decodeAll({ onHeader, limits }: ParseOptions): Promise<void> {
+    const { signal } = this.shared;
     const budget = new Budget(limits);
     for (let group = 0, n = 0; group < this.#headers.groups.length; group++) {
       if (isSliceOver()) await nextSlice();
@@ -115,30 +120,35 @@ export class EntryTable implements Table {
   }
 
   #decode(group: number, onHeader?: ParseOptions["onHeader"]): Decoded {
-    const { offset, count, globalsSize, size, deflated } =
-      this.#headers.groups[group];
-    const { encoding, limits: { metadataSize }, data } = this.shared;
-    let number = this.#firsts[group];
+    const stored = this.#headers.groups[group];
+    const { offset, count, globalsSize } = stored;
+    const { encoding, limits: { metadataSize, nameSize }, data, staleBy } =
+      this.shared;
     const decoder = new Decoder(
-      { encoding, onHeader, ignoreZeros: true, limits: { metadataSize } },
-      () => new SeekableEntry(this, number++),
+      {
+        encoding,
+        onHeader,
+        ignoreZeros: true,
+        limits: { metadataSize, nameSize },
+      },
+      () => new SeekableEntry(this),
     );
     try {
-      const bytes = inflateSync(deflated, size);
-      const found: Decoded = {
-        bytes,
-        decoder,
-        members: [],
-        paths: [],
-        ends: [],
-      };
+      const bytes = stored.bytes ?? inflateSync(stored.deflated!, stored.size);
+      const found: Decoded = { decoder, members: [], paths: [] };
       decoder.addGlobals(bytes.subarray(0, globalsSize), offset);
       decoder.position = offset;
       const own = bytes.subarray(globalsSize);
       decodeBytes(own, decoder, { hasBodies: false }, (member, end) => {
+        const { header, start } = member;
+        SeekableEntry.locate(header, {
+          number: this.#firsts[group] + found.members.length,
+          start,
+          stored: member.stored,
+          headers: staleBy && own.subarray(end - (start - header.offset), end),
+        });
         found.members.push(member);
-        found.paths.push(member.header.path);
-        found.ends.push(globalsSize + end);
+        found.paths.push(header.path);
       });
       if (found.members.length === count && decoder.end <= data.size) {
         return found;

@@ -10,10 +10,18 @@ import { encodePax } from "../../codec/pax.ts";
 import { scan, type ScanOptions } from "../read/scan.ts";
 import { onAbort } from "../runtime/abort.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, Collector, EMPTY, withRoom } from "../stream/bytes.ts";
+import {
+  type Borrowed,
+  type Bytes,
+  Collector,
+  EMPTY,
+  withRoom,
+} from "../stream/bytes.ts";
 import { deflateRaw } from "./encoding.ts";
 
 const GROUP_SIZE = 2 ** 17;
+/** An archive this small stays decoded in memory anyway, so deflating it would save nothing. */
+const PLAIN_GROUPS = 96;
 
 /** The headers of some entries in a row. */
 export interface Group {
@@ -25,7 +33,9 @@ export interface Group {
   globalsSize: number;
   /** Of all its bytes, before they were deflated. */
   size: number;
-  deflated: Borrowed;
+  /** It has one of these two. The first groups are not deflated until an index is saved. */
+  bytes?: Bytes | undefined;
+  deflated?: Borrowed | undefined;
 }
 
 /** All of an archive's headers. */
@@ -54,7 +64,7 @@ export function hashOf(path: string): number {
 export async function recordHeaders(
   input: ByteReader,
   decoder: Decoder,
-  { signal, ...options }: ScanOptions & { signal?: AbortSignal },
+  { signal, ...options }: ScanOptions & { signal?: AbortSignal | undefined },
 ): Promise<HeaderGroups> {
   const recorder = new HeaderRecorder(decoder);
   const stopListening = onAbort(signal, (reason) => input.close(reason));
@@ -137,14 +147,13 @@ class HeaderRecorder {
     const own = this.#collected.bytes.slice(size);
     const globals = this.#globals ? encodePax(this.#globals.records) : EMPTY;
     const { limits } = this.#decoder.budget;
-    if (
-      (this.#repeated += globals.length - size / 2) > 4 * limits.metadataSize
-    ) {
+    this.#repeated += globals.length - size / 2;
+    if (this.#repeated > 4 * limits.metadataSize) {
       throw overLimit(limits, "metadataSize", { offset: this.#start });
     }
     const closing = this.#closeGroup();
     const [offset, globalsSize] = [this.#start, globals.length];
-    this.#group = { offset, count: 0, globalsSize, size: 0, deflated: EMPTY };
+    this.#group = { offset, count: 0, globalsSize, size: 0 };
     this.#groups.push(this.#group);
     this.#collected.clear();
     this.#collected.add(globals);
@@ -156,6 +165,16 @@ class HeaderRecorder {
     const group = this.#group;
     if (!group) return;
     const bytes = this.#collected.bytes.subarray(0, group.size);
-    group.deflated = await deflateRaw(bytes, 4);
+    group.bytes = bytes.slice();
+    const isSmall = this.#groups.length <= PLAIN_GROUPS &&
+      group.size <= 2 * GROUP_SIZE;
+    if (isSmall) return;
+    group.deflated = await deflated(group);
+    group.bytes = undefined;
   }
+}
+
+/** A group's bytes, deflated. */
+export async function deflated(group: Group): Promise<Borrowed> {
+  return group.deflated ?? await deflateRaw(group.bytes!, 4);
 }

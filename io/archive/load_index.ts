@@ -1,11 +1,11 @@
 // Reads a saved index of either version, and trusts none of it.
 
+import { fromBase64 } from "../../codec/base64.ts";
 import { isHeader } from "../../codec/block.ts";
 import { Decoder } from "../../codec/decoder.ts";
 import { hasCode, TarError, type TarWarning } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
 import { isCount } from "../../codec/number.ts";
-import { fromBase64 } from "../../codec/text.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { frames } from "../compression/frames.ts";
 import { gzipDecompression } from "../compression/gzip/frame.ts";
@@ -71,6 +71,7 @@ async function loadVersion1(
     limits,
     onWarning,
     ignoreZeros: true,
+    requireEndMarker: false,
   }, () => ({}));
   const input = new ByteReader(
     frames(gzipDecompression, new ByteReader([packed]), {
@@ -128,12 +129,13 @@ function loadHeaders(index: Version2, metadataSize: number): HeaderGroups {
       );
       next = offset + size - globalsSize;
       total += count;
+      at += length;
       return {
         offset,
         count,
         globalsSize,
         size,
-        deflated: bytes.subarray(at, at += length),
+        deflated: bytes.subarray(at - length, at),
       };
     },
   );

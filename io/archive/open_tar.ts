@@ -1,65 +1,33 @@
-import { cannotRead, TarError } from "../../codec/error.ts";
+import { END_MARKER_SIZE, RECORD_SIZE } from "../../codec/block.ts";
+import { TarError } from "../../codec/error.ts";
 import { resolveLimits } from "../../codec/limits.ts";
-import {
-  checkKeys,
-  copyOptions,
-  PARSING,
-  READING,
-  REQUESTING,
-} from "../../codec/options.ts";
+import { checkMissingMarker, Tail } from "../../codec/tail.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { detectCompression } from "../compression/decompress.ts";
 import { seekableGzip } from "../compression/gzip/seekable.ts";
 import { plugin } from "../compression/plugin.ts";
+import { takeOptions } from "../options/take_options.ts";
+import { readTail } from "../read/scan.ts";
 import { eitherSignal, ignore } from "../runtime/abort.ts";
-import type { NodeFile, OpenFile, RangeSource } from "../source/ranges.ts";
+import { readInOrder } from "../source/in_order.ts";
+import type { NodeFile, OpenFile } from "../source/ranges.ts";
 import { Scheduler } from "../source/scheduler.ts";
-import { CONFIRM } from "../stream/runs.ts";
+import { withOrigin } from "../stream/entry_source.ts";
+import type { RangeSource } from "../stream/range_source.ts";
 import { Decompressed } from "./decompressed.ts";
-import type { ArchiveEntry } from "./entry.ts";
+import type { ArchiveEntry, Shared } from "./entry.ts";
 import { EntryTable } from "./entry_table.ts";
 import { loadIndex } from "./load_index.ts";
-import { findEntry, follow } from "./lookup.ts";
 import type { OpenOptions } from "./options.ts";
 import { randomAccess } from "./random_access.ts";
-import {
-  refuseIndex,
-  saveIndex,
-  type ScanResult,
-  type TarIndex,
-} from "./saved_index.ts";
+import { refuseIndex, saveIndex, type ScanResult } from "./saved_index.ts";
 import { scanArchive } from "./scan_archive.ts";
-
-/** An archive with random access. Iterate it as often as you like. */
-export interface TarArchive extends Iterable<ArchiveEntry> {
-  /**
-   * The last entry of a name; `a`, `./a` and `/a/` are one name. With `follow`,
-   * links are resolved, and one that dangles, loops or leaves the archive gives
-   * `undefined`.
-   */
-  get(
-    path: string,
-    options?: { follow?: boolean },
-  ): Promise<ArchiveEntry | undefined>;
-  /** Data to save as JSON, and to give to `openTar` next time. */
-  index(): Promise<TarIndex>;
-}
-
-/** What {@link openTar} gives. `await using` closes it, where the language has that. */
-export type OpenArchive =
-  & TarArchive
-  & {
-    /** Ends its requests and decoders. Reads, under way or later, reject. */
-    close(): Promise<void>;
-  }
-  & (typeof Symbol extends { asyncDispose: infer Key extends symbol }
-    ? { [K in Key]: () => Promise<void> }
-    : unknown);
+import { archiveOf, type TarArchive } from "./tar_archive.ts";
 
 /**
  * Opens an archive for random access. Of a plain one it reads only the headers;
- * a compressed one it reads through once, unless it is given an index. A URL is
- * read by HTTP range requests. An open file stays yours to close.
+ * a compressed one it reads through once, unless it is given an index. An http(s) URL,
+ * as a `URL` or a string, is read by range requests. An open file stays yours to close.
  *
  * ```ts
  * import { buildTar, openTar } from "@tartan/tar";
@@ -82,45 +50,44 @@ export async function openTar(
     | OpenFile
     | NodeFile
     | URL
+    | string
     | RangeSource
     | ArchiveEntry,
   options: OpenOptions = {},
-): Promise<OpenArchive> {
-  // A stream is refused, and left to the caller, but its error must not go uncaught.
+): Promise<TarArchive> {
+  // A stream is refused and left to the caller, but its error must not go uncaught.
   if (Object(source).pipe) Object(source).on?.("error", ignore);
-  checkKeys(options, ...LISTS);
-  if (options.span !== undefined && !(options.span >= 1)) {
+  const taken = takeOptions("open", options);
+  if (taken.span !== undefined && !(taken.span >= 1)) {
     throw new TypeError(
-      `Cannot set span to ${options.span}: give a number of bytes`,
+      `Cannot set span to ${taken.span}: give a number of bytes`,
     );
   }
   const aborter = new AbortController();
-  const signal = eitherSignal(aborter.signal, options.signal);
+  const signal = taken.signal
+    ? eitherSignal(aborter.signal, taken.signal)
+    : aborter.signal;
   try {
-    return await open(
-      source,
-      { ...copyOptions(options, ...LISTS), signal },
-      aborter,
-    );
+    const archive = await open(source, { ...taken, signal }, aborter);
+    return withOrigin(archive, "archive", options);
   } catch (error) {
     aborter.abort(error);
     throw error;
   }
 }
 
-const LISTS = [PARSING, READING, REQUESTING, "index span"];
-const DISPOSE = Object(Symbol).asyncDispose ??
-  Symbol.for("Symbol.asyncDispose");
+const SEEKABLE_GZIP = plugin(seekableGzip);
+let lastId = 0;
 
 async function open(
-  source: object,
+  source: unknown,
   options: OpenOptions & { signal: AbortSignal },
   aborter: AbortController,
-): Promise<OpenArchive> {
-  const { index, signal } = options;
+): Promise<TarArchive> {
+  const { index, signal, encoding } = options;
   const limits = resolveLimits(options.limits);
   const ranges = new Scheduler(await randomAccess(source, options), signal);
-  const plugins = [...options.plugins ?? [], plugin(seekableGzip)];
+  const plugins = [...options.plugins ?? [], SEEKABLE_GZIP];
   const compression = detectCompression(
     await ranges.read(0, BLOCK_SIZE),
     plugins,
@@ -143,59 +110,74 @@ async function open(
   const data = checkpoints
     ? new Decompressed(ranges, compression!, checkpoints, limits)
     : ranges;
-  const table = new EntryTable(found.headers, {
+  // Decompressed pages have checksums of their own.
+  const mayChange = ranges.source.mayChange && !checkpoints;
+  const staleBy = loaded ? "index" : mayChange ? "source" : undefined;
+  lastId++;
+  const shared: Shared = {
+    id: lastId,
     data,
     limits,
     signal,
-    encoding: options.encoding,
-    // Decompressed pages have checksums of their own.
-    doubt: loaded
-      ? "index"
-      : ranges.source.mayChange && !checkpoints
-      ? "source"
-      : undefined,
-  });
+    encoding,
+    staleBy,
+  };
+  const table = new EntryTable(found.headers, shared);
   if (loaded) await applyOptions(table, loaded, options);
-  const close = (): Promise<void> => {
-    const message = "Cannot read on: the archive is closed";
-    aborter.abort(new TarError("stale-entry", message));
-    if (data instanceof Decompressed) data.close();
-    return Promise.resolve();
-  };
-  const archive: TarArchive = {
-    [Symbol.iterator]: () => table.entries(),
-    async get(path, how = {}) {
-      signal.throwIfAborted();
-      const seen = new Set<number>();
-      const number = (how.follow ? follow : findEntry)(table, path, seen);
-      const entry = number < 0 ? undefined : table.entry(number);
-      // An entry with data is compared as that is read, in the same request.
-      if (entry && table.locate(number).stored === 0) seen.add(number);
-      await Promise.all([...seen].map((it) => table.entry(it)[CONFIRM]()));
-      return entry;
+  return archiveOf(table, {
+    index: () => saveIndex({ ...found, encoding }, ranges),
+    close() {
+      const message = "Cannot read on: the archive is closed";
+      aborter.abort(new TarError("stale-entry", message));
+      if (data instanceof Decompressed) data.close();
+      return Promise.resolve();
     },
-    index: () => saveIndex({ ...found, encoding: options.encoding }, ranges),
-  };
-  return { ...archive, close, [DISPOSE]: close } as OpenArchive;
+  });
 }
 
-/** Gives the options, but for `ignoreZeros`, the effect that they have on a scan. */
+/** Gives the options the same effect on a loaded index that they have on a scan. */
 async function applyOptions(
   table: EntryTable,
-  { warnings, encoding }: ScanResult,
+  { warnings, encoding, headers: { end }, checkpoints }: ScanResult,
   options: OpenOptions,
 ): Promise<void> {
-  const { entries, entrySize, totalSize, metadataSize } = options.limits ?? {};
-  const isLimited =
-    (entries ?? entrySize ?? totalSize ?? metadataSize) !== undefined;
-  if (isLimited || options.onHeader || encoding !== options.encoding) {
-    await table.decodeAll(options.onHeader);
+  const { data } = table.shared;
+  const isLimited = Object.entries(options.limits ?? {})
+    .some(([name, value]) => name !== "bufferSize" && value !== undefined);
+  // Names are hashed again under any code page, since its decoding may have changed.
+  if (isLimited || options.onHeader || encoding || options.encoding) {
+    await table.decodeAll(options);
   }
+  await checkTail(data, end, options);
   for (const warning of warnings) {
-    if (warning.code === "missing-end-marker" && options.requireEndMarker) {
-      const why = "it stops without its end marker";
-      throw cannotRead("truncated", why, { offset: warning.offset });
+    if (warning.code === "missing-end-marker") {
+      const hasZeroBlock = data.size - end >= BLOCK_SIZE;
+      const ending = {
+        offset: data.size,
+        hasZeroBlock,
+        isVerified: Boolean(checkpoints),
+      };
+      checkMissingMarker(ending, options.requireEndMarker);
     }
     options.onWarning?.({ ...warning });
+  }
+}
+
+/** An index that was made with `ignoreZeros: false` lacks the entries of a second archive. */
+async function checkTail(
+  data: Shared["data"],
+  end: number,
+  { ignoreZeros }: OpenOptions,
+): Promise<void> {
+  const start = end + END_MARKER_SIZE;
+  // Most archives end here, or with the marker's record. That saves a request.
+  const isPadding = data.size === Math.ceil(start / RECORD_SIZE) * RECORD_SIZE;
+  if (ignoreZeros === false || data.size <= start || isPadding) return;
+  const tail = new Tail(end, start);
+  await readTail(readInOrder(data, { start }), tail);
+  try {
+    tail.finish();
+  } catch (error) {
+    throw ignoreZeros ? refuseIndex("was made without ignoreZeros") : error;
   }
 }

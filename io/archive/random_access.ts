@@ -2,41 +2,38 @@
 // bytes may be kept.
 
 import { TarError } from "../../codec/error.ts";
+import { isCount } from "../../codec/number.ts";
 import { httpRanges } from "../http/ranges.ts";
 import type { HttpOptions } from "../http/remote.ts";
+import { webUrl } from "../http/web_url.ts";
 import { classify } from "../source/classify.ts";
 import {
   blobRanges,
   denoFileRanges,
   type NodeFile,
-  type RangeSource,
   unreadable,
 } from "../source/ranges.ts";
 import type { Ranges } from "../source/scheduler.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
-import { Queues } from "../stream/queues.ts";
-
-type Read = RangeSource["read"];
-
-/** By open file, since two archives may share its cursor. */
-const READS = new Queues<object>();
+import { Limiter } from "../stream/limiter.ts";
+import type { RangeSource } from "../stream/range_source.ts";
 
 /** Throws `not-seekable` for a source that cannot. */
 export async function randomAccess(
-  source: object,
+  source: unknown,
   options: HttpOptions,
 ): Promise<Ranges> {
-  const ranges = await rangesOf(source, options);
+  const ranges = await rangesOf(webUrl(source) ?? source, options);
   if (ranges) return ranges;
   const hint = typeof source === "string"
-    ? 'a string; pass a URL, or fileSource(path) from "@tartan/tar/fs"'
+    ? 'a string that is not an http(s) URL; for a path, pass fileSource(path) from "@tartan/tar/fs"'
     : "this source; pass bytes, a Blob, a file, a URL or { size, read }, or use readTar";
   throw new TarError("not-seekable", `Cannot seek in ${hint}`);
 }
 
 function rangesOf(
-  source: object,
+  source: unknown,
   options: HttpOptions,
 ): Promise<Ranges | undefined> | Ranges | undefined {
   const { kind, value } = classify(source);
@@ -44,9 +41,10 @@ function rangesOf(
     case "url":
       return httpRanges(value, options);
     case "bytes": {
-      const read: Read = (at, length) =>
-        Promise.resolve(toBytes(value).subarray(at, at + length));
-      return { size: toBytes(value).length, read };
+      const { length } = toBytes(value);
+      const read = (at: number, count: number): Promise<Borrowed> =>
+        Promise.resolve(toBytes(value).subarray(at, at + count));
+      return { size: length, read, isInMemory: true };
     }
     case "content": {
       const slice = value.slice?.bind(value);
@@ -56,14 +54,13 @@ function rangesOf(
     case "blob":
       return blobRanges(value);
     case "ranges":
-      return { size: value.size, read: guarded(value), mayChange: true };
+      return inTurns(value, value, concurrencyOf(value));
     case "node-file":
       return nodeFileRanges(value);
     case "deno-file": {
       const ranges = denoFileRanges(value);
-      const read: Read = (at, length) =>
-        READS.run(value, () => ranges!.read(at, length));
-      return ranges && { size: ranges.size, read, mayChange: true };
+      // An open file has one cursor.
+      return ranges && inTurns(value, ranges, 1);
     }
   }
 }
@@ -80,34 +77,30 @@ async function nodeFileRanges(
   return stat.isFile() ? { size: stat.size, read, mayChange: true } : undefined;
 }
 
-/** After so many reads into new memory, so many may be under way at once. */
-const OVERLAP = { after: 64, reads: 32 };
-
-/**
- * A user's source may refill its buffers, so each read is copied. It may have
- * only one, so reads take turns until it has shown that it has many. They may
- * be a ring, so even then fewer reads overlap than it has shown.
- */
-function guarded(source: RangeSource): Read {
-  /** By buffer, where its last read ended. */
-  const ends = new WeakMap<ArrayBufferLike, number>();
-  const waiting: (() => void)[] = [];
-  let [fresh, running] = [0, 0];
-  function admit(): void {
-    const room = fresh < OVERLAP.after ? 1 : OVERLAP.reads;
-    for (; running < room && waiting.length > 0; running++) waiting.shift()!();
+function concurrencyOf({ concurrency = 1 }: RangeSource): number {
+  if (concurrency === Infinity || isCount(concurrency) && concurrency > 0) {
+    return concurrency;
   }
-  return async (offset, length) => {
-    await new Promise<void>((resolve) => (waiting.push(resolve), admit()));
-    try {
-      const bytes = toBytes(await source.read(offset, length));
-      const isReused = bytes.byteOffset < (ends.get(bytes.buffer) ?? 0);
-      if (fresh < OVERLAP.after) fresh = isReused ? -Infinity : fresh + 1;
-      ends.set(bytes.buffer, bytes.byteOffset + bytes.length);
-      return bytes.slice(0, length);
-    } finally {
-      running--;
-      admit();
-    }
-  };
+  throw new TypeError(
+    `Cannot set concurrency to ${concurrency}: give a whole number from 1 up`,
+  );
+}
+
+/** The limit of each source, which several open archives may share. */
+const LIMITERS = new WeakMap<object, Limiter>();
+
+/** Ranges of which at most `width` are read at once. Each is copied, since the source may reuse its buffer. */
+function inTurns(owner: object, source: RangeSource, width: number): Ranges {
+  const limiter = LIMITERS.get(owner) ?? new Limiter(width);
+  LIMITERS.set(owner, limiter);
+  const read = (
+    offset: number,
+    length: number,
+    signal?: AbortSignal,
+  ): Promise<Borrowed> =>
+    limiter.run(async () => {
+      signal?.throwIfAborted();
+      return toBytes(await source.read(offset, length)).slice(0, length);
+    });
+  return { size: source.size, read, width, mayChange: true };
 }

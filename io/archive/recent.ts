@@ -20,18 +20,8 @@ export class Recent<T> {
     if (this.#values.size === this.#capacity) {
       this.#values.delete(this.#values.keys().next().value!);
     }
-    this.#values.set(this.#newest = key, value);
+    this.#values.set(key, value);
+    this.#newest = key;
     return value;
   }
-}
-
-/** The last place in an ascending list whose number is at most `value`. */
-export function placeOf(list: readonly number[], value: number): number {
-  let low = 0;
-  for (let high = list.length; high - low > 1;) {
-    const middle = low + high >>> 1;
-    if (list[middle] <= value) low = middle;
-    else high = middle;
-  }
-  return low;
 }

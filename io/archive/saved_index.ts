@@ -1,12 +1,14 @@
 // The index as JSON data. README.md beside this describes both versions.
 
+import { toBase64 } from "../../codec/base64.ts";
 import { TarError, type TarWarning } from "../../codec/error.ts";
 import { crc32 } from "../compression/crc32.ts";
+import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import type { Scheduler } from "../source/scheduler.ts";
-import { concat, wordsToBytes } from "../stream/bytes.ts";
+import { type Borrowed, concat, wordsToBytes } from "../stream/bytes.ts";
 import type { Checkpoints } from "./checkpoints.ts";
-import { sumOfText, toBase64 } from "./encoding.ts";
-import type { HeaderGroups } from "./header_groups.ts";
+import { sumOfText } from "./encoding.ts";
+import { deflated, type HeaderGroups } from "./header_groups.ts";
 
 /**
  * What opens an archive without a scan. It is plain JSON data, with more keys
@@ -18,7 +20,7 @@ export interface TarIndex {
   /** The archive's length in bytes. */
   size: number;
   /** The archive's ETag, if it was indexed over HTTP and had one. */
-  etag?: string;
+  etag?: string | undefined;
   /** The CRC-32 of 8 KiB from each end of the archive. */
   sample: number;
   /** The archive's headers, compressed and in base 64. */
@@ -58,10 +60,10 @@ const SAMPLE_SIZE = 2 ** 13;
 /** What a scan finds, and an index holds. */
 export interface ScanResult {
   headers: HeaderGroups;
-  checkpoints?: Checkpoints;
+  checkpoints?: Checkpoints | undefined;
   warnings: TarWarning[];
   /** The code page in which the names were hashed. */
-  encoding?: string;
+  encoding?: string | undefined;
 }
 
 /** The CRC-32 of the archive's two ends. */
@@ -92,15 +94,21 @@ export async function saveIndex(
 ): Promise<TarIndex> {
   const { headers: { groups, hashes, end }, checkpoints } = found;
   const { size, etag } = source.source;
+  const packed: Borrowed[] = [];
+  for (const group of groups) {
+    packed.push(await deflated(group));
+    if (isSliceOver()) await nextSlice();
+  }
   const index: Version2 = {
     version: 2,
     size,
     ...(etag === undefined ? {} : { etag }),
     sample: await sample(source, found),
-    headers: toBase64(concat(groups.map(({ deflated }) => deflated))),
+    headers: toBase64(concat(packed)),
     groups: groups.map((
       it,
-    ) => [it.offset, it.count, it.globalsSize, it.size, it.deflated.length]),
+      i,
+    ) => [it.offset, it.count, it.globalsSize, it.size, packed[i].length]),
     names: toBase64(wordsToBytes(hashes)),
     end,
     encoding: found.encoding ?? "",

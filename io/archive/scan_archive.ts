@@ -2,6 +2,7 @@ import { Decoder } from "../../codec/decoder.ts";
 import type { TarWarning } from "../../codec/error.ts";
 import type { Compression } from "../compression/compression.ts";
 import { Decompressor } from "../read/decompressor.ts";
+import { readTail } from "../read/scan.ts";
 import { readInOrder } from "../source/in_order.ts";
 import type { Scheduler } from "../source/scheduler.ts";
 import { CheckpointRecorder } from "./checkpoints.ts";
@@ -31,16 +32,16 @@ export async function scanArchive(
   const decoder = new Decoder({ ...options, onWarning }, () => ({}));
   if (!plugins) {
     const input = readInOrder(source);
-    return {
-      headers: await recordHeaders(input, decoder, { signal }),
-      warnings,
-    };
+    const headers = await recordHeaders(input, decoder, { signal });
+    await readTail(input, decoder.tail);
+    decoder.tail?.finish();
+    return { headers, warnings };
   }
   const span = Math.ceil(options.span ?? DEFAULT_SPAN);
   const recorder = new CheckpointRecorder(span, signal);
   const input = new Decompressor(
-    source.between(0, source.size),
-    decoder.budget,
+    { bytes: source.between(0, source.size) },
+    decoder,
     { span, checkpoint: recorder.offer },
   );
   try {

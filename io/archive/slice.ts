@@ -1,57 +1,110 @@
-import type { TarHeader } from "../../codec/header.ts";
-import { type Limits, overLimit } from "../../codec/limits.ts";
+import type { Extent, TarHeader } from "../../codec/header.ts";
+import { type AllLimits, overLimit } from "../../codec/limits.ts";
+import { MAX_RANGE } from "../source/scheduler.ts";
+import { type Body, ExtentCursor, joinRuns, type Run } from "../stream/body.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
-import { Content, join, runsOf } from "../stream/content.ts";
-import { PARENT, type Run, RUNS } from "../stream/runs.ts";
+import { Content } from "../stream/content.ts";
 
 /** An entry's data, as it is stored in an archive with random access. */
 export interface EntryData {
-  header: TarHeader;
-  parent: { limits: Required<Limits>; signal?: AbortSignal };
-  /** Gives one byte or more of the data, in which the extents lie back to back. */
-  read(offset: number, max: number, signal: AbortSignal): Promise<Borrowed>;
-  /** Checks an entry of which no data was needed. */
-  confirm?(signal: AbortSignal): Promise<unknown>;
+  readonly header: Pick<TarHeader, "path" | "size" | "sparse">;
+  readonly archive?: object;
+  readonly limits: AllLimits;
+  readonly signal?: AbortSignal;
+  /** Gives between 1 and `max` bytes of the data, in which the extents lie back to back. */
+  read(offset: number, max: number, signal?: AbortSignal): Promise<Borrowed>;
+  /** Checks the entry's header against the archive, where reading no data would not. */
+  confirm?(signal?: AbortSignal): Promise<void>;
+  findTarget?: Body["findTarget"];
 }
 
 /** Part of an entry's content, which can be read again and concurrently. */
 export class Slice extends Content {
-  readonly #stored: EntryData;
+  readonly #data: EntryData;
   readonly #start: number;
 
-  constructor(stored: EntryData, start: number, end: number) {
+  constructor(data: EntryData, start: number, end: number) {
     super();
-    this.#stored = stored;
+    this.#data = data;
     this.#start = start;
     this.size = Math.max(0, end - start);
   }
 
-  [PARENT](): EntryData["parent"] {
-    return this.#stored.parent;
+  protected open(): Body {
+    return new SliceBody(this.#data, this.#start, this.size);
   }
 
-  /** Leaving the runs gives up on a read that is under way. */
-  [RUNS](): AsyncGenerator<Run> {
-    const aborter = new AbortController();
-    const runs = this.#runs(aborter.signal);
-    const leave = runs.return.bind(runs);
-    runs.return = (reason) => (aborter.abort(reason), leave(reason));
-    return runs;
+  bytes(): Promise<Bytes> {
+    return readSlice(this.#data, this.#start, this.size);
+  }
+}
+
+/** Reads part of an entry's content into a buffer of its own. */
+export function readSlice(
+  data: EntryData,
+  start: number,
+  size: number,
+): Promise<Bytes> {
+  const { header, limits } = data;
+  if (size > limits.bufferSize) {
+    return Promise.reject(overLimit(limits, "bufferSize", header));
+  }
+  // Very many of these may wait at once, so the common case holds only one promise.
+  if (!header.sparse && size > 0 && size <= MAX_RANGE) {
+    return data.read(start, size).then((bytes) => bytes.slice());
+  }
+  return joinRuns(new SliceBody(data, start, size));
+}
+
+/** One reading of a part of an entry's content. */
+export class SliceBody implements Body {
+  readonly lifetime = "lasting";
+  readonly size: number;
+  readonly sparse: readonly Extent[] | undefined;
+  readonly signal: AbortSignal | undefined;
+  readonly #data: EntryData;
+  readonly #cursor: ExtentCursor;
+  /** It is made at the first read, since most bodies of a large archive are never read. */
+  #aborter: AbortController | undefined;
+
+  constructor(data: EntryData, start: number, size: number) {
+    const { sparse, size: wholeSize } = data.header;
+    this.size = size;
+    this.sparse = size === wholeSize ? sparse : undefined;
+    this.signal = data.signal;
+    this.#data = data;
+    this.#cursor = new ExtentCursor(sparse, start, start + size);
   }
 
-  async *#runs(signal: AbortSignal): AsyncGenerator<Run> {
-    const { header: { sparse }, read, confirm, parent } = this.#stored;
-    parent.signal?.throwIfAborted();
-    if (sparse || this.size === 0) await confirm?.(signal);
-    const range: [number, number] = [this.#start, this.#start + this.size];
-    yield* runsOf(sparse, range, (offset, max) => read(offset, max, signal));
+  get archive(): object | undefined {
+    return this.#data.archive;
   }
 
-  async bytes(): Promise<Bytes> {
-    const { parent: { limits }, header } = this.#stored;
-    if (this.size > limits.bufferSize) {
-      throw overLimit(limits, "bufferSize", header);
+  readNow(): undefined {}
+
+  async read(): Promise<Run | undefined> {
+    const data = this.#data;
+    if (!this.#aborter) {
+      this.#aborter = new AbortController();
+      data.signal?.throwIfAborted();
+      if (data.header.sparse || this.size === 0) await this.confirm();
     }
-    return await join(this);
+    const { signal } = this.#aborter;
+    return await this.#cursor.next((offset, max) =>
+      data.read(offset, max, signal)
+    );
+  }
+
+  /** Gives up on a read that is under way. */
+  cancel(reason?: unknown): void {
+    if (!this.#cursor.isDone) this.#aborter?.abort(reason);
+  }
+
+  async confirm(): Promise<void> {
+    await this.#data.confirm?.(this.#aborter?.signal);
+  }
+
+  findTarget(): ReturnType<NonNullable<Body["findTarget"]>> {
+    return this.#data.findTarget?.();
   }
 }

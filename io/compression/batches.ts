@@ -7,10 +7,12 @@ export const BATCH_SIZE = 2 ** 20;
 export async function* batches(
   source: AsyncIterable<Borrowed>,
 ): AsyncGenerator<Borrowed> {
-  const batch = new Collector(BATCH_SIZE);
+  const batch = new Collector(BATCH_SIZE, 2 ** 16);
   for await (const chunk of source) {
     for (let at = 0; at < chunk.length;) {
-      batch.add(chunk.subarray(at, at += BATCH_SIZE - batch.length));
+      const part = chunk.subarray(at, at + BATCH_SIZE - batch.length);
+      batch.add(part);
+      at += part.length;
       if (batch.length < BATCH_SIZE) break;
       yield batch.bytes;
       batch.clear();

@@ -1,4 +1,4 @@
-import type { Limits } from "../../codec/limits.ts";
+import type { AllLimits, Limits } from "../../codec/limits.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 
@@ -23,11 +23,11 @@ export interface Compression {
 
 /** What a decoder is given beside its input. */
 export interface Decoding {
-  readonly limits: Required<Limits>;
+  readonly limits: AllLimits;
   /** Set while a frame is under way, and so its checksum is still to come. */
-  isInFrame?: boolean;
+  isInFrame?: boolean | undefined;
   /** How many bytes of output should lie between checkpoints, where they are wanted. */
-  span?: number;
+  span?: number | undefined;
   /**
    * Hears of a place where decoding can start alone, once all the output before
    * it has been yielded. `offset` is the position to read from, and `state` is
@@ -54,8 +54,8 @@ export interface Decompression {
 
 /** How to compress. */
 export interface Settings {
-  level?: number;
-  seekable?: boolean;
+  level?: number | undefined;
+  seekable?: boolean | undefined;
 }
 
 /**

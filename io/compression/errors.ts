@@ -24,6 +24,7 @@ export function lacking(name: string, what: string, cause?: unknown): TarError {
     remedy: "decompress",
     advice,
     program: name,
+    isArchiveFault: true,
   } as const;
   return cannotRead("unsupported", `its ${name} data needs ${what}`, details);
 }
@@ -33,6 +34,7 @@ export function needsPlugin(name: string): TarError {
   return new TarError(
     "unsupported",
     `Cannot read ${name} without its plug-in: import { ${name} } from "@tartan/tar/compression" and pass { plugins: [${name}] } to readTar`,
+    { isArchiveFault: true },
   );
 }
 

@@ -40,7 +40,9 @@ export function measure(
   let at = 0;
   for (let step = steps.next(); !step.done;) {
     if (at + step.value > bytes.length) throw truncatedData(name);
-    step = steps.next(bytes.subarray(at, at += step.value));
+    const part = bytes.subarray(at, at + step.value);
+    at += part.length;
+    step = steps.next(part);
   }
   return at;
 }

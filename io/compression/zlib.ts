@@ -3,7 +3,7 @@
 import { failure, TarError } from "../../codec/error.ts";
 import { ignore } from "../runtime/abort.ts";
 import { findBuiltin } from "../runtime/host.ts";
-import { type Borrowed, toBytes } from "../stream/bytes.ts";
+import { type Borrowed, free, toBytes } from "../stream/bytes.ts";
 
 /** The options of `node:zlib` that Tartan uses. */
 export interface Options {
@@ -89,10 +89,9 @@ export function chunkSizeFor({ length }: Borrowed): number {
  * Frees a buffer once zlib has filled it and its last chunk has been used. The
  * next one then gets the same memory, which costs far less than fresh memory.
  */
-function free({ buffer, byteOffset, length }: Borrowed): void {
+function freeIfFull({ buffer, byteOffset, length }: Borrowed): void {
   if (byteOffset + length < chunkSize || buffer.byteLength > chunkSize) return;
-  // Node 20 has no `transfer`, and leaves it to the collector.
-  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+  free(buffer);
 }
 
 /** Drives a zlib stream, and takes its output only as fast as it is wanted. */
@@ -153,7 +152,7 @@ export class ZlibStream {
       this.#given += chunk?.length ?? 0;
       if (chunk) {
         yield toBytes(chunk);
-        free(chunk);
+        freeIfFull(chunk);
       } else if (isDone) return;
       else await new Promise<void>((resolve) => this.#wake = resolve);
     }

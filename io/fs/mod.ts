@@ -14,16 +14,23 @@
  * @module
  */
 
-export { extract, extractEntry } from "./extract/extract.ts";
+export { extract, extractEntries, extractEntry } from "./extract/extract.ts";
+export {
+  type CompareOptions,
+  compareTar,
+  type TarDifference,
+} from "./compare/compare_tar.ts";
+export type { DifferenceKind } from "./compare/differences.ts";
 export { pack, type PackOptions } from "./pack/pack.ts";
 export { readTree } from "./pack/read_tree.ts";
 export type { TreeEntry, TreeOptions, TreePath } from "./pack/options.ts";
-export { type SaveOptions, saveTar } from "./edit/save.ts";
+export { type SavedTar, type SaveOptions, saveTar } from "./edit/save.ts";
 export { type AppendOptions, appendTar, updateTar } from "./edit/append.ts";
-export { deleteFromTar } from "./edit/delete.ts";
+export { deleteFromTar, type DeleteOptions } from "./edit/delete.ts";
 export { fileSource } from "./system/file_source.ts";
 
 export type {
+  ExtractEntriesOptions,
   ExtractOptions,
   ExtractReport,
   SkipReason,

@@ -4,12 +4,18 @@
 import { resolveLimits } from "../../codec/limits.ts";
 import { decompress } from "../compression/decompress.ts";
 import { gzipDecompression } from "../compression/gzip/frame.ts";
-import { onAbort } from "../runtime/abort.ts";
+import { closingOnError, onAbort } from "../runtime/abort.ts";
 import { deno } from "../runtime/host.ts";
-import { encodingOf, refusal, TransientError } from "../source/response.ts";
+import type { Input } from "../source/input.ts";
+import {
+  contentLength,
+  encodingOf,
+  refusal,
+  TransientError,
+} from "../source/response.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
-import { type HttpOptions, Remote, type Use } from "./remote.ts";
+import { type HttpOptions, PLAIN, Remote, type Use } from "./remote.ts";
 import {
   checkVersion,
   cutOff,
@@ -18,9 +24,6 @@ import {
   type Version,
   versionOf,
 } from "./validators.ts";
-
-/** A server that encodes gives the runtime a body that it may decode in part. */
-const PLAIN = { "accept-encoding": "identity" };
 
 /** What the first response said, and the part of the file that is wanted. */
 interface Download extends Version {
@@ -32,11 +35,22 @@ interface Download extends Version {
   isResumable: boolean;
 }
 
-export async function download(
-  url: URL,
-  options: HttpOptions,
-): Promise<ByteReader> {
+/** Opens a URL. A second reading must find the same version of the file. */
+export async function download(url: URL, options: HttpOptions): Promise<Input> {
   const remote = new Remote(url, options);
+  const { version, ...first } = await readRemote(remote, options.signal);
+  async function reopen(): Promise<ByteReader> {
+    const again = await readRemote(remote, options.signal);
+    closingOnError(again.bytes, () => checkVersion(version, again.version));
+    return again.bytes;
+  }
+  return { ...first, reopen };
+}
+
+async function readRemote(
+  remote: Remote,
+  signal: AbortSignal | undefined,
+): Promise<Input & { version: Version }> {
   const range = remote.header("range");
   let more = remote.header("accept-encoding") ? {} : PLAIN;
   const begin = (): Promise<[Download, ByteReader]> =>
@@ -47,8 +61,9 @@ export async function download(
       return [found, body];
     });
   let [file, body] = await begin();
-  // A server may encode whatever it is asked. We undo gzip, of which Deno would
-  // read one member, unless the user's fetch has. The rest is left to the runtime.
+  // A server may encode the body although we asked it not to. We decode gzip
+  // ourselves, since Deno would stop after one member. For another encoding we ask
+  // again without our header, so that the runtime decodes it.
   const isEncoded = file.encoding && !file.isDecoded && !range;
   const isGzip = isEncoded && file.encoding === "gzip" &&
     (await body.peek(1))[0] === 0x1f;
@@ -61,7 +76,8 @@ export async function download(
     for (let at = file.start;;) {
       try {
         for await (const chunk of body) {
-          if ((at += chunk.length) > file.end!) {
+          at += chunk.length;
+          if (at > file.end!) {
             throw notSeekable("sent more than it stated");
           }
           yield chunk;
@@ -75,22 +91,30 @@ export async function download(
         }
       }
       await body.close();
-      const last = range && file.end ? file.end - 1 : "";
+      // Some servers, such as Azure's first API, ignore a range that has no end.
+      const last = file.end ? file.end - 1 : "";
       const rest = { ...more, range: `bytes=${at}-${last}` };
       body = await remote.request(rest, resume(file, at), aborter.signal);
     }
   }
   const aborter = new AbortController();
-  const stopListening = onAbort(options.signal, (why) => aborter.abort(why));
+  const stopListening = onAbort(signal, (why) => aborter.abort(why));
   const bytes = new ByteReader(chunks(), {
     size: file.end && file.end - file.start,
-    close: (why) => (stopListening(), aborter.abort(why), body.close(why)),
+    close(reason) {
+      stopListening();
+      aborter.abort(reason);
+      return body.close(reason);
+    },
   });
-  if (!isGzip) return bytes;
-  const limits = resolveLimits();
-  return new ByteReader(decompress(gzipDecompression, bytes, { limits }), {
+  if (!isGzip) return { bytes, version: file, hasVerifiedEnd: file.isDecoded };
+  const chunksOfFile = decompress(gzipDecompression, bytes, {
+    limits: resolveLimits(),
+  });
+  const decoded = new ByteReader(chunksOfFile, {
     close: (reason) => bytes.close(reason),
   });
+  return { bytes: decoded, version: file, hasVerifiedEnd: true };
 }
 
 function describe(
@@ -99,7 +123,6 @@ function describe(
   isPlain: boolean,
 ): Download {
   if (response.status === 416) throw refusal(response);
-  const { headers } = response;
   const [part, encoding] = [partOf(response), encodingOf(response)];
   // Deno decodes only what it has asked for.
   const isDecoded = encoding !== undefined &&
@@ -113,8 +136,7 @@ function describe(
       ? notSeekable("did not send the range that was asked for")
       : refusal(response);
   }
-  const length = Number(headers.get("content-length") ?? NaN);
-  const size = part ? part.size : length >= 0 ? length : undefined;
+  const size = part ? part.size : contentLength(response);
   // A confused cache may send only the start, and then the rest is asked for.
   const end = part && from && to ? Math.min(+to + 1, size ?? part.end) : size;
   const version = versionOf(response, size);
@@ -126,13 +148,12 @@ function describe(
   };
 }
 
-/** Takes a later response as far as the byte at `at`, which it must have. */
+/** Checks a later response, and skips to the byte at `at`. */
 function resume(file: Download, at: number): Use<ByteReader> {
   return async (response, body) => {
     if (response.status === 416) throw refusal(response);
     const part = partOf(response);
-    const length = response.headers.get("content-length");
-    const size = part ? part.size : length === null ? undefined : +length;
+    const size = part ? part.size : contentLength(response);
     checkVersion(file, versionOf(response, size));
     const start = part?.start ?? 0;
     if (start > at || encodingOf(response) !== file.encoding) {

@@ -7,7 +7,7 @@ import { encodingOf, refusal, TransientError } from "../source/response.ts";
 import { MAX_RANGE, type Ranges } from "../source/scheduler.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, Collector, EMPTY } from "../stream/bytes.ts";
-import { type HttpOptions, Remote } from "./remote.ts";
+import { type HttpOptions, PLAIN, Remote } from "./remote.ts";
 import {
   checkVersion,
   cutOff,
@@ -28,15 +28,24 @@ export async function httpRanges(
       'Cannot seek in a file: URL; use fileSource(url) from "@tartan/tar/fs"',
     );
   }
+  if (!/^(https?|blob|data):$/.test(url.protocol) && !options.fetch) {
+    throw new TypeError(`Cannot read a URL that starts with ${url.protocol}`);
+  }
   const remote = new Remote(url, options);
   if (!/^(bytes=0-)?$/.test(remote.header("range") ?? "")) {
     const why = "it asks for ranges of its own; give it a { size, read }";
     throw new TypeError(`Cannot use a Range header with openTar: ${why}`);
   }
-  let first: (Version & { bytes: Borrowed }) | undefined;
-  const request = (offset: number, length: number, signal?: AbortSignal) =>
+  const plain = remote.header("accept-encoding") ? {} : PLAIN;
+  /** `first` is the answer to the first request, which every later answer must agree with. */
+  const request = (
+    offset: number,
+    length: number,
+    first?: Version,
+    signal?: AbortSignal,
+  ) =>
     remote.request(
-      { range: `bytes=${offset}-${offset + length - 1}` },
+      { ...plain, range: `bytes=${offset}-${offset + length - 1}` },
       (response, body) =>
         closing(body, undefined, async () => {
           const found = await readRange(
@@ -55,7 +64,7 @@ export async function httpRanges(
   if (head.bytes.length === 0 && head.size) {
     head = await request(0, Math.min(head.size, MIN_READ));
   }
-  const { size = 0, etag, isStrong, bytes } = first = head;
+  const { size = 0, etag, isStrong, bytes } = head;
   return {
     size,
     etag: etag ?? undefined,
@@ -67,7 +76,7 @@ export async function httpRanges(
     read: async (offset, length, signal) =>
       offset + length <= bytes.length
         ? bytes.subarray(offset, offset + length)
-        : (await request(offset, length, signal)).bytes,
+        : (await request(offset, length, head, signal)).bytes,
   };
 }
 
@@ -98,14 +107,12 @@ async function readRange(
   const stated = part ? part.end - offset : length;
   const wanted = Math.min(stated, length);
   // Asking for a byte more reads to the end, so the connection is kept.
-  const parts = new Collector(wanted + 1);
+  const parts = new Collector(wanted + 1, wanted + 1);
   try {
-    for (
-      let some;
-      (some = await body.some(wanted + 1 - parts.length)).length;
-    ) {
+    while (parts.length <= wanted) {
+      const some = await body.some(wanted + 1 - parts.length);
+      if (some.length === 0) break;
       parts.add(some);
-      if (parts.length > wanted) break;
     }
   } catch (error) {
     if (!part || parts.length === 0 || !(error instanceof TransientError)) {

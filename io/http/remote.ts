@@ -15,18 +15,21 @@ export interface HttpOptions {
    * Sent with every request to the URL's own origin. Another origin gets only
    * `Accept`, `Accept-Language`, `Cache-Control`, `Range` and `User-Agent`.
    */
-  headers?: Headers | Record<string, string>;
+  headers?: Headers | Record<string, string> | undefined;
   /**
    * Used for the URL's own origin. It may add credentials, so a redirect to
    * another origin is followed with the global `fetch`. Pass `init` on whole:
    * without its `redirect`, the runtime takes your `headers` to any origin.
    */
-  fetch?: (url: URL, init: RequestInit) => Promise<Response>;
+  fetch?: ((url: URL, init: RequestInit) => Promise<Response>) | undefined;
   /** Milliseconds of silence after which a request counts as broken. 300,000 by default. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** Stops the opening and every later read. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
+
+/** Asks for the body as it is stored. Offsets in an encoded body would mean nothing. */
+export const PLAIN = { "accept-encoding": "identity" };
 
 /** The waits before each further try, unless the server names one. */
 const BACKOFF_MS = [100, 300, 1000];
@@ -44,7 +47,7 @@ interface Place {
   isHome: boolean;
 }
 
-/** Takes a response and its body, and closes that or keeps it. */
+/** Handles a response. It must close the body, or return it. */
 export type Use<T> = (response: Response, body: ByteReader) => Promise<T>;
 
 /** A file on a server. */
@@ -77,7 +80,7 @@ export class Remote {
     }
     this.#url = new URL(url);
     if (!url.username && !url.password) return;
-    // Node refuses these in a URL, and says what they are.
+    // Node refuses credentials in a URL, with an error that shows them.
     const basic = btoa(unescape(`${url.username}:${url.password}`));
     if (!this.header("authorization")) {
       this.#headers.set("authorization", `Basic ${basic}`);
@@ -95,7 +98,7 @@ export class Remote {
     return this.#headers.get(name);
   }
 
-  /** Asks with `more` headers, and asks again until `use` succeeds or trouble lasts. */
+  /** Sends a request with `more` headers, and retries until `use` succeeds or the tries run out. */
   async request<T>(
     more: Record<string, string>,
     use: Use<T>,
@@ -113,7 +116,7 @@ export class Remote {
         if (!response.ok && response.status !== 416) {
           throw refusal(
             response,
-            isPassing(response) ? TransientError : TarError,
+            isTransient(response) ? TransientError : TarError,
           );
         }
         const result = await use(response, exchange.body);
@@ -122,7 +125,7 @@ export class Remote {
       } catch (error) {
         exchange.close(error);
         signal?.throwIfAborted();
-        // A signed address expires in many ways, and the URL gives a new one.
+        // A signed address that a redirect gave may have expired. The original URL gives a new one.
         if (known === this.#location) this.#location = undefined;
         if (!(error instanceof TransientError)) {
           if (known) continue;
@@ -132,7 +135,8 @@ export class Remote {
         const isCrowded = this.#running > 1 &&
           (error.status === 429 || error.status === 503);
         if (isCrowded) this.#width = Math.min(this.#width, this.#running - 1);
-        const backoff = BACKOFF_MS[isCrowded ? 0 : tries++];
+        const backoff = BACKOFF_MS[isCrowded ? 0 : tries];
+        if (!isCrowded) tries++;
         const wait = backoff && (retryAfter(response) ?? backoff);
         if (!(wait <= MAX_WAIT_MS)) throw error;
         this.#notBefore = Math.max(this.#notBefore, performance.now() + wait);
@@ -150,8 +154,10 @@ export class Remote {
       if (wait > 0 && waitedFor !== this.#notBefore) {
         waitedFor = this.#notBefore;
         await sleep(Math.ceil(wait), signal);
-      } else if (this.#running < this.width) return void this.#running++;
-      else {
+      } else if (this.#running < this.width) {
+        this.#running++;
+        return;
+      } else {
         const freed = new Promise<void>((wake) => this.#waiting.push(wake));
         await abortable(freed, signal);
       }
@@ -192,13 +198,19 @@ export class Remote {
   }
 }
 
-function isPassing({ status }: Response): boolean {
-  return status === 408 || status === 429 || (status >= 500 && status !== 501);
+/** Whether a refusal may be gone at the next try. GitHub sends 403 with `Retry-After` for a rate limit. */
+function isTransient({ status, headers }: Response): boolean {
+  return status === 408 || status === 429 ||
+    (status >= 500 && status !== 501) ||
+    (status === 403 && headers.has("retry-after"));
 }
 
 /** How many milliseconds the server asks us to wait, if it does. */
 function retryAfter(response: Response | undefined): number | undefined {
-  const text = !response?.ok && response?.headers.get("retry-after") || "";
-  const ms = /^\d+$/.test(text) ? 1000 * +text : Date.parse(text) - Date.now();
+  if (!response || response.ok) return undefined;
+  const text = response.headers.get("retry-after") ?? "";
+  // The server's clock may differ from ours.
+  const now = Date.parse(response.headers.get("date") ?? "") || Date.now();
+  const ms = /^\d+$/.test(text) ? 1000 * Number(text) : Date.parse(text) - now;
   return Number.isNaN(ms) ? undefined : Math.max(0, ms);
 }

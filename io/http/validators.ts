@@ -85,5 +85,5 @@ export function notSeekable(found: string): TarError {
 export function cutOff(offset: number): TransientError {
   const message =
     `Cannot read the archive: the server stopped at byte ${offset}`;
-  return new TransientError("truncated", message);
+  return new TransientError("truncated", message, { isArchiveFault: false });
 }

@@ -15,7 +15,7 @@ import { ignore } from "../runtime/abort.ts";
 import { type Bytes, concat, toBytes } from "../stream/bytes.ts";
 import { decodeBytes } from "./scan.ts";
 
-/** A first try may give this much, and so many times its input, with no look at it. */
+/** A first try may give `bytes` plus `ratio` times its input, before any header is checked. */
 const UNSEEN = { bytes: 2 ** 24, ratio: 8 };
 
 /** The bytes of a tar. `trailing` is the error for reading past their end. */
@@ -56,7 +56,8 @@ function decodeFrames(
       // Of many frames, a small one must not cost a buffer for all that follow.
       const small = parts.length > 0 && smallFrame(decompression, bytes);
       const { data, used } = small || frameSync!(bytes, room + 1);
-      if ((room -= data.length) < 0) return undefined;
+      room -= data.length;
+      if (room < 0) return undefined;
       // A small result is a view of a large chunk, which should not be kept.
       const isWhole = data.length > 0 && data.length === data.buffer.byteLength;
       parts.push(isWhole ? data as Bytes : data.slice());

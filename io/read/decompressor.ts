@@ -1,10 +1,12 @@
-import type { Budget } from "../../codec/budget.ts";
+import type { Decoder } from "../../codec/decoder.ts";
 import {
   hasCode,
   messageOf,
   TarError,
   type TarWarning,
 } from "../../codec/error.ts";
+import { overLimit } from "../../codec/limits.ts";
+import { MAX_TAIL } from "../../codec/tail.ts";
 import type { Compression, Decoding } from "../compression/compression.ts";
 import {
   decompress,
@@ -12,35 +14,33 @@ import {
   peekHead,
 } from "../compression/decompress.ts";
 import { TrailingBytes } from "../compression/errors.ts";
-import { after } from "../runtime/timers.ts";
+import { closeInput, type Input } from "../source/input.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { Mismatch } from "./integrity.ts";
+import { readTail } from "./scan.ts";
 
-/**
- * After a bad header, how far to decompress in search of a checksum error that
- * explains it.
- */
-const SEARCH = { bytes: 2 ** 28, ms: 2000 };
-
-/** A source's bytes, decompressed if they turn out to be compressed. */
+/** An input's bytes, decompressed if they turn out to be compressed. */
 export class Decompressor {
-  /** The name of the compression, once it is open. */
+  /** The name of the compression, once the input is open. */
   compression: string | undefined;
+  readonly #input: Input;
   readonly #source: ByteReader;
-  readonly #budget: Budget;
+  readonly #decoder: Decoder;
   readonly #decoding: Decoding;
   #output: ByteReader | undefined;
-  /** A user's plug-in does not tell whether a checksum is still to come. */
-  #isForeign = false;
+  /** A user's plug-in does not say whether its checksum is still to come. */
+  #isUsersPlugin = false;
 
-  constructor(source: ByteReader, budget: Budget, seeking?: Partial<Decoding>) {
-    this.#source = source;
-    this.#budget = budget;
-    this.#decoding = { limits: budget.limits, ...seeking };
+  /** `decoder` is the decoder that the bytes are for. */
+  constructor(input: Input, decoder: Decoder, seeking?: Partial<Decoding>) {
+    this.#input = input;
+    this.#source = input.bytes;
+    this.#decoder = decoder;
+    this.#decoding = { limits: decoder.budget.limits, ...seeking };
   }
 
-  /** `watch` may look at the decompressed chunks on their way. */
+  /** Detects the compression. `watch` may look at the decompressed chunks on their way. */
   async open(
     plugins?: readonly Compression[],
     watch = (chunks: AsyncIterable<Borrowed>): AsyncIterable<Borrowed> =>
@@ -48,37 +48,42 @@ export class Decompressor {
   ): Promise<ByteReader> {
     const source = this.#source;
     const found = detectCompression(await peekHead(source, plugins), plugins);
+    this.#decoder.hasVerifiedEnd = Boolean(found || this.#input.hasVerifiedEnd);
     if (!found) return source;
     this.compression = found.name;
-    this.#isForeign = "decompress" in found;
-    const chunks = watch(decompress(found, source, this.#decoding));
-    return this.#output = new ByteReader(chunks, { ownership: "borrowed" });
+    this.#isUsersPlugin = "decompress" in found;
+    this.#output = new ByteReader(
+      watch(decompress(found, source, this.#decoding)),
+    );
+    return this.#output;
   }
 
   /**
-   * Reads on from the archive's end, so that the compression's checksum and the
-   * producer's own checks run. It gives a warning if it had to cancel instead.
+   * Reads on from the archive's end, to look for a second archive, and so that
+   * the compression's checksum and the producer's own checks run. Returns a
+   * warning if it had to cancel the source.
    */
   async finish(): Promise<TarWarning | undefined> {
     const source = this.#source;
-    const { tail } = source.supply;
-    let isVerified = !this.#isForeign;
+    let isVerified = !this.#isUsersPlugin;
     const readOn = async (): Promise<void> => {
-      await this.#verify().catch((error) => {
-        const isOurCut = source.cut && error instanceof TarError &&
-          (error.code === "truncated" || source.cut === "endless");
-        if (!isOurCut) throw error;
+      try {
+        await this.#readRestOfArchive();
+      } catch (error) {
+        if (!this.#isFromCutOff(error)) throw error;
         isVerified = false;
-      });
-      if (tail === "leave") return;
-      for await (const _ of source) tail && this.#budget.reach(source.position);
+      }
+      this.#decoder.tail?.finish();
+      if (source.supply.tail !== "leave") await this.drainSource();
     };
-    if (tail) await readOn();
-    // A checksum that is still to come is part of the archive, and is awaited.
-    else await source.impatiently(readOn, () => this.#decoding.isInFrame);
-    const { cut } = source;
-    if (!cut) return undefined;
-    const why = cut === "endless" ? "gave 16 MiB more" : "was silent for 2 s";
+    if (source.supply.tail) await readOn();
+    // A checksum that is still to come is part of the archive, so we wait for it.
+    else {await source.withCutOff(readOn, () =>
+        this.#decoding.isInFrame === true);}
+    if (!source.cut) return undefined;
+    const why = source.cut === "endless"
+      ? "gave 16 MiB more"
+      : "was silent for 2 s";
     const unchecked = isVerified
       ? ""
       : `; its ${this.compression} is unchecked`;
@@ -87,44 +92,81 @@ export class Decompressor {
     return { code: "unfinished-source", message };
   }
 
-  async #verify(): Promise<void> {
+  async #readRestOfArchive(): Promise<void> {
+    const output = this.#output;
     try {
-      for await (const _ of this.#output ?? []) {
-        this.#budget.reach(this.#output!.position);
-      }
+      await readTail(output ?? this.#source, this.#decoder.tail);
+      // A second archive is reported before all of it has been decompressed.
+      this.#decoder.tail?.finish();
+      if (!output) return;
+      this.#decoder.budget.reach(output.position);
+      for await (const _ of output) this.#decoder.budget.reach(output.position);
     } catch (error) {
       if (!(error instanceof TrailingBytes)) throw error;
     }
   }
 
-  /** Damaged compression, or the wrong source, shows first as a symptom. This names the cause. */
+  /** Whether an error comes only of our having cancelled the source. */
+  #isFromCutOff(error: unknown): boolean {
+    const { cut } = this.#source;
+    return cut !== undefined && hasCode(error, "truncated") ||
+      cut === "endless" && hasCode(error, "compression");
+  }
+
+  /** Reads the source to its end, without decompressing it. */
+  async drainSource(): Promise<void> {
+    const source = this.#source;
+    const { budget } = this.#decoder;
+    for await (const _ of source) {
+      if (source.supply.tail && source.position > budget.maxSize) {
+        throw overLimit(budget.limits, "totalSize");
+      }
+    }
+  }
+
+  /**
+   * Damaged compression, or the wrong file, often shows first as a bad header.
+   * This reads on, up to {@link MAX_TAIL} bytes, and returns the error that names
+   * the real cause.
+   */
   async explain(error: unknown): Promise<unknown> {
-    const [source, output] = [this.#source, this.#output];
-    const { maxSize } = this.#budget;
     const isBadHeader = hasCode(error, "bad-checksum", "bad-header", "not-tar");
     if (!isBadHeader && !hasCode(error, "compression")) return error;
-    const cancel = after(SEARCH.ms, () => this.close(error));
-    let found: unknown = error;
-    if (isBadHeader) {
-      await output?.skipTo(Math.min(output.position + SEARCH.bytes, maxSize))
-        .catch((cause) =>
-          found = cause instanceof TrailingBytes ? error : cause
-        );
+    const hasDigest = this.#source.supply.tail === "require";
+    if (!this.#output && !hasDigest) return error;
+    return await this.#source.withCutOff(async () => {
+      const cause = isBadHeader ? await this.#findDamage() ?? error : error;
+      return hasDigest ? await this.#findMismatch(cause) : cause;
+    });
+  }
+
+  async #findDamage(): Promise<unknown> {
+    const output = this.#output;
+    const { maxSize } = this.#decoder.budget;
+    try {
+      await output?.skipTo(Math.min(output.position + MAX_TAIL, maxSize));
+    } catch (damage) {
+      if (!(damage instanceof TrailingBytes) && !this.#source.cut) {
+        return damage;
+      }
     }
-    if (source.supply.tail === "require" && !source.isWaiting) {
-      await source.skipTo(maxSize).catch((mismatch) => {
-        if (!(mismatch instanceof Mismatch)) return;
-        const message = `${mismatch.message}. ${messageOf(found)}`;
-        found = new TarError("bad-checksum", message, { cause: found });
-      });
+  }
+
+  async #findMismatch(error: unknown): Promise<unknown> {
+    try {
+      if (this.#source.isWaiting) return error;
+      await this.#source.skipTo(this.#decoder.budget.maxSize);
+    } catch (mismatch) {
+      if (!(mismatch instanceof Mismatch)) return error;
+      const message = `${mismatch.message}. ${messageOf(error)}`;
+      return new TarError("bad-checksum", message, { cause: error });
     }
-    cancel();
-    return found;
+    return error;
   }
 
   async close(reason?: unknown): Promise<void> {
     await Promise.all([
-      this.#source.close(reason),
+      closeInput(this.#input, reason),
       this.#output?.close(reason),
     ]);
   }

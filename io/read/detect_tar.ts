@@ -1,15 +1,15 @@
 import { isHeader } from "../../codec/block.ts";
-import { Budget } from "../../codec/budget.ts";
+import { Decoder } from "../../codec/decoder.ts";
 import { hasCode } from "../../codec/error.ts";
 import type { TarFormat } from "../../codec/header.ts";
-import { checkKeys, PARSING, READING } from "../../codec/options.ts";
 import { variantOf } from "../../codec/variant.ts";
 import { BLOCK_SIZE } from "../../schema/layout.ts";
 import { TYPE_FLAGS as FLAG } from "../../schema/type_flags.ts";
+import { takeOptions } from "../options/take_options.ts";
 import { closing } from "../runtime/abort.ts";
-import { openSource, type TarSource } from "../source/source.ts";
+import { closeInput, openSource, type TarSource } from "../source/input.ts";
 import { Decompressor } from "./decompressor.ts";
-import type { ReadOptions } from "./reader.ts";
+import type { ReadOptions } from "./options.ts";
 
 /** What kind of archive some input is. */
 export interface Detection {
@@ -40,14 +40,15 @@ const PAX_FLAGS: string[] = [
  */
 export async function detectTar(
   source: TarSource,
-  options: Pick<ReadOptions, "plugins" | "signal"> = {},
+  options: Pick<ReadOptions, "plugins" | "limits" | "signal"> = {},
 ): Promise<Detection | undefined> {
-  const input = new Decompressor(openSource(source), new Budget());
+  const opened = openSource(source);
   try {
-    const block = await closing(input, options.signal, async () => {
-      checkKeys(options, PARSING, READING);
-      const bytes = await input.open(options.plugins);
-      return (await bytes.read(BLOCK_SIZE)).slice();
+    const { plugins, limits, signal } = takeOptions("detect", options);
+    const input = new Decompressor(opened, new Decoder({ limits }, () => ({})));
+    const block = await closing(input, signal, async () => {
+      const bytes = await input.open(plugins);
+      return await bytes.readOwn(BLOCK_SIZE);
     });
     if (!isHeader(block)) return undefined;
     const { format, typeflag } = variantOf(block);
@@ -56,6 +57,7 @@ export async function detectTar(
       compression: input.compression,
     };
   } catch (error) {
+    await closeInput(opened, error);
     if (hasCode(error, "compression", "truncated")) return undefined;
     throw error;
   }

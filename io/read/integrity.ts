@@ -1,80 +1,111 @@
+// Checks a source against a Subresource Integrity string, or `sha256:HEX`.
+
 import { quote, TarError } from "../../codec/error.ts";
-import { findBuiltin } from "../runtime/host.ts";
+import { findBuiltin, probe } from "../runtime/host.ts";
+import type { Input } from "../source/input.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 
-/** Each hash and the length of its digest in base 64, the strongest first. */
-const HASHES = { sha512: 86, sha384: 64, sha256: 43 };
+/** The size in bytes of each hash's digest, the strongest hash first. */
+const DIGEST_SIZES = { sha512: 64, sha384: 48, sha256: 32 };
 
-/** The part of `node:crypto` that Tartan uses. */
-interface Crypto {
-  createHash?(name: string): {
-    update(bytes: Uint8Array): void;
-    digest(): { toString(encoding: string): string };
+/** A hash of `node:crypto`. */
+export interface Hash {
+  update(bytes: Uint8Array): void;
+  digest(): { toString(encoding: "hex" | "base64"): string };
+}
+
+/** Starts a hash. `option` names what needs it, for the error where there is none. */
+export function createHash(name: string, option: string): Hash {
+  const crypto = findBuiltin<{ createHash(name: string): Hash }>("crypto");
+  const hash = probe(() => crypto?.createHash(name));
+  if (hash) return hash;
+  const message = `Cannot check ${option}: this runtime has no node:crypto`;
+  throw new TarError("unsupported", message);
+}
+
+/** The error for a source that is not the one that `integrity` names. */
+export class Mismatch extends TarError {}
+
+/** One digest that the source may have. */
+interface Digest {
+  hash: string;
+  encoding: "hex" | "base64";
+  /** Lower-case hex, or standard base 64 without its padding. */
+  value: string;
+}
+
+function parseDigest(word: string): Digest | undefined {
+  const match = /^(sha\d+)([-:])([^=?]*)/i.exec(word);
+  if (!match) return undefined;
+  const [, hash, separator, text] = match;
+  return {
+    hash: hash.toLowerCase(),
+    encoding: separator === ":" ? "hex" : "base64",
+    value: separator === ":"
+      ? text.toLowerCase()
+      : text.replaceAll("-", "+").replaceAll("_", "/"),
   };
 }
 
-/** The source is not the one that `integrity` names. */
-export class Mismatch extends TarError {}
+function isWellFormed({ encoding, value }: Digest, size: number): boolean {
+  return encoding === "hex"
+    ? value.length === 2 * size && /^[\da-f]+$/.test(value)
+    : value.length === Math.ceil(size * 4 / 3) && /^[a-z\d+/]+$/i.test(value);
+}
 
-/** Passes a source's bytes on, and ends in a {@link Mismatch} if they are others. */
-export type Check = (source: ByteReader) => ByteReader;
-
-/**
- * The check for a Subresource Integrity string, or for `sha256:HEX`. As the
- * standard says, any digest of the strongest hash may match.
- */
-export function integrityCheck(text: string | undefined): Check {
-  if (text === undefined) return (source) => source;
-  const of = (name: string): string[] =>
-    String(text).match(new RegExp(`(?<=(^|\\s)${name})[-:][^\\s=?]*`, "gi")) ??
-      [];
-  const [name, length = 0] =
-    Object.entries(HASHES).find(([name]) => of(name).length > 0) ?? [];
-  const isValid = new RegExp(
-    `^(-[\\w+/-]{${length}}|:[\\da-f]{${+name?.slice(3)! / 4}})$`,
-    "i",
+/** Parses `integrity`. As the standard says, only the strongest hash's digests count. */
+export function parseIntegrity(text: string): Digest[] {
+  const all = String(text).split(/\s+/).flatMap((word) =>
+    parseDigest(word) ?? []
   );
-  // The standard lets a string that it cannot read pass, and that would be a lie.
-  if (!name || !of(name).every((digest) => isValid.test(digest))) {
-    const wanted = "sha256-, sha384- or sha512- and base 64, or sha256:HEX";
-    throw new TypeError(
-      `Cannot use the integrity ${quote(String(text))}: it must be ${wanted}`,
-    );
+  for (const [hash, size] of Object.entries(DIGEST_SIZES)) {
+    const digests = all.filter((digest) => digest.hash === hash);
+    if (digests.length === 0) continue;
+    if (digests.every((digest) => isWellFormed(digest, size))) return digests;
+    break;
   }
-  const hash = findBuiltin<Crypto>("crypto")?.createHash?.(name);
-  if (!hash) {
-    const message = "Cannot check integrity: this runtime has no node:crypto";
-    throw new TarError("unsupported", message);
-  }
-  async function* hashed(source: ByteReader): AsyncGenerator<Borrowed> {
+  // The standard accepts any content for a string that it cannot parse. We must not.
+  const wanted = "sha256-, sha384- or sha512- and base 64, or sha256:HEX";
+  throw new TypeError(
+    `Cannot use the integrity ${quote(String(text))}: it must be ${wanted}`,
+  );
+}
+
+/** Passes an input's bytes on, and ends in a {@link Mismatch} if their digest is wrong. */
+export function withIntegrity(input: Input, integrity?: string): Input {
+  if (integrity === undefined) return input;
+  const digests = parseIntegrity(integrity);
+  const hash = createHash(digests[0].hash, "integrity");
+  const source = input.bytes;
+  async function* hashed(): AsyncGenerator<Borrowed> {
     for await (const chunk of source) {
-      hash!.update(chunk);
+      hash.update(chunk);
       yield chunk;
     }
-    const digest = hash!.digest();
-    const spell = (given: string): string =>
-      given[0] + digest.toString(given[0] === ":" ? "hex" : "base64");
-    const matches = (given: string): boolean =>
-      spell(given).replace(/=+$/, "") ===
-        (given[0] === ":"
-          ? given.toLowerCase()
-          : given.replace(/(?!^)-/g, "+").replaceAll("_", "/"));
-    if (of(name!).some(matches)) return;
-    const found = name + spell(of(name!)[0]);
-    throw new Mismatch(
-      "bad-checksum",
-      `Cannot trust the archive: its integrity is ${found}, and not the one given`,
-    );
+    checkDigest(hash, digests);
   }
-  return (source) =>
-    new ByteReader(hashed(source), {
-      // Some sources learn it with their first read.
-      get size(): number | undefined {
-        return source.supply.size;
-      },
-      ownership: "borrowed",
-      tail: "require",
-      close: (reason) => source.close(reason),
-    });
+  const bytes = new ByteReader(hashed(), {
+    // Some sources learn their size with their first read.
+    get size(): number | undefined {
+      return source.supply.size;
+    },
+    tail: "require",
+    close: (reason) => source.close(reason),
+  });
+  return { bytes, hasVerifiedEnd: true, release: input.release };
+}
+
+function checkDigest(hash: Hash, digests: Digest[]): void {
+  const actual = hash.digest();
+  const matches = ({ encoding, value }: Digest): boolean =>
+    actual.toString(encoding).replace(/=+$/, "") === value;
+  if (digests.some(matches)) return;
+  const [{ hash: name, encoding }] = digests;
+  const found = name + (encoding === "hex" ? ":" : "-") +
+    actual.toString(encoding);
+  throw new Mismatch(
+    "bad-checksum",
+    `Cannot trust the archive: its integrity is ${found}, and not the one given`,
+  );
 }

@@ -1,10 +1,12 @@
-import { Decoder, type ParseOptions } from "../../codec/decoder.ts";
+import { Decoder } from "../../codec/decoder.ts";
 import { truncated } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import { overLimit } from "../../codec/limits.ts";
-import { checkKeys, PARSING } from "../../codec/options.ts";
+import type { ParseOptions } from "../../codec/parse_options.ts";
+import { takeOptions } from "../options/take_options.ts";
+import { expand } from "../stream/body.ts";
 import { type Bytes, toBytes } from "../stream/bytes.ts";
-import { expand } from "../stream/content.ts";
+import { withListOrigin } from "../stream/entry_source.ts";
 import { decompressSync } from "./decompress_sync.ts";
 import { decodeBytes } from "./scan.ts";
 
@@ -30,17 +32,22 @@ export function parseTar(
   bytes: Uint8Array | ArrayBuffer,
   options: ParseOptions = {},
 ): ParsedEntry[] {
-  checkKeys(options, PARSING);
-  const decoder = new Decoder(options, () => ({} as { body: Bytes }));
+  const decoder = new Decoder(
+    takeOptions("parse", options),
+    () => ({} as { body: Bytes }),
+  );
   const { limits } = decoder.budget;
   const given = toBytes(bytes) as Bytes;
   const { input, trailing } = decompressSync(given, decoder.budget);
+  const isCompressed = input !== given;
+  decoder.hasVerifiedEnd = isCompressed;
   const entries: ParsedEntry[] = [];
   let expanded = 0;
   decodeBytes(input, decoder, { trailing }, ({ header, start, stored }) => {
     const data = input.subarray(start, start + stored);
     if (data.length < stored) throw truncated(input.length, header.path);
-    if (header.sparse && (expanded += header.size) > limits.bufferSize) {
+    if (header.sparse) expanded += header.size;
+    if (expanded > limits.bufferSize) {
       throw overLimit(limits, "bufferSize", header);
     }
     header.body = header.sparse
@@ -48,6 +55,10 @@ export function parseTar(
       : data;
     entries.push(header);
   });
-  if (input !== given) decoder.budget.reach(input.length);
-  return entries;
+  if (isCompressed) decoder.budget.reach(input.length);
+  decoder.tail?.push(input.subarray(decoder.position));
+  decoder.tail?.finish();
+  return entries.some(({ type }) => type === "hardlink")
+    ? withListOrigin(entries, options)
+    : entries;
 }

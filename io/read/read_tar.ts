@@ -1,8 +1,9 @@
-import { checkKeys, PARSING, READING } from "../../codec/options.ts";
-import { closingOnError } from "../runtime/abort.ts";
-import { openSource, type TarSource } from "../source/source.ts";
-import { integrityCheck } from "./integrity.ts";
-import { Reader, type ReadOptions, type TarEntry } from "./reader.ts";
+import { takeOptions } from "../options/take_options.ts";
+import { closeInput, openSource, type TarSource } from "../source/input.ts";
+import { withOrigin } from "../stream/entry_source.ts";
+import type { TarEntry } from "./entry.ts";
+import type { ReadOptions } from "./options.ts";
+import { Reader, type ReaderRules } from "./reader.ts";
 
 /**
  * Reads the entries of an archive in order. Compression is detected from the
@@ -23,11 +24,24 @@ export function readTar(
   source: TarSource,
   options: ReadOptions = {},
 ): AsyncIterableIterator<TarEntry> {
+  return withOrigin(
+    openReader(source, () => takeOptions("read", options)),
+    "archive",
+    options,
+  );
+}
+
+/** Makes a reader. If `getOptions` throws, the source is cancelled. */
+export function openReader(
+  source: TarSource,
+  getOptions: () => ReadOptions,
+  rules?: ReaderRules,
+): Reader {
   const input = openSource(source);
-  return closingOnError(input, () => {
-    // The last two are passed over, for the sake of an object shared with `extract`.
-    checkKeys(options, PARSING, READING, "integrity exclude filter");
-    const check = integrityCheck(options.integrity);
-    return new Reader(check(input), options);
-  });
+  try {
+    return new Reader(input, getOptions(), rules);
+  } catch (error) {
+    closeInput(input, error);
+    throw error;
+  }
 }

@@ -1,325 +1,316 @@
-import {
-  Decoder,
-  type Member,
-  type ParseOptions,
-} from "../../codec/decoder.ts";
+// Drives the decoder over an input, and gives one entry at a time.
+//
+// How a reader ends:
+// - After the last entry, it checks the rest of the input, and closes it.
+// - On `break`, the loop calls `return()`, which closes the input. A `bytes()` or
+//   `text()` that has begun finishes first. With `integrity`, the rest of the
+//   source is read and checked first.
+// - On an abort, or on any error in reading, it closes the input at once and
+//   keeps the error. Every later call throws that error.
+
+import { Decoder, type Member } from "../../codec/decoder.ts";
 import { cannot, TarError, truncated } from "../../codec/error.ts";
 import type { TarHeader } from "../../codec/header.ts";
 import { overLimit } from "../../codec/limits.ts";
 import { type Variant, variantOf } from "../../codec/variant.ts";
-import { BLOCK_SIZE } from "../../schema/layout.ts";
-import type { Compression } from "../compression/compression.ts";
 import { ignore, onAbort } from "../runtime/abort.ts";
 import { startSlice } from "../runtime/time_slice.ts";
+import type { Input } from "../source/input.ts";
+import { expand, ExtentCursor } from "../stream/body.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
-import type { Borrowed, Bytes } from "../stream/bytes.ts";
-import {
-  Content,
-  expand,
-  runsOf,
-  streamOf,
-  type TarContent,
-  textOf,
-} from "../stream/content.ts";
-import { IS_OVER, STEP, type Step } from "../stream/feed.ts";
-import { PARENT, READ_NOW, type Run, RUNS } from "../stream/runs.ts";
+import { type Borrowed, type Bytes, EMPTY } from "../stream/bytes.ts";
+import { EntrySource } from "../stream/entry_source.ts";
 import { Decompressor } from "./decompressor.ts";
+import { type EntryHost, StreamEntry } from "./entry.ts";
+import { withIntegrity } from "./integrity.ts";
+import type { ReadOptions } from "./options.ts";
 import { nextBuffered, nextMember } from "./scan.ts";
 
-/** Options of {@link readTar} and {@link UntarStream}. */
-export interface ReadOptions extends ParseOptions {
-  /** Compressions to detect, beside gzip and zstd. */
-  plugins?: readonly Compression[];
+/**
+ * - "ready": nothing is using the input.
+ * - "busy": a header or a part of the content is being read.
+ * - "reading-whole": `bytes()` or `text()` is under way, which outlasts `return()`.
+ * - "closing": `return()` has been called, and waits for one of those reads.
+ */
+type State = "ready" | "busy" | "reading-whole" | "closing" | "closed";
+
+/** What the library's own callers may ask of a reader, beside a user's options. */
+export interface ReaderRules {
   /**
-   * The digest that all the bytes of the source must have: a Subresource
-   * Integrity string, such as `"sha256-…"`, or `"sha256:HEX"` or `"sha512:HEX"`.
-   * A mismatch is `bad-checksum`, and shows only at the end, so a loop that you
-   * leave early checks nothing. With `extract`, set `atomic` too, so that no
-   * unchecked file stays. It needs `node:crypto`, which browsers lack.
+   * Gives runs as views of the source's buffer. That is safe only if no user can
+   * call `next()`, which may refill the buffer while a run is in use.
    */
-  integrity?: string;
-  /** Stops the reading, and cancels the source. */
-  signal?: AbortSignal;
+  lendsRuns?: boolean;
+  /** Gives a `readable` only to files. */
+  hidesEmptyStreams?: boolean;
+  /** Accepts an image layer that ends at its last file's last byte. */
+  mayLackPadding?: boolean;
 }
 
-/** A flat header, as own properties, and the content that goes with it. */
-export interface TarEntry extends TarHeader, TarContent {
-  /** The header as stored, field by field. */
-  variant(): Variant;
-}
-
-// The decoder writes the header's fields onto each entry.
-interface StreamEntry extends TarHeader {}
-
-class StreamEntry extends Content {
-  readonly #reader: Reader;
-  #readable: ReadableStream<Bytes> | undefined;
-
-  constructor(reader: Reader) {
-    super();
-    this.#reader = reader;
-  }
-
-  override get readable(): ReadableStream<Bytes> {
-    return this.#readable ??= streamOf(this, (run) => this.#reader.own(run));
-  }
-
-  bytes(): Promise<Bytes> {
-    return this.#reader.watch(this.#reader.bytes(this));
-  }
-
-  override text(): Promise<string> {
-    return this.#reader.watch(textOf(this.#reader.bytes(this)));
-  }
-
-  variant(): Variant {
-    return this.#reader.variant(this);
-  }
-
-  [RUNS](): AsyncGenerator<Run> {
-    return this.#reader.runs(this);
-  }
-
-  [PARENT](): Reader {
-    return this.#reader;
-  }
-
-  override [READ_NOW](): Borrowed | undefined {
-    return this.#reader.readNow(this);
-  }
-}
-
-type Result = IteratorResult<TarEntry, undefined>;
+type Result = IteratorResult<StreamEntry, undefined>;
 
 const DONE: Result = { done: true, value: undefined };
 
-/**
- * Drives the decoder over a source. It is written out, and not a generator, so
- * that an entry whose bytes are buffered costs one promise.
- */
-export class Reader implements AsyncIterableIterator<TarEntry> {
+/** It is a class and not a generator, so that a buffered entry costs only one promise. */
+export class Reader extends EntrySource<StreamEntry> implements EntryHost {
   readonly signal: AbortSignal | undefined;
-  readonly #runs: "owned" | "borrowed";
+  readonly copiesRuns: boolean;
+  readonly hidesEmptyStreams: boolean;
   readonly #options: ReadOptions;
   readonly #decoder: Decoder<StreamEntry>;
   readonly #input: Decompressor;
   #stopListening = ignore;
+  /** The archive's bytes after decompression, once the input is open. */
   #bytes: ByteReader | undefined;
-  /** The entry that may be read, and whether its reading has begun. */
-  #member: Member<StreamEntry> | undefined;
-  #isClaimed = false;
-  readonly #block = new Uint8Array(BLOCK_SIZE);
-  /** The work that has the input now, and whether it reads a whole entry. */
-  #busy: Promise<void> | undefined;
-  #mustFinish = false;
-  /** After `return`, what to do when that read is awaited, and when it is over. */
-  #onAwait = ignore;
-  #onFinish: () => unknown = ignore;
-  #Watched: PromiseConstructor | undefined;
-  #outcome: { error: unknown } | "done" | undefined;
 
-  /**
-   * Runs are copied, since a user's `next()` may refill the source while one is
-   * in use. Code that never lets a user near the reader may borrow them.
-   */
-  constructor(
-    source: ByteReader,
-    options: ReadOptions,
-    runs: "owned" | "borrowed" = "owned",
-  ) {
-    this.#runs = runs;
+  #state: State = "ready";
+  #failure: { error: unknown } | undefined;
+  /** Settles when the read that is using the input has ended. It never rejects. */
+  #pending: Promise<void> | undefined;
+
+  /** The entry whose content may be read, and how far that reading has come. */
+  #member: Member<StreamEntry> | undefined;
+  #content: "unread" | "reading" | "released" = "released";
+  #onRelease = ignore;
+
+  constructor(input: Input, options: ReadOptions, rules: ReaderRules = {}) {
+    super();
     this.signal = options.signal;
+    this.copiesRuns = !rules.lendsRuns;
+    this.hidesEmptyStreams = rules.hidesEmptyStreams ?? false;
     this.#options = options;
     this.#decoder = new Decoder(options, () => new StreamEntry(this));
-    this.#input = new Decompressor(source, this.#decoder.budget);
-    startSlice();
-    this.#stopListening = onAbort(
-      this.signal,
-      (error) => this.#close({ error }, error),
+    this.#decoder.mayLackPadding = rules.mayLackPadding ?? false;
+    this.#input = new Decompressor(
+      withIntegrity(input, options.integrity),
+      this.#decoder,
     );
+    startSlice();
+    this.#stopListening = onAbort(this.signal, (reason) => this.fail(reason));
   }
 
-  [Symbol.asyncIterator](): this {
-    return this;
+  get isUnverified(): boolean {
+    return this.#options.integrity !== undefined;
   }
 
-  get [IS_OVER](): boolean {
-    return this.#outcome === "done";
+  protected get isUsedUp(): boolean {
+    const hasEnded = this.#state === "closing" || this.#state === "closed";
+    return hasEnded && !this.#failure && !this.#decoder.isEmptyArchive;
   }
 
-  next(): Promise<Result> {
-    return Promise.resolve(this[STEP]());
-  }
-
-  [STEP](): Step<TarEntry> {
-    this.#member = undefined;
-    if (this.#busy) return this.#busy.then(() => this[STEP]());
-    if (this.#outcome === "done") return DONE;
-    if (this.#outcome) return Promise.reject(this.#outcome.error);
+  poll(): StreamEntry | undefined {
+    this.#leaveEntry();
+    if (this.#state !== "ready" || !this.#bytes) return undefined;
     try {
-      const member = this.#bytes && nextBuffered(this.#bytes, this.#decoder);
-      return member ? this.#present(member) : this.#hold(this.#nextToCome());
+      const member = nextBuffered(this.#bytes, this.#decoder);
+      return member && this.#enter(member);
     } catch (error) {
-      return this.#hold(Promise.reject(error));
+      // The next call of `next` throws it.
+      this.#use("busy", Promise.reject(error));
+      return undefined;
     }
   }
 
+  next(): Promise<Result> {
+    const value = this.poll();
+    return value ? Promise.resolve({ done: false, value }) : this.#nextInTurn();
+  }
+
   async return(reason?: unknown): Promise<Result> {
-    this.#member = undefined;
+    if (this.#state === "closing" || this.#state === "closed") return DONE;
     reason ??= new TarError(
       "stale-entry",
       "Cannot read on: the archive is closed",
     );
-    const close = (): Promise<void> => this.#close("done", reason);
-    if (this.#mustFinish && !this.#outcome) {
-      // `return entry.text()` leaves a loop before the text has arrived, and so
-      // does a timeout. Only the first goes on to await it.
-      this.#outcome = "done";
-      this.#onAwait = this.#bytes!.onSilence(close);
-      this.#onFinish = () => (this.#onAwait(), close());
-    } else if (!this.#mustFinish) await close();
+    if (this.#options.integrity !== undefined) {
+      await this.#closeAfterDigest(reason);
+    } else if (this.#state === "reading-whole") {
+      // `return entry.text()` leaves a loop before the text has arrived.
+      this.#state = "closing";
+      this.#leaveEntry();
+      this.#pending!.then(() => this.cancel(reason));
+    } else await this.cancel(reason);
     return DONE;
   }
 
-  /** The promise of a whole entry, as one that tells when it is awaited. */
-  watch<T>(read: Promise<T>): Promise<T> {
-    if (!this.#mustFinish) return read;
-    const onAwait = (): void => this.#onAwait();
-    this.#Watched ??= class extends Promise<never> {
-      override then(...handlers: never[]): Promise<never> {
-        return onAwait(), super.then(...handlers);
-      }
-    } as unknown as PromiseConstructor;
-    const watched = new this.#Watched<T>((...settle) => read.then(...settle));
-    watched.catch(ignore);
-    return watched;
-  }
-
-  async #nextToCome(): Promise<Result> {
-    const bytes = this.#bytes ??= await this.#input.open(this.#options.plugins);
-    const member = await nextMember(bytes, this.#decoder);
-    if (member) return this.#present(member);
-    const warning = await this.#input.finish();
-    if (warning) this.#options.onWarning?.(warning);
-    await this.#close("done");
-    return DONE;
-  }
-
-  #present(member: Member<StreamEntry>): Result {
-    this.#member = member;
-    this.#isClaimed = false;
-    return { done: false, value: member.header };
-  }
-
-  /**
-   * Makes `next()` wait until `work` has settled. If `work` fails, the reader
-   * closes with that error.
-   */
-  #hold<T>(work: Promise<T>): Promise<T> {
-    const result = work.then((value) => {
-      this.#busy = undefined;
-      this.#mustFinish = false;
-      return value;
-    }, async (thrown: unknown) => {
-      const error = this.#outcome ? thrown : await this.#input.explain(thrown);
-      await this.#close({ error }, error);
-      this.#busy = undefined;
-      this.#mustFinish = false;
-      throw this.signal?.aborted ? this.signal.reason : error;
-    });
-    this.#busy = result.then(ignore, ignore);
-    return result;
-  }
-
-  #close(
-    outcome: { error: unknown } | "done",
-    reason?: unknown,
-  ): Promise<void> {
-    this.#outcome ??= outcome;
-    this.#member = undefined;
+  cancel(reason?: unknown): Promise<void> {
+    this.#state = "closed";
+    this.#leaveEntry();
     this.#stopListening();
     return this.#input.close(reason);
   }
 
-  #current(entry: StreamEntry): Member<StreamEntry> {
-    if (this.#member?.header === entry) return this.#member;
-    if (typeof this.#outcome === "object") throw this.#outcome.error;
-    throw stale(
-      entry,
-      "the reader has moved past it; read it before moving on",
-    );
+  /** Resolves once the user is done with the current entry's content. */
+  untilReleased(): Promise<void> | undefined {
+    if (this.#content === "released") return undefined;
+    return new Promise((resolve) => {
+      this.#onRelease = resolve;
+    });
   }
 
-  #claim(entry: StreamEntry): Member<StreamEntry> {
-    const member = this.#current(entry);
-    if (this.#isClaimed) throw stale(entry, "it has been read already");
-    this.#isClaimed = true;
-    // The block is borrowed, and reading the content pulls from the source.
-    this.#block.set(member.block);
-    member.block = this.#block;
-    return member;
+  variant(entry: TarHeader): Variant {
+    const { block } = this.memberOf(entry);
+    return variantOf(block, entry.pax, this.#decoder.readers);
   }
 
-  /** A run, as bytes that a user may keep. */
-  own(run: Borrowed): Bytes {
-    return this.#runs === "owned" ? run as Bytes : run.slice();
-  }
-
-  variant(entry: StreamEntry): Variant {
-    const { block } = this.#current(entry);
-    return variantOf(block, entry.pax, this.#decoder.codecs);
-  }
-
-  readNow(entry: StreamEntry): Borrowed | undefined {
+  readNow(entry: TarHeader): Borrowed | undefined {
     const member = this.#member;
-    if (member?.header !== entry || this.#isClaimed || entry.sparse) return;
-    if (member.stored > this.#bytes!.buffered) return;
-    this.#isClaimed = true;
+    const isCurrent = member?.header === entry;
+    // An entry without content needs nothing of the input, and so is never stale.
+    if (isCurrent ? isEmpty(member) : entry.size === 0) return EMPTY;
+    const isReady = isCurrent && this.#content === "unread" && !entry.sparse &&
+      member.stored <= this.#bytes!.buffered;
+    if (!isReady) return undefined;
+    this.release(entry);
     return this.#bytes!.take(member.stored);
   }
 
-  bytes(entry: StreamEntry): Promise<Bytes> {
+  readWhole(entry: TarHeader): Promise<Bytes> {
     try {
       const { limits } = this.#decoder.budget;
       if (entry.size > limits.bufferSize) {
         throw overLimit(limits, "bufferSize", entry);
       }
       const bytes = this.readNow(entry);
-      if (bytes) return Promise.resolve(this.#bytes!.keep(bytes));
-      const member = this.#claim(entry);
-      this.#mustFinish = true;
-      return this.#hold(this.#readWhole(member)).finally(() =>
-        this.#onFinish()
-      );
+      if (bytes) return Promise.resolve(bytes.slice());
+      return this.#use("reading-whole", this.#readAll(this.#claim(entry)));
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
-  async #readWhole({ header, stored }: Member): Promise<Bytes> {
+  beginParts(entry: TarHeader): ExtentCursor {
+    if (entry.size === 0 && this.readNow(entry)?.length === 0) {
+      return new ExtentCursor(undefined, 0, 0);
+    }
+    const { stored } = this.#claim(entry);
+    return new ExtentCursor(
+      entry.sparse,
+      0,
+      entry.sparse ? entry.size : stored,
+    );
+  }
+
+  readPart(entry: TarHeader, max: number): Promise<Borrowed> {
+    this.memberOf(entry);
+    return this.#use("busy", this.#readSome(entry, max));
+  }
+
+  release(entry: TarHeader, unless?: "reading"): void {
+    if (this.#member?.header !== entry || this.#content === unless) return;
+    this.#content = "released";
+    this.#onRelease();
+  }
+
+  /** Waits for any read that is using the input, and then reads the next header. */
+  async #nextInTurn(): Promise<Result> {
+    while (this.#state === "busy" || this.#state === "reading-whole") {
+      await this.#pending;
+    }
+    if (this.#failure) throw this.#failure.error;
+    if (this.#state !== "ready") return DONE;
+    this.#leaveEntry();
+    return await this.#use("busy", this.#readNext());
+  }
+
+  async #readNext(): Promise<Result> {
+    this.#bytes ??= await this.#input.open(this.#options.plugins);
+    const member = await nextMember(this.#bytes, this.#decoder);
+    if (member) return { done: false, value: this.#enter(member) };
+    const warning = await this.#input.finish();
+    if (warning) this.#options.onWarning?.(warning);
+    await this.cancel();
+    return DONE;
+  }
+
+  async #readAll({ header, stored }: Member): Promise<Bytes> {
     const bytes = this.#bytes!;
     const data = await bytes.readOwn(stored);
     if (data.length < stored) throw truncated(bytes.position, header.path);
-    const { size, sparse } = header;
-    return sparse ? expand(data, size, sparse) : data;
+    this.release(header);
+    return header.sparse ? expand(data, header.size, header.sparse) : data;
   }
 
-  async *runs(entry: StreamEntry): AsyncGenerator<Run> {
-    const { stored } = this.#claim(entry);
-    const size = entry.sparse ? entry.size : stored;
-    yield* runsOf(entry.sparse, [0, size], (_, max) => {
-      this.#current(entry);
-      return this.#hold(this.#readSome(entry, max));
-    });
-  }
-
-  async #readSome(entry: StreamEntry, max: number): Promise<Borrowed> {
+  async #readSome({ path }: TarHeader, max: number): Promise<Borrowed> {
     const data = await this.#bytes!.some(max);
-    if (data.length > 0) return this.#runs === "owned" ? data.slice() : data;
-    throw truncated(this.#bytes!.position, entry.path);
+    if (data.length === 0) throw truncated(this.#bytes!.position, path);
+    return this.copiesRuns ? data.slice() : data;
+  }
+
+  /** Gives the input to `read` until that settles. If the read fails, so does the reader. */
+  #use<T>(state: "busy" | "reading-whole", read: Promise<T>): Promise<T> {
+    // The source may have aborted the reader, as the read began.
+    if (this.#state === "ready") this.#state = state;
+    const result = read.then((value) => {
+      if (this.#state === state) this.#state = "ready";
+      return value;
+    }, async (thrown: unknown) => {
+      const isOpen = this.#state !== "closed";
+      const error = isOpen ? await this.#input.explain(thrown) : thrown;
+      await this.fail(error);
+      throw this.signal?.aborted ? this.signal.reason : error;
+    });
+    this.#pending = result.then(ignore, ignore);
+    return result;
+  }
+
+  /** Closes the reader with an error, which every later call throws. */
+  fail(error: unknown): Promise<void> {
+    if (this.#state !== "closed") this.#failure = { error };
+    return this.cancel(error);
+  }
+
+  /** Reads the rest of the source, which throws if its digest is wrong. */
+  async #closeAfterDigest(reason: unknown): Promise<void> {
+    this.#state = "closing";
+    this.#leaveEntry();
+    await this.#pending;
+    if (this.#failure) throw this.#failure.error;
+    try {
+      if (this.#state === "closing") await this.#input.drainSource();
+    } finally {
+      await this.cancel(reason);
+    }
+  }
+
+  #enter(member: Member<StreamEntry>): StreamEntry {
+    this.#member = member;
+    this.#content = isEmpty(member) ? "released" : "unread";
+    return member.header;
+  }
+
+  #leaveEntry(): void {
+    if (this.#member) this.release(this.#member.header);
+    this.#member = undefined;
+  }
+
+  /** The member of an entry, which must be the current one. */
+  memberOf(entry: TarHeader): Member<StreamEntry> {
+    if (this.#member?.header === entry) return this.#member;
+    if (this.#failure) throw this.#failure.error;
+    throw stale(
+      entry,
+      'the reader has moved past it; read it before moving on, or give UntarStream unread: "wait"',
+    );
+  }
+
+  /** Takes an entry's content for a read that pulls from the input. */
+  #claim(entry: TarHeader): Member<StreamEntry> {
+    const member = this.memberOf(entry);
+    if (this.#content !== "unread") {
+      throw stale(entry, "it has been read or cancelled already");
+    }
+    this.#content = "reading";
+    // The block is a view of the source's buffer, and `variant()` may still need it.
+    member.block = member.block.slice();
+    return member;
   }
 }
 
 function stale({ path, offset }: TarHeader, why: string): TarError {
   return cannot("read", path, why, { code: "stale-entry", offset });
+}
+
+function isEmpty({ header, stored }: Member): boolean {
+  return header.size === 0 && stored === 0;
 }

@@ -2,20 +2,21 @@
 
 import type { Decoder, Member } from "../../codec/decoder.ts";
 import { truncated } from "../../codec/error.ts";
+import type { Tail } from "../../codec/tail.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 
-/** What the input holds, and who watches it go by. */
+/** What the input holds, and a callback that sees it. */
 export interface ScanOptions {
   /** `false` for the headers of an index, which lie back to back. */
-  hasBodies?: boolean;
+  hasBodies?: boolean | undefined;
   /** The archive's size, if the input does not tell it. */
-  size?: number;
-  /** Sees all that the decoder is given. */
+  size?: number | undefined;
+  /** Called with all bytes that the decoder is given. */
   onRead?(bytes: Borrowed): void;
 }
 
-/** The next member, if that takes no waiting. A promise would cost as much again. */
+/** The next member, if its headers are buffered. A promise would double the cost of an entry. */
 export function nextBuffered<H extends object>(
   input: ByteReader,
   decoder: Decoder<H>,
@@ -49,7 +50,19 @@ export async function nextMember<H extends object>(
   }
 }
 
-/** Shows each member to `visit`, and keeps nothing. */
+/** Gives the bytes after the end marker to the decoder's tail, if it has one. */
+export async function readTail(
+  input: ByteReader,
+  tail: Tail | undefined,
+): Promise<void> {
+  while (tail && tail.wanted > 0) {
+    const bytes = await input.some(tail.wanted);
+    if (bytes.length === 0) return;
+    tail.push(bytes);
+  }
+}
+
+/** Calls `visit` with each member, up to the end marker. */
 export async function scan(
   input: ByteReader,
   decoder: Decoder,
@@ -69,19 +82,22 @@ export async function scan(
 
 /**
  * Like {@link scan}, in memory. `trailing` is the error for reading past the
- * end, and `visit` also hears where in `bytes` the member's headers end.
+ * end, and `visit` is also told where in `bytes` the member's headers end.
  */
 export function decodeBytes<H extends object>(
   bytes: Borrowed,
   decoder: Decoder<H>,
-  { hasBodies = true, trailing }: ScanOptions & { trailing?: Error },
+  { hasBodies = true, trailing }: ScanOptions & {
+    trailing?: Error | undefined;
+  },
   visit: (member: Member<H>, end: number) => void,
 ): void {
   for (let at = 0; decoder.wanted > 0 && (hasBodies || at < bytes.length);) {
     if (hasBodies) at = Math.min(decoder.position, bytes.length);
     if (trailing && at + decoder.wanted > bytes.length) throw trailing;
     const offset = hasBodies ? at : decoder.position;
-    const read = bytes.subarray(at, at += decoder.wanted);
+    const read = bytes.subarray(at, at + decoder.wanted);
+    at += decoder.wanted;
     const member = decoder.push(read, offset);
     if (member) visit(member, at);
   }

@@ -1,10 +1,35 @@
+import type { EntryType } from "../../codec/header.ts";
+import { takeOptions } from "../options/take_options.ts";
+import { openSource } from "../source/input.ts";
+import { withOrigin } from "../stream/entry_source.ts";
 import { toStream } from "../stream/feed.ts";
-import { inlet } from "../stream/inlet.ts";
-import { readTar } from "./read_tar.ts";
-import type { ReadOptions, TarEntry } from "./reader.ts";
+import { Inlet } from "../stream/inlet.ts";
+import type { StreamEntry, TarEntry } from "./entry.ts";
+import type { ReadOptions } from "./options.ts";
+import { Reader } from "./reader.ts";
+
+/** Options of {@link UntarStream}. */
+export interface UntarOptions extends ReadOptions {
+  /**
+   * What happens when the next entry is asked for before a file has been read.
+   * `"skip"`, the default, skips the file's content. `"wait"` holds the next entry
+   * back until the content has been read, cancelled or replaced by `with`, as a
+   * pipeline of transform streams needs.
+   */
+  unread?: "skip" | "wait" | undefined;
+}
+
+/** An entry of {@link UntarStream}. As in @std/tar, only a file has a `readable`. */
+export type UntarEntry =
+  & Omit<TarEntry, "type" | "readable">
+  & (
+    | { type: "file"; readonly readable: TarEntry["readable"] }
+    | { type: Exclude<EntryType, "file">; readonly readable?: undefined }
+  );
 
 /**
- * {@link readTar}, for `pipeThrough`. Read each entry before asking for the next.
+ * {@link readTar}, for `pipeThrough`. Read each entry before asking for the next,
+ * or set `unread: "wait"`.
  *
  * ```ts
  * import { UntarStream, writeTar } from "@tartan/tar";
@@ -20,14 +45,36 @@ export class UntarStream {
   /** Takes the bytes of an archive, compressed or not. */
   readonly writable: WritableStream<Uint8Array>;
   /** Gives its entries. */
-  readonly readable: ReadableStream<TarEntry>;
+  readonly readable: ReadableStream<UntarEntry>;
 
-  /** Takes the options of {@link readTar}. */
-  constructor(options: ReadOptions = {}) {
-    const { writable, values } = inlet<Uint8Array>();
+  /** Takes the options of {@link readTar}, and `unread`. */
+  constructor(options: UntarOptions = {}) {
+    const taken = takeOptions("untar", options);
+    const { writable, readable } = untar(taken, (entry) => entry as UntarEntry);
     this.writable = writable;
-    const entries = readTar(values, options);
-    // At once, or a read that the loop returns would look like one it gave up.
-    this.readable = toStream(entries, (reason) => entries.return!(reason));
+    this.readable = withOrigin(readable, "archive", options);
   }
+}
+
+/** Makes the two sides of an untar stream. `present` gives each entry its shape. */
+export function untar<T>(
+  options: UntarOptions,
+  present: (entry: StreamEntry, reader: Reader) => T,
+): { writable: WritableStream<Uint8Array>; readable: ReadableStream<T> } {
+  // An entry that is waited for must not keep an abort of the writable waiting too.
+  const inlet = new Inlet<Uint8Array>((reason) => {
+    if (options.unread === "wait") reader.fail(reason);
+  });
+  const reader = new Reader(openSource(inlet.values()), options, {
+    hidesEmptyStreams: true,
+  });
+  const readable = toStream<T>({
+    async next() {
+      if (options.unread === "wait") await reader.untilReleased();
+      const { done, value } = await reader.next();
+      return done ? { done, value } : { value: present(value, reader) };
+    },
+    cancel: (reason) => reader.return(reason),
+  });
+  return { writable: inlet, readable };
 }

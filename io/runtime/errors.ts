@@ -6,8 +6,23 @@ import { IS_WINDOWS, OS } from "./host.ts";
 
 /** The error numbers for which Deno gives no `code`. */
 const UNNAMED_ERRORS: Partial<Record<number, string>> = OS === "darwin"
-  ? { 31: "EMLINK", 69: "EDQUOT", 78: "ENOSYS", 92: "EILSEQ" }
-  : { 31: "EMLINK", 38: "ENOSYS", 84: "EILSEQ", 122: "EDQUOT" };
+  ? {
+    23: "ENFILE",
+    24: "EMFILE",
+    31: "EMLINK",
+    69: "EDQUOT",
+    78: "ENOSYS",
+    92: "EILSEQ",
+  }
+  : {
+    23: "ENFILE",
+    24: "EMFILE",
+    31: "EMLINK",
+    36: "ENAMETOOLONG",
+    38: "ENOSYS",
+    84: "EILSEQ",
+    122: "EDQUOT",
+  };
 
 /** The system's name for an error, or for a `TarError`'s cause, such as `"EEXIST"`. */
 export function errno(error: unknown): string | undefined {

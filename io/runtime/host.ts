@@ -78,3 +78,9 @@ export function isGranted(
 ): boolean {
   return isPermitted({ name, path });
 }
+
+/** Whether Linux's /proc can be read. Deno opens it only under `--allow-all`, and would prompt. */
+export function mayReadProc(): boolean {
+  const all = ["read", "write", "net", "env", "sys", "run", "ffi", "import"];
+  return OS === "linux" && all.every((name) => isPermitted({ name }));
+}

@@ -1,22 +1,56 @@
-// A second core, for large jobs. The worker is made from a string, since one
+// Lets a large job use a second core. The worker is made from a string, since one
 // made from a file would need permission to read that file.
 
-import { host, type WebWorker } from "./host.ts";
+import { failedWith } from "./errors.ts";
+import { deno, host, isGranted, type WebWorker } from "./host.ts";
 import { after } from "./timers.ts";
 
-/** Starts a worker where the runtime has the web's kind, and a core for it. */
-export function webWorker(code: string): WebWorker | undefined {
+/** Deno needs about this many file descriptors to start a worker. */
+const WORKER_DESCRIPTORS = 16;
+
+/**
+ * Whether a worker has the descriptors that it needs. Without them, Deno panics
+ * and ends the process. The test opens `directory` several times, and is passed if
+ * that is not permitted.
+ */
+function hasSpareDescriptors(directory = "."): boolean {
+  const files = deno as
+    | { openSync(path: string): { close(): void } }
+    | undefined;
+  if (!files || !isGranted("read", directory)) return true;
+  const opened: { close(): void }[] = [];
+  try {
+    while (opened.length < WORKER_DESCRIPTORS) {
+      opened.push(files.openSync(directory));
+    }
+    return true;
+  } catch (error) {
+    return !failedWith(error, "EMFILE", "ENFILE");
+  } finally {
+    for (const file of opened) file.close();
+  }
+}
+
+/** Starts a web worker, if the runtime has those and the machine has a core for one. */
+export function webWorker(
+  code: string,
+  directory?: string,
+): WebWorker | undefined {
   const cores = host.navigator?.hardwareConcurrency ?? 1;
-  if (!host.Worker || cores < 2) return undefined;
+  if (!host.Worker || cores < 2 || !hasSpareDescriptors(directory)) {
+    return undefined;
+  }
   const url = `data:text/javascript,${encodeURIComponent(code)}`;
   return new host.Worker(url, { type: "module" });
 }
 
-/** Jobs beyond this many in a process do without a worker. */
+type Spawn = (code: string) => WebWorker | undefined;
+
+/** A process has at most this many workers. Further jobs do without. */
 const MAX_WORKERS = 2;
 let workers = 0;
 
-/** A worker would keep the process alive, should its job be abandoned. */
+/** A worker ends after this long with no task, since it would keep the process alive if its job were abandoned. */
 const IDLE_MS = 500;
 
 /**
@@ -25,7 +59,7 @@ const IDLE_MS = 500;
  */
 export class TaskWorker<In extends object, Out = In> {
   readonly #task: (input: In) => Out;
-  readonly #spawn: typeof webWorker;
+  readonly #spawn: Spawn;
   #worker: WebWorker | undefined;
   /** How many tasks the worker has done, counting its own start as one. */
   #done: Int32Array = new Int32Array(1);
@@ -36,7 +70,7 @@ export class TaskWorker<In extends object, Out = In> {
   #hasFailed = false;
 
   /** `task` goes over as its source text, so it may use nothing around it. */
-  constructor(task: (input: In) => Out, spawn = webWorker) {
+  constructor(task: (input: In) => Out, spawn: Spawn = webWorker) {
     this.#spawn = spawn;
     this.#task = task;
   }
@@ -72,9 +106,12 @@ export class TaskWorker<In extends object, Out = In> {
       this.#done = new Int32Array(new SharedArrayBuffer(4));
       this.#worker = this.#spawn(code);
     } catch {
-      // It takes a permission, or memory, that the process lacks.
+      // The process lacks a permission or memory, or the runtime has only a stub.
     }
-    if (!this.#worker) return void (this.#hasFailed = true);
+    if (!this.#worker) {
+      this.#hasFailed = true;
+      return;
+    }
     workers++;
     this.#sent = 1;
     this.#worker.postMessage(this.#done, []);

@@ -1,16 +1,34 @@
 import {
   cannot,
-  type Facts,
+  type Details,
+  factsOf,
   type TarError,
   type TarErrorCode,
 } from "../../codec/error.ts";
 
-/** The error for one entry of an extraction. */
+/** The error for one entry of an extraction. It blames the archive, unless `details` say otherwise. */
 export function cannotExtract(
   path: string,
   why: string,
   code: TarErrorCode = "unsafe-path",
-  wayOut?: Pick<Facts, "remedy" | "advice">,
+  details?: Details,
 ): TarError {
-  return cannot("extract", path, why, { code, ...wayOut });
+  return cannot("extract", path, why, {
+    code,
+    isArchiveFault: true,
+    ...details,
+  });
+}
+
+/** The same error of a system call, but blamed on the archive. */
+export function asArchiveFault(error: unknown): unknown {
+  const { action, why, ...facts } = factsOf(error);
+  const { code, cause, path } = error as TarError;
+  if (!action) return error;
+  return cannot(action, path!, why!, {
+    ...facts,
+    code,
+    cause,
+    isArchiveFault: true,
+  });
 }

@@ -12,7 +12,7 @@ interface Rule {
   needsDirectory: boolean;
 }
 
-/** What a file's rules say of a path. "enter" leaves it out, but perhaps not all below it. */
+/** What a file's rules say of a path. "enter" leaves out a directory, but something below it may be taken. */
 export type Verdict = "ignore" | "enter" | "take" | undefined;
 
 const WHOLE_NAME = { anchored: true, wildcardsMatchSlash: false };
@@ -67,11 +67,13 @@ function gitRule(line: string): Rule | undefined {
   let end = 0;
   // Spaces at the end count only after a backslash.
   for (let i = 0; i < line.length; i++) {
-    if (line[i] !== " ") end = (i += +(line[i] === "\\")) + 1;
+    if (line[i] === " ") continue;
+    if (line[i] === "\\") i++;
+    end = i + 1;
   }
   const isNegated = line[0] === "!";
   const needsDirectory = line[end - 1] === "/";
-  const text = line.slice(+isNegated, end - +needsDirectory);
+  const text = line.slice(isNegated ? 1 : 0, needsDirectory ? end - 1 : end);
   if (text === "") return undefined;
   const isAnchored = text.includes("/");
   const rooted = isAnchored ? text.replace(/^\//, "") : `**/${text}`;
@@ -82,11 +84,12 @@ function gitRule(line: string): Rule | undefined {
 
 function dockerRule(line: string): Rule | undefined {
   const isNegated = line.trim()[0] === "!";
-  const text = line.trim().slice(+isNegated).trim();
+  const text = line.trim().slice(isNegated ? 1 : 0).trim();
   const names: string[] = [];
   for (const name of components(text)) {
     if (name !== "..") names.push(name);
-    else if (names.pop() === undefined && text[0] !== "/") return undefined;
+    else if (names.length > 0) names.pop();
+    else if (text[0] !== "/") return undefined;
   }
   if (names.length === 0) return undefined;
   const pattern = new Pattern(names.join("/"), {

@@ -1,11 +1,12 @@
 import { quote, TarError } from "../../codec/error.ts";
 import { normalName } from "../../codec/path.ts";
-import { listOf } from "./selection.ts";
+import { listOf } from "./callbacks.ts";
 
-/** Names of members that were asked for. A directory's takes all below it. */
+/** The names of the members that were asked for. A directory's name takes all below it. */
 export class WantedNames {
   readonly #wanted: Set<string>;
   readonly #missing: Set<string>;
+  readonly #longest: number;
 
   constructor(list: readonly string[]) {
     const names = listOf("members", list);
@@ -18,13 +19,17 @@ export class WantedNames {
       names.map((name) => normalName(name) || (isRoot(name) ? "/" : "")),
     );
     this.#missing = new Set(this.#wanted);
+    this.#longest = names.reduce(
+      (most, { length }) => Math.max(most, length),
+      0,
+    );
   }
 
   has(path: string): boolean {
     let isWanted = path[0] === "/" && this.#wanted.has("/");
     if (isWanted) this.#missing.delete("/");
     const name = normalName(path);
-    for (let end = 0; end <= name.length; end++) {
+    for (let end = 0; end <= Math.min(name.length, this.#longest); end++) {
       if (end > 0 && end < name.length && name[end] !== "/") continue;
       if (!this.#wanted.has(name.slice(0, end))) continue;
       this.#missing.delete(name.slice(0, end));
@@ -40,6 +45,9 @@ export class WantedNames {
     const message = `Cannot find ${
       missing.map(quote).join(", ")
     } in the archive`;
-    throw new TarError("io", message, { path: missing[0] });
+    throw new TarError("io", message, {
+      path: missing[0],
+      isArchiveFault: true,
+    });
   }
 }

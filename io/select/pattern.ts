@@ -14,16 +14,23 @@ export interface PatternRules {
   wildcardsMatchSlash?: boolean;
   /** Set to `false` to match a directory without what is below it. */
   recursive?: boolean;
-  /** Gives `**` the meaning that it has in an ignore file. */
+  /** Gives `**` the meaning that it has in an ignore file, or in bash under `globstar`. */
   syntax?: Syntax;
 }
 
-export type Syntax = "git" | "docker";
+export type Syntax = "git" | "docker" | "glob";
 
-/** One character, a test of one, or one of the kinds of star. */
-type Token = string | ((character: string) => boolean) | number;
-/** `*`; any text, slashes too; and any number of whole directories. */
-const [STAR, ANYTHING, DIRECTORIES] = [0, 1, 2];
+/** A wildcard that matches any number of characters. */
+interface Star {
+  readonly matches: string;
+}
+
+const STAR: Star = { matches: "what `*` does" };
+const ANYTHING: Star = { matches: "any text, slashes too" };
+const DIRECTORIES: Star = { matches: "any number of whole directories" };
+
+/** One character, a test of one character, or a star. */
+type Token = string | ((character: string) => boolean) | Star;
 
 /** POSIX's `[:alpha:]` and its kin, as members of a RegExp's set. */
 // deno-fmt-ignore
@@ -92,7 +99,7 @@ export function matcher(
 
 /** A pattern, which takes one pass over each name. */
 export class Pattern {
-  /** The stretches of plain text, all of which a name must have. */
+  /** The pattern's pieces of plain text. A matching name contains them all. */
   readonly literals: string[];
   /** GNU tar takes an unclosed `[`, or a final backslash, as text. Others do not. */
   readonly isValid: boolean;
@@ -119,16 +126,18 @@ export class Pattern {
     return this.#follow(`${directory}/`).length > 0;
   }
 
-  /** Every place in the pattern that a name can have reached. */
+  /** Every place in the pattern that matching this name can reach. */
   #follow(name: string): number[] {
     const tokens = this.#tokens;
     const { anchored, wildcardsMatchSlash = true, recursive = true } =
       this.#rules;
     // Places are added in rising order, which makes it cheap to add each once.
     const reach = (places: number[], place: number, mayPass = true): void => {
-      do if (place > (places.at(-1) ?? -1)) places.push(place); while (
-        mayPass && typeof tokens[place++] === "number"
-      );
+      for (;; place++) {
+        if (place > (places.at(-1) ?? -1)) places.push(place);
+        // A star may match nothing, so the place after it is reached too.
+        if (!mayPass || typeof tokens[place] !== "object") return;
+      }
     };
     let places: number[] = [];
     reach(places, 0);
@@ -175,22 +184,23 @@ function tokenize(
     else {
       isValid &&= set !== undefined &&
         (pattern[i] !== "\\" || i + 1 < pattern.length);
-      tokens.push(pattern[i] === "\\" ? pattern[++i] ?? "\\" : pattern[i]);
+      if (pattern[i] === "\\") i++;
+      tokens.push(pattern[i] ?? "\\");
     }
   }
   return { tokens, isValid };
 }
 
-/** What two stars or more mean. To git they are special only as a whole component. */
+/** What two stars or more mean. Except to Docker, they are special only as a whole component. */
 function stars(
   pattern: string[],
   start: number,
   end: number,
   syntax?: Syntax,
-): number {
+): Star {
   const [before = "/", after] = [pattern[start - 1], pattern[end]];
   const isWhole = before === "/" && (after ?? "/") === "/";
-  if (!syntax || (syntax === "git" && !isWhole)) return STAR;
+  if (!syntax || (syntax !== "docker" && !isWhole)) return STAR;
   // Docker takes `**.log` for a suffix.
   const isSuffix = start === 0 && !isWhole &&
     !hasWildcards(pattern.slice(end).join(""));
@@ -207,8 +217,11 @@ function readSet(
     (pattern[start] === "!" && syntax !== "docker");
   const first = isNegated ? start + 1 : start;
   let i = first;
-  const take = (): number =>
-    pattern[pattern[i] === "\\" ? (i += 2) - 1 : i++]?.codePointAt(0) ?? 0;
+  const take = (): number => {
+    if (pattern[i] === "\\") i++;
+    i++;
+    return pattern[i - 1]?.codePointAt(0) ?? 0;
+  };
   let members = "";
   while (i === first || pattern[i] !== "]") {
     if (i >= pattern.length) return undefined;

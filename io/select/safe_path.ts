@@ -1,4 +1,5 @@
-import { components } from "../../codec/path.ts";
+import type { TarMetadata } from "../../codec/header.ts";
+import { components, MAX_TARGET } from "../../codec/path.ts";
 import { IS_WINDOWS } from "../runtime/host.ts";
 import { cannotExtract } from "./cannot_extract.ts";
 import { diskName } from "./disk_name.ts";
@@ -44,5 +45,22 @@ export function withoutRoot(path: string, windows: boolean): string {
   return path.replace(
     windows ? /^([/\\]{2}[?.][/\\]|[/\\]|[a-z]:)+/i : /^\/+/,
     "",
+  );
+}
+
+/** A symlink's target, with its names as they are on disk. */
+export function linkPathOnDisk({ path, linkPath }: TarMetadata): string {
+  if (linkPath === "") throw cannotExtract(path, "its target is empty", "io");
+  if (linkPath.includes("\0")) {
+    throw cannotExtract(path, "its target has a NUL");
+  }
+  if (linkPath.length > MAX_TARGET) {
+    throw cannotExtract(path, "its target is too long to check");
+  }
+  const rest = withoutRoot(linkPath, IS_WINDOWS);
+  const root = linkPath.slice(0, linkPath.length - rest.length);
+  return root + rest.replace(
+    IS_WINDOWS ? /[^/\\]+/g : /[^/]+/g,
+    (name) => name === "." || name === ".." ? name : diskName(name, IS_WINDOWS),
   );
 }

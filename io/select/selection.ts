@@ -1,134 +1,159 @@
+import { quote, TarError, type TarWarning } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
 import { isCount } from "../../codec/number.ts";
+import { copyHeader } from "../../codec/overrides.ts";
 import { normalName } from "../../codec/path.ts";
-import { trimSlashes } from "../../codec/text.ts";
 import { isA } from "../stream/bytes.ts";
-import { excluder } from "./pattern.ts";
+import { badMap, type MapCallback, mapped, passes } from "./callbacks.ts";
+import { Exclusions } from "./exclude.ts";
+import { Globs } from "./globs.ts";
+import { WantedNames } from "./members.ts";
 
-/** How a user chooses and changes entries. */
-interface SelectOptions {
-  exclude?: readonly string[];
-  filter?: (entry: TarMetadata, origin: string) => boolean;
-  map?: (entry: TarMetadata, origin: string) => TarMetadata;
+/** The options by which a user chooses and changes an archive's entries. */
+export interface SelectOptions {
+  members?: readonly string[] | undefined;
+  exclude?: readonly string[] | undefined;
+  globs?: readonly string[] | undefined;
+  strip?: number | undefined;
+  filter?: ((entry: TarMetadata, origin: string) => boolean) | undefined;
+  map?: MapCallback | undefined;
+  onWarning?: ((warning: TarWarning) => void) | undefined;
 }
 
-/** Checks that an option is a list of strings, and not just one. */
-export function listOf(name: string, list: readonly string[]): string[] {
-  const all = typeof list === "object" ? Array.from(list) : [undefined];
-  if (all.every((each) => typeof each === "string")) return all;
-  throw new TypeError(`Cannot use ${name}: it must be an array of strings`);
+/** An entry that has been chosen. */
+export interface Choice {
+  /** Its header, as it is to be used. */
+  header: TarMetadata;
+  /** Whether a hard link was given another target. `header.linkPath` is then a final path. */
+  isRedirected?: boolean | undefined;
 }
 
-/** Tests paths against `exclude`. */
-export function excluded(options: SelectOptions): (path: string) => boolean {
-  return excluder(listOf("exclude", options.exclude ?? []).map(trimSlashes));
+/** Decides what becomes of each entry. The command has an implementation of its own. */
+export interface Chooser {
+  /** "stripped" means that `strip` has left nothing of the name. */
+  choose(stored: TarMetadata): Choice | "stripped" | undefined;
+  /** The header for a hard link that gets its file's content, since the file itself was not extracted. */
+  asFile(
+    file: TarMetadata,
+    storedLink: TarMetadata,
+    link: TarMetadata,
+  ): TarMetadata;
+  /** Whether a directory is the archive's top, or one that `strip` removes. */
+  isTop(stored: TarMetadata): boolean;
+  /** Call this after the last entry. Throws if the choice has missed its mark. */
+  finish(): void;
 }
 
-/** Applies `exclude`, `strip`, `filter` and `map`, in that order, and keeps hard links true. */
-export class Selection {
-  /** The hard links that have had to follow a target which came after them. */
-  readonly redirected: TarMetadata[] = [];
+/** The fields that `map` may change, and that belong to a file and not to its name. */
+const FILE_FIELDS = ["mode", "uid", "gid", "mtime", "mtimeNs"] as const;
+
+/** Applies `members`, `exclude`, `globs`, `strip`, `filter` and `map`, in that order. */
+export class Selection implements Chooser {
   readonly #options: SelectOptions;
+  readonly #members: WantedNames | undefined;
+  readonly #exclusions: Exclusions | undefined;
+  readonly #globs: Globs | undefined;
   readonly #strip: number;
-  readonly #isExcluded: (path: string) => boolean;
-  /** Where `map` sent each path that it changed. */
-  readonly #moved = new Map<string, string>();
-  /** By target, the hard links that must follow it if it is still to come. */
-  readonly #waiting = new Map<string, TarMetadata[]>();
+  /** A file that `strip` has removed, and whether any file has been left. */
+  #strippedFile: string | undefined;
+  #hasFileLeft = false;
 
-  constructor(options: SelectOptions & { strip?: number }) {
-    this.#options = options;
-    this.#isExcluded = excluded(options);
-    this.#strip = options.strip ?? 0;
-    if (!Number.isInteger(this.#strip) || this.#strip < 0) {
+  constructor(options: SelectOptions) {
+    const { members, exclude, globs, strip = 0 } = options;
+    if (!isCount(strip)) {
       throw new TypeError(
-        `Cannot strip ${this.#strip} components: give a whole number`,
+        `Cannot strip ${strip} components: give a whole number`,
       );
     }
+    this.#options = options;
+    this.#strip = strip;
+    if (members !== undefined) this.#members = new WantedNames(members);
+    if (exclude !== undefined) this.#exclusions = new Exclusions(exclude);
+    if (globs !== undefined) this.#globs = new Globs(globs);
   }
 
-  apply(stored: TarMetadata): TarMetadata | "stripped" | "filtered" {
+  choose(stored: TarMetadata): Choice | "stripped" | undefined {
     const { filter, map } = this.#options;
-    if (this.#isExcluded(stored.path)) return "filtered";
-    if (!this.#strip && !filter && !map) return stored;
-    const path = strip(stored.path, this.#strip);
-    const isHardlink = stored.type === "hardlink";
-    const linkPath = strip(stored.linkPath, isHardlink ? this.#strip : 0);
-    if (path === "" && this.#strip > 0) return "stripped";
-    const stripped = { ...stored, path, linkPath };
-    if (!passes(filter, stripped, stored.path)) return "filtered";
-    if (!map) return stripped;
-
-    const entry = { ...mapped(this.#options, stripped, stored.path) };
-    if (!isCount(entry.mode)) throw badMap("its mode must be a number");
-    if (!isA(entry.mtime, "Date")) entry.mtime = toDate(entry.mtime);
-    if (isHardlink && entry.linkPath === linkPath) this.#aim(entry);
-    const name = normalName(path);
-    if (entry.path === path) this.#moved.delete(name);
-    else this.#moved.set(name, entry.path);
-    for (const link of this.#waiting.get(name) ?? []) {
-      if (entry.path !== path) this.redirected.push(link);
-      link.linkPath = entry.path;
+    if (!this.#isNamed(stored)) return undefined;
+    if (!this.#strip && !filter && !map) return { header: stored };
+    const header = this.#stripped(stored);
+    if (!header) return "stripped";
+    if (!passes(filter, header, stored.path)) return undefined;
+    if (!map) return { header };
+    const { linkPath } = header;
+    const result = copyHeader(mapped(map, header, stored.path));
+    if (!isCount(result.mode)) throw badMap("its mode must be a number");
+    if (!isA(result.mtime, "Date")) {
+      throw badMap(
+        "its mtime must be a Date, such as new Date(seconds * 1000)",
+      );
     }
-    this.#waiting.delete(name);
-    return entry;
+    const isRedirected = result.linkPath !== linkPath ||
+      stored.type !== "hardlink";
+    return { header: result, isRedirected };
   }
 
-  /** Points a hard link to where its target went, or will go. */
-  #aim(link: TarMetadata): void {
-    const target = normalName(link.linkPath);
-    if (this.#moved.has(target)) link.linkPath = this.#moved.get(target)!;
-    else if (this.#waiting.has(target)) this.#waiting.get(target)!.push(link);
-    else this.#waiting.set(target, [link]);
+  asFile(
+    file: TarMetadata,
+    storedLink: TarMetadata,
+    link: TarMetadata,
+  ): TarMetadata {
+    const header = copyHeader(file);
+    header.path = link.path;
+    for (const field of FILE_FIELDS) {
+      if (link[field] !== storedLink[field]) {
+        Reflect.set(header, field, link[field]);
+      }
+    }
+    return header;
+  }
+
+  isTop({ path }: TarMetadata): boolean {
+    return normalName(stripComponents(path, this.#strip)) === "";
+  }
+
+  finish(): void {
+    this.#members?.checkFound();
+    this.#globs?.finish(this.#options.onWarning);
+    const path = this.#strippedFile;
+    if (path === undefined || this.#hasFileLeft) return;
+    const why = `strip: ${this.#strip} leaves nothing of its files, such as ${
+      quote(path)
+    }`;
+    throw new TarError("io", `Cannot use the archive: ${why}; lower strip`, {
+      path,
+      isArchiveFault: true,
+    });
+  }
+
+  #isNamed({ path, type }: TarMetadata): boolean {
+    if (this.#members?.has(path) === false || this.#exclusions?.matches(path)) {
+      return false;
+    }
+    return !this.#globs ||
+      this.#globs.judge(path, type === "directory") === "take";
+  }
+
+  /** A copy of the header after `strip`, unless nothing is left of its name. */
+  #stripped(stored: TarMetadata): TarMetadata | undefined {
+    const path = stripComponents(stored.path, this.#strip);
+    const isFile = stored.type !== "directory";
+    if (path === "" && this.#strip > 0) {
+      if (isFile) this.#strippedFile ??= stored.path;
+      return undefined;
+    }
+    this.#hasFileLeft ||= isFile;
+    const header = copyHeader(stored);
+    header.path = path;
+    if (stored.type === "hardlink") {
+      header.linkPath = stripComponents(stored.linkPath, this.#strip);
+    }
+    return header;
   }
 }
 
-// As in GNU tar, "." counts as a component.
-function strip(path: string, count: number): string {
+/** Removes leading components. As in GNU tar, "." counts as a component. */
+export function stripComponents(path: string, count: number): string {
   if (count === 0) return path;
   return path.split("/").filter(Boolean).slice(count).join("/");
-}
-
-/**
- * Calls a predicate, if there is one. An async one is refused, since its
- * promise is always truthy.
- */
-export function passes<A extends unknown[]>(
-  test: ((...args: A) => boolean) | undefined,
-  ...args: A
-): boolean {
-  const result: unknown = test ? test(...args) : true;
-  if (typeof (result as PromiseLike<unknown>)?.then === "function") {
-    throw new TypeError("Cannot choose entries with an async function");
-  }
-  return Boolean(result);
-}
-
-/** Calls `map`, and refuses the slips that would lose content. */
-export function mapped(
-  { map }: SelectOptions,
-  entry: TarMetadata,
-  origin: string,
-): TarMetadata {
-  if (!map) return entry;
-  const bodyField = (it: object): unknown => (it as { body?: unknown }).body;
-  const body = bodyField(entry);
-  const result = map(entry, origin);
-  if (typeof result?.path !== "string" || !result.type) {
-    throw badMap("it must return the entry, as in { ...entry, path }");
-  }
-  if ((bodyField(result) ?? body) === body) return result;
-  throw badMap("it has a body, and map cannot change content");
-}
-
-/** Milliseconds are taken, but not a number so small that it must be seconds. */
-function toDate(time: unknown): Date {
-  if (typeof time === "number" && (time <= 0 || time > 1e11)) {
-    return new Date(time);
-  }
-  throw badMap("its mtime must be a Date, such as new Date(seconds * 1000)");
-}
-
-function badMap(why: string): TypeError {
-  return new TypeError(`Cannot use what map returned: ${why}`);
 }

@@ -6,7 +6,7 @@ function trigramAt(text: string, at: number): number {
 
 /**
  * Finds the few patterns, among thousands, that a name might match. Each is filed
- * under three characters that the name must have, its least crowded three.
+ * under the rarest trigram, or run of three characters, that a match must contain.
  */
 export class Shortlist {
   readonly #filed = new Map<number, number[]>();
@@ -26,18 +26,22 @@ export class Shortlist {
     for (const [number, keys] of trigrams.entries()) {
       const [key] = keys.sort((a, b) => counts.get(a)! - counts.get(b)!);
       if (key === undefined) this.#unfiled.push(number);
-      else if (!this.#filed.get(key)?.push(number)) {
-        this.#filed.set(key, [number]);
-      }
+      else if (this.#filed.has(key)) this.#filed.get(key)!.push(number);
+      else this.#filed.set(key, [number]);
     }
   }
 
   /** The highest number of a pattern that passes the test, or -1. */
   last(name: string, test: (number: number) => boolean): number {
     let best = this.#unfiled.findLast(test) ?? -1;
+    // A long name may repeat a trigram, whose patterns need testing only once.
+    let tried: Set<number[]> | undefined;
     for (let at = 0; this.#filed.size > 0 && at < name.length - 2; at++) {
       const numbers = this.#filed.get(trigramAt(name, at));
-      best = numbers?.findLast((it) => it > best && test(it)) ?? best;
+      if (!numbers || tried?.has(numbers)) continue;
+      tried ??= new Set();
+      tried.add(numbers);
+      best = numbers.findLast((it) => it > best && test(it)) ?? best;
     }
     return best;
   }

@@ -1,12 +1,15 @@
 import { isCount } from "../../codec/number.ts";
 import { isA, isBlob, isBytes } from "../stream/bytes.ts";
 import type { TarContent } from "../stream/content.ts";
-import type { NodeFile, OpenFile, RangeSource } from "./ranges.ts";
+import type { RangeSource } from "../stream/range_source.ts";
+import type { NodeFile, OpenFile } from "./ranges.ts";
 
 /** What each kind of source, or of body, is. */
 interface Kinds {
-  "bytes": ArrayBuffer | Uint8Array;
+  "bytes": ArrayBuffer | ArrayBufferView;
   "blob": Blob;
+  /** Such as `Bun.stdin`, whose size is infinite when it is a pipe. */
+  "unsized-blob": Blob;
   "url": URL;
   "message": Response | Request;
   "deno-file": OpenFile;
@@ -31,7 +34,7 @@ export function classify(value: unknown): Classified[keyof Kinds] {
 function kindOf(value: unknown): keyof Kinds {
   if (typeof value !== "object" || value === null) return "unknown";
   if (isBytes(value)) return "bytes";
-  if (isBlob(value)) return "blob";
+  if (isBlob(value)) return isCount(value.size) ? "blob" : "unsized-blob";
   if (isA(value, "URL")) return "url";
   if ("seekSync" in value) return "deno-file";
   if ("fd" in value && "stat" in value && "read" in value) return "node-file";

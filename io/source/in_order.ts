@@ -1,9 +1,10 @@
 // Reading ahead: more and more along a run of small entries, and little again
 // after a jump over a large body.
 
-import { ByteReader, type Supply } from "../stream/byte_reader.ts";
+import { ByteReader, type SupplyTraits } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
-import { type RangeSource, readSome } from "./ranges.ts";
+import type { RangeSource } from "../stream/range_source.ts";
+import { readSome } from "./ranges.ts";
 
 /** The least that is read at once. */
 export const MIN_READ = 2 ** 14;
@@ -17,7 +18,7 @@ export function nextReadSize(last: number, gap: number): number {
 }
 
 /** Which part of a source to read, and how much of it at once if not by the gaps. */
-interface Stretch extends Supply {
+interface Stretch extends SupplyTraits {
   start?: number;
   end?: number;
   readSize?: number;

@@ -1,13 +1,6 @@
 import { cannotRead, messageOf, TarError } from "../../codec/error.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
-
-/** Bytes that can be read at any offset. */
-export interface RangeSource {
-  /** How many bytes there are. */
-  readonly size: number;
-  /** Reads within `size`. It may give fewer bytes than asked for, but some. */
-  read(offset: number, length: number): Promise<Uint8Array>;
-}
+import type { RangeSource } from "../stream/range_source.ts";
 
 /** The part of `Deno.FsFile` that Tartan uses. */
 export interface OpenFile {
@@ -75,9 +68,8 @@ export async function readSome(
   source: RangeSource,
   offset: number,
   length: number,
-  ...signal: [AbortSignal?]
 ): Promise<Borrowed> {
-  const read = await source.read(offset, length, ...signal as []);
+  const read = await source.read(offset, length);
   const bytes = toBytes(read).subarray(0, length);
   if (bytes.length > 0) return bytes;
   const why = `the source stated a size of ${source.size}, but ends sooner`;

@@ -1,14 +1,14 @@
-// Ranges have one scheduler an archive. It sorts what is wanted, merges
-// neighbours, caps the requests in use, and drops what nobody waits for any more.
-// The requests share one back-off, in remote.ts, and io/archive/decompressed.ts
-// caps the decoders.
+// Each open archive has one scheduler of reads. It sorts the wanted ranges, merges
+// neighbours into one request, limits the requests under way, and drops a range
+// that nobody waits for any more.
 
 import { abortable, ignore, onAbort } from "../runtime/abort.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, Collector, EMPTY } from "../stream/bytes.ts";
+import type { RangeSource } from "../stream/range_source.ts";
 import { MIN_READ, nextReadSize, readInOrder } from "./in_order.ts";
-import { type RangeSource, readSome } from "./ranges.ts";
+import { readSome } from "./ranges.ts";
 import { TransientError } from "./response.ts";
 
 /** The most that one read asks for. */
@@ -21,12 +21,14 @@ const MAX_BROKEN = 8;
 /** A source whose reads may overlap in time, and whose bytes may be kept. */
 export interface Ranges extends RangeSource {
   read(offset: number, length: number, signal?: AbortSignal): Promise<Borrowed>;
-  readonly etag?: string;
-  /** Whether its bytes may change with no read failing for that. */
-  readonly mayChange?: boolean;
+  readonly etag?: string | undefined;
+  /** Whether reads cost nothing, so that merging them would only take time. */
+  readonly isInMemory?: boolean | undefined;
+  /** Whether its bytes may change without any read failing. */
+  readonly mayChange?: boolean | undefined;
   /** How many reads it takes at once, and up to what length they are merged. */
-  readonly width?: number;
-  readonly maxMerged?: number;
+  readonly width?: number | undefined;
+  readonly maxMerged?: number | undefined;
 }
 
 interface Span {
@@ -38,10 +40,10 @@ interface Span {
 interface Want extends Span {
   resolve(bytes: Borrowed): void;
   reject(error: unknown): void;
-  request?: Request;
+  request?: Request | undefined;
   /** Whether what follows it is known not to be wanted. */
   isExact: boolean;
-  isDropped?: boolean;
+  isDropped?: boolean | undefined;
 }
 
 interface Request extends Span {
@@ -74,30 +76,47 @@ export class Scheduler implements RangeSource {
   }
 
   /** Reads a range whole, or what there is of it. An abort gives up on it. */
-  async read(
+  read(
     start: number,
     length: number,
     signal?: AbortSignal,
     isExact = false,
   ): Promise<Borrowed> {
+    if (this.signal.aborted) return Promise.reject(this.signal.reason);
     const end = Math.min(start + length, this.size);
+    if (end <= start) return Promise.resolve(EMPTY);
     const cached = this.#cached;
-    const isCached = cached && covers(cached, { start, end });
-    if (isCached && isSliceOver()) await nextSlice();
-    this.signal.throwIfAborted();
-    if (end <= start) return EMPTY;
-    if (isCached) {
-      return cached.bytes.subarray(start - cached.start, end - cached.start);
+    if (this.source.isInMemory || (cached && covers(cached, { start, end }))) {
+      return this.#readAtHand(start, end);
     }
-    let stopListening = ignore;
-    return await new Promise<Borrowed>((resolve, reject) => {
-      const want: Want = { start, end, isExact, resolve, reject };
-      want.request = [...this.#requests].find((it) => covers(it, want));
-      if (want.request) want.request.wants.add(want);
-      else this.#incoming.push(want);
-      stopListening = onAbort(signal, (reason) => this.#drop(want, reason));
-      this.#schedule();
-    }).finally(() => stopListening());
+    let want!: Want;
+    const reading = new Promise<Borrowed>((resolve, reject) => {
+      want = { start, end, isExact, resolve, reject };
+    });
+    want.request = this.#requestCovering(want);
+    if (want.request) want.request.wants.add(want);
+    else this.#incoming.push(want);
+    this.#schedule();
+    if (!signal) return reading;
+    return reading.finally(
+      onAbort(signal, (reason) => this.#drop(want, reason)),
+    );
+  }
+
+  /** Reads from memory, or from the cache. */
+  async #readAtHand(start: number, end: number): Promise<Borrowed> {
+    const cached = this.#cached;
+    if (isSliceOver()) await nextSlice();
+    this.signal.throwIfAborted();
+    return cached
+      ? cached.bytes.subarray(start - cached.start, end - cached.start)
+      : this.source.read(start, end - start);
+  }
+
+  #requestCovering(span: Span): Request | undefined {
+    for (const request of this.#requests) {
+      if (covers(request, span)) return request;
+    }
   }
 
   /** Reads all from `start` to `end`, in few and large ranges, until it is closed. */
@@ -134,7 +153,9 @@ export class Scheduler implements RangeSource {
     await (isSliceOver() ? nextSlice() : undefined);
     this.#isDue = false;
     const { width = 32 } = this.source;
-    for (let wants; this.#requests.size < width && (wants = this.#take());) {
+    while (this.#requests.size < width) {
+      const wants = this.#take();
+      if (!wants) return;
       this.#send(wants);
     }
   }
@@ -160,7 +181,8 @@ export class Scheduler implements RangeSource {
       const isNear = wants.length === 0 || next.end <= end ||
         (next.start - end <= MAX_GAP && next.end - wants[0].start <= maxMerged);
       if (!isNear) break;
-      if (this.#ahead.pop()!.isDropped) continue;
+      this.#ahead.pop();
+      if (next.isDropped) continue;
       wants.push(next);
       end = Math.max(end, next.end);
     }
@@ -182,7 +204,8 @@ export class Scheduler implements RangeSource {
     const aborter = new AbortController();
     const request = { start, end, aborter, wants: new Set(wants) };
     for (const want of wants) want.request = request;
-    if (this.#requests.add(request).size === 1) {
+    this.#requests.add(request);
+    if (this.#requests.size === 1) {
       this.#stopListening();
       this.#stopListening = onAbort(this.signal, (reason) => {
         this.#rejectWaiting(reason);
@@ -199,8 +222,9 @@ export class Scheduler implements RangeSource {
       }
     } catch (error) {
       for (const want of request.wants) want.reject(error);
-      if (error instanceof TransientError && ++this.#broken >= MAX_BROKEN) {
-        this.#rejectWaiting(error);
+      if (error instanceof TransientError) {
+        this.#broken++;
+        if (this.#broken >= MAX_BROKEN) this.#rejectWaiting(error);
       }
     }
     this.#requests.delete(request);
@@ -211,13 +235,18 @@ export class Scheduler implements RangeSource {
   async #readExactly(
     { start, end, aborter: { signal } }: Request,
   ): Promise<Borrowed> {
+    const source: RangeSource = {
+      size: this.size,
+      read: (at, length) => this.source.read(at, length, signal),
+    };
     let parts: Collector | undefined;
     for (let at = start; at < end; at = start + parts.length) {
       signal.throwIfAborted();
-      const reading = readSome(this.source, at, end - at, signal);
+      const reading = readSome(source, at, end - at);
       const bytes = await abortable(reading, signal);
       if (bytes.length === end - start) return bytes;
-      (parts ??= new Collector(end - start)).add(bytes);
+      parts ??= new Collector(end - start, end - start);
+      parts.add(bytes);
     }
     return parts!.bytes;
   }

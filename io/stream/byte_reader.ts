@@ -1,3 +1,5 @@
+import { MAX_TAIL } from "../../codec/tail.ts";
+import { ignore } from "../runtime/abort.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import { after, SILENCE_LIMIT_MS } from "../runtime/timers.ts";
 import {
@@ -5,34 +7,30 @@ import {
   type Bytes,
   Collector,
   EMPTY,
-  Slab,
   toBytes,
   transferred,
 } from "./bytes.ts";
 import { Feed, type Sequence } from "./feed.ts";
 
-/** What is known of a sequence of chunks. Of a user's stream, nothing is. */
-export interface Supply {
+/** What is known about a sequence of chunks. Nothing is known about a user's stream. */
+export interface SupplyTraits {
   /** How many bytes there are in all. */
-  size?: number;
-  /** Whether a chunk may be kept. */
-  ownership?: "owned" | "borrowed";
+  size?: number | undefined;
   /**
-   * What to do with the bytes after an archive's end: leave them, read them
-   * all, or by default read them unless the source is silent or endless.
+   * What to do with the bytes after an archive's end. "leave" is for a source
+   * that has no producer, and "require" for one whose digest is checked. By
+   * default they are read, unless the source is silent or endless.
    */
-  tail?: "leave" | "require";
-  /** Passes over up to `count` bytes, and says how many. */
+  tail?: "leave" | "require" | undefined;
+  /** Skips up to `count` bytes, and returns how many it skipped. */
   seek?(count: number): number;
-  /** Releases what is behind the chunks. */
-  close?(reason: unknown): unknown;
+  /** Releases whatever gives the chunks. */
+  close?: ((reason: unknown) => unknown) | undefined;
 }
 
-/** The reason given when we cancel a source that stays open after the archive's end. */
-export class Cut extends Error {}
+/** The reason that we give when we cancel a source that stays open after the archive's end. */
+export class AfterEnd extends Error {}
 
-/** How much a stream may give after the archive's end. */
-const MAX_TAIL = 2 ** 24;
 const SILENCE_CHECKS = 8;
 
 /** A larger chunk is taken in parts, so that no loop holds the event loop. */
@@ -43,7 +41,7 @@ const MAX_BUFFERED = 2 ** 20;
  * across a chunk's edge. It never holds one chunk while it asks for the next.
  */
 export class ByteReader implements AsyncIterable<Borrowed> {
-  readonly supply: Supply;
+  readonly supply: SupplyTraits;
   #position = 0;
   /** How many bytes the source has given, and how many it may give before it is cut. */
   #received = 0;
@@ -51,13 +49,11 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   #cut: "silent" | "endless" | undefined;
   #failure: { error: unknown } | undefined;
   readonly #feed: Feed<Uint8Array>;
-  /** Holds only what has been handed out, which may be transferred at any time. */
-  readonly #slab = new Slab();
   #chunk = EMPTY;
-  /** Its `buffer` and `byteOffset`, which are slow to ask for. */
+  /** The chunk's `buffer` and `byteOffset`, whose getters are slow. */
   #buffer = EMPTY.buffer;
   #offset = 0;
-  /** The part of the chunk that is buffered, and the chunk's whole length. */
+  /** The buffered part of the chunk is from `#at` to `#end`. `#length` is the chunk's. */
   #at = 0;
   #end = 0;
   #length = 0;
@@ -65,7 +61,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   #queued: Borrowed | undefined;
   #isDrained = false;
 
-  constructor(chunks: Sequence<Uint8Array>, supply: Supply = {}) {
+  constructor(chunks: Sequence<Uint8Array>, supply: SupplyTraits = {}) {
     this.supply = supply;
     this.#feed = new Feed(chunks);
   }
@@ -75,7 +71,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     return this.#position;
   }
 
-  /** Why {@link impatiently} has cancelled the source, if it has. */
+  /** Why {@link withCutOff} has cancelled the source, if it has. */
   get cut(): "silent" | "endless" | undefined {
     return this.#cut;
   }
@@ -112,20 +108,10 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     this.#position += count;
   }
 
-  /** Copies bytes that may be the source's own, unless those may be kept. */
-  keep(bytes: Borrowed): Bytes {
-    if (this.supply.ownership === "owned" && bytes.length > 0) {
-      return bytes as Bytes;
-    }
-    const copy = this.#slab.allocate(bytes.length);
-    copy.set(bytes);
-    return copy;
-  }
-
-  /** Like `read`, for bytes to keep. */
+  /** Like `read`, but the bytes have a buffer of their own. */
   async readOwn(count: number): Promise<Bytes> {
     const bytes = await this.read(count);
-    return bytes.buffer === this.#buffer ? this.keep(bytes) : bytes as Bytes;
+    return bytes.buffer === this.#buffer ? bytes.slice() : bytes as Bytes;
   }
 
   /** Consumes one byte or more, up to `max`; none at the end. */
@@ -143,7 +129,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     if (count <= this.buffered || this.#isDrained) {
       return this.take(Math.min(count, this.buffered));
     }
-    const parts = new Collector(count);
+    const parts = new Collector(count, count);
     do {
       parts.add(this.take(Math.min(count - parts.length, this.buffered)));
     } while (parts.length < count && await this.#fill());
@@ -177,35 +163,37 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   }
 
   /**
-   * Calls `action` once the source has kept a read waiting for {@link SILENCE_LIMIT_MS},
-   * not counting the time while `isExcused`. The result stops watching.
+   * Runs `work`, during which the source counts as ended once it has given
+   * {@link MAX_TAIL} more bytes, or has been silent for {@link SILENCE_LIMIT_MS}.
+   * Silence does not count while `mayBeSilent` returns true.
    */
-  onSilence(action: () => void, isExcused?: () => unknown): () => void {
-    let cancel: () => void;
-    const check = (silences: number): void => {
-      if (silences === SILENCE_CHECKS) return action();
+  async withCutOff<T>(
+    work: () => Promise<T>,
+    mayBeSilent: () => boolean = () => false,
+  ): Promise<T> {
+    this.#maxReceived = this.#received + MAX_TAIL;
+    let stopTimer = ignore;
+    const watch = (silentChecks: number): void => {
+      if (silentChecks === SILENCE_CHECKS) return this.#stop("silent");
       const received = this.#received;
-      cancel = after(SILENCE_LIMIT_MS / SILENCE_CHECKS, () => {
+      stopTimer = after(SILENCE_LIMIT_MS / SILENCE_CHECKS, () => {
         const isSilent = this.isWaiting && this.#received === received;
-        check(isSilent && !isExcused?.() ? silences + 1 : 0);
+        watch(isSilent && !mayBeSilent() ? silentChecks + 1 : 0);
       });
     };
-    check(0);
-    return () => cancel();
-  }
-
-  /** Runs `work`, for which a source that is silent or endless counts as ended. */
-  impatiently<T>(work: () => Promise<T>, isExcused: () => unknown): Promise<T> {
-    this.#maxReceived = this.#received + MAX_TAIL;
-    return work().finally(
-      this.onSilence(() => this.#stop("silent"), isExcused),
-    );
+    // A source of ours always answers.
+    if (this.supply.tail !== "leave") watch(0);
+    try {
+      return await work();
+    } finally {
+      stopTimer();
+    }
   }
 
   #stop(why: "silent" | "endless"): void {
     this.#cut = why;
     this.#isDrained = true;
-    this.#feed.close(new Cut("Cancelled after the archive's end"));
+    this.#feed.close(new AfterEnd("Cancelled after the archive's end"));
   }
 
   /** Cancels the source, and makes reads reject with the reason. */
@@ -216,13 +204,17 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     const { close } = this.supply;
     this.supply.close = undefined;
     await Promise.allSettled([
-      this.#feed.close(reason, this.supply.tail),
+      this.#feed.close(reason, this.supply.tail !== undefined),
       Promise.resolve().then(() => close?.(reason)),
     ]);
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Borrowed> {
-    for (let bytes; (bytes = await this.some()).length > 0;) yield bytes;
+    while (true) {
+      const bytes = await this.some();
+      if (bytes.length === 0) return;
+      yield bytes;
+    }
   }
 
   #load(chunk: Borrowed): void {
@@ -243,7 +235,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
         this.#load(this.#queued ?? EMPTY);
         if (this.#length > 0 || this.#isDrained) break;
         if (this.#received > this.#maxReceived) this.#stop("endless");
-        const { done, value } = await this.#feed.next();
+        const { done, value } = this.#feed.poll() ?? await this.#feed.next();
         if (done) this.#isDrained = true;
         else this.#receive(toBytes(value));
       } while (this.#length === 0);

@@ -1,11 +1,11 @@
 import { TarError } from "../../codec/error.ts";
 
-/** Bytes that their holder owns, and may keep or hand to a user. */
+/** Bytes that the holder owns, and may keep or give to a user. */
 export type Bytes = Uint8Array<ArrayBuffer>;
 
 /**
- * Bytes that last only until the next pull from where they came. The compiler
- * does not take them for {@link Bytes}: whoever keeps them calls `slice()`.
+ * Bytes that are valid only until the next read from their source. The compiler
+ * does not accept them as {@link Bytes}: call `slice()` to keep them.
  */
 export type Borrowed = Uint8Array<ArrayBufferLike>;
 
@@ -18,7 +18,9 @@ export function isA(value: unknown, tag: string): boolean {
 }
 
 /** Whether {@link toBytes} takes the value. */
-export function isBytes(value: unknown): value is ArrayBuffer | Uint8Array {
+export function isBytes(
+  value: unknown,
+): value is ArrayBuffer | ArrayBufferView {
   return ArrayBuffer.isView(value) || isA(value, "ArrayBuffer");
 }
 
@@ -45,7 +47,7 @@ export function toBytes(value: unknown): Borrowed {
   }
 }
 
-/** The error for bytes that a consumer took away while they were needed. */
+/** The error for bytes whose buffer was transferred while we still needed it. */
 export function transferred(): TypeError {
   return new TypeError(
     "Cannot use bytes whose buffer was transferred; copy them first",
@@ -58,7 +60,7 @@ export function allocate(length: number): Bytes {
     return new Uint8Array(length);
   } catch (cause) {
     const message = `Cannot hold ${length} bytes in memory; use a stream`;
-    throw new TarError("limit", message, { cause });
+    throw new TarError("limit", message, { cause, isArchiveFault: false });
   }
 }
 
@@ -80,15 +82,19 @@ export async function* copies(
   for await (const chunk of chunks) yield chunk.slice();
 }
 
-/** Collects up to `limit` bytes, in memory that grows only as they arrive. */
+/** The most that is allocated on the word of a header or a server, before the bytes arrive. */
+const MAX_ON_TRUST = 2 ** 24;
+
+/** Collects up to `limit` bytes. Its memory grows as they arrive. */
 export class Collector {
   #length = 0;
   #bytes: Bytes;
   readonly #limit: number;
 
-  constructor(limit = Infinity) {
+  /** `expected` is how many bytes are likely to come. */
+  constructor(limit = Infinity, expected = 2 ** 12) {
     this.#limit = limit;
-    this.#bytes = new Uint8Array(Math.min(limit, 2 ** 16));
+    this.#bytes = new Uint8Array(Math.min(limit, expected, MAX_ON_TRUST));
   }
 
   get length(): number {
@@ -116,25 +122,6 @@ export class Collector {
   }
 }
 
-const SLAB = 65536;
-
-/** Gives room for small copies in one buffer, since a buffer each costs ten times the copy. */
-export class Slab {
-  #bytes = new Uint8Array();
-  #used = 0;
-
-  /** New bytes. Their buffer may be transferred, and then has a length of 0. */
-  allocate(length: number): Bytes {
-    if (length > SLAB / 2 || length === 0) return allocate(length);
-    if (this.#used + length > this.#bytes.length) {
-      this.#bytes = new Uint8Array(SLAB);
-      this.#used = 0;
-    }
-    this.#used += length;
-    return new Uint8Array(this.#bytes.buffer, this.#used - length, length);
-  }
-}
-
 /** A typed array with room for `length` items, which may be the same one. */
 export function withRoom<T extends Uint8Array | Uint32Array | Float64Array>(
   array: T,
@@ -157,4 +144,17 @@ export function wordsToBytes(words: ArrayLike<number>): Bytes {
 /** An unsigned little-endian number. */
 export function littleEndian(bytes: Uint8Array): number {
   return bytes.reduceRight((value, byte) => value * 256 + byte, 0);
+}
+
+/** Frees a buffer of ours now. Node 20 has no `transfer`, and leaves that to the garbage collector. */
+export function free(buffer: ArrayBufferLike): void {
+  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+}
+
+/** Whether `bytes` begin with all of `start`. */
+export function startsWith(bytes: Borrowed, start: Borrowed): boolean {
+  for (let i = 0; i < start.length; i++) {
+    if (bytes[i] !== start[i]) return false;
+  }
+  return true;
 }

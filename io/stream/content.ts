@@ -1,59 +1,50 @@
+// The content of an entry as users see it: a stream, bytes or text.
+
 import { TarError } from "../../codec/error.ts";
-import type { Extent } from "../../codec/header.ts";
-import { ignore } from "../runtime/abort.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
-import { allocate, type Borrowed, type Bytes } from "./bytes.ts";
-import { toStream } from "./feed.ts";
-import {
-  CONFIRM,
-  lengthOf,
-  PARENT,
-  READ_NOW,
-  type Run,
-  RUNS,
-  type Runs,
-} from "./runs.ts";
+import { type Body, SMALL_BODY } from "./body.ts";
+import type { Bytes } from "./bytes.ts";
 
 /** The content of an entry, with any holes filled in. */
 export interface TarContent {
   /** The content as a stream, whose chunks are yours to keep or transfer. */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
-  /** All of the content. It may share a buffer: copy it to change or transfer it. */
+  /** All of the content, in a buffer of its own and of the exact size. */
   bytes(): Promise<Uint8Array<ArrayBuffer>>;
-  /** All of the content, decoded as UTF-8. */
+  /**
+   * All of the content, decoded as `Response.text()` does: as UTF-8, without a
+   * leading byte-order mark, and with U+FFFD for invalid bytes.
+   */
   text(): Promise<string>;
 }
 
-const UTF8 = new TextDecoder();
-const MAX_ZEROS = 2 ** 18;
-
-/** Content that the writer and the extractor can take without a stream. */
-export abstract class Content implements TarContent, Runs {
+/** Content of ours. A writer or an extractor reads its {@link Body}, and needs no stream. */
+export abstract class Content implements TarContent {
   declare size: number;
-  declare sparse?: readonly Extent[];
 
-  abstract [RUNS](): AsyncGenerator<Run>;
-  abstract [PARENT](): { readonly signal?: AbortSignal };
-  abstract bytes(): Promise<Bytes>;
+  /** Begins one reading of the content. */
+  protected abstract open(): Body;
 
-  [CONFIRM]?(signal?: AbortSignal): Promise<void>;
-
-  [READ_NOW](): Borrowed | undefined {
-    return undefined;
+  /** {@link open}, for the rest of the library. */
+  static open(content: Content): Body {
+    return content.open();
   }
 
+  abstract bytes(): Promise<Bytes>;
+
   get readable(): ReadableStream<Bytes> {
-    return streamOf(this, (run) => run.slice());
+    return streamOf(this.open());
   }
 
   text(): Promise<string> {
-    return textOf(this.bytes());
+    return this.bytes().then(decodeContent);
   }
 }
 
+const UTF8 = new TextDecoder();
+
 /** Decodes content as UTF-8. */
-export async function textOf(reading: Promise<Bytes>): Promise<string> {
-  const bytes = await reading;
+export function decodeContent(bytes: Bytes): string {
   try {
     return UTF8.decode(bytes);
   } catch (cause) {
@@ -63,84 +54,69 @@ export async function textOf(reading: Promise<Bytes>): Promise<string> {
   }
 }
 
-/** A user's stream of some content. `own` makes a run of data fit to hand out. */
-export function streamOf(
-  content: Content,
-  own: (run: Borrowed) => Bytes,
-): ReadableStream<Bytes> {
-  let runs: AsyncGenerator<Run> | undefined;
-  const begin = (): AsyncIterable<Run> => runs = content[RUNS]();
-  // Told at once, since a generator that waits passes nothing on.
-  const onCancel = (reason: unknown): void =>
-    void runs?.return(reason).catch(ignore);
-  return toStream(withoutHoles(content, begin, own), onCancel);
-}
+/** A hole is given out in chunks of this size. */
+const MAX_ZEROS = 2 ** 18;
 
-async function* withoutHoles(
-  content: Content,
-  begin: () => AsyncIterable<Run>,
-  own: (run: Borrowed) => Bytes,
-): AsyncGenerator<Bytes> {
-  for await (const run of begin()) {
-    if (typeof run !== "number") {
-      yield own(run);
-      if (isSliceOver()) await nextSlice();
-      continue;
-    }
-    for (let left = run; left > 0; left -= MAX_ZEROS) {
-      if (isSliceOver()) await nextSlice();
-      content[PARENT]().signal?.throwIfAborted();
-      yield new Uint8Array(Math.min(left, MAX_ZEROS));
-    }
+/** Reads a body as chunks, with zeros for the holes. */
+export class ChunkReader {
+  readonly #body: Body;
+  #hasBegun = false;
+  readonly #needsCopies: boolean;
+  #zerosLeft = 0;
+  /** Set once the last chunk has been given. */
+  isDone = false;
+
+  /** With "borrowed", a chunk is valid only until the next one is asked for. */
+  constructor(body: Body, chunks: "owned" | "borrowed" = "owned") {
+    this.#body = body;
+    this.#needsCopies = chunks === "owned" && !body.givesCopies;
   }
-}
 
-/**
- * The runs from `start` to `end` of a file. `read` gives at least one byte of
- * its stored data, in which the extents lie back to back.
- */
-export async function* runsOf(
-  sparse: readonly Extent[] | undefined,
-  [start, end]: [number, number],
-  read: (offset: number, max: number) => Promise<Borrowed>,
-): AsyncGenerator<Run> {
-  let stored = 0;
-  for (const { offset, length } of sparse ?? [{ offset: 0, length: end }]) {
-    if (offset >= end) break;
-    if (start < offset) yield offset - start;
-    start = Math.max(start, offset);
-    for (const stop = Math.min(offset + length, end); start < stop;) {
-      const bytes = await read(stored + start - offset, stop - start);
-      start += bytes.length;
-      yield bytes;
-    }
-    stored += length;
+  /** The only chunk of a small body, if that takes no waiting. It may be empty. */
+  readNow(): Bytes | undefined {
+    if (this.#hasBegun) return undefined;
+    this.#hasBegun = true;
+    const all = this.#body.readNow();
+    this.isDone = all !== undefined;
+    const isCopy = this.#body.givesCopies && all && all.length > SMALL_BODY;
+    return isCopy ? all as Bytes : all?.slice();
   }
-  if (start < end) yield end - start;
-}
 
-/** Lays a sparse file's stored data out between its holes. */
-export function expand(
-  data: Borrowed,
-  size: number,
-  sparse: readonly Extent[],
-): Bytes {
-  const content = allocate(size);
-  let at = 0;
-  for (const { offset, length } of sparse) {
-    content.set(data.subarray(at, at += length), offset);
-  }
-  return content;
-}
-
-/** Joins the runs of content whose size is known to be true. */
-export async function join(content: Content): Promise<Bytes> {
-  const bytes = allocate(content.size);
-  let at = 0;
-  for await (const run of content[RUNS]()) {
-    if (typeof run !== "number") bytes.set(run, at);
-    at += lengthOf(run);
+  /** The next chunk, or an empty one at the end. */
+  async read(): Promise<Bytes> {
     if (isSliceOver()) await nextSlice();
+    if (this.#zerosLeft === 0) {
+      const run = await this.#body.read();
+      this.isDone = run === undefined;
+      if (typeof run === "object") {
+        return this.#needsCopies ? run.slice() : run as Bytes;
+      }
+      this.#zerosLeft = run ?? 0;
+    }
+    this.#body.signal?.throwIfAborted();
+    const length = Math.min(this.#zerosLeft, MAX_ZEROS);
+    this.#zerosLeft -= length;
+    return new Uint8Array(length);
   }
-  return bytes;
+}
+
+/** Makes a user's stream of a body. It pulls only when it is read. */
+export function streamOf(body: Body): ReadableStream<Bytes> {
+  const chunks = new ChunkReader(body);
+  const deliver = (
+    controller: ReadableStreamDefaultController<Bytes>,
+    chunk: Bytes,
+  ): void => {
+    if (chunk.length > 0) controller.enqueue(chunk);
+    if (chunks.isDone) controller.close();
+  };
+  return new ReadableStream<Bytes>({
+    pull(controller) {
+      const all = chunks.readNow();
+      if (all) return deliver(controller, all);
+      return chunks.read().then((chunk) => deliver(controller, chunk));
+    },
+    cancel: (reason = new DOMException("Cancelled", "AbortError")) =>
+      body.cancel(reason),
+  }, { highWaterMark: 0 });
 }

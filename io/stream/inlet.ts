@@ -1,63 +1,94 @@
-import { Cut } from "./byte_reader.ts";
+import { AfterEnd } from "./byte_reader.ts";
 import { Channel } from "./channel.ts";
 
-/** Owns whatever a value holds, from the moment that it is written. */
+/** Takes charge of whatever a value holds, from the moment that the value is written. */
 interface Owner<T> {
   claim(value: T): void;
   discard(value: T, reason: unknown): void;
 }
 
+/** Runs a write, with the value's owner told of its start and of its failure. */
+function owned<T>(
+  owner: Owner<T> | undefined,
+  value: T,
+  write: () => Promise<void>,
+): Promise<void> {
+  owner?.claim(value);
+  const written = write();
+  if (owner) written.catch((reason) => owner.discard(value, reason));
+  return written;
+}
+
+/** A write that is queued, or that comes too late, never reaches the stream's sink. */
+class OwningWriter<T> extends WritableStreamDefaultWriter<T> {
+  readonly #owner: Owner<T> | undefined;
+
+  constructor(stream: WritableStream<T>, owner: Owner<T> | undefined) {
+    super(stream);
+    this.#owner = owner;
+  }
+
+  override write(value: T): Promise<void> {
+    return owned(this.#owner, value, () => super.write(value));
+  }
+}
+
 /**
- * A writable stream and the values written to it. `TransformStream` would not
- * do: it asks for the next entry while the last one's body is still being read.
+ * A writable stream, and the values that are written to it. `TransformStream`
+ * would not do: it takes the next entry while the last one's body is being read.
  */
-export function inlet<T>(
-  onAbort?: (reason: unknown) => void,
-  owner?: Owner<T>,
-): { writable: WritableStream<T>; values: AsyncIterable<T> } {
-  const channel = new Channel<T>();
-  let controller: WritableStreamDefaultController;
-  const owning = (write: (value: T) => Promise<void>): typeof write =>
-    !owner ? write : (value) => {
-      owner.claim(value);
-      const written = write(value);
-      written.catch((reason) => owner.discard(value, reason));
-      return written;
+export class Inlet<T> extends WritableStream<T> {
+  readonly #channel: Channel<T>;
+  readonly #controller: WritableStreamDefaultController;
+  readonly #owner: Owner<T> | undefined;
+  /** Whether the user writes through `getWriter()`, which `pipeTo` never calls. */
+  #hasWriter = false;
+
+  constructor(onAbort?: (reason: unknown) => void, owner?: Owner<T>) {
+    const channel = new Channel<T>();
+    let controller!: WritableStreamDefaultController;
+    super({
+      start(given) {
+        controller = given;
+      },
+      write: (value) => owned(owner, value, () => channel.send(value)),
+      close: () => channel.end(),
+    });
+    this.#channel = channel;
+    this.#controller = controller;
+    this.#owner = owner;
+    controller.signal.addEventListener("abort", () => {
+      channel.fail(controller.signal.reason);
+      onAbort?.(controller.signal.reason);
+    });
+  }
+
+  override getWriter(): WritableStreamDefaultWriter<T> {
+    const writer = new OwningWriter(this, this.#owner);
+    this.#hasWriter = true;
+    return writer;
+  }
+
+  /** The values that are written. Only one consumer may iterate them. */
+  values(): AsyncIterable<T> {
+    const iterator: AsyncIterator<T> = {
+      next: () => this.#channel.next(),
+      return: (reason: unknown) => {
+        this.#stop(reason);
+        return Promise.resolve({ done: true, value: undefined });
+      },
     };
-  const writable = new WritableStream<T>({
-    start(given) {
-      controller = given;
-      controller.signal.addEventListener("abort", () => {
-        channel.fail(controller.signal.reason);
-        onAbort?.(controller.signal.reason);
-      });
-    },
-    write: owning((value) => channel.send(value)),
-    close: () => channel.end(),
-  });
-  // `pipeTo` cancels its source only if we error this stream, but code that
-  // calls `write()` itself should still be able to `close()`. Only the latter
-  // calls `getWriter()`, which tells the two apart.
-  let isByHand = false;
-  const getWriter = writable.getWriter.bind(writable);
-  writable.getWriter = () => {
-    const writer = getWriter();
-    isByHand = true;
-    // A write that is queued, or comes too late, never reaches the sink above.
-    return Object.assign(writer, { write: owning(writer.write.bind(writer)) });
-  };
-  const iterator: AsyncIterator<T> = {
-    next: () => channel.next(),
-    return(reason: unknown) {
-      // The archive is whole, and what comes after it is dropped.
-      if (reason === undefined ? !owner : isByHand && reason instanceof Cut) {
-        channel.end();
-      } else {
-        channel.fail(reason);
-        if (!controller.signal.aborted) controller.error(reason);
-      }
-      return Promise.resolve({ done: true, value: undefined });
-    },
-  };
-  return { writable, values: { [Symbol.asyncIterator]: () => iterator } };
+    return { [Symbol.asyncIterator]: () => iterator };
+  }
+
+  #stop(reason: unknown): void {
+    // After a whole archive, further bytes are dropped. A pipe cancels its source
+    // only if this stream errors, but a user's writer must still be able to close.
+    const isArchiveWhole = reason === undefined
+      ? !this.#owner
+      : this.#hasWriter && reason instanceof AfterEnd;
+    if (isArchiveWhole) return this.#channel.end();
+    this.#channel.fail(reason);
+    if (!this.#controller.signal.aborted) this.#controller.error(reason);
+  }
 }

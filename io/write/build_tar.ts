@@ -1,22 +1,24 @@
-import { END_MARKER_SIZE } from "../../codec/block.ts";
 import { encodeEntry } from "../../codec/encoder.ts";
 import { gzipSync } from "../compression/gzip/gzip.ts";
 import { zstdSync } from "../compression/zstd/native.ts";
-import { type Bytes, concat } from "../stream/bytes.ts";
-import type { Run } from "../stream/runs.ts";
-import { BodyWriter, mismatch } from "./body.ts";
-import { readNow } from "./body_source.ts";
+import { closingOnError } from "../runtime/abort.ts";
+import type { Run } from "../stream/body.ts";
+import { allocate, type Bytes, free } from "../stream/bytes.ts";
+import type { TarInput } from "../stream/tar_input.ts";
+import { BodyWriter, mismatch } from "./body_writer.ts";
 import { Chunker } from "./chunker.ts";
-import { prepare } from "./header.ts";
+import { Entries } from "./entries.ts";
+import { prepareHeader } from "./header.ts";
+import { toItem } from "./item.ts";
+import { LinkKeeper } from "./link_keeper.ts";
 import {
-  bodyOf,
-  checkInput,
-  checkOptions,
-  sharedOptions,
-  type TarInput,
+  endSize,
+  isCompressed,
+  takeWriteOptions,
   type WriteOptions,
-} from "./input.ts";
+} from "./options.ts";
 import { builtIn } from "./sink.ts";
+import { linkRules } from "./writer.ts";
 
 /**
  * Writes a whole archive in memory, synchronously.
@@ -30,25 +32,37 @@ import { builtIn } from "./sink.ts";
  * ```
  */
 export function buildTar(
-  entries: Iterable<TarInput<string | Uint8Array | ArrayBuffer>>,
+  entries: Iterable<TarInput<string | ArrayBufferView | ArrayBuffer>>,
   options: Omit<WriteOptions, "compression" | "limits" | "signal"> & {
-    compression?: "gzip" | "zstd";
+    compression?: "none" | "gzip" | "zstd";
   } = {},
 ): Uint8Array<ArrayBuffer> {
-  checkOptions(options);
-  const shared = sharedOptions(options, entries);
-  const format = options.compression && builtIn(options);
+  const items = new Entries(entries, toItem);
+  return closingOnError(items, () => {
+    const checked = takeWriteOptions(options, items.origin);
+    const compression = isCompressed(checked) ? builtIn(checked) : undefined;
+    const archive = joinAndFree(buildChunks(items, checked));
+    if (!compression) return archive;
+    return (compression.name === "gzip" ? gzipSync : zstdSync)(
+      archive,
+      checked,
+    );
+  });
+}
+
+function buildChunks(entries: Entries, options: WriteOptions): Bytes[] {
+  const links = new LinkKeeper(linkRules(entries, options));
   const chunker = new Chunker();
   const chunks: Bytes[] = [];
-  for (const input of entries) {
-    checkInput(input, shared);
-    const bytes = readNow(bodyOf(input));
+  for (const given of entries.allNow()) {
+    const item = links.keep(given, links.note(given));
+    const bytes = item.body.readNow();
     if (!bytes) {
       throw new TypeError(
         "Cannot build from a body that is not a string or bytes; use writeTar",
       );
     }
-    const header = prepare(input, bytes.length, options);
+    const header = prepareHeader(item, bytes.length, options);
     if (bytes.length !== header.size) throw mismatch(header, bytes.length);
     encodeEntry(chunker, header, { format: options.format });
     const writer = new BodyWriter(chunker, header);
@@ -58,9 +72,25 @@ export function buildTar(
     }
     writer.end();
   }
-  shared.end();
-  chunker.skip(END_MARKER_SIZE);
-  const archive = concat([...chunks, chunker.take()]);
-  if (!format) return archive;
-  return (format.name === "gzip" ? gzipSync : zstdSync)(archive, options);
+  links.finish();
+  const size = chunks.reduce((sum, { length }) => sum + length, chunker.length);
+  chunker.skip(endSize(size, options.recordSize));
+  return [...chunks, chunker.take()];
+}
+
+/** Joins the chunks, and frees each as it goes, so that memory holds the archive only once. */
+function joinAndFree(chunks: Bytes[]): Bytes {
+  const [first] = chunks;
+  if (chunks.length === 1 && first.length === first.buffer.byteLength) {
+    return first;
+  }
+  const all = allocate(chunks.reduce((sum, { length }) => sum + length, 0));
+  let end = all.length;
+  // Last first, since an allocator returns memory from the top of its heap.
+  for (const chunk of chunks.reverse()) {
+    end -= chunk.length;
+    all.set(chunk, end);
+    free(chunk.buffer);
+  }
+  return all;
 }

@@ -1,12 +1,11 @@
+import { SMALL_BODY } from "../stream/body.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 
 /** A chunk goes out once it has this many bytes. */
 const CHUNK_SIZE = 2 ** 18;
 
-/** The most of a body that is added at once. */
-export const MAX_PIECE = 2 ** 16;
-
-const CAPACITY = CHUNK_SIZE + MAX_PIECE + 2 ** 12;
+/** A chunk that is nearly full still has room for a header and a small body. */
+const CAPACITY = CHUNK_SIZE + SMALL_BODY + 2 ** 12;
 
 /** Copies headers and bodies into large chunks. */
 export class Chunker {
@@ -28,7 +27,8 @@ export class Chunker {
 
   /** Adds zeros. */
   skip(count: number): void {
-    if ((this.length += count) <= this.#buffer.length) return;
+    this.length += count;
+    if (this.length <= this.#buffer.length) return;
     const grown = new Uint8Array(Math.max(this.length, CAPACITY));
     grown.set(this.#buffer);
     this.#buffer = grown;
@@ -54,7 +54,7 @@ export class Chunker {
     return copy;
   }
 
-  /** Takes back a chunk that was only lent, since fresh memory is slow. */
+  /** Reuses a chunk that the sink is done with, since fresh memory is slow. */
   recycle(chunk: Bytes): void {
     if (chunk.length < CHUNK_SIZE) return;
     this.#spare = new Uint8Array(chunk.fill(0).buffer);

@@ -1,5 +1,6 @@
-// Makes a checked header of a user's input.
+// Checks an item's header, and applies a writer's options to it.
 
+import { storesHoles } from "../../codec/encoder.ts";
 import { ENTRY_TYPES } from "../../codec/entry_types.ts";
 import {
   cannot,
@@ -9,17 +10,13 @@ import {
 } from "../../codec/error.ts";
 import { alignExtents, isValidMap } from "../../codec/extents.ts";
 import type { Outgoing } from "../../codec/fill.ts";
-import { type EntryType, isDevice, isLink } from "../../codec/header.ts";
+import { isLink } from "../../codec/header.ts";
 import { isCount } from "../../codec/number.ts";
-import { KEYWORDS } from "../../codec/overrides.ts";
-import { trimSlashes } from "../../codec/text.ts";
-import { isXattr } from "../../codec/xattrs.ts";
-import { PAX_SPARSE_KEYWORDS } from "../../schema/pax.ts";
 import { TYPE_FLAGS } from "../../schema/type_flags.ts";
 import { isA } from "../stream/bytes.ts";
-import { isContent } from "../stream/runs.ts";
-import { bodyOf, type TarInput, typeOf, type WriteOptions } from "./input.ts";
-import { checkBodyType, checkEmptyFile, fromStd } from "./validate_input.ts";
+import { toMap } from "./implied_fields.ts";
+import { defaultMode, type Item } from "./item.ts";
+import type { WriteOptions } from "./options.ts";
 
 /** A lone surrogate that stands for no byte. */
 const UNENCODABLE = /[\ud800-\udc7f\udd00-\udfff]/u;
@@ -27,106 +24,85 @@ const UNENCODABLE = /[\ud800-\udc7f\udd00-\udfff]/u;
 const VOLATILE = /^(LIBARCHIVE.creationtime|SCHILY.(dev|ino|nlink))$/;
 const EPOCH = new Date(0);
 
-/** Checks an input and fills in its defaults. `size` is its body's. */
-export function prepare(
-  given: TarInput<unknown>,
-  size: number,
+/** Finishes an item's header for writing, in place. `bodySize` is the size of its content. */
+export function prepareHeader(
+  { header, statedSize }: Item,
+  bodySize: number,
   options: WriteOptions,
 ): Outgoing {
-  const body = bodyOf(given);
-  const input = fromStd(given);
-  const type = typeOf(input);
-  if (type === "file" && body === undefined) checkEmptyFile(given);
-  if (type === "file" && isContent(body)) checkBodyType(given, body);
-  const sparse = "sparse" in input || !isContent(body)
-    ? input.sparse
-    : body.sparse;
-  const header: Outgoing = {
-    path: trimSlashes(input.path),
-    type,
-    size: type === "file" ? input.size ?? size : 0,
-    mode: input.mode ?? defaultMode(type, type === "directory"),
-    uid: input.uid ?? 0,
-    gid: input.gid ?? 0,
-    uname: input.uname ?? "",
-    gname: input.gname ?? "",
-    linkPath: isLink(type) ? input.linkPath! : "",
-    mtime: options.mtime ?? input.mtime ?? now(),
-    mtimeNs: options.mtime ? undefined : input.mtimeNs,
-    atime: input.atime,
-    atimeNs: input.atimeNs,
-    ctime: input.ctime,
-    ctimeNs: input.ctimeNs,
-    devMajor: isDevice(type) ? input.devMajor ?? 0 : 0,
-    devMinor: isDevice(type) ? input.devMinor ?? 0 : 0,
-    pax: input.pax && ownRecords(input),
-    xattrs: input.xattrs && toMap(input.xattrs),
-    sparse: type === "file" ? sparse : undefined,
-  };
-  if (type !== "file" && size > 0) {
-    throw cannotWrite(header, "size-mismatch", `a ${type} has no body`);
+  if (header.type === "file") header.size = statedSize ?? bodySize;
+  else if (bodySize > 0) throw hasNoBody(header);
+  if (options.mtime) {
+    header.mtime = options.mtime;
+    header.mtimeNs = undefined;
   }
-  checkFields(header, options);
+  checkFields(header);
+  if (!options.allowUnsafePaths) checkSafe(header);
+  const withNul = fieldWithNul(header);
+  if (withNul) throw notHeld(header, withNul);
   header.mode &= 0o7777;
   if (header.sparse) {
-    // v7 and ustar know no holes, so there the zeros are written out.
-    const knowsHoles = options.format !== "v7" && options.format !== "ustar";
-    header.sparse = knowsHoles ? alignExtents(header.sparse) : undefined;
+    // A format that knows no holes gets the zeros.
+    header.sparse = storesHoles(options.format)
+      ? alignExtents(header.sparse)
+      : undefined;
   }
-  if (options.reproducible) pin(header, options.mtime ?? EPOCH);
+  if (options.reproducible) makeReproducible(header, options);
   return header;
 }
 
-/** Always with three digits of fraction, so that `tarSize` knows a PAX record's length. */
-function now(): Date {
-  const time = Date.now();
-  return new Date(time % 10 === 0 ? time + 1 : time);
-}
-
-function defaultMode(type: EntryType, isExecutable: boolean): number {
-  return type === "symlink" ? 0o777 : isExecutable ? 0o755 : 0o644;
-}
-
-function pin(header: Outgoing, mtime: Date): void {
+function makeReproducible(header: Outgoing, options: WriteOptions): void {
   const { type, mode } = header;
-  header.mode = defaultMode(type, type === "directory" || (mode & 0o100) > 0);
+  if (options.reproducible !== "keep-modes") {
+    header.mode = defaultMode(type, type === "directory" || (mode & 0o100) > 0);
+  }
   header.uid = header.gid = 0;
   header.uname = header.gname = "";
-  header.mtime = mtime;
+  header.mtime = options.mtime ?? EPOCH;
   header.mtimeNs = header.atime = header.ctime = undefined;
   if (!header.pax) return;
   const kept = [...header.pax].filter(([keyword]) => !VOLATILE.test(keyword));
   header.pax = toMap(new Map(kept));
 }
 
-function checkFields(header: Outgoing, options: WriteOptions): void {
-  const { path, type, linkPath, sparse } = header;
+/** Refuses a header that has a value of the wrong kind. */
+export function checkFields(header: Outgoing): void {
+  const { type, linkPath, sparse } = header;
   if (isLink(type) && typeof linkPath !== "string") {
     throw cannotWrite(header, "bad-header", `a ${type} needs a linkPath`);
   }
-  const leadsOut = isUnsafe(path) ||
-    (type === "hardlink" && isUnsafe(linkPath));
-  if (leadsOut && !options.allowUnsafePaths) {
-    const which = isUnsafe(path) ? "path" : "target";
-    const why = `its ${which} is empty or absolute, or has ".." or a NUL`;
-    const advice = "set allowUnsafePaths to keep it";
-    throw cannot("write", path, why, {
-      code: "unsafe-path",
-      remedy: "unsafe-paths",
-      advice,
-    });
-  }
   const invalid = invalidField(header);
-  if (invalid) {
-    const value = quote(String(header[invalid]));
-    const advice = adviceOn(invalid, header[invalid]);
-    const why = `no format holds the ${invalid} ${value}${advice}`;
-    throw cannotWrite(header, "does-not-fit", why);
-  }
+  if (invalid) throw notHeld(header, invalid);
   if (sparse && !isValidMap(sparse, header.size)) {
     const why = "its sparse extents are out of order or beyond its size";
     throw cannotWrite(header, "bad-header", why);
   }
+}
+
+function checkSafe({ path, type, linkPath }: Outgoing): void {
+  if (!isUnsafe(path) && !(type === "hardlink" && isUnsafe(linkPath))) return;
+  const which = isUnsafe(path) ? "path" : "target";
+  const why = `its ${which} is empty or absolute, or has ".." or a NUL`;
+  throw cannot("write", path, why, {
+    code: "unsafe-path",
+    remedy: "unsafe-paths",
+    advice: "set allowUnsafePaths to keep it",
+  });
+}
+
+/** Other tars would cut these fields at a NUL, and so read another value. */
+function fieldWithNul(header: Outgoing): keyof Outgoing | undefined {
+  if (header.linkPath.includes("\0")) return "linkPath";
+  if (header.uname.includes("\0")) return "uname";
+  if (header.gname.includes("\0")) return "gname";
+}
+
+function notHeld(header: Outgoing, field: keyof Outgoing): TarError {
+  const value = quote(String(header[field]));
+  const why = `no format holds the ${field} ${value}${
+    adviceOn(field, header[field])
+  }`;
+  return cannotWrite(header, "does-not-fit", why);
 }
 
 function adviceOn(field: string, value: unknown): string {
@@ -145,7 +121,7 @@ function isUnsafe(path: string): boolean {
     (path.includes("..") && /(^|\/)\.\.(\/|$)/.test(path));
 }
 
-/** The first field whose value no format holds. A loop over names is far slower. */
+/** The first field whose value no format holds. A loop over the field names would be much slower. */
 function invalidField(header: Outgoing): keyof Outgoing | undefined {
   const { type, path } = header;
   const isKnown = type === "file"
@@ -168,7 +144,7 @@ function invalidField(header: Outgoing): keyof Outgoing | undefined {
 }
 
 function isText(text: string): boolean {
-  return text === "" || !UNENCODABLE.test(text);
+  return text === "" || typeof text === "string" && !UNENCODABLE.test(text);
 }
 
 /** Whether a value is a valid `Date`, or absent. */
@@ -178,34 +154,9 @@ export function isTime(value: unknown): boolean {
       !Number.isNaN((value as Date).getTime()));
 }
 
-/** Records that describe how an entry was stored, and not the entry. */
-const STORAGE: ReadonlySet<string> = new Set([
-  ...Object.values(PAX_SPARSE_KEYWORDS),
-  "hdrcharset",
-  "SCHILY.realsize",
-]);
-
-/**
- * The PAX records that no header field represents. The others are dropped,
- * since the user may have changed the field.
- */
-function ownRecords(input: TarInput<unknown>): Outgoing["pax"] {
-  const own = [...toMap(input.pax!) ?? []].filter(([keyword]) =>
-    !KEYWORDS.has(keyword) && !STORAGE.has(keyword) &&
-    !("xattrs" in input && isXattr(keyword))
-  );
-  return own.length > 0 ? new Map(own) : undefined;
-}
-
-function toMap<T>(
-  values: ReadonlyMap<string, T> | Record<string, T>,
-): ReadonlyMap<string, T> | undefined {
-  const map = values instanceof Map ? values : new Map<string, T>(
-    Symbol.iterator in values
-      ? values as Map<string, T>
-      : Object.entries(values),
-  );
-  return map.size > 0 ? map : undefined;
+/** The error for a directory or a link that was given content. */
+export function hasNoBody(header: Outgoing): TarError {
+  return cannotWrite(header, "size-mismatch", `a ${header.type} has no body`);
 }
 
 /** The error for an entry that cannot be written. */

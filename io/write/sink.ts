@@ -5,7 +5,7 @@ import { builtInZstd } from "../compression/zstd/native.ts";
 import { abortable } from "../runtime/abort.ts";
 import { type Borrowed, type Bytes, copies, toBytes } from "../stream/bytes.ts";
 import { Channel } from "../stream/channel.ts";
-import type { WriteOptions } from "./input.ts";
+import { isCompressed, type WriteOptions } from "./options.ts";
 
 /** Where an archive's bytes go. */
 export interface Sink {
@@ -14,17 +14,18 @@ export interface Sink {
    * reuses the buffer.
    */
   write(chunk: Borrowed): Promise<void> | void;
-  /** Like `write`, for a sink that keeps chunks, to spare it a copy. */
+  /** Like `write`, but the sink keeps the chunk, which saves a copy. */
   give?(chunk: Bytes): Promise<void>;
-  /** Replaces `length` bytes, from `distance` before the end. Files can. */
+  /** Replaces `length` bytes, starting `distance` before the end. Only a file can. */
   splice?(distance: number, length: number, bytes: Bytes): Promise<void>;
   /** Writes whatever it has held back. */
   end?(): Promise<void>;
 }
 
 /**
- * A sink that compresses into another, if the options say so, until `signal`
- * aborts. `onError` hears of a failure at once, even between two writes.
+ * Returns a sink that compresses into another, if the options say so. It works
+ * until `signal` aborts. `onError` is called at once on a failure, even between
+ * two writes.
  */
 export function compressing(
   sink: Sink,
@@ -32,42 +33,58 @@ export function compressing(
   signal: AbortSignal,
   onError: (error: unknown) => unknown,
 ): Sink {
-  const { compression, level } = options;
-  if (!compression) return sink;
-  if (
-    options.seekable && typeof compression === "object" && compression.compress
-  ) {
-    const message =
-      'Cannot make a plug-in\'s output seekable: use "gzip" or "zstd"';
-    throw new TarError("unsupported", message);
-  }
+  if (!isCompressed(options)) return sink;
+  const compress = compressorOf(options);
   const input = new Channel<Borrowed>();
-  const output = typeof compression === "object" && compression.compress
-    ? compression.compress(copies(input), level)
-    : builtIn(options).compress(input, options);
   let isEnding = false;
-  const running = (async () => {
-    for await (const chunk of output) {
+  let running: Promise<void> | undefined;
+  async function run(): Promise<void> {
+    for await (const chunk of compress(input)) {
       signal.throwIfAborted();
       await sink.write(toBytes(chunk));
     }
     if (isEnding) return;
     const why = "the plug-in ended before it had read the whole archive";
-    throw new TarError("compression", `Cannot compress: ${why}`);
-  })();
-  running.catch(onError);
+    throw new TarError("compression", `Cannot compress: ${why}`, {
+      isArchiveFault: false,
+    });
+  }
   signal.addEventListener("abort", () => input.fail(signal.reason));
   return {
-    write: (chunk) => input.send(chunk),
-    end() {
+    write(chunk) {
+      // The compressor starts with the first entry. Until then no byte goes out,
+      // not even gzip's header, so a server can still answer with an error.
+      if (!running) {
+        running = run();
+        running.catch(onError);
+      }
+      return input.send(chunk);
+    },
+    async end() {
       isEnding = true;
       input.end();
-      return abortable(running, signal);
+      await abortable(running!, signal);
     },
   };
 }
 
-/** The compression of the core that the options name. */
+function compressorOf(
+  options: WriteOptions,
+): (input: AsyncIterable<Borrowed>) => AsyncIterable<Borrowed> {
+  const { compression, level, seekable } = options;
+  if (typeof compression !== "object" || !compression.compress) {
+    const { compress } = builtIn(options);
+    return (input) => compress(input, options);
+  }
+  if (seekable) {
+    const message =
+      'Cannot make a plug-in\'s output seekable: use "gzip" or "zstd"';
+    throw new TarError("unsupported", message);
+  }
+  return (input) => compression.compress!(copies(input), level);
+}
+
+/** The built-in compression that the options name. */
 export function builtIn({ compression, level }: WriteOptions): BuiltIn {
   const name = typeof compression === "object" ? compression.name : compression;
   const found = [builtInGzip, builtInZstd].find((known) => known.name === name);

@@ -1,31 +1,26 @@
-import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
-import { encodeEntry } from "../../codec/encoder.ts";
+import { padded } from "../../codec/block.ts";
+import { encodeEntry, type Space } from "../../codec/encoder.ts";
 import { storedSize } from "../../codec/extents.ts";
-import type { SharedOptions } from "../../codec/options.ts";
-import { closing } from "../runtime/abort.ts";
+import { closing, closingOnError, ignore } from "../runtime/abort.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
-import { claim, type Feed } from "../stream/feed.ts";
-import { isContent } from "../stream/runs.ts";
-import { mismatch } from "./body.ts";
-import { readNow, sizeOf } from "./body_source.ts";
-import { cannotWrite, prepare } from "./header.ts";
+import type { TarInput, TarInputs } from "../stream/tar_input.ts";
+import { mismatch } from "./body_writer.ts";
+import { Entries } from "./entries.ts";
+import { cannotWrite, prepareHeader } from "./header.ts";
+import { type Item, toItem } from "./item.ts";
+import { LinkKeeper } from "./link_keeper.ts";
 import {
-  bodyOf,
-  checkInput,
-  checkOptions,
-  feedOf,
-  sharedOptions,
-  type TarInput,
-  type TarInputs,
-  withOneBody,
+  endSize,
+  isCompressed,
+  takeWriteOptions,
   type WriteOptions,
-} from "./input.ts";
-import { Repeats } from "./repeats.ts";
+} from "./options.ts";
+import { linkRules } from "./writer.ts";
 
 /**
  * The exact length of the archive that `writeTar` makes of these entries, as for
  * a `Content-Length`. It reads no body, so a stream needs its `size`, and it
- * refuses `compression`.
+ * refuses `compression`. It uses up a generator, and leaves streams open.
  *
  * ```ts
  * import { tarSize, writeTar } from "@tartan/tar";
@@ -49,71 +44,70 @@ export function tarSize(
   entries: TarInputs,
   options: WriteOptions = {},
 ): number | Promise<number> {
-  if (typeof entries !== "object" || !(Symbol.iterator in entries)) {
-    return sumOverTime(feedOf(entries), options);
-  }
-  const sum = new Sum(options, entries);
-  for (const input of entries) sum.add(input);
-  return sum.end();
+  const items = new Entries(entries, toItem);
+  if (!(Symbol.iterator in entries)) return sumOverTime(items, options);
+  // A list's streams stay open even after a failure, for another try.
+  const closable = items.isList ? { close: ignore } : items;
+  return closingOnError(closable, () => {
+    const sum = new Sum(items, options);
+    for (const item of items.allNow()) sum.add(item);
+    return sum.end();
+  });
 }
 
-function sumOverTime(
-  feed: Feed<TarInput>,
-  options: WriteOptions,
-): Promise<number> {
-  return closing(feed, options.signal, async () => {
-    const sum = new Sum(options);
-    for (let step; !(step = await feed.next()).done;) {
-      sum.add(step.value);
+function sumOverTime(entries: Entries, options: WriteOptions): Promise<number> {
+  return closing(entries, options.signal, async () => {
+    const sum = new Sum(entries, options);
+    while (true) {
+      options.signal?.throwIfAborted();
+      const item = entries.poll() ?? await entries.next();
+      if (!item) break;
+      sum.add(item);
       if (isSliceOver()) await nextSlice();
     }
+    options.signal?.throwIfAborted();
     return sum.end();
   });
 }
 
 /** Adds up the length of each entry in turn. */
-class Sum {
+class Sum implements Space {
   readonly #options: WriteOptions;
-  readonly #shared: SharedOptions;
-  readonly #repeats: Repeats;
-  #length = END_MARKER_SIZE;
+  readonly #links: LinkKeeper;
+  #length = 0;
 
-  constructor(options: WriteOptions, list?: unknown) {
-    checkOptions(options);
-    if (options.compression) {
+  constructor(entries: Entries, options: WriteOptions) {
+    this.#options = takeWriteOptions(options, entries.origin);
+    if (isCompressed(this.#options)) {
       const why = "only compressing tells that length; leave it out";
       throw new TypeError(`Cannot use compression with tarSize: ${why}`);
     }
-    this.#options = options;
-    this.#shared = sharedOptions(options, list);
-    this.#repeats = new Repeats(options, list);
+    this.#links = new LinkKeeper(linkRules(entries, this.#options));
+  }
+
+  add(given: Item): void {
+    const item = this.#links.keep(given, this.#links.note(given));
+    const size = item.body.size ?? item.statedSize;
+    if (size === undefined) {
+      const why = "its body is a stream, so tarSize needs its size";
+      throw cannotWrite(item.header, "size-mismatch", why);
+    }
+    const header = prepareHeader(item, size, this.#options);
+    if (header.size !== size) throw mismatch(header, size);
+    encodeEntry(this, header, { format: this.#options.format });
+    this.#length += padded(header.sparse ? storedSize(header.sparse) : size);
+    // A reader that waits for each file's content may now go on.
+    if (item.body.lifetime === "passing") item.body.cancel();
+  }
+
+  /** Counts room for a header. */
+  reserve(count: number): Uint8Array {
+    this.#length += count;
+    return new Uint8Array(count);
   }
 
   end(): number {
-    this.#shared.end();
-    return this.#length;
-  }
-
-  add(entry: TarInput): void {
-    const [given, options] = [withOneBody(entry), this.#options];
-    checkInput(given, this.#shared);
-    const input = this.#repeats.add(given);
-    const body = bodyOf(input);
-    // It stays open, for the writing that follows.
-    claim(body);
-    const known = isContent(body) ? undefined : readNow(body)?.length;
-    const size = known ?? sizeOf(body) ?? input.size;
-    if (size === undefined) {
-      const why = "its body is a stream, so tarSize needs its size";
-      throw cannotWrite(input, "size-mismatch", why);
-    }
-    const header = prepare(input, size, options);
-    if (header.size !== size) throw mismatch(header, size);
-    this.#length += padded(header.sparse ? storedSize(header.sparse) : size);
-    const reserve = (count: number): Uint8Array => {
-      this.#length += count;
-      return new Uint8Array(count);
-    };
-    encodeEntry({ reserve }, header, { format: options.format });
+    this.#links.finish();
+    return this.#length + endSize(this.#length, this.#options.recordSize);
   }
 }

@@ -1,12 +1,14 @@
 import { eitherSignal } from "../runtime/abort.ts";
-import { inlet } from "../stream/inlet.ts";
-import {
-  cancelBody,
-  claimBody,
-  type TarInput,
-  type WriteOptions,
-} from "./input.ts";
-import { writeTar } from "./write_tar.ts";
+import { SMALL_BODY } from "../stream/body.ts";
+import type { Bytes } from "../stream/bytes.ts";
+import { type Puller, toStream } from "../stream/feed.ts";
+import { Inlet } from "../stream/inlet.ts";
+import type { TarInput } from "../stream/tar_input.ts";
+import { BytesBody } from "./bodies.ts";
+import { cancelInput, claimInput, Entries } from "./entries.ts";
+import { type Item, toItem } from "./item.ts";
+import { takeWriteOptions, type WriteOptions } from "./options.ts";
+import { pullArchive } from "./write_tar.ts";
 
 /**
  * {@link writeTar}, for `pipeThrough` or entry by entry. As with any transform
@@ -32,14 +34,44 @@ export class TarStream {
 
   /** Takes the options of {@link writeTar}. */
   constructor(options: WriteOptions = {}) {
-    // An abort must get past a write that is waiting for its body.
-    const aborter = new AbortController();
-    const { writable, values } = inlet<TarInput>((why) => aborter.abort(why), {
-      claim: claimBody,
-      discard: cancelBody,
-    });
-    const signal = eitherSignal(aborter.signal, options.signal);
+    const { writable, chunks } = tar<TarInput>(
+      takeWriteOptions(options, undefined),
+      withBufferedContent,
+    );
     this.writable = writable;
-    this.readable = writeTar(values, { ...options, signal });
+    this.readable = toStream(chunks);
   }
+}
+
+/** Makes the writable side of a tar stream, and the source of its bytes. `options` must have been checked. */
+export function tar<T extends TarInput>(
+  options: WriteOptions,
+  convert: (input: TarInput) => Item,
+): { writable: WritableStream<T>; chunks: Puller<Bytes> } {
+  // An abort of the writable must interrupt a write that is waiting for its body.
+  const aborter = new AbortController();
+  const inlet = new Inlet<T>((reason) => aborter.abort(reason), {
+    claim: claimInput,
+    discard: cancelInput,
+  });
+  const signal = eitherSignal(aborter.signal, options.signal);
+  const chunks = pullArchive(new Entries(inlet.values(), convert), {
+    ...options,
+    signal,
+  });
+  return { writable: inlet, chunks };
+}
+
+/**
+ * A transform stream before this one asks its reader for the next entry as soon as it
+ * has passed an entry on. So content that the reader has buffered is taken at once.
+ */
+function withBufferedContent(input: TarInput): Item {
+  const item = toItem(input);
+  const bytes = item.body.archive && item.body.readNow();
+  if (!bytes) return item;
+  return {
+    ...item,
+    body: new BytesBody(bytes.length > SMALL_BODY ? bytes : bytes.slice()),
+  };
 }

@@ -1,8 +1,11 @@
 import { closingOnError, onAbort } from "../runtime/abort.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import { Channel } from "../stream/channel.ts";
-import { toStream } from "../stream/feed.ts";
-import { feedOf, type TarInputs, type WriteOptions } from "./input.ts";
+import { type Puller, toStream } from "../stream/feed.ts";
+import type { TarInputs } from "../stream/tar_input.ts";
+import { Entries } from "./entries.ts";
+import { toItem } from "./item.ts";
+import { takeWriteOptions, type WriteOptions } from "./options.ts";
 import { Writer, type WriteRules } from "./writer.ts";
 
 /**
@@ -27,14 +30,27 @@ export function writeTar(
   return streamArchive(entries, options);
 }
 
-/** {@link writeTar}, under rules that users cannot set. */
+/** {@link writeTar}, with the rules that users cannot set. */
 export function streamArchive(
   entries: TarInputs,
   options: WriteOptions,
   rules?: WriteRules,
 ): ReadableStream<Bytes> {
-  const feed = feedOf(entries);
-  const writer = closingOnError(feed, () => new Writer(feed, options, rules));
+  const items = new Entries(entries, toItem);
+  const checked = closingOnError(
+    items,
+    () => takeWriteOptions(options, items.origin),
+  );
+  return toStream(pullArchive(items, checked, rules));
+}
+
+/** Starts a writer at the first pull, and gives its chunks. `options` must have been checked. */
+export function pullArchive(
+  entries: Entries,
+  options: WriteOptions,
+  rules?: WriteRules,
+): Puller<Bytes> {
+  const writer = new Writer(entries, options, rules);
   const chunks = new Channel<Bytes>();
   const give = (chunk: Bytes): Promise<void> => chunks.send(chunk);
   const sink = { give, write: (chunk: Borrowed) => give(chunk.slice()) };
@@ -44,14 +60,16 @@ export function streamArchive(
     await Promise.all([writer.stop(reason), running]);
   };
   const stopListening = onAbort(options.signal, stop);
-  const next = (): Promise<IteratorResult<Bytes>> => {
-    running ??= writer.writeTo(sink)
-      .then(() => chunks.end(), (error) => chunks.fail(error))
-      .then(stopListening);
-    return chunks.next();
+  return {
+    next() {
+      running ??= writer.writeTo(sink)
+        .then(() => chunks.end(), (error) => chunks.fail(error))
+        .then(stopListening);
+      return chunks.next();
+    },
+    cancel(reason) {
+      stopListening();
+      return stop(reason);
+    },
   };
-  return toStream(
-    { [Symbol.asyncIterator]: () => ({ next }) },
-    (reason) => (stopListening(), stop(reason)),
-  );
 }

@@ -1,115 +1,102 @@
-import { END_MARKER_SIZE, padded } from "../../codec/block.ts";
+// Writes entries to a sink, no faster than the sink takes them.
+//
+// How a writer ends:
+// - After the last entry, it writes the end marker and finishes the compression.
+// - If an entry is refused, a body fails, or the sink fails, `writeTo` rejects.
+//   It cancels the current body and the remaining entries, and writes no end
+//   marker, so the output never looks whole.
+// - An abort, or a consumer that cancels the stream, calls `stop`. That cancels
+//   the same things, which interrupts any wait, and `writeTo` then rejects.
+
+import { padded } from "../../codec/block.ts";
 import { encodeEntry, type EncodeOptions } from "../../codec/encoder.ts";
 import type { Outgoing } from "../../codec/fill.ts";
-import { type Limits, overLimit } from "../../codec/limits.ts";
-import type { SharedOptions } from "../../codec/options.ts";
-import { abortable, onAbort } from "../runtime/abort.ts";
-import { isSliceOver, nextSlice, startSlice } from "../runtime/time_slice.ts";
-import { after } from "../runtime/timers.ts";
-import {
-  type Borrowed,
-  Collector,
-  toBytes,
-  transferred,
-} from "../stream/bytes.ts";
-import { Feed, type Step } from "../stream/feed.ts";
-import { isContent, lengthOf, type Run } from "../stream/runs.ts";
-import { BodyWriter, mismatch } from "./body.ts";
-import { readNow, runsOfBody, sizeOf } from "./body_source.ts";
-import { Chunker, MAX_PIECE } from "./chunker.ts";
-import { prepare } from "./header.ts";
-import {
-  bodyOf,
-  cancelBody,
-  checkInput,
-  checkOptions,
-  type Inputs,
-  sharedOptions,
-  type TarInput,
-  typeOf,
-  withOneBody,
-  type WriteOptions,
-} from "./input.ts";
-import { Repeats } from "./repeats.ts";
+import { overLimit, resolveLimits } from "../../codec/limits.ts";
+import { onAbort } from "../runtime/abort.ts";
+import { isSliceOver, startSlice } from "../runtime/time_slice.ts";
+import { type Body, lengthOf, type Run, SMALL_BODY } from "../stream/body.ts";
+import { type Borrowed, Collector, transferred } from "../stream/bytes.ts";
+import { BodyWriter, mismatch } from "./body_writer.ts";
+import { Chunker } from "./chunker.ts";
+import type { Entries } from "./entries.ts";
+import { prepareHeader } from "./header.ts";
+import type { Item } from "./item.ts";
+import { LinkKeeper, type LinkRules } from "./link_keeper.ts";
+import { endSize, type WriteOptions } from "./options.ts";
+import { Output } from "./output.ts";
 import { compressing, type Sink } from "./sink.ts";
 
-/** What editing an archive, or the command, asks of the writer. */
+type ChooseItem = (
+  item: Item,
+  entry: number,
+  links: LinkKeeper,
+) => Promise<Item | undefined> | Item | undefined;
+
+/** What the edits and the command ask of a writer, beside a user's options. */
 export interface WriteRules extends Omit<EncodeOptions, "format"> {
-  /** Gives what to write for an input, or nothing to leave it out. */
-  choose?(input: TarInput): Promise<TarInput | void> | TarInput | void;
+  /** Says whether an item is dropped, as the archive itself is. */
+  isLeftOut?(item: Item): boolean;
+  /** Returns what to write for an item, or nothing to leave it out. */
+  choose?: ChooseItem | undefined;
+  /** Overrides how hard links are treated. */
+  links?: Partial<LinkRules> | undefined;
   /** Leaves the end marker out, since more of the archive follows. */
-  isPartial?: boolean;
-  /** Pads the archive with zeros to a multiple of this size. */
-  recordSize?: number;
+  isPartial?: boolean | undefined;
   /** How many bytes the archive has beside those that are written here. */
-  otherBytes?: number;
-  /** The options of this call, beside those of every writer. */
-  takes?: string;
+  otherBytes?: number | undefined;
+  /** Sees the archive's bytes before they are compressed. */
+  watch?: ((sink: Sink) => Sink) | undefined;
 }
 
-/** Writes entries to a sink, no faster than it takes them. */
 export class Writer {
-  readonly #entries: Feed<TarInput>;
+  /** How many entries have been written. */
+  count = 0;
+  readonly #entries: Entries;
   readonly #options: WriteOptions;
-  readonly #rules: WriteRules & EncodeOptions;
-  readonly #limits: Required<Limits>;
-  readonly #repeats: Repeats;
-  readonly #shared: SharedOptions;
-  readonly #chunker = new Chunker();
+  readonly #rules: WriteRules;
+  readonly #encoding: EncodeOptions;
+  readonly #links: LinkKeeper;
   readonly #stopper = new AbortController();
-  #sink!: Sink;
-  #flushed = 0;
-  /** The latest input, until its body has a feed. */
-  #input: TarInput | undefined;
-  #body: Feed<Run> | undefined;
-  #sending: Promise<void> = Promise.resolve();
-  #cancelFlush: (() => void) | undefined;
+  #output!: Output;
+  /** The body of the current entry. */
+  #body: Body | undefined;
 
-  constructor(
-    entries: Inputs,
-    options: WriteOptions,
-    rules: WriteRules = {},
-  ) {
+  /** `options` must have been checked. */
+  constructor(entries: Entries, options: WriteOptions, rules: WriteRules = {}) {
     this.#entries = entries;
     this.#options = options;
-    this.#rules = { ...rules, format: options.format };
-    this.#limits = checkOptions(options, rules.takes);
-    this.#shared = sharedOptions(options, entries.list);
-    this.#repeats = new Repeats(options, entries.list);
+    this.#rules = rules;
+    const { restate, gnuOwner } = rules;
+    this.#encoding = { format: options.format, restate, gnuOwner };
+    this.#links = new LinkKeeper({
+      ...linkRules(entries, options),
+      ...rules.links,
+    });
   }
 
   async writeTo(sink: Sink): Promise<void> {
     const { signal } = this.#stopper;
-    const stopListening = onAbort(this.#options.signal, (r) => this.stop(r));
+    const stop = (reason: unknown): Promise<void> => this.stop(reason);
+    const stopListening = onAbort(this.#options.signal, stop);
     startSlice();
     try {
       signal.throwIfAborted();
-      this.#sink = compressing(
-        sink,
-        this.#options,
+      const compressed = compressing(sink, this.#options, signal, stop);
+      this.#output = new Output(
+        this.#rules.watch?.(compressed) ?? compressed,
         signal,
-        (why) => this.stop(why),
+        stop,
       );
-      for (;;) {
-        const step = this.#pull(this.#entries);
-        const { done, value } = "then" in step ? await step : step;
-        if (done) break;
-        const waiting = this.#add(this.#input = withOneBody(value));
-        if (waiting) await waiting;
-        if (this.#chunker.isFull) await this.#pause();
-      }
-      this.#shared.end();
-      for (const check of this.#repeats.checks) check();
-      if (!this.#rules.isPartial) this.#endArchive();
-      await this.#flush();
-      await this.#sink.end?.();
+      await this.#writeEntries();
+      this.#links.finish();
+      if (!this.#rules.isPartial) await this.#writeEnd();
+      await this.#output.end();
       signal.throwIfAborted();
     } catch (error) {
-      if (this.#input) cancelBody(this.#input, error);
       await this.stop(error);
-      throw error;
+      throw signal.reason;
     } finally {
-      this.#cancelFlush?.();
+      this.#output?.close();
       stopListening();
     }
   }
@@ -117,154 +104,169 @@ export class Writer {
   /** Cancels the entries and the current body, which makes `writeTo` reject. */
   async stop(reason: unknown): Promise<void> {
     this.#stopper.abort(reason);
-    await Promise.all([this.#body?.close(reason), this.#entries.close(reason)]);
+    await Promise.all([
+      this.#body?.cancel(reason),
+      this.#entries.close(reason),
+    ]);
   }
 
-  #endArchive(): void {
-    const { recordSize = 1, otherBytes = 0 } = this.#rules;
-    this.#chunker.skip(END_MARKER_SIZE);
-    const size = otherBytes + this.#flushed + this.#chunker.length;
-    this.#chunker.skip((recordSize - size % recordSize) % recordSize);
+  async #writeEntries(): Promise<void> {
+    const [entries, links, output] = [this.#entries, this.#links, this.#output];
+    const { isLeftOut, choose } = this.#rules;
+    while (true) {
+      let item = entries.poll() ?? await output.waitFor(entries.next());
+      if (!item) return;
+      this.#body = item.body;
+      const entry = links.note(item);
+      // Most choices take no waiting, and an `await` would double the cost of a skipped entry.
+      const choice = isLeftOut?.(item)
+        ? undefined
+        : choose
+        ? choose(item, entry, links)
+        : item;
+      item = choice instanceof Promise ? await output.waitFor(choice) : choice;
+      if (!item) {
+        if (isSliceOver()) await output.pause();
+        this.#stopper.signal.throwIfAborted();
+        continue;
+      }
+      item = links.keep(item, entry);
+      this.#body = item.body;
+      this.count++;
+      // Most bodies are small and in memory, and an `await` would double their cost.
+      const bytes = item.body.readNow();
+      if (bytes && bytes.length <= SMALL_BODY && !item.header.sparse) {
+        this.#addSmall(item, bytes);
+      } else await this.#addInPieces(item, bytes);
+      this.#body = undefined;
+      if (output.chunker.isFull) await output.pause();
+    }
   }
 
-  /** Adds an entry. Where its body is small and in memory, that is synchronous. */
-  #add(given: TarInput): Promise<void> | undefined {
-    const { choose } = this.#rules;
-    checkInput(given, this.#shared);
-    if (!choose) return this.#addChosen(given);
-    const chosen = choose(given);
-    return chosen instanceof Promise
-      ? abortable(chosen, this.#stopper.signal).then((it) =>
-        this.#addChosen(it)
-      )
-      : this.#addChosen(chosen);
-  }
-
-  #addChosen(chosen: TarInput | void): Promise<void> | undefined {
-    this.#input = chosen || undefined;
-    if (!chosen) return this.#pause();
-    const input = this.#repeats.add(chosen);
-    const body = bodyOf(input);
-    const bytes = readNow(body);
-    if (!bytes) return this.#addStreamed(input, body);
-    // Writing a large body takes pauses, in which an entry's reader may move on.
-    const mayChange = isContent(body) && bytes.length > MAX_PIECE;
-    return this.#addBytes(input, mayChange ? bytes.slice() : bytes);
-  }
-
-  #addBytes(input: TarInput, bytes: Borrowed): Promise<void> | undefined {
-    const header = prepare(input, bytes.length, this.#options);
+  #addSmall(item: Item, bytes: Borrowed): void {
+    const { chunker } = this.#output;
+    const header = prepareHeader(item, bytes.length, this.#options);
     if (bytes.length !== header.size) throw mismatch(header, bytes.length);
-    this.#encode(header);
-    // A small body may be in a buffer that others share, so is copied before any wait.
-    const isSmall = bytes.length <= MAX_PIECE;
-    if (isSmall && !header.sparse) {
-      this.#chunker.write(bytes);
-      return void this.#chunker.skip(padded(bytes.length) - bytes.length);
-    }
-    const writer = new BodyWriter(this.#chunker, header);
-    return this.#write(writer, isSmall ? bytes.slice() : bytes)
-      .then(() => writer.end());
+    encodeEntry(chunker, header, this.#encoding);
+    chunker.write(bytes);
+    chunker.skip(padded(bytes.length) - bytes.length);
   }
 
-  async #addStreamed(input: TarInput, body: unknown): Promise<void> {
-    const runs = this.#body = new Feed(runsOfBody(body, input.path));
-    this.#input = undefined;
+  /** `bytes` is the whole content, if the body has given that already. */
+  async #addInPieces(item: Item, bytes: Borrowed | undefined): Promise<void> {
     this.#stopper.signal.throwIfAborted();
-    const size = sizeOf(body) ?? input.size;
-    if (size !== undefined) {
-      const header = prepare(input, size, this.#options);
-      this.#encode(header);
-      const writer = new BodyWriter(this.#chunker, header);
-      const isOurs = isContent(body);
-      for (let step; !(step = await this.#pull(runs)).done;) {
-        await this.#write(writer, isOurs ? step.value : toBytes(step.value));
-      }
-      writer.end();
-    } else if (this.#sink.splice && typeOf(input) === "file" && !input.sparse) {
-      await this.#addUnsized(prepare(input, 0, this.#options));
-    } else await this.#addBytes(input, await this.#buffer(input));
-    await runs.close();
-  }
-
-  /** Writes the body behind a provisional header, then goes back for that. */
-  async #addUnsized(header: Outgoing): Promise<void> {
-    const before = this.#chunker.length;
-    this.#encode(header);
-    const length = this.#chunker.length - before;
-    const writer = new BodyWriter(this.#chunker, { ...header, size: Infinity });
-    for (let step; !(step = await this.#pull(this.#body!)).done;) {
-      const bytes = toBytes(step.value);
-      header.size += bytes.length;
-      await this.#write(writer, bytes);
+    if (bytes) {
+      // A small body may be in a shared buffer, which changes while we wait.
+      return await this.#addBytes(
+        item,
+        bytes.length > SMALL_BODY ? bytes : bytes.slice(),
+      );
     }
-    await this.#flush();
-    this.#encode(header);
-    const final = this.#chunker.take();
-    await this.#sink.splice!(length + header.size, length, final);
-    this.#chunker.skip(padded(header.size) - header.size);
+    const size = item.body.size ?? item.statedSize;
+    if (size !== undefined) return await this.#addStream(item, size);
+    const { type, sparse } = item.header;
+    if (this.#output.canSplice && type === "file" && !sparse) {
+      return await this.#addUnsized(item);
+    }
+    await this.#addBytes(item, await this.#buffer(item));
   }
 
-  async #buffer({ path }: TarInput): Promise<Borrowed> {
-    const parts = new Collector(this.#limits.bufferSize);
-    for (let step; !(step = await this.#pull(this.#body!)).done;) {
-      const bytes = toBytes(step.value);
-      if (parts.length + bytes.length > this.#limits.bufferSize) {
+  async #addBytes(item: Item, bytes: Borrowed): Promise<void> {
+    const header = prepareHeader(item, bytes.length, this.#options);
+    if (bytes.length !== header.size) throw mismatch(header, bytes.length);
+    const writer = this.#begin(header);
+    await this.#writeRun(writer, bytes);
+    writer.end();
+  }
+
+  async #addStream(item: Item, size: number): Promise<void> {
+    const writer = this.#begin(prepareHeader(item, size, this.#options));
+    await this.#eachRun(item.body, (run) => this.#writeRun(writer, run));
+    writer.end();
+  }
+
+  /** Writes the body behind a provisional header, and then goes back to correct the header. */
+  async #addUnsized(item: Item): Promise<void> {
+    const output = this.#output;
+    const header = prepareHeader(item, 0, this.#options);
+    const start = output.size;
+    encodeEntry(output.chunker, header, this.#encoding);
+    const length = output.size - start;
+    const writer = new BodyWriter(output.chunker, {
+      ...header,
+      size: Infinity,
+    });
+    await this.#eachRun(item.body, (run) => this.#writeRun(writer, run));
+    header.size = output.size - start - length;
+    const final = new Chunker();
+    encodeEntry(final, header, this.#encoding);
+    await output.splice(start, length, final.take());
+    output.chunker.skip(padded(header.size) - header.size);
+  }
+
+  /** Reads a stream of unknown size into memory. */
+  async #buffer({ header, body }: Item): Promise<Borrowed> {
+    const limits = resolveLimits(this.#options.limits);
+    const parts = new Collector(limits.bufferSize);
+    await this.#eachRun(body, (run) => {
+      if (parts.length + lengthOf(run) > limits.bufferSize) {
         const advice = "raise that, or state the entry's size";
-        throw overLimit(this.#limits, "bufferSize", { path }, advice);
+        throw overLimit(limits, "bufferSize", header, advice);
       }
-      parts.add(bytes);
-      await this.#pause();
-    }
+      parts.add(run as Borrowed);
+      return this.#output.pause();
+    });
     return parts.bytes;
   }
 
-  #encode(header: Outgoing): void {
-    encodeEntry(this.#chunker, header, this.#rules);
+  #begin(header: Outgoing): BodyWriter {
+    encodeEntry(this.#output.chunker, header, this.#encoding);
+    return new BodyWriter(this.#output.chunker, header);
   }
 
-  async #write(writer: BodyWriter, run: Run | undefined): Promise<void> {
-    for (let length = lengthOf(run!); run !== undefined;) {
-      // While it waited for the sink, someone may have transferred the run.
-      if (lengthOf(run) < length) throw transferred();
-      run = writer.write(run);
-      length = lengthOf(run ?? 0);
-      if (this.#chunker.isFull || isSliceOver()) await this.#pause();
+  async #eachRun(body: Body, use: (run: Run) => Promise<void>): Promise<void> {
+    while (true) {
+      const run = await this.#output.waitFor(body.read());
+      if (run === undefined) return;
+      await use(run);
     }
   }
 
-  /** Pulls from a feed. Should it stall, what has been written goes out. */
-  #pull<T>(feed: Feed<T>): Step<T> {
-    const step = feed.next();
-    if ("then" in step && this.#chunker.length > 0) {
-      this.#cancelFlush ??= after(0, () => {
-        // Not before the sink has caught up, or chunks would pile up behind it.
-        this.#sending.then(() => {
-          this.#cancelFlush = undefined;
-          const isStalled = this.#entries.isWaiting || this.#body?.isWaiting;
-          if (isStalled) return this.#flush();
-        }).catch((error) => this.stop(error));
-      });
+  async #writeRun(writer: BodyWriter, run: Run): Promise<void> {
+    let rest = writer.write(run);
+    while (true) {
+      const length = lengthOf(rest ?? 0);
+      if (this.#output.chunker.isFull || isSliceOver()) {
+        await this.#output.pause();
+      }
+      if (rest === undefined) return;
+      // While we waited for the sink, the user may have transferred the bytes.
+      if (lengthOf(rest) < length) throw transferred();
+      rest = writer.write(rest);
     }
-    return step;
   }
 
-  /** Sends a chunk that is full, lets the event loop run, and obeys a stop. */
-  async #pause(): Promise<void> {
-    if (this.#chunker.isFull) await this.#flush();
-    if (isSliceOver()) await nextSlice();
-    this.#stopper.signal.throwIfAborted();
+  async #writeEnd(): Promise<void> {
+    const output = this.#output;
+    const size = (this.#rules.otherBytes ?? 0) + output.size;
+    for (
+      let left = endSize(size, this.#options.recordSize);
+      left > 0;
+      left -= SMALL_BODY
+    ) {
+      output.chunker.skip(Math.min(left, SMALL_BODY));
+      if (output.chunker.isFull) await output.pause();
+    }
   }
+}
 
-  #flush(): Promise<void> {
-    const chunk = this.#chunker.take();
-    this.#flushed += chunk.length;
-    return this.#sending = this.#sending.then(async () => {
-      this.#stopper.signal.throwIfAborted();
-      if (chunk.length === 0) return;
-      if (this.#sink.give) return this.#sink.give(chunk);
-      await this.#sink.write(chunk);
-      this.#chunker.recycle(chunk);
-    });
-  }
+/** How hard links are treated by default. */
+export function linkRules(
+  { origin }: Entries,
+  options: WriteOptions,
+): LinkRules {
+  return {
+    copiesLinks: origin?.kind === "archive",
+    isReproducible: Boolean(options.reproducible),
+  };
 }

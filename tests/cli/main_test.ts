@@ -200,7 +200,6 @@ diskTest("list files work as people save them", async (cwd) => {
       utf8("é  \rb c\r"),
       utf16(`\ufeff${text}`),
       utf16(`\ufeff${text}`, true),
-      utf16(text),
     ]
   ) {
     Deno.writeFileSync(`${cwd}/list`, list);
@@ -213,6 +212,16 @@ diskTest("list files work as people save them", async (cwd) => {
       [["é", "b c"], ["d"]],
     );
   }
+  for (const list of [utf16("d\n"), utf16("./d"), utf16("d\r\n", true)]) {
+    Deno.writeFileSync(`${cwd}/list`, list);
+    const { code, err } = await resident.tartan("-c -T list", { cwd });
+    assertEquals([code, /UTF-16/.test(err)], [2, true]);
+  }
+  Deno.writeFileSync(`${cwd}/list`, utf8("d\0b c\0"));
+  assertEquals(
+    parseTar((await resident.tartan("-c -T list", { cwd })).bytes).length,
+    2,
+  );
   Deno.writeFileSync(`${cwd}/list`, latin1("d\n\xe9\n"));
   assertMatch(
     (await resident.tartan("-c -T list", { cwd })).err,

@@ -36,7 +36,7 @@ T -xf a.tar -C out
 T xzvf a.tgz -C out
 T -xvvf a.tar -C out
 T --extract --file a.tar --directory out --strip-components=1
-T -xf a.tar -C out --strip 2 tree/lib
+T -xf a.tar -C out --strip 2 tree/lib --exclude=twin
 T -xf a.tar -C out --exclude=locked --exclude='d*'
 T -xf a.tar -C out -T list
 T -xf a.tar -C out -X patterns
@@ -242,6 +242,6 @@ Deno.test("every flag that GNU tar has too is in some line", () => {
   );
   assertEquals(
     unused.map(([name]) => name).join(" "),
-    "detect inspect fsync make-index use-index reproducible json totals help version",
+    "detect inspect allow-missing-end fsync make-index use-index reproducible json totals help version no-ignore-zeros",
   );
 });

@@ -279,7 +279,7 @@ diskTest(
 );
 
 diskTest(
-  "without FFI, xattrs fail before any write, and a FIFO is a warning",
+  "without FFI, xattrs fail before any write, and a FIFO that is not made is status 2",
   async (cwd) => {
     const input = archiveOf({ path: "p", type: "fifo" }, {
       path: "a",
@@ -292,7 +292,7 @@ diskTest(
     assertEquals([refused.code, snapshot(cwd)], [2, []]);
     const warned = await extract();
     assertMatch(warned.err, /Skipping "p".*--allow-ffi/);
-    assertEquals([warned.code, snapshot(cwd)], [0, ["a: a"]]);
+    assertEquals([warned.code, snapshot(cwd)], [2, ["a: a"]]);
   },
 );
 

@@ -107,7 +107,6 @@ Deno.test("malformed PAX records are refused", async () => {
       "0 a=b\n",
       "5 a=b\n",
       "7 a=b\n",
-      "6 abc\n",
       "5 =b\n",
       "x a=b\n",
       "6 a=bc",
@@ -116,6 +115,8 @@ Deno.test("malformed PAX records are refused", async () => {
   ) {
     await fails(() => decodePax(utf8(text)), "bad-header");
   }
+  // Android's backups have a record without an equals sign.
+  assertEquals(decodePax(utf8("6 abc\n6 a=b\n")).get("a"), "b");
   await fails(() => encodePax(new Map([["a=b", "c"]])), "does-not-fit");
 });
 

@@ -242,10 +242,12 @@ Deno.test("what is not tar is named", async () => {
   await refused(A.subarray(0, 99), "truncated");
 });
 
-Deno.test("a missing end marker warns, or fails on request", async () => {
+Deno.test("a missing end marker fails, and half of one warns", async () => {
   for (const tail of [0, 100, 512, 1023]) {
     const bytes = join(A, new Uint8Array(tail));
-    assertEquals(warnings(bytes), ["missing-end-marker"]);
+    if (tail >= 512) assertEquals(warnings(bytes), ["missing-end-marker"]);
+    else await refused(bytes, "truncated", "requireEndMarker: false");
+    assertEquals(parseTar(bytes, { requireEndMarker: false }).length, 1);
     await refused(bytes, "truncated", "end marker", { requireEndMarker: true });
   }
   assertEquals([parseTar(END), warnings(END)], [[], []]);
@@ -302,8 +304,9 @@ Deno.test("each limit holds at its value and refuses just past it", async () => 
 });
 
 Deno.test("the default limits refuse on the stated size, before reading", async () => {
-  const name = "n".repeat(2 ** 24);
+  const name = "n".repeat(2 ** 16);
   assert(first(longName(name), A).path === name);
+  await refused(join(longName(`${name}n`), A, END), "limit", "nameSize");
   await refused(
     member({ name: "x", typeflag: "x", size: 2 ** 24 + 1 }),
     "limit",
@@ -361,7 +364,11 @@ Deno.test("a header reads the same after one that differs from it in any one byt
   );
   const last = (...blocks: Uint8Array[]) => {
     try {
-      return { ...parseTar(join(...blocks, END)).at(-1), offset: 0 };
+      return {
+        ...parseTar(join(...blocks, END)).at(-1),
+        offset: 0,
+        dataOffset: 0,
+      };
     } catch (error) {
       return (error as TarError).code;
     }

@@ -106,12 +106,15 @@ export async function* chunks(
 /** Runs one case, and names its outcome. */
 export async function archiveCase(random: Random): Promise<string> {
   const bytes = mutate(random);
+  const isGzipped = random(20) === 0;
   const options: ParseOptions = {
-    ignoreZeros: random(8) === 0,
+    ignoreZeros: [true, false][random(8)],
+    // A gzip that ends properly excuses a missing marker.
+    requireEndMarker: isGzipped || random(2) ? false : undefined,
     limits: { totalSize: 2 ** 18 },
   };
   const parsed = await outcome(() => parseTar(bytes, options));
-  const source = random(20) ? bytes : new Uint8Array(gzipSync(bytes));
+  const source = isGzipped ? new Uint8Array(gzipSync(bytes)) : bytes;
   const other = random(2)
     ? await outcome(() =>
       gather(readTar(chunks(source, 100 + random(3000)), options))
@@ -122,12 +125,18 @@ export async function archiveCase(random: Random): Promise<string> {
 
   // The extents are widened to blocks, and the rest is how it was stored.
   const values = (entries: ParsedEntry[]): object[] =>
-    entries.map(({ format: _f, offset: _o, pax: _p, sparse: _s, ...rest }) => ({
+    entries.map((
+      { format: _f, offset: _o, dataOffset: _d, pax: _p, sparse: _s, ...rest },
+    ) => ({
       devMajor: 0,
       devMinor: 0,
       ...rest,
     }));
   const entries = parsed as ParsedEntry[];
+  // Other tars would cut these at a NUL, so the writer refuses them.
+  if (
+    entries.some((it) => `${it.linkPath}${it.uname}${it.gname}`.includes("\0"))
+  ) return "has a NUL";
   const again = parseTar(
     buildTar(entries, { format: "pax", allowUnsafePaths: true }),
   );

@@ -66,7 +66,10 @@ export async function indexCase(random: Random): Promise<string> {
     const archive = await openTar(bytes, { index });
     const { path } = entries[random(entries.length)];
     const body = await (await archive.get(path))?.bytes();
-    const expected = entries.findLast((entry) => entry.path === path)!.body;
+    const named = (name: string) =>
+      entries.findLast((entry) => entry.path === name)!;
+    const { type, linkPath } = named(path);
+    const expected = named(type === "hardlink" ? linkPath : path).body;
     assert(!body || Buffer.compare(body, expected) === 0, "other content");
     return body ? "content" : "missing";
   } catch (error) {

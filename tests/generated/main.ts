@@ -24,7 +24,7 @@ const BOUNDARIES = {
   disk: async (count: number, first: number) =>
     (await import("./disk.ts")).fuzzDisk(count, first),
   worker: async (count: number, first: number) =>
-    (await import("./disk/second_core.ts")).fuzzSecondCore(count, first),
+    (await import("./disk/file_worker.ts")).fuzzFileWorker(count, first),
 };
 const BOUNDARY_CASES = 20_000;
 

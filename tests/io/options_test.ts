@@ -1,6 +1,6 @@
 // No option is ignored where that could hurt, and any other key is the user's own.
 
-import { assertEquals, assertRejects, assertThrows } from "@std/assert";
+import { assertEquals, assertRejects } from "@std/assert";
 import { existsSync } from "node:fs";
 import {
   appendTar,
@@ -18,7 +18,7 @@ import {
   UntarStream,
   writeTar,
 } from "../../mod.ts";
-import { bytesOf, texts } from "../support/archives.ts";
+import { bytesOf, fails, texts } from "../support/archives.ts";
 import { diskTest, sh, sha256 } from "../support/system.ts";
 
 const ENTRIES = [{ path: "a", body: "hi" }, { path: ".env", body: "secret" }];
@@ -93,15 +93,18 @@ const ELSEWHERE = "give it to";
 refuses("a defence is refused where it would not apply", [
   ["parseTar",  { integrity },              `integrity: ${IGNORED}`],
   ["openTar",   { integrity },              `integrity: ${IGNORED}`],
-  ["writeTar",  { integrity },              `integrity: ${IGNORED}`],
+  ["writeTar",  { integrity },              `integrity: ${ELSEWHERE} readTar alone`],
   ["parseTar",  { filter: () => false },    `filter: ${IGNORED}`],
   ["openTar",   { exclude: [".env"] },      `exclude: ${IGNORED}`],
-  ["saveTar",   { exclude: [".env"] },      `exclude: ${ELSEWHERE} readTree`],
-  ["appendTar", { exclude: [".env"] },      `exclude: ${ELSEWHERE} readTree`],
-  ["writeTar",  { filter: () => false },    `filter: ${ELSEWHERE} readTree`],
-  ["buildTar",  { exclude: [".env"] },      `exclude: ${ELSEWHERE} readTree`],
-  ["writeTar",  { limits: { entries: 1 } }, `limits.entries: ${ELSEWHERE} readTar`],
-  ["pack",      { limits: { entries: 1 } }, `limits.entries: ${ELSEWHERE} readTar`],
+  ["saveTar",   { exclude: [".env"] },      `exclude: ${ELSEWHERE} readTree alone`],
+  ["appendTar", { exclude: [".env"] },      `exclude: ${ELSEWHERE} readTree alone`],
+  ["writeTar",  { filter: () => false },    `filter: ${ELSEWHERE} readTree alone`],
+  ["buildTar",  { exclude: [".env"] },      `exclude: ${ELSEWHERE} readTree alone`],
+  ["writeTar",  { limits: { entries: 1 } }, `limits.entries: ${ELSEWHERE} readTar alone`],
+  ["readTar",   { exclude: [".env"] },      `exclude: ${IGNORED}`],
+  ["saveTar",   { cwd: "d" },               `cwd: ${ELSEWHERE} readTree alone`],
+  ["pack",      { strip: 1 },               `strip: ${IGNORED}`],
+  ["extract",   { prefix: "p" },            `prefix: ${IGNORED}`],
   ["openTar",   Object.create({ integrity }), `integrity: ${IGNORED}`],
   ["readTar",   { totalSize: 1 },           "totalSize: use limits.totalSize"],
   ["extract",   { entries: 0 },             "entries: use limits.entries"],
@@ -131,7 +134,7 @@ diskTest("readTree and saveTar can share one object", async (cwd) => {
   await assertRejects(
     () => saveTar(`${cwd}/b.tgz`, unaware, options),
     TypeError,
-    `exclude: ${ELSEWHERE} readTree`,
+    `exclude: ${ELSEWHERE} readTree alone`,
   );
   assertEquals(existsSync(`${cwd}/b.tgz`), false);
 });
@@ -141,15 +144,17 @@ diskTest("readTree and appendTar can share their limits", async (cwd) => {
   const options = { cwd, limits: { entries: 9 } };
   await appendTar(`${cwd}/a.tar`, readTree("f", options), options);
   assertEquals(await texts(Deno.readFileSync(`${cwd}/a.tar`)), ["f: "]);
-  // That they were applied there does not make them apply here.
-  assertThrows(() => pack("f", options), TypeError, "limits.entries");
+  await fails(
+    () => bytesOf(pack(".", { cwd, limits: { entries: 1 } })),
+    "limit",
+  );
 });
 
 diskTest("readTar and extract can share one object", async (cwd) => {
   const limits = { entries: 2 };
-  const options = { integrity, limits, exclude: [".env"], atomic: true };
+  const options = { integrity, limits, atomic: true };
   assertEquals(await texts(TAR, options), ["a: hi", ".env: secret"]);
-  assertEquals((await extract(TAR, `${cwd}/out`, options)).files, 1);
+  assertEquals((await extract(TAR, `${cwd}/out`, options)).files, 2);
 });
 
 Deno.test("readTar and writeTar can share their limits", async () => {

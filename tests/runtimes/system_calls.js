@@ -11,7 +11,8 @@ import * as system from "../../io/fs/system/calls.ts";
 import * as host from "../../io/runtime/host.ts";
 import { errno } from "../../io/runtime/errors.ts";
 
-const { deno, open } = runtime;
+const { deno } = host;
+const { open } = runtime;
 const same = assert.deepEqual;
 const home = runtime.cwd();
 const text = (path) => new TextDecoder().decode(system.readFile(path));
@@ -41,18 +42,21 @@ const ASSUMPTIONS = {
       for (const flags of ["wx", "wx+"]) {
         const path = `${flags}-${setsOwner}`;
         await withFile(
-          [path, flags, 0o600, setsOwner],
+          [path, flags, { mode: 0o600, setsOwner }],
           (file) => same(file.statSync().mode, 0o100600),
         );
         for (const taken of [path, "dangling"]) {
-          same(codeOf(() => open(taken, flags, 0o600, setsOwner)), "EEXIST");
+          same(
+            codeOf(() => open(taken, flags, { mode: 0o600, setsOwner })),
+            "EEXIST",
+          );
         }
       }
     }
   },
   async "r+ neither makes a file, nor empties one, nor changes its mode"() {
     same(codeOf(() => open("missing", "r+")), "ENOENT");
-    await withFile(["private", "r+", 0o666], (file) => {
+    await withFile(["private", "r+", { mode: 0o666 }], (file) => {
       file.seekSync(3, 0);
       file.writeSync(encodeText("def"));
     });
@@ -60,29 +64,35 @@ const ASSUMPTIONS = {
   },
   async "a handle keeps one position, and can be cut, padded and synced"() {
     for (const setsOwner of [false, true]) {
-      await withFile([`at-${setsOwner}`, "wx+", 0o600, setsOwner], (file) => {
-        file.writeSync(Uint8Array.of(9, 1, 2).subarray(1));
-        file.writeSync(Uint8Array.of(3, 4));
-        file.truncateSync(3);
-        file.truncateSync(4);
-        file.seekSync(1, 0);
-        const bytes = new Uint8Array(5).fill(9);
-        same(file.readSync(bytes.subarray(1, 2)), 1);
-        same(file.readSync(bytes.subarray(2)), 2);
-        same(file.readSync(bytes) ?? 0, 0);
-        same([...bytes], [9, 2, 3, 0, 9]);
-        return file.sync();
-      });
+      await withFile(
+        [`at-${setsOwner}`, "wx+", { mode: 0o600, setsOwner }],
+        (file) => {
+          file.writeSync(Uint8Array.of(9, 1, 2).subarray(1));
+          file.writeSync(Uint8Array.of(3, 4));
+          file.truncateSync(3);
+          file.truncateSync(4);
+          file.seekSync(1, 0);
+          const bytes = new Uint8Array(5).fill(9);
+          same(file.readSync(bytes.subarray(1, 2)), 1);
+          same(file.readSync(bytes.subarray(2)), 2);
+          same(file.readSync(bytes) ?? 0, 0);
+          same([...bytes], [9, 2, 3, 0, 9]);
+          return file.sync();
+        },
+      );
     }
   },
   async "a handle sets owner, mode and time, though its file is renamed"() {
-    await withFile(["before", "wx", 0o600, true], (file) => {
-      runtime.rename("before", "after");
-      const { uid, gid } = file.statSync();
-      file.chown(uid, gid);
-      file.chmod(0o2750);
-      file.utimeSync(1, 1000);
-    });
+    await withFile(
+      ["before", "wx", { mode: 0o600, setsOwner: true }],
+      (file) => {
+        runtime.rename("before", "after");
+        const { uid, gid } = file.statSync();
+        file.chown(uid, gid);
+        file.chmod(0o2750);
+        file.utimeSync(1, 1000);
+      },
+    );
     same([modeOf("after"), timeOf("after")], [0o2750, 1e6]);
   },
   async "a stat tells the type, and which names are one file"() {

@@ -70,6 +70,11 @@ export function archiveOf(
   });
 }
 
+/** Pads an archive to whole records, as one that is saved to a file is. */
+export function inRecords(bytes: Uint8Array) {
+  return join(bytes, new Uint8Array((10240 - bytes.length % 10240) % 10240));
+}
+
 export const symlink = (
   path: string,
   linkPath: string,

@@ -1,10 +1,12 @@
+import { ignore } from "../../runtime/abort.ts";
+import { ByteReader } from "../../stream/byte_reader.ts";
 import {
   type Borrowed,
   type Bytes,
   concat,
   copies,
 } from "../../stream/bytes.ts";
-import { Feed, toStream } from "../../stream/feed.ts";
+import { toStream } from "../../stream/feed.ts";
 import { BATCH_SIZE, batches } from "../batches.ts";
 import type { BuiltIn, Settings } from "../compression.ts";
 import { Trailer } from "../crc32.ts";
@@ -19,9 +21,14 @@ async function* compressWithStreams(
   input: AsyncIterable<Borrowed>,
 ): AsyncGenerator<Borrowed> {
   const gzip = new CompressionStream("gzip");
-  const output = new Feed(toStream(copies(batches(input))).pipeThrough(gzip));
+  const chunks = copies(batches(input));
+  const cancel = (): void => {
+    chunks.return(undefined).catch(ignore);
+  };
+  const source = toStream({ next: () => chunks.next(), cancel });
+  const output = new ByteReader(source.pipeThrough(gzip));
   try {
-    for (let step; !(step = await output.next()).done;) yield step.value;
+    yield* output;
   } finally {
     await output.close();
   }

@@ -21,8 +21,8 @@ export const MAX_NUMBER = 9;
 export type Sizes = [unpadded: number, decoded: number];
 
 interface Header {
-  packedSize?: number;
-  size?: number;
+  packedSize?: number | undefined;
+  size?: number | undefined;
   dictionary: number;
   /** In the order in which they are undone. */
   filters: Filter[];

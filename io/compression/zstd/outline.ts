@@ -17,7 +17,7 @@ export const KIND = { stored: 0, run: 1, packed: 2 };
 /** What a frame says of itself. */
 export interface Header {
   window: number;
-  size?: number;
+  size?: number | undefined;
   hasChecksum: boolean;
 }
 

@@ -1,32 +1,37 @@
-import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
-import { cannot, type TarWarning } from "../../../codec/error.ts";
-import { noteApplied } from "../../../codec/options.ts";
+import { padded } from "../../../codec/block.ts";
+import { cannot } from "../../../codec/error.ts";
+import { resolveLimits } from "../../../codec/limits.ts";
+import type { ParseOptions } from "../../../codec/parse_options.ts";
+import { takeOptions } from "../../options/take_options.ts";
 import { closing } from "../../runtime/abort.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
+import type { Origin } from "../../stream/entry_source.ts";
+import type { TarInputs } from "../../stream/tar_input.ts";
+import { Entries } from "../../write/entries.ts";
+import { toItem } from "../../write/item.ts";
 import {
-  checkOptions,
-  feedOf,
-  type TarInputs,
+  checkRecordSize,
+  fileRecordSize,
+  isCompressed,
   type WriteOptions,
-} from "../../write/input.ts";
+} from "../../write/options.ts";
 import type { Sink } from "../../write/sink.ts";
 import { Writer, type WriteRules } from "../../write/writer.ts";
-import { isUnchanged } from "../system/calls.ts";
 import { copyRange } from "../system/file_sink.ts";
 import { ArchiveFile } from "./archive_file.ts";
 import { appendInPlace } from "./in_place.ts";
 import type { Waiting } from "./lock.ts";
-import { Newer } from "./newer.ts";
-import { checkSuffix } from "./suffix.ts";
-import { survey } from "./survey.ts";
+import { StoredMembers } from "./stored_members.ts";
+import { checkPlainName } from "./suffix.ts";
+import { type Survey, survey } from "./survey.ts";
+import { Updater } from "./updater.ts";
 
 /** Options of {@link appendTar} and {@link updateTar}. */
 export interface AppendOptions
-  extends Omit<WriteOptions, "compression" | "level" | "seekable"> {
-  /** Appends to the last of several archives that were concatenated. */
-  ignoreZeros?: boolean;
-  /** Hears of a new file's name that promises compression. */
-  onWarning?: (warning: TarWarning) => void;
+  extends
+    Omit<WriteOptions, "compression" | "level" | "seekable">,
+    Pick<ParseOptions, "ignoreZeros" | "requireEndMarker" | "onWarning"> {
+  /** An edit takes only `"none"`, which creates a plain archive even under a name such as `a.tgz`. */
+  compression?: WriteOptions["compression"] | undefined;
 }
 
 /**
@@ -52,7 +57,8 @@ export function appendTar(
 
 /**
  * Like {@link appendTar}, but adds only the entries that the archive lacks or
- * has with an older time. It resolves to their paths.
+ * has with an older time. At the stored second, it also adds a file of another
+ * size. It resolves to the paths that it added.
  *
  * ```ts
  * import { readTree, updateTar } from "@tartan/tar/fs";
@@ -72,9 +78,13 @@ export function updateTar(
   return update(path, entries, options);
 }
 
-interface AppendRules extends Pick<WriteRules, "recordSize">, Waiting {
-  /** The time to compare, where the entry that is being written stores another. */
-  timeOf?(): Date;
+/** What the command asks of an append, beside a user's options. */
+interface AppendRules
+  extends Pick<WriteRules, "gnuOwner" | "links">, Pick<Waiting, "onWait"> {
+  /** Returns the time to compare, where the entry that is being written stores another. */
+  timeOf?: (() => Date) | undefined;
+  /** Makes this an update, and is given the path of each entry that it adds. */
+  added?: string[] | undefined;
 }
 
 /** {@link updateTar}, under rules that users cannot set. */
@@ -84,69 +94,95 @@ export async function update(
   options: AppendOptions,
   rules?: AppendRules,
 ): Promise<string[]> {
-  const newer = new Newer(options, rules?.timeOf);
-  await append(path, entries, options, { ...rules, newer })
-    .finally(() => newer.close());
-  return newer.paths;
+  const added: string[] = [];
+  await append(path, entries, options, { ...rules, added });
+  return added;
 }
 
 /** {@link appendTar}, under rules that users cannot set. */
 export async function append(
   path: string | URL,
-  entries: TarInputs,
-  options: AppendOptions,
-  { recordSize, onWait, newer }: AppendRules & { newer?: Newer } = {},
+  inputs: TarInputs,
+  given: AppendOptions,
+  { gnuOwner, links, onWait, timeOf, added }: AppendRules = {},
 ): Promise<void> {
-  const { limits, signal, ignoreZeros } = options;
-  const feed = feedOf(entries);
-  await closing(feed, undefined, async () => {
+  const entries = new Entries(inputs, toItem);
+  await closing(entries, undefined, async () => {
     const archive = new ArchiveFile(path);
-    if ((options as WriteOptions).compression) {
-      const why = "an append cannot use compression";
-      throw cannot("append to", archive.path, why, { code: "not-seekable" });
-    }
-    const takes = "ignoreZeros onWarning/onwarn";
-    checkOptions(options, takes);
-    // They apply to reading the archive that is there.
-    noteApplied(limits);
-    const choose: WriteRules["choose"] = (input) => {
-      if (archive.isItself(input, false)) return undefined;
-      return newer ? newer.choose(input, archive.file) : input;
+    const options = takeAppendOptions(archive.path, given, entries.origin);
+    const { limits, signal, ignoreZeros, requireEndMarker, onWarning } =
+      options;
+    const reading = {
+      limits,
+      signal,
+      ignoreZeros,
+      requireEndMarker,
+      onWarning,
     };
     await archive.edit({ missing: "create", signal, onWait }, async () => {
-      if (archive.isNew) checkSuffix(archive.path, options);
-      const found = archive.stat.size === 0 ? undefined : await survey(
-        archive.file,
-        { limits, signal, ignoreZeros },
-        newer && ((member) => newer.add(member)),
+      if (archive.stat.size === 0 && options.compression !== "none") {
+        checkPlainName(archive.path);
+      }
+      const stored = added &&
+        new StoredMembers(archive.file, archive.stat.mtime);
+      const found = await survey(
+        archive,
+        reading,
+        stored && ((member) => stored.add(member)),
       );
-      const restate = [...found?.globals?.overrides.keys() ?? []];
-      const rules = { choose, restate, recordSize, takes };
+      const updater = stored &&
+        new Updater(stored, options, { added, timeOf, isList: entries.isList });
+      const rules: WriteRules = {
+        gnuOwner,
+        restate: found.globalKeywords,
+        links: {
+          isAppending: found.end > 0,
+          skipsEntries: updater !== undefined,
+          ...links,
+        },
+        isLeftOut: (item) => archive.isItself(item, false),
+        choose: updater && ((...args) => updater.choose(...args)),
+      };
       const write = (sink: Sink, otherBytes: number): Promise<void> =>
-        new Writer(feed, options, { ...rules, otherBytes }).writeTo(sink);
-      await appendAt(archive, found?.end ?? 0, write, signal);
+        new Writer(entries, options, { ...rules, otherBytes }).writeTo(sink);
+      try {
+        await appendTo(archive, found, write, signal);
+      } finally {
+        updater?.close();
+      }
     });
   });
 }
 
-async function appendAt(
+function takeAppendOptions(
+  path: string,
+  given: AppendOptions,
+  origin: Origin | undefined,
+): AppendOptions {
+  const options = takeOptions("append", given, origin?.options);
+  if (isCompressed(options)) {
+    throw cannot("append to", path, "an append cannot use compression", {
+      code: "not-seekable",
+    });
+  }
+  resolveLimits(options.limits);
+  checkRecordSize(options);
+  return { ...options, recordSize: fileRecordSize(options) };
+}
+
+async function appendTo(
   archive: ArchiveFile,
-  end: number,
+  { end, tailStart, size }: Survey,
   write: (sink: Sink, otherBytes: number) => Promise<void>,
   signal: AbortSignal | undefined,
 ): Promise<void> {
-  const { file } = archive;
-  const before = file.stat();
-  const { size } = before;
-  let isBlank = true;
-  const check = (bytes: Borrowed): void => void (isBlank &&= isZero(bytes));
-  await copyRange(file, [end, size], { write: check }, signal);
-  archive.checkAlone(isUnchanged(before, file.stat()));
-  if (isBlank) return appendInPlace(archive, end, (sink) => write(sink, end));
-  // Another archive, say, follows the marker. It must not be written over.
+  if (tailStart === undefined) {
+    return await appendInPlace(archive, end, (sink) => write(sink, end));
+  }
+  // Other data, such as a signature, follows the marker. It must not be written over.
   await archive.replace(async (sink) => {
-    await copyRange(file, [0, end], sink, signal);
-    await write(sink, Math.max(end, size - END_MARKER_SIZE));
-    await copyRange(file, [end + END_MARKER_SIZE, size], sink, signal);
+    await copyRange(archive.file, [0, end], sink, signal);
+    await write(sink, end + padded(size - tailStart));
+    await copyRange(archive.file, [tailStart, size], sink, signal);
   }, { fsync: true, isCopy: true });
 }

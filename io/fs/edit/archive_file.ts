@@ -1,11 +1,20 @@
-import { cannot, quote } from "../../../codec/error.ts";
+import { padded } from "../../../codec/block.ts";
+import { cannot, quote, type TarError } from "../../../codec/error.ts";
+import { encodeMark } from "../../../codec/unfinished.ts";
+import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { abortable } from "../../runtime/abort.ts";
-import { errno } from "../../runtime/errors.ts";
-import { IS_WINDOWS, isGranted } from "../../runtime/host.ts";
+import { errno, failedWith } from "../../runtime/errors.ts";
+import { IS_WINDOWS, isGranted, probe } from "../../runtime/host.ts";
 import { nextSlice } from "../../runtime/time_slice.ts";
-import type { TarInput } from "../../write/input.ts";
+import type { Item } from "../../write/item.ts";
 import { FileContent } from "../pack/file_content.ts";
-import { quietly } from "../system/calls.ts";
+import {
+  isSameFile,
+  isUnchanged,
+  leadToOneFile,
+  mayBeSameFile,
+  quietly,
+} from "../system/calls.ts";
 import { DiskFile, syncDirectory } from "../system/file.ts";
 import { FileSink } from "../system/file_sink.ts";
 import type { Stat } from "../system/native.ts";
@@ -32,7 +41,12 @@ function targetOf(path: string): string {
     const next = system.readlink(target);
     filePath(`${dirname(target)}/${next}`);
     // Joined by hand, so that the system resolves a ".." after a symlink.
-    target = absolute(next, dirname(target));
+    const resolved = absolute(next, dirname(target));
+    // Deno may grant the symlink and not the path behind it. The file is then copied into.
+    if (!isGranted("write", resolved) && probe(() => system.stat(target))) {
+      break;
+    }
+    target = resolved;
   }
   return target;
 }
@@ -53,8 +67,8 @@ export class ArchiveFile {
   readonly path: string;
   readonly target: string;
   /**
-   * The locked file and its stat. Both are undefined if there is no file and
-   * `missing` is "allow".
+   * The locked file, and its state when it was last noted. Both are undefined if
+   * there is no file and `missing` is "allow".
    */
   file!: DiskFile;
   stat!: Stat;
@@ -80,6 +94,7 @@ export class ArchiveFile {
   edit<T>(options: EditOptions, edit: () => Promise<T>): Promise<T> {
     return queueEdit(this.target, options, async () => {
       try {
+        options.signal?.throwIfAborted();
         while (!await this.#open(options)) {
           this.#close();
           await abortable(nextSlice(), options.signal);
@@ -124,7 +139,7 @@ export class ArchiveFile {
       const why = "it is not a regular file; copy the archive into one";
       throw cannot("edit", target, why, { code: "not-seekable" });
     }
-    await lock(this.file, waiting, this.#releases);
+    await lock(this.file, { ...waiting, isNew: isMade }, this.#releases);
     this.stat = this.file.stat();
     if (!this.#isAtPath()) return false;
     this.isNew = isMade && this.stat.size === 0;
@@ -133,7 +148,7 @@ export class ArchiveFile {
 
   #isAtPath(): boolean {
     return !isGranted("read", this.target) ||
-      system.isSameFile(this.stat, system.find(this.target, system.stat));
+      mayBeSameFile(this.stat, system.find(this.target, system.stat));
   }
 
   #close(): void {
@@ -141,22 +156,37 @@ export class ArchiveFile {
     this.file?.close();
   }
 
-  /** Throws unless the file is where it was, and a test of its content holds. */
-  checkAlone(isIntact: boolean): void {
-    if (isIntact && this.#isAtPath()) return;
-    const why = "another program changed it meanwhile; try again";
-    throw cannot("edit", this.target, why);
+  /** Records the state that {@link checkUnchanged} compares with. Call it before reading. */
+  noteState(): void {
+    this.stat = this.file.stat();
   }
 
-  /** Whether an input is this very archive, which is then left out. */
-  isItself({ body }: TarInput, hasSuccessor: boolean): boolean {
-    return this.stat !== undefined && body instanceof FileContent &&
-      body.isLeftOut((stat, path) =>
-        system.isSameFile(this.stat, stat) &&
-        // Under its other names, it is unchanged until its successor is whole.
-        (!hasSuccessor || this.#isStaging || stat.nlink === 1 ||
-          basename(path) === basename(this.target))
-      );
+  /** Throws if the file has been written, or replaced, since its state was noted. */
+  checkUnchanged(): void {
+    const now = this.file.stat();
+    // ctime shows a write even if the writer has restored mtime.
+    this.checkAlone(
+      isUnchanged(this.stat, now) && +this.stat.ctime === +now.ctime,
+    );
+  }
+
+  /** Throws unless the file is where it was, and a test of its content holds. */
+  checkAlone(isIntact: boolean): void {
+    if (!isIntact || !this.#isAtPath()) throw changedMeanwhile(this.target);
+  }
+
+  /** Whether an item is this very archive, which is then left out. */
+  isItself({ content }: Item, hasSuccessor: boolean): boolean {
+    if (this.stat === undefined || !(content instanceof FileContent)) {
+      return false;
+    }
+    return content.isLeftOut((stat, path) => {
+      if (!mayBeSameFile(this.stat, stat)) return false;
+      if (!isSameFile(this.stat, stat)) return leadToOneFile(path, this.target);
+      // Under its other names, it is unchanged until its successor is whole.
+      return !hasSuccessor || this.#isStaging || stat.nlink === 1 ||
+        basename(path) === basename(this.target);
+    });
   }
 
   /**
@@ -165,33 +195,43 @@ export class ArchiveFile {
    */
   async replace(
     fill: (sink: FileSink) => Promise<void>,
-    { fsync, isCopy }: { fsync?: boolean; isCopy?: boolean },
+    { fsync, isCopy }: {
+      fsync?: boolean | undefined;
+      isCopy?: boolean | undefined;
+    },
   ): Promise<void> {
     const { target } = this;
     if (isDescriptor(target)) {
-      const why = "it is a descriptor; name the file itself";
-      throw cannot("replace", this.path, why);
+      throw cannot(
+        "replace",
+        this.path,
+        "it is a descriptor; name the file itself",
+      );
     }
-    const old = this.file?.stat();
+    if (isCopy) this.checkUnchanged();
+    const oldSize = this.file?.stat().size ?? 0;
     const file = this.#openSuccessor();
     this.#isStaging = file === this.file;
-    const start = this.#isStaging ? old!.size : 0;
+    // Readers take all that follows the mark for the remains of a killed edit.
+    const markOffset = this.#isStaging && oldSize > 0
+      ? padded(oldSize)
+      : undefined;
+    const start = markOffset === undefined ? 0 : markOffset + BLOCK_SIZE;
     const sink = new FileSink(file, start);
     let isRenamed = false;
     try {
+      if (markOffset !== undefined) {
+        file.write(encodeMark(markOffset, markOffset), markOffset);
+      }
       await fill(sink);
       if (fsync) await file.sync();
       if (!this.#isStaging) {
         file.close();
-        if (isCopy) this.checkAlone(system.isUnchanged(old!, this.file.stat()));
-        // Windows cannot rename over an open file.
-        if (IS_WINDOWS) this.file?.close();
-        isRenamed = old && this.#isAtPath()
-          ? await renameOver(target, file.path)
-          : (system.moveTo(target, file.path), true);
+        if (isCopy) this.checkUnchanged();
+        isRenamed = await this.#rename(file.path);
       }
     } catch (error) {
-      if (this.#isStaging) quietly(() => file.truncate(start));
+      if (this.#isStaging) quietly(() => file.truncate(oldSize));
       else file.discard();
       throw blameOn(target, file.path, error);
     }
@@ -199,6 +239,19 @@ export class ArchiveFile {
     if (fsync && (isRenamed || this.isNew) && mayWriteBeside(target)) {
       await syncDirectory(dirname(target));
     }
+  }
+
+  /** Renames a successor into place. Returns `false` if its content must be copied in. */
+  async #rename(successor: string): Promise<boolean> {
+    const { target } = this;
+    // Windows cannot rename over an open file.
+    if (IS_WINDOWS) this.file?.close();
+    if (this.file && this.#isAtPath()) {
+      return !system.lstat(target).isSymlink &&
+        await renameOver(target, successor);
+    }
+    system.moveTo(target, successor);
+    return true;
   }
 
   /**
@@ -213,7 +266,7 @@ export class ArchiveFile {
       const mode = file && PRIVATE.file;
       return new DiskFile(path, "wx+", { mode, name: target });
     } catch (error) {
-      if (file && /^E(ACCES|PERM|ROFS)$/.test(errno(error)!)) return file;
+      if (file && failedWith(error, "EACCES", "EPERM", "EROFS")) return file;
       throw error;
     }
   }
@@ -232,7 +285,9 @@ export class ArchiveFile {
     let isDamaged = false;
     try {
       if (from !== file) from = new DiskFile(from.path, "r");
-      await moveInto(file, from, [start, start + size], () => isDamaged = true);
+      await moveInto(file, from, [start, start + size], () => {
+        isDamaged = true;
+      });
       if (fsync) await file.sync();
       isDamaged = false;
     } catch (error) {
@@ -244,7 +299,17 @@ export class ArchiveFile {
       }`;
       throw cannot("replace", this.target, why, { cause: error });
     } finally {
-      if (from !== file) isDamaged ? from.close() : from.discard();
+      if (from !== file && isDamaged) from.close();
+      else if (from !== file) from.discard();
     }
   }
+}
+
+/** The error for an archive that another program has written to during an edit. */
+export function changedMeanwhile(path: string): TarError {
+  return cannot(
+    "edit",
+    path,
+    "another program changed it meanwhile; try again",
+  );
 }

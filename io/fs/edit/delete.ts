@@ -1,26 +1,36 @@
-import { END_MARKER_SIZE, padded } from "../../../codec/block.ts";
-import type { Decoder, Member } from "../../../codec/decoder.ts";
-import type { TarWarning } from "../../../codec/error.ts";
+import { padded } from "../../../codec/block.ts";
+import type { Member } from "../../../codec/decoder.ts";
 import type { TarHeader } from "../../../codec/header.ts";
-import { checkKeys } from "../../../codec/options.ts";
+import { resolveLimits } from "../../../codec/limits.ts";
 import { type Keyword, KEYWORDS } from "../../../codec/overrides.ts";
-import { CODECS } from "../../../codec/variant.ts";
-import { BLOCK_SIZE } from "../../../schema/layout.ts";
-import { TYPE_FLAGS } from "../../../schema/type_flags.ts";
-import type { ReadOptions } from "../../read/reader.ts";
+import { Slice } from "../../archive/slice.ts";
+import { takeOptions } from "../../options/take_options.ts";
+import type { ReadOptions } from "../../read/options.ts";
+import { passes } from "../../select/callbacks.ts";
 import { WantedNames } from "../../select/members.ts";
-import { passes } from "../../select/selection.ts";
-import { withRoom } from "../../stream/bytes.ts";
-import { Feed } from "../../stream/feed.ts";
-import type { TarInput } from "../../write/input.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
+import type { TarInput } from "../../stream/tar_input.ts";
+import { Entries } from "../../write/entries.ts";
+import { toItem } from "../../write/item.ts";
+import {
+  checkRecordSize,
+  endSize,
+  fileRecordSize,
+  type WriteOptions,
+} from "../../write/options.ts";
+import type { Sink } from "../../write/sink.ts";
 import { Writer } from "../../write/writer.ts";
 import type { DiskFile } from "../system/file.ts";
 import { copyRange, type FileSink } from "../system/file_sink.ts";
-import { ArchiveFile } from "./archive_file.ts";
-import { LinkRepair } from "./link_repair.ts";
-import { survey } from "./survey.ts";
+import { ArchiveFile, changedMeanwhile } from "./archive_file.ts";
+import { planRepairs, type Repair } from "./link_repair.ts";
+import { MemberMap, type Range } from "./member_map.ts";
+import { readMembers, type Survey, survey } from "./survey.ts";
 
-type Range = [start: number, end: number];
+/** Options of {@link deleteFromTar}. */
+export type DeleteOptions =
+  & Pick<ReadOptions, "ignoreZeros" | "requireEndMarker" | "limits" | "signal">
+  & Pick<WriteOptions, "recordSize">;
 
 /**
  * Removes members from an uncompressed archive file: those named and all below
@@ -40,116 +50,152 @@ type Range = [start: number, end: number];
 export function deleteFromTar(
   path: string | URL,
   members: readonly string[] | ((entry: TarHeader) => boolean),
-  options: Pick<ReadOptions, "ignoreZeros" | "limits" | "signal"> = {},
+  options: DeleteOptions = {},
 ): Promise<void> {
   return deleteMembers(path, members, options);
 }
 
-/** {@link deleteFromTar}, for a caller who hears of a long wait for the lock. */
+/** {@link deleteFromTar}, for a caller who wants to know of a long wait for the lock. */
 export async function deleteMembers(
   path: string | URL,
   members: Parameters<typeof deleteFromTar>[1],
-  options: ReadOptions,
+  given: DeleteOptions,
   onWait?: () => void,
 ): Promise<void> {
-  checkKeys(options, "ignoreZeros limits signal");
-  const { limits, signal, ignoreZeros } = options;
-  const reading = { limits, signal, ignoreZeros };
+  const options = takeOptions("delete", given);
+  checkRecordSize(options);
+  const { signal } = options;
   const choice = typeof members === "function"
     ? members
     : new WantedNames(members);
+  const goes = (header: TarHeader): boolean =>
+    choice instanceof WantedNames
+      ? choice.has(header.path)
+      : passes(choice, header);
   const archive = new ArchiveFile(path);
   await archive.edit({ missing: "fail", signal, onWait }, async () => {
-    const links = new LinkRepair(archive.file);
-    /** A bit for each member, set if it goes. */
-    let doomed = new Uint8Array();
-    let count = 0;
-    await survey(archive.file, reading, (member) => {
-      const { header } = member;
-      const goes = choice instanceof WantedNames
-        ? choice.has(header.path)
-        : passes(choice, header);
-      links.expect(member);
-      doomed = withRoom(doomed, (count >>> 3) + 1);
-      if (goes) doomed[count >>> 3] |= 1 << count % 8;
-      count++;
-    });
+    const map = new MemberMap();
+    const found = await survey(
+      archive,
+      { ...options, ...map.hooks },
+      (member, decoder) => {
+        map.add(member, decoder, goes(member.header));
+      },
+    );
     if (choice instanceof WantedNames) choice.checkFound();
-    if (!doomed.some(Boolean)) return;
-    const total = count;
-    /** Asked of each member in turn, on each pass. */
-    const goes = (at = count++ % total): boolean =>
-      (doomed[at >>> 3] >> at % 8 & 1) === 1;
-    if (links.hasLinks) {
-      await survey(archive.file, reading, (it) => links.trace(it, goes()));
-    }
-    const change = (member: Member): TarInput | "keep" | "drop" =>
-      goes() ? "drop" : links.repair(member);
+    if (!map.hasDoomed) return;
+    const replacements = await replacementsFor(archive.file, map, options);
     await archive.replace(
-      (sink) => rewrite(archive.file, sink, reading, change),
+      (sink) =>
+        rewrite(archive.file, sink, { map, replacements, found }, options),
       { fsync: true, isCopy: true },
     );
   });
 }
 
-/** Copies an archive, but for the members that `change` drops or replaces. */
+/** A member that is written again, and the header that it had. */
+interface Replacement {
+  input: TarInput;
+  old: TarHeader;
+}
+
+/** Reads the headers that the repair of hard links needs, and makes the new members. */
+async function replacementsFor(
+  file: DiskFile,
+  map: MemberMap,
+  options: DeleteOptions,
+): Promise<Map<number, Replacement>> {
+  const repairs = planRepairs(map.model, (member) => map.goes(member));
+  if (repairs.size === 0) return new Map();
+  const needed = new Set(repairs.keys());
+  for (const repair of repairs.values()) {
+    needed.add(repair.kind === "link" ? repair.like : repair.file);
+  }
+  const members = new Map<number, Member>();
+  let count = 0;
+  await readMembers(file, options, (member) => {
+    if (needed.has(count)) members.set(count, member);
+    count++;
+  });
+  if (members.size < needed.size) throw changedMeanwhile(file.path);
+  const replacementFor = (number: number, repair: Repair): Replacement => {
+    const old = members.get(number)!.header;
+    const input = repair.kind === "link"
+      ? {
+        ...members.get(repair.like)!.header,
+        linkPath: map.model.nameOf(repair.holder),
+      }
+      : withContent(file, members.get(repair.file)!);
+    return { input: { ...input, path: old.path }, old };
+  };
+  return new Map(
+    [...repairs].map((
+      [number, repair],
+    ) => [number, replacementFor(number, repair)]),
+  );
+}
+
+function withContent(file: DiskFile, { header, start }: Member): TarInput {
+  const read = (offset: number, max: number): Promise<Borrowed> => {
+    const bytes = new Uint8Array(Math.min(max, 2 ** 20));
+    const count = file.read(bytes, start + offset);
+    if (count === 0) throw changedMeanwhile(file.path);
+    return Promise.resolve(bytes.subarray(0, count));
+  };
+  return {
+    ...header,
+    body: new Slice({ header, read, limits: resolveLimits() }, 0, header.size),
+  };
+}
+
+/** Copies an archive, but for the members that go or are replaced. */
 async function rewrite(
   file: DiskFile,
   sink: FileSink,
-  options: ReadOptions,
-  change: (member: Member) => TarInput | "keep" | "drop",
+  { map, replacements, found }: {
+    map: MemberMap;
+    replacements: Map<number, Replacement>;
+    found: Survey;
+  },
+  options: DeleteOptions,
 ): Promise<void> {
   const { signal } = options;
-  const { size } = file.stat();
-  const copy = (range: Range) => copyRange(file, range, sink, signal);
-  /**
-   * The offset from which copying resumes. `dropping` is set from a removed or
-   * replaced member until the next header, so that a hard link's data goes with
-   * it.
-   */
-  let at = 0;
-  let dropping: Decoder | undefined;
-  // Global records are not any one member's, even if they stand inside one.
-  let globals: Range[] = [];
-  const onHeader = (block: Uint8Array, offset: number): void => {
-    const { typeflag, size } = CODECS.v7.fields;
-    dropping = undefined;
-    if (typeflag.read(block) !== TYPE_FLAGS["pax-global"]) return;
-    globals.push([offset, offset + BLOCK_SIZE + padded(size.read(block))]);
-  };
-  // That a hard link carries data shows only after it.
-  const onWarning = ({ code }: TarWarning): void => {
-    if (code === "ignored-data" && dropping) at = dropping.end;
-  };
-  const replace = async (
-    { offset, pax }: TarHeader,
-    inside: Range[],
-    input: TarInput | "drop",
-  ): Promise<void> => {
-    await copy([at, offset]);
-    for (const range of inside) if (range[0] > offset) await copy(range);
-    at = dropping!.end;
-    if (input === "drop") return;
-    const restate = [...pax?.keys() ?? []].filter((key) => KEYWORDS.has(key));
-    await new Writer(
-      new Feed([input]),
-      {
-        format: input.format === "pax" ? "pax" : undefined,
-        signal,
-        allowUnsafePaths: true,
-      },
-      { restate: restate as Keyword[], isPartial: true },
-    ).writeTo(sink);
-  };
-  const watching = { ...options, onHeader, onWarning };
-  const { end } = await survey(file, watching, (member, decoder) => {
-    const [outcome, inside] = [change(member), globals];
-    globals = [];
-    if (outcome === "keep") return;
-    dropping = decoder;
-    return replace(member.header, inside, outcome);
-  });
-  // Whatever follows the end marker is kept too.
-  await copy([at, size]);
-  sink.write(new Uint8Array(Math.max(0, end + END_MARKER_SIZE - size)));
+  const copy = (range: Range): Promise<void> =>
+    copyRange(file, range, sink, signal);
+  let copiedTo = 0;
+  for (let member = 0; member < map.model.length; member++) {
+    const replacement = replacements.get(member);
+    if (!replacement && !map.goes(member)) continue;
+    const [start, end] = map.rangeOf(member);
+    if (start > copiedTo) await copy([copiedTo, start]);
+    for (const range of map.globalsInside(member)) await copy(range);
+    if (replacement) await writeMember(replacement, sink, signal);
+    copiedTo = end;
+  }
+  await copy([copiedTo, found.end]);
+  const { tailStart = found.size, size } = found;
+  const zeros = endSize(
+    sink.size + padded(size - tailStart),
+    fileRecordSize(options),
+  );
+  sink.write(new Uint8Array(zeros));
+  await copy([tailStart, size]);
+}
+
+function writeMember(
+  { input, old }: Replacement,
+  sink: Sink,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  // A global record that overrode the old member would override the new one too.
+  const restate = [...old.pax?.keys() ?? []].filter((key) =>
+    KEYWORDS.has(key)
+  ) as Keyword[];
+  const format = input.format === "pax" ? "pax" : undefined;
+  const rules = { restate, isPartial: true, links: { copiesLinks: true } };
+  return new Writer(new Entries([input], toItem), {
+    format,
+    signal,
+    allowUnsafePaths: true,
+  }, rules).writeTo(sink);
 }

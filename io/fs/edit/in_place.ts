@@ -21,7 +21,7 @@ function blockAt(file: DiskFile, offset: number): Bytes {
   return block;
 }
 
-/** Writes entries at `end`, after which the file has only zeros. */
+/** Writes entries at `end`, after which the file has nothing to keep. */
 export async function appendInPlace(
   archive: ArchiveFile,
   end: number,
@@ -57,7 +57,9 @@ export async function appendInPlace(
     file.write(sink.held.subarray(0, edge), end);
     file.truncate(end + sink.size);
   } catch (error) {
-    quietly(() => (isCommitting || isOurs()) && restore(file, end, size));
+    quietly(() => {
+      if (isCommitting || isOurs()) restore(file, end, size);
+    });
     throw error;
   }
   await file.sync();
@@ -82,8 +84,7 @@ export function rollBack(file: DiskFile): void {
   if (at === last && end < at && isZero(blockAt(file, end))) restore(file, end);
 }
 
-/** Cuts off what a killed append left behind the end marker at `end`. */
-export function reclaim(file: DiskFile, end: number): void {
-  const isLeft = decodeMark(blockAt(file, end + END_MARKER_SIZE)) !== undefined;
-  if (isLeft) file.truncate(end + END_MARKER_SIZE);
+/** Whether a killed edit has left its mark at an offset. */
+export function hasMarkAt(file: DiskFile, offset: number): boolean {
+  return decodeMark(blockAt(file, offset)) !== undefined;
 }

@@ -1,12 +1,14 @@
 // Edits of one file take turns: by a queue within the process, which keeps their
 // order, and by a lock between processes, which a kill releases.
 
+import { encodeText } from "../../../codec/text.ts";
+import { crc32 } from "../../compression/crc32.ts";
 import { abortable, ignore } from "../../runtime/abort.ts";
 import { errno } from "../../runtime/errors.ts";
 import { deno, IS_WINDOWS, isGranted, OS } from "../../runtime/host.ts";
 import { after, SILENCE_LIMIT_MS, sleep } from "../../runtime/timers.ts";
 import { Queues } from "../../stream/queues.ts";
-import { find, stat } from "../system/calls.ts";
+import { find, identity, stat } from "../system/calls.ts";
 import type { DiskFile } from "../system/file.ts";
 import { listen } from "../system/native.ts";
 import { basename, dirname } from "../system/paths.ts";
@@ -15,10 +17,10 @@ const POLL_MS = 20;
 
 const EDITS = new Queues<string>();
 
-/** What may end a wait for a lock, and who hears of a long one. */
+/** What may end a wait for a lock, and a callback for a long wait. */
 export interface Waiting {
-  signal?: AbortSignal;
-  onWait?(): void;
+  signal?: AbortSignal | undefined;
+  onWait?: (() => void) | undefined;
 }
 
 /**
@@ -32,7 +34,8 @@ export async function queueEdit<T>(
 ): Promise<T> {
   // The file's own inode will not do: it may not exist, and saving replaces it.
   const parent = isGranted("read", dirname(path)) && find(dirname(path), stat);
-  const key = parent ? `${parent.dev}:${parent.ino}/${basename(path)}` : path;
+  const parentId = parent && identity(parent);
+  const key = parentId ? `${parentId}/${basename(path)}` : path;
   return await EDITS.run(key, async () => {
     if (deno || !IS_WINDOWS) return edit();
     // Node on Windows: lock before opening, since a process that waits with the
@@ -44,25 +47,33 @@ export async function queueEdit<T>(
 }
 
 /**
- * Waits until no other process has the lock of an open file. It lasts until the
- * file is closed and `releases` are called. Where the system offers no lock
- * there is none, and an edit finds out before it commits that it is not alone.
+ * Waits until no other process has the lock of an open file. The lock lasts until the
+ * file is closed and `releases` are called. Where the system offers no lock there is
+ * none, and an edit finds out before it commits that it is not alone.
+ *
+ * A file that `isNew` is asked for its lock once even after an abort, since only the
+ * holder of the lock may remove it again.
  */
 export async function lock(
   file: DiskFile,
-  waiting: Waiting,
+  { isNew, ...waiting }: Waiting & { isNew: boolean },
   releases: (() => void)[],
 ): Promise<void> {
   const ask = (): Promise<boolean> => file.tryLock().catch(() => true);
-  await poll(() => abortable(ask(), waiting.signal), waiting);
+  await poll(() => isNew ? ask() : abortable(ask(), waiting.signal), waiting);
   // Node has no file locks, but only one process can listen on a name. Deno
   // takes that lock too, where it may.
   const mayListen = isGranted("net") && isGranted("read") && isGranted("write");
   if (OS !== "linux" || !mayListen) return;
-  const { dev, ino } = file.stat();
+  const stat = file.stat();
+  // A rounded inode number may be another file's too.
+  const suffix = identity(stat) ? "" : crc32(encodeText(basename(file.path)));
   // Node 20 pads a name of 107 bytes into another, and Bun refuses one of 108.
   for (const length of [107, 108]) {
-    const name = `\0tartan-${dev}-${ino}-`.padEnd(length, "0");
+    const name = `\0tartan-${stat.dev}-${stat.ino}-${suffix}`.padEnd(
+      length,
+      "0",
+    );
     releases.push(await holdName(name, waiting));
   }
 }
@@ -79,9 +90,10 @@ async function poll<T>(
 ): Promise<T> {
   const cancel = after(SILENCE_LIMIT_MS, onWait);
   try {
-    for (;; await sleep(POLL_MS, signal)) {
+    while (true) {
       const answer = await ask();
       if (answer) return answer;
+      await sleep(POLL_MS, signal);
     }
   } finally {
     cancel();

@@ -1,38 +1,59 @@
-import { quote } from "../../../codec/error.ts";
-import type { WriteOptions } from "../../write/input.ts";
-import type { JobOptions } from "../job/options.ts";
+// An archive file gets the compression that its name promises.
 
-const SUFFIXES = {
-  gzip: /\.(gz|tgz|taz)$/i,
-  zstd: /\.t?zstd?$/i,
-  xz: /\.t?xz$/i,
-  bzip2: /\.(bz2|tbz2?|tz2)$/i,
-  lzip: /\.lz$/i,
-  lzma: /\.(lzma|tlz)$/i,
-  lz4: /\.lz4$/i,
-  lzop: /\.[lt]zo$/i,
-  brotli: /\.br$/i,
-  compress: /\.Z$/,
-  zip: /\.zip$/i,
-  none: /\.tar$/i,
-};
+import { cannot, quote, warning } from "../../../codec/error.ts";
+import type { ParseOptions } from "../../../codec/parse_options.ts";
+import { compressionBySuffix } from "../../compression/suffixes.ts";
+import type { WriteOptions } from "../../write/options.ts";
 
-/** Warns where a file's name promises another compression than it will have. */
-export function checkSuffix(
+/** The compression for a file that is saved: the one given, or else the one that its name promises. */
+export function compressionFor(
   path: string,
-  { compression, onWarning }: WriteOptions & Pick<JobOptions, "onWarning">,
-): void {
-  const [promised] =
-    Object.entries(SUFFIXES).find(([, suffix]) => suffix.test(path)) ?? [];
+  { compression, onWarning }: WriteOptions & Pick<ParseOptions, "onWarning">,
+): WriteOptions["compression"] {
+  const promised = compressionBySuffix(path);
+  if (compression === undefined) {
+    if (
+      promised === undefined || promised === "none" || promised === "gzip" ||
+      promised === "zstd"
+    ) return promised;
+    throw cannot(
+      "save",
+      path,
+      `its name promises ${promised}, which Tartan does not write`,
+      {
+        code: "unsupported",
+        advice: "name it .tgz or .tar.zst, or set compression to a plug-in",
+      },
+    );
+  }
   // A plug-in may have any name.
-  if (!promised || promised === (compression || "none")) return;
-  if (compression && typeof compression === "object") return;
-  const found = compression ? `with ${compression}` : "without compression";
-  const said = promised === "none"
-    ? "a plain tar; add the suffix"
-    : `${promised}; set compression`;
-  const message = `Saving ${
-    quote(path)
-  } ${found}, though its name says ${said}`;
-  onWarning?.({ code: "mislabelled", message, path });
+  const isBuiltIn = compression === "gzip" || compression === "zstd";
+  if (isBuiltIn && promised !== undefined && promised !== compression) {
+    const said = promised === "none" ? "a plain tar" : promised;
+    onWarning?.(
+      warning(
+        "mislabelled",
+        path,
+        `Saving ${
+          quote(path)
+        } with ${compression}, though its name says ${said}`,
+      ),
+    );
+  }
+  return compression;
+}
+
+/** An edit writes no compression, so it must not create a file whose name promises one. */
+export function checkPlainName(path: string): void {
+  const promised = compressionBySuffix(path) ?? "none";
+  if (promised === "none") return;
+  throw cannot(
+    "create",
+    path,
+    `its name promises ${promised}, and an append cannot compress`,
+    {
+      code: "unsupported",
+      advice: 'name it .tar, use saveTar, or set compression to "none"',
+    },
+  );
 }

@@ -2,51 +2,75 @@
 // name, and then renamed.
 
 import { cannot } from "../../../codec/error.ts";
-import { isGranted } from "../../runtime/host.ts";
+import { ignore } from "../../runtime/abort.ts";
+import { isGranted, probe } from "../../runtime/host.ts";
 import { fileType, find, quietly } from "../system/calls.ts";
 import { syncDirectory } from "../system/file.ts";
+import { moveContents } from "../system/move_contents.ts";
 import { cwd } from "../system/native.ts";
 import {
-  absolute,
   blameOn,
   dirname,
+  makeDirectories,
   mayWriteBeside,
+  removeDirectories,
   temporaryName,
 } from "../system/paths.ts";
 import { removeTree } from "../system/remove_tree.ts";
 import { PRIVATE, renameOver } from "../system/replace.ts";
+import type { ExtractReport } from "./options.ts";
+import type { Policy } from "./policy.ts";
+import {
+  checkReplaceable,
+  replaceTree,
+  stageSuccessor,
+} from "./replace_tree.ts";
 import * as system from "../system/calls.ts";
 
+/** Fills a staging directory. `newRoot` is the directory that becomes the destination, if the job made it. */
+export type Fill = (
+  staging: string,
+  newRoot: string | undefined,
+) => Promise<ExtractReport>;
+
 /** Runs `fill` on a new directory, which then becomes `directory`. */
-export async function atomically<T>(
+export async function atomically(
   directory: string,
-  fsync: boolean | undefined,
-  fill: (staging: string) => Promise<T>,
-): Promise<T> {
-  let target = absolute(directory);
-  const found = find(target, system.stat);
-  if (found && !isRelative(target)) target = system.realpath(target);
-  if (!found && find(target)) {
-    throw cannotStage(target, "it is a symlink that dangles");
+  policy: Policy,
+  fill: Fill,
+): Promise<ExtractReport> {
+  const found = find(directory, system.stat);
+  if (!found && find(directory)) {
+    throw cannotStage(directory, "it is a symlink that dangles");
   }
-  if (found) checkEmpty(target);
-  const made: string[] = [];
+  if (found && fileType(found) !== "directory") {
+    throw cannotStage(directory, "it is not a directory");
+  }
+  const target = found ? realIfGranted(directory) : directory;
+  const isReplacing = policy.atomic === "replace" && found !== undefined;
+  if (isReplacing) await checkReplaceable(target);
+  else if (found) checkEmpty(target);
+  const staysInside = !isReplacing &&
+    (found !== undefined || !mayWriteBeside(target));
+  const made = makeDirectories(staysInside ? target : dirname(target));
   let staging = `${dirname(target)}/${temporaryName()}`;
   try {
-    if (found || !mayWriteBeside(target)) {
-      makeDirectories(target, made);
-      staging = stageInside(target, staging);
-    } else {
-      makeDirectories(dirname(target), made);
-      system.mkdir(staging, {});
-    }
-    const result = await fill(staging);
-    const changed = await commit(staging, target);
-    if (fsync) await syncDirectory(changed);
-    return result;
+    if (staysInside) staging = stageInside(target, staging);
+    else if (isReplacing) await stageSuccessor(target, staging);
+    else system.mkdir(staging, {});
+    const report = await fill(
+      staging,
+      found ? undefined : staysInside ? target : staging,
+    );
+    if (policy.atomic === "replace") checkNotEmpty(report, target);
+    if (isReplacing) await replaceTree(target, staging, policy);
+    else await commit(staging, target, policy.fsync);
+    return report;
   } catch (error) {
-    if (isGranted("read", staging)) await removeTree(staging, quietly);
-    for (const path of made) quietly(() => system.rmdir(path));
+    if (isGranted("read", staging)) {
+      await removeTree(staging, { onError: ignore });
+    }
+    removeDirectories(made);
     throw blameOn(target, staging, error);
   }
 }
@@ -56,26 +80,36 @@ function isRelative(target: string): boolean {
   return target[0] === ".";
 }
 
+/** Deno's permissions may cover a path and not the real path behind it. */
+function realIfGranted(path: string): string {
+  if (isRelative(path)) return path;
+  const real = system.realpath(path);
+  return isGranted("read", real) && isGranted("write", real) ? real : path;
+}
+
 function cannotStage(target: string, why: string): Error {
   return cannot("extract atomically into", target, why);
 }
 
 /** `own` is the path of our staging directory, which may be inside. */
 function checkEmpty(target: string, own?: string): void {
-  if (fileType(system.stat(target)) !== "directory") {
-    throw cannotStage(target, "it is not a directory");
+  if (system.readdir(target).every((name) => `${target}/${name}` === own)) {
+    return;
   }
-  if (system.readdir(target).some((name) => `${target}/${name}` !== own)) {
-    throw cannotStage(target, "it is not empty");
-  }
+  throw cannotStage(
+    target,
+    'it is not empty; set atomic to "replace" to delete what it holds',
+  );
 }
 
-/** Makes a directory and those above it, and lists what it made, deepest first. */
-function makeDirectories(path: string, made: string[]): void {
-  for (let at = path; isGranted("read", at) && !find(at); at = dirname(at)) {
-    made.push(at);
-  }
-  system.mkdir(path, { recursive: true });
+function checkNotEmpty(
+  { files, directories, links }: ExtractReport,
+  target: string,
+): void {
+  if (files + directories + links > 0) return;
+  throw cannot("replace", target, "no entry was extracted", {
+    isArchiveFault: true,
+  });
 }
 
 /**
@@ -84,8 +118,10 @@ function makeDirectories(path: string, made: string[]): void {
  */
 function stageInside(target: string, beside: string): string {
   const inside = `${target}/${temporaryName()}`;
+  const mayMove = mayWriteBeside(target) && !isRelative(target) &&
+    !system.lstat(target).isSymlink;
   system.mkdir(inside, { mode: PRIVATE.directory });
-  if (!mayWriteBeside(target) || isRelative(target)) return inside;
+  if (!mayMove) return inside;
   try {
     system.moveTo(beside, inside);
     return beside;
@@ -94,39 +130,24 @@ function stageInside(target: string, beside: string): string {
   }
 }
 
-/** Puts what was extracted in place, and gives the directory whose names changed. */
-async function commit(staging: string, target: string): Promise<string> {
-  if (!find(target)) return system.moveTo(target, staging), dirname(target);
-  checkEmpty(target, staging);
-  // A process that works in the old directory would be left in a removed one.
-  let mustStay = dirname(staging) === target;
-  quietly(() => mustStay ||= system.realpath(target) === cwd());
-  if (!mustStay && await renameOver(target, staging)) return dirname(target);
-  moveContents(staging, target);
-  return target;
-}
-
-function moveContents(from: string, to: string): void {
-  const moved: string[] = [];
-  try {
-    for (const name of system.readdir(from)) {
-      move(`${from}/${name}`, `${to}/${name}`);
-      moved.push(name);
+/** Puts what was extracted in place of a directory that is absent or empty. */
+async function commit(
+  staging: string,
+  target: string,
+  fsync: boolean | undefined,
+): Promise<void> {
+  let changed = dirname(target);
+  if (!find(target)) system.moveTo(target, staging);
+  else {
+    checkEmpty(target, staging);
+    // A process that works in the old directory would be left in a removed one.
+    const mustStay = dirname(staging) === target ||
+      probe(() => system.realpath(target) === cwd());
+    if (mustStay || !await renameOver(target, staging)) {
+      moveContents(staging, target);
+      quietly(() => system.rmdir(staging));
+      changed = target;
     }
-    system.rmdir(from);
-  } catch (error) {
-    for (const name of moved) {
-      quietly(() => move(`${to}/${name}`, `${from}/${name}`));
-    }
-    throw error;
   }
-}
-
-/** A directory can go to another parent only while it is writable. */
-function move(from: string, to: string): void {
-  const stat = system.lstat(from);
-  const isLocked = fileType(stat) === "directory" && !(stat.mode & 0o200);
-  if (isLocked) system.chmod(from, stat.mode & 0o7777 | 0o200);
-  system.moveTo(to, from);
-  if (isLocked) system.chmod(to, stat.mode & 0o7777);
+  if (fsync) await syncDirectory(changed);
 }

@@ -1,160 +1,176 @@
-// Small files on their way to the worker, in memory that both threads see.
-
-import { ignore } from "../../runtime/abort.ts";
-import { builtin, deno, type WebWorker } from "../../runtime/host.ts";
-import { webWorker } from "../../runtime/worker.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
-import { quietly, unlink } from "../system/calls.ts";
-import { fileTime, type Handle } from "../system/native.ts";
+// Small files and hard links on their way to the worker, in memory that both threads see.
 
 import type * as NodeFs from "node:fs";
-import type * as Os from "node:os";
-import type * as Threads from "node:worker_threads";
+import type { TarMetadata } from "../../../codec/header.ts";
+import { SMALL_BODY } from "../../stream/body.ts";
+import type { Borrowed } from "../../stream/bytes.ts";
+import { fileTime, type Handle } from "../system/native.ts";
+import type { Policy } from "./policy.ts";
+import { secondsOf } from "./stamp.ts";
 
-/** A batch is full at so many files or bytes, and has room for one file more. */
-const FULL = { files: 128, bytes: 2 ** 19 };
-/** A body up to this size is gathered first, and written in one go. */
-export const SMALL = 2 ** 16;
+/** A batch is full at so many items or bytes, and has room for one file more. */
+const FULL = { items: 128, bytes: 2 ** 19 };
 
-/** The words of a batch's state, which the worker's code knows by number. */
-const [DONE, IS_BUSY, IS_CANCELLED] = [0, 1, 2];
-
-/** What the worker is sent. */
+/** What the worker is sent. The arrays have one value for each item, or two for `owners`. */
 interface Task {
+  /** Shared by all the batches of a job: see {@link WorkerState}. */
   state: Int32Array;
   content: Uint8Array;
   paths: string[];
-  /** For each file: where its content ends, its mode, and its time or -1. */
-  numbers: (number | Date)[];
+  /** Where a file's content ends, or the path that a hard link is made to. */
+  sources: (number | string)[];
+  modes: number[];
+  /** It is absent if times are not set. */
+  times: (number | Date)[] | undefined;
+  /** It is absent if owners are not set. */
+  owners: number[] | undefined;
+  setsModes: boolean;
 }
 
-/** Creates new files, as far as the first that fails. It runs on the worker alone. */
-export function createFiles({ state, content, paths, numbers }: Task): void {
-  const host = globalThis as unknown as {
-    Deno?: { openSync(path: string, options: object): Handle };
-    process: { getBuiltinModule(name: string): typeof NodeFs };
-  };
-  const fs = host.Deno ? undefined : host.process.getBuiltinModule("node:fs");
+/**
+ * Creates the items of a batch. After a failure it creates nothing more, in any batch.
+ * It runs on the worker, and so cannot use anything else in this file.
+ */
+export function createItems(task: Task): void {
+  const [DONE, IS_STOPPED] = [0, 1];
+  const { state, content, paths, sources, modes, times, owners, setsModes } =
+    task;
+  const { Deno } = globalThis as unknown as WorkerGlobals;
+  // Deno's own calls are faster, but cannot set an owner or a mode on an open file.
+  const fs = Deno && !owners && !setsModes
+    ? undefined
+    : (globalThis as unknown as WorkerGlobals).process.getBuiltinModule(
+      "node:fs",
+    );
   const now = Math.floor(Date.now() / 1000);
+  /** The file that has been created and is not complete. */
+  let unfinished: string | undefined;
+
+  const writeByDeno = (i: number, start: number, end: number): void => {
+    const file = Deno!.openSync(paths[i], {
+      write: true,
+      createNew: true,
+      mode: modes[i],
+    });
+    unfinished = paths[i];
+    try {
+      for (let at = start; at < end;) {
+        at += file.writeSync(content.subarray(at, end));
+      }
+      if (times) file.utimeSync(now, times[i]);
+    } finally {
+      file.close();
+    }
+  };
+  const writeByNode = (i: number, start: number, end: number): void => {
+    const fd = fs!.openSync(paths[i], "wx", modes[i]);
+    unfinished = paths[i];
+    try {
+      for (let at = start; at < end;) {
+        at += fs!.writeSync(fd, content, at, end - at);
+      }
+      if (owners) fs!.fchownSync(fd, owners[2 * i], owners[2 * i + 1]);
+      if (times) fs!.futimesSync(fd, now, times[i]);
+      if (setsModes) fs!.fchmodSync(fd, modes[i]);
+    } finally {
+      fs!.closeSync(fd);
+    }
+  };
+
   try {
-    for (let i = 0, at = 0; i < paths.length; i++) {
-      const [end, mode, time] = numbers.slice(3 * i, 3 * i + 3) as number[];
-      Atomics.store(state, 1, 1);
-      let file: Handle | number | undefined;
-      try {
-        if (Atomics.load(state, 2)) return;
-        file = fs?.openSync(paths[i], "wx", mode) ??
-          host.Deno!.openSync(paths[i], { write: true, createNew: true, mode });
-      } finally {
-        if (file === undefined) Atomics.store(state, 1, 0);
+    for (
+      let i = 0, start = 0;
+      i < paths.length && !Atomics.load(state, IS_STOPPED);
+      i++
+    ) {
+      const source = sources[i];
+      if (typeof source === "string") (Deno ?? fs!).linkSync(source, paths[i]);
+      else {
+        (fs ? writeByNode : writeByDeno)(i, start, source);
+        start = source;
       }
-      try {
-        while (at < end) {
-          at += typeof file === "number"
-            ? fs!.writeSync(file, content, at, end - at)
-            : file.writeSync(content.subarray(at, end));
-        }
-        if (time !== -1 && typeof file === "number") {
-          fs!.futimesSync(file, now, time);
-        } else if (time !== -1) (file as Handle).utimeSync(now, time);
-      } finally {
-        if (typeof file === "number") fs!.closeSync(file);
-        else file.close();
-      }
-      Atomics.store(state, 0, i + 1);
+      unfinished = undefined;
+      Atomics.add(state, DONE, 1);
     }
   } catch {
-    // The main thread tries that file again, and meets the error itself.
+    // The main thread tries that item again, and meets the error itself.
+    Atomics.store(state, IS_STOPPED, 1);
+    if (unfinished) (fs?.unlinkSync ?? Deno!.removeSync)(unfinished);
   }
 }
 
-/** Files that are gathered here, and created by {@link createFiles}. */
-export class Batch {
-  readonly task: Task = {
-    state: new Int32Array(new SharedArrayBuffer(12)),
-    content: new Uint8Array(new SharedArrayBuffer(FULL.bytes + SMALL)),
-    paths: [],
-    numbers: [],
+interface WorkerGlobals {
+  Deno?: {
+    openSync(path: string, options: object): Handle;
+    linkSync(source: string, path: string): void;
+    removeSync(path: string): void;
   };
+  process: { getBuiltinModule(name: "node:fs"): typeof NodeFs };
+}
 
-  /** How many files the worker has finished. */
+/** How far the worker has come. {@link createItems} has the order of the words. */
+export class WorkerState {
+  readonly words = new Int32Array(new SharedArrayBuffer(8));
+
+  /** How many items the worker has finished. */
   get done(): number {
-    return Atomics.load(this.task.state, DONE);
+    return Atomics.load(this.words, 0);
   }
 
-  get isWhole(): boolean {
-    return this.done === this.task.paths.length;
+  /** Whether it has failed or been told to stop. */
+  get isStopped(): boolean {
+    return Atomics.load(this.words, 1) === 1;
   }
 
-  /** Adds a file, and says whether there is room for another. */
-  add(path: string, bytes: Borrowed, mode: number, seconds: number): boolean {
-    const { content, paths, numbers } = this.task;
-    const start = this.#endOf(paths.length - 1);
-    content.set(bytes, start);
-    numbers.push(
-      start + bytes.length,
-      mode,
-      seconds < 0 ? -1 : fileTime(seconds),
-    );
-    return paths.push(path) < FULL.files && start + bytes.length < FULL.bytes;
-  }
-
-  contentOf(index: number): Borrowed {
-    return this.task.content.slice(this.#endOf(index - 1), this.#endOf(index));
-  }
-
-  /** Makes the worker stop before its next file. */
-  cancel(): void {
-    Atomics.store(this.task.state, IS_CANCELLED, 1);
-  }
-
-  /**
-   * Removes the file that the worker was in, and gives the number to go on from.
-   * That is read once, since a worker that only seems dead may yet count the file.
-   */
-  takeBack(): number {
-    const { state, paths } = this.task;
-    this.cancel();
-    const { done } = this;
-    const wasBegun = Atomics.load(state, IS_BUSY) || this.done > done;
-    if (wasBegun && done < paths.length) quietly(() => unlink(paths[done]));
-    return done;
-  }
-
-  cleared(): this {
-    this.task.state.fill(0);
-    this.task.paths.length = this.task.numbers.length = 0;
-    return this;
-  }
-
-  #endOf(index: number): number {
-    return this.task.numbers[3 * index] as number ?? 0;
+  /** Makes the worker stop before its next item. */
+  stop(): void {
+    Atomics.store(this.words, 1, 1);
   }
 }
 
-/** Starts a worker in any runtime, if there is a core for one. */
-export function spawn(code: string): WebWorker | undefined {
-  if (deno) return webWorker(code);
-  if (builtin<typeof Os>("os").availableParallelism() < 2) return undefined;
-  const thread = new (builtin<typeof Threads>("worker_threads").Worker)(
-    `const port = process.getBuiltinModule("node:worker_threads").parentPort;
-    const postMessage = (...message) => port.postMessage(...message);
-    let onmessage;
-    port.on("message", (data) => onmessage({ data }));
-    ${code}`,
-    { eval: true, execArgv: [] },
-  );
-  const worker: WebWorker = {
-    postMessage: (message) => thread.postMessage(message),
-    terminate: () => void thread.removeAllListeners("message").terminate(),
-    onmessage: null,
-    onerror: null,
-  };
-  thread.on("message", (data) => worker.onmessage?.({ data }));
-  thread.on(
-    "error",
-    ({ message }: Error) =>
-      worker.onerror?.({ message, preventDefault: ignore }),
-  );
-  return worker;
+/** Items that are gathered here, and created by {@link createItems}. */
+export class Batch {
+  readonly task: Task;
+  #size = 0;
+
+  /** `content` is the memory of a finished batch, if there is one. */
+  constructor(state: WorkerState, policy: Policy, content?: Uint8Array) {
+    this.task = {
+      state: state.words,
+      content: content ??
+        new Uint8Array(new SharedArrayBuffer(FULL.bytes + SMALL_BODY)),
+      paths: [],
+      sources: [],
+      modes: [],
+      times: policy.preserveTimes === false ? undefined : [],
+      owners: policy.preserveOwners ? [] : undefined,
+      setsModes: Boolean(policy.preserveModes),
+    };
+  }
+
+  get isFull(): boolean {
+    return this.task.paths.length >= FULL.items || this.#size >= FULL.bytes;
+  }
+
+  /** Adds a file. Returns where its content starts. */
+  addFile(path: string, header: TarMetadata, bytes: Borrowed): number {
+    const start = this.#size;
+    this.task.content.set(bytes, start);
+    this.#size += bytes.length;
+    this.#add(path, this.#size, header);
+    return start;
+  }
+
+  addLink(path: string, header: TarMetadata, source: string): void {
+    this.#add(path, source, header);
+  }
+
+  #add(path: string, source: number | string, header: TarMetadata): void {
+    const { paths, sources, modes, times, owners } = this.task;
+    paths.push(path);
+    sources.push(source);
+    modes.push(header.mode);
+    times?.push(fileTime(secondsOf(header)));
+    owners?.push(header.uid, header.gid);
+  }
 }

@@ -2,58 +2,52 @@
 // path. Names alone are judged by `safePath`. Paths in this file are relative
 // to the destination and use "/", except those called `full`.
 
-import { cannot, quote, type TarError } from "../../../codec/error.ts";
-import { type Limits, overLimit } from "../../../codec/limits.ts";
-import {
-  ancestors,
-  components,
-  MAX_TARGET,
-  parentOf,
-} from "../../../codec/path.ts";
-import { errno } from "../../runtime/errors.ts";
-import { IS_WINDOWS, isGranted } from "../../runtime/host.ts";
-import { cannotExtract } from "../../select/cannot_extract.ts";
-import { diskName } from "../../select/disk_name.ts";
-import { safePath, withoutRoot } from "../../select/safe_path.ts";
+import { cannot } from "../../../codec/error.ts";
+import { type AllLimits, overLimit } from "../../../codec/limits.ts";
+import { isDeeperThan, joinPath, parentOf } from "../../../codec/path.ts";
+import { errno, failedWith } from "../../runtime/errors.ts";
+import { isGranted } from "../../runtime/host.ts";
+import { asArchiveFault } from "../../select/cannot_extract.ts";
+import { safePath } from "../../select/safe_path.ts";
 import { fileType, find } from "../system/calls.ts";
 import type { Stat } from "../system/native.ts";
-import { absolute, temporaryName } from "../system/paths.ts";
 import {
-  isAbsolute,
-  LinkFollower,
-  LOOP,
-  type Passage,
-} from "./link_follower.ts";
+  makeDirectories,
+  removeDirectories,
+  temporaryName,
+} from "../system/paths.ts";
+import { makeWritable, restoreDirectory } from "../system/writable.ts";
+import { KnownDirectories } from "./known_directories.ts";
+import { LinkFollower, LOOP, type Passage } from "./link_follower.ts";
+import type { Policy } from "./policy.ts";
 import * as system from "../system/calls.ts";
 
 /** A directory, and the guard that keeps extraction inside it. */
 export class Destination {
   /** The directory's own path. The caller chose it, so it may be a symlink. */
   readonly root: string;
+  /** The full path of the directory that the user will find, if the job has made it. */
+  newRoot: string | undefined;
   readonly #prefix: string;
-  readonly #limits: Required<Limits>;
+  readonly #limits: AllLimits;
   readonly #passage: Passage;
-  /** Real directories. Case and Unicode can alias, so any removal forgets all. */
-  readonly #directories = new Set<string>();
-  readonly #links = new LinkFollower(
-    (path) => this.full(path),
-    this.#directories,
-  );
+  readonly #known = new KnownDirectories();
+  readonly #links = new LinkFollower((path) => this.full(path), this.#known);
   readonly #made = new Set<string>();
+  /** The root and the directories above it that the job has made, once it has looked. */
+  #madeRoots: string[] | undefined;
+  /** No symlink is followed to outside this directory. */
   readonly #fence: string = "";
   #lastParent = "";
 
-  /** No symlink is followed to outside `fence`, the directory that the user named. */
   constructor(
-    directory: string,
-    limits: Required<Limits>,
-    passage: Passage,
-    fence = "",
+    root: string,
+    { limits, passage, fence }: Pick<Policy, "limits" | "passage" | "fence">,
   ) {
-    this.#passage = passage;
-    this.root = absolute(directory);
-    this.#prefix = this.root.endsWith("/") ? this.root : `${this.root}/`;
+    this.root = root;
+    this.#prefix = root.endsWith("/") ? root : `${root}/`;
     this.#limits = limits;
+    this.#passage = passage;
     if (fence) this.#fence = `${this.pass(fence) ?? fence}/`.replace(/^\//, "");
   }
 
@@ -69,7 +63,8 @@ export class Destination {
     const last = this.#lastParent;
     const isSame = path.lastIndexOf("/") === last.length &&
       path.startsWith(last);
-    return isSame ? last : this.#lastParent = parentOf(path);
+    if (!isSame) this.#lastParent = parentOf(path);
+    return this.#lastParent;
   }
 
   /** Where an entry's name leads. `""` is the destination itself. */
@@ -78,11 +73,8 @@ export class Destination {
   }
 
   #checkDepth(path: string, name: string): string {
-    const { pathDepth } = this.#limits;
-    if (path.length > pathDepth && components(path).length > pathDepth) {
-      throw overLimit(this.#limits, "pathDepth", { path: name });
-    }
-    return path;
+    if (!isDeeperThan(path, this.#limits.pathDepth)) return path;
+    throw overLimit(this.#limits, "pathDepth", { path: name });
   }
 
   /**
@@ -92,11 +84,12 @@ export class Destination {
   resolve(path: string): string {
     if (this.#passage === "never") return path;
     const parent = this.parentOf(path);
-    if (parent === "" || this.#directories.has(parent)) return path;
-    const real = this.pass(parent);
+    const real = this.#known.has(parent) ? undefined : this.pass(parent);
     if (real === undefined) return path;
-    const name = path.slice(parent.length + 1);
-    return this.#checkDepth(real === "" ? name : `${real}/${name}`, path);
+    return this.#checkDepth(
+      joinPath(real, path.slice(parent.length + 1)),
+      path,
+    );
   }
 
   /** Where a path leads through all its symlinks, unless that may not be reached. */
@@ -110,39 +103,44 @@ export class Destination {
     return isInside ? found : undefined;
   }
 
+  /** Makes the destination, if it is missing. */
   makeRoot(): void {
+    if (this.#madeRoots) return;
     const found = isGranted("read", this.root) && find(this.root, system.stat);
     if (found && fileType(found) !== "directory") {
       throw cannot("extract into", this.root, "it is not a directory");
     }
-    if (!found) system.mkdir(this.root, { recursive: true });
-    if (found === undefined) this.#made.add("");
+    this.#madeRoots = found ? [] : makeDirectories(this.root);
+    if (this.#madeRoots.length > 0) this.adoptRoot(this.root);
   }
 
-  /** Makes the directories above a path, and refuses a way through a symlink. */
-  makeParents(path: string): void {
-    const parent = this.parentOf(path);
-    if (parent === "" || this.#directories.has(parent)) return;
-    for (const directory of ancestors(path)) {
-      if (this.#directories.has(directory)) continue;
-      if (this.makeDirectory(directory, 0o777) !== "occupied") continue;
-      const blocker = `${quote(directory)} is`;
-      if (fileType(find(this.full(directory))) === "symlink") {
-        const why = this.#passage === "never"
-          ? "a symlink, and nothing is written through one; set throughLinks"
-          : "a symlink that loops or leads outside the destination";
-        const said = `${blocker} ${why}`;
-        throw cannotExtract(path, said, "unsafe-path", {
-          remedy: "follow-any",
-        });
-      }
-      throw cannotExtract(path, `${blocker} not a directory`, "io");
-    }
+  /** Notes that the job has made the root directory itself. */
+  adoptRoot(newRoot: string | undefined): void {
+    this.newRoot = newRoot;
+    this.#made.add("");
+  }
+
+  /** Undoes {@link makeRoot}, if nothing has been written. */
+  unmakeRoot(): void {
+    removeDirectories(this.#madeRoots ?? []);
+  }
+
+  /** Whether the destination holds anything. */
+  hasContents(): boolean {
+    const isDirectory = fileType(find(this.root, system.stat)) === "directory";
+    return isDirectory && system.readdir(this.root).length > 0;
+  }
+
+  /** The directories above a path that have not been made or checked, outermost first. */
+  unknownAbove(path: string): readonly string[] {
+    return this.#known.has(this.parentOf(path))
+      ? NONE
+      : this.#known.unknownAbove(path);
   }
 
   /** Makes a directory whose parents are made, unless something is there. */
   makeDirectory(path: string, mode: number): "made" | "found" | "occupied" {
-    if (this.#directories.has(path)) return "found";
+    if (this.#known.has(path)) return "found";
     let outcome: "made" | "found" = "made";
     try {
       system.mkdir(this.full(path), { mode });
@@ -152,13 +150,13 @@ export class Destination {
       if (fileType(find(this.full(path))) !== "directory") return "occupied";
       outcome = "found";
     }
-    this.#directories.add(path);
+    this.#known.add(path);
     return outcome;
   }
 
-  /** Whether a path is known to be a real directory, with no look at the disk. */
+  /** Whether a path is known to be a real directory, without a system call. */
   knows(path: string): boolean {
-    return path === "" || this.#directories.has(path);
+    return this.#known.has(path);
   }
 
   /** Whether this extraction made a directory. */
@@ -168,102 +166,64 @@ export class Destination {
 
   /** Whether a path is a real directory, reached through no symlink. */
   isDirectory(path: string): boolean {
-    if (this.knows(path)) return true;
-    const stat = this.look(path);
-    return stat !== "through-symlink" && fileType(stat) === "directory";
+    return this.knows(path) || fileType(this.look(path)) === "directory";
   }
 
-  /** What is at a path that is reached through real directories only. */
-  look(path: string): Stat | "through-symlink" | undefined {
-    for (const directory of ancestors(path)) {
-      if (this.#directories.has(directory)) continue;
-      const type = fileType(find(this.full(directory)));
-      if (type === "symlink") return "through-symlink";
-      if (type !== "directory") return undefined;
-      this.#directories.add(directory);
+  /** What is at a path, if that is reached through real directories only. */
+  look(path: string): Stat | undefined {
+    return this.blockerAbove(path) ? undefined : find(this.full(path));
+  }
+
+  /** The first thing above a path that is not a real directory. Its `stat` is absent if it is missing. */
+  blockerAbove(
+    path: string,
+  ): { path: string; stat: Stat | undefined } | undefined {
+    for (const directory of this.unknownAbove(path)) {
+      const stat = find(this.full(directory));
+      if (fileType(stat) !== "directory") return { path: directory, stat };
+      this.#known.add(directory);
     }
-    return find(this.full(path));
-  }
-
-  /** The path that a hard link may be made to, if something is there. */
-  linkTarget(path: string, name: string): string {
-    const refuse = (why: string): TarError =>
-      cannotExtract(path, `its target ${quote(name)} ${why}`);
-    if (name.includes("\0") || components(name, IS_WINDOWS).includes("..")) {
-      throw refuse("may be outside the destination");
-    }
-    const target = this.resolve(this.locate(name));
-    if (this.look(target) !== "through-symlink") return target;
-    throw refuse("is behind a symlink");
-  }
-
-  /** The error for a hard link whose target never came. */
-  missingTarget(path: string, name: string): TarError {
-    const target = `its target ${quote(name)}`;
-    return isAbsolute(name)
-      ? cannotExtract(path, `${target} is outside the destination`)
-      : cannotExtract(
-        path,
-        `${target} has not been extracted; extract that too`,
-        "io",
-      );
   }
 
   /** A free name beside a path, for its successor. */
   beside(path: string): string {
-    return `${this.full(parentOf(path))}/${temporaryName()}`;
+    return `${this.full(this.parentOf(path))}/${temporaryName()}`;
   }
 
-  /** Call this after any removal that was not made here. */
-  forgetDirectories(): void {
-    this.#directories.clear();
-  }
-
-  /** Removes a file or link. */
-  remove(path: string): void {
-    this.#directories.clear();
-    system.unlink(this.full(path));
+  /** Call this after removing a directory by other means. `""` forgets every directory. */
+  forget(path: string): void {
+    this.#known.forget(path);
+    this.#links.forget();
   }
 
   /** Removes a symlink that has escaped, even from a directory made read-only. */
   evict(path: string): void {
     const parent = this.full(parentOf(path));
     try {
-      this.remove(path);
+      system.unlink(this.full(path));
     } catch (error) {
       if (errno(error) !== "EACCES") throw error;
-      const mode = system.stat(parent).mode & 0o7777;
-      system.chmod(parent, mode | 0o700);
-      this.remove(path);
-      system.chmod(parent, mode);
+      const before = makeWritable(parent);
+      system.unlink(this.full(path));
+      restoreDirectory(parent, before);
     }
   }
 
-  /** Puts a finished file or link in place of what is there, if not a full directory. */
-  replace(path: string, successor: string): void {
-    const full = this.full(path);
-    if (fileType(find(full)) === "directory") {
-      this.#directories.clear();
-      system.rmdir(full);
-    }
-    system.moveTo(full, successor);
+  /** Puts a finished file or link in place of `old`, which must not be a full directory. */
+  replace(path: string, successor: string, old: Stat | undefined): void {
+    if (fileType(old) === "directory") this.#removeEmpty(path);
+    system.moveTo(this.full(path), successor);
   }
 
-  /** A symlink's target, with its names as they are on disk. */
-  symlinkTarget(path: string, target: string): string {
-    if (target.includes("\0")) {
-      throw cannotExtract(path, "its target has a NUL");
+  #removeEmpty(path: string): void {
+    try {
+      system.rmdir(this.full(path));
+    } catch (error) {
+      const isOwnDoing = this.hasMade(path) &&
+        failedWith(error, "ENOTEMPTY", "EEXIST");
+      throw isOwnDoing ? asArchiveFault(error) : error;
     }
-    if (target.length > MAX_TARGET) {
-      throw cannotExtract(path, "its target is too long to check");
-    }
-    const { length } = withoutRoot(target, IS_WINDOWS);
-    const root = target.slice(0, target.length - length);
-    return root + target.slice(root.length).replace(
-      IS_WINDOWS ? /[^/\\]+/g : /[^/]+/g,
-      (name) =>
-        name === "." || name === ".." ? name : diskName(name, IS_WINDOWS),
-    );
+    this.forget(path);
   }
 
   /**
@@ -278,18 +238,19 @@ export class Destination {
   ): string | undefined {
     const targetAt = (at: string): string | undefined =>
       at === path ? target : planned?.get(at);
-    const from = parentOf(path);
-    const found = this.#links.follow(from, target, "relative", targetAt);
+    const found = this.#links.follow(
+      parentOf(path),
+      target,
+      "relative",
+      targetAt,
+    );
     return found === LOOP ? path : found;
   }
 
   /** Whether a symlink that was made is still there, and now leads outside. */
   hasEscaped(path: string): boolean {
     try {
-      const stat = this.look(path);
-      if (stat === "through-symlink" || fileType(stat) !== "symlink") {
-        return false;
-      }
+      if (fileType(this.look(path)) !== "symlink") return false;
       return this.follow(path, system.readlink(this.full(path))) === undefined;
     } catch {
       // A check that cannot be made is a refusal.
@@ -297,3 +258,5 @@ export class Destination {
     }
   }
 }
+
+const NONE: readonly string[] = [];

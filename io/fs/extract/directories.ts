@@ -1,91 +1,169 @@
-import { quote } from "../../../codec/error.ts";
+import { quote, type TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
-import { ancestors } from "../../../codec/path.ts";
+import { copyHeader } from "../../../codec/overrides.ts";
+import { ancestors, parentOf } from "../../../codec/path.ts";
 import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
+import { fileType, find } from "../system/calls.ts";
 import { syncDirectory } from "../system/file.ts";
 import type { Stat } from "../system/native.ts";
 import { temporaryName } from "../system/paths.ts";
-import { type Job, keepsExisting } from "./job.ts";
+import { unlessRefused } from "../system/replace.ts";
+import {
+  makeWritable,
+  OWNER_BITS,
+  restoreDirectory,
+} from "../system/writable.ts";
+import type { Job } from "./job.ts";
+import type { Target } from "./record.ts";
+import { mayReplace } from "./replacing.ts";
 import { atPath, stamp } from "./stamp.ts";
 import * as system from "../system/calls.ts";
 
-const OWNER = 0o700;
 const SETGID = 0o2000;
 
-/** Makes directories. Their modes and times go on last, once they are filled. */
+/** Makes directories. Their modes and times are set last, once they are filled. */
 export class Directories {
   readonly #job: Job;
-  readonly #pending = new Map<string, { entry: TarMetadata; isNew: boolean }>();
+  readonly #pending = new Map<
+    string,
+    { header: TarMetadata; isNew: boolean }
+  >();
   /** The directories whose lists of names changed, under `fsync`. */
   readonly #unsynced = new Set<string>([""]);
-  /** The directories of lower layers that have been opened, as they were. */
+  /** The directories from before the job that are to get their modes and times back. */
   readonly #unlocked = new Map<string, Stat | undefined>();
 
   constructor(job: Job) {
     this.#job = job;
   }
 
-  add(path: string, stored: TarMetadata): void {
-    const job = this.#job;
-    const { destination } = job;
-    const { existing, preserveModes, keepsDirectoryMetadata } = job.policy;
+  /** Makes the directories above a path, and refuses a way through a symlink. */
+  makeParents(path: string): void {
+    const { destination, quota, policy } = this.#job;
+    for (const directory of destination.unknownAbove(path)) {
+      const outcome = destination.makeDirectory(directory, 0o777);
+      if (outcome === "made") quota.addImpliedDirectory(directory);
+      if (outcome === "occupied") throw this.#blocked(path, directory);
+    }
+    if (policy.fsync) this.touch(path);
+  }
 
-    if (this.#isBehindLink(stored)) {
-      const real = destination.pass(path);
-      if (real && destination.isDirectory(real)) path = real;
+  #blocked(path: string, blocker: string): TarError {
+    const { destination, aliases, policy } = this.#job;
+    const isArchiveFault = aliases.writtenPath(blocker) !== undefined;
+    if (fileType(find(destination.full(blocker))) !== "symlink") {
+      return cannotExtract(path, `${quote(blocker)} is not a directory`, "io", {
+        isArchiveFault,
+      });
     }
-    // Some Windows tools store directories as 666.
-    const searchable = preserveModes ? 0 : (stored.mode & 0o444) >> 2;
-    // A copy, without what ties the entry to the reader's buffers.
-    const entry = { ...stored, mode: stored.mode | searchable };
-    const mode = (entry.mode & 0o777) | OWNER;
-    let outcome = destination.makeDirectory(path, mode);
-    if (outcome === "occupied" && !this.#keepsSymlink(path, entry)) {
-      if (keepsExisting(job, path, entry)) return;
-      this.#clear(path);
-      outcome = destination.makeDirectory(path, mode);
+    const why = policy.passage === "never"
+      ? "a symlink, and nothing is written through one; set throughLinks"
+      : "a symlink that loops or leads outside the destination";
+    return cannotExtract(path, `${quote(blocker)} is ${why}`, "unsafe-path", {
+      remedy: "follow-any",
+      isArchiveFault,
+    });
+  }
+
+  /** Makes a new destination no more open than a top directory of the archive. */
+  restrictRoot({ mode }: TarMetadata): void {
+    const root = this.#job.destination.newRoot;
+    if (root === undefined) return;
+    const current = system.stat(root).mode & 0o7777;
+    const wanted = current & (searchable(mode) | OWNER_BITS | SETGID);
+    // Some disks have no modes, and refuse the call.
+    if (wanted !== current) unlessRefused(() => system.chmod(root, wanted));
+  }
+
+  add(given: Target): void {
+    const job = this.#job;
+    const { destination, policy } = job;
+    const header = copyHeader(given.header);
+    if (!policy.preserveModes) header.mode = searchable(header.mode);
+    const target = { ...given, path: this.#pathOf(given) };
+    const mode = (header.mode & 0o777) | OWNER_BITS;
+    let outcome = destination.makeDirectory(target.path, mode);
+    if (outcome === "occupied" && !this.#keepsSymlink(target)) {
+      if (!this.#clear(target)) return;
+      outcome = destination.makeDirectory(target.path, mode);
     }
-    const isKept = outcome === "occupied" ||
-      (outcome === "found" && !destination.hasMade(path) &&
-        (existing === "keep" || existing === "refuse" ||
-          keepsDirectoryMetadata));
-    if (!isKept) {
-      this.#pending.set(path, { entry, isNew: outcome === "made" });
-      if (outcome === "found") makeWritable(destination.full(path));
-    }
+    if (outcome !== "occupied") this.#note({ ...target, header }, outcome);
     job.log.count("directories");
-    job.log.emit("directory", stored);
+    job.log.emit("directory", given.header);
+  }
+
+  /** Notes what is to be done with a directory at the end. */
+  #note(target: Target, outcome: "made" | "found"): void {
+    const { destination, policy, record, attributes } = this.#job;
+    const { path, header } = target;
+    const full = destination.full(path);
+    record.place(target, "other");
+    const isOld = outcome === "found" && !destination.hasMade(path);
+    if (isOld && (policy.existing === "keep" || policy.existing === "refuse")) {
+      return;
+    }
+    const before = outcome === "found" ? makeWritable(full) : undefined;
+    if (isOld && policy.keepsDirectoryMetadata) {
+      if ((before!.mode & OWNER_BITS) !== OWNER_BITS) {
+        this.#unlocked.set(path, before);
+      }
+      return;
+    }
+    if (isOld && policy.layer) {
+      this.#job.log.tolerate(() => attributes?.clear(full));
+    }
+    this.#pending.set(path, { header, isNew: outcome === "made" });
   }
 
   /** As in GNU tar, "link/." is the directory that the link leads to. */
-  #isBehindLink({ path }: TarMetadata): boolean {
-    return this.#job.policy.followsFinalDot && path.endsWith("/.");
+  #isBehindLink({ header }: Target): boolean {
+    return this.#job.policy.followsFinalDot === true &&
+      header.path.endsWith("/.");
+  }
+
+  #pathOf(target: Target): string {
+    const { destination } = this.#job;
+    const real = this.#isBehindLink(target) && destination.pass(target.path);
+    return real && destination.isDirectory(real) ? real : target.path;
   }
 
   /** Whether a symlink that is in a directory's way may stand for it. */
-  #keepsSymlink(path: string, entry: TarMetadata): boolean {
+  #keepsSymlink(target: Target): boolean {
     const { destination, policy } = this.#job;
-    if (!policy.keepsDirectorySymlinks && !this.#isBehindLink(entry)) {
+    if (!policy.keepsDirectorySymlinks && !this.#isBehindLink(target)) {
       return false;
     }
-    const real = destination.pass(path);
-    // What leads outside stays too, and nothing is written through it.
+    const real = destination.pass(target.path);
+    // A symlink that leads outside stays too, and nothing is written through it.
     return real === undefined
       ? !policy.throughLinks
       : destination.isDirectory(real);
   }
 
-  #clear(path: string): void {
+  /** Removes the file or link that is in a directory's way. Returns `false` if that stays. */
+  #clear(target: Target): boolean {
     const { destination, policy, log } = this.#job;
-    const type = system.fileType(system.lstat(destination.full(path)));
-    destination.remove(path);
-    if (type !== "symlink" || policy.layer) return;
-    const statement = `Replacing the symlink ${quote(path)} with a directory`;
-    const wayOut = {
-      remedy: "keep-symlink",
-      advice: "set throughLinks to keep it",
-    } as const;
-    log.warn("replaced", path, statement, policy.throughLinks ? {} : wayOut);
+    const full = destination.full(target.path);
+    const old = system.lstat(full);
+    if (!mayReplace(this.#job, target, old)) return false;
+    system.unlink(full);
+    if (fileType(old) === "symlink" && !policy.layer) {
+      const statement = `Replacing the symlink ${
+        quote(target.path)
+      } with a directory`;
+      const wayOut = {
+        remedy: "keep-symlink",
+        advice: "set throughLinks to keep it",
+      };
+      log.warn(
+        "replaced",
+        target.path,
+        statement,
+        policy.throughLinks ? {} : wayOut,
+      );
+    }
+    return true;
   }
 
   /** Lets a layer change the directories above a path, until the end. */
@@ -103,7 +181,9 @@ export class Directories {
 
   /** Notes that the directories above a path must be synced at the end. */
   touch(path: string): void {
-    for (const directory of ancestors(path)) this.#unsynced.add(directory);
+    for (let at = parentOf(path); !this.#unsynced.has(at); at = parentOf(at)) {
+      this.#unsynced.add(at);
+    }
   }
 
   async sync(): Promise<void> {
@@ -118,23 +198,23 @@ export class Directories {
   async finish(): Promise<void> {
     const paths = new Set([...this.#pending.keys(), ...this.#unlocked.keys()]);
     for (const path of [...paths].sort((a, b) => b.length - a.length)) {
-      const [pending, lower] = [
-        this.#pending.get(path),
-        this.#unlocked.get(path),
-      ];
+      this.#job.log.tolerate(() => this.#finishOne(path));
       this.#pending.delete(path);
       this.#unlocked.delete(path);
-      this.#job.log.tolerate(() => {
-        const full = this.#reach(path);
-        if (!full) return;
-        if (pending) {
-          const mode = this.#modeOf(full, pending.entry, pending.isNew);
-          stamp(this.#job, atPath(full, false), pending.entry, mode);
-        } else if (lower && !this.#job.destination.hasMade(path)) {
-          relock(full, lower);
-        }
-      });
       if (isSliceOver()) await nextSlice();
+    }
+  }
+
+  #finishOne(path: string): void {
+    const full = this.#reach(path);
+    if (!full) return;
+    const pending = this.#pending.get(path);
+    const before = this.#unlocked.get(path);
+    if (pending) {
+      const mode = this.#modeOf(full, pending.header, pending.isNew);
+      stamp(this.#job, atPath(full, false), pending.header, mode);
+    } else if (before && !this.#job.destination.hasMade(path)) {
+      restoreDirectory(full, before);
     }
   }
 
@@ -151,30 +231,18 @@ export class Directories {
     isNew: boolean,
   ): number | undefined {
     if (this.#job.policy.preserveModes) return mode & 0o7777;
-    if (isNew && (mode & OWNER) === OWNER) return undefined;
+    if (isNew && (mode & OWNER_BITS) === OWNER_BITS) return undefined;
     const current = system.lstat(full).mode & 0o7777;
-    // A new one shows the umask already, and a default ACL stands in for that.
+    // A new directory shows the umask already, or the default ACL that replaces it.
     const umask = isNew ? ~current : probeUmask(full);
     const wanted = (mode & 0o777 & ~umask) | (current & SETGID);
     return wanted === current ? undefined : wanted;
   }
 }
 
-/** Lets an earlier extraction's read-only directory be filled again. */
-function makeWritable(full: string): Stat {
-  const stat = system.stat(full);
-  if ((stat.mode & OWNER) === OWNER) return stat;
-  // chmod fails on another user's directory, which may still be writable.
-  system.quietly(() => system.chmod(full, (stat.mode & 0o7777) | OWNER));
-  return stat;
-}
-
-/** Gives a directory that a layer does not name its mode and time again. */
-function relock(full: string, { mode, mtime }: Stat): void {
-  const now = system.stat(full);
-  if (now.mode !== mode) system.chmod(full, mode & 0o7777);
-  if (+now.mtime === +mtime) return;
-  system.quietly(() => system.setTime(full, +mtime / 1000, false));
+/** Adds a search bit for each read bit, since some Windows tools store directories as 666. */
+function searchable(mode: number): number {
+  return mode | (mode & 0o444) >> 2;
 }
 
 /** Reading the umask takes a permission of its own; making a directory shows it. */

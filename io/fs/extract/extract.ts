@@ -1,27 +1,27 @@
-import type { TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
-import { integrityCheck } from "../../read/integrity.ts";
-import { Reader } from "../../read/reader.ts";
+import { takeOptions } from "../../options/take_options.ts";
 import { closing } from "../../runtime/abort.ts";
-import { startSlice } from "../../runtime/time_slice.ts";
-import { openSource, type TarSource } from "../../source/source.ts";
-import { isA } from "../../stream/bytes.ts";
+import type { TarSource } from "../../source/input.ts";
 import { Content, type TarContent } from "../../stream/content.ts";
-import { claim } from "../../stream/feed.ts";
-import { PARENT } from "../../stream/runs.ts";
-import { cancelBody } from "../../write/input.ts";
-import { openNamed } from "../system/file_source.ts";
-import { absolute, blameOn, toPath } from "../system/paths.ts";
-import { atomically } from "./atomic.ts";
-import { extractEntries } from "./entries.ts";
-import type { ExtractOptions, ExtractReport } from "./options.ts";
-import { policyOf } from "./policy.ts";
-import { inflatedAtOnce } from "./small_gzip.ts";
-import * as compressions from "../../compression/mod.ts";
+import type { Origin } from "../../stream/entry_source.ts";
+import type { TarInputs } from "../../stream/tar_input.ts";
+import { Entries } from "../../write/entries.ts";
+import { ArchiveSource, withAllCompressions } from "../job/archive_source.ts";
+import { toPath } from "../system/paths.ts";
+import { supplyArchive } from "./archive_supply.ts";
+import { supplyEntries } from "./entry_supply.ts";
+import { extractTo } from "./extraction.ts";
+import type {
+  ExtractEntriesOptions,
+  ExtractOptions,
+  ExtractReport,
+} from "./options.ts";
+import { type Policy, policyOf } from "./policy.ts";
+import { toArrival } from "./supply.ts";
 
 /**
- * Extracts an archive into a directory, which is made if need be, and never
- * writes outside it. The source is a URL, a file's path or anything that
+ * Extracts an archive into a directory, which is made if it is missing. It
+ * never writes outside that directory. The source is a URL, a file's path or anything that
  * `readTar` takes, with any compression that Tartan knows.
  *
  * ```ts
@@ -39,47 +39,52 @@ export async function extract(
   directory: string | URL,
   options: ExtractOptions = {},
 ): Promise<ExtractReport> {
-  const isNamed = typeof source === "string" || isA(source, "URL");
-  let input = isNamed ? undefined : openSource(source as TarSource);
-  try {
-    const policy = policyOf(options, {}, "integrity atomic");
-    const check = integrityCheck(policy.integrity);
-    const plugins = [...policy.plugins ?? [], ...Object.values(compressions)];
-    const path = absolute(toPath(directory));
-    const fill = async (into: string): Promise<ExtractReport> => {
-      startSlice();
-      input ??= await openNamed(nameOf(source as string | URL), policy);
-      const bytes = check(await inflatedAtOnce(input, policy));
-      const reading = { ...policy, plugins, mayLackPadding: policy.layer };
-      const reader = new Reader(bytes, reading, "borrowed");
-      const onError = policy.onError &&
-        ((error: TarError): void =>
-          policy.onError!(blameOn(path, into, error) as TarError));
-      const blaming = policy.atomic ? { ...policy, onError } : policy;
-      return await extractEntries(reader, into, blaming, { source: bytes });
-    };
-    return await (policy.atomic
-      ? atomically(path, policy.fsync, fill)
-      : fill(path));
-  } catch (error) {
-    await input?.close(error);
-    throw error;
-  } finally {
-    await input?.close();
-  }
+  const archive = new ArchiveSource(source);
+  return await closing(archive, undefined, async () => {
+    const checked = takeOptions("extract", options);
+    const reading = withAllCompressions(checked);
+    return await extractTo(
+      toPath(directory),
+      policyOf(checked),
+      async (demand) =>
+        await supplyArchive(await archive.open(checked), reading, demand),
+    );
+  });
 }
 
-/** A web address as a `URL`, and a path as it is. */
-function nameOf(name: string | URL): string | URL {
-  if (!/^https?:\/\//i.test(String(name))) return name;
-  if (URL.canParse(name)) return new URL(name);
-  // The runtime's own error would show the query.
-  throw new TypeError("Cannot read the URL: it is not valid");
+/**
+ * Extracts any entries that a writer takes, under the rules of {@link extract}. Of
+ * an open archive, it reads only the entries that are chosen.
+ *
+ * ```ts
+ * import { openTar } from "@tartan/tar";
+ * import { extractEntries, fileSource } from "@tartan/tar/fs";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const out = await Deno.makeTempDir();
+ * const archive = await openTar(fileSource("fixtures/gnu.tar"));
+ * await extractEntries(archive, out, { members: ["tree/hello.txt"] });
+ * assertEquals(await Deno.readTextFile(`${out}/tree/hello.txt`), "hello\n");
+ * await Deno.remove(out, { recursive: true });
+ * ```
+ */
+export async function extractEntries(
+  entries: TarInputs,
+  directory: string | URL,
+  options: ExtractEntriesOptions = {},
+): Promise<ExtractReport> {
+  return await extractInputs(
+    entries,
+    directory,
+    (origin) =>
+      policyOf(takeOptions("extractEntries", options, origin?.options)),
+  );
 }
 
 /**
  * Extracts one entry, under the rules of {@link extract}. A directory gets its
- * mode and time at once, so extract it after what it holds.
+ * mode and time at once, so extract it after what it holds. A hard link is made
+ * to the file on disk. For several entries, use {@link extractEntries}.
  *
  * ```ts
  * import { openTar } from "@tartan/tar";
@@ -99,19 +104,40 @@ export async function extractEntry(
   options: Omit<ExtractOptions, "members" | "integrity" | "atomic" | "layer"> =
     {},
 ): Promise<ExtractReport> {
-  const archive = entry instanceof Content ? entry[PARENT]() : undefined;
-  const body = archive ? undefined : entry?.readable;
-  claim(body);
-  // It is not read if the entry is skipped, or is no file.
-  const close = (why?: unknown): void => cancelBody({ path: "", body }, why);
-  return await closing({ close }, undefined, () => {
+  return await extractInputs([entry], directory, () => {
     const { integrity, atomic, layer } = options as ExtractOptions;
     if (integrity !== undefined || atomic || layer) {
       throw new TypeError(
         "Cannot use layer, integrity or atomic on one entry; use extract",
       );
     }
-    const [path, policy] = [toPath(directory), policyOf(options)];
-    return extractEntries([entry], path, policy, { archive });
+    const checked = takeOptions(
+      "extractEntries",
+      options as ExtractEntriesOptions,
+    );
+    const archive = entry instanceof Content
+      ? Content.open(entry).archive
+      : undefined;
+    return policyOf(checked, { linksToDisk: true, isOneOfMany: true, archive });
   });
+}
+
+/** Takes charge of a user's entries, so that they are cancelled whatever fails. */
+export function extractInputs(
+  inputs: TarInputs,
+  directory: string | URL,
+  makePolicy: (origin: Origin | undefined) => Policy,
+): Promise<ExtractReport> {
+  const entries = new Entries(inputs, toArrival);
+  const list = entries.isList ? inputs : undefined;
+  return closing(
+    entries,
+    undefined,
+    () =>
+      extractTo(
+        toPath(directory),
+        makePolicy(entries.origin),
+        (demand) => supplyEntries(entries, list, demand),
+      ),
+  );
 }

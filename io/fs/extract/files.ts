@@ -1,206 +1,191 @@
-import { quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
-import { overLimit } from "../../../codec/limits.ts";
 import { parentOf } from "../../../codec/path.ts";
-import { onAbort } from "../../runtime/abort.ts";
-import { errno } from "../../runtime/errors.ts";
-import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
-import { cannotExtract } from "../../select/cannot_extract.ts";
-import { ByteReader } from "../../stream/byte_reader.ts";
+import { type Body, lengthOf, SMALL_BODY } from "../../stream/body.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import { Content, type TarContent } from "../../stream/content.ts";
-import { Feed } from "../../stream/feed.ts";
-import { lengthOf, READ_NOW, type Run, RUNS } from "../../stream/runs.ts";
-import { readRuns } from "../pack/file_content.ts";
 import { find, quietly } from "../system/calls.ts";
 import { DiskFile, syncDirectory } from "../system/file.ts";
+import { FileRuns } from "../system/file_runs.ts";
 import { describe } from "../system/metadata.ts";
-import { SMALL } from "./batch.ts";
-import { type Job, keepsExisting } from "./job.ts";
-import { stamp } from "./stamp.ts";
+import type { Stat } from "../system/native.ts";
+import type { FileWorker } from "./file_worker.ts";
+import type { Job } from "./job.ts";
+import type { Target } from "./record.ts";
+import { mayReplace } from "./replacing.ts";
+import { eachRun, wrongSize } from "./runs.ts";
+import { fileMode, stamp } from "./stamp.ts";
 import * as system from "../system/calls.ts";
 
-/** Writes a file. Where its body is small and buffered, that is synchronous. */
-export function extractFile(
-  job: Job,
-  path: string,
-  entry: TarMetadata,
-  content: TarMetadata & TarContent,
-  core?: { write(path: string, entry: TarMetadata, bytes: Borrowed): void },
-): Promise<void> | void {
-  const { size, sparse } = content;
-  checkSize(job, path, size, size);
-  if (!(content instanceof Content)) {
-    return writeRuns(job, path, entry, runsOfStream(job, content));
-  }
-  const isSmall = size <= Math.min(SMALL, job.policy.limits.bufferSize);
-  if (!isSmall || sparse || job.policy.fsync) {
-    return writeRuns(job, path, entry, content[RUNS]());
-  }
-  const bytes = content[READ_NOW]();
-  if (bytes && core) return core.write(path, entry, bytes);
-  if (bytes) return writeSmallFile(job, path, entry, bytes);
-  // Only runs can be stopped midway.
-  if (job.policy.signal) return writeRuns(job, path, entry, content[RUNS]());
-  return content.bytes().then((bytes) =>
-    writeSmallFile(job, path, entry, bytes)
-  );
-}
+/** Writes the regular files of one extraction. */
+export class Files {
+  readonly #job: Job;
+  readonly #worker: FileWorker;
+  /** Whether the last path was taken. The next one probably is too, and a failed `open` is slow. */
+  #wasTaken = false;
 
-/** Checks that a file may come to `size` bytes, `more` of them still to write. */
-function checkSize(
-  { policy: { limits }, log }: Job,
-  path: string,
-  size: number,
-  more: number,
-): void {
-  if (size > limits.entrySize) throw overLimit(limits, "entrySize", { path });
-  if (log.bytes + more > limits.totalSize) {
-    throw overLimit(limits, "totalSize", { path });
+  constructor(job: Job, worker: FileWorker) {
+    this.#job = job;
+    this.#worker = worker;
   }
-}
 
-/** The content of an entry that a user made. */
-async function* runsOfStream(
-  job: Job,
-  { readable, path, size }: TarMetadata & TarContent,
-): AsyncGenerator<Run> {
-  if (!readable) {
-    const why = "it has no readable; give an entry of readTar or openTar";
-    throw new TypeError(`Cannot extract ${quote(path)}: ${why}`);
-  }
-  const input = new ByteReader(readable);
-  const stopListening = onAbort(job.policy.signal, (why) => input.close(why));
-  try {
-    for await (const chunk of input) {
-      yield chunk;
-      if (input.position > size) break;
+  /** Writes a file. `size` is the size that its body must have, if that is known. */
+  add(
+    target: Target,
+    body: Body,
+    size: number | undefined,
+  ): Promise<void> | void {
+    const { policy, quota } = this.#job;
+    quota.checkRoom(target.path, size ?? 0, size ?? 0);
+    const isSmall = size !== undefined &&
+      size <= Math.min(SMALL_BODY, policy.limits.bufferSize);
+    if (!isSmall || body.sparse || policy.fsync) {
+      return this.#writeInRuns(target, body, size);
     }
-  } finally {
-    stopListening();
-    await input.close();
-  }
-  if (input.position === size) return;
-  const count = `${input.position > size ? "at least " : ""}${input.position}`;
-  const why = `its size is ${size}, but its body has ${count} bytes`;
-  throw cannotExtract(path, why, "size-mismatch");
-}
-
-/** Creates the file for `full`: under that name, or `at` a temporary one. */
-function open(job: Job, full: string, entry: TarMetadata, at = full): DiskFile {
-  const setsOwner = job.policy.preserveOwners || job.policy.preserveModes;
-  const mode = entry.mode & 0o777;
-  return new DiskFile(at, "wx", { mode, setsOwner, name: full });
-}
-
-// Most files are small and new. Those take their own name at once, which saves
-// a look and a rename; nothing waits between their creation and their end.
-export function writeSmallFile(
-  job: Job,
-  path: string,
-  entry: TarMetadata,
-  bytes: Borrowed,
-): void {
-  const full = job.destination.full(path);
-  let file: DiskFile;
-  try {
-    file = open(job, full, entry);
-  } catch (error) {
-    if (errno(error) !== "EEXIST" && !find(full)) throw error;
-    if (keepsExisting(job, path, entry)) return;
-    file = open(job, full, entry, job.destination.beside(path));
-  }
-  try {
-    job.log.emit("file-start", entry);
-    file.write(bytes, 0);
-    if (bytes.length > 0) {
-      job.log.emit("file-progress", entry, bytes.length);
+    // Most bodies are small and buffered, and are written without any waiting.
+    const bytes = body.readNow();
+    if (!bytes) return this.#gather(target, body, size);
+    if (bytes.length !== size) {
+      throw wrongSize(target.path, size, `${bytes.length}`);
     }
-    stampFile(job, file, entry);
-    place(job, file, path);
-  } catch (error) {
-    file.discard();
-    throw error;
+    this.#addSmall(target, bytes);
   }
-  job.log.emit("file-end", entry);
-}
 
-/** Writes under a temporary name, so that nobody sees the file half done. */
-async function writeRuns(
-  job: Job,
-  path: string,
-  entry: TarMetadata,
-  runs: AsyncIterable<Run>,
-): Promise<void> {
-  const { destination, log, policy: { fsync, signal } } = job;
-  const full = destination.full(path);
-  if (find(full) && keepsExisting(job, path, entry)) return;
-  const file = open(job, full, entry, destination.beside(path));
-  const feed = new Feed(runs);
-  const stopListening = onAbort(signal, (why) => feed.close(why));
-  try {
-    log.emit("file-start", entry);
-    for (let size = 0, step; !(step = await feed.next()).done;) {
-      const run = step.value;
-      const length = lengthOf(run);
-      checkSize(job, path, size + length, length);
-      if (typeof run === "number") file.truncate(size + run);
-      else file.write(run, size);
-      size += length;
-      log.emit("file-progress", entry, length);
-      if (isSliceOver()) await nextSlice();
-      signal?.throwIfAborted();
+  /** Writes a copy of a file that is in the destination, in place of a link. */
+  async copy(link: Target, source: string): Promise<void> {
+    const { destination, attributes, quota } = this.#job;
+    const full = destination.full(source);
+    const header = describe(link.path, system.lstat(full));
+    quota.checkRoom(link.path, header.size, header.size);
+    attributes?.read(full, header);
+    // A file that this job made may be closed to its own owner.
+    const isClosed = !(header.mode & 0o400);
+    if (isClosed) quietly(() => system.chmod(full, header.mode | 0o400));
+    let file: DiskFile | undefined;
+    try {
+      file = new DiskFile(full, "r");
+      await this.#writeInRuns(
+        link,
+        new FileRuns(file, header),
+        header.size,
+        header,
+      );
+    } finally {
+      file?.close();
+      if (isClosed) quietly(() => system.chmod(full, header.mode));
     }
-    stampFile(job, file, entry);
-    if (fsync) await file.sync().then(() => log.emit("file-sync", entry));
-    place(job, file, path);
-  } catch (error) {
-    await feed.close(error);
-    file.discard();
-    throw error;
-  } finally {
-    stopListening();
   }
-  if (fsync) {
-    await syncDirectory(destination.full(parentOf(path)));
-    log.emit("directory-sync", entry);
+
+  async #gather(target: Target, body: Body, size: number): Promise<void> {
+    const bytes = new Uint8Array(size);
+    await eachRun(
+      target.path,
+      body,
+      size,
+      this.#job.policy.signal,
+      (run, at) => {
+        if (typeof run !== "number") bytes.set(run, at);
+      },
+    );
+    this.#addSmall(target, bytes);
   }
-  log.emit("file-end", entry);
-}
 
-function stampFile(job: Job, file: DiskFile, entry: TarMetadata): void {
-  const { preserveModes } = job.policy;
-  stamp(job, file, entry, preserveModes ? entry.mode & 0o7777 : undefined);
-}
+  #addSmall(target: Target, bytes: Borrowed): void {
+    this.#job.quota.addRun(target.path, 0, bytes.length);
+    const isTaken = this.#worker.takeFile(
+      target,
+      bytes,
+      (kept) => this.#writeSmall(target, kept),
+    );
+    if (!isTaken) this.#writeSmall(target, bytes);
+  }
 
-/** Closes a whole file, and gives it its name. */
-function place(job: Job, file: DiskFile, path: string): void {
-  file.close();
-  job.policy.signal?.throwIfAborted();
-  if (file.path !== file.name) job.destination.replace(path, file.path);
-  job.log.count("files");
-}
+  // A small file that is new takes its own name at once, which saves an `lstat`
+  // and a rename. Nothing waits between its creation and its end.
+  #writeSmall(target: Target, bytes: Borrowed): void {
+    const { destination, log } = this.#job;
+    const { path, header } = target;
+    const full = destination.full(path);
+    let old = this.#wasTaken ? find(full) : undefined;
+    let file: DiskFile | undefined;
+    try {
+      if (!old) file = this.#open(full, full, header);
+    } catch (error) {
+      old = find(full);
+      if (!old) throw error;
+    }
+    this.#wasTaken = old !== undefined;
+    if (old && !mayReplace(this.#job, target, old)) return;
+    file ??= this.#open(destination.beside(path), full, header);
+    try {
+      log.emit("file-start", header);
+      file.write(bytes, 0);
+      if (bytes.length > 0) log.emit("file-progress", header, bytes.length);
+      stamp(this.#job, file, header, fileMode(this.#job, header));
+      this.#finish(target, file, old);
+    } catch (error) {
+      file.discard();
+      throw error;
+    }
+    log.emit("file-end", header);
+  }
 
-/** Writes a copy of a file that is in the destination, for a link that is not made. */
-export async function copyFile(
-  job: Job,
-  path: string,
-  source: string,
-): Promise<void> {
-  const full = job.destination.full(source);
-  const stat = system.lstat(full);
-  const entry = describe(path, stat);
-  checkSize(job, path, entry.size, entry.size);
-  job.attributes?.read(full, entry);
-  // A file that this job made may be closed to its own owner.
-  const isClosed = !(stat.mode & 0o400);
-  if (isClosed) quietly(() => system.chmod(full, entry.mode | 0o400));
-  let file: DiskFile | undefined;
-  try {
-    file = new DiskFile(full, "r");
-    await writeRuns(job, path, entry, readRuns(file, entry));
-  } finally {
-    file?.close();
-    if (isClosed) quietly(() => system.chmod(full, entry.mode));
+  /** Writes under a temporary name, so that nobody sees the file half done. */
+  async #writeInRuns(
+    target: Target,
+    body: Pick<Body, "read">,
+    size: number | undefined,
+    header: TarMetadata = target.header,
+  ): Promise<void> {
+    const { destination, log, quota, policy } = this.#job;
+    const full = destination.full(target.path);
+    const old = find(full);
+    if (old && !mayReplace(this.#job, target, old)) return;
+    const file = this.#open(destination.beside(target.path), full, header);
+    try {
+      log.emit("file-start", header);
+      await eachRun(target.path, body, size, policy.signal, (run, at) => {
+        const length = lengthOf(run);
+        quota.addRun(target.path, at, length);
+        if (typeof run === "number") file.truncate(at + run);
+        else file.write(run, at);
+        if (length > 0) log.emit("file-progress", header, length);
+      });
+      stamp(this.#job, file, header, fileMode(this.#job, header));
+      if (policy.fsync) {
+        await file.sync();
+        log.emit("file-sync", header);
+      }
+      this.#finish(target, file, old);
+    } catch (error) {
+      file.discard();
+      throw error;
+    }
+    if (policy.fsync) {
+      await syncDirectory(destination.full(parentOf(target.path)));
+      log.emit("directory-sync", header);
+    }
+    log.emit("file-end", header);
+  }
+
+  /** Creates a file at `path`, which is `full` itself or a temporary name beside it. */
+  #open(path: string, full: string, { mode }: TarMetadata): DiskFile {
+    const { preserveOwners, preserveModes } = this.#job.policy;
+    const setsOwner = preserveOwners || preserveModes;
+    return new DiskFile(path, "wx", {
+      mode: mode & 0o777,
+      setsOwner,
+      name: full,
+    });
+  }
+
+  /** Closes a whole file, and gives it its name. */
+  #finish(target: Target, file: DiskFile, old: Stat | undefined): void {
+    const { destination, policy, record, log } = this.#job;
+    file.close();
+    policy.signal?.throwIfAborted();
+    if (file.path !== file.name) {
+      destination.replace(target.path, file.path, old);
+    }
+    record.place(target, "regular");
+    log.count("files");
   }
 }

@@ -1,214 +1,405 @@
-import { factsOf, quote } from "../../../codec/error.ts";
-import type { TarMetadata } from "../../../codec/header.ts";
-import { parentOf } from "../../../codec/path.ts";
-import { errno } from "../../runtime/errors.ts";
+// A hard link is made only to a file that this job wrote. A link's file is one of:
+//
+// - on the disk: the link is made, or a copy where the disk has no hard links;
+// - still to come: the link waits for it;
+// - not extracted, or replaced since: the link gets the content, from an open
+//   archive or a tree at once, or else from a second reading at the end;
+// - skipped or failed: so is the link.
+//
+// A layer and `extractEntry` may also link to a file that was there before.
+
+import { factsOf, quote, type TarError } from "../../../codec/error.ts";
+import type { EntryType, TarMetadata } from "../../../codec/header.ts";
+import { components, isSameName } from "../../../codec/path.ts";
+import { abortable } from "../../runtime/abort.ts";
+import { failedWith } from "../../runtime/errors.ts";
+import { IS_WINDOWS, probe } from "../../runtime/host.ts";
 import { cannotExtract } from "../../select/cannot_extract.ts";
-import { fileType, quietly } from "../system/calls.ts";
-import { copyFile } from "./files.ts";
-import {
-  attempt,
-  checkTarget,
-  create,
-  type Job,
-  keepsExisting,
-  omit,
-} from "./job.ts";
+import type { Choice } from "../../select/selection.ts";
+import { withRoom } from "../../stream/bytes.ts";
+import { findFile } from "../../write/link_keeper.ts";
+import { fileType, find } from "../system/calls.ts";
+import type { Directories } from "./directories.ts";
+import type { FileWorker } from "./file_worker.ts";
+import type { Files } from "./files.ts";
+import { attempt, type Job, omit, targetFailed } from "./job.ts";
+import { isAbsolute } from "./link_follower.ts";
+import type { Target } from "./record.ts";
+import { create, mayReplace } from "./replacing.ts";
+import { readAgain } from "./second_reading.ts";
+import { type Arrival, arrivalOfItem, type Supply } from "./supply.ts";
 import type { Symlinks } from "./symlinks.ts";
 import * as system from "../system/calls.ts";
 
-/** What a disk says that has no hard links, or no more for one file. */
-const NO_LINKS = /^E(PERM|NOTSUP|OPNOTSUPP|NOSYS|MLINK|XDEV)$/;
+/** The errors of a disk that has no hard links, or no more for one file. */
+const NO_LINKS = [
+  "EPERM",
+  "ENOTSUP",
+  "EOPNOTSUPP",
+  "ENOSYS",
+  "EMLINK",
+  "EXDEV",
+];
 
-/** The links, by path, that name the first content which `target` gets. */
-interface Wait {
-  target: string;
-  links: Map<string, TarMetadata>;
+/** A hard link to make. */
+export interface Link extends Target {
+  readonly arrival: Arrival;
 }
 
-/** Makes the hard links of one extraction, by the rule in codec/hard_links.ts. */
+/** The parts of an extraction that links need. */
+export interface LinkTools {
+  directories: Directories;
+  files: Files;
+  symlinks: Symlinks;
+  worker: FileWorker;
+  /** Writes an entry that is not a hard link. */
+  write(target: Target, arrival: Arrival): Promise<void> | void;
+}
+
+/** Makes the hard links of one extraction. */
 export class HardLinks {
   readonly #job: Job;
-  readonly #symlinks: Symlinks;
-  /** Each wait by its target, and by the path of each of its links. */
-  readonly #waits = new Map<string, Wait>();
-  readonly #early = new Map<string, Wait>();
-  /** The target that each link began to wait for, for when `map` redirects it. */
-  readonly #began = new WeakMap<TarMetadata, string>();
-  /** The entries that went to directories where older files may be. */
-  readonly #arrived = new Set<string>();
-  #hasWarned = false;
+  readonly #tools: LinkTools;
+  /** The links that wait for their targets, by entry. */
+  readonly #waiting = new Map<number, Link>();
+  /** The links whose targets `map` or `with` has changed to a path that was not written yet. */
+  readonly #redirected = new Set<number>();
+  /** The links that need a second reading, by their files. */
+  readonly #withoutFile = new Map<number, Link[]>();
+  /** For each file, 1 if its content is the user's, and is not in any archive or tree. */
+  #isRewritten = new Uint8Array();
+  /** The links that got their content from an archive or a tree, by the id that it gave. */
+  readonly #byId = new Map<string, number>();
 
-  constructor(job: Job, symlinks: Symlinks) {
+  constructor(job: Job, tools: LinkTools) {
     this.#job = job;
-    this.#symlinks = symlinks;
+    this.#tools = tools;
   }
 
-  /** Whether a link names what its own path stands for, as when a file is given twice. */
-  isRepeat(path: string, entry: TarMetadata): boolean {
-    const { destination, omitted, log } = this.#job;
-    let target: string | undefined;
-    // A target that is refused fails in `add`, once the link has taken its name.
-    quietly(() => target = destination.linkTarget(path, entry.linkPath));
-    if (target !== path) return false;
-    if (this.#early.has(path) || omitted.has(path)) return true;
-    const stat = this.#hasCome(path) && destination.look(path);
-    if (typeof stat !== "object" || fileType(stat) === "directory") {
-      return false;
+  /** Adds any entry to the link model, whether or not it was chosen. Returns its number. */
+  note(arrival: Arrival, choice: Choice | undefined): number {
+    const { model, written } = this.#job.record;
+    const { sourcePath, original } = arrival;
+    const header = choice?.header ?? arrival.header;
+    if (header.type !== "hardlink") {
+      if (arrival.isRewritten) {
+        this.#isRewritten = withRoom(this.#isRewritten, model.length + 1);
+        this.#isRewritten[model.length] = 1;
+      }
+      return model.addFile(sourcePath);
     }
-    log.count("links");
-    log.emit("link", entry);
+    const stored = original.type === "hardlink"
+      ? original.linkPath
+      : header.linkPath;
+    const isRedirected = choice?.isRedirected ||
+      arrival.header.linkPath !== original.linkPath;
+    if (!isRedirected) return model.addLink(sourcePath, stored);
+    const named = probe(() => written.entryAt(this.#targetPath(header)));
+    if (named === undefined) this.#redirected.add(model.length);
+    const isOther = named !== undefined &&
+      !isSameName(model.nameOf(named), stored);
+    return model.addLink(sourcePath, isOther ? named : stored);
+  }
+
+  async add(link: Link, supply: Supply): Promise<void> {
+    const { record, policy } = this.#job;
+    const file = record.model.fileOf(link.entry);
+    const isRedirected = this.#redirected.has(link.entry);
+    if (file !== undefined && !isRedirected) {
+      return await this.#make(link, file, supply);
+    }
+    const path = this.#targetPath(link.header);
+    if (policy.linksToDisk && await this.#linkToOldFile(link, path)) return;
+    // If the target is not still to come, a user's code has dropped it.
+    const mayCome = isRedirected || link.arrival.body.findTarget?.()?.isEarly;
+    if (!mayCome && await this.#fetchContent(link)) return;
+    record.reserve(link);
+    this.#waiting.set(link.entry, link);
+  }
+
+  /** Whether some links have waited for the entry that has just been dealt with. */
+  get hasResolved(): boolean {
+    return this.#waiting.size > 0 &&
+      this.#job.record.model.justResolved.length > 0;
+  }
+
+  /** Makes those links, before a later entry can replace their file. */
+  async makeResolved(supply: Supply): Promise<void> {
+    const { record } = this.#job;
+    await this.#tools.worker.drain();
+    for (const entry of record.model.justResolved) {
+      const link = this.#waiting.get(entry);
+      const file = record.model.fileOf(entry)!;
+      if (
+        !link ||
+        this.#redirected.has(entry) &&
+          !record.written.holds(link.header.linkPath, file)
+      ) continue;
+      this.#waiting.delete(entry);
+      await this.#resume(link, () => this.#make(link, file, supply));
+    }
+  }
+
+  /** Makes the links that are left. `lowerFiles` maps the paths that a whiteout removed to their files. */
+  async finish(
+    supply: Supply,
+    lowerFiles?: ReadonlyMap<string, string>,
+  ): Promise<void> {
+    for (const link of this.#waiting.values()) {
+      await this.#resume(link, () => this.#makeLast(link, supply, lowerFiles));
+    }
+    if (this.#withoutFile.size === 0) return;
+    const { record, policy } = this.#job;
+    const files = [...this.#withoutFile.keys()];
+    await readAgain(
+      supply,
+      files,
+      record.model,
+      policy.signal,
+      async (file, arrival) => {
+        for (const link of this.#withoutFile.get(file)!) {
+          await this.#resume(link, () => this.#makeFrom(link, file, arrival));
+        }
+      },
+    );
+  }
+
+  /** Runs a step for a link that has waited, unless a later entry has taken its path. */
+  async #resume(link: Link, step: () => Promise<void>): Promise<void> {
+    if (!this.#job.record.release(link)) return;
+    await attempt(this.#job, link, () => {
+      this.#tools.directories.makeParents(link.path);
+      return step();
+    });
+  }
+
+  async #make(link: Link, file: number, supply: Supply): Promise<void> {
+    const { record, destination } = this.#job;
+    if (this.#giveToWorker(link, file)) return;
+    if (this.#tools.worker.has(file)) await this.#tools.worker.drain();
+    if (await this.#linkToWritten(link, file)) return;
+    const old = find(destination.full(link.path));
+    if (old && !mayReplace(this.#job, link, old)) return;
+    if (!this.#isRewritten[file] && await this.#fetchContent(link)) return;
+    if (!supply.again) throw readOnlyOnce(link);
+    record.reserve(link);
+    const others = this.#withoutFile.get(file);
+    if (others) others.push(link);
+    else this.#withoutFile.set(file, [link]);
+  }
+
+  #giveToWorker(link: Link, file: number): boolean {
+    const { record, policy } = this.#job;
+    // A layer may have removed the file.
+    const isPlain = record.isRegular(file) && !record.omissionOf(file) &&
+      policy.hardLinks !== "copy" && !policy.layer;
+    const source = isPlain && this.#tools.worker.isRunning
+      ? record.written.pathOf(file)
+      : undefined;
+    return source !== undefined &&
+      this.#tools.worker.takeLink(link, file, source, async () => {
+        if (record.omissionOf(file)) throw targetFailed(link);
+        await this.#linkTo(link, source, "file");
+      });
+  }
+
+  /** Deals with a link whose file the job has written, skipped or failed on. Otherwise returns `false`. */
+  async #linkToWritten(link: Link, file: number): Promise<boolean> {
+    const { record, destination, policy } = this.#job;
+    const omission = record.omissionOf(file);
+    if (omission === "failed") throw targetFailed(link);
+    if (omission) {
+      omit(this.#job, link, omission);
+      return true;
+    }
+    const source = record.written.holds(link.path, file)
+      ? link.path
+      : record.written.pathOf(file);
+    if (source === undefined) return false;
+    const type = record.isRegular(file) && !policy.layer
+      ? "file"
+      : fileType(destination.look(source));
+    if (type) await this.#linkTo(link, source, type);
+    return type !== undefined;
+  }
+
+  /** Links to whatever is at a path. Returns `false` if nothing is. */
+  async #linkToOldFile(link: Link, path: string): Promise<boolean> {
+    const { record, destination } = this.#job;
+    await this.#tools.worker.drain();
+    if (record.hasFailedAt(path)) throw targetFailed(link);
+    const type = fileType(destination.look(path));
+    if (!type) return false;
+    record.model.makeFile(link.entry);
+    await this.#linkTo(link, path, type);
     return true;
   }
 
-  /** Notes that an entry has come which takes the place of any before it. */
-  supersede(path: string): void {
-    if (this.#waits.size > 0) {
-      this.#early.get(path)?.links.delete(path);
-      this.#early.delete(path);
+  /** Asks the link's open archive or tree for its file. Returns `false` if there is none to ask. */
+  async #fetchContent(link: Link): Promise<boolean> {
+    const { model } = this.#job.record;
+    const found = findFile({
+      inode: link.arrival.inode,
+      body: link.arrival.body,
+    });
+    if (!found) return false;
+    if (link.arrival.body.confirm) {
+      await abortable(link.arrival.body.confirm(), this.#job.policy.signal);
     }
-    const { destination, policy } = this.#job;
-    for (let link; (link = policy.redirected.pop());) {
-      const wait = this.#waits.get(this.#began.get(link)!);
-      if (wait) this.#move(wait, destination.linkTarget(path, link.linkPath));
-      this.#began.delete(link);
+    if (model.fileOf(link.entry) === undefined) model.makeFile(link.entry);
+    const earlier = this.#byId.get(found.id);
+    if (earlier !== undefined && await this.#linkToWritten(link, earlier)) {
+      return true;
     }
-    if (!destination.hasMade(destination.parentOf(path))) {
-      this.#arrived.add(path);
-    }
+    this.#byId.set(found.id, model.fileOf(link.entry)!);
+    await this.#writeAs(link, arrivalOfItem(found.item));
+    return true;
   }
 
-  add(path: string, entry: TarMetadata): Promise<void> | void {
-    const { destination, omitted } = this.#job;
-    const named = destination.linkTarget(path, entry.linkPath);
-    const target = this.#early.get(named)?.target ?? named;
-    const isThere = target === named && target !== path &&
-      (omitted.has(target) ||
-        this.#hasCome(target) && destination.look(target));
-    if (isThere) return this.#link(path, entry, target);
-    if (target === named) this.#began.set(entry, target);
-    this.#move({ target, links: new Map([[path, entry]]) }, target);
-    // Those that waited for this name now wait with it.
-    if (this.#waits.has(path)) this.#move(this.#waits.get(path)!, target);
+  /** Makes a link that has waited until the end of the archive. */
+  async #makeLast(
+    link: Link,
+    supply: Supply,
+    lowerFiles?: ReadonlyMap<string, string>,
+  ): Promise<void> {
+    const { record, policy } = this.#job;
+    const path = this.#targetPath(link.header);
+    const file = record.model.fileOf(link.entry);
+    // Through a symlink, a file has other names than the stored one.
+    const goesByPath = this.#redirected.has(link.entry) ||
+      policy.passage !== "never";
+    const named = goesByPath ? record.written.entryAt(path) : undefined;
+    const isOwnFile = named === undefined
+      ? file !== undefined && record.written.pathOf(file) === undefined
+      : record.model.fileOf(named) === file;
+    if (isOwnFile) return await this.#make(link, file!, supply);
+    const source = named === undefined ? lowerFiles?.get(path) : path;
+    if (source !== undefined && await this.#linkToOldFile(link, source)) return;
+    if (file === undefined && await this.#fetchContent(link)) return;
+    throw this.#missingTarget(link, path);
   }
 
-  /** Whether links wait for the entry that has just been dealt with. */
-  awaits(path: string): boolean {
-    return this.#waits.size > 0 && this.#waits.has(path) &&
-      !this.#early.has(path);
-  }
-
-  /** Makes those links. */
-  arrive(path: string): Promise<void> {
-    return this.#end(this.#waits.get(path)!);
-  }
-
-  /** Makes the links whose targets never came, to the files that were there before. */
-  async finish(): Promise<void> {
-    for (const wait of this.#waits.values()) await this.#end(wait);
-  }
-
-  /** A file that was there before may be about to be replaced, unless it is a lower layer's. */
-  #hasCome(path: string): boolean {
-    const { destination, policy } = this.#job;
-    return policy.layer || destination.hasMade(parentOf(path)) ||
-      this.#arrived.has(path);
-  }
-
-  /** Makes links wait for a target, beside any that do already. */
-  #move(wait: Wait, target: string): void {
-    if (this.#waits.get(wait.target) === wait) this.#waits.delete(wait.target);
-    const other = this.#waits.get(target) ?? { target, links: new Map() };
-    // The smaller set moves, or a chain of links would take quadratic time.
-    const [from, to] = wait.links.size > Math.max(1, other.links.size)
-      ? [other, wait]
-      : [wait, other];
-    for (const [path, entry] of from.links) {
-      to.links.set(path, entry);
-      this.#early.set(path, to);
-    }
-    this.#waits.set(to.target = target, to);
-  }
-
-  async #end({ target, links }: Wait): Promise<void> {
-    const job = this.#job;
-    this.#waits.delete(target);
-    for (const path of links.keys()) this.#early.delete(path);
-    for (const [path, entry] of links) {
-      await attempt(job, path, async () => {
-        try {
-          job.destination.makeParents(path);
-          await this.#link(path, entry, job.destination.resolve(target));
-        } catch (error) {
-          job.omitted.set(path, "failed");
-          throw error;
-        }
-      });
+  /** Makes a link whose file has been read again. The first such link gets the content. */
+  async #makeFrom(link: Link, file: number, arrival: Arrival): Promise<void> {
+    if (await this.#linkToWritten(link, file)) return;
+    if (arrival.body.lifetime === "stream") throw readOnlyOnce(link);
+    try {
+      await this.#writeAs(link, arrival);
+    } catch (error) {
+      // The content is used up.
+      this.#job.record.omit({ ...link, entry: file }, "failed");
+      throw error;
     }
   }
 
-  #link(
-    path: string,
-    entry: TarMetadata,
-    target: string,
-  ): Promise<void> | void {
-    const job = this.#job;
-    checkTarget(job, path, target);
-    const omission = job.omitted.get(target);
-    if (omission) return omit(job, path, omission);
-    const full = job.destination.full(target);
-    const stat = job.destination.look(target);
-    if (typeof stat !== "object") {
-      job.destination.linkTarget(path, target);
-      throw job.destination.missingTarget(path, entry.linkPath);
-    }
-    const type = fileType(stat);
-    if (type === "directory") {
-      const why = `its target ${quote(entry.linkPath)} is a directory`;
-      throw cannotExtract(path, why, "io");
-    }
-    // The owner belongs to the file, and not to a name of it.
-    const twin = { ...entry, uid: stat.uid, gid: stat.gid };
-    const mayCopy = type === "file" && path !== target;
-    if (mayCopy && job.policy.hardLinks === "copy") {
-      return this.#copy(path, entry, target);
+  /** Writes a file under a link's name. */
+  async #writeAs(link: Link, file: Arrival): Promise<void> {
+    if (file.header.type === "directory") throw targetIsDirectory(link);
+    const header = this.#job.policy.chooser.asFile(
+      file.header,
+      link.arrival.original,
+      link.header,
+    );
+    await this.#tools.write(
+      { path: link.path, header, entry: link.entry },
+      file,
+    );
+  }
+
+  /** Makes a link to what is at `source`, or a copy of it. */
+  async #linkTo(link: Link, source: string, type: EntryType): Promise<void> {
+    const { destination, policy, log } = this.#job;
+    // A file that was given twice is stored as a link to its own name.
+    if (source === link.path) return log.link(link.header);
+    if (type === "directory") throw targetIsDirectory(link);
+    const mayCopy = type === "file" || type === "symlink";
+    if (mayCopy && policy.hardLinks === "copy") {
+      return await this.#copy(link, source, type);
     }
     try {
-      // From its new place, a symlink may lead elsewhere.
-      if (type === "symlink") return this.#symlinks.addTwin(path, twin, full);
-      if (!create(job, path, entry, (at) => system.link(at, full))) return;
+      this.#link(link, destination.full(source), type);
     } catch (error) {
-      const isRefused = factsOf(error).action === "link" &&
-        NO_LINKS.test(errno(error)!);
-      if (!isRefused || !(mayCopy || type === "symlink")) throw error;
-      const statement = `Copying ${quote(target)} to ${
-        quote(path)
+      if (!mayCopy || !isLinkRefused(error)) throw error;
+      const statement = `Copying ${quote(source)} to ${
+        quote(link.path)
       }, and so for any other link that the disk refuses`;
-      if (!this.#hasWarned) job.log.warn("replaced", path, statement);
-      this.#hasWarned = true;
-      if (mayCopy) return this.#copy(path, entry, target);
-      const linkPath = system.readlink(full);
-      // A target that had to be escaped would be escaped again.
-      if (job.destination.symlinkTarget(path, linkPath) !== linkPath) {
-        throw error;
-      }
-      return this.#symlinks.add(path, { ...twin, linkPath });
+      log.warnOnce("copied", "replaced", link.path, statement);
+      await this.#copy(link, source, type);
     }
-    job.log.count("links");
-    job.log.emit("link", entry);
   }
 
-  /** What is there is weighed against the archive's time, which the disk may not have. */
-  #copy(
-    path: string,
-    entry: TarMetadata,
-    target: string,
-  ): Promise<void> | void {
-    const job = this.#job;
-    if (job.policy.existing !== "keep-newer") {
-      return copyFile(job, path, target);
+  #link(link: Link, twin: string, type: EntryType): void {
+    if (type === "symlink") {
+      return this.#tools.symlinks.addTwin(link, twin, "link");
     }
-    if (job.destination.look(path) && keepsExisting(job, path, entry)) return;
-    const policy = { ...job.policy, existing: undefined };
-    return copyFile({ ...job, policy }, path, target);
+    if (!create(this.#job, link, (full) => system.link(full, twin))) return;
+    this.#job.record.place(link, type === "file" ? "regular" : "other");
+    this.#job.log.link(link.header);
   }
+
+  #copy(link: Link, source: string, type: EntryType): Promise<void> | void {
+    if (type === "file") return this.#tools.files.copy(link, source);
+    this.#tools.symlinks.addTwin(
+      link,
+      this.#job.destination.full(source),
+      "copy",
+    );
+  }
+
+  /** The path on disk that a link's target would have. */
+  #targetPath({ path, linkPath }: TarMetadata): string {
+    const { destination } = this.#job;
+    if (
+      linkPath.includes("\0") || components(linkPath, IS_WINDOWS).includes("..")
+    ) {
+      throw cannotExtract(
+        path,
+        `its target ${quote(linkPath)} may be outside the destination`,
+      );
+    }
+    return destination.resolve(destination.locate(linkPath));
+  }
+
+  #missingTarget(
+    { path, header, arrival }: Link,
+    targetPath: string,
+  ): TarError {
+    const { destination, policy } = this.#job;
+    const target = `its target ${
+      quote(header.linkPath || arrival.header.linkPath)
+    }`;
+    if (isAbsolute(header.linkPath)) {
+      return cannotExtract(path, `${target} is outside the destination`);
+    }
+    if (fileType(destination.blockerAbove(targetPath)?.stat) === "symlink") {
+      return cannotExtract(path, `${target} is behind a symlink`);
+    }
+    const why = policy.linksToDisk
+      ? "has not been extracted; extract that too"
+      : "is not among the entries";
+    return cannotExtract(path, `${target} ${why}`, "io");
+  }
+}
+
+function isLinkRefused(error: unknown): boolean {
+  // On Windows, libuv reports a disk without hard links, such as exFAT, as EISDIR.
+  return factsOf(error).action === "link" &&
+    (failedWith(error, ...NO_LINKS) ||
+      IS_WINDOWS && failedWith(error, "EISDIR"));
+}
+
+function targetIsDirectory({ path, header }: Link): TarError {
+  return cannotExtract(
+    path,
+    `its target ${quote(header.linkPath)} is a directory`,
+    "io",
+  );
+}
+
+function readOnlyOnce({ path, arrival }: Link): TarError {
+  const why = `its target ${
+    quote(arrival.original.linkPath)
+  } was not extracted, and the source cannot be read again`;
+  const advice = "extract the target too, or read the archive from a file";
+  return cannotExtract(path, why, "io", { advice, isArchiveFault: false });
 }

@@ -1,145 +1,267 @@
 // Applies an image layer, by "Applying Changesets" in the OCI image specification.
-// A whiteout hides only what was there before this layer, wherever it stands, and
-// its path goes through the same guard as a write.
+// A whiteout hides only what lower layers left, wherever it stands in the archive.
+// So the layer is read twice: first for its whiteouts, which are all applied, and
+// then for its other entries. A whiteout's path passes the same guard as a write.
 
-import { cannot } from "../../../codec/error.ts";
+import { cannot, quote } from "../../../codec/error.ts";
 import { isDevice, type TarMetadata } from "../../../codec/header.ts";
-import { ancestors, components, parentOf } from "../../../codec/path.ts";
-import { IS_WINDOWS } from "../../runtime/host.ts";
+import {
+  ancestors,
+  byCodePoint,
+  components,
+  joinPath,
+  normalName,
+  parentOf,
+} from "../../../codec/path.ts";
+import { NameIndex, NameList } from "../../links/names.ts";
+import { IS_WINDOWS, probe } from "../../runtime/host.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import { cannotExtract } from "../../select/cannot_extract.ts";
 import { diskName } from "../../select/disk_name.ts";
-import { basename, GARBLED } from "../system/paths.ts";
+import type { Chooser } from "../../select/selection.ts";
+import { fileType, quietly } from "../system/calls.ts";
+import { GARBLED, temporaryName } from "../system/paths.ts";
 import { removeTree } from "../system/remove_tree.ts";
 import type { Directories } from "./directories.ts";
 import type { Job } from "./job.ts";
+import type { Target } from "./record.ts";
+import { mayReplace } from "./replacing.ts";
+import type { Supply } from "./supply.ts";
 import * as system from "../system/calls.ts";
 
 const WHITEOUT = ".wh.";
 const OPAQUE = ".wh..wh..opq";
 
+/** A marker that removes something. */
+interface Whiteout {
+  /** The marker's own name on disk. */
+  name: string;
+  /** The name that it hides in its directory. An opaque marker has none, and hides all. */
+  hidden: string | undefined;
+}
+
 /** What one layer removes from those below it. */
 export class Layer {
+  /** The lower files that this layer links to, by their paths, under temporary names. */
+  readonly lowerFiles = new Map<string, string>();
   readonly #job: Job;
   readonly #directories: Directories;
-  /** What this layer has put in directories that it did not make, and all above that. */
-  readonly #own = new Set<string>();
+  /** The names of the layer's entries. */
+  readonly #names = new NameList();
+  readonly #index = new NameIndex(this.#names, normalName);
+  /** What `filter` and `map` said in the first reading, so that each entry is put to them once. */
+  readonly #choices: ReturnType<Chooser["choose"]>[] = [];
 
   constructor(job: Job, directories: Directories) {
     this.#job = job;
     this.#directories = directories;
   }
 
-  /** Opens the way to a name, and to a hard link's target, before either is resolved. */
-  open(name: string, { type, linkPath }: TarMetadata): void {
-    const { destination } = this.#job;
-    const names = [name];
-    if (type === "hardlink") {
-      system.quietly(() => names.push(destination.locate(linkPath)));
+  /** Reads the layer for the first time, and applies its whiteouts. */
+  async applyWhiteouts(supply: Supply): Promise<void> {
+    const { policy, log } = this.#job;
+    const whiteouts: Whiteout[] = [];
+    const linkTargets = new Set<string>();
+    while (true) {
+      const arrival = supply.poll() ?? await supply.next();
+      if (!arrival) break;
+      const choice = policy.chooser.choose(arrival.header);
+      if (policy.filter || policy.map) this.#choices.push(choice);
+      // A name that is refused fails in the second reading.
+      if (typeof choice === "object") {
+        quietly(() => this.#note(choice.header, whiteouts, linkTargets));
+      }
+      if (isSliceOver()) await nextSlice();
     }
-    for (const each of names) {
-      this.#directories.unlockAbove(each);
-      this.#directories.unlockAbove(destination.resolve(each));
-    }
-  }
-
-  /** Whether a path stands for a removal, or is a note that AUFS left. */
-  isWhiteout(path: string): boolean {
-    return path.includes(WHITEOUT) && /(^|\/)\.wh\.([^/]*$|\.wh\.)/.test(path);
-  }
-
-  /** Obeys a marker, given as it was stored, as it is named on disk, and resolved. */
-  async whiteOut(stored: string, named: string, path: string): Promise<void> {
-    const { destination } = this.#job;
-    const parent = parentOf(path);
-    const name = basename(path);
-    if (!name.startsWith(WHITEOUT)) return;
-    // A name that is escaped or shortened on disk was so without the prefix.
-    const hidden = components(stored, IS_WINDOWS).at(-1)!.slice(
-      WHITEOUT.length,
+    if (whiteouts.length === 0) return;
+    for (const name of linkTargets) quietly(() => this.#holdLowerFile(name));
+    // The order is the same for every order in the archive. A whiteout may remove a
+    // symlink that another would pass through, so those that pass through one are last.
+    const rank = ({ name }: Whiteout): number =>
+      components(name).length +
+      (this.#unlock(name) === name ? 0 : policy.limits.nameSize);
+    const ranked = whiteouts.map((whiteout) => ({
+      whiteout,
+      rank: probe(() => rank(whiteout)) ?? 0,
+    }));
+    ranked.sort((a, b) =>
+      a.rank - b.rank || byCodePoint(a.whiteout.name, b.whiteout.name)
     );
-    if (/^\.{0,2}$/.test(hidden)) {
-      throw cannotExtract(path, "it is a whiteout of no name in its directory");
+    for (const { whiteout } of ranked) {
+      await this.#whiteOut(whiteout).catch((error) =>
+        log.fail(whiteout.name, error)
+      );
+      if (isSliceOver()) await nextSlice();
     }
-    // umoci puts a symlink over a directory, and then hides what that held.
-    for (const above of ancestors(named)) {
+  }
+
+  /** The choice for the entry with this number. */
+  choose(header: TarMetadata, number: number): ReturnType<Chooser["choose"]> {
+    return number < this.#choices.length
+      ? this.#choices[number]
+      : this.#job.policy.chooser.choose(header);
+  }
+
+  #note(
+    header: TarMetadata,
+    whiteouts: Whiteout[],
+    linkTargets: Set<string>,
+  ): void {
+    const { destination } = this.#job;
+    const name = destination.locate(header.path);
+    const marker = markerOf(name, header.path);
+    if (typeof marker === "object") whiteouts.push(marker);
+    if (marker) return;
+    const target = header.type === "hardlink" ? header.linkPath : undefined;
+    const isLower = target !== undefined &&
+      this.#index.latest(target) === undefined;
+    this.#names.add(name);
+    if (isLower) linkTargets.add(destination.locate(target));
+  }
+
+  /** Keeps a file that a link needs, in case a whiteout removes its name. */
+  #holdLowerFile(name: string): void {
+    const { destination } = this.#job;
+    const path = this.#unlock(name);
+    if (fileType(destination.look(path)) !== "file") return;
+    const temporary = temporaryName();
+    system.link(destination.full(temporary), destination.full(path));
+    this.lowerFiles.set(path, temporary);
+  }
+
+  /** Removes the temporary names of {@link lowerFiles}. */
+  close(): void {
+    for (const temporary of this.lowerFiles.values()) {
+      quietly(() => system.unlink(this.#job.destination.full(temporary)));
+    }
+    this.lowerFiles.clear();
+  }
+
+  async #whiteOut({ name, hidden }: Whiteout): Promise<void> {
+    const { destination } = this.#job;
+    const path = this.#unlock(name);
+    if (this.#passesReplacedSymlink(name)) return;
+    if (hidden !== undefined) {
+      const doomed = joinPath(parentOf(path), hidden);
+      if (destination.look(doomed)) await this.remove(doomed);
+      return;
+    }
+    // An opaque marker says that this is a directory, so a symlink there hides nothing.
+    const directory = destination.resolve(parentOf(name));
+    if (!destination.isDirectory(directory)) return;
+    const held = new Set(this.lowerFiles.values());
+    for (const child of system.readdir(destination.full(directory))) {
+      const doomed = joinPath(directory, child);
+      if (child.includes("\ufffd") && !destination.look(doomed)) {
+        throw cannot("remove", doomed, GARBLED);
+      }
+      if (!held.has(doomed)) await this.remove(doomed);
+    }
+  }
+
+  /** Whether a name is below a lower symlink that this layer replaces. What that leads to stays. */
+  #passesReplacedSymlink(name: string): boolean {
+    const { destination } = this.#job;
+    if (!destination.blockerAbove(name)) return false;
+    for (const above of ancestors(name)) {
       const real = destination.resolve(above);
-      if (this.#isOwn(real) && !destination.isDirectory(real)) return;
+      const type = fileType(destination.look(real));
+      if (type === undefined) return false;
+      const isNamed =
+        (this.#index.latest(above) ?? this.#index.latest(real)) !== undefined;
+      if (type === "symlink" && isNamed) return true;
     }
-    if (name !== OPAQUE) {
-      return await this.#hide(join(parent, diskName(hidden, IS_WINDOWS)));
-    }
-    // The marker says that this is a directory, so a symlink there hides nothing.
-    const directory = destination.resolve(parentOf(named));
-    if (destination.isDirectory(directory)) await this.#hideIn(directory);
+    return false;
   }
 
-  /** Notes an entry, and gives what must be removed to make way for it. */
-  obstacle(
-    named: string,
-    path: string,
-    { type }: TarMetadata,
-  ): string | undefined {
+  /** Opens the directories on the way to a name, and returns where the name leads. */
+  #unlock(name: string): string {
+    this.#directories.unlockAbove(name);
+    const path = this.#job.destination.resolve(name);
+    this.#directories.unlockAbove(path);
+    return path;
+  }
+
+  /** Opens the way to an entry, and to a hard link's target. Returns `false` for a marker. */
+  open(name: string, { path, type, linkPath }: TarMetadata): boolean {
+    if (markerOf(name, path)) return false;
+    this.#unlock(name);
+    if (type === "hardlink") {
+      quietly(() => this.#unlock(this.#job.destination.locate(linkPath)));
+    }
+    return true;
+  }
+
+  /** What must be removed to make way for an entry. `name` is its path before symlinks are resolved. */
+  obstacle(name: string, target: Target): string | undefined {
     const { destination, policy: { existing = "overwrite" } } = this.#job;
-    const isInOwn = destination.hasMade(destination.parentOf(path));
-    // A layer need not name the directory that it puts over a lower file.
-    // What a symlink leads to is another file, and stays.
-    const file = Array.from(ancestors(named), (it) => destination.resolve(it))
-      .find((it) => this.#isLowerFile(it));
-    if (!isInOwn) this.#own.add(path);
-    for (const above of ancestors(path)) this.#own.add(above);
+    const { path, header: { type } } = target;
     if (existing !== "overwrite") return undefined;
-    if (file || type === "directory") return file;
+    if (destination.blockerAbove(path)) return this.#lowerFileAbove(name);
+    const isNew = destination.hasMade(destination.parentOf(path)) &&
+      !destination.hasMade(path);
+    const old = type === "directory" || isNew
+      ? undefined
+      : destination.look(path);
     // A special file may be skipped, and hides a lower one all the same.
-    const isBlocked = (type === "fifo" || isDevice(type)) && !isInOwn
-      ? typeof destination.look(path) === "object"
-      : (!isInOwn || destination.hasMade(path)) &&
-        destination.isDirectory(path);
-    return isBlocked ? path : undefined;
+    const isInWay = old &&
+      (fileType(old) === "directory" || type === "fifo" || isDevice(type));
+    return isInWay && mayReplace(this.#job, target, old) ? path : undefined;
   }
 
-  #isLowerFile(path: string): boolean {
-    const stat = !this.#isOwn(path) && this.#job.destination.look(path);
-    return typeof stat === "object" && system.fileType(stat) === "file";
+  /**
+   * A layer need not name the directory that it puts over a lower file. What a
+   * symlink leads to is another file, and stays.
+   */
+  #lowerFileAbove(name: string): string | undefined {
+    const { destination, record } = this.#job;
+    for (const above of ancestors(name)) {
+      const real = destination.resolve(above);
+      if (destination.knows(real)) continue;
+      const type = fileType(destination.look(real));
+      if (type === undefined) return undefined;
+      if (type === "file") {
+        return record.written.entryAt(real) === undefined ? real : undefined;
+      }
+    }
   }
 
   /** Removes a path and all below it. */
   async remove(path: string): Promise<void> {
     const { destination, log, policy } = this.#job;
     if (policy.fsync) this.#directories.touch(path);
-    await removeTree(destination.full(path), (action, removes) => {
+    const isDirectory = destination.isDirectory(path);
+    const onRemoved = (): void => {
+      log.count("removed");
       policy.signal?.throwIfAborted();
-      action();
-      if (removes) log.count("removed");
-    }).finally(() => destination.forgetDirectories());
-  }
-
-  #isOwn(path: string): boolean {
-    const { destination, omitted } = this.#job;
-    return !omitted.has(path) &&
-      (this.#own.has(path) || destination.hasMade(parentOf(path)));
-  }
-
-  async #hide(path: string): Promise<void> {
-    const stat = this.#job.destination.look(path);
-    if (typeof stat !== "object") return;
-    if (!this.#isOwn(path)) await this.remove(path);
-    else if (system.fileType(stat) === "directory") await this.#hideIn(path);
-  }
-
-  async #hideIn(directory: string): Promise<void> {
-    const { destination } = this.#job;
-    if (destination.hasMade(directory)) return;
-    this.#directories.unlockAbove(join(directory, OPAQUE));
-    for (const name of system.readdir(destination.full(directory))) {
-      const path = join(directory, name);
-      if (name.includes("\ufffd") && !destination.look(path)) {
-        throw cannot("remove", path, GARBLED);
-      }
-      await this.#hide(path);
+    };
+    try {
+      await removeTree(destination.full(path), { onRemoved });
+    } finally {
+      if (isDirectory) destination.forget(path);
     }
   }
 }
 
-function join(directory: string, name: string): string {
-  return directory ? `${directory}/${name}` : name;
+/** The whiteout that a name stands for. "note" is for AUFS's own files, which are dropped. */
+function markerOf(name: string, stored: string): Whiteout | "note" | undefined {
+  if (!name.includes(WHITEOUT)) return undefined;
+  const names = name.split("/");
+  const first = names.findIndex((each) => each.startsWith(WHITEOUT));
+  if (first < 0) return undefined;
+  const isLast = first === names.length - 1;
+  if (isLast && names[first] === OPAQUE) return { name, hidden: undefined };
+  if (names[first].startsWith(WHITEOUT + WHITEOUT)) return "note";
+  if (!isLast) {
+    throw cannotExtract(
+      name,
+      `it is below the whiteout ${quote(names[first])}`,
+    );
+  }
+  // A name that is escaped or shortened on disk was so without the prefix.
+  const hidden = components(stored, IS_WINDOWS).at(-1)!.slice(WHITEOUT.length);
+  if (/^\.{0,2}$/.test(hidden)) {
+    throw cannotExtract(name, "it is a whiteout of no name in its directory");
+  }
+  return { name, hidden: diskName(hidden, IS_WINDOWS) };
 }

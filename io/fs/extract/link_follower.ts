@@ -1,13 +1,15 @@
 // Follows symlinks as the system would, but never out of the destination.
 
-import { components, MAX_LINKS } from "../../../codec/path.ts";
+import { components, joinPath, MAX_LINKS } from "../../../codec/path.ts";
 import { byteLength } from "../../../codec/text.ts";
 import { errno } from "../../runtime/errors.ts";
 import { IS_WINDOWS } from "../../runtime/host.ts";
 import { MAX_NAME } from "../../select/disk_name.ts";
 import { withoutRoot } from "../../select/safe_path.ts";
 import { fileType, find, readlink, realpath } from "../system/calls.ts";
+import type { KnownDirectories } from "./known_directories.ts";
 
+/** The result for a path with too many symlinks. */
 export const LOOP = Symbol("loop");
 
 /**
@@ -19,18 +21,29 @@ export type Passage = "never" | "inside" | "rooted";
 /** As a passage allows, or only through targets that are relative. */
 type Following = Exclude<Passage, "never"> | "relative";
 
+/** A step of a path. The steps that are real directories form a tree, which is cached. */
+interface Step {
+  readonly path: string;
+  readonly parent?: Step;
+  /** It is absent if the step is not a directory. */
+  readonly subdirectories?: Map<string, Step>;
+}
+
 /** Its paths are relative to the destination. It only reads the disk. */
 export class LinkFollower {
   readonly #full: (path: string) => string;
-  readonly #directories: ReadonlySet<string>;
+  readonly #known: KnownDirectories;
+  readonly #root: Step = { path: "", subdirectories: new Map() };
 
-  /** `full` gives a path on disk, and `directories` are known to be real ones. */
-  constructor(
-    full: (path: string) => string,
-    directories: ReadonlySet<string>,
-  ) {
+  /** `full` gives a path on disk. */
+  constructor(full: (path: string) => string, known: KnownDirectories) {
     this.#full = full;
-    this.#directories = directories;
+    this.#known = known;
+  }
+
+  /** Call this when a directory has been removed. */
+  forget(): void {
+    this.#root.subdirectories!.clear();
   }
 
   /**
@@ -43,38 +56,52 @@ export class LinkFollower {
     how: Following,
     targetAt: (path: string) => string | undefined,
   ): string | typeof LOOP | undefined {
-    let behind = components(from);
+    let here = components(from).reduce(intoDirectory, this.#root);
+    /** The names that are still to be followed, the next one last. */
     const ahead: string[] = [];
-    /** How many of the last names behind are not there. */
-    let missing = 0;
-    let next: string | undefined = target;
-    for (let links = 0; next !== undefined || ahead.length > 0;) {
-      if (next !== undefined) {
-        if (isAbsolute(next)) {
-          next = this.#fromRoot(next, how);
-          behind = [];
-        }
-        if (next === undefined) return undefined;
-        if (++links > MAX_LINKS) return LOOP;
-        ahead.push(...components(next, IS_WINDOWS).reverse());
-        next = undefined;
-        continue;
+    let link: string | undefined = target;
+    for (let links = 0; link !== undefined; links++) {
+      if (isAbsolute(link)) {
+        link = this.#fromRoot(link, how);
+        here = this.#root;
       }
-      const name = ahead.pop()!;
-      if (name === "..") {
-        if (behind.pop() === undefined && how !== "rooted") return;
-        missing = Math.max(0, missing - 1);
-        continue;
+      if (link === undefined) return undefined;
+      if (links === MAX_LINKS) return LOOP;
+      for (const name of components(link, IS_WINDOWS).reverse()) {
+        ahead.push(name);
       }
-      behind.push(name);
-      const here = missing > 0 ? "" : behind.join("/");
-      next = targetAt(here);
-      const type = next === undefined && here && this.#typeAt(here, name);
-      if (type === "symlink") next = readlink(this.#full(here));
-      if (next !== undefined) behind.pop();
-      else if (type !== "directory") missing++;
+      link = undefined;
+      while (link === undefined && ahead.length > 0) {
+        const name = ahead.pop()!;
+        if (name === ".." && !here.parent && how !== "rooted") return undefined;
+        const next = name === ".."
+          ? here.parent ?? here
+          : this.#step(here, name, targetAt);
+        if (typeof next === "string") link = next;
+        else here = next;
+      }
     }
-    return behind.join("/");
+    return here.path;
+  }
+
+  /** Goes from one step to a name below it. Returns the target if that is a symlink. */
+  #step(
+    parent: Step,
+    name: string,
+    targetAt: (path: string) => string | undefined,
+  ): Step | string {
+    const cached = parent.subdirectories?.get(name);
+    if (cached) return targetAt(cached.path) ?? cached;
+    const path = joinPath(parent.path, name);
+    // Below something that is missing, there is nothing to look at.
+    if (!parent.subdirectories) return { path, parent };
+    const planned = targetAt(path);
+    if (planned !== undefined) return planned;
+    const type = this.#typeAt(path, name);
+    if (type === "symlink") return readlink(this.#full(path));
+    return type === "directory"
+      ? intoDirectory(parent, name)
+      : { path, parent };
   }
 
   /** An absolute target as a path from the destination, unless it is outside. */
@@ -88,19 +115,32 @@ export class LinkFollower {
   }
 
   #typeAt(path: string, name: string): string | undefined {
-    if (this.#directories.has(path)) return "directory";
+    if (this.#known.has(path)) return "directory";
     try {
       return fileType(find(this.#full(path)));
     } catch (error) {
       // A component over MAX_NAME cannot exist, so it counts as missing. A path
-      // that is only too long in total may exist and be a symlink, so that
-      // throws.
+      // that is only too long in total may exist and be a symlink, so that throws.
       if (errno(error) === "ENAMETOOLONG" && byteLength(name) > MAX_NAME) {
         return;
       }
       throw error;
     }
   }
+}
+
+/** The step for a name that is known to be a real directory. */
+function intoDirectory(parent: Step, name: string): Step {
+  let step = parent.subdirectories!.get(name);
+  if (!step) {
+    step = {
+      path: joinPath(parent.path, name),
+      parent,
+      subdirectories: new Map(),
+    };
+    parent.subdirectories!.set(name, step);
+  }
+  return step;
 }
 
 /** Whether a name starts at a root. */

@@ -2,9 +2,22 @@
 
 import { hasCode, quote, TarError, warning } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
+import { normalName } from "../../../codec/path.ts";
+import { failedWith } from "../../runtime/errors.ts";
+import { IS_WINDOWS } from "../../runtime/host.ts";
+import { asArchiveFault } from "../../select/cannot_extract.ts";
+import { withoutRoot } from "../../select/safe_path.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
-import { Progress } from "../job/progress.ts";
-import type { ExtractOptions, ExtractReport, SkipReason } from "./options.ts";
+import {
+  Progress,
+  type SourceProgress,
+  type TarProgress,
+} from "../job/progress.ts";
+import type {
+  ExtractEntriesOptions,
+  ExtractReport,
+  SkipReason,
+} from "./options.ts";
 
 const EXPLANATIONS: Partial<Record<SkipReason, string>> = {
   "special-file": "it is a device or a FIFO",
@@ -13,8 +26,16 @@ const EXPLANATIONS: Partial<Record<SkipReason, string>> = {
 };
 
 /** Tells the caller what becomes of each entry, and adds it up. */
-export class Log extends Progress {
-  readonly #options: ExtractOptions;
+export class Log {
+  /** The bytes of the source, whose position each event gives. */
+  source: ByteReader | undefined;
+  /**
+   * Set while the worker has files to write. It takes each report, and runs it once
+   * the entries before it are written. So callbacks come in the archive's order.
+   */
+  postpone: ((report: () => void) => void) | undefined;
+  readonly #options: ExtractEntriesOptions;
+  readonly #progress: Progress;
   readonly #report: ExtractReport = {
     files: 0,
     directories: 0,
@@ -25,31 +46,65 @@ export class Log extends Progress {
   };
   /** Failures that cost no content, and have not been reported yet. */
   readonly #tolerated: TarError[] = [];
-  /** The kinds of metadata that were not applied, each warned of once. */
+  /** The kinds of warning that are given only once, and have been given. */
   readonly #warned = new Set<string>();
 
-  constructor(options: ExtractOptions, source?: ByteReader) {
-    super(options, source);
+  constructor(options: ExtractEntriesOptions) {
     this.#options = options;
+    this.#progress = new Progress(options.onProgress);
     if (options.layer) this.#report.removed = 0;
+  }
+
+  /** How far the source has been read, if anyone is listening. */
+  get position(): SourceProgress | undefined {
+    if (!this.source || !this.#options.onProgress) return undefined;
+    return {
+      sourceBytes: this.source.position,
+      sourceSize: this.source.supply.size,
+    };
+  }
+
+  emit(
+    type: TarProgress["type"],
+    header: TarMetadata,
+    step = 0,
+    position = this.position,
+  ): void {
+    if (this.postpone && this.#options.onProgress) {
+      this.postpone(() => this.#progress.emit(type, header, step, position));
+    } else this.#progress.emit(type, header, step, position);
   }
 
   count(what: "files" | "directories" | "links" | "removed", more = 1): void {
     this.#report[what]! += more;
   }
 
+  /** Counts a link that has been made, and reports it. */
+  link(header: TarMetadata, position = this.position): void {
+    this.count("links");
+    this.emit("link", header, 0, position);
+  }
+
   warn(...details: Parameters<typeof warning>): void {
-    this.#options.onWarning?.(warning(...details));
+    const { onWarning } = this.#options;
+    if (onWarning) this.#inTurn(() => onWarning(warning(...details)));
+  }
+
+  /** Gives a warning only the first time that its `kind` occurs. */
+  warnOnce(kind: string, ...details: Parameters<typeof warning>): void {
+    if (this.#warned.has(kind)) return;
+    this.#warned.add(kind);
+    this.warn(...details);
   }
 
   skip(path: string, reason: SkipReason): void {
-    this.#report.skipped.push({ path, reason });
+    this.#inTurn(() => this.#report.skipped.push({ path, reason }));
     if (!EXPLANATIONS[reason]) return;
     const statement = `Skipping ${quote(path)}: ${EXPLANATIONS[reason]}`;
     const wayOut = {
       remedy: "special-files",
       advice: "set specialFiles to make it",
-    } as const;
+    };
     this.warn(
       "skipped",
       path,
@@ -58,7 +113,24 @@ export class Log extends Progress {
     );
   }
 
-  rename(path: string, to: string, prefix: string): void {
+  /** The directories that `strip` is meant to remove go without a warning. */
+  skipStripped({ path, type }: TarMetadata): void {
+    this.skip(path, "stripped");
+    if (type === "directory") return;
+    this.warn(
+      "skipped",
+      path,
+      `Skipping ${quote(path)}: strip leaves nothing of its name`,
+    );
+  }
+
+  /** Reports an entry that goes to another path than its name says. Dropping `./` does not count. */
+  rename(path: string, to: string): void {
+    const prefix = path.slice(
+      0,
+      path.length - withoutRoot(path, IS_WINDOWS).length,
+    );
+    if (!prefix && normalName(path) === to) return;
     this.#report.renamed.push({ path, to });
     const why = prefix ? "it is absolute" : "the disk cannot take its name";
     const statement = `Extracting ${quote(path)} as ${quote(to)}: ${why}`;
@@ -67,50 +139,55 @@ export class Log extends Progress {
 
   /** Lists every entry, and warns of the first of each kind. */
   unapplied({ path }: TarMetadata, what: "xattrs" | "acls"): void {
-    (this.#report.unapplied ??= []).push({ path, what });
-    if (this.#warned.has(what)) return;
-    this.#warned.add(what);
+    this.#report.unapplied ??= [];
+    this.#report.unapplied.push({ path, what });
     const statement = `Skipping the ${what} of ${
       quote(path)
     }, and of any others`;
     const advice = `set ${what} to apply them`;
-    this.warn("skipped", path, statement, { remedy: what, advice });
+    this.warnOnce(what, "skipped", path, statement, { remedy: what, advice });
   }
 
   /** Hands the loss of one entry to `onError`, or else throws. */
-  fail(path: string, error: unknown): void {
+  fail(path: string, thrown: unknown): void {
     const { onError } = this.#options;
+    const isBadName = failedWith(thrown, "ENAMETOOLONG", "EILSEQ");
+    const error = isBadName ? asArchiveFault(thrown) : thrown;
     if (!onError || !hasCode(error, "io", "unsafe-path")) throw error;
     this.skip(path, "failed");
-    onError(error);
+    this.#inTurn(() => onError(error));
   }
 
-  /** Runs a step whose failure must cost no content, and says if it worked. */
-  tolerate(step: () => void): boolean {
+  /** Runs a step whose failure must cost no content. */
+  tolerate(step: () => void): void {
     try {
       step();
-      return true;
     } catch (error) {
       if (!(error instanceof TarError)) throw error;
       // Without `onError` only the first is thrown, at the end.
       if (this.#options.onError || this.#tolerated.length === 0) {
         this.#tolerated.push(error);
       }
-      return false;
     }
   }
 
-  /** Between entries, hands what was tolerated to `onError`. */
+  /** Between entries, hands the tolerated failures to `onError`. */
   flush(): void {
     const { onError } = this.#options;
-    while (onError && this.#tolerated.length > 0) {
-      onError(this.#tolerated.shift()!);
+    if (!onError || this.#tolerated.length === 0) return;
+    for (const error of this.#tolerated.splice(0)) {
+      this.#inTurn(() => onError(error));
     }
   }
 
-  /** Gives the report, or throws the first failure that nobody has heard of. */
+  /** Gives the report, or throws the first failure that has not been reported. */
   finish(): ExtractReport {
     if (this.#tolerated.length > 0) throw this.#tolerated[0];
-    return { ...this.#report, bytes: this.bytes };
+    return { ...this.#report, bytes: this.#progress.bytes };
+  }
+
+  #inTurn(report: () => void): void {
+    if (this.postpone) this.postpone(report);
+    else report();
   }
 }

@@ -1,80 +1,76 @@
 // What is decided before an extraction starts: its options, checked and complete.
 
-import type { TarMetadata } from "../../../codec/header.ts";
-import { type Limits, resolveLimits } from "../../../codec/limits.ts";
 import {
-  checkChoice,
-  checkKeys,
-  copyOptions,
-  EXTRACTING,
-  JOB,
-  PARSING,
-  READING,
-  REQUESTING,
-} from "../../../codec/options.ts";
-import { Selection } from "../../select/selection.ts";
+  type AllLimits,
+  type Limits,
+  resolveLimits,
+} from "../../../codec/limits.ts";
+import { type Chooser, Selection } from "../../select/selection.ts";
 import type { Passage } from "./link_follower.ts";
-import type { ExtractOptions } from "./options.ts";
+import type { ExtractEntriesOptions } from "./options.ts";
 
-/** The decisions that no option makes, and that the command makes as GNU tar does. */
+/** The decisions that no option makes. The command makes them as GNU tar does. */
 export interface Rules {
+  chooser: Chooser;
   passage: Passage;
   /** The directory within the destination that no passage may leave. */
-  fence?: string;
+  fence?: string | undefined;
   /** Whether the entry `link/.` is the directory that the link leads to. */
-  followsFinalDot: boolean;
+  followsFinalDot?: boolean;
   /** Whether a directory entry keeps a symlink to a directory. */
   keepsDirectorySymlinks: boolean;
   /** Leaves the mode, owner and time of a directory that was there. */
-  keepsDirectoryMetadata: boolean;
+  keepsDirectoryMetadata?: boolean;
   /** Makes FIFOs and devices if libc can be loaded, and only then loads it. */
-  triesSpecialFiles: boolean;
-  /** For tests: hands over every file that a worker may take, from the first on. */
-  forcesWorker?: boolean;
-  /** Gives an entry as it is to be extracted, or says why it is not. */
-  select(stored: TarMetadata): TarMetadata | "stripped" | "filtered";
+  triesSpecialFiles?: boolean;
+  /** Lets the last entry win where the chooser gives two entries one name. */
+  mergesRenamed?: boolean;
+  /** Applies `existing` to the job's own files too. */
+  keepsOwnFiles?: boolean;
+  /** Whether a hard link may name a file that was there before the job. */
+  linksToDisk: boolean;
+  /** For `extractEntry`: other calls take the other entries, so this one may well choose nothing. */
+  isOneOfMany?: boolean;
+  /** For `extractEntry`: the archive that the entry is in. */
+  archive?: object | undefined;
 }
 
-export interface Policy extends ExtractOptions, Rules {
-  limits: Required<Limits>;
-  /** The early hard links that `map` has redirected, until someone takes them. */
-  redirected: TarMetadata[];
+export interface Policy extends ExtractEntriesOptions, Rules {
+  limits: AllLimits;
 }
 
-/** The first choice of each is its default. */
-const CHOICES = {
-  existing: ["overwrite", "keep", "keep-newer", "refuse"],
-  outsideLinks: ["refuse", "keep", "skip"],
-  symlinks: ["create", "copy", "skip"],
-  hardLinks: ["link", "copy"],
-};
-
-/** `more` are the options that the caller applies itself. */
+/** Completes options that `takeOptions` has checked. */
 export function policyOf(
-  given: ExtractOptions,
+  options: ExtractEntriesOptions,
   rules?: Partial<Rules>,
-  more = "",
 ): Policy {
-  const lists = [PARSING, READING, REQUESTING, JOB, EXTRACTING, more];
-  checkKeys(given, ...lists);
-  const options = copyOptions(given, ...lists);
-  for (const [name, choices] of Object.entries(CHOICES)) {
-    checkChoice(name, options[name as keyof typeof CHOICES], choices);
-  }
+  if (options.atomic === "replace") checkReplacing(options);
   const throughLinks = Boolean(options.throughLinks || options.layer);
-  const selection = new Selection(options);
   return {
     ...options,
     throughLinks,
     limits: resolveLimits(options.limits),
     outsideLinks: options.outsideLinks ?? (throughLinks ? "keep" : "refuse"),
+    chooser: new Selection(options),
     passage: throughLinks ? "rooted" : "never",
-    followsFinalDot: false,
     keepsDirectorySymlinks: throughLinks && !options.layer,
-    keepsDirectoryMetadata: false,
-    triesSpecialFiles: false,
-    redirected: selection.redirected,
-    select: (stored) => selection.apply(stored),
+    linksToDisk: Boolean(options.layer),
     ...rules,
   };
+}
+
+/** Each of these options promises to keep something that `"replace"` would delete. */
+function checkReplacing(options: ExtractEntriesOptions): void {
+  const name = (["existing", "layer", "onError"] as const).find((name) =>
+    options[name]
+  );
+  if (!name) return;
+  throw new TypeError(
+    `Cannot use ${name} with atomic: "replace", which deletes all that the directory holds`,
+  );
+}
+
+/** The limits for an extraction's source. Depth is counted later, after `strip` and `map`. */
+export function sourceLimits({ limits }: Policy): Limits {
+  return { ...limits, pathDepth: Infinity };
 }

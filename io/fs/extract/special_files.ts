@@ -1,32 +1,35 @@
-import type { TarMetadata } from "../../../codec/header.ts";
 import { attributesFor } from "../system/metadata.ts";
-import { create, type Job, omit } from "./job.ts";
-import { atPath, stamp } from "./stamp.ts";
+import { type Job, omit } from "./job.ts";
+import type { Target } from "./record.ts";
+import { create } from "./replacing.ts";
+import { atPath, fileMode, stamp } from "./stamp.ts";
 
-/** Makes a FIFO or a device, if that is asked for, and else reports it. */
-export async function extractSpecial(
-  job: Job,
-  path: string,
-  entry: TarMetadata,
-): Promise<void> {
-  const { specialFiles, triesSpecialFiles, preserveModes } = job.policy;
+/** Makes a FIFO or a device, if that is asked for. Otherwise reports it as skipped. */
+export async function extractSpecial(job: Job, target: Target): Promise<void> {
+  const { specialFiles, triesSpecialFiles } = job.policy;
+  const { path, header } = target;
   if (triesSpecialFiles) {
-    job.attributes ??= await attributesFor({ specialFiles: true }).catch(
-      () => undefined,
+    job.attributes ??= await attributesFor({ specialFiles: true }).catch(() =>
+      undefined
     );
   }
   const { attributes } = job;
   if (!attributes || !(specialFiles || triesSpecialFiles)) {
-    return omit(job, path, "special-file");
+    return omit(job, target, "special-file");
   }
-  if (!create(job, path, entry, (at) => attributes.makeSpecial(at, entry))) {
+  if (!create(job, target, (full) => attributes.makeSpecial(full, header))) {
     return;
   }
+  job.record.place(target, "other");
   // Set the time with `lutimes`, as for a symlink: the other call may open the
   // file, which blocks on a FIFO.
-  const target = atPath(job.destination.full(path), true);
-  stamp(job, target, entry, preserveModes ? entry.mode & 0o7777 : undefined);
+  stamp(
+    job,
+    atPath(job.destination.full(path), true),
+    header,
+    fileMode(job, header),
+  );
   job.log.count("files");
-  job.log.emit("file-start", entry);
-  job.log.emit("file-end", entry);
+  job.log.emit("file-start", header);
+  job.log.emit("file-end", header);
 }

@@ -2,47 +2,72 @@ import { quote, TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
 import { localRecords } from "../../../codec/overrides.ts";
 import { exactTime, nanosecondsAt } from "../../../codec/time.ts";
+import { IS_WINDOWS } from "../../runtime/host.ts";
 import { ACLS } from "../system/acl.ts";
 import type { DiskFile } from "../system/file.ts";
 import type { Job } from "./job.ts";
 import * as system from "../system/calls.ts";
 
-/** Something on disk whose metadata can be set. */
-type Stampable = Pick<DiskFile, "path" | "chown" | "chmod" | "setTime">;
+const SETUID = 0o4000;
+const SETGID = 0o2000;
 
-/** A directory or a symlink as a target. A symlink is never followed. */
+/** Something on disk whose metadata can be set. */
+type Stampable = Pick<
+  DiskFile,
+  "path" | "stat" | "chown" | "chmod" | "setTime"
+>;
+
+/** A directory, a symlink or a special file to stamp. A symlink is never followed. */
 export function atPath(path: string, isSymlink: boolean): Stampable {
   return {
     path,
+    stat: () => system.lstat(path),
     chown: (uid, gid) => system.lchown(path, uid, gid),
     chmod: (mode) => system.chmod(path, mode),
     setTime: (seconds) => system.setTime(path, seconds, isSymlink),
   };
 }
 
-/** Sets the owner, the time, a mode if given, and attributes. No failure here costs content. */
+/** Sets the owner, the time, a mode if one is given, and attributes. No failure here costs content. */
 export function stamp(
   job: Job,
   target: Stampable,
   entry: TarMetadata,
   mode?: number,
 ): void {
+  const { policy, log, attributes } = job;
   // The owner comes first, since changing it clears setuid.
-  const isOwned = !job.policy.preserveOwners ||
-    job.log.tolerate(() => target.chown(entry.uid, entry.gid));
-  if (job.policy.preserveTimes !== false) {
-    job.log.tolerate(() => applyMtime(job, target, entry));
+  if (policy.preserveOwners) {
+    log.tolerate(() => target.chown(entry.uid, entry.gid));
+  }
+  if (policy.preserveTimes !== false) {
+    log.tolerate(() => applyMtime(job, target, entry));
   }
   if (mode !== undefined) {
-    const isRisky = !isOwned && entry.type === "file";
-    job.log.tolerate(() => target.chmod(isRisky ? mode & 0o777 : mode));
+    log.tolerate(() => target.chmod(safeMode(target, entry, mode)));
   }
-  const { attributes } = job;
-  if (attributes) job.log.tolerate(() => attributes.apply(target.path, entry));
-  if (entry.xattrs?.size && !job.policy.xattrs) {
-    job.log.unapplied(entry, "xattrs");
-  }
-  if (!job.policy.acls && hasAcl(entry)) job.log.unapplied(entry, "acls");
+  if (attributes) log.tolerate(() => attributes.apply(target.path, entry));
+  if (entry.xattrs?.size && !policy.xattrs) log.unapplied(entry, "xattrs");
+  if (!policy.acls && hasAcl(entry)) log.unapplied(entry, "acls");
+}
+
+/** Drops setuid or setgid where it would grant another id than the stored one. */
+function safeMode(target: Stampable, entry: TarMetadata, mode: number): number {
+  // On a directory, these bits grant nothing.
+  if (entry.type === "directory" || !(mode & (SETUID | SETGID))) return mode;
+  const { uid, gid } = target.stat();
+  return mode & ~(uid === entry.uid ? 0 : SETUID) &
+    ~(gid === entry.gid ? 0 : SETGID);
+}
+
+/** The mode to set on a new file, unless creating it has set that. */
+export function fileMode(
+  { policy }: Job,
+  { mode }: TarMetadata,
+): number | undefined {
+  if (policy.preserveModes) return mode & 0o7777;
+  // On Windows, Deno ignores the mode that is given to `open`.
+  return IS_WINDOWS && !(mode & 0o200) ? mode & 0o777 : undefined;
 }
 
 function hasAcl(entry: TarMetadata): boolean | undefined {
@@ -51,18 +76,12 @@ function hasAcl(entry: TarMetadata): boolean | undefined {
     records?.has(ACLS.default.keyword);
 }
 
-/**
- * The time to set, or -1 for none, if that is all that {@link stamp} would do
- * to a file under the default options.
- */
-export function onlyTime(
-  { policy }: Job,
-  entry: TarMetadata,
-): number | undefined {
-  if (entry.xattrs?.size || hasAcl(entry)) return undefined;
-  if (policy.preserveTimes === false) return -1;
-  const seconds = secondsOf(entry);
-  return seconds >= 0 && seconds < 2 ** 33 ? seconds : undefined;
+/** Whether a file needs only an ordinary owner, time and mode, which the worker can set. */
+export function isPlain(entry: TarMetadata): boolean {
+  if (entry.xattrs?.size || hasAcl(entry) || entry.mode > 0o777) return false;
+  const seconds = +entry.mtime / 1000;
+  return seconds >= 0 && seconds < 2 ** 33 && entry.uid < 2 ** 31 &&
+    entry.gid < 2 ** 31;
 }
 
 function applyMtime(
@@ -83,7 +102,7 @@ function applyMtime(
 }
 
 /** An entry's time, to the microsecond: a double could round nanoseconds up a second. */
-function secondsOf({ mtime, mtimeNs }: TarMetadata): number {
+export function secondsOf({ mtime, mtimeNs }: TarMetadata): number {
   const seconds = mtime.valueOf() / 1000;
   if (Number.isNaN(seconds)) return seconds;
   const isWhole = Number.isInteger(seconds) && seconds >= 0 &&

@@ -1,12 +1,15 @@
 import { cannot, type TarError } from "../../../codec/error.ts";
-import type { TarMetadata } from "../../../codec/header.ts";
 import { components } from "../../../codec/path.ts";
 import { IS_WINDOWS, isGranted, OS } from "../../runtime/host.ts";
 import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import { cannotExtract } from "../../select/cannot_extract.ts";
+import { linkPathOnDisk } from "../../select/safe_path.ts";
 import { fileType } from "../system/calls.ts";
-import { copyFile } from "./files.ts";
-import { attempt, checkTarget, create, type Job, omit } from "./job.ts";
+import type { Directories } from "./directories.ts";
+import type { Files } from "./files.ts";
+import { attempt, type Job, omit, targetFailed } from "./job.ts";
+import type { Target } from "./record.ts";
+import { create } from "./replacing.ts";
 import { atPath, stamp } from "./stamp.ts";
 import * as system from "../system/calls.ts";
 
@@ -25,117 +28,127 @@ function fragileLinks(archive: object, root: string): Set<string> {
   return links;
 }
 
-function isFragile(target: string): boolean {
-  return components(target, IS_WINDOWS).some((name, i, names) =>
+function isFragile(linkPath: string): boolean {
+  return components(linkPath, IS_WINDOWS).some((name, i, names) =>
     name === ".." && i > 0 && names[i - 1] !== ".."
   );
 }
 
+/** A symlink that has work left for the end. `linkPath` is its target as it is on disk. */
+interface Unfinished {
+  target: Target;
+  linkPath: string;
+}
+
 /** Makes the symlinks of one extraction. */
 export class Symlinks {
+  readonly #job: Job;
+  readonly #directories: Directories;
+  readonly #files: Files;
   /** The symlinks made. A later link can change where one of them leads. */
   readonly #made = new Set<string>();
-  readonly #job: Job;
   /** The symlinks to be copied once their targets have arrived. */
-  readonly #planned = new Map<string, string>();
-  /** On Windows, those made for a file, whose target may yet become a directory. */
-  readonly #untyped = new Map<string, { entry: TarMetadata; target: string }>();
+  readonly #toCopy: Unfinished[] = [];
+  /** On Windows, the symlinks made for a file, whose target may yet become a directory. */
+  readonly #untyped: Unfinished[] = [];
   readonly #fragile: Set<string> | undefined;
   #mayLink: boolean | undefined;
 
-  /** `archive` is where the entries come from, if other calls take some too. */
-  constructor(job: Job, archive?: object) {
+  constructor(job: Job, directories: Directories, files: Files) {
+    const { archive, outsideLinks } = job.policy;
     this.#job = job;
-    if (archive && job.policy.outsideLinks !== "keep") {
+    this.#directories = directories;
+    this.#files = files;
+    if (archive && outsideLinks !== "keep") {
       this.#fragile = fragileLinks(archive, job.destination.root);
     }
   }
 
-  /** Notes that an entry has come which takes the place of any before it. */
-  supersede(path: string): void {
-    if (this.#planned.size > 0) this.#planned.delete(path);
-    if (this.#untyped.size > 0) this.#untyped.delete(path);
+  add(target: Target): void {
+    this.#add(target, linkPathOnDisk(target.header));
   }
 
-  add(path: string, entry: TarMetadata): void {
-    const target = this.#job.destination.symlinkTarget(path, entry.linkPath);
-    this.#add(path, entry, target);
-  }
-
-  /** Makes a hard link to a symlink, under the rules for a symlink. */
-  addTwin(path: string, entry: TarMetadata, twin: string): void {
+  /** Makes a second name for the symlink at `twin`. From its new place, it may lead elsewhere. */
+  addTwin(target: Target, twin: string, how: "link" | "copy"): void {
     // Other systems would link to what the symlink leads to.
+    const isLinked = how === "link" && OS === "linux";
+    // The owner belongs to the file, and not to a name of it.
+    const { uid, gid } = system.lstat(twin);
+    const header = { ...target.header, uid, gid };
     this.#add(
-      path,
-      entry,
+      { ...target, header },
       system.readlink(twin),
-      OS === "linux" && this.#job.policy.hardLinks !== "copy"
-        ? twin
-        : undefined,
+      isLinked ? twin : undefined,
     );
   }
 
-  #add(path: string, entry: TarMetadata, target: string, twin?: string): void {
+  #add(target: Target, linkPath: string, twin?: string): void {
     const job = this.#job;
-    const { destination, policy } = job;
-    if (policy.symlinks === "skip") return omit(job, path, "symlink");
-    if (policy.outsideLinks !== "keep") {
-      const isOutside = destination.follow(path, target) === undefined;
-      if (isOutside) return this.#refuse(path);
+    const { destination, policy, record } = job;
+    const { path, header } = target;
+    if (policy.symlinks === "skip") return omit(job, target, "symlink");
+    if (
+      policy.outsideLinks !== "keep" &&
+      destination.follow(path, linkPath) === undefined
+    ) {
+      record.omit(target, "outside-link");
+      return this.#refuse(path);
     }
     if (policy.symlinks === "copy") {
-      job.omitted.set(path, "symlink");
-      return void this.#planned.set(path, target);
+      record.omit(target, "symlink");
+      record.reserve(target);
+      this.#toCopy.push({ target, linkPath });
+      return;
     }
     // Asking first keeps Deno from prompting.
     this.#mayLink ??= isGranted("read") && isGranted("write");
     if (!this.#mayLink) throw notPermitted(path);
-    const fragile = isFragile(target) ? this.#fragile : undefined;
+    const fragile = isFragile(linkPath) ? this.#fragile : undefined;
     if (fragile?.size === MAX_FRAGILE) {
       throw cannotExtract(
         path,
         "it has too many such links to check; use extract",
       );
     }
-    const make = (at: string): void =>
-      twin ? system.link(at, twin) : this.#make(at, path, entry, target);
-    if (!create(job, path, entry, make)) return;
+    const make = (full: string): void =>
+      twin ? system.link(full, twin) : this.#make(full, { target, linkPath });
+    if (!create(job, target, make)) return;
+    record.place(target, "other");
     if (policy.outsideLinks !== "keep") this.#made.add(path);
     fragile?.add(path);
-    if (!twin) stamp(job, atPath(destination.full(path), true), entry);
-    job.log.count("links");
-    job.log.emit("link", entry);
+    if (!twin) stamp(job, atPath(destination.full(path), true), header);
+    job.log.link(header);
   }
 
   /** Windows follows only backslashes, and must be told of a directory. */
-  #make(at: string, path: string, entry: TarMetadata, target: string): void {
-    if (!IS_WINDOWS) return system.symlink(at, target);
-    const type = this.#leadsToDirectory(path, target) ? "dir" : "file";
-    system.symlink(at, target.replaceAll("/", "\\"), type);
-    if (type === "file") {
-      this.#untyped.set(path, { entry: { ...entry }, target });
-    }
+  #make(full: string, link: Unfinished): void {
+    if (!IS_WINDOWS) return system.symlink(full, link.linkPath);
+    const type = this.#leadsToDirectory(link) ? "dir" : "file";
+    system.symlink(full, link.linkPath.replaceAll("/", "\\"), type);
+    if (type === "file") this.#untyped.push(link);
   }
 
-  #leadsToDirectory(path: string, target: string): boolean {
+  #leadsToDirectory({ target, linkPath }: Unfinished): boolean {
     const { destination } = this.#job;
-    const real = destination.follow(path, target);
+    const real = destination.follow(target.path, linkPath);
     return real !== undefined && destination.isDirectory(real);
   }
 
-  #retype(path: string, entry: TarMetadata, target: string): void {
-    const { destination } = this.#job;
-    const stat = destination.look(path);
-    if (typeof stat !== "object" || fileType(stat) !== "symlink") return;
-    if (!this.#leadsToDirectory(path, target)) return;
-    destination.remove(path);
-    this.#make(destination.full(path), path, entry, target);
-    stamp(this.#job, atPath(destination.full(path), true), entry);
+  #retype(link: Unfinished): void {
+    const { destination, record } = this.#job;
+    const { path, header, entry } = link.target;
+    const isThere = record.written.entryAt(path) === entry &&
+      fileType(destination.look(path)) === "symlink";
+    if (!isThere || !this.#leadsToDirectory(link)) return;
+    const full = destination.full(path);
+    system.unlink(full);
+    this.#make(full, link);
+    stamp(this.#job, atPath(full, true), header);
   }
 
   #refuse(path: string): void {
     if (this.#job.policy.outsideLinks === "skip") {
-      return omit(this.#job, path, "outside-link");
+      return this.#job.log.skip(path, "outside-link");
     }
     throw cannotExtract(
       path,
@@ -146,6 +159,8 @@ export class Symlinks {
   /** Removes the symlinks that have come to lead outside, and returns them. */
   async removeEscaped(): Promise<string[]> {
     const { destination } = this.#job;
+    // Other calls of `extractEntry` may have changed the directories.
+    if (this.#fragile) destination.forget("");
     const escaped: string[] = [];
     for (const path of new Set([...this.#made, ...this.#fragile ?? []])) {
       if (destination.hasEscaped(path)) escaped.push(path);
@@ -169,31 +184,47 @@ export class Symlinks {
   async finish(): Promise<void> {
     const job = this.#job;
     for (const path of await this.removeEscaped()) {
-      await attempt(job, path, () => this.#refuse(path));
+      try {
+        this.#refuse(path);
+      } catch (error) {
+        job.log.fail(path, error);
+      }
     }
-    for (const [path, { entry, target }] of this.#untyped) {
-      await attempt(job, path, () => this.#retype(path, entry, target));
+    for (const link of this.#untyped.splice(0)) {
+      await attempt(job, link.target, () => this.#retype(link));
     }
-    for (const [path, target] of this.#planned) {
-      await attempt(job, path, () => this.#copy(path, target));
+    const current = this.#toCopy.filter(({ target }) =>
+      job.record.release(target)
+    );
+    const planned = new Map(
+      current.map(({ target, linkPath }) => [target.path, linkPath]),
+    );
+    for (const link of current) {
+      await attempt(job, link.target, () => this.#copy(link, planned));
     }
   }
 
-  async #copy(path: string, target: string): Promise<void> {
-    const job = this.#job;
-    const source = job.policy.throughLinks
-      ? job.destination.pass(path, this.#planned)
-      : job.destination.follow(path, target, this.#planned);
-    if (source === undefined && job.policy.outsideLinks !== "keep") {
+  /** Copies the file that a symlink leads to. `planned` has all the symlinks that are copied. */
+  async #copy(
+    { target, linkPath }: Unfinished,
+    planned: ReadonlyMap<string, string>,
+  ): Promise<void> {
+    const { destination, policy, record, log } = this.#job;
+    const { path } = target;
+    const source = policy.throughLinks
+      ? destination.pass(path, planned)
+      : destination.follow(path, linkPath, planned);
+    if (source === undefined && policy.outsideLinks !== "keep") {
       return this.#refuse(path);
     }
-    if (source !== undefined) checkTarget(job, path, source);
-    const stat = source !== undefined && job.destination.look(source);
-    if (typeof stat !== "object" || fileType(stat) !== "file") {
-      return job.log.skip(path, "symlink");
+    if (source !== undefined && record.hasFailedAt(source)) {
+      throw targetFailed(target);
     }
-    job.destination.makeParents(path);
-    await copyFile(job, path, source!);
+    if (source === undefined || fileType(destination.look(source)) !== "file") {
+      return log.skip(path, "symlink");
+    }
+    this.#directories.makeParents(path);
+    await this.#files.copy(target, source);
   }
 }
 

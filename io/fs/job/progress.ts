@@ -1,5 +1,4 @@
 import type { TarMetadata } from "../../../codec/header.ts";
-import type { ByteReader } from "../../stream/byte_reader.ts";
 
 /** A step of extracting or packing. */
 export interface TarProgress {
@@ -19,42 +18,37 @@ export interface TarProgress {
   /** Bytes of content in this step. */
   step: number;
   /** In `extract`: how many bytes of the source have been used, before decompression. */
-  sourceBytes?: number;
+  sourceBytes?: number | undefined;
   /** In `extract`: the length of the source, where that is known. */
-  sourceSize?: number;
+  sourceSize?: number | undefined;
 }
 
 type ProgressListener = (event: TarProgress) => void;
 
-/** Counts bytes, and reports steps to whoever listens. */
+/** How far the source of an extraction has been read. */
+export type SourceProgress = Pick<TarProgress, "sourceBytes" | "sourceSize">;
+
+/** Counts the bytes of a job's content, and calls `onProgress`. */
 export class Progress {
-  #bytes = 0;
-  readonly #source: ByteReader | undefined;
+  /** Bytes of content so far. */
+  bytes = 0;
   readonly #listener: ProgressListener | undefined;
 
-  constructor(
-    { onProgress }: { onProgress?: ProgressListener },
-    source?: ByteReader,
-  ) {
-    this.#listener = onProgress;
-    this.#source = source;
+  constructor(listener: ProgressListener | undefined) {
+    this.#listener = listener;
   }
 
-  /** Bytes of content so far. */
-  get bytes(): number {
-    return this.#bytes;
-  }
-
-  emit(type: TarProgress["type"], entry: TarMetadata, step = 0): void {
-    this.#bytes += step;
+  emit(
+    type: TarProgress["type"],
+    entry: TarMetadata,
+    step = 0,
+    source?: SourceProgress,
+  ): void {
+    this.bytes += step;
     if (!this.#listener) return;
     const event: TarProgress = { type, entry, bytes: this.bytes, step };
-    if (this.#source) {
-      const { position, supply: { size } } = this.#source;
-      event.sourceBytes = position;
-      // A server's word for the length may be wrong.
-      if (size !== undefined && position <= size) event.sourceSize = size;
-    }
+    if (source) event.sourceBytes = source.sourceBytes;
+    if (source?.sourceSize !== undefined) event.sourceSize = source.sourceSize;
     this.#listener(event);
   }
 }

@@ -3,77 +3,125 @@ import {
   failure,
   hasCode,
   quote,
-  type TarError,
+  warning,
 } from "../../../codec/error.ts";
-import type { TarMetadata } from "../../../codec/header.ts";
-import type { Borrowed, Bytes } from "../../stream/bytes.ts";
-import { Content, join, runsOf } from "../../stream/content.ts";
+import type { Extent, TarMetadata } from "../../../codec/header.ts";
+import { overLimit, resolveLimits } from "../../../codec/limits.ts";
+import { closingOnError } from "../../runtime/abort.ts";
 import {
+  type Body,
+  joinRuns,
   lengthOf,
-  PARENT,
-  READ_NOW,
   type Run,
-  RUNS,
-} from "../../stream/runs.ts";
-import { MAX_PIECE } from "../../write/chunker.ts";
-import { IDENTITY } from "../../write/repeats.ts";
-import type { JobOptions } from "../job/options.ts";
+  SMALL_BODY,
+} from "../../stream/body.ts";
+import type { Borrowed, Bytes } from "../../stream/bytes.ts";
+import { Content } from "../../stream/content.ts";
 import type { Progress } from "../job/progress.ts";
-import { isUnchanged } from "../system/calls.ts";
+import { isUnchanged, quietly } from "../system/calls.ts";
 import type { DiskFile } from "../system/file.ts";
+import { FileRuns } from "../system/file_runs.ts";
 import type { Stat } from "../system/native.ts";
-
-const BUFFER_SIZE = 2 ** 18;
+import type { TreeOptions } from "./options.ts";
 
 /** What the files of one tree share. */
 export interface Packing {
-  options: JobOptions;
-  progress: Progress;
-  /** For small files. */
-  scratch: Bytes;
+  readonly options: TreeOptions;
+  readonly progress: Progress;
+  /** The buffer for small files. */
+  readonly scratch: Bytes;
   open(full: string): DiskFile;
-  /** Hears that a file is the archive itself, and is left out after all. */
+  /** Called for a file that is the archive itself, and is left out after all. */
   leaveOut(entry: TarMetadata): void;
 }
 
-/** How a file changed while it was read. */
-type Change = "grew" | "shrank" | "changed";
+/** A file, as the walk found it. */
+export interface FoundFile {
+  readonly full: string;
+  readonly stat: Stat;
+  readonly entry: TarMetadata;
+  /** Equal only for names of one file. It is absent if the file cannot be given twice. */
+  readonly id: string | undefined;
+}
 
 /** The content of a file on disk, which is opened only when it is read. */
 export class FileContent extends Content {
-  [IDENTITY]: string | undefined;
-  readonly #full: string;
-  readonly #stat: Stat;
-  readonly #entry: TarMetadata;
+  readonly #found: FoundFile;
   readonly #packing: Packing;
+  readonly #sparse: readonly Extent[] | undefined;
 
-  constructor(full: string, stat: Stat, entry: TarMetadata, packing: Packing) {
+  constructor(found: FoundFile, packing: Packing) {
     super();
-    this.size = entry.size;
-    this.sparse = entry.sparse;
-    this.#full = full;
-    this.#stat = stat;
-    this.#entry = entry;
+    this.size = found.entry.size;
+    this.#sparse = found.entry.sparse;
+    this.#found = found;
     this.#packing = packing;
   }
 
+  protected open(): Body {
+    return new FileBody(this.#found, this.size, this.#sparse, this.#packing);
+  }
+
+  async bytes(): Promise<Bytes> {
+    const limits = resolveLimits(this.#packing.options.limits);
+    if (this.size > limits.bufferSize) {
+      throw overLimit(limits, "bufferSize", this.#found.entry);
+    }
+    const body = this.open();
+    return body.readNow()?.slice() ?? await joinRuns(body);
+  }
+
   /** Tells the tree that this is the archive being written, if the test says so. */
-  isLeftOut(isArchive: (stat: Stat, path: string) => boolean): boolean {
-    if (!isArchive(this.#stat, this.#full)) return false;
-    this.#packing.leaveOut(this.#entry);
+  isLeftOut(isArchive: (stat: Stat, full: string) => boolean): boolean {
+    const { stat, full, entry } = this.#found;
+    if (!isArchive(stat, full)) return false;
+    this.#packing.leaveOut(entry);
     return true;
   }
+}
 
-  [PARENT](): JobOptions {
-    return this.#packing.options;
+/**
+ * One reading of a file. It always gives `size` bytes, since the header has promised
+ * them. If the file has changed, it throws, or it calls `onError` and cuts or pads.
+ */
+class FileBody implements Body {
+  readonly lifetime = "lasting";
+  readonly size: number;
+  readonly sparse: readonly Extent[] | undefined;
+  readonly #found: FoundFile;
+  readonly #packing: Packing;
+  #state: "unread" | "reading" | "ended" = "unread";
+  #reading: { file: DiskFile; runs: FileRuns; before: Stat } | undefined;
+  #position = 0;
+
+  constructor(
+    found: FoundFile,
+    size: number,
+    sparse: readonly Extent[] | undefined,
+    packing: Packing,
+  ) {
+    this.size = size;
+    this.sparse = sparse;
+    this.#found = found;
+    this.#packing = packing;
   }
 
-  override [READ_NOW](): Borrowed | undefined {
+  get disk(): FoundFile {
+    return this.#found;
+  }
+
+  get signal(): AbortSignal | undefined {
+    return this.#packing.options.signal;
+  }
+
+  readNow(): Borrowed | undefined {
     const { size } = this;
-    if (size >= MAX_PIECE || this.sparse) return undefined;
+    if (size >= SMALL_BODY || this.sparse) return undefined;
     const { progress, scratch } = this.#packing;
-    progress.emit("file-start", this.#entry);
-    const file = this.#packing.open(this.#full);
+    const { entry, full } = this.#found;
+    this.#state = "ended";
+    progress.emit("file-start", entry);
+    const file = this.#packing.open(full);
     let count = size;
     try {
       // Room for one byte more shows whether the file has grown.
@@ -85,105 +133,105 @@ export class FileContent extends Content {
       file.close();
     }
     if (count !== size) {
-      scratch.fill(0, count, size);
       this.#report(count > size ? "grew" : "shrank");
+      scratch.fill(0, count, size);
     }
-    if (size > 0) progress.emit("file-progress", this.#entry, size);
-    progress.emit("file-end", this.#entry);
+    if (size > 0) progress.emit("file-progress", entry, size);
+    progress.emit("file-end", entry);
     return new Uint8Array(scratch.buffer, 0, size);
   }
 
-  async *[RUNS](): AsyncGenerator<Run> {
-    const { progress, options: { signal } } = this.#packing;
-    progress.emit("file-start", this.#entry);
-    let left = this.size;
-    // Its holes were found earlier, so any change since then counts.
-    const since = this.sparse && this.#stat;
-    const onChange = (change: Change): void => this.#report(change);
-    const file = this.#packing.open(this.#full);
+  async read(): Promise<Run | undefined> {
+    if (this.#state === "ended") return undefined;
+    const { progress } = this.#packing;
+    const { entry } = this.#found;
     try {
-      for await (const run of readRuns(file, this, { since, onChange })) {
-        signal?.throwIfAborted();
-        const length = lengthOf(run);
-        left -= length;
-        yield run;
-        progress.emit("file-progress", this.#entry, length);
+      this.signal?.throwIfAborted();
+      if (this.#state === "unread") this.#begin();
+      const run = await this.#readRun();
+      if (run !== undefined) {
+        this.#position += lengthOf(run);
+        progress.emit("file-progress", entry, lengthOf(run));
+        return run;
       }
     } catch (error) {
-      this.#forgive(error);
+      this.cancel();
+      throw error;
     }
-    // The header is out and has promised this many bytes.
-    if (left > 0) yield left;
-    progress.emit("file-end", this.#entry);
+    this.cancel();
+    progress.emit("file-end", entry);
+    return this.size - this.#position || undefined;
   }
 
-  bytes(): Promise<Bytes> {
-    return join(this);
+  cancel(): void {
+    this.#state = "ended";
+    quietly(() => this.#reading?.file.close());
+  }
+
+  #begin(): void {
+    const { full, stat, entry } = this.#found;
+    this.#state = "reading";
+    this.#packing.progress.emit("file-start", entry);
+    const file = this.#packing.open(full);
+    // The holes were found earlier, so any change since then counts.
+    const before = this.sparse ? stat : closingOnError(file, () => file.stat());
+    this.#reading = { file, runs: new FileRuns(file, this), before };
+  }
+
+  /** The next run. At the end, it checks that the file has not changed. */
+  async #readRun(): Promise<Run | undefined> {
+    const { file, runs, before } = this.#reading!;
+    let now: Stat;
+    try {
+      const run = await runs.read();
+      if (run !== undefined) return run;
+      now = file.stat();
+    } catch (error) {
+      this.#forgive(error);
+      return undefined;
+    }
+    if (this.#position < this.size || now.size < this.size) {
+      this.#report("shrank");
+    } else if (now.size > this.size) this.#report("grew");
+    else if (!isUnchanged(before, now)) this.#report("changed");
+    else if (+before.ctime !== +now.ctime) this.#warnOfCtime();
   }
 
   /** Hands a failure to read the file to `onError`, and throws any other. */
   #forgive(error: unknown): void {
     const { onError } = this.#packing.options;
-    const path = this.#full;
-    if (!onError || !hasCode(error, "io") || error.path !== path) throw error;
+    if (!onError || !hasCode(error, "io")) throw error;
     const statement = `${
       factsOf(error).statement
     }; zeros stand for what was not read`;
-    const { cause } = error;
-    onError(failure("io", statement, { path, cause, reason: "zero-filled" }));
+    onError(
+      failure("io", statement, {
+        path: this.#found.full,
+        cause: error.cause,
+        reason: "zero-filled",
+      }),
+    );
   }
 
-  #report(change: Change): void {
-    const { onError, onWarning } = this.#packing.options;
-    const error = changed(this.#full, change);
-    if (change === "changed") {
-      onWarning?.({ code: change, message: error.message, path: this.#full });
-    } else if (onError) onError(error);
-    else throw error;
+  #report(change: "grew" | "shrank" | "changed"): void {
+    const { onError } = this.#packing.options;
+    const path = this.#found.full;
+    const statement = `Cannot pack ${
+      quote(path)
+    } as it was: it ${change} while it was read`;
+    const error = failure("size-mismatch", statement, {
+      path,
+      reason: change,
+      isArchiveFault: false,
+    });
+    if (!onError) throw error;
+    onError(error);
   }
-}
 
-/** Reads and closes a file that should have this shape. Only `onChange` stops it short. */
-export async function* readRuns(
-  file: DiskFile,
-  { size, sparse }: Pick<TarMetadata, "size" | "sparse">,
-  watch: { since?: Stat; onChange?(change: Change): void } = {},
-): AsyncGenerator<Run> {
-  const onChange = (change: Change): void => {
-    if (!watch.onChange) throw changed(file.path, change);
-    watch.onChange(change);
-  };
-  const buffer = new Uint8Array(Math.min(size, BUFFER_SIZE));
-  let position = 0;
-  let hasShrunk = false;
-  const read = (_: number, max: number): Promise<Borrowed> => {
-    const bytes = buffer.subarray(0, max);
-    const count = file.read(bytes, position);
-    hasShrunk = count < bytes.length;
-    return Promise.resolve(bytes.fill(0, count));
-  };
-  try {
-    const before = watch.since ?? file.stat();
-    for await (const run of runsOf(sparse, [0, size], read)) {
-      position += lengthOf(run);
-      if (hasShrunk) onChange("shrank");
-      yield run;
-      if (hasShrunk) return;
-    }
-    const now = file.stat();
-    if (now.size !== size) onChange(now.size > size ? "grew" : "shrank");
-    // ctime reveals a write even if the writer restored mtime.
-    else if (!isUnchanged(before, now) || +before.ctime !== +now.ctime) {
-      onChange("changed");
-    }
-  } finally {
-    file.close();
+  /** A new link or a new mode changes ctime too, so that alone is no failure. */
+  #warnOfCtime(): void {
+    const path = this.#found.full;
+    const statement = `The status of ${quote(path)} changed while it was read`;
+    this.#packing.options.onWarning?.(warning("changed", path, statement));
   }
-}
-
-function changed(path: string, change: Change): TarError {
-  const why = `it ${change} while it was read`;
-  const statement = `Cannot pack ${quote(path)} as it was: ${why}`;
-  const reason = change === "changed" ? undefined : change;
-  return failure("size-mismatch", statement, { path, reason });
 }

@@ -1,45 +1,67 @@
 import type { Extent } from "../../../codec/header.ts";
+import { probe } from "../../runtime/host.ts";
+import type { Bytes } from "../../stream/bytes.ts";
 import { DiskFile } from "../system/file.ts";
+import type { Libc } from "../system/libc.ts";
 
 /** Holes are looked for in pieces of this size, as file systems allocate. */
 const HOLE_UNIT = 2 ** 12;
 const BUFFER_SIZE = 2 ** 20;
 
 /**
- * Finds where a file has data, or gives `undefined` if that is everywhere. No
- * runtime can ask the system for holes, so this reads the file for zeros. It
- * yields after each read, so that the caller can give the event loop a turn.
+ * Finds where a file has data, or gives `undefined` if that is everywhere. It reads
+ * the file for zeros, so the result depends only on the content. With `libc`, it
+ * skips what the system knows to be a hole. It yields after each read, so that the
+ * caller can give the event loop a turn.
  */
 export function* findExtents(
   path: string,
   size: number,
+  libc: Libc | undefined,
 ): Generator<undefined, Extent[] | undefined> {
   const extents: Extent[] = [];
-  const words = new Int32Array(
-    Math.min(BUFFER_SIZE, size + HOLE_UNIT - size % HOLE_UNIT) / 4,
-  );
-  const bytes = new Uint8Array(words.buffer);
+  const buffer = new Uint8Array(Math.min(BUFFER_SIZE, roundUp(size)));
   const file = new DiskFile(path, "r");
   try {
-    for (let start = 0; start < size; start += bytes.length) {
-      bytes.fill(0, file.read(bytes, start));
-      for (
-        let at = 0;
-        at < bytes.length && start + at < size;
-        at += HOLE_UNIT
-      ) {
-        if (!hasData(words, at / 4)) continue;
-        const [offset, last] = [start + at, extents.at(-1)];
-        const length = Math.min(HOLE_UNIT, size - offset);
-        if (last && last.offset + last.length === offset) last.length += length;
-        else extents.push({ offset, length });
+    const regions = probe(() => libc && [...libc.dataRegions(path, size)]) ??
+      [{ offset: 0, length: size }];
+    let start = 0;
+    for (const { offset, length } of regions) {
+      const end = roundUp(Math.min(size, offset + length));
+      start = Math.max(start, offset - offset % HOLE_UNIT);
+      while (start < end) {
+        const piece = buffer.subarray(0, end - start);
+        piece.fill(0, file.read(piece, start));
+        addExtents(extents, piece, start, size);
+        start += piece.length;
+        yield;
       }
-      yield;
     }
   } finally {
     file.close();
   }
   return extents[0]?.length === size ? undefined : extents;
+}
+
+function roundUp(offset: number): number {
+  return Math.ceil(offset / HOLE_UNIT) * HOLE_UNIT;
+}
+
+/** Adds the units of a piece that are not all zeros. The piece is at `start` in a file of `size` bytes. */
+function addExtents(
+  extents: Extent[],
+  piece: Bytes,
+  start: number,
+  size: number,
+): void {
+  const words = new Int32Array(piece.buffer, 0, piece.length / 4);
+  for (let at = 0; at < piece.length; at += HOLE_UNIT) {
+    if (!hasData(words, at / 4)) continue;
+    const [offset, last] = [start + at, extents.at(-1)];
+    const length = Math.min(HOLE_UNIT, size - offset);
+    if (last && last.offset + last.length === offset) last.length += length;
+    else extents.push({ offset, length });
+  }
 }
 
 function hasData(words: Int32Array, start: number): boolean {

@@ -2,65 +2,136 @@
 // error: packing a secret is worse than failing.
 
 import { cannot, messageOf } from "../../../codec/error.ts";
-import { decodeText } from "../../../codec/text.ts";
+import { components } from "../../../codec/path.ts";
+import { decodeTextFile } from "../../../codec/text.ts";
+import { isGranted } from "../../runtime/host.ts";
+import { listOf } from "../../select/callbacks.ts";
 import { IgnoreRules, type Verdict } from "../../select/ignore_rules.ts";
 import type { Syntax } from "../../select/pattern.ts";
-import { listOf } from "../../select/selection.ts";
-import { fileType, find, readFile, stat } from "../system/calls.ts";
-import type { Visit } from "./visit.ts";
+import { asGitRules } from "../../select/vcs_ignores.ts";
+import { fileType, find, stat } from "../system/calls.ts";
+import { withSlashes } from "../system/paths.ts";
+import { pathFromCwd, type Visit } from "./visit.ts";
+import * as system from "../system/calls.ts";
 
 /** The rules of one file, and those from further up, which count for less. */
 interface Scope {
   rules: IgnoreRules;
-  /** How much of a path on disk is the file's directory. */
+  /** The length of the path of the file's directory, with its slash. */
   start: number;
   outer: Scope | undefined;
 }
 
-/** The ignore files of one walk. */
+/** For each name in `ignoreFiles`, the rules that apply in a directory. */
+type Scopes = readonly (Scope | undefined)[];
+
+/** The ignore files of one walk. A path is left out if the files of any one name say so. */
 export class IgnoreFiles {
   readonly #names: string[];
   readonly #dropsGit: boolean;
-  /** By directory, the rules of each name. A path must pass them all. */
-  readonly #scopes = new WeakMap<Visit, (Scope | undefined)[]>();
+  readonly #scopes = new WeakMap<Visit, Scopes>();
+  /** The scopes of the directories above the given paths, by `cwd` and path. */
+  readonly #above = new Map<string, Scopes>();
+  /** What has become of the children of the current given path. */
+  #top = { hasTaken: false, hasLostToAbove: false };
 
   constructor(names: readonly string[], keepsGit = false) {
     this.#names = listOf("ignoreFiles", names);
     if (this.#names.some((name) => name === "" || name[0] === "/")) {
       throw new TypeError(
-        'Cannot use ignoreFiles: give names, as ".gitignore"',
+        'Cannot use ignoreFiles: give names, such as ".gitignore"',
       );
     }
     this.#dropsGit = !keepsGit &&
-      this.#names.some((it) => syntaxOf(it) === "git");
+      this.#names.some((name) => syntaxOf(name) === "git");
   }
 
   /** Reads the files of a directory, before anything in it is judged. */
   enter(visit: Visit, children: readonly Visit[]): void {
-    const directory = visit.full.replace(/\/?$/, "/");
-    const scopes = this.#names.map((name, i) => {
-      const outer = visit.parent && this.#scopes.get(visit.parent)![i];
-      const syntax = syntaxOf(name);
-      const rules = (syntax === "git" || !visit.parent) &&
-        mayBeAmong(children, name) && read(directory + name, syntax);
-      return rules ? { rules, start: directory.length, outer } : outer;
-    });
-    this.#scopes.set(visit, scopes);
+    const outer = visit.parent
+      ? this.#scopes.get(visit.parent)!
+      : this.#scopesAbove(visit);
+    const isWanted = (name: string): boolean =>
+      (syntaxOf(name) === "git" || !visit.parent) && mayBeAmong(children, name);
+    this.#scopes.set(visit, this.#readIn(visit.full, outer, isWanted));
   }
 
   /** A path that the caller gave is always taken. */
   judge({ parent, base, full }: Visit, isDirectory: boolean): Verdict {
     if (!parent) return "take";
     if (this.#dropsGit && base === ".git") return "ignore";
-    const ask = (scope: Scope | undefined): Verdict => {
+    let verdict: Verdict = "take";
+    for (const innermost of this.#scopes.get(parent)!) {
+      let [scope, ruling]: [Scope | undefined, Verdict] = [
+        innermost,
+        undefined,
+      ];
       for (; scope; scope = scope.outer) {
-        const verdict = scope.rules.judge(full.slice(scope.start), isDirectory);
-        if (verdict) return verdict;
+        ruling = scope.rules.judge(
+          withSlashes(full.slice(scope.start)),
+          isDirectory,
+        );
+        if (ruling) break;
       }
-    };
-    const verdicts = this.#scopes.get(parent)!.map(ask);
-    return (["ignore", "enter"] as const).find((it) => verdicts.includes(it));
+      if (ruling === "enter") verdict = ruling;
+      if (ruling !== "ignore") continue;
+      if (!parent.parent && scope!.start <= parent.full.length) {
+        this.#top.hasLostToAbove = true;
+      }
+      return ruling;
+    }
+    if (!parent.parent) this.#top.hasTaken = true;
+    return verdict;
   }
+
+  /** Call this after each given path. Throws if rules from above it have left out all that it holds. */
+  leave(root: Visit): void {
+    const { hasTaken, hasLostToAbove } = this.#top;
+    this.#top = { hasTaken: false, hasLostToAbove: false };
+    if (hasTaken || !hasLostToAbove) return;
+    throw cannot(
+      "pack",
+      root.origin,
+      "an ignore file above it leaves out all that it holds",
+      {
+        advice: "make it the cwd, or change that file",
+      },
+    );
+  }
+
+  /** Reads the files from `cwd` down to a given path's parent. */
+  #scopesAbove(root: Visit): Scopes {
+    let scopes: Scopes = [];
+    let directory = root.cwd;
+    for (const next of components(pathFromCwd(root) ?? "")) {
+      const key = `${root.cwd}\0${directory}`;
+      const isWanted = (name: string): boolean =>
+        syntaxOf(name) === "git" || directory === root.cwd;
+      scopes = this.#above.get(key) ??
+        this.#readIn(directory, scopes, isWanted);
+      this.#above.set(key, scopes);
+      directory = withFinalSlash(directory) + next;
+    }
+    return scopes;
+  }
+
+  #readIn(
+    full: string,
+    outer: Scopes,
+    isWanted: (name: string) => boolean,
+  ): Scopes {
+    const directory = withFinalSlash(full);
+    return this.#names.map((name, i) => {
+      const rules = isWanted(name) && read(directory + name, name);
+      return rules
+        ? { rules, start: directory.length, outer: outer[i] }
+        : outer[i];
+    });
+  }
+}
+
+function withFinalSlash(directory: string): string {
+  return withSlashes(directory).endsWith("/") ? directory : `${directory}/`;
 }
 
 function syntaxOf(name: string): Syntax {
@@ -75,23 +146,24 @@ function mayBeAmong(children: readonly Visit[], name: string): boolean {
     children.some(({ base }) => base!.toLowerCase() === folded);
 }
 
-function read(path: string, syntax: Syntax): IgnoreRules | undefined {
+function read(path: string, name: string): IgnoreRules | undefined {
+  // Asking first keeps Deno from prompting.
+  if (!isGranted("read", path)) {
+    throw cannot(
+      "read",
+      path,
+      "ignore files apply from cwd down, so Deno needs read permission for cwd",
+    );
+  }
   if (!find(path)) return undefined;
   if (fileType(find(path, stat)) !== "file") {
     throw cannot("read", path, "it is not a file, nor a symlink to one");
   }
-  const bytes = readFile(path);
-  // PowerShell's `>` writes UTF-16.
-  const wide =
-    { 0xfffe: "utf-16le", 0xfeff: "utf-16be" }[bytes[0] << 8 | bytes[1]];
+  const bytes = system.readFile(path);
   try {
-    const text = wide ? new TextDecoder(wide).decode(bytes) : decodeText(bytes);
+    const text = decodeTextFile(bytes);
     if (text.includes("\0")) throw new Error("it has a NUL, so is not text");
-    // CVS takes several patterns on a line.
-    const lines = path.endsWith("/.cvsignore")
-      ? text.replace(/^#.*|\s+/gm, "\n")
-      : text;
-    return new IgnoreRules(lines, syntax);
+    return new IgnoreRules(asGitRules(name, text), syntaxOf(name));
   } catch (cause) {
     throw cannot("read", path, messageOf(cause), { cause });
   }

@@ -1,44 +1,57 @@
 import type { TarMetadata } from "../../../codec/header.ts";
+import type { Limits } from "../../../codec/limits.ts";
 import type { TarContent } from "../../stream/content.ts";
+import type { EntryChanges, TarInput } from "../../stream/tar_input.ts";
 import type { JobOptions } from "../job/options.ts";
 
 /** Options of {@link readTree}. */
 export interface TreeOptions extends JobOptions {
   /** The directory that paths are relative to. */
-  cwd?: string | URL;
+  cwd?: string | URL | undefined;
   /** A directory to put every name under. The path `.` becomes the prefix itself. */
-  prefix?: string;
+  prefix?: string | undefined;
   /**
-   * Names such as `".gitignore"`. Each is read in every directory that is walked,
-   * by git's rules, and `.git` is left out. `".dockerignore"` is read only in a
-   * directory that you give, by Docker's rules. No file above a given path is
-   * read, and a given path is always taken. A file that is there but cannot be
-   * read is an error.
+   * Names such as `".gitignore"`. Each is read in every directory from `cwd` down,
+   * by git's rules, and `.git` is left out. `".dockerignore"` is read only in `cwd`
+   * and in a directory that you give, by Docker's rules. A path that you give is
+   * always taken. An ignore file that cannot be read is an error.
    */
-  ignoreFiles?: readonly string[];
+  ignoreFiles?: readonly string[] | undefined;
   /** Set to `false` to take directories without what is in them. */
-  recursive?: boolean;
+  recursive?: boolean | undefined;
   /** Stores what symlinks lead to, in their place. */
-  followSymlinks?: boolean;
+  followSymlinks?: boolean | undefined;
   /** `"copy"` stores each name of a file as a plain file. `"link"` by default. */
-  hardLinks?: "link" | "copy";
+  hardLinks?: "link" | "copy" | undefined;
   /** Looks for holes, and stores files that have them as sparse. */
-  sparse?: boolean;
+  sparse?: boolean | undefined;
   /** With `sparse`, finds holes by content alone, however the disk stores it. */
-  reproducible?: boolean;
+  reproducible?: boolean | "keep-modes" | undefined;
   /** Keeps a leading `/` or `../` in names. */
-  allowUnsafePaths?: boolean;
+  allowUnsafePaths?: boolean | undefined;
+  /** Limits on the entries that are taken. There are none by default. */
+  limits?: Limits | undefined;
 }
 
-/** A path to pack. The long form has its own `cwd` or `recursive`. */
+/** The options that one path may have of its own, in place of the call's. */
+export type RootOptions = Pick<TreeOptions, "cwd" | "prefix" | "recursive">;
+
+/** A path to pack. The long form may have its own `cwd`, `prefix` or `recursive`. */
 export type TreePath = string | URL | {
   path: string | URL;
-  cwd?: string | URL;
-  recursive?: boolean;
+  cwd?: string | URL | undefined;
+  prefix?: string | undefined;
+  recursive?: boolean | undefined;
 };
 
 /** Something on disk, ready to be written to an archive. */
 export interface TreeEntry extends TarMetadata {
   /** A file's content. The file is opened when this is read. */
-  body?: TarContent;
+  body?: TarContent | undefined;
+  /**
+   * Returns an input for a writer or for `extractEntries`: this entry with some
+   * fields changed. It keeps the content, unless `changes` has a `body`. A hard
+   * link follows a target that `with` has renamed.
+   */
+  with(changes: EntryChanges): TarInput;
 }

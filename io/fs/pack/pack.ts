@@ -1,5 +1,4 @@
-import { readingLimits, unshared } from "../../../codec/options.ts";
-import type { WriteOptions } from "../../write/input.ts";
+import type { WriteOptions } from "../../write/options.ts";
 import { writeTar } from "../../write/write_tar.ts";
 import type { TreeOptions, TreePath } from "./options.ts";
 import { readTree } from "./read_tree.ts";
@@ -23,6 +22,5 @@ export function pack(
   paths: TreePath | readonly TreePath[],
   options: PackOptions = {},
 ): ReadableStream<Uint8Array<ArrayBuffer>> {
-  for (const key of readingLimits(options)) throw unshared(key);
   return writeTar(readTree(paths, options), options);
 }

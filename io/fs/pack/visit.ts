@@ -1,128 +1,170 @@
 // The paths that a walk visits, and their names in the archive.
 
 import { quote, warning } from "../../../codec/error.ts";
-import { normalName } from "../../../codec/path.ts";
+import type { TarMetadata } from "../../../codec/header.ts";
+import { byCodePoint, normalName } from "../../../codec/path.ts";
 import { trimSlashes } from "../../../codec/text.ts";
-import { IS_WINDOWS } from "../../runtime/host.ts";
+import { takeOptions } from "../../options/take_options.ts";
+import { IS_WINDOWS, probe } from "../../runtime/host.ts";
 import { withoutRoot } from "../../select/safe_path.ts";
-import { quietly, readdir } from "../system/calls.ts";
+import {
+  fileType,
+  leadToOneFile,
+  mayBeSameFile,
+  readdir,
+} from "../system/calls.ts";
 import { nodeFs, type Stat } from "../system/native.ts";
-import { absolute, toPath } from "../system/paths.ts";
-import type { TreeEntry, TreeOptions, TreePath } from "./options.ts";
+import { absolute, toPath, withSlashes } from "../system/paths.ts";
+import type { RootOptions, TreeOptions, TreePath } from "./options.ts";
 
-/** A path to visit: in the archive, as the caller would spell it, and on disk. */
+/** A path to visit. */
 export interface Visit {
+  /** Its name in the archive, before `map`. */
   name: string;
+  /** Its path as the caller would spell it. */
   origin: string;
+  /** Its path on disk. */
   full: string;
+  /** The full path of the directory that the caller's path is relative to. */
+  cwd: string;
   recursive: boolean;
-  parent?: Visit;
+  parent?: Visit | undefined;
   /** Its own name in its parent. */
-  base?: string;
-  /** Whether it ends in "." or "..", and so is a directory and never a link to one. */
-  isDot?: boolean;
-  /** Whether it is one more name that the runtime garbled into the same text. */
-  isGarbled?: boolean;
-  /** Of a directory that has been entered. */
-  stat?: Stat;
-  subdirectories?: Set<string>;
-  /** Whether it is left out, unless something below it is taken; and then its entry. */
-  isHidden?: boolean;
-  held?: TreeEntry;
+  base?: string | undefined;
+  /** Whether it is spelled as a directory, by a final "/", "." or "..". A symlink there is followed. */
+  mustBeDirectory?: boolean | undefined;
+  /** Whether the runtime has listed it under the same name as another, since neither is UTF-8. */
+  isGarbled?: boolean | undefined;
+  /** It is set once the path has been looked at. */
+  stat?: Stat | undefined;
+  /** The names of its subdirectories, if a child could not be looked at. */
+  subdirectories?: Set<string> | undefined;
+  /** Whether it is a directory that is taken only if something below it is. */
+  isHidden?: boolean | undefined;
+  /** The header of such a directory, until that happens. */
+  held?: TarMetadata | undefined;
 }
 
-/** Steers a walk. */
+/** Lets the command steer a walk. */
 export interface Visitor {
   /**
-   * Decides on a path that `filter` has passed, whose `stat` is missing if that
+   * Decides on a path that `filter` has passed. Its `stat` is missing if that call
    * failed. "prune" takes a directory without what it holds.
    */
   choose(visit: Visit): "take" | "skip" | "prune";
-  /** Hears of each entry just before it is yielded. */
-  taken?(entry: TreeEntry, visit: Visit): void;
+  /** Called for each entry, just before it is yielded. */
+  taken?(entry: TarMetadata, visit: Visit): void;
   /** Whether ignore files leave `.git` in, as they do for GNU tar. */
-  keepsGit?: boolean;
+  keepsGit?: boolean | undefined;
 }
 
-/** The visit to a path that the caller gave. */
+/** The visit to a path that the caller gave. `base` is the working directory. */
 export function rootVisit(
   root: TreePath,
   options: TreeOptions,
   base: string,
 ): Visit {
-  const own = typeof root === "object" && "path" in root
-    ? root
-    : { path: root };
-  const {
-    cwd: directory = options.cwd ?? ".",
-    recursive = options.recursive ?? true,
-  } = own;
-  const cwd = toPath(directory);
-  const path = toPath(own.path);
-  if (path === "") throw new TypeError('Cannot pack ""; use "." for it all');
+  const isLong = typeof root === "object" && root !== null && "path" in root;
+  const own = isLong ? takeOptions("root", root as RootOptions) : {};
+  const { cwd: directory = ".", recursive = true, prefix } = {
+    ...options,
+    ...own,
+  };
+  const path = toPath(isLong ? root.path : root);
+  if (path === "") {
+    throw new TypeError('Cannot pack ""; use "." for the whole directory');
+  }
 
-  const origin = trimSlashes(IS_WINDOWS ? path.replaceAll("\\", "/") : path);
+  const spelled = withSlashes(path);
+  const origin = trimSlashes(spelled);
   const name = options.allowUnsafePaths
     ? origin
     : withoutRoot(origin.replace(/^(.*\/)?\.\.(\/|$)/s, ""), IS_WINDOWS);
   if (name !== origin) {
-    const prefix = origin.slice(0, origin.length - name.length);
+    const removed = origin.slice(0, origin.length - name.length);
     const statement = `Removing the leading ${
-      quote(prefix)
+      quote(removed)
     } from names in the archive`;
-    options.onWarning?.(warning("renamed", path, statement, { prefix }));
+    options.onWarning?.(
+      warning("renamed", path, statement, { prefix: removed }),
+    );
   }
-  const isDot = /(^|\/)\.\.?$/.test(origin);
-  const full = absolute(origin, absolute(cwd, base));
-  return { name: prefixed(name, options), origin, full, recursive, isDot };
+  const cwd = absolute(toPath(directory), base);
+  const mustBeDirectory = /(^|\/)\.{0,2}$/.test(spelled);
+  return {
+    name: prefixed(name, prefix),
+    origin,
+    full: absolute(origin, cwd),
+    cwd,
+    recursive,
+    mustBeDirectory,
+  };
 }
 
-function prefixed(name: string, { prefix }: TreeOptions): string {
+/** A visit's path from its `cwd`, if it is below that. */
+export function pathFromCwd({ full, cwd }: Visit): string | undefined {
+  const [path, directory] = [
+    withSlashes(full),
+    below(withSlashes(cwd).replace(/(?<=.)\/$/, ""), ""),
+  ];
+  return path.startsWith(directory) && path !== directory
+    ? path.slice(directory.length)
+    : undefined;
+}
+
+function prefixed(name: string, prefix: string | undefined): string {
+  if (prefix !== undefined && typeof prefix !== "string") {
+    throw new TypeError("Cannot use prefix: it must be a string");
+  }
   if (!prefix) return name;
   const rest = normalName(name);
   return rest ? below(trimSlashes(prefix), rest) : trimSlashes(prefix);
 }
 
-/** Adds the visits to what a directory holds, so that the first name is on top. */
-export function pushChildren(parent: Visit, stack: Visit[]): void {
+/** The visits to what a directory holds, sorted by name. */
+export function childrenOf(parent: Visit): Visit[] {
   const names = readdir(parent.full).sort();
-  // The default order is by UTF-16 unit, and much the faster.
+  // The default order is by UTF-16 unit, and is much faster.
   if (/[\ud800-\udfff]/.test(names.join(""))) names.sort(byCodePoint);
-  for (let i = names.length - 1; i >= 0; i--) {
-    const base = names[i];
-    stack.push({
-      name: below(parent.name, base),
-      origin: below(parent.origin, base),
-      full: below(parent.full, base),
-      recursive: true,
-      parent,
-      base,
-      isGarbled: i > 0 && base === names[i - 1],
-    });
-  }
+  return names.map((base, i) => ({
+    name: below(parent.name, base),
+    origin: below(parent.origin, base),
+    full: below(parent.full, base),
+    cwd: parent.cwd,
+    recursive: true,
+    parent,
+    base,
+    isGarbled: i > 0 && base === names[i - 1],
+  }));
 }
 
-/** Whether a path that cannot be looked at is a directory, going by its parent. */
+/** Whether a path that cannot be looked at is a directory, going by its parent's listing. */
 export function isListedAsDirectory({ parent, base }: Visit): boolean {
-  if (parent && !parent.subdirectories) {
-    const found = parent.subdirectories = new Set();
-    quietly(() => {
-      const listed = nodeFs().readdirSync(parent.full, { withFileTypes: true });
-      for (const each of listed) if (each.isDirectory()) found.add(each.name);
-    });
+  if (!parent) return false;
+  if (!parent.subdirectories) {
+    const listed = probe(() =>
+      nodeFs().readdirSync(parent.full, { withFileTypes: true })
+    ) ?? [];
+    parent.subdirectories = new Set(
+      listed.filter((each) => each.isDirectory()).map(({ name }) => name),
+    );
   }
-  return parent?.subdirectories?.has(base!) ?? false;
+  return parent.subdirectories.has(base!);
+}
+
+/** Whether a directory is one of those above it. */
+export function isLoop({ stat, parent, full }: Visit): boolean {
+  if (fileType(stat) !== "directory") return false;
+  for (let above = parent; above; above = above.parent) {
+    if (mayBeSameFile(stat!, above.stat) && leadToOneFile(full, above.full)) {
+      return true;
+    }
+  }
+  return false;
 }
 
 function below(directory: string, name: string): string {
   return directory === "" || directory === "/"
     ? directory + name
     : `${directory}/${name}`;
-}
-
-/** The order of UTF-8 bytes, in which surrogate pairs come last. */
-function byCodePoint(a: string, b: string): number {
-  let i = 0;
-  while (i < a.length && a.charCodeAt(i) === b.charCodeAt(i)) i++;
-  return (a.codePointAt(i) ?? -1) - (b.codePointAt(i) ?? -1);
 }

@@ -10,9 +10,9 @@ import { Libc } from "./libc.ts";
 
 /** What is wanted beyond names, contents, owners, modes and times. */
 export interface AttributeOptions {
-  xattrs?: boolean;
-  acls?: boolean;
-  specialFiles?: boolean;
+  xattrs?: boolean | undefined;
+  acls?: boolean | undefined;
+  specialFiles?: boolean | undefined;
 }
 
 const TYPE_BITS = { character: 0o020000, block: 0o060000 };
@@ -93,6 +93,20 @@ export class Attributes {
       }
     }
     if (failures.length > 0) throw failures[0];
+  }
+
+  /** Removes a directory's attributes, where a layer replaces it. The system's own label stays. */
+  clear(full: string): void {
+    if (!this.#options.xattrs) return;
+    try {
+      for (
+        const name of unlessAbsent(() => this.#libc.listXattrs(full)) ?? []
+      ) {
+        if (name !== "security.selinux") this.#libc.removeXattr(full, name);
+      }
+    } catch (cause) {
+      throw ioError("remove the attributes of", full, cause);
+    }
   }
 
   /** Gives one file the attributes of another, its ACLs among them, and no others. */

@@ -6,7 +6,7 @@ import { cannot, type TarError } from "../../../codec/error.ts";
 import type { EntryType } from "../../../codec/header.ts";
 import { hasEscapedBytes } from "../../../codec/text.ts";
 import { errno, systemReason } from "../../runtime/errors.ts";
-import { common, nodeFs, type Stat } from "./native.ts";
+import { common, lstatPath, nodeFs, type Stat, statPath } from "./native.ts";
 import * as runtime from "./native.ts";
 
 const TYPES: Partial<Record<number, EntryType>> = {
@@ -21,18 +21,38 @@ const TYPES: Partial<Record<number, EntryType>> = {
 /** What a path is. `undefined` stands for a socket, or for nothing at all. */
 export function fileType(stat: Stat | undefined): EntryType | undefined {
   // On Windows, Deno's mode never says that.
-  if (stat?.isSymlink ?? stat?.isSymbolicLink?.()) return "symlink";
+  if (stat?.isSymlink) return "symlink";
   return stat && TYPES[stat.mode >> 12];
 }
 
-/** Whether two looks at the disk found one file. */
+/**
+ * A string that only the names of one file share. It is `undefined` where the inode
+ * number is missing, or is above 2^53 and so has been rounded, as on overlayfs.
+ */
+export function identity({ dev, ino }: Stat): string | undefined {
+  return Number.isSafeInteger(ino) && ino !== 0 ? `${dev}:${ino}` : undefined;
+}
+
+/** Whether two results of `stat` are certainly of one file. */
 export function isSameFile(a: Stat, b: Stat | undefined): boolean {
+  return mayBeSameFile(a, b) && identity(a) !== undefined;
+}
+
+/** Whether two results of `stat` have the same inode number, which may be a rounded one. */
+export function mayBeSameFile(a: Stat, b: Stat | undefined): boolean {
   return a.dev === b?.dev && a.ino === b.ino;
 }
 
-/** Whether they found one file, and no sign of a write between them. */
+/** Whether two results of `stat` for one path show no sign of a write between them. */
 export function isUnchanged(a: Stat, b: Stat | undefined): boolean {
-  return isSameFile(a, b) && a.size === b!.size && +a.mtime === +b!.mtime;
+  return mayBeSameFile(a, b) && a.size === b!.size && +a.mtime === +b!.mtime;
+}
+
+/** Whether two paths lead to one file. Where inode numbers cannot tell, their real paths decide. */
+export function leadToOneFile(a: string, b: string): boolean {
+  const [first, second] = [find(a, stat), find(b, stat)];
+  if (!first || !mayBeSameFile(first, second)) return false;
+  return isSameFile(first, second) || realpath(a) === realpath(b);
 }
 
 /** Wraps what a system call threw. */
@@ -53,8 +73,8 @@ function call<R, A = void, B = void>(
   };
 }
 
-export const stat = call("find", (path) => common().statSync(path));
-export const lstat = call("find", (path) => common().lstatSync(path));
+export const stat = call("find", statPath);
+export const lstat = call("find", lstatPath);
 
 /** Looks at a path that may not be there. */
 export function find(path: string, look = lstat): Stat | undefined {
@@ -74,14 +94,15 @@ export const writeFile = call(
 );
 export const mkdir = call(
   "create",
-  (path, how: { mode?: number; recursive?: boolean }) =>
-    void common().mkdirSync(path, how),
+  (path, how: { mode?: number; recursive?: boolean }) => {
+    common().mkdirSync(path, how);
+  },
 );
 export const chmod = call(
   "set the mode of",
   (path, mode: number) => common().chmodSync(path, mode),
 );
-/** A symlink's target as it is, to store. It may have bytes that no path can spell. */
+/** A symlink's target for an archive. It may have bytes that are not UTF-8. */
 export const storedTarget = call("read", runtime.readlink);
 export const readlink = call("read", (path) => usable(runtime.readlink(path)));
 export const realpath = call("find", (path) => usable(runtime.realpath(path)));

@@ -1,4 +1,4 @@
-import { errno } from "../../runtime/errors.ts";
+import { failedWith } from "../../runtime/errors.ts";
 import { IS_WINDOWS } from "../../runtime/host.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
 import { ioError } from "./calls.ts";
@@ -7,15 +7,14 @@ import {
   type Flags,
   type Handle,
   open,
+  type OpenSettings,
   setTime,
   type Stat,
+  tryLock,
 } from "./native.ts";
 import * as system from "./calls.ts";
 
-interface OpenSettings {
-  mode?: number;
-  /** Asks for a handle that sets owner and mode without going by the path. */
-  setsOwner?: boolean;
+interface FileSettings extends OpenSettings {
   /** The path that a temporary file stands in for. */
   name?: string;
 }
@@ -27,12 +26,12 @@ export class DiskFile {
   #handle: Handle | undefined;
   #position = 0;
 
-  constructor(path: string, flags: Flags, settings: OpenSettings = {}) {
-    const { mode, setsOwner, name = path } = settings;
+  constructor(path: string, flags: Flags, settings: FileSettings = {}) {
+    const { name = path } = settings;
     this.path = path;
     this.name = name;
     try {
-      this.#handle = open(path, flags, mode, setsOwner);
+      this.#handle = open(path, flags, settings);
     } catch (cause) {
       throw ioError("open", name, cause);
     }
@@ -44,7 +43,7 @@ export class DiskFile {
     return this.#handle;
   }
 
-  /** For the rarer calls. Those made for every file are spared the closure. */
+  /** Wraps the error of a rare call. The calls that are made for every file avoid this closure. */
   #call<R>(verb: string, action: (handle: Handle) => R): R {
     try {
       return action(this.#open);
@@ -55,7 +54,7 @@ export class DiskFile {
 
   #seek(at: number): Handle {
     if (at !== this.#position) this.#open.seekSync(at, 0);
-    // Where it stands is not known after a failure.
+    // After a failure, the file's position is unknown.
     this.#position = -1;
     return this.#open;
   }
@@ -116,14 +115,9 @@ export class DiskFile {
     }
   }
 
-  /**
-   * Asks for the system's lock, which lasts until closing. Only Deno has one.
-   * Where it can only be waited for, that wait keeps the process alive.
-   */
-  async tryLock(): Promise<boolean> {
-    if (this.#open.tryLockSync) return this.#open.tryLockSync(true);
-    await this.#open.lock?.(true);
-    return true;
+  /** Asks for the system's lock, which lasts until the file is closed. */
+  tryLock(): Promise<boolean> {
+    return tryLock(this.#open);
   }
 
   /** Waits for the disk, off the event loop. */
@@ -154,10 +148,11 @@ export async function syncDirectory(path: string): Promise<void> {
   if (IS_WINDOWS) return;
   let directory: DiskFile | undefined;
   try {
-    await (directory = new DiskFile(path, "r")).sync();
+    directory = new DiskFile(path, "r");
+    await directory.sync();
   } catch (error) {
-    // A drop box cannot be opened, and some disks cannot sync a directory.
-    if (!/^E(ACCES|INVAL)$/.test(errno(error)!)) throw error;
+    // A write-only directory cannot be opened, and some disks cannot sync a directory.
+    if (!failedWith(error, "EACCES", "EINVAL")) throw error;
   } finally {
     directory?.close();
   }

@@ -46,6 +46,11 @@ export class FileSink implements Sink {
     this.size += growth;
   }
 
+  /** Copies all that has been written to another sink. */
+  copyTo(sink: Sink): Promise<void> {
+    return copyRange(this.#file, [this.#base, this.#base + this.size], sink);
+  }
+
   #put(at: number, bytes: Borrowed): void {
     this.#check?.();
     const count = Math.max(0, Math.min(this.held.length - at, bytes.length));

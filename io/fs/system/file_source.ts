@@ -1,16 +1,19 @@
 import { cannot } from "../../../codec/error.ts";
 import type { HttpOptions } from "../../http/remote.ts";
+import { webUrl } from "../../http/web_url.ts";
+import { closingOnError } from "../../runtime/abort.ts";
 import { readInOrder } from "../../source/in_order.ts";
-import type { RangeSource } from "../../source/ranges.ts";
+import type { Input } from "../../source/input.ts";
 import { ByteReader } from "../../stream/byte_reader.ts";
-import type { Borrowed } from "../../stream/bytes.ts";
+import { type Borrowed, isA } from "../../stream/bytes.ts";
+import type { RangeSource } from "../../stream/range_source.ts";
 import { fileType, isUnchanged, stat } from "./calls.ts";
 import { DiskFile } from "./file.ts";
 import { absolute, blaming, filePath, toPath } from "./paths.ts";
 import type { Pipe } from "./pipe.ts";
 
 /**
- * A file's path as a source for `openTar`, `readTar` or `detectTar`. It holds
+ * A file's path as a source for any reader, or as a `body` for a writer. It holds
  * no handle, so there is nothing to close, and a read fails if the file has
  * changed since.
  *
@@ -52,41 +55,65 @@ export function fileSource(file: string | URL): RangeSource {
   };
 }
 
-/** Reads a regular file from its start, through one buffer. */
-export function readFile(file: DiskFile, close?: () => void): ByteReader {
+/** Reads a regular file from its start, through one buffer. `check` runs after each read. */
+export function fileBytes(file: DiskFile, check?: () => void): ByteReader {
+  const { size } = file.stat();
   // Fresh memory costs more than the read does.
-  const buffer = new Uint8Array(2 ** 20);
+  const buffer = new Uint8Array(Math.min(size, 2 ** 20));
   const read = (offset: number, length: number): Promise<Borrowed> => {
     const count = file.read(buffer.subarray(0, length), offset, 1);
+    check?.();
     return Promise.resolve(buffer.subarray(0, count));
   };
-  const { size } = file.stat();
-  return readInOrder({ size, read }, { ownership: "borrowed", close });
+  return readInOrder({ size, read });
 }
 
-/** Reads what a path, a `file:` URL or a web address names. */
+/** An open file as an input, which closes the file. A second reading fails if the file has changed. */
+export function fileInput(file: DiskFile): Input {
+  const release = (): void => file.close();
+  return closingOnError(file, () => {
+    const first = file.stat();
+    const check = (): void => {
+      if (isUnchanged(first, file.stat())) return;
+      throw cannot("read", file.name, "it has changed; try again");
+    };
+    const reopen = (): ByteReader => fileBytes(file, check);
+    return { bytes: fileBytes(file), reopen, isStable: true, release };
+  });
+}
+
+/** Whether a source is a path or a URL, which {@link openNamed} opens. */
+export function isNamed(source: unknown): source is string | URL {
+  return typeof source === "string" || isA(source, "URL");
+}
+
+/** Opens a path, a `file:` URL or a web address. A path is relative to `base`. */
 export async function openNamed(
   name: string | URL,
   options: HttpOptions,
-): Promise<ByteReader> {
-  if (typeof name === "string" || !/^https?:$/.test(name.protocol)) {
-    return openPath(toPath(name));
-  }
-  return (await import("../../http/download.ts")).download(name, options);
+  base?: string,
+): Promise<Input> {
+  const url = webUrl(name);
+  if (!url) return openPath(toPath(name), base);
+  const { download } = await import("../../http/download.ts");
+  return await download(url, options);
 }
 
-/** Reads a file, or a pipe or device, whose reads may block. */
-function openPath(path: string): ByteReader {
-  const full = absolute(path);
+function openPath(path: string, base?: string): Input {
+  const full = absolute(path, base);
   const type = fileType(blaming(path, full, () => stat(full)));
   if (type === "directory") {
     throw cannot("read", path, "it is a directory, and not an archive");
   }
   filePath(path);
   if (type === "file") {
-    const file = new DiskFile(full, "r", { name: path });
-    return readFile(file, () => file.close());
+    return fileInput(new DiskFile(full, "r", { name: path }));
   }
+  return { bytes: readPipe(full) };
+}
+
+/** Reads a pipe or a device, whose reads may block. */
+function readPipe(full: string): ByteReader {
   const closed = new AbortController();
   let pipe: Pipe | undefined;
   async function* chunks(): AsyncGenerator<Borrowed> {
@@ -94,10 +121,15 @@ function openPath(path: string): ByteReader {
     closed.signal.throwIfAborted();
     pipe = new Pipe(full, "read", closed.signal);
     const buffer = new Uint8Array(2 ** 16);
-    for (let count; (count = await pipe.read(buffer)) > 0;) {
+    while (true) {
+      const count = await pipe.read(buffer);
+      if (count === 0) return;
       yield buffer.subarray(0, count);
     }
   }
-  const close = (): void => (closed.abort(), pipe?.close());
+  const close = (): void => {
+    closed.abort();
+    pipe?.close();
+  };
   return new ByteReader(chunks(), { close });
 }

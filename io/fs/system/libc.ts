@@ -1,8 +1,10 @@
-// The calls that no runtime offers, through Deno's FFI on Linux. Each goes by
-// path, and none follows a symlink at its end.
+// The calls that no runtime offers, through Deno's FFI on Linux. No call that
+// reads or sets an attribute follows a symlink at the end of its path.
 
 import { TarError } from "../../../codec/error.ts";
+import type { Extent } from "../../../codec/header.ts";
 import { decodeText, encodeText } from "../../../codec/text.ts";
+import { errno } from "../../runtime/errors.ts";
 import { deno, type DenoNamespace, isGranted } from "../../runtime/host.ts";
 
 const [BYTES, SIZE] = ["buffer", "usize"];
@@ -14,6 +16,9 @@ const SYMBOLS = {
   lremovexattr:     { parameters: [BYTES, BYTES],                     result: "i32" },
   mkfifo:           { parameters: [BYTES, "u32"],                     result: "i32" },
   mknod:            { parameters: [BYTES, "u32", "u64"],              result: "i32", optional: true },
+  open:             { parameters: [BYTES, "i32"],                     result: "i32" },
+  lseek:            { parameters: ["i32", "i64", "i32"],              result: "i64" },
+  close:            { parameters: ["i32"],                            result: "i32" },
   getpwnam_r:       { parameters: [BYTES, BYTES, BYTES, SIZE, BYTES], result: "i32" },
   getgrnam_r:       { parameters: [BYTES, BYTES, BYTES, SIZE, BYTES], result: "i32" },
   __errno_location: { parameters: [],                                 result: "pointer" },
@@ -34,9 +39,12 @@ interface DenoFfi extends DenoNamespace {
 
 // deno-fmt-ignore
 const ERRNO_NAMES: Partial<Record<number, string>> = {
-  1: "EPERM", 2: "ENOENT", 5: "EIO", 13: "EACCES", 17: "EEXIST", 22: "EINVAL",
+  1: "EPERM", 2: "ENOENT", 5: "EIO", 6: "ENXIO", 13: "EACCES", 17: "EEXIST", 22: "EINVAL",
   28: "ENOSPC", 61: "ENODATA", 95: "ENOTSUP",
 };
+
+const O_NONBLOCK = 0o4000;
+const [SEEK_DATA, SEEK_HOLE] = [3, 4];
 
 /** Linux's limit on a list of attributes, and on one value. */
 const MAX_SIZE = 2 ** 16;
@@ -101,6 +109,23 @@ export class Libc {
     this.#call("mknod", cString(path), mode, BigInt(device));
   }
 
+  /** The regions of a file that are not holes, by `lseek`. A disk that cannot tell gives one region. */
+  *dataRegions(path: string, size: number): Generator<Extent> {
+    const fd = this.#call("open", cString(path), O_NONBLOCK);
+    try {
+      for (let end = 0; end < size;) {
+        const offset = this.#call("lseek", fd, BigInt(end), SEEK_DATA);
+        end = this.#call("lseek", fd, BigInt(offset), SEEK_HOLE);
+        yield { offset, length: end - offset };
+      }
+    } catch (error) {
+      // The rest of the file is a hole.
+      if (errno(error) !== "ENXIO") throw error;
+    } finally {
+      this.#library.symbols.close(fd);
+    }
+  }
+
   /** The id of a user or group of this system. */
   idOf(kind: "user" | "group", name: string): number | undefined {
     const record = new Uint32Array(16);
@@ -118,18 +143,19 @@ export class Libc {
     const { symbols } = this.#library;
     // The runtime may change errno before a second call has read it. A call that
     // fails has no effect, so it is made again until two readings agree.
-    let errno = -1;
+    let code = -1;
     for (let tries = 0; tries < 8; tries++) {
       const result = Number(symbols[name](...args));
       if (result >= 0) return result;
       // Deno's own way to read a pointer needs more than a permission for libc.
       symbols.memcpy(this.#errno, this.#errnoAddress, 4);
-      if (errno === (errno = this.#errno[0])) break;
+      if (code === this.#errno[0]) break;
+      code = this.#errno[0];
     }
-    symbols.__xpg_strerror_r(errno, this.#scratch, MAX_SIZE);
+    symbols.__xpg_strerror_r(code, this.#scratch, MAX_SIZE);
     const why = decodeText(this.#scratch.subarray(0, this.#scratch.indexOf(0)));
     throw Object.assign(new Error(why.toLowerCase()), {
-      code: ERRNO_NAMES[errno],
+      code: ERRNO_NAMES[code],
     });
   }
 }

@@ -31,15 +31,7 @@ function splitDevice(rdev: number): [number, number] {
   return [(rdev >>> 8) & 0xfff, (rdev & 0xff) | ((rdev >>> 12) & 0xfff00)];
 }
 
-/**
- * What hard links to one file have in common. An inode above 2^53 has been
- * rounded and may be another file's too, so such files count as separate.
- */
-export function identity({ dev, ino }: Stat): string | undefined {
-  return Number.isSafeInteger(ino) && ino !== 0 ? `${dev}:${ino}` : undefined;
-}
-
-/** What a filter is shown of a path that cannot be looked at: nothing unusual. */
+/** Placeholder metadata, for a filter to judge a path whose `stat` has failed. */
 export function standIn(path: string, type: "file" | "directory"): TarMetadata {
   const mode = type === "file" ? 0o100644 : 0o40755;
   const stat = { mode, size: 1, uid: 0, gid: 0, mtime: new Date() };

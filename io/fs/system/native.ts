@@ -4,17 +4,22 @@
 
 import type * as NodeFs from "node:fs";
 import type * as Net from "node:net";
+import { parentOf } from "../../../codec/path.ts";
 import { decodeText } from "../../../codec/text.ts";
+import { dateOf } from "../../../codec/time.ts";
 import { ignore } from "../../runtime/abort.ts";
+import { failedWith } from "../../runtime/errors.ts";
 import {
   builtin,
   deno,
   type DenoNamespace,
   host,
   IS_WINDOWS,
+  isGranted,
+  probe,
 } from "../../runtime/host.ts";
 
-/** What the disk says of a path. */
+/** What `stat` says about a path. Times are rounded down to the millisecond. */
 export interface Stat {
   mode: number;
   size: number;
@@ -27,8 +32,7 @@ export interface Stat {
   nlink: number;
   rdev: number;
   blocks: number;
-  isSymlink?: boolean;
-  isSymbolicLink?(): boolean;
+  isSymlink: boolean;
 }
 
 /** An open file, as `Deno.FsFile` has it. */
@@ -41,10 +45,10 @@ export interface Handle {
   utimeSync(atime: number, mtime: number | Date): void;
   sync(): Promise<void>;
   close(): void;
-  /** Only Deno's has these, and that of Deno 2.5 only the first. */
+  /** Only Deno can lock a file, and Deno 2.5 has only `lock`. */
   lock?(isExclusive: true): Promise<void>;
   tryLockSync?(isExclusive: true): boolean;
-  /** Only Node's has these. */
+  /** Only the handles of `node:fs` have these. */
   chmod?(mode: number): void;
   chown?(uid: number, gid: number): void;
 }
@@ -58,13 +62,14 @@ type Common =
     typeof NodeFs,
     "mkdirSync" | "renameSync" | "chmodSync" | "linkSync"
   >
-  & Record<"statSync" | "lstatSync", (path: string) => Stat>
   & {
     readFileSync(path: string): Uint8Array;
   };
 
 interface DenoApi extends Common, DenoNamespace {
   cwd(): string;
+  statSync(path: string): Stat;
+  lstatSync(path: string): Stat;
   openSync(path: string, options?: object): Handle;
   readDirSync(path: string): Iterable<{ name: string }>;
   readLinkSync(path: string): string;
@@ -79,11 +84,60 @@ const native = IS_WINDOWS ? undefined : deno as DenoApi | undefined;
 let fs: typeof NodeFs | undefined;
 
 export function nodeFs(): typeof NodeFs {
-  return fs ??= builtin<typeof NodeFs>("fs");
+  fs ??= builtin<typeof NodeFs>("fs");
+  return fs;
 }
 
 export function common(): Common {
   return native ?? nodeFs();
+}
+
+// Node rounds a time to the nearest millisecond, which may be in the next second.
+// Its `bigint` form rounds down. Deno always rounds down.
+const EXACT = deno ? {} : { bigint: true };
+
+function fromNodeStat(stat: NodeFs.Stats | NodeFs.BigIntStats): Stat {
+  return {
+    mode: Number(stat.mode),
+    size: Number(stat.size),
+    uid: Number(stat.uid),
+    gid: Number(stat.gid),
+    mtime: "mtimeNs" in stat && !deno ? dateOf(stat.mtimeNs) : stat.mtime,
+    ctime: stat.ctime,
+    dev: Number(stat.dev),
+    ino: Number(stat.ino),
+    nlink: Number(stat.nlink),
+    rdev: Number(stat.rdev),
+    blocks: Number(stat.blocks),
+    isSymlink: stat.isSymbolicLink(),
+  };
+}
+
+export function statPath(path: string): Stat {
+  return native?.statSync(path) ??
+    fromNodeStat(nodeFs().statSync(path, EXACT)!);
+}
+
+export function lstatPath(path: string): Stat {
+  if (native) return native.lstatSync(path);
+  const stat = fromNodeStat(nodeFs().lstatSync(path, EXACT)!);
+  return IS_WINDOWS && stat.isSymlink && !isRealLink(path)
+    ? statPath(path)
+    : stat;
+}
+
+export function statDescriptor(fd: number): Stat {
+  return fromNodeStat(nodeFs().fstatSync(fd, EXACT));
+}
+
+/** On Windows, Deno calls every reparse point a symlink, even a OneDrive file or a deduplicated one. */
+function isRealLink(path: string): boolean {
+  try {
+    nodeFs().readlinkSync(path);
+    return true;
+  } catch (error) {
+    return failedWith(error, "EACCES", "EPERM", "ENOENT");
+  }
 }
 
 class NodeHandle implements Handle {
@@ -115,7 +169,7 @@ class NodeHandle implements Handle {
   }
 
   statSync(): Stat {
-    return fs!.fstatSync(this.#fd);
+    return statDescriptor(this.#fd);
   }
 
   truncateSync(size: number): void {
@@ -158,17 +212,79 @@ export function cwd(): string {
   return ((deno ?? host.process) as Pick<DenoApi, "cwd">).cwd();
 }
 
-/** `setsOwner` asks for a handle that sets owner and mode without going by the path. */
+/** How a file is opened, beside its flags. */
+export interface OpenSettings {
+  mode?: number | undefined;
+  /** Asks for a handle that sets owner and mode without going by the path. */
+  setsOwner?: boolean | undefined;
+  /** Whether the caller knows that the path's last component is not a symlink. */
+  isNoLink?: boolean | undefined;
+}
+
 export function open(
   path: string,
   flags: Flags,
-  mode?: number,
-  setsOwner?: boolean,
+  settings: OpenSettings = {},
 ): Handle {
+  const { mode, setsOwner, isNoLink = flags[0] === "w" } = settings;
   if (!native || setsOwner) return new NodeHandle(path, flags, mode);
+  if (isGrantedOnlyByLink(isNoLink ? parentOf(path) : path)) {
+    return new LockableNodeHandle(path, flags, mode);
+  }
   if (flags === "r") return native.openSync(path);
   const [read, createNew] = [flags !== "wx", flags !== "r+"];
   return native.openSync(path, { read, write: true, createNew, mode });
+}
+
+let hasFullAccess = false;
+let lastChecked = { path: "", isByLink: false };
+
+/**
+ * Deno 2.9 checks `stat` and `utime` on an open file against the file's real path.
+ * A grant for a path that passes a symlink, as /tmp does on macOS, does not cover
+ * that. Its `node:fs` makes no such check.
+ */
+export function isGrantedOnlyByLink(path: string): boolean {
+  hasFullAccess ||= isGranted("read") && isGranted("write");
+  if (hasFullAccess || !native) return false;
+  if (path !== lastChecked.path) {
+    const isByLink = !isGranted("read", path || "/") ||
+      probe(() => native.realPathSync(path || "/")) !== (path || "/");
+    lastChecked = { path, isByLink };
+  }
+  return lastChecked.isByLink;
+}
+
+/** A handle of `node:fs` on Deno. Locking it opens the file again, with Deno's own call. */
+class LockableNodeHandle extends NodeHandle {
+  readonly #path: string;
+  #lockable: Handle | undefined;
+
+  constructor(path: string, flags: Flags, mode?: number) {
+    super(path, flags, mode);
+    this.#path = path;
+  }
+
+  async tryLock(): Promise<boolean> {
+    this.#lockable ??= native!.openSync(this.#path, { write: true });
+    return await tryLock(this.#lockable);
+  }
+
+  override close(): void {
+    this.#lockable?.close();
+    super.close();
+  }
+}
+
+/**
+ * Asks for the system's lock, which lasts until the handle is closed. Where the
+ * runtime has no lock, it resolves to `true`. Deno 2.5 can only wait for the lock.
+ */
+export async function tryLock(handle: Handle): Promise<boolean> {
+  if (handle instanceof LockableNodeHandle) return await handle.tryLock();
+  if (handle.tryLockSync) return handle.tryLockSync(true);
+  await handle.lock?.(true);
+  return true;
 }
 
 export function list(path: string): string[] {
@@ -192,42 +308,79 @@ export function readlink(path: string): string {
   return decodeText(nodeFs().readlinkSync(path, "buffer"));
 }
 
-/** Windows renames nothing over a read-only file. */
+/** The waits before each retry of a rename on Windows. */
+const RENAME_WAITS_MS = [10, 20, 40, 80, 150, 300];
+
+/** On Windows, a virus scanner or the indexer may hold a new file open for a moment. */
+function renameWithRetries(from: string, to: string): void {
+  for (const wait of RENAME_WAITS_MS) {
+    try {
+      return nodeFs().renameSync(from, to);
+    } catch (error) {
+      if (!failedWith(error, "EPERM", "EACCES", "EBUSY")) throw error;
+      pauseSync(wait);
+    }
+  }
+  nodeFs().renameSync(from, to);
+}
+
+/** Blocks the thread. */
+export function pauseSync(ms: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+}
+
 export function rename(from: string, to: string): void {
-  const { chmodSync, renameSync } = common();
-  const old = IS_WINDOWS && nodeFs().lstatSync(to, { throwIfNoEntry: false });
-  if (!old || !old.isFile() || old.mode & 0o200) return renameSync(from, to);
+  if (!IS_WINDOWS) return common().renameSync(from, to);
+  // Windows renames nothing over a read-only file.
+  const { chmodSync, lstatSync, unlinkSync } = nodeFs();
+  const old = lstatSync(to, { throwIfNoEntry: false });
+  if (!old?.isFile() || old.mode & 0o200) return renameWithRetries(from, to);
   // A file's other names share its mode, and must keep it.
-  if (old.nlink > 1) nodeFs().unlinkSync(to);
+  if (old.nlink > 1) unlinkSync(to);
   else chmodSync(to, 0o666);
   try {
-    renameSync(from, to);
+    renameWithRetries(from, to);
   } catch (error) {
     if (old.nlink === 1) chmodSync(to, old.mode);
     throw error;
   }
 }
 
-/** A time since 1970 as the runtime takes it. Deno takes a fraction only in a Date. */
+/** A time in seconds since 1970, as the runtime takes it. */
 export function fileTime(seconds: number): number | Date {
-  if (!deno || Number.isInteger(seconds)) return seconds;
-  return new Date(Math.floor(Math.round(seconds * 1e6) / 1000));
+  if (Number.isInteger(seconds)) return seconds;
+  // Deno takes a fraction only in a Date.
+  if (deno) return new Date(Math.floor(Math.round(seconds * 1e6) / 1000));
+  return nudged(seconds);
 }
 
-/** Sets the time of a path. `isSymlink` must be true of one, lest it be followed. */
+/** Node cuts a time to the microsecond, and a double may lie just below the one that is meant. */
+function nudged(seconds: number): number {
+  return Number.isInteger(seconds) ? seconds : seconds + 0.5e-6;
+}
+
+/** Sets the time of a path. `isSymlink` must be true for a symlink, or the call would follow it. */
 export function setTime(path: string, time: number, isSymlink: boolean): void {
   const now = Math.floor(Date.now() / 1000);
   if (native && !isSymlink && time >= 0) {
     return native.utimeSync(path, now, fileTime(time));
   }
   const { lutimesSync, utimesSync } = nodeFs();
-  if (time >= 0 && (isSymlink || deno)) return lutimesSync(path, now, time);
+  if (time >= 0 && (isSymlink || deno)) {
+    return lutimesSync(path, now, nudged(time));
+  }
   // Only a Date can be before 1970, and Deno takes one only in `utimes`.
   const set = isSymlink ? lutimesSync : utimesSync;
-  set(path, new Date(), time < 0 ? new Date(time * 1000) : time);
+  set(
+    path,
+    new Date(),
+    time < 0
+      ? new Date(Math.floor(Math.round(time * 1e6) / 1000))
+      : nudged(time),
+  );
 }
 
-/** Listens on a socket's name, which only one process can, and gives what stops that. */
+/** Listens on a socket's name, which only one process can do at a time. Returns a function that stops listening. */
 export async function listen(path: string): Promise<() => void> {
   if (native) {
     const listener = native.listen({ transport: "unix", path });
@@ -238,5 +391,7 @@ export async function listen(path: string): Promise<() => void> {
   await new Promise<void>((resolve, reject) =>
     server.on("error", reject).listen({ path, exclusive: true }, resolve)
   );
-  return () => void server.close(ignore);
+  return () => {
+    server.close(ignore);
+  };
 }

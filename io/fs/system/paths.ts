@@ -10,7 +10,17 @@ import { components, parentOf } from "../../../codec/path.ts";
 import { errno } from "../../runtime/errors.ts";
 import { builtin, IS_WINDOWS, isGranted } from "../../runtime/host.ts";
 import { isA } from "../../stream/bytes.ts";
-import { fileType, ioError, lstat, quietly, realpath, stat } from "./calls.ts";
+import {
+  fileType,
+  find,
+  ioError,
+  lstat,
+  mkdir,
+  quietly,
+  realpath,
+  rmdir,
+  stat,
+} from "./calls.ts";
 import { cwd } from "./native.ts";
 
 /** Why a name with U+FFFD is listed in a directory, and yet not found there. */
@@ -20,21 +30,28 @@ export const GARBLED =
 /** The path that a user's path or `file:` URL names. */
 export function toPath(path: string | URL): string {
   const isText = typeof path === "string";
-  if (isText && !path.startsWith("file://")) return path;
-  if (isText || (isA(path, "URL") && path.protocol === "file:")) {
+  // A scheme has two letters or more, since `C://a` is a path on Windows.
+  const scheme = isText
+    ? /^\s*([a-z][a-z\d+.-]+:)\/\//i.exec(path)?.[1]
+    : isA(path, "URL")
+    ? path.protocol
+    : undefined;
+  if (isText && !scheme) return path;
+  if (scheme?.toLowerCase() === "file:") {
     return builtin<typeof Url>("url").fileURLToPath(String(path));
   }
-  const found = isA(path, "URL") ? `an ${path.protocol} URL` : String(path);
+  // The rest of a URL may hold a password or a signature.
+  const found = scheme ? `an ${scheme} URL` : String(path);
   throw new TypeError(`Cannot use ${found} as a path or a file: URL`);
 }
 
-/** Whether Deno grants what it takes to make a file beside this one. */
+/** Whether Deno grants the access that creating a file beside this one needs. */
 export function mayWriteBeside(path: string): boolean {
   return isGranted("read", dirname(path)) && isGranted("write", dirname(path));
 }
 
-// Loading a library of paths would take a small job longer than its work does,
-// so only Windows' paths go to one.
+// Path libraries simplify `link/..` as text, which is wrong on POSIX. So only
+// Windows' paths go to one.
 
 /** A path that no `chdir` moves, and that has no ".." where the disk can tell. */
 export function absolute(path: string, base = "."): string {
@@ -106,17 +123,17 @@ export function isTemporaryName(name: string): boolean {
   return name.length === 26 && /^\.tartan-\w{8}-\w{4}-4\w{3}$/.test(name);
 }
 
-/** Makes an error about a temporary path name the path that it stood in for. */
+/** Rewrites an error about a temporary path, so that it names the final path. */
 export function blameOn(
   path: string,
   temporary: string,
   error: unknown,
 ): unknown {
   const { action, why, ...facts } = factsOf(error);
-  const { code, cause, path: named } = error as TarError ?? {};
+  const { code, cause, isArchiveFault, path: named } = error as TarError ?? {};
   if (!action || !named?.startsWith(temporary)) return error;
   const real = path + named.slice(temporary.length);
-  return cannot(action, real, why!, { ...facts, code, cause });
+  return cannot(action, real, why!, { ...facts, code, cause, isArchiveFault });
 }
 
 /** Runs a step on the `full` form of a path, and makes its error name the path. */
@@ -126,4 +143,36 @@ export function blaming<T>(path: string, full: string, step: () => T): T {
   } catch (error) {
     throw blameOn(path, full, error);
   }
+}
+
+/** Makes a directory and any missing ones above it. Returns those that it made, deepest first. */
+export function makeDirectories(path: string): string[] {
+  const missing: string[] = [];
+  for (
+    let at = path;
+    isGranted("read", at) && !find(at, stat);
+    at = dirname(at)
+  ) {
+    missing.push(at);
+    if (at === dirname(at)) break;
+  }
+  // Windows refuses `mkdir` for a drive's root, although that exists.
+  if (missing.length === 0 && isGranted("read", path)) return [];
+  try {
+    mkdir(path, { recursive: true });
+  } catch (error) {
+    removeDirectories(missing);
+    throw error;
+  }
+  return missing;
+}
+
+/** Undoes {@link makeDirectories}, for those directories that are still empty. */
+export function removeDirectories(made: readonly string[]): void {
+  for (const path of made) quietly(() => rmdir(path));
+}
+
+/** A path with `/` between its components. */
+export function withSlashes(path: string): string {
+  return IS_WINDOWS ? path.replaceAll("\\", "/") : path;
 }

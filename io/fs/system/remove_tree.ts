@@ -1,38 +1,40 @@
-import { ignore } from "../../runtime/abort.ts";
-import { errno } from "../../runtime/errors.ts";
+import { failedWith } from "../../runtime/errors.ts";
 import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { fileType, quietly } from "./calls.ts";
 import * as system from "./calls.ts";
 
-/**
- * Removes a tree, read-only directories too. It follows no link, and enters no
- * mount. `step` runs each call that looks at a path or removes one, and is told which.
- */
+/** What `removeTree` tells its caller, and how it treats a failure. */
+export interface RemovalHooks {
+  /** Called after each file, link or directory that is removed. It may throw, to stop. */
+  onRemoved?(): void;
+  /** Called for a path that cannot be removed. Without it, the first failure is thrown. */
+  onError?(error: unknown): void;
+}
+
+/** Removes a tree, read-only directories too. It follows no link, and enters no mount. */
 export async function removeTree(
   root: string,
-  step: (action: () => void, removes: boolean) => void,
+  hooks: RemovalHooks = {},
 ): Promise<void> {
-  for (const stack = [{ path: root, isListed: false }]; stack.length > 0;) {
-    const { path, isListed } = stack.pop()!;
-    let isDirectory = isListed;
-    if (!isListed) {
-      step(
-        () => isDirectory = system.fileType(system.lstat(path)) === "directory",
-        false,
-      );
-    }
-    if (!isDirectory) step(() => system.unlink(path), true);
-    else if (isListed) step(() => system.rmdir(path), true);
-    else {
-      let isGone = false;
-      step(() => {
-        if ((isGone = removeIfEmpty(path))) return;
-        stack.push({ path, isListed: true });
-        system.quietly(() => system.chmod(path, 0o700));
+  const stack = [{ path: root, isEmptied: false }];
+  while (stack.length > 0) {
+    const { path, isEmptied } = stack.pop()!;
+    try {
+      if (isEmptied) system.rmdir(path);
+      else if (fileType(system.lstat(path)) !== "directory") {
+        system.unlink(path);
+      } else if (!removeIfEmpty(path)) {
+        stack.push({ path, isEmptied: true });
+        quietly(() => system.chmod(path, 0o700));
         for (const name of system.readdir(path)) {
-          stack.push({ path: `${path}/${name}`, isListed: false });
+          stack.push({ path: `${path}/${name}`, isEmptied: false });
         }
-      }, false);
-      if (isGone) step(ignore, true);
+        continue;
+      }
+      hooks.onRemoved?.();
+    } catch (error) {
+      if (!hooks.onError) throw error;
+      hooks.onError(error);
     }
     if (isSliceOver()) await nextSlice();
   }
@@ -44,7 +46,10 @@ function removeIfEmpty(path: string): boolean {
     system.rmdir(path);
     return true;
   } catch (error) {
-    if (errno(error) === "EBUSY") throw error;
+    // After another error, it is not known whether this is a mount point.
+    if (!failedWith(error, "ENOTEMPTY", "EEXIST", "EACCES", "EPERM")) {
+      throw error;
+    }
     return false;
   }
 }

@@ -1,13 +1,13 @@
 // There is one way to replace a file or a directory. The successor is finished
 // first, and is never more open to others than what it replaces. It is renamed
-// into place if it can take over the owner, the group, the mode and, where the
-// runtime can see them, the ACL and xattrs. If it cannot, if the rename is
-// refused, or if the old file is empty (its maker may hold it open), the content
-// goes into the old one.
+// into place if it can take over the old one's owner, group, mode and ACL. If it
+// cannot, if the rename is refused, or if the old file is empty (its creator may
+// hold it open), the content is copied into the old one.
 
-import { ignore } from "../../runtime/abort.ts";
-import { errno } from "../../runtime/errors.ts";
+import { BLOCK_SIZE } from "../../../schema/layout.ts";
+import { failedWith } from "../../runtime/errors.ts";
 import { deno, isGranted } from "../../runtime/host.ts";
+import { fileType, quietly } from "./calls.ts";
 import type { DiskFile } from "./file.ts";
 import { copyRange, FileSink } from "./file_sink.ts";
 import { attributesFor } from "./metadata.ts";
@@ -17,42 +17,85 @@ import * as system from "./calls.ts";
 /** The modes of a successor, until it is finished. */
 export const PRIVATE = { file: 0o600, directory: 0o700 };
 
-/** Renames a finished successor over `target`, or says that its content must go in. */
+/** Renames a finished successor over `target`. Returns `false` if its content must be copied in. */
 export async function renameOver(
   target: string,
   successor: string,
 ): Promise<boolean> {
   const old = system.stat(target);
-  if (system.fileType(old) === "file" && old.size === 0) return false;
-  const attributes = deno && isGranted("ffi") &&
-    await attributesFor({ xattrs: true }).catch(ignore);
-  const isLike = ({ uid, gid }: Stat): boolean =>
+  if (fileType(old) === "file" && old.size === 0) return false;
+  if (!await takeOverAccess(target, successor)) return false;
+  return unlessRefused(() => system.moveTo(target, successor));
+}
+
+/** Gives a successor the owner, group, mode and attributes of `target`. Returns whether it could. */
+export async function takeOverAccess(
+  target: string,
+  successor: string,
+): Promise<boolean> {
+  const old = system.stat(target);
+  const attributes = deno && isGranted("ffi")
+    ? await attributesFor({ xattrs: true }).catch(() => undefined)
+    : undefined;
+  if (!attributes && mayHaveHiddenAcl(old)) return false;
+  const hasOwner = ({ uid, gid }: Stat): boolean =>
     uid === old.uid && gid === old.gid;
+  let isTakenOver = false;
   try {
-    if (!isLike(system.stat(successor))) {
-      system.lchown(successor, old.uid, old.gid);
-    }
-    // Before the mode, which would open an ACL that came from the directory.
-    if (attributes) attributes.copy(target, successor);
-    if (system.stat(successor).mode !== old.mode) {
-      system.chmod(successor, old.mode & 0o7777);
-    }
-    const made = system.stat(successor);
-    if (!isLike(made) || made.mode !== old.mode) return false;
-    system.moveTo(target, successor);
-    return true;
-  } catch (error) {
-    // A disk that is failing or full is no place to write over the only copy.
-    if (/^E(IO|NOSPC|DQUOT|ROFS|NOENT)$/.test(errno(error)!)) throw error;
-    return false;
+    unlessRefused(() => {
+      if (!hasOwner(system.stat(successor))) {
+        system.lchown(successor, old.uid, old.gid);
+      }
+      // Before the mode, which would open an ACL that came from the directory.
+      attributes?.copy(target, successor);
+      if (system.stat(successor).mode !== old.mode) {
+        system.chmod(successor, old.mode & 0o7777);
+      }
+      const made = system.stat(successor);
+      isTakenOver = hasOwner(made) && made.mode === old.mode;
+    });
   } finally {
-    if (attributes) attributes.close();
+    attributes?.close();
   }
+  return isTakenOver;
 }
 
 /**
- * Makes a file's content that of the successor, which lies in `from`. That may
- * be the same file, behind its old content. No abort may stop this halfway.
+ * With an ACL, the group's bits are the ACL's mask. Without the ACL, they would
+ * open to the group a file that only named users may read.
+ */
+function mayHaveHiddenAcl({ mode }: Stat): boolean {
+  return (mode & 0o044) === 0o040;
+}
+
+/** Runs some system calls, and returns whether they were allowed. */
+export function unlessRefused(action: () => void): boolean {
+  try {
+    action();
+    return true;
+  } catch (error) {
+    // On a disk that is failing or full, copying over the only copy could lose it.
+    if (failedWith(error, "EIO", "ENOSPC", "EDQUOT", "EROFS", "ENOENT")) {
+      throw error;
+    }
+    return false;
+  }
+}
+
+/** No reader takes this for a header, an end marker or compressed data. */
+const SPOILED_BLOCK = new TextEncoder()
+  .encode(
+    "This archive was damaged while it was being replaced.\n".padEnd(
+      BLOCK_SIZE,
+    ),
+  );
+
+/**
+ * Copies a successor's content into a file. The successor lies in `from`, which
+ * may be the same file, behind its old content. No abort may stop this halfway.
+ *
+ * The first block is spoiled first and written last, so that a killed copy never
+ * reads as a whole archive. `onOverwrite` is called before old content is lost.
  */
 export async function moveInto(
   file: DiskFile,
@@ -60,18 +103,27 @@ export async function moveInto(
   [start, end]: [number, number],
   onOverwrite: () => void,
 ): Promise<void> {
-  const oldSize = file.stat().size;
-  const shared = from === file ? end - start : Math.min(oldSize, end - start);
+  const [oldSize, size] = [file.stat().size, end - start];
+  if (from === file && start === 0) return file.truncate(size);
+  const head = new Uint8Array(Math.min(BLOCK_SIZE, size));
+  from.read(head, start);
+  const shared = from === file
+    ? size
+    : Math.max(head.length, Math.min(oldSize, size));
   try {
     // The file grows first, so that a full disk leaves the old content whole.
     await copyRange(from, [start + shared, end], new FileSink(file, shared));
   } catch (error) {
-    system.quietly(() => file.truncate(oldSize));
+    quietly(() => file.truncate(oldSize));
     throw error;
   }
-  if (oldSize > 0) onOverwrite();
-  if (from !== file || start > 0) {
-    await copyRange(from, [start, start + shared], new FileSink(file));
-  }
-  file.truncate(end - start);
+  onOverwrite();
+  file.write(SPOILED_BLOCK.subarray(0, head.length), 0);
+  await copyRange(
+    from,
+    [start + head.length, start + shared],
+    new FileSink(file, head.length),
+  );
+  file.truncate(size);
+  file.write(head, 0);
 }

@@ -39,7 +39,12 @@ export interface Extract extends Setting {
   op: "extract";
   existing?: "keep" | "keep-newer" | "refuse";
   strip?: 1;
-  atomic?: true;
+  atomic?: true | "replace";
+  /** A stored name that is left out, and by which option. */
+  without?: { name: string; by: "exclude" | "globs" | "filter" };
+  /** Where the entries come from, if not from the archive's path. */
+  via?: "stream" | "openTar" | "with";
+  integrity?: "right" | "wrong";
   onError?: true;
   preserveModes?: true;
   preserveOwners?: true;
@@ -57,6 +62,9 @@ export interface Write extends Setting {
   dropped?: string[];
   /** Names what is in the tree, instead of ".". */
   named?: "once" | "twice";
+  /** A generator moves each entry of a tree into "e" and back out, by `with` and `prefix`. */
+  renamed?: true;
+  digest?: true;
   /** The command's `-b`. */
   blocking?: 20;
 }
@@ -76,7 +84,7 @@ export interface Case {
   home?: Access;
   entries: Entry[];
   /** The archive file has `entries`, unless it is absent or empty. */
-  state?: "absent" | "empty" | "data-after-marker";
+  state?: "absent" | "empty" | "data-after-marker" | "cut" | "joined";
   archive?: Access;
   /** The destination, if it is there. */
   out?: { access?: Access; entries?: Entry[] };

@@ -1,5 +1,6 @@
 // Runs a save, an append, an update or a delete, and checks it against the model.
 
+import { createHash } from "node:crypto";
 import * as disk from "../../../io/fs/mod.ts";
 import { buildTar, readTar, type TarInputs } from "../../../mod.ts";
 import { may, READ, WRITE } from "./access.ts";
@@ -8,6 +9,7 @@ import { runCommand } from "./command.ts";
 import { standsFor, updated } from "./edit_model.ts";
 import {
   inputOf,
+  isIncomplete,
   type Member,
   memberOf,
   normal,
@@ -46,13 +48,19 @@ const EDITS = {
   update: { flag: "-uf", call: disk.updateTar },
 };
 
+/** What the current step's save has said of its file. */
+let lastDigest: string | undefined;
+
 function planWrite(
   step: Write,
   old: Member[],
   entries: Entry[],
   user: User,
 ): Plan {
-  const { flag, call } = EDITS[step.op];
+  const { flag } = EDITS[step.op];
+  const call = step.op === "save" && step.digest
+    ? saveWithDigest
+    : EDITS[step.op].call;
   const file = spell(ARCHIVE, step);
   let inputs = entries.map((entry) => memberOf(entry, user));
   let hasDropped = false;
@@ -90,15 +98,24 @@ function planWrite(
   return { tree: standsFor(members), start };
 }
 
+async function saveWithDigest(file: string, entries: TarInputs): Promise<void> {
+  lastDigest = (await disk.saveTar(file, entries, { digest: "sha256" })).digest;
+}
+
 function treeOf(step: Write, paths: string[]): TarInputs {
-  const { hardLinks, dropped, spelling } = step;
+  const { hardLinks, dropped, renamed, spelling } = step;
   const cwd = spell(SOURCE, spelling === "chdir" ? {} : step);
   const options = { cwd, ...hardLinks && { hardLinks } };
   if (step.from === "pack") return readTar(disk.pack(paths, options));
-  if (!dropped) return disk.readTree(paths, options);
+  if (!dropped && !renamed) return disk.readTree(paths, options);
+  const roots = renamed
+    ? paths.map((path) => ({ path, prefix: "moved" }))
+    : paths;
   return (async function* () {
-    for await (const entry of disk.readTree(paths, options)) {
-      if (!dropped.map(normal).includes(normal(entry.path))) yield entry;
+    for await (const entry of disk.readTree(roots, options)) {
+      const path = entry.path.replace(/^moved/, ".");
+      if (dropped?.map(normal).includes(normal(path))) continue;
+      yield renamed ? entry.with({ path }) : entry;
     }
   })();
 }
@@ -144,7 +161,11 @@ export async function checkEdit(
   if (step.command && step.spelling === "chdir") {
     step = { ...step, spelling: "relative" };
   }
-  const old = readMembers(ARCHIVE);
+  lastDigest = undefined;
+  const old = readMembers(ARCHIVE, {
+    requireEndMarker: false,
+    ignoreZeros: false,
+  });
   const plan = step.op === "delete" ? planDelete(step, old ?? []) : planWrite(
     step,
     old ?? [],
@@ -155,6 +176,14 @@ export async function checkEdit(
   const before = snapshot(BOX);
   const file = before.get(ARCHIVE);
   if (file && !old) return "has no archive";
+  if (file && isIncomplete(ARCHIVE) && step.op !== "save") {
+    checkOutcome(step, await observe(step, user, file, plan.start), true);
+    checkSame(step, "changes an incomplete archive", [
+      new Map([[ARCHIVE, file]]),
+      new Map([[ARCHIVE, snapshot(BOX).get(ARCHIVE)!]]),
+    ]);
+    return "is incomplete";
+  }
   const isRefused = step.spelling === "name/" ||
     !may(user, file ?? before.get(HOME)!, file ? READ | WRITE : WRITE);
   const fails = isRefused || (plan.mayRefuse ? undefined : false);
@@ -167,7 +196,10 @@ export async function checkEdit(
   if (held && held.statSync().size !== Deno.statSync(ARCHIVE).size) {
     throw new Violation(step, "replaces an empty file that is held open");
   }
-  const now = readMembers(ARCHIVE);
+  const now = readMembers(
+    ARCHIVE,
+    seen.error ? { requireEndMarker: false, ignoreZeros: false } : {},
+  );
   if (seen.error) {
     if (!isExcused(step, seen, change, { old, now, tree: plan.tree })) {
       const detail = [seen.strike?.call, String(seen.error)];
@@ -177,6 +209,19 @@ export async function checkEdit(
   }
   if (!now) throw new Violation(step, "damages the archive");
   checkSame(step, "wrong archive", [plan.tree, standsFor(now)]);
+  const bytes = Deno.readFileSync(ARCHIVE);
+  if (
+    lastDigest &&
+    lastDigest !== `sha256:${createHash("sha256").update(bytes).digest("hex")}`
+  ) {
+    throw new Violation(step, "gives the wrong digest");
+  }
+  if (
+    bytes.length % 10240 > 0 && bytes.at(-1) === 0 &&
+    after.get(ARCHIVE)!.content !== file?.content
+  ) {
+    throw new Violation(step, "leaves a short last record", bytes.length);
+  }
   return "succeeds";
 }
 

@@ -2,7 +2,7 @@
 // the content of its last member; how names would collide on a disk is left to
 // the model of extraction.
 
-import { isAmbiguous, originOf, targetOf } from "./links.ts";
+import { chainOf, isAmbiguous, originOf, targetOf } from "./links.ts";
 import { type Member, normal } from "./members.ts";
 import type { Node, Tree } from "./tree.ts";
 
@@ -27,7 +27,8 @@ export function standsFor(
 }
 
 /**
- * Adds the inputs that the archive lacks, or has with an older time. Where a
+ * Adds the inputs that the archive lacks, has with an older time, or has with the
+ * same time and another size. Where a
  * generator `hasDropped` a name, the others may get a copy in place of a link.
  */
 export function updated(
@@ -37,8 +38,20 @@ export function updated(
 ): { tree: Tree; mayRefuse: boolean } {
   const stored = standsFor(old);
   const headers = new Map(old.map((each) => [normal(each.path), each]));
-  const isChosen = ({ path, time }: Member) =>
-    time > (headers.get(normal(path))?.time ?? 0);
+  const isChosen = (input: Member) => {
+    const header = headers.get(normal(input.path));
+    if (input.time !== header?.time) return input.time > (header?.time ?? 0);
+    return isResized(input.type === "hardlink" ? earlierFile(input) : input);
+  };
+  const isResized = (input?: Member) => {
+    const header = input && headers.get(normal(input.path));
+    return input?.type === "file" && input.time === header?.time &&
+      sizeOf(input) !== sizeOf(header);
+  };
+  const earlierFile = (link: Member) => {
+    const chain = chainOf(inputs, inputs.indexOf(link));
+    return Math.max(...chain) === chain[0] ? inputs[chain.at(-1)!] : undefined;
+  };
 
   /** What a link to an input gets, though that input is skipped. */
   const skipped = (input: Member): Node => {
@@ -80,7 +93,12 @@ export function updated(
 
   const tree = new Map(stored);
   inputs.forEach((input, at) => {
-    if (isChosen(input)) tree.set(normal(input.path), contentOf(at));
+    const name = normal(input.path);
+    // After a drop, what is a file here may be a link there, which has no size.
+    const isUnclear = hasDropped && input.time === headers.get(name)?.time;
+    if (name && (isUnclear || isChosen(input))) {
+      tree.set(name, isUnclear ? UNKNOWN : contentOf(at));
+    }
   });
   // Inputs pass by once. If a skipped link's content is written and then replaced,
   // nothing is left to give a later link to it.

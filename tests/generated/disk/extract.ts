@@ -1,21 +1,27 @@
 // Runs an extraction, and checks it against the model.
 
+import { createHash } from "node:crypto";
+import { openTar } from "../../../mod.ts";
 import {
+  compareTar,
   extract,
+  extractEntries,
   type ExtractOptions,
   type ExtractReport,
+  fileSource,
 } from "../../../io/fs/mod.ts";
 import { may, READ, SEARCH, setAccess, WRITE } from "./access.ts";
 import type { Case, Extract } from "./cases.ts";
 import { runCommand } from "./command.ts";
-import { predict, type Prediction } from "./extract_model.ts";
-import { type Member, readMembers } from "./members.ts";
+import { isLeftOut, predict, type Prediction } from "./extract_model.ts";
+import { isIncomplete, type Member, normal, readMembers } from "./members.ts";
 import { type Observation, observe, TEMPORARY } from "./observe.ts";
 import { ARCHIVE, BOX, HOME, inSandbox, OUT, spell } from "./sandbox.ts";
 import {
   compare,
   describe,
   type DiskNode,
+  isBelow,
   snapshot,
   subtree,
   type Tree,
@@ -64,7 +70,15 @@ export function runExtraction(
 function inEffect(step: Extract, user: User): Extract {
   const asRoot = user.uid === 0 || undefined;
   if (!step.command) {
-    return { ...step, preserveOwners: asRoot && step.preserveOwners };
+    const isOpened = step.via === "openTar" || step.via === "with";
+    return {
+      ...step,
+      preserveOwners: asRoot && step.preserveOwners,
+      ...step.atomic === "replace" &&
+        { existing: undefined, onError: undefined },
+      ...isOpened && { integrity: undefined },
+      ...step.via && step.spelling === "chdir" && { spelling: "relative" },
+    };
   }
   return {
     ...step,
@@ -72,6 +86,9 @@ function inEffect(step: Extract, user: User): Extract {
     preserveModes: asRoot ?? step.preserveModes,
     preserveOwners: asRoot,
     atomic: undefined,
+    without: undefined,
+    via: undefined,
+    integrity: undefined,
     hardLinks: undefined,
     spelling: step.spelling === "chdir" ? "relative" : step.spelling,
   };
@@ -90,6 +107,7 @@ class Run {
   failure: Error | undefined;
   readonly #step: Extract;
   readonly #options: ExtractOptions;
+  readonly #bytes = Deno.readFileSync(ARCHIVE);
 
   constructor(step: Extract, options: ExtractOptions = {}) {
     this.#step = step;
@@ -111,7 +129,8 @@ class Run {
         fsync && "--fsync",
       ]);
     }
-    this.report = await extract(file, spell(OUT, step), {
+    const options: ExtractOptions = {
+      ...choiceOf(step),
       ...{ existing, strip, atomic, fsync, preserveModes, preserveOwners },
       ...hardLinks && { hardLinks },
       onProgress: ({ type, entry, bytes, step }) =>
@@ -122,8 +141,33 @@ class Run {
         events.push(`error ${error.message}`);
       }),
       ...this.#options,
-    });
+    };
+    const out = spell(OUT, step);
+    if (step.via === "openTar" || step.via === "with") {
+      const archive = await openTar(fileSource(file));
+      const same = [...archive].map((entry) => entry.with({ uname: "" }));
+      this.report = await extractEntries(
+        step.via === "with" ? same : archive,
+        out,
+        options,
+      );
+      return;
+    }
+    const hashed = step.integrity === "wrong" ? "other" : this.#bytes;
+    const integrity = step.integrity &&
+      `sha256:${createHash("sha256").update(hashed).digest("hex")}`;
+    const source = step.via ? new Blob([this.#bytes]).stream() : file;
+    this.report = await extract(source, out, { ...options, integrity });
   }
+}
+
+function choiceOf(step: Extract): ExtractOptions {
+  if (!step.without) return {};
+  const { name, by } = step.without;
+  if (by === "filter") {
+    return { filter: (_, stored) => !isLeftOut(stored, step) };
+  }
+  return by === "globs" ? { globs: [`!${name}`] } : { exclude: [`/${name}`] };
 }
 
 /** What should come of a step, unless the user's rights leave that open. */
@@ -134,10 +178,18 @@ function expect(
   members: Member[],
 ): Prediction | undefined {
   const [out, tree] = [disk.get(OUT), subtree(disk, OUT)];
-  const isRefused = !may(user, disk.get(ARCHIVE)!, READ) ||
-    (step.atomic && tree.size > 0) ||
-    (!out && !may(user, disk.get(HOME)!, WRITE));
+  const isRefused =
+    step.via !== "stream" && !may(user, disk.get(ARCHIVE)!, READ) ||
+    step.integrity === "wrong" || (step.atomic === true && tree.size > 0) ||
+    ((!out || step.atomic === "replace") && !may(user, disk.get(HOME)!, WRITE));
   if (isRefused) return { tree, fails: true };
+  // In a sticky directory, only its owner may rename a directory away.
+  const isPinned = disk.get(HOME)!.mode & 0o1000 &&
+    ![0, out?.uid].includes(user.uid);
+  if (
+    step.atomic === "replace" && out &&
+    (isPinned || step.refused === "rename" || step.spelling === "closed-parent")
+  ) return undefined;
   if (
     out ? !may(user, out, READ | WRITE | SEARCH) : step.spelling === "symlink"
   ) {
@@ -154,8 +206,10 @@ export async function checkExtract(
   const step = inEffect(given, user);
   if (step.command && !snapshot(HOME).has("out")) makeDestination(user);
   const before = snapshot(BOX);
+  if (!before.get(ARCHIVE)?.content) return "has no archive";
+  if (isIncomplete(ARCHIVE)) return await checkRefused(step, user);
   const members = readMembers(ARCHIVE);
-  if (!members || !before.get(ARCHIVE)!.content) return "has no archive";
+  if (!members) return "has no archive";
   const model = expect(step, user, before, members);
   const run = new Run(step);
   const old = step.atomic && before.get(OUT);
@@ -163,7 +217,11 @@ export async function checkExtract(
   const after = snapshot(BOX);
   const mayFail = model?.fails !== false;
   const change = { subject: OUT, before, after, mayFail };
-  checkSurroundings(step, seen, change);
+  // An old tree that cannot be removed is left, with a warning.
+  const isWarned = run.events.some((event) =>
+    event.startsWith("warning skipped") && TEMPORARY.test(event)
+  );
+  checkSurroundings(step, { ...seen, isWarned }, change);
   const error = seen.error ?? run.failure;
   checkOutcome(step, { ...seen, error }, model?.fails);
 
@@ -175,6 +233,9 @@ export async function checkExtract(
       throw new Violation(step, "fails, and leaves the directory", error);
     }
   }
+  if (step.integrity === "wrong" && !seen.strike) {
+    checkSame(step, "uses what has the wrong digest", [before, after]);
+  }
   if (error && seen.strike) return "fails by a fault";
   if (!model) return "is unspecified";
   if (seen.error && !step.command) {
@@ -182,7 +243,50 @@ export async function checkExtract(
     if (!step.onError || run.events.length === 0) return "fails";
   }
   checkSame(step, "wrong tree", [finishedOf(model.tree), tree]);
+  const mode = after.get(OUT)?.mode ?? 0;
+  const isInherited = before.get(HOME)!.xattrs.includes("default");
+  if (
+    !before.has(OUT) && !error && !seen.strike && !isInherited &&
+    (mode & 0o777) !== model.rootMode
+  ) {
+    throw new Violation(
+      step,
+      "gives a new destination the wrong mode",
+      mode.toString(8),
+    );
+  }
+  if (!error) await checkComparison(step, members);
   return error ? "goes on past a failure" : "succeeds";
+}
+
+/** An archive that is cut between two entries, or is the first of two, must not pass for a whole one. */
+async function checkRefused(step: Extract, user: User): Promise<string> {
+  const run = new Run(step);
+  const seen = await observe(step, user, undefined, () => run.start());
+  const isVouchedFor = step.integrity === "right" &&
+    readMembers(ARCHIVE, { requireEndMarker: false });
+  checkOutcome(step, seen, isVouchedFor ? undefined : true);
+  return "is incomplete";
+}
+
+/** After a plain extraction, `compareTar` finds no difference in what a name holds. */
+async function checkComparison(
+  step: Extract,
+  members: Member[],
+): Promise<void> {
+  const names = members.map(({ path }) => normal(path));
+  const isPlain = !step.existing && !step.command && !step.hardLinks &&
+    !step.refused && !step.without &&
+    !step.strip && new Set(names).size === names.length;
+  if (!isPlain) return;
+  for await (const difference of compareTar(ARCHIVE, OUT)) {
+    const isImplied = names.some((name) =>
+      isBelow(normal(difference.path), name) ||
+      isBelow(name, normal(difference.path))
+    );
+    if (/mode|owner|mtime/.test(difference.kind) || isImplied) continue;
+    throw new Violation(step, "differs from its archive", difference);
+  }
 }
 
 function makeDestination(user: User): void {

@@ -2,7 +2,7 @@
 // that fails.
 
 import type { Extract } from "./cases.ts";
-import { isAmbiguous, targetOf } from "./links.ts";
+import { chainOf, isAmbiguous } from "./links.ts";
 import { type Member, normal } from "./members.ts";
 import { isBelow, type Node, type Tree } from "./tree.ts";
 import type { User } from "./users.ts";
@@ -13,6 +13,8 @@ export interface Prediction {
   tree: Tree;
   /** Whether an entry fails, unless it may or may not. */
   fails: boolean | undefined;
+  /** The mode of a destination that the job creates. */
+  rootMode?: number;
 }
 
 /** Thrown where neither the docs nor the rules say what happens. */
@@ -30,99 +32,160 @@ export function predict(
   user: User,
 ): Prediction | undefined {
   try {
-    return new Model(stripped(stored, step), before, step, user).run();
+    return new Model(
+      stored,
+      step.atomic === "replace" ? new Map() : before,
+      step,
+      user,
+    ).run();
   } catch (error) {
     if (error !== UNSPECIFIED) throw error;
   }
 }
 
-function stripped(stored: Member[], { strip }: Extract): Member[] {
-  const cut = (path: string) => normal(path.split("/").slice(strip).join("/"));
-  const members = stored.map((each) => ({
-    ...each,
-    path: cut(each.path),
-    content: each.type === "hardlink" ? cut(each.content) : each.content,
-  }));
-  members.forEach(({ type, path, content }, at) => {
-    if (type !== "hardlink" || !path) return;
-    // Stripping can give two names one path, or one name two.
-    assume(!content || targetOf(members, at) === targetOf(stored, at));
-    assume(!isAmbiguous(members, at));
-  });
-  return members;
+/** Whether `without` leaves a stored name out. */
+export function isLeftOut(path: string, { without }: Extract): boolean {
+  const name = without && normal(without.name);
+  return name !== undefined &&
+    (normal(path) === name || isBelow(normal(path), name));
 }
 
 function ancestors(path: string): string[] {
   return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
 }
 
-type Result = Node | "failed" | "kept";
-
 class Model {
   readonly #members: Member[];
+  /** Where each member goes, or "" if it is not extracted. */
+  readonly #paths: string[];
   readonly #tree: Tree;
   readonly #step: Extract;
   readonly #user: User;
-  readonly #results = new Map<number, Result>();
-  /** The hard links whose targets have no result yet. */
-  readonly #waiting = new Set<number>();
-  /** Those that lost their name while they waited, and to which member. */
-  readonly #superseded = new Map<number, number>();
+  readonly #failed = new Set<number>();
+  /** By path, the member that the job put there. */
+  readonly #owners = new Map<string, number>();
+  readonly #madeDirectories = new Set<string>();
+  /** By path, the time of the file that was there before the job. */
+  readonly #oldTimes = new Map<string, number>();
+  /** By path, the hard link that waits: for its target, or for a second reading. */
+  readonly #waiting = new Map<string, number>();
+  /** Whether a link that might have failed has lost its name to a later member. */
+  #hasSuperseded = false;
 
   constructor(members: Member[], before: Tree, step: Extract, user: User) {
     this.#members = members;
+    this.#paths = members.map(({ path }) =>
+      isLeftOut(path, step)
+        ? ""
+        : normal(path.split("/").slice(step.strip).join("/"))
+    );
     this.#tree = new Map(before);
     this.#step = step;
     this.#user = user;
   }
 
   run(): Prediction {
-    this.#members.forEach((member, at) => {
-      if (member.path) this.#add(member, at);
-      this.#settle();
-    });
-    this.#finish();
-    for (const successor of this.#superseded.values()) {
-      assume(this.#results.get(successor) !== "failed");
+    for (const at of this.#members.keys()) {
+      if (this.#paths[at]) this.#add(at);
+      for (const link of [...this.#waiting.values()]) {
+        if (this.#readyAt(link) === at) this.#link(link, "in turn");
+      }
     }
-    const failed = [...this.#results.keys()]
-      .filter((at) => this.#results.get(at) === "failed");
-    const isCertain = failed.some((at) => !this.#superseded.has(at));
-    const fails = isCertain || (failed.length > 0 ? undefined : false);
-    return { tree: this.#tree, fails };
+    for (const link of [...this.#waiting.values()]) {
+      this.#link(link, "at the end");
+    }
+    const fails = this.#failed.size > 0 || this.#missesItsMark() ||
+      (this.#hasSuperseded ? undefined : false);
+    return { tree: this.#tree, fails, rootMode: this.#rootMode() };
   }
 
-  #add(member: Member, at: number): void {
-    const { path, type, content } = member;
-    this.#supersede(member, at);
-    const hasNoTarget = type === "hardlink" && !content;
-    // Whether an entry that cannot succeed gets its directories is left open.
-    if (hasNoTarget) assume(ancestors(path).every((it) => this.#tree.has(it)));
-    if (hasNoTarget || !this.#makeParents(path)) {
-      this.#results.set(at, "failed");
-    } else if (type === "hardlink") {
-      this.#assumeNoSymlinkAbove(content);
-      this.#waiting.add(at);
-    } else this.#results.set(at, this.#place(member, this.#nodeOf(member)));
+  /** Whether the options leave so little that the job fails as a whole. */
+  #missesItsMark(): boolean {
+    const { strip, without, atomic, command } = this.#step;
+    const named = [...this.#members.keys()].filter((at) =>
+      without?.by === "filter" || !isLeftOut(this.#members[at].path, this.#step)
+    );
+    const files = named.map((at) => this.#members[at]).filter(({ type }) =>
+      type !== "directory"
+    );
+    const isAllStripped = strip && files.length > 0 &&
+      files.every(({ path }) => !path.includes("/"));
+    const matchesNothing = without?.by === "globs" &&
+      !named.some((at) => normal(this.#members[at].path));
+    const isEmpty = atomic === "replace" && !this.#paths.some(Boolean);
+    return !command && Boolean(isAllStripped || matchesNothing || isEmpty);
   }
 
-  /** When a waiting link takes its name is not specified, so it must not matter. */
-  #supersede({ path, type }: Member, at: number): void {
-    for (const link of this.#waiting) {
-      if (this.#superseded.has(link)) continue;
-      const name = this.#members[link].path;
-      assume(!isBelow(name, path) || type === "directory");
-      assume(!isBelow(path, name));
-      if (name !== path) continue;
+  #rootMode(): number {
+    const tops = this.#members.filter(({ type, path }) =>
+      type === "directory" &&
+      !normal(path.split("/").slice(this.#step.strip).join("/"))
+    );
+    return tops.reduce(
+      (all, { mode }) => all & (mode | (mode & 0o444) >> 2 | 0o700),
+      0o777 & ~UMASK,
+    );
+  }
+
+  /** The member that has a member's content, or -1. */
+  #fileOf(at: number): number {
+    return chainOf(this.#members, at).at(-1)!;
+  }
+
+  /** The member after which a link's content is known. */
+  #readyAt(link: number): number {
+    return this.#fileOf(link) < 0
+      ? Infinity
+      : Math.max(...chainOf(this.#members, link));
+  }
+
+  #add(at: number): void {
+    const [path, { type }] = [this.#paths[at], this.#members[at]];
+    const waiting = this.#waiting.get(path);
+    // When a waiting link takes its name is not specified, so it must not matter.
+    for (const name of this.#waiting.keys()) {
+      assume(
+        !isBelow(path, name) && (!isBelow(name, path) || type === "directory"),
+      );
+    }
+    if (
+      waiting !== undefined && this.#collides(waiting, at) ||
+      !this.#makeParents(path)
+    ) {
+      this.#failed.add(at);
+      return;
+    }
+    if (waiting !== undefined) {
       assume(!this.#step.existing && this.#typeAt(path) !== "directory");
-      this.#superseded.set(link, at);
+      this.#waiting.delete(path);
+      this.#hasSuperseded = true;
     }
+    if (type === "hardlink") {
+      assume(!isAmbiguous(this.#members, at));
+      this.#waiting.set(path, at);
+    } else this.#place(at, this.#nodeOf(this.#members[at]));
+    if (type === "hardlink" && this.#readyAt(at) === at) {
+      this.#link(at, "in turn");
+    }
+    assume(waiting === undefined || !this.#failed.has(at));
+  }
+
+  #collides(earlier: number, at: number): boolean {
+    const [a, b] = [earlier, at].map((each) =>
+      normal(this.#members[each].path)
+    );
+    // As in GNU tar, --strip-components lets the last one win.
+    return a !== b && !(this.#step.command && this.#step.strip);
   }
 
   #makeParents(path: string): boolean {
     // The command goes through symlinks, and the library refuses.
-    if (this.#step.command) this.#assumeNoSymlinkAbove(path);
+    assume(
+      !this.#step.command ||
+        ancestors(path).every((name) => this.#typeAt(name) !== "symlink"),
+    );
     return ancestors(path).every((name) => {
+      if (!this.#tree.has(name)) this.#madeDirectories.add(name);
       if (!this.#tree.has(name)) this.#tree.set(name, { type: "directory" });
       return this.#typeAt(name) === "directory";
     });
@@ -131,92 +194,110 @@ class Model {
   #nodeOf({ type, content, mode, uid, gid, time }: Member): Node {
     if (type === "directory") return { type };
     const { preserveModes, preserveOwners } = this.#step;
-    if (!preserveModes) mode &= ~UMASK;
+    if (!preserveModes) mode &= 0o777 & ~UMASK;
+    if (!preserveOwners && mode > 0o777) {
+      // A file's group may come from its directory, so only a stranger's bits are certain to go.
+      assume(uid !== this.#user.uid);
+      mode &= 0o777;
+    }
     const owner = preserveOwners ? { uid, gid } : { uid: this.#user.uid };
     if (type === "symlink") mode = 0o777;
     return { type, content, mode, time, ...owner };
   }
 
-  #place({ path, time }: Member, node: Node): Result {
-    const { existing } = this.#step;
-    const old = this.#tree.get(path);
-    const isDirectory = old?.type === "directory";
+  /** Whether a member may replace what is at its path. If that is a failure, it is noted. */
+  #mayReplace(at: number): boolean {
+    const { existing, command } = this.#step;
+    const [path, { time }] = [this.#paths[at], this.#members[at]];
+    const [old, owner] = [this.#tree.get(path), this.#owners.get(path)];
+    if (!old) return true;
+    const isDirectory = old.type === "directory";
+    if (owner !== undefined && this.#fileOf(owner) === this.#fileOf(at)) {
+      return false;
+    }
+    const isOwn = !command &&
+      (isDirectory ? this.#madeDirectories.has(path) : owner !== undefined);
+    if (
+      owner !== undefined && this.#collides(owner, at) ||
+      !isOwn && existing === "refuse"
+    ) {
+      this.#failed.add(at);
+      return false;
+    }
+    if (!isOwn && existing === "keep") return false;
+    if (existing !== "keep-newer" || isDirectory) return true;
+    if (!isOwn) this.#oldTimes.set(path, old.time!);
+    return !(this.#oldTimes.get(path)! >= time);
+  }
+
+  #place(at: number, node: Node): void {
+    const path = this.#paths[at];
     if (node.type === "symlink") {
       // Through an older symlink, it might lead outside.
       const all = [node, ...this.#tree.values()];
       assume(!all.some(({ content }) => content?.startsWith("..")));
     }
-    if (isDirectory && node.type === "directory") {
-      if (existing === "keep" || existing === "refuse") return old;
-    } else if (old) {
-      if (existing === "refuse") return "failed";
-      if (existing === "keep") return "kept";
-      if (existing && !isDirectory && old.time! >= time) return "kept";
+    if (node.type !== "directory" || this.#typeAt(path) !== "directory") {
+      if (!this.#mayReplace(at)) return;
       if (this.#tree.keys().some((name) => isBelow(name, path))) {
-        return "failed";
+        this.#failed.add(at);
+        return;
       }
+      if (node.type === "directory") this.#madeDirectories.add(path);
+      // What keep-newer compares with, once a directory has stood in between, is left open.
+      assume(node.type !== "directory" || !this.#oldTimes.has(path));
+      this.#tree.set(path, node);
+    } else if (!/^(keep|refuse)$/.test(this.#step.existing!)) {
+      this.#tree.set(path, node);
     }
-    this.#tree.set(path, node);
-    return node;
+    this.#owners.set(path, at);
   }
 
-  /** Makes the links whose targets have come. */
-  #settle(): void {
-    for (const at of this.#waiting) {
-      const target = this.#results.get(targetOf(this.#members, at));
-      if (!target) continue;
-      this.#link(at, target);
-      return this.#settle();
+  /** A link gets its file's content, and never what some other file on the disk holds. */
+  #link(at: number, when: "in turn" | "at the end"): void {
+    const [path, file] = [this.#paths[at], this.#fileOf(at)];
+    const { via, integrity, atomic, hardLinks, refused, command } = this.#step;
+    this.#waiting.delete(path);
+    const names = [...this.#owners].filter(([, owner]) =>
+      this.#fileOf(owner) === file
+    ).map(([name]) => name);
+    if (names.includes(path) && !this.#failed.has(file)) return;
+    if (
+      file < 0 || this.#failed.has(file) ||
+      this.#members[file].type === "directory"
+    ) {
+      // The command takes a link through a symlink for a link to what the job wrote there.
+      assume(
+        !command || file >= 0 ||
+          !this.#owners.has(
+              normal(this.#members[at].content).replace(/^[^/]*\//, ""),
+            ) && !this.#tree.values().some(({ type }) => type === "symlink"),
+      );
+      assume(!this.#step.existing || !this.#tree.has(path));
+      // That a member which was left out is a directory shows only in a second reading.
+      assume(file < 0 || this.#failed.has(file) || names.length > 0);
+      this.#failed.add(at);
+    } else if (names.length > 0) {
+      const node = this.#tree.get(names[0])!;
+      this.#place(at, hardLinks || refused === "link" ? { ...node } : node);
+    } else if (this.#mayReplace(at)) {
+      const isOneShot = via === "stream" && (!integrity || atomic);
+      if (isOneShot) this.#failed.add(at);
+      else if (when === "in turn" && (!via || via === "stream")) {
+        this.#waiting.set(path, at);
+      } else this.#placeAgain(at, file);
     }
   }
 
-  /** A link whose target never came names what is on disk. */
-  #finish(): void {
-    const links = [...this.#waiting];
-    for (const at of links) {
-      const { content } = this.#members[at];
-      this.#assumeNoSymlinkAbove(content);
-      const old = this.#tree.get(content);
-      if (targetOf(this.#members, at) >= 0) assume(!old);
-      // Linux lets a user link only to some files of others.
-      else assume(!old || [0, old.uid].includes(this.#user.uid));
-    }
-    for (const at of links.filter((at) => targetOf(this.#members, at) < 0)) {
-      this.#link(at, this.#tree.get(this.#members[at].content) ?? "failed");
-    }
-    this.#settle();
-    for (const at of this.#waiting) this.#link(at, "failed");
-  }
-
-  #link(at: number, target: Result): void {
-    const member = this.#members[at];
-    // The archive's content was passed over, and the disk's is another.
-    assume(target !== "kept");
-    this.#waiting.delete(at);
-    // As in GNU tar, a file that is given twice is not in its own way.
-    const isRepeat = member.content === member.path &&
-      this.#tree.get(member.path) === target;
-    if (target === "failed" || target.type === "directory") {
-      assume(!this.#step.existing || !this.#tree.has(member.path));
-      this.#results.set(at, "failed");
-    } else if (this.#superseded.has(at) || isRepeat) {
-      this.#results.set(at, target);
-    } else this.#results.set(at, this.#place(member, this.#twinOf(target)));
-  }
-
-  #twinOf(node: Node): Node {
-    const { hardLinks, refused } = this.#step;
-    if (!hardLinks && refused !== "link") return node;
-    // Of a file that the archive lacks, only the content is sure to be copied.
-    assume(node.ino === undefined);
-    return { ...node };
+  #placeAgain(link: number, file: number): void {
+    this.#place(link, this.#nodeOf(this.#members[file]));
+    // Whether other links to that file are then tried is left open.
+    assume(!this.#failed.has(link));
+    // So is whose time counts, the link's or the file's.
+    assume(!this.#oldTimes.has(this.#paths[link]));
   }
 
   #typeAt(path: string): string | undefined {
     return this.#tree.get(path)?.type;
-  }
-
-  #assumeNoSymlinkAbove(path: string): void {
-    assume(ancestors(path).every((name) => this.#typeAt(name) !== "symlink"));
   }
 }

@@ -18,10 +18,12 @@ const INSIDE = ["a", "b", "d", "d/a", "none"];
 const SPELLINGS = ["relative", "link/..", "name/", "symlink", "closed-parent", "chdir"] as const;
 
 export class CaseMaker {
-  readonly #random: Random;
+  #random: Random;
+  readonly #seed: number;
 
   constructor(seed: number) {
     this.#random = generator(seed);
+    this.#seed = seed;
   }
 
   case(): Case {
@@ -33,11 +35,44 @@ export class CaseMaker {
         () => this.#write(),
         () => this.#delete(),
       ])();
-    return {
+    return this.#varied({
       ...this.#disk(),
       state: this.#maybe(5, "absent", "empty", "data-after-marker"),
       steps: this.#some(1, 3, step),
-    };
+    });
+  }
+
+  /** Adds the rarer choices. They have numbers of their own, so a new one leaves the rest of a seed's case as it is. */
+  #varied(given: Case): Case {
+    this.#random = generator(this.#seed ^ 0x5bd1e995);
+    given.state ??= this.#maybe(12, "cut", "joined");
+    const top = this.#maybe(6, "700", "750", "666", "500");
+    if (top) {
+      given.entries.splice(this.#random(2), 0, {
+        path: ".",
+        type: "directory",
+        mode: top,
+      });
+    }
+    for (const entry of given.entries) {
+      if (!entry.type) entry.mode = this.#maybe(12, "6755") ?? entry.mode;
+    }
+    for (const step of given.steps) {
+      if (step.op === "extract") {
+        step.without = this.#maybe(3, {
+          name: this.#pick(NAMES),
+          by: this.#pick(["exclude", "globs", "filter"]),
+        });
+        step.via = this.#maybe(3, "stream", "openTar", "with");
+        step.integrity = this.#maybe(6, "right", "wrong");
+        step.atomic = this.#maybe(6, "replace") ?? step.atomic;
+        step.strip ??= this.#maybe(10, 1);
+      } else if (step.op !== "delete") {
+        step.renamed = this.#maybe(3, true);
+        step.digest = this.#maybe(3, true);
+      }
+    }
+    return given;
   }
 
   /** A case for `runExtraction`. */

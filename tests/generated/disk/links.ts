@@ -13,7 +13,7 @@ export function targetOf(members: Member[], at: number): number {
 }
 
 /** The positions from a member on through its links. Without content, it ends in -1. */
-function chainOf(members: Member[], at: number): number[] {
+export function chainOf(members: Member[], at: number): number[] {
   const chain = [at];
   while (members[at]?.type === "hardlink") {
     at = targetOf(members, at);

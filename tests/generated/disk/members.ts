@@ -1,6 +1,7 @@
 // An archive as a list in memory, to and from the library's types.
 
-import { parseTar, type TarInput } from "../../../mod.ts";
+import { Buffer } from "node:buffer";
+import { type ParseOptions, parseTar, type TarInput } from "../../../mod.ts";
 import type { Entry } from "./cases.ts";
 import type { DiskNode, Tree } from "./tree.ts";
 import { STRANGER, type User } from "./users.ts";
@@ -41,11 +42,14 @@ export function inputOf({ content, time, ...rest }: Member): TarInput<string> {
 }
 
 /** An archive's members, unless it is missing or damaged. */
-export function readMembers(path: string): Member[] | undefined {
+export function readMembers(
+  path: string,
+  options?: ParseOptions,
+): Member[] | undefined {
   try {
     const bytes = Deno.readFileSync(path);
     if (bytes.length === 0) return [];
-    return [...parseTar(bytes)].map((entry) => {
+    return [...parseTar(bytes, options)].map((entry) => {
       const { path, type, mode, uid, gid, linkPath, body, mtime } = entry;
       const content = linkPath || new TextDecoder().decode(body);
       return { path, type, content, mode, uid, gid, time: +mtime / 1000 };
@@ -53,6 +57,13 @@ export function readMembers(path: string): Member[] | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** Whether an archive lacks its end marker, or has a second archive after it. It does not ask the library. */
+export function isIncomplete(path: string): boolean {
+  const bytes = Buffer.from(Deno.readFileSync(path));
+  const isCut = bytes.length > 0 && !bytes.includes(Buffer.alloc(1024));
+  return isCut || bytes.includes("second\0");
 }
 
 /** What packing a tree stores. */

@@ -39,7 +39,10 @@ export async function observe(
   const onCall = (call: string, args: unknown[]): void => {
     if (replaced) seen.exposed ??= peek(() => findExposed(replaced));
     if (call === refused && call === "link") throw systemError("EPERM");
-    if (call === refused && replaced && isSubject(String(args[1]))) {
+    if (
+      call === refused && replaced &&
+      args.some((path) => isSubject(String(path)))
+    ) {
       throw systemError("EBUSY");
     }
     if (!fault || fault.among === "writes" && READING.test(call)) return;
@@ -47,7 +50,10 @@ export async function observe(
     seen.strike = peek(() => ({
       call,
       disk: snapshot(BOX),
-      members: readMembers(`${BOX}/${ARCHIVE}`),
+      members: readMembers(`${BOX}/${ARCHIVE}`, {
+        requireEndMarker: false,
+        ignoreZeros: false,
+      }),
     }));
     throw systemError(fault.code);
   };

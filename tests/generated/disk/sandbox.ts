@@ -48,7 +48,16 @@ function setUp({ home, entries, state, archive, out }: Case, user: User): void {
   if (state !== "absent") {
     const members = entries.map((entry) => memberOf(entry, user));
     const bytes = buildTar(members.map(inputOf));
-    Deno.writeFileSync(ARCHIVE, state === "empty" ? new Uint8Array() : bytes);
+    const end = state === "empty" ? 0 : state === "cut" ? -1024 : undefined;
+    Deno.writeFileSync(ARCHIVE, bytes.subarray(0, end));
+    if (state === "joined") {
+      // It is longer than a record, so it cannot pass for stale blocks.
+      const second = buildTar([{
+        path: "second",
+        body: new Uint8Array(10240),
+      }]);
+      Deno.writeFileSync(ARCHIVE, second, { append: true });
+    }
     if (state === "data-after-marker") {
       Deno.writeTextFileSync(ARCHIVE, "signature", { append: true });
     }

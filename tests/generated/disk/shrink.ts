@@ -2,7 +2,8 @@
 
 import type { Case } from "./cases.ts";
 
-const REQUIRED = /^(op|steps|entries|picks|path|type|linkPath|at|among|code)$/;
+const REQUIRED =
+  /^(op|steps|entries|picks|path|type|linkPath|at|among|code|name|by)$/;
 /** Numbers that are a choice, and not a count. */
 const FIXED = /^(strip|blocking)$/;
 

@@ -52,7 +52,7 @@ export interface Change {
 /** Checks that nothing else has changed, in content or in who may read it. */
 export function checkSurroundings(
   step: Step,
-  { error, exposed, strike }: Observation,
+  { error, exposed, strike, isWarned }: Observation & { isWarned?: boolean },
   { subject, before, after, mayFail }: Change,
 ): void {
   const hitCleanUp = strike &&
@@ -62,7 +62,7 @@ export function checkSurroundings(
   );
   // A copy that failed half-way keeps the only whole archive, and says where.
   const isNamed = left && String(error).includes(left.split("/").at(-1)!);
-  if (left && !hitCleanUp && !isNamed) {
+  if (left && !hitCleanUp && !isNamed && !isWarned) {
     throw new Violation(step, "leaves a temporary", [left, strike?.call]);
   }
   const outside = (tree: Tree): Tree =>

@@ -129,8 +129,8 @@ class Trial {
     }
     const { archive } = client;
     await (this.#stopping ??
-      (archive?.close && this.#stop(() => archive.close!())));
-    if (archive && (this.#stopping || archive.close)) {
+      (archive && this.#stop(() => archive.close())));
+    if (archive) {
       const isRead = await archive.get("file0")
         .then((entry) => entry!.bytes()).then(() => true, () => false);
       this.#need("rejects reads once stopped", !isRead, "file0 was read");
@@ -153,7 +153,7 @@ class Trial {
     if (requests >= abortAfter) {
       this.#stopping ??= this.#stop(() => aborter.abort());
     } else if (requests >= closeAfter && archive) {
-      this.#stopping ??= this.#stop(() => archive.close?.());
+      this.#stopping ??= this.#stop(() => archive.close());
     }
     return this.#stopping !== undefined;
   }

@@ -7,8 +7,10 @@ import type { Random } from "../random.ts";
 export const HUGE = 24 * 2 ** 20;
 
 // Each table gives the weights of its choices.
-const READERS = { readTar: 6, UntarStream: 3, detectTar: 1, extract: 2 };
-const WRITERS = { writeTar: 6, TarStream: 5, saveTar: 2, appendTar: 1 };
+// deno-fmt-ignore
+const READERS = { readTar: 6, UntarStream: 3, "std UntarStream": 2, detectTar: 1, extract: 2, compareTar: 1 };
+// deno-fmt-ignore
+const WRITERS = { writeTar: 6, TarStream: 5, "std TarStream": 2, saveTar: 2, appendTar: 1, extractEntries: 2 };
 const PACES = { prompt: 4, microtask: 2, task: 3, timer: 1 };
 const KINDS = { web: 60, "web bytes": 20, iterable: 30, node: 85, child: 5 };
 // deno-fmt-ignore
@@ -18,6 +20,13 @@ const USES = { bytes: 6, readable: 6, skip: 2, "first chunk": 2, cancel: 2, retu
 const SUPPLIES = { array: 3, generator: 2, "late generator": 1 };
 const WRITES = { "awaited writes": 1, "queued writes": 1 };
 const MISTAKES = { none: 30, option: 1, entry: 2, destination: 2, plugin: 2 };
+const FLAWS = {
+  none: 12,
+  "no end marker": 1,
+  "second archive": 1,
+  "wrong digest": 2,
+  "right digest": 2,
+};
 const STOPS = { abort: 1, leave: 1 };
 const SIZES = [1, 0, 511, 512, 513, 3000, 20_000, 70_000, 300_000];
 
@@ -51,6 +60,10 @@ export interface Case {
   entries: Entry[];
   /** In reading, the stream that gives the archive. */
   source?: Producer;
+  /** In reading, what is wrong with the archive, or what vouches for it. */
+  flaw?: keyof typeof FLAWS;
+  /** Whether `UntarStream` is asked for each entry early, and must wait until the one before has been read. */
+  waits?: boolean;
   /** In writing, how the entries are handed over. */
   supply?: keyof typeof SUPPLIES | keyof typeof WRITES;
   /** A bad option, a refused last entry, a path below a file, a failing plug-in. */
@@ -99,13 +112,14 @@ export function makeCase(random: Random): Case {
   const [supply, writes] = [pick(random, SUPPLIES), pick(random, WRITES)];
   const [stallAt, stopAt] = [random(5), random(1 + random(40))];
   const [stalls, isHuge] = [oneIn(random, 5), oneIn(random, 16)];
+  const [flaw, waits] = [pick(random, FLAWS), oneIn(random, 2)];
   const made: Case = {
     api,
     gzip: oneIn(random, 3),
     entries,
     ...isReading
-      ? { source }
-      : { supply: api === "TarStream" ? writes : supply },
+      ? { source, flaw, waits }
+      : { supply: api.endsWith("TarStream") ? writes : supply },
     mistake: pick(random, MISTAKES),
     consumer: { pace: pick(random, PACES), resumes: oneIn(random, 2) },
     stop: pick(random, STOPS),
@@ -120,26 +134,46 @@ export function makeCase(random: Random): Case {
 /** Takes out of a case what its call does not offer. */
 function fitToApi(made: Case): void {
   const { api, source, mistake } = made;
-  const isOnDisk = ["extract", "saveTar", "appendTar"].includes(api);
-  // Once a loop has returned a read, only an abort can stop that.
-  const isReturned = made.entries.some(({ use }) => use === "returned");
-  if (isOnDisk || isReturned) made.stop = "abort";
+  const isOnDisk = /extract|saveTar|appendTar|compareTar/.test(api);
+  // Once a read of a whole entry has begun, only an abort can stop that.
+  const readsWhole = made.entries.some(({ use }) =>
+    use === "returned" || use === "bytes"
+  );
+  // A loop that is left still reads on, to check the digest.
+  if (isOnDisk || readsWhole || made.flaw?.endsWith("digest")) {
+    made.stop = "abort";
+  }
+  if (api.startsWith("std")) {
+    // It takes no options.
+    Object.assign(made, { stop: "leave", mistake: "none", waits: true });
+    if (made.flaw?.endsWith("digest")) made.flaw = "none";
+    if (!source) made.gzip = false;
+  }
+  made.waits &&= api.endsWith("UntarStream");
+  for (const entry of made.entries) {
+    if (made.waits && entry.use !== "cancel") entry.use = "readable";
+  }
+  // A compression that ends properly shows that nothing is missing.
+  if (api === "detectTar" || made.gzip && made.flaw === "no end marker") {
+    made.flaw = "none";
+  }
   if (isOnDisk || api === "detectTar") delete made.consumer;
   if (api === "detectTar") {
     delete made.stopAt;
     // Often it gives its first header and no more.
     source!.percent = Math.max(2 * source!.percent - 100, 0);
   }
-  if (api === "appendTar") made.gzip = false;
-  if (api === "UntarStream" && source!.kind !== "web bytes") {
+  if (api === "appendTar" || api === "extractEntries") made.gzip = false;
+  if (api.endsWith("UntarStream") && source!.kind !== "web bytes") {
     source!.kind = "web";
     if (/drained|destroyed/.test(source!.fate)) source!.fate = "ends";
   }
   if (
     api === "detectTar" ||
-    (mistake === "destination" && !isOnDisk) ||
+    (mistake === "destination" && (!isOnDisk || api === "compareTar")) ||
     (mistake === "option" && api.endsWith("Stream")) ||
-    (mistake === "plugin" && (source || api === "appendTar"))
+    (mistake === "plugin" &&
+      (source || api === "appendTar" || api === "extractEntries"))
   ) made.mistake = "none";
 }
 
@@ -151,6 +185,7 @@ function makeHuge(made: Case): void {
   // Any other trouble would end the case before the stall.
   for (const { body } of made.entries) if (body) body.fate = "ends";
   made.mistake = "none";
+  if (made.flaw) made.flaw = "none";
   delete made.stopAt;
   // Chunks smaller than the writer's own, which it sends before they are full.
   Object.assign(producer, { chunks: 384, fate: "ends" });

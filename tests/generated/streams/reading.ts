@@ -1,8 +1,11 @@
 // Calls a reader as a case says, and checks the bytes that it gives.
 
 import { Buffer } from "node:buffer";
+import { existsSync } from "node:fs";
 import { gzipSync } from "node:zlib";
-import { extract } from "../../../io/fs/mod.ts";
+import { createHash } from "node:crypto";
+import { compareTar, extract } from "../../../io/fs/mod.ts";
+import * as std from "../../../io/std/mod.ts";
 import {
   buildTar,
   detectTar,
@@ -31,28 +34,41 @@ export function checkFiles(
   if (!isRight) scene.report("wrong bytes", found);
 }
 
-/** Makes the source. That of `detectTar` gives its first header, come what may. */
-function sourceOf(scene: Scene, { api, gzip, entries, source }: Case): Stream {
-  const tar = buildTar(
+/** The archive's bytes, and how many of them hold its first header. */
+function archiveOf(
+  { api, gzip, entries, flaw }: Case,
+): { bytes: Uint8Array; head: number } {
+  const whole = buildTar(
     entries.map(({ size }, i) => ({ path: `${i}`, body: contentOf(i, size) })),
     { reproducible: true },
   );
+  const second = flaw === "second archive"
+    ? [buildTar([{ path: "x", body: new Uint8Array(10_000) }])]
+    : [];
+  const tar = flaw === "no end marker"
+    ? whole.subarray(0, -1024)
+    : Buffer.concat([whole, ...second]);
   const level = tar.length > HUGE ? 0 : 1;
-  const encode = (part: Uint8Array): Uint8Array =>
-    gzip ? new Uint8Array(gzipSync(part, { level })) : part;
-  if (api !== "detectTar") return produce(scene, source!, encode(tar));
-  const [head, rest] = [tar.subarray(0, BLOCK), tar.subarray(BLOCK)].map(
-    encode,
-  );
-  const whole = new Uint8Array(Buffer.concat([head, rest]));
-  return produce(scene, source!, whole, head.length);
+  const parts =
+    (api === "detectTar"
+      ? [tar.subarray(0, BLOCK), tar.subarray(BLOCK)]
+      : [tar])
+      .map((part) => gzip ? gzipSync(part, { level }) : part);
+  const bytes = new Uint8Array(Buffer.concat(parts));
+  return { bytes, head: api === "detectTar" ? parts[0].length : 0 };
 }
 
 export async function read(scene: Scene, given: Case): Promise<Outcome> {
-  const { api, mistake, entries } = given;
-  const source = sourceOf(scene, given);
+  const { api, mistake, entries, flaw } = given;
+  const { bytes, head } = archiveOf(given);
+  // The source of `detectTar` gives its first header, come what may.
+  const source = produce(scene, given.source!, bytes, head);
+  const digest = (): string =>
+    createHash("sha256").update(flaw === "right digest" ? bytes : "other")
+      .digest("hex");
   const options: ReadOptions = {
     signal: scene.signal,
+    ...flaw?.endsWith("digest") && { integrity: `sha256:${digest()}` },
     ...mistake === "option" && { encoding: "no such encoding" },
     ...mistake === "entry" && { limits: { entries: entries.length - 1 } },
   };
@@ -65,17 +81,59 @@ export async function read(scene: Scene, given: Case): Promise<Outcome> {
     return "succeeded";
   }
   if (api === "extract") return extractAll(scene, given, source, options);
+  if (api === "compareTar") {
+    const found = await Array.fromAsync(
+      compareTar(source, scene.directory, options),
+    );
+    if (found.length !== entries.length) scene.report("wrong entries", found);
+    return "succeeded";
+  }
   if (api === "readTar") {
     const iterator = readTar(source, options);
     scene.onLeave(() => iterator.return!());
     return consume(scene, given, () => iterator.next());
   }
-  const untar = new UntarStream(options);
+  const untar = api === "UntarStream"
+    ? new UntarStream({ ...options, unread: given.waits ? "wait" : "skip" })
+    : new std.UntarStream();
   const piping = (source as ReadableStream<Uint8Array>).pipeTo(untar.writable);
   scene.track("the pipe", piping);
   const reader = untar.readable.getReader();
   scene.onLeave(() => reader.cancel());
-  return consume(scene, given, () => reader.read());
+  const next = async (): Promise<Step> => {
+    const { done, value } = await reader.read();
+    const entry = value && "header" in value
+      ? { ...value, size: value.header.size }
+      : value;
+    return { done, value: entry as TarEntry };
+  };
+  return consume(scene, given, given.waits ? early(next) : next);
+}
+
+type Step = { done?: boolean; value?: TarEntry };
+
+/** Asks for each entry while the one before is still unread, as a transform stream does. */
+function early(next: () => Promise<Step>): () => Promise<Step> {
+  let ahead: Promise<Step> | undefined;
+  return async () => {
+    const step = await (ahead ?? next());
+    ahead = next();
+    ahead.catch(() => {});
+    return step;
+  };
+}
+
+/** The files in a directory, sorted by name. */
+export function filesIn(
+  directory: string,
+): { path: string; body: Uint8Array }[] {
+  const names = existsSync(directory)
+    ? [...Deno.readDirSync(directory)].map(({ name }) => name)
+    : [];
+  return names.sort().map((path) => ({
+    path,
+    body: Deno.readFileSync(`${directory}/${path}`),
+  }));
 }
 
 async function extractAll(
@@ -86,21 +144,21 @@ async function extractAll(
 ): Promise<Outcome> {
   const parent = `${scene.directory}/parent`;
   if (given.mistake === "destination") Deno.writeTextFileSync(parent, "");
-  await extract(source, `${parent}/out`, options);
-  const files = [...Deno.readDirSync(`${parent}/out`)].map(({ name }) => name)
-    .sort()
-    .map((path) => ({
-      path,
-      body: Deno.readFileSync(`${parent}/out/${path}`),
-    }));
-  checkFiles(scene, given, files);
+  try {
+    await extract(source, `${parent}/out`, options);
+  } finally {
+    if (given.flaw === "wrong digest" && filesIn(`${parent}/out`).length > 0) {
+      scene.report("content with the wrong digest is used");
+    }
+  }
+  checkFiles(scene, given, filesIn(`${parent}/out`));
   return "succeeded";
 }
 
 async function consume(
   scene: Scene,
   { entries }: Case,
-  next: () => Promise<{ done?: boolean; value?: TarEntry }>,
+  next: () => Promise<Step>,
 ): Promise<Outcome> {
   for (let i = 0; await scene.mayRead(); i++) {
     const { done, value: entry } = await next();
@@ -135,18 +193,14 @@ async function use(
     }
   };
   if (how === "cancel") await entry.readable.cancel();
-  if (how === "bytes") {
-    // Waits from this moment, as a race with a timeout does. A bare `await` starts
-    // a microtask later, and to leave before then is to return the read.
-    const reading = entry.bytes();
-    check(await new Promise((...settle) => reading.then(...settle)), content);
-  }
+  if (how === "bytes") check(await entry.bytes(), content);
   if (how === "returned") {
     const reading = entry.bytes();
     // A read that fails at once must not count as uncaught while the loop is left.
     reading.catch(() => {});
     await scene.leave();
-    return check(await reading, content), false;
+    check(await reading, content);
+    return false;
   }
   if (how !== "readable" && how !== "first chunk") return true;
   const reader = entry.readable.getReader();

@@ -192,6 +192,13 @@ export class Scene {
       .some((producer) => producer && pattern.test(producer.fate));
   }
 
+  #isFlawed(): boolean {
+    const { flaw = "none", source } = this.#case;
+    // A source that falls silent may never get to the second archive.
+    return flaw !== "none" && flaw !== "right digest" &&
+      !(flaw === "second archive" && source!.fate === "silent");
+  }
+
   #checkSuccess(): void {
     const { api, mistake, stop, stopAt } = this.#case;
     if (this.#hasFate(/drained|destroyed/)) {
@@ -201,6 +208,7 @@ export class Scene {
     ) {
       this.report("a stream's error is lost");
     } else if (mistake !== "none") this.report("a mistake is accepted");
+    else if (this.#isFlawed()) this.report("a flawed archive is accepted");
     else if (stop === "abort" && stopAt === 0) {
       this.report("an abort is ignored");
     }
@@ -210,6 +218,13 @@ export class Scene {
     // The library words these errors itself.
     if (this.#case.mistake !== "none" || this.hasLeft) return;
     if (this.#hasFate(/drained|destroyed/)) return;
+    const codes = {
+      "no end marker": "truncated",
+      "second archive": "bad-header",
+      "wrong digest": "bad-checksum",
+    };
+    const expected = codes[this.#case.flaw as keyof typeof codes];
+    if (expected && (error as { code?: string }).code === expected) return;
     if (!(error instanceof Planned)) this.report("an unexpected error", error);
   }
 }

@@ -1,7 +1,8 @@
 // Calls a writer as a case says, and checks the archive that it makes.
 
 import { Buffer } from "node:buffer";
-import { appendTar, saveTar } from "../../../io/fs/mod.ts";
+import { appendTar, extractEntries, saveTar } from "../../../io/fs/mod.ts";
+import * as std from "../../../io/std/mod.ts";
 import {
   buildTar,
   parseTar,
@@ -14,18 +15,29 @@ import {
 } from "../../../mod.ts";
 import type { Case } from "./case.ts";
 import { contentOf, produce } from "./producers.ts";
-import { checkFiles } from "./reading.ts";
+import { checkFiles, filesIn } from "./reading.ts";
 import { type Outcome, pause, Planned, type Scene } from "./scene.ts";
 
 /** Makes an entry, whose body is open from then on. */
 function inputOf(
   scene: Scene,
-  { entries, mistake }: Case,
+  { api, entries, mistake }: Case,
   i: number,
 ): TarInput {
   const { size, body, isUnsized } = entries[i];
   const isRefused = mistake === "entry" && i === entries.length - 1;
   const content = contentOf(i, size);
+  if (api === "std TarStream") {
+    const readable = body
+      ? produce(scene, body, content)
+      : new Blob([content.slice()]).stream();
+    return {
+      type: "file",
+      path: `${i}`,
+      size,
+      readable: readable as ReadableStream<Uint8Array>,
+    };
+  }
   return {
     path: isRefused ? "../outside" : `${i}`,
     body: body ? produce(scene, body, content) : content.slice(),
@@ -93,9 +105,16 @@ export async function write(scene: Scene, given: Case): Promise<Outcome> {
   let archive: Uint8Array | undefined;
   if (api === "writeTar") {
     archive = await consume(scene, writeTar(inputsOf(scene, given), options));
-  } else if (api === "TarStream") {
-    const { readable, writable } = new TarStream(options);
-    scene.track("a write", writeEach(scene, given, writable));
+  } else if (api === "extractEntries") {
+    return await extractAll(scene, given);
+  } else if (api.endsWith("TarStream")) {
+    const { readable, writable } = api === "TarStream"
+      ? new TarStream(options)
+      : new std.TarStream();
+    scene.track(
+      "a write",
+      writeEach(scene, given, writable as WritableStream<TarInput>),
+    );
     archive = await consume(scene, readable);
   } else archive = await save(scene, given, options);
   if (!archive) return "stopped";
@@ -107,6 +126,17 @@ export async function write(scene: Scene, given: Case): Promise<Outcome> {
   return "succeeded";
 }
 
+async function extractAll(scene: Scene, given: Case): Promise<Outcome> {
+  const parent = `${scene.directory}/parent`;
+  if (given.mistake === "destination") Deno.writeTextFileSync(parent, "");
+  await extractEntries(inputsOf(scene, given), `${parent}/out`, {
+    signal: scene.signal,
+    ...given.mistake === "option" && { strip: -1 },
+  });
+  checkFiles(scene, given, filesIn(`${parent}/out`));
+  return "succeeded";
+}
+
 async function save(
   scene: Scene,
   given: Case,
@@ -115,7 +145,7 @@ async function save(
   const file = `${scene.directory}/archive`;
   Deno.writeFileSync(file, buildTar([{ path: "old" }]));
   const path = given.mistake === "destination" ? `${file}/below` : file;
-  const call = given.api === "saveTar" ? saveTar : appendTar;
+  const call: typeof appendTar = given.api === "saveTar" ? saveTar : appendTar;
   await call(path, inputsOf(scene, given), options);
   return Deno.readFileSync(file);
 }

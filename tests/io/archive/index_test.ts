@@ -88,12 +88,16 @@ Deno.test("global records, end markers and links hold across groups of headers",
     await archive.get("last", { follow: true }),
     await archive.get("f3"),
   ];
-  assertEquals([linked!.path, linked!.uid, latest!.uid], ["f3", 7, 0]);
+  assertEquals([linked!.path, linked!.uid, latest!.uid], ["last", 7, 0]);
   assert(latest === await archive.get("./f3"));
 });
 
 Deno.test("options have the effect on an index that they have on a scan", async () => {
-  const bytes = join(member({ name: "caf\udce9" }, "a"), member({ name: "b" }));
+  const bytes = join(
+    member({ name: "caf\udce9" }, "a"),
+    member({ name: "b" }),
+    new Uint8Array(512),
+  );
   const index = await saved(await openTar(bytes));
   const codes: string[] = [];
   const archive = await openTar(bytes, {

@@ -248,7 +248,6 @@ Deno.test("a damaged or foreign index is refused", async () => {
   const { headers } = index;
   for (
     const damaged of [
-      null,
       {},
       "x",
       { ...index, size: 1 },
@@ -298,10 +297,8 @@ Deno.test("get gives the content of a file that was named twice", async () => {
     archiveOf({ path: "a", body: "A" }, again, again),
   );
   assertEquals(await (await archive.get("a"))!.text(), "A");
-  assertEquals(
-    (await (await openTar(archiveOf(again))).get("a"))!.type,
-    "hardlink",
-  );
+  const dangling = await openTar(archiveOf(again));
+  await assertRejects(() => dangling.get("a"), Error, "the archive lacks");
 });
 
 Deno.test("an abort gets past a fetch that ignores it", async () => {
@@ -418,14 +415,14 @@ Deno.test("an index that needs our decoder says so to a plug-in of its name", as
   );
 });
 
-Deno.test("a read that stalled does not block a second try", async () => {
+Deno.test("an abort ends the wait for a read that stalled", async () => {
   const bytes = archiveOf({ path: "a" });
   const aborter = new AbortController();
   const read = (at: number, length: number) =>
     aborter.signal.aborted
       ? Promise.resolve(bytes.slice(at, at + length))
       : new Promise<never>(() => aborter.abort(new RangeError("stop")));
-  const source = { size: bytes.length, read };
+  const source = { size: bytes.length, read, concurrency: 2 };
   await assertRejects(() => openTar(source, aborter), RangeError);
   assertEquals([...await openTar(source)].length, 1);
 });
@@ -443,6 +440,7 @@ function manyFiles() {
 async function mostReadsAtOnce(
   { files, bytes }: ReturnType<typeof manyFiles>,
   room: (length: number) => Uint8Array,
+  concurrency?: number,
 ) {
   let [running, most] = [0, 0];
   async function read(offset: number, length: number) {
@@ -453,7 +451,9 @@ async function mostReadsAtOnce(
     running--;
     return range;
   }
-  const entries = await all(await openTar({ size: bytes.length, read }));
+  const entries = await all(
+    await openTar({ size: bytes.length, read, concurrency }),
+  );
   const wrong = files.filter(({ body }, i) =>
     Buffer.compare(body, entries[i].body) !== 0
   );
@@ -461,26 +461,20 @@ async function mostReadsAtOnce(
   return most;
 }
 
-Deno.test("reads overlap, but never lap a source's ring of buffers", async () => {
+Deno.test("a source gets as many calls at once as it says, and else one", async () => {
   const many = manyFiles();
-  assertEquals(
-    await mostReadsAtOnce(many, (length) => new Uint8Array(length)),
-    32,
+  const fresh = (length: number) => new Uint8Array(length);
+  assertEquals(await mostReadsAtOnce(many, fresh, 5), 5);
+  const reused = new Uint8Array(6 * MIB);
+  assertEquals(await mostReadsAtOnce(many, () => reused), 1);
+  await assertRejects(
+    () => mostReadsAtOnce(many, fresh, 0),
+    TypeError,
+    "concurrency",
   );
-  for (const size of [1, 63, 64, 100, 400]) {
-    const ring = Array.from({ length: size }, () => new Uint8Array(2 ** 18));
-    let turn = 0;
-    await mostReadsAtOnce(many, () => ring[turn++ % size]);
-  }
-  const ring = new Uint8Array(6 * MIB);
-  let at = 0;
-  await mostReadsAtOnce(many, (length) => {
-    if (at + length > ring.length) at = 0;
-    return ring.subarray(at, at += length);
-  });
 });
 
-Deno.test("a read that stalls holds up no other, once they overlap", async () => {
+Deno.test("a read that stalls holds up no other, under concurrency", async () => {
   const bytes = archiveOf(
     ...Array.from(
       { length: 200 },
@@ -492,7 +486,11 @@ Deno.test("a read that stalls holds up no other, once they overlap", async () =>
     stalls-- > 0
       ? new Promise<never>(() => {})
       : Promise.resolve(bytes.slice(at, at + length));
-  const [first, ...rest] = await openTar({ size: bytes.length, read });
+  const [first, ...rest] = await openTar({
+    size: bytes.length,
+    read,
+    concurrency: 2,
+  });
   stalls = 1;
   first.bytes();
   for (const entry of rest) assertEquals((await entry.bytes()).length, 100_000);

@@ -30,7 +30,10 @@ Deno.test("a stale index never leads to a link's old target", async () => {
   for (const path of CHANGED) {
     const fresh = await openTar(version(1), { index });
     const entry = await fresh.get(path, { follow: true });
-    assertEquals(entry!.path, path === "empty" ? path : "v1");
+    assertEquals(
+      entry!.path,
+      path === "empty" || path === "hard" ? path : "v1",
+    );
     for (const follow of [true, false]) {
       const stale = await openTar(version(2), { index });
       await fails(

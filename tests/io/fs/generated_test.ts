@@ -26,8 +26,8 @@ diskTest("generated extractions and edits do as a model does", async (cwd) => {
 diskTest("a worker changes no result, however late or dead", async (cwd) => {
   const ways = await printed(
     cwd,
-    `import { fuzzSecondCore } from "${ROOT}/tests/generated/disk/second_core.ts";
-    console.log(JSON.stringify([...(await fuzzSecondCore(80, 1)).keys()]));`,
+    `import { fuzzFileWorker } from "${ROOT}/tests/generated/disk/file_worker.ts";
+    console.log(JSON.stringify([...(await fuzzFileWorker(40, 1)).keys()]));`,
   );
-  assertEquals(ways.sort(), ["absent", "killed", "late", "off", "on a thread"]);
+  assertEquals(ways.sort(), ["killed", "late", "off", "on a thread"]);
 });

@@ -11,8 +11,7 @@ import {
   saveTar,
   updateTar,
 } from "../../../io/fs/mod.ts";
-import { Repeats } from "../../../io/write/repeats.ts";
-import { parseTar, readTar } from "../../../mod.ts";
+import { buildTar, parseTar, readTar } from "../../../mod.ts";
 import {
   archiveOf,
   bytesOf,
@@ -252,13 +251,13 @@ diskTest(
   async (cwd) => {
     await sh(TRIPLETS, { cwd });
     const [, link] = await Array.fromAsync(readTree(["a", "b"], { cwd }));
-    // Past 65,536 names, the writer no longer knows which it has seen.
     for (const count of [0, 2 ** 16]) {
-      const repeats = new Repeats({});
-      const store = repeats.add.bind(repeats);
-      for (let i = 0; i < count; i++) store({ path: `${i}` });
-      store(file("a", "redacted"));
-      assertEquals(store(link).type, "hardlink");
+      const others = Array.from(
+        { length: count },
+        (_, i) => ({ path: `${i}` }),
+      );
+      const bytes = buildTar([...others, file("a", "redacted"), link as never]);
+      assertEquals(members(bytes).slice(-2), ["a: redacted", "b = a"]);
     }
   },
 );
@@ -362,20 +361,17 @@ diskTest(
 );
 
 diskTest(
-  "a reproducible archive keeps a link that is put before its target",
+  "a link that is put before its target gets the content",
   async (cwd) => {
     await sh(TRIPLETS, { cwd });
     const [path, options] = [`${cwd}/x.tar`, { reproducible: true }];
     const [first, link] = await Array.fromAsync(readTree(["a", "b"], { cwd }));
-    const types = () =>
-      parseTar(Deno.readFileSync(path)).map(({ type }) => type);
     for (const entries of [[link, first], [link, first].values()]) {
       await saveTar(path, entries, options);
-      assertEquals(types(), ["hardlink", "file"]);
+      assertEquals(members(path), ["b: x", "a: x"]);
     }
-    await saveTar(path, [link], options);
-    assertEquals(types(), ["file"]);
-    await fails(() => saveTar(path, [link].values(), options), "io", "dropped");
+    await saveTar(path, [link].values(), options);
+    assertEquals(members(path), ["b: x"]);
   },
 );
 

@@ -2,10 +2,10 @@
 
 import { assertEquals } from "@std/assert";
 import { extract, saveTar } from "../../../io/fs/mod.ts";
-import { TaskWorker } from "../../../io/runtime/worker.ts";
 import { buildTar, parseTar, readTar, writeTar } from "../../../mod.ts";
 import { bytesOf, MTIME, noise } from "../../support/archives.ts";
 import { diskTest, HAS_ZSTD } from "../../support/system.ts";
+import { countingTasks, HAS_CORES } from "../../support/workers.ts";
 
 const files = (from: number, count: number) =>
   Array.from(
@@ -19,38 +19,13 @@ const files = (from: number, count: number) =>
 Deno.test("gzip on two cores gives the bytes that one core gives", async () => {
   const body = noise(2 ** 24).map((byte, i) => i < 2 ** 23 ? byte & 15 : byte);
   const options = { compression: "gzip", level: 1, mtime: MTIME } as const;
-  const hasCores = navigator.hardwareConcurrency > 1;
-  const { run, start } = TaskWorker.prototype;
-  let [tasks, started] = [0, undefined as TaskWorker<never> | undefined];
-  TaskWorker.prototype.run = function (task) {
-    tasks++;
-    return run.call(this, task);
-  };
-  TaskWorker.prototype.start = function () {
-    started = this as never;
-    start.call(this);
-  };
-  // The body waits for the worker, so that it takes part however slowly it starts.
-  async function* waiting() {
-    for (let at = 0; at < body.length; at += 2 ** 20) {
-      for (let i = 0; hasCores && i < 1000; i++) {
-        if (started?.hasRoom(Infinity) !== false) break;
-        started.start();
-        await new Promise((resolve) => setTimeout(resolve, 10));
-      }
-      yield body.subarray(at, at + 2 ** 20);
-    }
-  }
-  try {
-    const input = { path: "a", size: body.length, body: waiting() };
+  const tasks = await countingTasks(async () =>
     assertEquals(
-      await bytesOf(writeTar([input], options)),
+      await bytesOf(writeTar([{ path: "a", body }], options)),
       buildTar([{ path: "a", body }], options),
-    );
-    assertEquals(tasks > 0, hasCores);
-  } finally {
-    Object.assign(TaskWorker.prototype, { run, start });
-  }
+    )
+  );
+  assertEquals(tasks > 0, HAS_CORES);
 });
 
 for (

@@ -12,6 +12,7 @@ import {
   archiveOf,
   fails,
   inFile,
+  inRecords,
   join,
   texts,
 } from "../../support/archives.ts";
@@ -171,7 +172,7 @@ for (const mode of [0o333, 0o555]) {
       );
       assertEquals(
         Deno.readFileSync(path),
-        join(archiveOf(file("b")), "signature"),
+        join(inRecords(archiveOf(file("b"))).slice(0, -512), "signature"),
       );
     },
   );

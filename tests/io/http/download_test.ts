@@ -55,7 +55,7 @@ diskTest(
     });
     await extract(ADDRESS, out, { fetch });
     assertEquals(snapshot(out), EXPECTED);
-    assertEquals(ranges, [null, "bytes=2048-", "bytes=4096-"]);
+    assertEquals(ranges, [null, "bytes=2048-", "bytes=4096-13311"]);
   },
 );
 
@@ -89,7 +89,11 @@ diskTest("a download resumes for as long as it makes progress", async (out) => {
   assertEquals(snapshot(out), EXPECTED);
   assertEquals(
     ranges.slice(0, 7),
-    [null, ...[2, 4, 6, 8, 10, 12].map((n) => `bytes=${n}000-`)],
+    [
+      null,
+      "bytes=2000-",
+      ...[4, 6, 8, 10, 12].map((n) => `bytes=${n}000-13311`),
+    ],
   );
 });
 

@@ -71,7 +71,6 @@ Deno.test("input cut at any byte gives the entries so far, then an error or a wa
     { path: "d/" },
   );
   const whole = parseTar(bytes);
-  const boundaries = [whole[1].offset, whole[2].offset];
   for (let cut = 0; cut < bytes.length; cut++) {
     const seen = [];
     let outcome = "success";
@@ -86,7 +85,7 @@ Deno.test("input cut at any byte gives the entries so far, then an error or a wa
       outcome = (error as TarError).code;
     }
     assertEquals(seen, whole.slice(0, seen.length));
-    if (boundaries.includes(cut) || cut >= bytes.length - 1024) {
+    if (cut >= bytes.length - 512) {
       assertEquals(outcome, "missing-end-marker");
     } else {assert(
         outcome === "truncated" || (cut < 16 && outcome === "not-tar"),
@@ -296,13 +295,20 @@ diskTest(
   },
 );
 
-Deno.test("transferring a result harms no other reader, and is named", async () => {
-  const transferAll = async (bytes: Uint8Array) => {
-    for await (const entry of readTar(bytes)) {
-      (await entry.bytes()).buffer.transfer();
+Deno.test("bytes() gives a buffer of its own, of the exact size", async () => {
+  const bytes = archiveOf(
+    ...[0, 5, 70_000, 3e6].map((size) => ({
+      path: `${size}`,
+      body: new Uint8Array(size),
+    })),
+  );
+  for (const source of [bytes, chunked(bytes, 1000), new Blob([bytes])]) {
+    for await (const entry of readTar(source)) {
+      assertEquals(
+        (await entry.bytes()).buffer.transfer().byteLength,
+        entry.size,
+      );
     }
-  };
-  await transferAll(archiveOf({ path: "empty" }));
-  await assertRejects(() => transferAll(TWO.slice()), TypeError, "transferred");
+  }
   assertEquals((await readAll(fixture("gnu.tar.gz"))).length, 12);
 });

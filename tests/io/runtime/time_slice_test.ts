@@ -19,6 +19,7 @@ async function servesSocket(
       for (const end = performance.now() + 20; performance.now() < end;);
       yield member({ name: "a" });
     }
+    yield END;
   }
   await work(steps());
   const wasServed = isServed;

@@ -16,6 +16,7 @@ import {
   bytesOf,
   END,
   fails,
+  inRecords,
   join,
   member,
   MTIME,
@@ -66,7 +67,7 @@ diskTest("a timer's abort stops every loop", async (directory) => {
     setTimeout(() => aborter.abort(new RangeError("stop")), 30);
     await assertRejects(() => job(aborter.signal), RangeError);
   }
-  assertEquals(Deno.readFileSync(path), archiveOf(old));
+  assertEquals(Deno.readFileSync(path), inRecords(archiveOf(old)));
   // An abort does not wait for the turn that all jobs share.
   await nextSlice();
 });
@@ -152,14 +153,18 @@ diskTest(
     await fails(() => copy(1999), "limit", "totalSize");
     assertEquals((await copy(2000)).bytes, 2000);
     const [entry] = await openTar(tar);
-    const own = (size: number) =>
+    const own = (size: number | undefined) =>
       ({ ...entry, size, readable: new Blob([body]).stream() }) as never;
     for (
       const limits of [{ entrySize: 999 }, { totalSize: 999 }, { entries: 0 }]
     ) {
       await fails(() => extractEntry(entry, `${out}/e`, { limits }), "limit");
-      await fails(() => extractEntry(own(1), `${out}/e`, { limits }), "limit");
+      await fails(
+        () => extractEntry(own(undefined), `${out}/e`, { limits }),
+        "limit",
+      );
     }
+    await fails(() => extractEntry(own(1), `${out}/e`), "size-mismatch");
     await fails(() => extractEntry(own(1001), `${out}/e`), "size-mismatch");
     assertEquals([...Deno.readDirSync(`${out}/e`)], []);
   },

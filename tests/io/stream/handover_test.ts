@@ -275,29 +275,30 @@ Deno.test("leaving a loop cancels a silent source", async () => {
 type Open = (source: ReadableStream<Uint8Array>) => AsyncIterable<TarEntry>;
 const OPENERS: Open[] = [readTar, (it) => it.pipeThrough(new UntarStream())];
 
-/** A read is abandoned after two seconds of silence, so these all wait together. */
-Deno.test("a read that a loop returns outlasts a stall, unlike one that it gave up", async () => {
-  async function givenUp(open: Open) {
-    const { stream, cancelled } = silent(TAR.slice(0, START));
-    let text: Promise<string>;
-    for await (const entry of open(stream)) {
-      await Promise.race([text = entry.text(), sleep(1)]);
-      break;
-    }
-    await cancelled;
-    await assertRejects(() => text);
-  }
+Deno.test("a read that has begun outlasts its loop, however late it is awaited", async () => {
   async function returned(open: Open, read: (it: TarEntry) => Promise<string>) {
     const { stream, finish } = silent(TAR.slice(0, START));
     async function first() {
-      for await (const entry of open(stream)) return read(entry);
+      for await (const entry of open(stream)) return { text: read(entry) };
     }
-    const text = first();
-    // This one starts later, so it has been silent for less long.
-    await sleep(20).then(() => givenUp(open));
+    const { text } = (await first())!;
+    await sleep(20);
     finish(TAR.slice(START));
     assertEquals(await text, TEXT);
   }
+  async function aborted() {
+    const { stream, cancelled } = silent(TAR.slice(0, START));
+    const aborter = new AbortController();
+    let text: Promise<string>;
+    for await (const entry of readTar(stream, aborter)) {
+      text = entry.text();
+      break;
+    }
+    aborter.abort(new RangeError());
+    await cancelled;
+    await assertRejects(() => text, RangeError);
+  }
+  await aborted();
   await Promise.all(OPENERS.flatMap((open) => [
     returned(open, (entry) => entry.text()),
     returned(open, (entry) => entry.text().then(String)),
@@ -346,7 +347,7 @@ diskTest("a closed reader does not pass for an empty archive", async (cwd) => {
   await assertRejects(
     () => saveTar(`${cwd}/a.tar`, entries),
     TypeError,
-    "closed",
+    "twice",
   );
 });
 

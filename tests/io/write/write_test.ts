@@ -110,7 +110,13 @@ Deno.test("what the reader gives, the writer takes", async () => {
   assertEquals(await texts(piped), await texts(bytes));
   async function* renamed() {
     for await (const entry of readTar(bytes)) {
-      yield { ...entry, path: "x", mtime: MTIME, body: entry };
+      yield {
+        ...entry,
+        path: "x",
+        mtime: MTIME,
+        body: entry,
+        offset: undefined,
+      };
     }
   }
   const entries = await readAll(writeTar(renamed(), { format: "pax" }));

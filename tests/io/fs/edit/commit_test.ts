@@ -16,6 +16,7 @@ import {
   archiveOf,
   END,
   fails,
+  inRecords,
   join,
   member,
   MTIME,
@@ -153,7 +154,7 @@ diskTest(
         seen.add(names(left));
         assertEquals(
           Deno.readFileSync(left),
-          archiveOf(old, ...(isDone ? added : []), file("z")),
+          inRecords(archiveOf(old, ...(isDone ? added : []), file("z"))),
         );
         // Between two commit writes, the archive is for the next edit to mend.
         if (blocks === 5 || blocks === 6) {
@@ -166,7 +167,7 @@ diskTest(
       Deno.writeFileSync(left, states[3]);
       assertEquals((await run(["tar", "-itf", left])).out, "a\n");
       await deleteFromTar(left, ["a"]);
-      assertEquals(Deno.readFileSync(left), END);
+      assertEquals(Deno.readFileSync(left), inRecords(END));
     }
   },
   ["GNU tar"],
@@ -277,7 +278,7 @@ diskTest(
     for (const after of [join(c, END), END]) {
       Deno.writeFileSync(path, join(a, link, after));
       await deleteFromTar(path, ["b"]);
-      assertEquals(Deno.readFileSync(path), join(a, after));
+      assertEquals(Deno.readFileSync(path), inRecords(join(a, after)));
     }
   },
 );
@@ -296,7 +297,7 @@ diskTest(
     );
     assertEquals(
       parseTar(Deno.readFileSync(`${cwd}/a.tar`)).map((e) => [e.path, e.size]),
-      [["backup", 2048]],
+      [["backup", 10240]],
     );
     assertEquals(
       await updateTar(`${cwd}/a.tar`, readTree("a.tar", { cwd })),
@@ -314,25 +315,24 @@ diskTest("a descriptor is written into, and never replaced", async (cwd) => {
     `exec 3>out; ${command.join(" ")} >&3; stat -L -c %s /dev/fd/3`,
     { cwd },
   );
-  assertEquals(out, "1536\n");
+  assertEquals(out, "10240\n");
 });
 
 diskTest(
-  "a name that promises another compression warns",
+  "a compression that is not the name's gets a warning",
   async (directory) => {
     const heard: string[] = [];
     const onWarning = ({ code, path }: { code: string; path?: string }) =>
       heard.push(`${code} ${path!.split("/").pop()}`);
-    await saveTar(`${directory}/a.tgz`, [], { onWarning });
-    await saveTar(`${directory}/b.tar.xz`, [], {
-      onWarning,
-      compression: "gzip",
-    });
-    await saveTar(`${directory}/c.tgz`, [], { onWarning, compression: "gzip" });
-    await appendTar(`${directory}/d.tar.gz`, [], { onWarning });
+    for (const name of ["a.tar", "b.tar.xz", "c.tgz", "d"]) {
+      await saveTar(`${directory}/${name}`, [], {
+        onWarning,
+        compression: "gzip",
+      });
+    }
     assertEquals(
       heard,
-      ["a.tgz", "b.tar.xz", "d.tar.gz"].map((name) => `mislabelled ${name}`),
+      ["a.tar", "b.tar.xz"].map((name) => `mislabelled ${name}`),
     );
   },
 );

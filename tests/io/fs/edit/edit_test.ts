@@ -19,6 +19,7 @@ import {
   fixture,
   hardlink,
   inFile,
+  inRecords,
   join,
   member,
   MTIME,
@@ -84,7 +85,10 @@ diskTest(
       entries.map((entry) => ({ ...entry, body: chunked(entry.body, 70_000) }));
     await saveTar(path, unsized(), options);
     await appendTar(path, unsized(), options);
-    assertEquals(Deno.readFileSync(path), archiveOf(...entries, ...entries));
+    assertEquals(
+      Deno.readFileSync(path),
+      inRecords(archiveOf(...entries, ...entries)),
+    );
   },
 );
 
@@ -133,7 +137,10 @@ diskTest(
     await appendTar(path, [file("new")]);
     const bytes = Deno.readFileSync(path);
     const { offset } = parseTar(bytes).at(-1)!;
-    assertEquals(bytes, join(old.subarray(0, offset), archiveOf(file("new"))));
+    assertEquals(
+      bytes,
+      inRecords(join(old.subarray(0, offset), archiveOf(file("new")))),
+    );
     Deno.writeFileSync(path, fixture("gnu.tar.gz"));
     await fails(() => appendTar(path, []), "not-seekable");
     await fails(() => deleteFromTar(path, ["tree"]), "not-seekable");
@@ -141,14 +148,21 @@ diskTest(
 );
 
 diskTest(
-  "appended entries escape the archive's global records, and need no end marker",
+  "appended entries escape the archive's global records, and supply a missing end marker",
   async (directory) => {
     const path = `${directory}/a.tar`;
     Deno.writeFileSync(
       path,
       join(pax({ uid: "9", uname: "all" }, "g"), member({ name: "a" })),
     );
-    await appendTar(path, [{ ...file("b"), uid: 1 }]);
+    await fails(
+      () => appendTar(path, [file("b")]),
+      "truncated",
+      "requireEndMarker",
+    );
+    await appendTar(path, [{ ...file("b"), uid: 1 }], {
+      requireEndMarker: false,
+    });
     assertEquals(
       parseTar(Deno.readFileSync(path), { requireEndMarker: true }).map((
         e,
@@ -168,6 +182,7 @@ diskTest("updating adds only what is new or newer", async (directory) => {
   await saveTar(path, [file("./a"), file("b")]);
   const later = (name: string, ms: number) => ({
     ...file(name),
+    body: name === "a" ? "new" : name,
     mtime: new Date(+MTIME + ms),
   });
   assertEquals(
@@ -205,7 +220,7 @@ diskTest(
     );
     await fails(() => deleteFromTar(path, ["d", "none"]), "io", "none");
     await deleteFromTar(path, ["d"]);
-    assertEquals(Deno.readFileSync(path), join(a, g, g, b, END));
+    assertEquals(Deno.readFileSync(path), inRecords(join(a, g, g, b, END)));
   },
 );
 
@@ -287,9 +302,16 @@ diskTest(
       path,
       join(archiveOf(file("a"), file("b")), archiveOf(file("c"), file("d"))),
     );
-    await assertRejects(() => appendTar(path, failing()), RangeError);
-    await deleteFromTar(path, ["a"]);
-    await appendTar(path, [file("e")]);
+    await fails(
+      () => appendTar(path, [file("e")]),
+      "bad-header",
+      "ignoreZeros",
+    );
+    await fails(() => deleteFromTar(path, ["a"]), "bad-header", "ignoreZeros");
+    const first = { ignoreZeros: false };
+    await assertRejects(() => appendTar(path, failing(), first), RangeError);
+    await deleteFromTar(path, ["a"], first);
+    await appendTar(path, [file("e")], first);
     await deleteFromTar(path, ["c"], { ignoreZeros: true });
     await appendTar(path, [file("f")], { ignoreZeros: true });
     assertEquals(await all(), ["b: b", "e: e", "d: d", "f: f"]);
@@ -340,7 +362,7 @@ diskTest(
       }; wait; stat -c %s protected locked/a target piped`,
       { cwd },
     );
-    assertEquals(out, "io protected\n0\n1536\n1536\n1536\n");
+    assertEquals(out, "io protected\n0\n10240\n10240\n10240\n");
   },
 );
 
@@ -360,12 +382,18 @@ diskTest("a hard link that precedes its target takes over too", async (cwd) => {
   Deno.writeFileSync(file, archiveOf(early[0], ...files));
   let count = 0;
   await deleteFromTar(file, () => count++ === 2);
-  assertEquals(Deno.readFileSync(file), archiveOf(early[0], files[0]));
+  assertEquals(
+    Deno.readFileSync(file),
+    inRecords(archiveOf(early[0], files[0])),
+  );
 
   const chain = archiveOf(hardlink("c", "b"), files[0], early[0]);
   Deno.writeFileSync(file, chain);
   await deleteFromTar(file, ["a", "b"]);
-  assertEquals(Deno.readFileSync(file), archiveOf({ ...files[0], path: "c" }));
+  assertEquals(
+    Deno.readFileSync(file),
+    inRecords(archiveOf({ ...files[0], path: "c" })),
+  );
 });
 
 diskTest("updating compares the times of @std/tar's inputs", async (cwd) => {
@@ -376,16 +404,39 @@ diskTest("updating compares the times of @std/tar's inputs", async (cwd) => {
   assertEquals(await updateTar(file, at(3000)), ["a"]);
 });
 
-diskTest("a name that promises anything else is mislabelled", async (cwd) => {
-  const heard: unknown[] = [];
-  const onWarning = ({ path }: { path?: string }) => heard.push(path);
-  const names = ["tar.lz4", "tar.br", "tar.Z", "tzo", "zip"];
-  for (const name of [...names, "tar", "z"]) {
-    await saveTar(`${cwd}/a.${name}`, [], { onWarning });
-  }
-  await saveTar(`${cwd}/a.tar`, [], { onWarning, compression: "gzip" });
-  assertEquals(heard, [...names, "tar"].map((name) => `${cwd}/a.${name}`));
-});
+diskTest(
+  "a file gets the compression that its name promises, or is refused",
+  async (cwd) => {
+    const start = (name: string) => Deno.readFileSync(`${cwd}/${name}`)[0];
+    for (const name of ["a.tgz", "a.TAR.GZ", "a.tar", "a.z"]) {
+      await saveTar(
+        `${cwd}/${name}`,
+        [file("f")],
+      );
+    }
+    assertEquals(["a.tgz", "a.TAR.GZ", "a.tar", "a.z"].map(start), [
+      0x1f,
+      0x1f,
+      0x66,
+      0x66,
+    ]);
+    for (
+      const suffix of ["tar.xz", "tar.lz4", "tar.br", "tar.Z", "tzo", "zip"]
+    ) {
+      await fails(
+        () => saveTar(`${cwd}/b.${suffix}`, []),
+        "unsupported",
+        "promises",
+      );
+    }
+    await fails(() => appendTar(`${cwd}/b.tgz`, []), "unsupported", "promises");
+    await fails(() => updateTar(`${cwd}/b.tgz`, []), "unsupported", "promises");
+    assertEquals([...Deno.readDirSync(cwd)].length, 4);
+    await saveTar(`${cwd}/plain.tgz`, [file("f")], { compression: "none" });
+    await appendTar(`${cwd}/plain.tgz`, [file("g")]);
+    assertEquals(start("plain.tgz"), 0x66);
+  },
+);
 
 diskTest("a tree that is used up replaces no archive", async (cwd) => {
   await sh("mkdir d; touch d/a", { cwd });

@@ -54,7 +54,6 @@ diskTest("bodies that are not written are closed", async (cwd) => {
   assertEquals(await updateTar(file, skipped), []);
   assertEquals(stream.destroyed, true);
   await closed;
-  own.close();
   // `diskTest` fails if a file stays open.
   const open = () => Deno.openSync(source).readable;
   const bad = [{ body: open() } as never, {

@@ -146,10 +146,10 @@ refuses("a later escape, even when something else fails", [
   symlink("a", "."),
   file("../x"),
 ], ["a -> ."]);
-refuses(
-  "a later escape behind a duplicate that is kept",
+extracts(
+  "the last of a repeated symlink, where existing files are kept",
   [symlink("b", "a/.."), symlink("b", "x"), symlink("a", ".")],
-  ["a -> ."],
+  ["a -> .", "b -> x"],
   { existing: "keep" },
 );
 refuses(

@@ -116,11 +116,8 @@ diskTest(
       "io",
       '"nope"',
     );
-    await fails(
-      () => extract(bytes, out, { members: ["h"] }),
-      "io",
-      "has not been extracted",
-    );
+    await extract(bytes, out, { members: ["h"] });
+    assertEquals(snapshot(out).at(-1), "h: ./dd");
   },
 );
 

@@ -264,16 +264,24 @@ diskTest("a FileHandle has a sourceSize under integrity too", async (cwd) => {
   assertEquals([...sizes], [TAR.length]);
 });
 
-diskTest("extractEntry says what an entry is", async (cwd) => {
-  const entry = parseTar(TAR)[1] as never;
-  await assertRejects(() => extractEntry(entry, cwd), TypeError, "openTar");
-});
+diskTest(
+  "extractEntry refuses an entry that has lost its content",
+  async (cwd) => {
+    const entry = { ...parseTar(TAR)[1], body: undefined } as never;
+    await fails(() => extractEntry(entry, cwd), "size-mismatch");
+  },
+);
 
 diskTest(
   "extractEntry cancels the stream of an entry it refuses",
   async (cwd) => {
     const { stream: readable, state } = stalling(TAR);
-    const entry = { ...parseTar(TAR)[1], path: "../a", readable } as never;
+    const entry = {
+      ...parseTar(TAR)[1],
+      path: "../a",
+      body: undefined,
+      readable,
+    } as never;
     await fails(() => extractEntry(entry, cwd), "unsafe-path");
     assert(state.cancelled);
   },

@@ -116,7 +116,7 @@ diskTest(
     await fails(
       () => extract(archiveOf(hardlink("x", "y"), hardlink("y", "x")), out),
       "io",
-      "not been extracted",
+      "not among the entries",
     );
   },
 );

@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { identity } from "../../../../io/fs/system/metadata.ts";
+import { identity } from "../../../../io/fs/system/calls.ts";
 import {
   extract,
   pack,

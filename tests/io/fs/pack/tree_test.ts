@@ -23,7 +23,7 @@ const listing = async (paths: TreePath | TreePath[], options: PackOptions) =>
   );
 
 diskTest(
-  ". and link/. are the directory, and link is the link",
+  "link/ and link/. are the directory, and link is the link",
   async (cwd) => {
     await sh("mkdir -p v1/d; touch v1/d/a; ln -s v1 live", { cwd });
     assertEquals(await listing(".", { cwd: `${cwd}/live` }), [
@@ -36,7 +36,12 @@ diskTest(
       "live/./d",
       "live/./d/a",
     ]);
-    assertEquals(await listing("live/", { cwd }), ["live -> v1"]);
+    assertEquals(await listing("live/", { cwd }), [
+      "live",
+      "live/d",
+      "live/d/a",
+    ]);
+    assertEquals(await listing("live", { cwd }), ["live -> v1"]);
   },
 );
 
@@ -90,21 +95,21 @@ diskTest(
 );
 
 diskTest(
-  "a file that changes at the same size while it is read warns",
+  "a file that changes at the same size while it is read fails",
   async (cwd) => {
     for (const isChanged of [false, true]) {
       await sh("head -c 2M /dev/zero >db; touch -d @5 db", { cwd });
       const codes: string[] = [];
       await bytesOf(pack("db", {
         cwd,
-        onWarning: ({ code }) => codes.push(code),
+        onError: ({ code }) => codes.push(code),
         onProgress({ bytes }) {
           if (isChanged && bytes === 2 ** 20) {
             Deno.writeFileSync(`${cwd}/db`, noise(2 ** 21));
           }
         },
       }));
-      assertEquals(codes, isChanged ? ["changed"] : []);
+      assertEquals(codes, isChanged ? ["size-mismatch"] : []);
     }
   },
 );
@@ -232,10 +237,6 @@ diskTest("a slip in map neither empties nor mislabels a file", async (cwd) => {
     const [field] = Object.keys(slip);
     await assertRejects(() => extract(archive, cwd, { map }), TypeError, field);
   }
-  const map = (entry: object) =>
-    ({ ...entry, body: undefined, mtime: 1.5e12 }) as never;
-  await extract(archive, cwd, { map });
-  assertEquals(Deno.statSync(`${cwd}/a`).mtime, new Date(1.5e12));
 });
 
 diskTest(
@@ -247,7 +248,10 @@ diskTest(
     const without = (pattern: string) =>
       listing(".", { cwd: `${cwd}/d`, exclude: [pattern], onWarning });
     assertEquals([await without(".git/"), heard], [[".", "./b"], []]);
-    assertEquals(await without(".*"), []);
-    assertEquals(heard, ['Skipping ".": exclude matches it']);
+    assertEquals([await without(".*"), heard], [[".", "./b"], []]);
+    const options = { cwd: `${cwd}/d`, exclude: ["b"], onWarning };
+    assertEquals(await listing([".git", "b"], options), [".git", ".git/a"]);
+    assertEquals(heard, ['Skipping "b": exclude matches it']);
+    await fails(() => listing("b", options), "io", "every path");
   },
 );

@@ -1,0 +1,73 @@
+import type { EntryType, TarHeader } from "../../codec/header.ts";
+import { byCodePoint, components } from "../../codec/path.ts";
+import { LinkModel } from "../links/link_model.ts";
+import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
+
+/** A child of a directory, as `readDir` gives it. */
+export interface DirectoryChild {
+  /** The last component of its path. */
+  name: string;
+  /** As `get` would give it, so a hard link has the type of its file. */
+  type: EntryType;
+}
+
+interface Node {
+  type: EntryType;
+  children?: Map<string, Node>;
+  isSorted?: boolean;
+}
+
+/** The names of an archive as a tree, with the directories that paths only imply. */
+export class DirectoryTree {
+  readonly #root: Node = { type: "directory" };
+
+  /** Reads every header once. */
+  static async of(
+    entries: Iterable<TarHeader>,
+    signal: AbortSignal,
+  ): Promise<DirectoryTree> {
+    const tree = new DirectoryTree();
+    const model = new LinkModel();
+    const types: EntryType[] = [];
+    for (const header of entries) {
+      model.add(header);
+      types.push(header.type);
+      if (isSliceOver()) await nextSlice();
+      signal.throwIfAborted();
+    }
+    for (let entry = 0; entry < model.length; entry++) {
+      tree.#add(model.nameOf(entry), types[model.fileOf(entry) ?? entry]);
+      if (isSliceOver()) await nextSlice();
+    }
+    return tree;
+  }
+
+  /** The children of a directory, sorted by name, or `undefined` if there is no such directory. */
+  list(path: string): DirectoryChild[] | undefined {
+    let node: Node | undefined = this.#root;
+    for (const name of components(path)) node = node?.children?.get(name);
+    if (node?.type !== "directory") return undefined;
+    if (node.children && !node.isSorted) {
+      node.children = new Map(
+        [...node.children].sort(([a], [b]) => byCodePoint(a, b)),
+      );
+      node.isSorted = true;
+    }
+    return Array.from(
+      node.children ?? [],
+      ([name, { type }]) => ({ name, type }),
+    );
+  }
+
+  /** As on a disk, a later entry decides what a name is. */
+  #add(path: string, type: EntryType): void {
+    let node = this.#root;
+    for (const name of components(path)) {
+      node.type = "directory";
+      node.children ??= new Map();
+      if (!node.children.has(name)) node.children.set(name, { type });
+      node = node.children.get(name)!;
+    }
+    if (node !== this.#root) node.type = type;
+  }
+}

@@ -1,0 +1,87 @@
+import { cannot, quote } from "../../codec/error.ts";
+import { type DirectoryChild, DirectoryTree } from "./directory_tree.ts";
+import { type ArchiveEntry, SeekableEntry } from "./entry.ts";
+import type { EntryTable } from "./entry_table.ts";
+import { followSymlinks, lastNamed } from "./lookup.ts";
+import type { TarIndex } from "./saved_index.ts";
+
+/** An archive with random access. Iterate it as often as you like. `await using` closes it. */
+export type TarArchive =
+  & Iterable<ArchiveEntry>
+  & {
+    /**
+     * The last entry of a name; `a`, `./a` and `/a/` are one name. For a hard link
+     * it gives the link's file, under the link's name, and rejects if the archive
+     * lacks that file. `follow` also resolves symlinks, and gives `undefined` for
+     * one that dangles, loops or leaves the archive.
+     */
+    get(
+      path: string,
+      options?: { follow?: boolean },
+    ): Promise<ArchiveEntry | undefined>;
+    /**
+     * The children of a directory, sorted by name, with the directories that paths
+     * only imply. `""` is the top. It gives `undefined` if there is no such directory.
+     */
+    readDir(path: string): Promise<DirectoryChild[] | undefined>;
+    /** Data to save as JSON, and to give to `openTar` next time. */
+    index(): Promise<TarIndex>;
+    /** Ends the archive's requests and decoders. Reads then reject, also those under way. */
+    close(): Promise<void>;
+  }
+  & (typeof Symbol extends { asyncDispose: infer Key extends symbol }
+    ? { [K in Key]: () => Promise<void> }
+    : unknown);
+
+const DISPOSE = Object(Symbol).asyncDispose ??
+  Symbol.for("Symbol.asyncDispose");
+
+/** Makes the user's view of an archive. */
+export function archiveOf(
+  table: EntryTable,
+  { index, close }: Pick<TarArchive, "index" | "close">,
+): TarArchive {
+  const { signal } = table.shared;
+  let tree: Promise<DirectoryTree> | undefined;
+  const archive: Omit<TarArchive, symbol> & Iterable<ArchiveEntry> = {
+    [Symbol.iterator]: () => table.entries(),
+    get: (path: string, options: { follow?: boolean } = {}) =>
+      findEntry(table, path, options.follow === true),
+    async readDir(path: string): Promise<DirectoryChild[] | undefined> {
+      signal.throwIfAborted();
+      tree ??= DirectoryTree.of(table.entries(), signal);
+      return (await tree).list(path);
+    },
+    index,
+    close,
+  };
+  return Object.assign(archive, { [DISPOSE]: close }) as unknown as TarArchive;
+}
+
+async function findEntry(
+  table: EntryTable,
+  path: string,
+  follow: boolean,
+): Promise<SeekableEntry | undefined> {
+  table.shared.signal.throwIfAborted();
+  const seen = new Set<number>();
+  const name = follow ? followSymlinks(table, path, seen) : path;
+  const number = name === undefined ? undefined : lastNamed(table, name);
+  const named = number === undefined ? undefined : table.entry(number);
+  const entry = named?.type === "hardlink"
+    ? table.fileOf(number!)?.entry
+    : named;
+  const toConfirm = Array.from(seen, (each) => table.entry(each));
+  // An entry that has data is confirmed when that is read, in the same request.
+  if (named?.type === "hardlink") toConfirm.push(named);
+  if (entry && (entry.size === 0 || entry.sparse)) toConfirm.push(entry);
+  await Promise.all(toConfirm.map((each) => SeekableEntry.confirm(each)));
+  if (entry || !named) return entry;
+  const why = `it is a hard link to ${
+    quote(named.linkPath)
+  }, which the archive lacks`;
+  throw cannot("read", named.path, why, {
+    offset: named.offset,
+    isArchiveFault: true,
+  });
+}

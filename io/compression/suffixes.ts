@@ -1,0 +1,30 @@
+/** The suffixes that promise each kind of file. Those that start with "t" stand for ".tar" too. */
+// deno-fmt-ignore
+const SUFFIXES: Record<string, readonly string[]> = {
+  none:     ["tar"],
+  gzip:     ["gz", "tgz", "taz"],
+  zstd:     ["zst", "zstd", "tzst", "tzstd"],
+  xz:       ["xz", "txz"],
+  bzip2:    ["bz2", "tbz", "tbz2", "tz2"],
+  lzip:     ["lz"],
+  lzma:     ["lzma", "tlz"],
+  lz4:      ["lz4"],
+  lzop:     ["lzo", "tzo"],
+  compress: ["Z", "taZ"],
+  brotli:   ["br"],
+  zip:      ["zip"],
+  "7z":     ["7z"],
+};
+
+/** The compression that a file's name promises, which is "none" for `.tar`. */
+export function compressionBySuffix(path: string): string | undefined {
+  const [, suffix = ""] = /\.(\w+)$/.exec(path) ?? [];
+  const find = (text: string): string | undefined =>
+    Object.keys(SUFFIXES).find((name) => SUFFIXES[name].includes(text));
+  return find(suffix) ?? find(suffix.toLowerCase());
+}
+
+/** A file's name without a known suffix such as `.tar.gz`. */
+export function withoutSuffix(name: string): string {
+  return compressionBySuffix(name) ? name.replace(/(\.tar)?\.\w+$/, "") : name;
+}

@@ -1,0 +1,75 @@
+import { padded } from "../../../codec/block.ts";
+import type { Decoder, Member } from "../../../codec/decoder.ts";
+import { fieldsOf } from "../../../codec/dialect.ts";
+import type { ParseOptions } from "../../../codec/parse_options.ts";
+import { BLOCK_SIZE } from "../../../schema/layout.ts";
+import { TYPE_FLAGS } from "../../../schema/type_flags.ts";
+import { LinkModel } from "../../links/link_model.ts";
+import { withRoom } from "../../stream/bytes.ts";
+
+/** Bytes of a file, from `start` up to `end`. */
+export type Range = [start: number, end: number];
+
+const NO_RANGES: readonly Range[] = [];
+
+/** Where each member of an archive lies, and whether it is to be deleted. */
+export class MemberMap {
+  readonly model = new LinkModel();
+  hasDoomed = false;
+  /** Each member's start and end. */
+  #offsets = new Float64Array();
+  #goes = new Uint8Array();
+  /** Global PAX records are no member's own, even where they stand among its headers. */
+  readonly #globals = new Map<number, Range[]>();
+  #recentGlobals: Range[] = [];
+  /** The decoder, from a member until the next header. */
+  #decoder: Decoder | undefined;
+
+  /** The decoder must be given these callbacks. */
+  readonly hooks: Pick<ParseOptions, "onHeader" | "onWarning"> = {
+    onHeader: (block, offset) => {
+      const { typeflag, size } = fieldsOf(block);
+      this.#decoder = undefined;
+      if (typeflag.read(block) !== TYPE_FLAGS["pax-global"]) return;
+      this.#recentGlobals.push([
+        offset,
+        offset + BLOCK_SIZE + padded(size.read(block)),
+      ]);
+    },
+    // That a hard link carries data shows only after the link.
+    onWarning: ({ code }) => {
+      if (code === "ignored-data" && this.#decoder) {
+        this.#offsets[2 * this.model.length - 1] = this.#decoder.end;
+      }
+    },
+  };
+
+  add({ header }: Member, decoder: Decoder, goes: boolean): void {
+    const member = this.model.add(header);
+    this.#decoder = decoder;
+    this.#offsets = withRoom(this.#offsets, 2 * member + 2);
+    this.#offsets[2 * member] = header.offset;
+    this.#offsets[2 * member + 1] = decoder.end;
+    this.#goes = withRoom(this.#goes, member + 1);
+    this.#goes[member] = goes ? 1 : 0;
+    this.hasDoomed ||= goes;
+    if (this.#recentGlobals.length === 0) return;
+    this.#globals.set(
+      member,
+      this.#recentGlobals.filter(([start]) => start > header.offset),
+    );
+    this.#recentGlobals = [];
+  }
+
+  goes(member: number): boolean {
+    return this.#goes[member] === 1;
+  }
+
+  rangeOf(member: number): Range {
+    return [this.#offsets[2 * member], this.#offsets[2 * member + 1]];
+  }
+
+  globalsInside(member: number): readonly Range[] {
+    return this.#globals.get(member) ?? NO_RANGES;
+  }
+}

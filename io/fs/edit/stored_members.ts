@@ -1,0 +1,101 @@
+import type { Member } from "../../../codec/decoder.ts";
+import { normalName } from "../../../codec/path.ts";
+import { NameIndex, NameList } from "../../links/names.ts";
+import { withRoom } from "../../stream/bytes.ts";
+import { isTime, prepareHeader } from "../../write/header.ts";
+import type { Item } from "../../write/item.ts";
+import type { WriteOptions } from "../../write/options.ts";
+import type { DiskFile } from "../system/file.ts";
+import { hasContent } from "../system/same_content.ts";
+
+// The numbers that are kept of each member, in one array.
+const [TIME, SIZE, START, MODE, UID, GID] = [0, 1, 2, 3, 4, 5];
+const WIDTH = 6;
+
+/** The members that an archive had before an update. A million of them take about 100 MB. */
+export class StoredMembers {
+  readonly #file: DiskFile;
+  /** When the archive was last written. */
+  readonly #writtenAt: number;
+  readonly #names = new NameList();
+  readonly #index = new NameIndex(this.#names, normalName);
+  #numbers = new Float64Array();
+
+  constructor(file: DiskFile, writtenAt: Date) {
+    this.#file = file;
+    this.#writtenAt = +writtenAt;
+  }
+
+  /** Notes the next member of the archive. */
+  add({ header }: Member): void {
+    const at = WIDTH * this.#names.add(header.path);
+    const numbers = withRoom(this.#numbers, at + WIDTH);
+    numbers[at + TIME] = +header.mtime;
+    numbers[at + SIZE] = header.size;
+    numbers[at + START] = header.dataOffset ?? NaN;
+    numbers[at + MODE] = header.mode;
+    numbers[at + UID] = header.uid;
+    numbers[at + GID] = header.gid;
+    this.#numbers = numbers;
+  }
+
+  /** The number of the last member that has a name. */
+  find(path: string): number | undefined {
+    return this.#index.latest(path);
+  }
+
+  nameOf(member: number): string {
+    return this.#names.at(member);
+  }
+
+  /** Compares an entry with a member. `time` is absent if the user gave none. */
+  compare(
+    member: number,
+    { header, statedSize, body }: Item,
+    time: Date | undefined,
+  ): "newer" | "resized" | "same" | "older" {
+    const stored = this.#numbers[WIDTH * member + TIME];
+    // The present is later than all that was stored, even within one second.
+    if (time === undefined) return Date.now() < stored ? "older" : "newer";
+    // A time that is not a Date goes on to the writer, which says so.
+    if (!isTime(time)) return "newer";
+    // Most formats store whole seconds, and a lost fraction is no change.
+    const unit = stored % 1000 === 0 ? 1000 : 1;
+    const rounded = Math.floor(+time / unit) * unit;
+    if (rounded !== stored) return rounded > stored ? "newer" : "older";
+    if (header.type === "directory") return "same";
+    const size = header.type === "file" ? statedSize ?? body.size : undefined;
+    const hasOtherSize = size !== undefined &&
+      size !== this.#numbers[WIDTH * member + SIZE];
+    const isChangedSinceWritten = this.#writtenAt >= stored &&
+      +time > this.#writtenAt;
+    return isChangedSinceWritten ? "newer" : hasOtherSize ? "resized" : "same";
+  }
+
+  /** Whether a member has a file's content, mode and owner. It reads the file's body. */
+  async hasFile(
+    member: number,
+    item: Item,
+    options: WriteOptions,
+  ): Promise<boolean> {
+    const [, size, start, ...traits] = this.#numbers.subarray(
+      WIDTH * member,
+      WIDTH * (member + 1),
+    );
+    if (
+      Number.isNaN(start) || item.header.type !== "file" ||
+      item.body.size !== size
+    ) return false;
+    const { mode, uid, gid } = prepareHeader(
+      { ...item, header: { ...item.header } },
+      size,
+      options,
+    );
+    if (traits.join() !== [mode, uid, gid].join()) return false;
+    try {
+      return await hasContent(this.#file, start, item.body, options.signal);
+    } finally {
+      await item.body.cancel();
+    }
+  }
+}

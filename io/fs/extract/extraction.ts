@@ -1,0 +1,290 @@
+// Takes entries from a supply to the disk, one after another.
+//
+// How an extraction ends:
+// - After the last entry, it makes the links that had to wait, checks the symlinks
+//   again, and sets the directories' modes and times.
+// - If an entry fails and there is `onError`, the job goes on with the next entry.
+// - On any other error, and on an abort, the current file is discarded and the
+//   supply is cancelled. The files that were finished stay. Symlinks that lead
+//   outside are still removed, and the directories still get their modes.
+
+import type { TarError } from "../../../codec/error.ts";
+import type { TarMetadata } from "../../../codec/header.ts";
+import { normalName } from "../../../codec/path.ts";
+import { abortable, ignore, onAbort } from "../../runtime/abort.ts";
+import {
+  isSliceOver,
+  nextSlice,
+  startSlice,
+} from "../../runtime/time_slice.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
+import type { Choice } from "../../select/selection.ts";
+import { attributesFor } from "../system/metadata.ts";
+import { absolute, blameOn } from "../system/paths.ts";
+import { Aliases } from "./aliases.ts";
+import { atomically } from "./atomic.ts";
+import { Destination } from "./destination.ts";
+import { Directories } from "./directories.ts";
+import { FileWorker } from "./file_worker.ts";
+import { Files } from "./files.ts";
+import { HardLinks } from "./hard_links.ts";
+import { fail, type Job } from "./job.ts";
+import { Layer } from "./layer.ts";
+import { Log } from "./log.ts";
+import type { ExtractReport } from "./options.ts";
+import type { Policy } from "./policy.ts";
+import { Quota } from "./quota.ts";
+import { JobRecord, type Target } from "./record.ts";
+import { checkSameName } from "./replacing.ts";
+import { extractSpecial } from "./special_files.ts";
+import { Spool } from "./spool.ts";
+import type { Arrival, Demand, Supply } from "./supply.ts";
+import { Symlinks } from "./symlinks.ts";
+
+/** Opens the entries of an extraction, once its destination is known. */
+export type OpenSupply = (demand: Demand) => Promise<Supply> | Supply;
+
+/** Extracts into a directory, by way of a staging directory under `atomic`. */
+export function extractTo(
+  directory: string,
+  policy: Policy,
+  open: OpenSupply,
+): Promise<ExtractReport> {
+  const root = absolute(directory);
+  if (!policy.atomic) return fill(new Destination(root, policy), policy, open);
+  return atomically(root, policy, (staging, newRoot) => {
+    const destination = new Destination(staging, policy);
+    destination.adoptRoot(newRoot);
+    const onError = policy.onError &&
+      ((error: TarError) =>
+        policy.onError!(blameOn(root, staging, error) as TarError));
+    return fill(destination, { ...policy, onError }, open);
+  });
+}
+
+async function fill(
+  destination: Destination,
+  policy: Policy,
+  open: OpenSupply,
+): Promise<ExtractReport> {
+  startSlice();
+  const attributes = await attributesFor(policy);
+  const record = new JobRecord();
+  const aliases = new Aliases(destination, record);
+  const quota = new Quota(policy.limits);
+  const job: Job = {
+    policy,
+    destination,
+    record,
+    aliases,
+    quota,
+    log: new Log(policy),
+    attributes,
+  };
+  const spool = new Spool(destination);
+  try {
+    policy.signal?.throwIfAborted();
+    // Over an empty directory, a whiteout has nothing to remove.
+    const isReadTwice = Boolean(policy.layer) && destination.hasContents();
+    const supply = await open({ policy, spool, isReadTwice });
+    return await new Extraction(job, supply).run(isReadTwice);
+  } catch (error) {
+    spool.close();
+    if (spool.isUsed) destination.unmakeRoot();
+    throw error;
+  } finally {
+    spool.close();
+    job.attributes?.close();
+  }
+}
+
+class Extraction {
+  readonly #job: Job;
+  #supply: Supply;
+  readonly #worker: FileWorker;
+  readonly #directories: Directories;
+  readonly #files: Files;
+  readonly #symlinks: Symlinks;
+  readonly #hardLinks: HardLinks;
+  readonly #layer: Layer | undefined;
+
+  constructor(job: Job, supply: Supply) {
+    this.#job = job;
+    this.#supply = supply;
+    this.#worker = new FileWorker(job);
+    this.#directories = new Directories(job);
+    this.#files = new Files(job, this.#worker);
+    this.#symlinks = new Symlinks(job, this.#directories, this.#files);
+    this.#hardLinks = new HardLinks(job, {
+      directories: this.#directories,
+      files: this.#files,
+      symlinks: this.#symlinks,
+      worker: this.#worker,
+      write: (target, arrival) => this.#write(target, arrival),
+    });
+    if (job.policy.layer) this.#layer = new Layer(job, this.#directories);
+  }
+
+  async run(isReadTwice: boolean): Promise<ExtractReport> {
+    const { policy, log } = this.#job;
+    const stopListening = onAbort(
+      policy.signal,
+      (reason) => this.#supply.close(reason),
+    );
+    try {
+      if (isReadTwice) {
+        await this.#layer!.applyWhiteouts(this.#supply);
+        this.#supply = await this.#supply.again!();
+      }
+      log.source = this.#supply.bytes;
+      // The worker's files came first, and so does any failure among them.
+      await this.#addAll().finally(() => this.#worker.drain());
+      await this.#finish();
+    } catch (error) {
+      await this.#supply.close(error);
+      await this.#cleanUp();
+      throw error;
+    } finally {
+      stopListening();
+      this.#worker.close();
+    }
+    if (!policy.isOneOfMany) policy.chooser.finish();
+    return log.finish();
+  }
+
+  async #addAll(): Promise<void> {
+    const { destination, policy, log } = this.#job;
+    const supply = this.#supply;
+    while (true) {
+      const arrival = supply.poll() ??
+        await this.#worker.whileWaiting(supply.next());
+      try {
+        policy.signal?.throwIfAborted();
+        // It is made late, so that input which is no archive leaves nothing behind.
+        destination.makeRoot();
+        if (!arrival) return;
+        await this.#add(arrival);
+      } finally {
+        // A body that was skipped, or that failed halfway, may hold a stream.
+        arrival?.body.cancel(policy.signal?.reason);
+      }
+      if (this.#hardLinks.hasResolved) {
+        await this.#hardLinks.makeResolved(supply);
+      }
+      log.flush();
+      if (isSliceOver()) await nextSlice();
+    }
+  }
+
+  async #add(arrival: Arrival): Promise<void> {
+    const { destination, policy } = this.#job;
+    const choice = this.#choose(arrival.header);
+    const entry = this.#hardLinks.note(arrival, choice);
+    if (!choice) return;
+    const { header } = choice;
+    let target: Target = { path: header.path, header, entry };
+    try {
+      // A file's header is compared with an open archive as its content is read.
+      if (arrival.body.confirm && header.type !== "file") {
+        {
+          await abortable(arrival.body.confirm(), policy.signal);
+        }
+      }
+      const name = this.#nameOf(header);
+      if (name === undefined) return;
+      target = { path: destination.resolve(name), header, entry };
+      const draining = this.#worker.admit(target);
+      if (draining) await draining;
+      if (this.#layer) await this.#makeWay(this.#layer, name, target);
+      this.#prepare(target);
+      const writing = this.#write(target, arrival);
+      if (writing) await writing;
+    } catch (error) {
+      fail(this.#job, target, error);
+    }
+  }
+
+  /** Asks the chooser about an entry. A top directory restricts the destination, chosen or not. */
+  #choose(stored: TarMetadata): Choice | undefined {
+    const { policy: { chooser }, record, log } = this.#job;
+    const answer = this.#layer
+      ? this.#layer.choose(stored, record.model.length)
+      : chooser.choose(stored);
+    if (answer === "stripped") log.skipStripped(stored);
+    const choice = answer === "stripped" ? undefined : answer;
+    if (stored.type === "directory") {
+      const isTop = choice
+        ? normalName(choice.header.path) === ""
+        : chooser.isTop(stored);
+      if (isTop) this.#directories.restrictRoot(choice?.header ?? stored);
+    }
+    return choice;
+  }
+
+  /** An entry's name on disk. There is none for the destination itself, or for a whiteout. */
+  #nameOf(header: TarMetadata): string | undefined {
+    const name = this.#job.destination.locate(header.path);
+    if (name === "" && header.type === "directory") return undefined;
+    if (name === "") {
+      throw cannotExtract(
+        header.path,
+        "it would replace the destination itself",
+      );
+    }
+    if (name !== header.path) this.#job.log.rename(header.path, name);
+    return this.#layer?.open(name, header) === false ? undefined : name;
+  }
+
+  async #makeWay(layer: Layer, name: string, target: Target): Promise<void> {
+    const obstacle = layer.obstacle(name, target);
+    if (obstacle === undefined) return;
+    await this.#worker.drain();
+    await layer.remove(obstacle);
+  }
+
+  /** Applies the limits, and makes the directories above an entry. */
+  #prepare(target: Target): void {
+    const { policy, quota, record } = this.#job;
+    quota.addEntry(target.path);
+    if (policy.xattrs) quota.checkXattrs(target.header);
+    const waiting = record.reservedFor(target.path);
+    if (waiting !== undefined) {
+      checkSameName(this.#job, target, waiting);
+      record.release({ ...target, entry: waiting });
+    }
+    this.#directories.makeParents(target.path);
+  }
+
+  #write(target: Target, arrival: Arrival): Promise<void> | void {
+    switch (target.header.type) {
+      case "file":
+        return this.#files.add(target, arrival.body, arrival.size);
+      case "directory":
+        return this.#directories.add(target);
+      case "symlink":
+        return this.#symlinks.add(target);
+      case "hardlink":
+        return this.#hardLinks.add({ ...target, arrival }, this.#supply);
+      default:
+        return extractSpecial(this.#job, target);
+    }
+  }
+
+  async #finish(): Promise<void> {
+    const { policy, log } = this.#job;
+    await this.#hardLinks.finish(this.#supply, this.#layer?.lowerFiles);
+    this.#layer?.close();
+    await this.#symlinks.finish();
+    if (policy.fsync) await this.#directories.sync();
+    await this.#directories.finish();
+    policy.signal?.throwIfAborted();
+    log.flush();
+  }
+
+  /** The job has failed already, so further errors are dropped. */
+  async #cleanUp(): Promise<void> {
+    this.#layer?.close();
+    await this.#symlinks.removeEscaped().catch(ignore);
+    await this.#directories.finish().catch(ignore);
+  }
+}

@@ -1,0 +1,132 @@
+// `atomic: "replace"`. The new tree is filled beside the old one. Then the old tree
+// is renamed away, the new one takes its name, and only then is the old one removed.
+// A kill between the two renames leaves both trees whole, under temporary names.
+
+import {
+  cannot,
+  messageOf,
+  quote,
+  type TarError,
+  warning,
+} from "../../../codec/error.ts";
+import { IS_WINDOWS, probe } from "../../runtime/host.ts";
+import { quietly } from "../system/calls.ts";
+import { syncDirectory } from "../system/file.ts";
+import { findMount } from "../system/mounts.ts";
+import { moveContents } from "../system/move_contents.ts";
+import { cwd } from "../system/native.ts";
+import {
+  blameOn,
+  dirname,
+  mayWriteBeside,
+  temporaryName,
+} from "../system/paths.ts";
+import { removeTree } from "../system/remove_tree.ts";
+import { PRIVATE, takeOverAccess } from "../system/replace.ts";
+import { makeWritable } from "../system/writable.ts";
+import type { Policy } from "./policy.ts";
+import * as system from "../system/calls.ts";
+
+/** Throws if replacing a directory would fail, or would delete more than its own files. */
+export async function checkReplaceable(target: string): Promise<void> {
+  const refuse = (why: string): TarError => cannot("replace", target, why);
+  if (holdsWorkingDirectory(target)) {
+    throw refuse("it holds the working directory");
+  }
+  if (!mayWriteBeside(target) || system.lstat(target).isSymlink) {
+    throw refuse(
+      "that needs permission to read and write its parent directory",
+    );
+  }
+  const mount = await findMount(target);
+  if (mount !== undefined) throw refuse(`${quote(mount)} is a mount point`);
+}
+
+function holdsWorkingDirectory(target: string): boolean {
+  const separator = IS_WINDOWS ? "\\" : "/";
+  const real = system.realpath(target);
+  const prefix = real.endsWith(separator) ? real : real + separator;
+  // A working directory that has been removed has no path.
+  return probe(() => (cwd() + separator).startsWith(prefix)) ?? false;
+}
+
+/** Makes the staging directory. Its files get the group and the ACLs that `target` would give them. */
+export async function stageSuccessor(
+  target: string,
+  staging: string,
+): Promise<void> {
+  system.mkdir(staging, { mode: PRIVATE.directory });
+  await takeOverAccess(target, staging);
+  makeWritable(staging);
+}
+
+/** Puts a filled staging directory in place of `target`, and removes the old tree. */
+export async function replaceTree(
+  target: string,
+  staging: string,
+  policy: Policy,
+): Promise<void> {
+  await checkReplaceable(target);
+  const isTakenOver = await takeOverAccess(target, staging);
+  policy.signal?.throwIfAborted();
+  const old = `${dirname(target)}/${temporaryName()}`;
+  system.moveTo(old, target);
+  let doomed = old;
+  try {
+    if (isTakenOver) system.moveTo(target, staging);
+    else doomed = refill(old, staging, target);
+  } catch (error) {
+    try {
+      system.moveTo(target, old);
+    } catch {
+      throw cannot("replace", target, `its old tree is now in ${quote(old)}`, {
+        cause: error,
+      });
+    }
+    throw blameOn(target, old, error);
+  }
+  if (policy.fsync) await syncDirectory(dirname(target));
+  await removeOldTree(doomed, policy);
+}
+
+/**
+ * Keeps the old directory itself, since its owner or its ACL cannot be given to the
+ * new one, and exchanges what it holds. Returns where the old files are.
+ */
+function refill(old: string, staging: string, target: string): string {
+  const aside = `${dirname(target)}/${temporaryName()}`;
+  const { mode } = makeWritable(old);
+  const undo: (() => void)[] = [() => system.chmod(old, mode & 0o7777)];
+  try {
+    makeWritable(staging);
+    system.mkdir(aside, { mode: PRIVATE.directory });
+    undo.unshift(() => system.rmdir(aside));
+    moveContents(old, aside);
+    undo.unshift(() => moveContents(aside, old));
+    moveContents(staging, old);
+    undo.unshift(() => moveContents(old, staging));
+    system.moveTo(target, old);
+  } catch (error) {
+    for (const step of undo) quietly(step);
+    throw error;
+  }
+  quietly(() => system.rmdir(staging));
+  if (system.stat(target).mode !== mode) {
+    quietly(() => system.chmod(target, mode & 0o7777));
+  }
+  return aside;
+}
+
+/** The new tree is in place by now, so a failure is only a warning. */
+async function removeOldTree(
+  path: string,
+  { onWarning }: Policy,
+): Promise<void> {
+  const failures: unknown[] = [];
+  await removeTree(path, { onError: (error) => failures.push(error) });
+  if (failures.length === 0) return;
+  const statement = `Leaving part of the old tree in ${quote(path)}. ${
+    messageOf(failures[0])
+  }`;
+  onWarning?.(warning("skipped", path, statement));
+}

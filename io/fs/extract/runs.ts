@@ -1,0 +1,36 @@
+import type { TarError } from "../../../codec/error.ts";
+import { abortable } from "../../runtime/abort.ts";
+import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
+import { cannotExtract } from "../../select/cannot_extract.ts";
+import { type Body, lengthOf, type Run } from "../../stream/body.ts";
+
+/** Calls `use` with each run of a body and its offset. Throws if a known `size` is not the body's. */
+export async function eachRun(
+  path: string,
+  body: Pick<Body, "read">,
+  size: number | undefined,
+  signal: AbortSignal | undefined,
+  use: (run: Run, offset: number) => void,
+): Promise<void> {
+  let offset = 0;
+  while (true) {
+    const run = await abortable(body.read(), signal);
+    if (run === undefined) break;
+    const end = offset + lengthOf(run);
+    if (size !== undefined && end > size) {
+      throw wrongSize(path, size, `at least ${end}`);
+    }
+    use(run, offset);
+    offset = end;
+    if (isSliceOver()) await nextSlice();
+  }
+  if (size !== undefined && offset < size) {
+    throw wrongSize(path, size, `${offset}`);
+  }
+}
+
+/** The error for a body that has `found` bytes. */
+export function wrongSize(path: string, size: number, found: string): TarError {
+  const why = `its size is ${size}, but its body has ${found} bytes`;
+  return cannotExtract(path, why, "size-mismatch");
+}

@@ -1,0 +1,37 @@
+import type * as Os from "node:os";
+import type * as Threads from "node:worker_threads";
+import { ignore } from "../../runtime/abort.ts";
+import { builtin, deno, type WebWorker } from "../../runtime/host.ts";
+import { webWorker } from "../../runtime/worker.ts";
+
+/** Starts a worker that can use the file system, in any runtime, if there is a core for one. */
+export function diskWorker(
+  code: string,
+  directory: string,
+): WebWorker | undefined {
+  if (deno) return webWorker(code, directory);
+  if (builtin<typeof Os>("os").availableParallelism() < 2) return undefined;
+  const thread = new (builtin<typeof Threads>("worker_threads").Worker)(
+    `const port = process.getBuiltinModule("node:worker_threads").parentPort;
+    const postMessage = (...message) => port.postMessage(...message);
+    let onmessage;
+    port.on("message", (data) => onmessage({ data }));
+    ${code}`,
+    { eval: true, execArgv: [] },
+  );
+  const worker: WebWorker = {
+    postMessage: (message) => thread.postMessage(message),
+    terminate() {
+      thread.removeAllListeners("message").terminate();
+    },
+    onmessage: null,
+    onerror: null,
+  };
+  thread.on("message", (data) => worker.onmessage?.({ data }));
+  thread.on(
+    "error",
+    ({ message }: Error) =>
+      worker.onerror?.({ message, preventDefault: ignore }),
+  );
+  return worker;
+}

@@ -1,0 +1,26 @@
+// Lets a job change a read-only directory of the user's own, without root.
+
+import { quietly } from "./calls.ts";
+import type { Stat } from "./native.ts";
+import * as system from "./calls.ts";
+
+/** The owner's read, write and search bits. */
+export const OWNER_BITS = 0o700;
+
+/** Opens a directory to its owner. Returns its state from before. */
+export function makeWritable(path: string): Stat {
+  const stat = system.stat(path);
+  if ((stat.mode & OWNER_BITS) === OWNER_BITS) return stat;
+  // chmod fails on another user's directory, which may still be writable.
+  quietly(() => system.chmod(path, (stat.mode & 0o7777) | OWNER_BITS));
+  return stat;
+}
+
+/** Gives a directory the mode and the time that {@link makeWritable} returned. */
+export function restoreDirectory(path: string, { mode, mtime }: Stat): void {
+  const now = system.stat(path);
+  if (now.mode !== mode) system.chmod(path, mode & 0o7777);
+  if (+now.mtime !== +mtime) {
+    quietly(() => system.setTime(path, +mtime / 1000, false));
+  }
+}

@@ -1,0 +1,11 @@
+import { isA } from "../stream/bytes.ts";
+
+/** The http(s) address that a `URL` or a string is, if it is one. */
+export function webUrl(source: unknown): URL | undefined {
+  if (typeof source !== "string" && !isA(source, "URL")) return undefined;
+  const text = String(source);
+  if (!/^https?:\/\//i.test(text)) return undefined;
+  if (URL.canParse(text)) return new URL(text);
+  // The runtime's own error would show the query.
+  throw new TypeError("Cannot read the URL: it is not valid");
+}

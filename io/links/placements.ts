@@ -1,0 +1,81 @@
+import { isSameName, normalName } from "../../codec/path.ts";
+import { withRoom } from "../stream/bytes.ts";
+import type { LinkModel } from "./link_model.ts";
+import { NameIndex, NameList, type NameSequence } from "./names.ts";
+
+/**
+ * Records where a job has put each entry of a {@link LinkModel}: in a directory,
+ * or in a new archive. Entries may be renamed, left out or replaced on the way, so
+ * a hard link asks here which path has its file now.
+ */
+export class Placements implements NameSequence {
+  readonly #model: LinkModel;
+  /** Each path, in order. It is `""` where the entry kept its name, to save memory. */
+  readonly #paths = new NameList();
+  readonly #index = new NameIndex(this, normalName);
+  /** The entry of each placement, and each entry's placement plus 1. */
+  #entries = new Uint32Array(16);
+  #placements = new Uint32Array(16);
+  /** For each file, the placements of links to it, the latest last. */
+  readonly #links = new Map<number, number[]>();
+
+  constructor(model: LinkModel) {
+    this.#model = model;
+  }
+
+  get length(): number {
+    return this.#paths.length;
+  }
+
+  /** The path of a placement. */
+  at(placement: number): string {
+    return this.#paths.at(placement) ||
+      this.#model.nameOf(this.#entries[placement]);
+  }
+
+  /** Records that a path now holds an entry, in place of whatever it held. */
+  place(path: string, entry: number): void {
+    const isRenamed = path !== this.#model.nameOf(entry);
+    const placement = this.#paths.add(isRenamed ? path : "");
+    this.#entries = withRoom(this.#entries, placement + 1);
+    this.#entries[placement] = entry;
+    this.#placements = withRoom(this.#placements, entry + 1);
+    this.#placements[entry] = placement + 1;
+    const file = this.#model.fileOf(entry);
+    if (file === undefined || file === entry) return;
+    const links = this.#links.get(file);
+    if (links) links.push(placement);
+    else this.#links.set(file, [placement]);
+  }
+
+  /** The entry that a path holds. */
+  entryAt(path: string): number | undefined {
+    const placement = this.#index.latest(path);
+    return placement === undefined ? undefined : this.#entries[placement];
+  }
+
+  /** Whether a path holds a file, directly or through a hard link. */
+  holds(path: string, file: number): boolean {
+    const entry = this.entryAt(path);
+    return entry !== undefined && this.#model.fileOf(entry) === file;
+  }
+
+  /** Whether an entry was put at a path, even if another has replaced it since. */
+  wasPlacedAt(entry: number, path: string): boolean {
+    const placement = this.#placements[entry];
+    return placement > 0 && isSameName(this.at(placement - 1), path);
+  }
+
+  /** A path that holds a file now: the file's own path if it does, or else a link's. */
+  pathOf(file: number): string | undefined {
+    const own = this.#placements[file];
+    if (own && this.holds(this.at(own - 1), file)) return this.at(own - 1);
+    // The first link is preferred, since tars make all links to one name.
+    const links = this.#links.get(file) ?? [];
+    while (links.length > 0 && !this.holds(this.at(links[0]), file)) {
+      links[0] = links.at(-1)!;
+      links.pop();
+    }
+    return links.length > 0 ? this.at(links[0]) : undefined;
+  }
+}

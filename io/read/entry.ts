@@ -1,0 +1,150 @@
+import type { Extent, TarHeader } from "../../codec/header.ts";
+import type { Variant } from "../../codec/variant.ts";
+import { ignore } from "../runtime/abort.ts";
+import {
+  type Body,
+  type ExtentCursor,
+  type Run,
+  SMALL_BODY,
+} from "../stream/body.ts";
+import type { Borrowed, Bytes } from "../stream/bytes.ts";
+import { Content, streamOf, type TarContent } from "../stream/content.ts";
+import {
+  type EntryChanges,
+  type TarInput,
+  withChanges,
+} from "../stream/tar_input.ts";
+
+/** A flat header, as own properties, and the content that goes with it. */
+export interface TarEntry extends TarHeader, TarContent {
+  /** The header as stored, field by field. */
+  variant(): Variant;
+  /**
+   * Returns an input for a writer or for `extractEntries`: this entry with some
+   * fields changed. It keeps the content, unless `changes` has a `body`. A hard
+   * link follows a target that `with` has renamed.
+   */
+  with(changes: EntryChanges): TarInput;
+}
+
+/** What an entry asks of the reader that made it. */
+export interface EntryHost {
+  readonly signal: AbortSignal | undefined;
+  /** Whether runs are copies, and not views of the source's buffer. */
+  readonly copiesRuns: boolean;
+  /** Whether the source's digest is still to be checked. */
+  readonly isUnverified: boolean;
+  /** Whether only files have a `readable`. */
+  readonly hidesEmptyStreams: boolean;
+  variant(entry: TarHeader): Variant;
+  /** Takes all of the content, if it is buffered. */
+  readNow(entry: TarHeader): Borrowed | undefined;
+  readWhole(entry: TarHeader): Promise<Bytes>;
+  /** Takes the content for reading in parts. Returns a cursor over its extents. */
+  beginParts(entry: TarHeader): ExtentCursor;
+  readPart(entry: TarHeader, max: number): Promise<Borrowed>;
+  /** Notes that the user is done with the content, or will not begin to read it. */
+  release(entry: TarHeader, unless?: "reading"): void;
+}
+
+// The decoder writes the header's fields onto each entry.
+export interface StreamEntry extends TarHeader {}
+
+/** An entry of a reader. Its content can be read once, until the reader moves on. */
+export class StreamEntry extends Content implements TarEntry {
+  readonly #host: EntryHost;
+  #readable: ReadableStream<Bytes> | undefined;
+
+  constructor(host: EntryHost) {
+    super();
+    this.#host = host;
+  }
+
+  protected open(): Body {
+    return new EntryBody(this.#host, this);
+  }
+
+  override get readable(): ReadableStream<Bytes> {
+    if (this.type === "file" || !this.#host.hidesEmptyStreams) {
+      this.#readable ??= streamOf(this.open());
+    }
+    return this.#readable!;
+  }
+
+  bytes(): Promise<Bytes> {
+    return this.#host.readWhole(this);
+  }
+
+  override text(): Promise<string> {
+    const text = super.text();
+    // As with `bytes()`, a read that the user has abandoned may fail unnoticed.
+    text.catch(ignore);
+    return text;
+  }
+
+  variant(): Variant {
+    return this.#host.variant(this);
+  }
+
+  with(changes: EntryChanges): TarInput {
+    const changed = withChanges(this, this, changes);
+    const { body } = changed;
+    const usesContent = body === this || body === this.#readable ||
+      this.#readable?.locked;
+    if (!usesContent) this.#host.release(this, "reading");
+    return changed;
+  }
+}
+
+/** The content of a {@link StreamEntry}. */
+class EntryBody implements Body {
+  readonly lifetime = "passing";
+  readonly size: number;
+  readonly sparse: readonly Extent[] | undefined;
+  readonly #host: EntryHost;
+  readonly #entry: TarHeader;
+  #cursor: ExtentCursor | undefined;
+
+  constructor(host: EntryHost, entry: TarHeader) {
+    this.#host = host;
+    this.#entry = entry;
+    this.size = entry.size;
+    this.sparse = entry.sparse;
+  }
+
+  get givesCopies(): boolean {
+    return this.#host.copiesRuns;
+  }
+
+  get archive(): object {
+    return this.#host;
+  }
+
+  get isUnverified(): boolean {
+    return this.#host.isUnverified;
+  }
+
+  get signal(): AbortSignal | undefined {
+    return this.#host.signal;
+  }
+
+  readNow(): Borrowed | undefined {
+    const all = this.#host.readNow(this.#entry);
+    // A large body is written over several turns, and the reader may move on meanwhile.
+    return all && all.length > SMALL_BODY && this.givesCopies
+      ? all.slice()
+      : all;
+  }
+
+  async read(): Promise<Run | undefined> {
+    const [host, entry] = [this.#host, this.#entry];
+    this.#cursor ??= host.beginParts(entry);
+    const run = await this.#cursor.next((_, max) => host.readPart(entry, max));
+    if (this.#cursor.isDone) host.release(entry);
+    return run;
+  }
+
+  cancel(): void {
+    this.#host.release(this.#entry);
+  }
+}

@@ -1,0 +1,96 @@
+// Unlike a web stream, a Node stream throws its error at the process if nobody
+// listens, and drops its data when someone resumes it, as Node does to the output
+// of a child that exits. So we claim a Node stream as soon as it is handed over.
+
+import { TarError } from "../../codec/error.ts";
+import { ignore } from "../runtime/abort.ts";
+
+/** The part of Node's `Readable` that Tartan uses. */
+interface NodeStream {
+  readonly pipe?: unknown;
+  readonly destroyed?: boolean;
+  readonly errored?: unknown;
+  readonly readableDidRead?: boolean;
+  readonly readableEnded?: boolean;
+  readonly readableFlowing?: boolean | null;
+  readonly readableLength?: number;
+  /** A server's request has both. */
+  readonly httpVersion?: string;
+  readonly method?: string;
+  on(event: string, listener: (error: unknown) => void): unknown;
+  off(event: string, listener: () => void): unknown;
+  removeAllListeners(event: string): unknown;
+  resume(): unknown;
+  destroy?(): unknown;
+}
+
+/** Our hold on a Node stream, until the stream is read or cancelled. */
+export interface Claim {
+  failure?: { error: unknown };
+  /** Whether one of our readers has the stream. */
+  isTaken?: boolean;
+  /** "left-open" means that the stream must not be destroyed. */
+  cancel(): "destroyed" | "left-open";
+}
+
+const CLAIMS = new WeakMap<object, Claim>();
+
+/** The error for a stream whose data is gone. */
+export function streamUsedUp(): TarError {
+  return new TarError(
+    "io",
+    "Cannot read a stream that was drained or destroyed, or is in use",
+  );
+}
+
+/** If the value is a Node stream, keeps its data and its error until we read it. */
+export function claim(value: unknown): Claim | undefined {
+  const stream = value as NodeStream;
+  if (!stream?.pipe || !stream.on) return undefined;
+  const known = CLAIMS.get(stream);
+  // A stream that we read to its end is checked again: an empty one may be reused.
+  if (known && !(known.isTaken && stream.readableEnded)) return known;
+  // This listener stops the flow. It also starts a read, so it is added late.
+  const pause = (): unknown => stream.on("readable", ignore);
+  const held: Claim = {
+    cancel() {
+      stream.off("resume", pause);
+      // Destroying a request would close the socket that must answer it.
+      if (stream.httpVersion && stream.method) {
+        stream.removeAllListeners("readable");
+        stream.resume();
+        return "left-open";
+      }
+      stream.destroy?.();
+      return "destroyed";
+    },
+  };
+  if (hasLostData(stream)) {
+    held.failure = { error: stream.errored ?? streamUsedUp() };
+  }
+  stream.on("error", (error) => {
+    held.failure ??= { error };
+  });
+  if (stream.readableFlowing) pause();
+  else stream.on("resume", pause);
+  CLAIMS.set(stream, held);
+  return held;
+}
+
+function hasLostData(stream: NodeStream): boolean | undefined {
+  if (!stream.readableEnded && !stream.readableFlowing) return stream.destroyed;
+  // A stream with bytes in its buffer was only peeked at.
+  return stream.readableDidRead && !stream.readableLength;
+}
+
+/** Like {@link claim}, for the one reader. A second reader gets an error, and cannot end the stream. */
+export function claimToRead(value: object): Claim | undefined {
+  const held = claim(value);
+  if (!held) return undefined;
+  CLAIMS.set(value, {
+    failure: { error: streamUsedUp() },
+    isTaken: true,
+    cancel: () => "left-open",
+  });
+  return held;
+}

@@ -1,0 +1,106 @@
+// The entries that a user gives to a writer or to `extractEntries`. The readers'
+// entries make such inputs too, by their `with` method.
+
+import type { EntryType, TarHeader, TarMetadata } from "../../codec/header.ts";
+import { copyHeader } from "../../codec/overrides.ts";
+import { dateOf } from "../../codec/time.ts";
+import type { TarContent } from "./content.ts";
+import type { RangeSource } from "./range_source.ts";
+
+/** The content of a file to write. */
+export type TarBody =
+  | string
+  | ArrayBufferView
+  | ArrayBuffer
+  | Blob
+  | ReadableStream<Uint8Array>
+  | AsyncIterable<Uint8Array>
+  | RangeSource
+  | Pick<TarContent, "bytes" | "text"> & {
+    readonly readable?: TarContent["readable"] | undefined;
+  };
+
+/** Any of an entry's fields, and new content, as `with` takes them. */
+export type EntryChanges<Body = TarBody> =
+  & {
+    [Field in Exclude<keyof TarHeader, "pax" | "xattrs">]?:
+      | TarHeader[Field]
+      | undefined;
+  }
+  & {
+    body?: Body | undefined;
+    pax?: ReadonlyMap<string, string> | Record<string, string> | undefined;
+    xattrs?:
+      | ReadonlyMap<string, Uint8Array>
+      | Record<string, Uint8Array>
+      | undefined;
+  };
+
+/**
+ * An entry to write: a `path`, a `linkPath` if it is a link, and any other
+ * fields of a header. The defaults are owner 0, mode 644 (755 for a directory,
+ * 777 for a symlink) and the present time.
+ */
+export type TarInput<Body = TarBody> =
+  & EntryChanges<Body>
+  & {
+    path: string;
+    // As @std/tar has them. Its `mtime` is in seconds.
+    readable?: ReadableStream<Uint8Array> | undefined;
+    linkname?: string | undefined;
+    options?:
+      | { [Field in "mode" | "uid" | "gid" | "mtime"]?: number | undefined }
+        & {
+          [Field in "uname" | "gname" | "devmajor" | "devminor"]?:
+            | string
+            | undefined;
+        }
+      | undefined;
+  }
+  & (
+    | { type?: Exclude<EntryType, "symlink" | "hardlink"> | undefined }
+    | { type: EntryType; linkPath: string }
+    | { type: "symlink"; linkname: string }
+  );
+
+/** Entries to write, which may arrive over time. */
+export type TarInputs =
+  | Iterable<TarInput>
+  | AsyncIterable<TarInput>
+  | ReadableStream<TarInput>;
+
+/** A file of a tree that has several names, or that the tree may give twice. */
+export interface Inode {
+  /** Equal only for names of one file. */
+  readonly id: string;
+  /** The file's entry, with its content. */
+  entry(): TarInput;
+}
+
+/** Fields that our own entries carry, so that their hard links stay right. A spread keeps them. */
+export interface Lineage {
+  /** Set by `readTree`. */
+  inode?: Inode;
+  /** Set by `with`: the entry that it was called on. */
+  original?: TarMetadata;
+}
+
+/** Implements `with`. `content` is the entry's own content. */
+export function withChanges(
+  entry: TarMetadata,
+  content: TarBody | undefined,
+  changes: EntryChanges,
+): TarInput {
+  if (typeof changes !== "object" || changes === null) {
+    throw new TypeError(
+      "Cannot change an entry: give with() an object of fields",
+    );
+  }
+  const { path = entry.path, type = entry.type, body = content } = changes;
+  const changed: EntryChanges & Lineage = copyHeader(entry);
+  if (body !== content) changed.size = changed.sparse = undefined;
+  if (changes.mtime) changed.mtimeNs = undefined;
+  if (changes.mtimeNs !== undefined) changed.mtime = dateOf(changes.mtimeNs);
+  Object.assign(changed, changes, { path, type, body, original: entry });
+  return changed as TarInput;
+}

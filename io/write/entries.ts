@@ -1,0 +1,135 @@
+import { isA } from "../stream/bytes.ts";
+import { EntrySource, type Origin, originOf } from "../stream/entry_source.ts";
+import { Feed } from "../stream/feed.ts";
+import { claim } from "../stream/node_stream.ts";
+import type { Lineage, TarInput, TarInputs } from "../stream/tar_input.ts";
+import { UseGuard } from "../stream/used_up.ts";
+import { cancelContent, contentOf, type Item } from "./item.ts";
+
+/** What {@link Entries} needs of the items that it gives. */
+interface Named {
+  header: { path: string };
+  sourcePath: string;
+}
+
+/** Takes charge of a user's entries, and converts each to an item, by default an {@link Item}. */
+export class Entries<T extends Named = Item> {
+  /** The reader, open archive or tree, if the user handed over that object itself. */
+  readonly origin: Origin | undefined;
+  /** Whether all entries exist already, so that no producer can be waiting for us. */
+  readonly isList: boolean;
+  readonly #source: EntrySource<TarInput> | Feed<TarInput>;
+  readonly #guard: UseGuard | undefined;
+  readonly #convert: (input: TarInput) => T;
+  #isDone = false;
+  /** The entry that the latest input was, or that `with` made it from. */
+  #lastOriginal: object | undefined;
+
+  constructor(entries: TarInputs, convert: (input: TarInput) => T) {
+    this.#convert = convert;
+    const keys = [Symbol.iterator, Symbol.asyncIterator, "getReader"];
+    if (
+      typeof entries !== "object" || !keys.some((key) => key in Object(entries))
+    ) {
+      throw new TypeError(
+        "Cannot write these entries: give an array or an iterable; for paths, use readTree",
+      );
+    }
+    this.origin = originOf(entries);
+    this.isList = Array.isArray(entries) || isA(entries, "Set");
+    if (entries instanceof EntrySource) {
+      this.#source = entries[Symbol.asyncIterator]();
+    } else if (this.isList) {
+      this.#source = new Feed(claimList(entries as Iterable<TarInput>));
+    } else {
+      this.#guard = new UseGuard(entries, usedUp);
+      this.#source = new Feed(entries, cancelInput);
+    }
+  }
+
+  /** The next item, if that takes no waiting. Otherwise call {@link next}. */
+  poll(): T | undefined {
+    if (this.#isDone) return undefined;
+    const source = this.#source;
+    if (source instanceof Feed) {
+      const step = source.poll();
+      return step && this.#take(step);
+    }
+    const entry = source.poll();
+    return entry && this.#toItem(entry);
+  }
+
+  /** The next item, or `undefined` at the end. */
+  async next(): Promise<T | undefined> {
+    return this.#isDone ? undefined : this.#take(await this.#source.next());
+  }
+
+  /** All the items, for a caller that cannot wait. */
+  *allNow(): Generator<T> {
+    for (let item = this.poll(); item; item = this.poll()) yield item;
+    if (this.#isDone) return;
+    throw new TypeError(
+      "Cannot wait for entries in a synchronous call; use writeTar",
+    );
+  }
+
+  /** Cancels the entries that are left, and their bodies. It never rejects. */
+  close(reason?: unknown): Promise<void> {
+    const source = this.#source;
+    return source instanceof Feed
+      ? source.close(reason)
+      : source.cancel(reason);
+  }
+
+  #take(step: IteratorResult<TarInput>): T | undefined {
+    this.#guard?.check(step);
+    this.#isDone = step.done === true;
+    return step.done ? undefined : this.#toItem(step.value);
+  }
+
+  #toItem(input: TarInput & Lineage): T {
+    const item = this.#convert(input);
+    const original = input.original ?? input;
+    // A second output of one entry, such as its compressed copy, is a new file.
+    // The source's hard links stay with the first.
+    if (original === this.#lastOriginal) item.sourcePath = item.header.path;
+    this.#lastOriginal = original;
+    return item;
+  }
+}
+
+function usedUp(): TypeError {
+  return new TypeError(
+    "Cannot use these entries twice: the generator or stream is used up; make a new one",
+  );
+}
+
+/** The streams in a list are open already, so closing cancels those that are left. */
+function claimList(list: Iterable<TarInput>): Iterable<TarInput> {
+  for (const input of list) claimInput(input);
+  const left = list[Symbol.iterator]() as IterableIterator<TarInput>;
+  const iterator: Iterator<TarInput> = {
+    next: () => left.next(),
+    return(reason: unknown) {
+      for (const input of left) cancelInput(input, reason);
+      return left.next();
+    },
+  };
+  return { [Symbol.iterator]: () => iterator };
+}
+
+/** Claims the Node stream of an input that must wait its turn. A getter is not called yet. */
+export function claimInput(input: TarInput): void {
+  const own = (key: string): unknown =>
+    Object.getOwnPropertyDescriptor(input ?? 0, key)?.value;
+  claim(own("body") ?? own("readable"));
+}
+
+/** Cancels the content of an input that will not be written. */
+export function cancelInput(input: TarInput, reason?: unknown): void {
+  try {
+    cancelContent(contentOf(input), reason);
+  } catch {
+    // The input is not an object, or its getter threw, so nothing is open.
+  }
+}

@@ -1,0 +1,89 @@
+// A user may give a field in another form: under @std/tar's name for it, as a PAX
+// record, or as nanoseconds alone. The field itself wins over all of these.
+
+import { quote } from "../../codec/error.ts";
+import type { TarHeader, TarMetadata } from "../../codec/header.ts";
+import { KEYWORDS, override } from "../../codec/overrides.ts";
+import { decodeText } from "../../codec/text.ts";
+import { dateOf } from "../../codec/time.ts";
+import type { EntryChanges, Lineage, TarInput } from "../stream/tar_input.ts";
+
+/** All that is read of an input, but for its content. */
+// deno-fmt-ignore
+const FIELDS: readonly (keyof (TarHeader & Lineage))[] = [
+  "path", "type", "size", "mode", "uid", "gid", "uname", "gname", "linkPath",
+  "mtime", "mtimeNs", "atime", "atimeNs", "ctime", "ctimeNs", "devMajor", "devMinor",
+  "pax", "xattrs", "sparse", "offset", "inode", "original",
+];
+
+/** Returns the input, or a copy without content that also has the implied fields. */
+export function withImpliedFields<T extends TarInput<unknown>>(input: T): T {
+  const { options, linkname, pax } = input;
+  const hasOnlyNanoseconds = input.mtimeNs !== undefined && !input.mtime;
+  // An entry that was read has the field of each of its records already.
+  const hasOwnRecords = pax && input.offset === undefined;
+  if (
+    !options && linkname === undefined && !hasOwnRecords && !hasOnlyNanoseconds
+  ) {
+    return input;
+  }
+  const implied: EntryChanges = {};
+  if (hasOwnRecords) addFromRecords(implied, input);
+  if (!("mtime" in input) && typeof input.mtimeNs === "bigint") {
+    implied.mtime = dateOf(input.mtimeNs);
+  }
+  if (linkname !== undefined) implied.linkPath = linkname;
+  if (options) addFromStdOptions(implied, options);
+  for (const field of FIELDS) {
+    if (!(field in input)) continue;
+    Reflect.set(
+      implied,
+      field,
+      Reflect.get(input, field) ?? Reflect.get(implied, field),
+    );
+  }
+  return implied as T;
+}
+
+function addFromRecords(implied: EntryChanges, input: TarInput<unknown>): void {
+  const context = { offset: 0, decode: decodeText, warn: undefined };
+  for (const [keyword, value] of toMap(input.pax!) ?? []) {
+    const property = KEYWORDS.get(keyword)?.property;
+    // A field that is set to `undefined` removes its record. The body has the size.
+    if (!property || property in input || property === "size") continue;
+    if (typeof value === "string") {
+      override(implied as Partial<TarMetadata>, keyword, value, context);
+    }
+    if (value === "" || property in implied) continue;
+    const why = `its PAX record ${keyword} is not valid; give ${property}`;
+    throw new TypeError(`Cannot write ${quote(input.path)}: ${why}`);
+  }
+}
+
+function addFromStdOptions(
+  implied: EntryChanges,
+  options: NonNullable<TarInput["options"]>,
+): void {
+  const { mode, uid, gid, mtime, uname, gname, devmajor, devminor } = options;
+  const fields = {
+    ...{ mode, uid, gid, uname, gname },
+    mtime: typeof mtime === "number" ? new Date(mtime * 1000) : mtime,
+    devMajor: devmajor ? parseInt(devmajor, 8) : undefined,
+    devMinor: devminor ? parseInt(devminor, 8) : undefined,
+  };
+  for (const [field, value] of Object.entries(fields)) {
+    if (value !== undefined) Reflect.set(implied, field, value);
+  }
+}
+
+/** A map of records or attributes, or `undefined` if there are none. */
+export function toMap<T>(
+  values: ReadonlyMap<string, T> | Record<string, T>,
+): ReadonlyMap<string, T> | undefined {
+  const map = values instanceof Map ? values : new Map<string, T>(
+    Symbol.iterator in values
+      ? values as Map<string, T>
+      : Object.entries(values),
+  );
+  return map.size > 0 ? map : undefined;
+}

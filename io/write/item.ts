@@ -1,0 +1,148 @@
+// A user's entry is looked at once, here. Each of its fields is read once, since
+// a getter may open a stream. The writer and the extractor see only the result.
+
+import { quote } from "../../codec/error.ts";
+import type { Outgoing } from "../../codec/fill.ts";
+import { type EntryType, isDevice, isLink } from "../../codec/header.ts";
+import { KEYWORDS } from "../../codec/overrides.ts";
+import { trimSlashes } from "../../codec/text.ts";
+import { isXattr } from "../../codec/xattrs.ts";
+import { PAX_SPARSE_KEYWORDS } from "../../schema/pax.ts";
+import type { Body } from "../stream/body.ts";
+import { Content } from "../stream/content.ts";
+import type { Inode, Lineage, TarInput } from "../stream/tar_input.ts";
+import { toBody } from "./bodies.ts";
+import { toMap, withImpliedFields } from "./implied_fields.ts";
+import { checkForMistakes } from "./mistakes.ts";
+
+/** An entry on its way to an archive or to the disk. */
+export interface Item {
+  /** A checked copy of the fields, with defaults. `size` is 0 until it is known. */
+  header: Outgoing;
+  body: Body;
+  /** The user's content, from which a "lasting" body can be made again. */
+  content: unknown;
+  /** The size that the user stated, if any. */
+  statedSize: number | undefined;
+  /** Whether the user gave a time. */
+  hasTime: boolean;
+  /** The path exactly as it was given, with any trailing slash. */
+  givenPath: string;
+  /** The name by which hard links of the same source refer to this entry. */
+  sourcePath: string;
+  /** Whether a reader or a tree made the entry, and not the user. */
+  isFromSource: boolean;
+  /** Whether `with` gave a hard link another target. */
+  isRedirected: boolean;
+  inode: Inode | undefined;
+}
+
+/** The user's content. An entry from `readTar` or `openTar` is its own content. */
+export function contentOf(input: TarInput<unknown>): unknown {
+  return input.body ?? (input instanceof Content ? input : input.readable);
+}
+
+/** Checks a user's entry, and copies it. If it is refused, its content is cancelled. */
+export function toItem(given: TarInput<unknown>): Item {
+  const content = given === Object(given) ? contentOf(given) : undefined;
+  try {
+    return describeInput(given, content);
+  } catch (error) {
+    cancelContent(content, error);
+    throw error;
+  }
+}
+
+/** Cancels content that will not be written. */
+export function cancelContent(content: unknown, reason: unknown): void {
+  try {
+    toBody(content)?.cancel(reason);
+  } catch {
+    // Its buffer was transferred, or its file is closed, so nothing is left open.
+  }
+}
+
+function describeInput(
+  given: TarInput<unknown> & Lineage,
+  content: unknown,
+): Item {
+  if (typeof given?.path !== "string") {
+    const hint = typeof given === "string" ? "; for paths, use readTree" : "";
+    throw new TypeError(`Cannot write an entry that has no "path"${hint}`);
+  }
+  const input = withImpliedFields(given);
+  const { path, size, mtime, original, inode } = input;
+  const type = input.type ?? (path.endsWith("/") ? "directory" : "file");
+  const body = toBody(content, size !== undefined);
+  if (!body) {
+    const why =
+      "its body must be a string, bytes, a Blob, a stream or an entry";
+    throw new TypeError(`Cannot write ${quote(path)}: ${why}`);
+  }
+  checkForMistakes(given, type, content);
+  const header: Outgoing = {
+    path: trimSlashes(path),
+    type,
+    size: type === "file" ? size ?? 0 : 0,
+    mode: input.mode ?? defaultMode(type, type === "directory"),
+    uid: input.uid ?? 0,
+    gid: input.gid ?? 0,
+    uname: input.uname ?? "",
+    gname: input.gname ?? "",
+    linkPath: isLink(type) ? input.linkPath! : "",
+    mtime: mtime ?? now(),
+    mtimeNs: input.mtimeNs,
+    atime: input.atime,
+    atimeNs: input.atimeNs,
+    ctime: input.ctime,
+    ctimeNs: input.ctimeNs,
+    devMajor: isDevice(type) ? input.devMajor ?? 0 : 0,
+    devMinor: isDevice(type) ? input.devMinor ?? 0 : 0,
+    pax: input.pax && ownRecords(input),
+    xattrs: input.xattrs && toMap(input.xattrs),
+    sparse: type !== "file"
+      ? undefined
+      : "sparse" in input
+      ? input.sparse
+      : body.sparse,
+  };
+  return {
+    header,
+    body,
+    content,
+    statedSize: type === "file" ? size ?? undefined : undefined,
+    hasTime: mtime !== undefined && mtime !== null,
+    givenPath: path,
+    sourcePath: original?.path ?? header.path,
+    isFromSource: input.offset !== undefined || inode !== undefined,
+    isRedirected: original !== undefined &&
+      original.linkPath !== header.linkPath,
+    inode,
+  };
+}
+
+/** The present time. It has three digits of fraction, so that `tarSize` knows a PAX record's length. */
+function now(): Date {
+  const time = Date.now();
+  return new Date(time % 10 === 0 ? time + 1 : time);
+}
+
+export function defaultMode(type: EntryType, isExecutable: boolean): number {
+  return type === "symlink" ? 0o777 : isExecutable ? 0o755 : 0o644;
+}
+
+/** Records that describe how an entry was stored, and not the entry. */
+const STORAGE: ReadonlySet<string> = new Set([
+  ...Object.values(PAX_SPARSE_KEYWORDS),
+  "hdrcharset",
+  "SCHILY.realsize",
+]);
+
+/** The PAX records that no field represents. A field wins over its record, since the user may have changed it. */
+function ownRecords(input: TarInput<unknown>): Outgoing["pax"] {
+  const own = [...toMap(input.pax!) ?? []].filter(([keyword]) =>
+    !KEYWORDS.has(keyword) && !STORAGE.has(keyword) &&
+    !("xattrs" in input && isXattr(keyword))
+  );
+  return own.length > 0 ? new Map(own) : undefined;
+}

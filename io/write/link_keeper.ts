@@ -1,0 +1,251 @@
+// Between a reader or a tree and the writer, a user's code may drop, rename,
+// reorder or rewrite the target of a hard link. The link must still have the right
+// content in the new archive, or else the job fails. A link that the user wrote by
+// hand is written as it is.
+
+import { cannot, quote, type TarError } from "../../codec/error.ts";
+import type { Outgoing } from "../../codec/fill.ts";
+import { isSameName } from "../../codec/path.ts";
+import { LinkModel } from "../links/link_model.ts";
+import { Placements } from "../links/placements.ts";
+import { withRoom } from "../stream/bytes.ts";
+import type { TarInput } from "../stream/tar_input.ts";
+import { toBody } from "./bodies.ts";
+import { cannotWrite } from "./header.ts";
+import { type Item, toItem } from "./item.ts";
+
+/** How the writer treats hard links. */
+export interface LinkRules {
+  /** Writes an archive's links as they are, even those to files that it lacks, as a layer has. */
+  copiesLinks: boolean;
+  /** Whether some entries may be skipped, as in an update, so that any link may need mending. */
+  skipsEntries?: boolean;
+  /** Whether other entries come before ours, which an early link would name. */
+  isAppending?: boolean;
+  /** Whether a file that is given twice is stored twice, since the bytes must never change. */
+  isReproducible?: boolean;
+}
+
+const USE_COPIES = 'set hardLinks to "copy"';
+
+/** Keeps the hard links of one new archive right, and stores each file on disk once. */
+export class LinkKeeper {
+  /** The entries that were given, by their names in their source. */
+  readonly model = new LinkModel();
+  /** The entries that were written, by their names in the new archive. */
+  readonly written = new Placements(this.model);
+  readonly #rules: LinkRules;
+  /** For each entry, 1 if its content is a file of a tree. */
+  #isFromDisk = new Uint8Array(16);
+  /** For each file that its source identifies, the entry that was written with its content. */
+  readonly #byId = new Map<string, number>();
+  /** The files on disk whose entries were given other content, as by a redaction. */
+  readonly #rewritten = new Set<string>();
+  /** The files on disk whose content went to a link, since the target had not come. */
+  readonly #promoted = new Set<string>();
+  /** The links that were written before their targets. */
+  readonly #early: { entry: number; header: Outgoing }[] = [];
+
+  constructor(rules: LinkRules) {
+    this.#rules = rules;
+  }
+
+  /** Notes the next item, whether or not it will be written. Returns its number. */
+  note({ header, sourcePath, isRedirected, body }: Item): number {
+    if (header.type === "hardlink") {
+      const linkPath = String(header.linkPath);
+      const named = isRedirected ? this.written.entryAt(linkPath) : undefined;
+      return this.model.addLink(sourcePath, named ?? linkPath);
+    }
+    const entry = this.model.addFile(sourcePath);
+    if (body.disk) {
+      this.#isFromDisk = withRoom(this.#isFromDisk, entry + 1);
+      this.#isFromDisk[entry] = 1;
+    }
+    return entry;
+  }
+
+  /** Returns what to write for an item that has been noted, and records it as written. */
+  keep(item: Item, entry: number): Item {
+    return item.header.type === "hardlink"
+      ? this.#keepLink(item, entry)
+      : this.#keepFile(item, entry);
+  }
+
+  /** Returns the item itself, or a link to an earlier copy of its file. */
+  #keepFile(item: Item, entry: number): Item {
+    const { header, body, inode } = item;
+    const id = header.type === "symlink"
+      ? inode && `${inode.id} ${header.linkPath}`
+      : body.disk?.id;
+    if (inode && header.type === "file" && id !== inode.id) {
+      this.#noteRewrite(item, inode.id);
+    }
+    const earlier = id === undefined ? undefined : this.#pathById(id);
+    const isHolder = earlier === undefined || isSameName(earlier, header.path);
+    if (id !== undefined && isHolder) {
+      this.#byId.set(id, this.model.fileOf(entry) ?? entry);
+    }
+    this.written.place(header.path, entry);
+    if (earlier === undefined || this.#rules.isReproducible) return item;
+    return asLink(item, earlier);
+  }
+
+  /**
+   * Returns what to write for a hard link. That is one of:
+   * - the link, with the name that its file has in the new archive;
+   * - the file under the link's name, if the target was dropped;
+   * - the link as it is, if it is the user's own or its target may still come.
+   */
+  #keepLink(link: Item, entry: number): Item {
+    const { copiesLinks, skipsEntries } = this.#rules;
+    const isChecked = link.isFromSource && !copiesLinks;
+    let kept = link;
+    if (isChecked || skipsEntries) {
+      const target = this.findInArchive(link, entry);
+      if (target !== undefined) kept = asLink(link, target);
+      else if (isChecked) kept = this.#withoutTarget(link, entry);
+      const holder = kept !== link && kept.header.type === "hardlink"
+        ? this.written.entryAt(kept.header.linkPath)
+        : undefined;
+      if (holder !== undefined) {
+        this.model.setFile(entry, this.model.fileOf(holder)!);
+      }
+    }
+    this.written.place(link.header.path, entry);
+    return kept;
+  }
+
+  /** Whether an entry's content is a file of a tree. */
+  isFromDisk(entry: number): boolean {
+    return this.#isFromDisk[entry] === 1;
+  }
+
+  /** Records that the archive has a skipped file's content already, under `path`. */
+  noteStored(path: string, file: number, id: string | undefined): void {
+    this.written.place(path, file);
+    if (id !== undefined) this.#byId.set(id, file);
+  }
+
+  /** Call this after the last entry. Throws for an early link whose target never came. */
+  finish(): void {
+    for (const { entry, header } of this.#early) {
+      const file = this.model.fileOf(entry);
+      // A target that `with` renamed comes too late for the link to follow it.
+      const isRenamed = file !== undefined &&
+        !this.written.wasPlacedAt(file, this.model.nameOf(file));
+      if (isRenamed || !this.#hasFileNamed(header.linkPath)) {
+        throw missingTarget(header);
+      }
+    }
+  }
+
+  /** The name of a link's file in the new archive, if the file is there. */
+  findInArchive({ header, inode }: Item, entry: number): string | undefined {
+    const named = this.model.fileOf(entry);
+    const identified = inode && this.#byId.get(inode.id);
+    // In a tree, the name may be another disk file's. Content that is not from the
+    // disk was put there on purpose, and may be a redaction that must hold.
+    const trustsName = named !== undefined &&
+      (!inode || !this.isFromDisk(named) && named > (identified ?? -1));
+    const file = trustsName ? named : identified;
+    if (file === undefined) {
+      // The user may have given the link its target's new name.
+      const isNewName = named === undefined && !inode &&
+        this.#hasFileNamed(header.linkPath);
+      return isNewName ? header.linkPath : undefined;
+    }
+    if (this.written.holds(header.linkPath, file)) return header.linkPath;
+    return trustsName ? this.written.pathOf(file) : this.#pathById(inode!.id);
+  }
+
+  #hasFileNamed(path: string): boolean {
+    const entry = this.written.entryAt(path);
+    return entry !== undefined && this.model.fileOf(entry) !== undefined;
+  }
+
+  #withoutTarget(link: Item, entry: number): Item {
+    const { header, inode } = link;
+    if (inode && this.#rewritten.has(inode.id)) {
+      const why = `its target ${
+        quote(header.linkPath)
+      } was renamed and given other content`;
+      throw cannotWrite(
+        header,
+        "io",
+        `${why}; use entry.with, or ${USE_COPIES}`,
+      );
+    }
+    const found = findFile(link);
+    if (found) {
+      const earlier = this.#pathById(found.id);
+      if (earlier !== undefined) return asLink(link, earlier);
+      if (inode) this.#promoted.add(inode.id);
+      this.model.makeFile(entry);
+      this.#byId.set(found.id, entry);
+      return asFile(link, found.item);
+    }
+    if (this.#rules.isAppending || this.model.fileOf(entry) !== undefined) {
+      throw missingTarget(header);
+    }
+    this.#early.push({ entry, header });
+    return link;
+  }
+
+  #pathById(id: string): string | undefined {
+    const entry = this.#byId.get(id);
+    return entry === undefined ? undefined : this.written.pathOf(entry);
+  }
+
+  #noteRewrite({ header }: Item, id: string): void {
+    if (this.#promoted.has(id)) {
+      const why =
+        `it was given other content after a link to it; ${USE_COPIES}`;
+      throw cannotWrite(header, "io", why);
+    }
+    this.#rewritten.add(id);
+  }
+}
+
+/** Asks a link's tree or open archive for its file. `id` is equal for all links to that file. */
+export function findFile(
+  { inode, body }: Pick<Item, "inode" | "body">,
+): { id: string; item: Item } | undefined {
+  if (inode) return { id: inode.id, item: toItem(inode.entry()) };
+  const target = body.findTarget?.();
+  return target && { id: target.id, item: toItem(target.entry as TarInput) };
+}
+
+function asLink(item: Item, linkPath: string): Item {
+  if (item.header.type === "hardlink") {
+    return { ...item, header: { ...item.header, linkPath } };
+  }
+  const header: Outgoing = {
+    ...item.header,
+    type: "hardlink",
+    linkPath,
+    size: 0,
+    sparse: undefined,
+  };
+  return { ...item, header, body: toBody(undefined)!, statedSize: undefined };
+}
+
+/** A file under a link's name. */
+function asFile(link: Item, file: Item): Item {
+  const { type, size, sparse, linkPath, devMajor, devMinor } = file.header;
+  // An archive's link may lack the attributes, or even the mode, of its file.
+  const metadata = link.inode
+    ? link.header
+    : { ...file.header, path: link.header.path };
+  return {
+    ...file,
+    header: { ...metadata, type, size, sparse, linkPath, devMajor, devMinor },
+  };
+}
+
+function missingTarget(header: Outgoing): TarError {
+  const why = `its target ${quote(header.linkPath)} is not in the new archive`;
+  const advice =
+    "keep the target too, read with openTar, or set offset to undefined to write the link as it is";
+  return cannot("write", header.path, why, { advice, isArchiveFault: true });
+}

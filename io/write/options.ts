@@ -1,0 +1,102 @@
+import { END_MARKER_SIZE, RECORD_SIZE } from "../../codec/block.ts";
+import type { WriteFormat } from "../../codec/encoder.ts";
+import { type Limits, resolveLimits } from "../../codec/limits.ts";
+import { isCount } from "../../codec/number.ts";
+import { BLOCK_SIZE } from "../../schema/layout.ts";
+import type { Compression } from "../compression/compression.ts";
+import { misplaced, takeOptions } from "../options/take_options.ts";
+import type { Origin } from "../stream/entry_source.ts";
+
+/** Options of everything that writes an archive. */
+export interface WriteOptions {
+  /**
+   * By default, ustar with whole seconds, and PAX records only for what ustar
+   * cannot hold and for text that is not ASCII. `"pax"` loses nothing. The
+   * others throw `does-not-fit` for a value that they cannot hold.
+   */
+  format?: WriteFormat | undefined;
+  /**
+   * `"gzip"`, `"zstd"` where the runtime has it, or a plug-in. By default there is
+   * none, but `saveTar` goes by the file's name.
+   */
+  compression?:
+    | "none"
+    | "gzip"
+    | "zstd"
+    | Pick<Compression, "name" | "compress">
+    | undefined;
+  /** How hard to compress: 0 to 9 for gzip, 1 to 22 for zstd. */
+  level?: number | undefined;
+  /** Writes zstd in frames of 4 MiB, with a seek table. gzip is seekable as it is. */
+  seekable?: boolean | undefined;
+  /**
+   * Pads the archive with zeros to a multiple of this size, which must be a
+   * multiple of 512. By default a stream is not padded. An uncompressed file is
+   * padded to 10,240 bytes, unless it is `reproducible`.
+   */
+  recordSize?: number | undefined;
+  /**
+   * Fixes times, owners and modes, so that the same content gives the same bytes.
+   * `"keep-modes"` fixes only times and owners.
+   */
+  reproducible?: boolean | "keep-modes" | undefined;
+  /** The time of every entry. Under `reproducible` it defaults to 1970. */
+  mtime?: Date | undefined;
+  /** Allows paths that are absolute or have a `..` component. */
+  allowUnsafePaths?: boolean | undefined;
+  /** `bufferSize` limits a body of unknown size. */
+  limits?: Limits | undefined;
+  /** Stops the writing, and cancels the entries and the current body. */
+  signal?: AbortSignal | undefined;
+}
+
+/** Checks the options of a writer whose entries come from `origin`, and copies them. */
+export function takeWriteOptions(
+  given: WriteOptions,
+  origin: Origin | undefined,
+): WriteOptions {
+  const options = takeOptions("write", given, origin?.options);
+  checkWriterLimits(options, origin);
+  checkRecordSize(options);
+  return options;
+}
+
+/** A writer applies only `bufferSize`. It accepts another limit if its entries' origin has applied it. */
+export function checkWriterLimits(
+  { limits }: WriteOptions,
+  origin: Origin | undefined,
+): void {
+  resolveLimits(limits);
+  const applied: Limits = (origin?.options as WriteOptions)?.limits ?? {};
+  for (const [name, value] of Object.entries(limits ?? {})) {
+    const isMet = name === "bufferSize" || !(value < Infinity) ||
+      value === applied[name as keyof Limits];
+    if (!isMet) throw misplaced("write", `limits.${name}`);
+  }
+}
+
+export function checkRecordSize({ recordSize }: WriteOptions): void {
+  if (recordSize === undefined) return;
+  if (isCount(recordSize) && recordSize > 0 && recordSize % BLOCK_SIZE === 0) {
+    return;
+  }
+  throw new TypeError(
+    `Cannot set recordSize to ${recordSize}: give a multiple of ${BLOCK_SIZE}`,
+  );
+}
+
+/** Whether the options ask for any compression. */
+export function isCompressed({ compression }: WriteOptions): boolean {
+  return Boolean(compression) && compression !== "none";
+}
+
+/** The size of the end marker and of the padding after it, for an archive that has `size` bytes so far. */
+export function endSize(size: number, recordSize: number = BLOCK_SIZE): number {
+  return Math.ceil((size + END_MARKER_SIZE) / recordSize) * recordSize - size;
+}
+
+/** The record size for a file. GNU tar's `--delete` damages an archive whose last record is short. */
+export function fileRecordSize(options: WriteOptions): number | undefined {
+  const isPadded = !isCompressed(options) && !options.reproducible;
+  return options.recordSize ?? (isPadded ? RECORD_SIZE : undefined);
+}

@@ -1,0 +1,132 @@
+// What the generated test cannot reach: that the worker is used at all, and how it
+// behaves with a slow source, a failing disk or a failing callback.
+
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { extract, type ExtractOptions } from "../../../../io/fs/mod.ts";
+import { archiveOf, hardlink, symlink } from "../../../support/archives.ts";
+import {
+  diskTest,
+  IS_ROOT,
+  run,
+  script,
+  snapshot,
+} from "../../../support/system.ts";
+import { countingTasks, HAS_CORES } from "../../../support/workers.ts";
+
+const NAMES = Array.from({ length: 700 }, (_, i) => `d/${i}`);
+const FILES = NAMES.map((path) => ({ path, body: path }));
+
+diskTest(
+  "the worker is used with links, progress, modes and owners",
+  async (cwd) => {
+    const bytes = archiveOf(...FILES.flatMap((file) => [
+      { ...file, mode: 0o666, uid: 7 },
+      hardlink(`${file.path}.hard`, file.path),
+      symlink(`${file.path}.soft`, "0"),
+    ]));
+    const choices: ExtractOptions[] = [{}, { onProgress() {} }, {
+      preserveModes: true,
+      preserveOwners: IS_ROOT,
+    }];
+    for (const [i, options] of choices.entries()) {
+      const tasks = await countingTasks(() =>
+        extract(bytes, `${cwd}/${i}`, options)
+      );
+      assertEquals(tasks > 0, HAS_CORES);
+      // A task for each link would mean that each link waits for the worker.
+      assert(tasks < 200, `${tasks} tasks`);
+      const stats = NAMES.map((name) =>
+        Deno.statSync(`${cwd}/${i}/${name}.hard`)
+      );
+      assertEquals(new Set(stats.map(({ nlink }) => nlink)), new Set([2]));
+      if (options.preserveModes) {
+        assertEquals(
+          new Set(stats.map(({ mode }) => mode)),
+          new Set([0o100666]),
+        );
+      }
+      if (options.preserveOwners) {
+        assertEquals(
+          new Set(stats.map(({ uid }) => uid)),
+          new Set([7]),
+        );
+      }
+    }
+  },
+);
+
+diskTest(
+  "a file is whole when its end is reported, even while the source stalls",
+  async (cwd) => {
+    const bytes = archiveOf(...FILES);
+    const caughtUp = Promise.withResolvers<void>();
+    async function* source() {
+      yield bytes.subarray(0, 300 * 1024);
+      await caughtUp.promise;
+      // An idle worker ends by itself, and another takes over.
+      await new Promise((resolve) => setTimeout(resolve, 1100));
+      yield bytes.subarray(300 * 1024);
+    }
+    const seen: string[] = [];
+    const onProgress: ExtractOptions["onProgress"] = ({ type, entry }) => {
+      if (type === "file-end") {
+        seen.push(Deno.readTextFileSync(`${cwd}/${entry.path}`));
+      }
+      if (seen.length === 300) caughtUp.resolve();
+    };
+    await countingTasks(() => extract(source(), cwd, { onProgress }));
+    assertEquals(seen, NAMES);
+  },
+);
+
+diskTest(
+  "a callback that throws ends the job, and is not called again",
+  async (cwd) => {
+    let ends = 0;
+    const onProgress: ExtractOptions["onProgress"] = ({ type }) => {
+      if (type === "file-end" && ++ends >= 400) throw new RangeError();
+    };
+    await countingTasks(() =>
+      assertRejects(
+        () => extract(archiveOf(...FILES), cwd, { onProgress }),
+        RangeError,
+      )
+    );
+    assertEquals(ends, 400);
+    for (const line of snapshot(cwd).slice(1)) {
+      assertEquals(
+        ...line.split(": ") as [string, string],
+      );
+    }
+  },
+);
+
+diskTest(
+  "a file that the worker cannot write is one error, and nothing is printed",
+  async (cwd) => {
+    const large = { path: "d/large", body: "x".repeat(50_000) };
+    Deno.writeFileSync(
+      `${cwd}/a.tar`,
+      archiveOf(
+        ...FILES.toSpliced(300, 0, large),
+        hardlink("d/link", large.path),
+      ),
+    );
+    const command = script(
+      cwd,
+      `import { countingTasks } from "${
+        import.meta.resolve("../../../support/workers.ts")
+      }";
+    Deno.addSignalListener("SIGXFSZ", () => {});
+    new Deno.Command("prlimit", { args: ["--fsize=9000", "--pid=" + Deno.pid] }).outputSync();
+    const onError = ({ path }) => console.log(path.split("/").pop());
+    await countingTasks(async () => {
+      const { files } = await fs.extract("a.tar", "out", { onError });
+      console.log(files, [...Deno.readDirSync("out/d")].length);
+    });`,
+    );
+    const { out, err } = await run(command, { cwd });
+    assertEquals([out, err], ["large\nlink\n700 700\n", ""]);
+  },
+  ["prlimit"],
+);
