@@ -1,0 +1,126 @@
+/**
+ * The writer of `@std/tar/tar-stream`, over Tartan's own.
+ *
+ * @module
+ */
+
+import { quote } from "../../codec/error.ts";
+import type { TarInput } from "../stream/tar_input.ts";
+import { type Item, toItem } from "../write/item.ts";
+import { tar } from "../write/tar_stream.ts";
+import { byteStream } from "./byte_stream.ts";
+import type { TarStreamOptions } from "./limits.ts";
+
+export {
+  assertValidLinkname,
+  assertValidPath,
+  assertValidTarStreamOptions,
+  type TarStreamOptions,
+} from "./limits.ts";
+
+/** The type of the chunks that are written. */
+export type Uint8Array_ = ReturnType<Uint8Array["slice"]>;
+
+/** A file to write. */
+export interface TarStreamFile {
+  /** Always `"file"`. */
+  type: "file";
+  /** Its name, which is stored exactly as it is given. */
+  path: string;
+  /** The number of bytes that `readable` must give. */
+  size: number;
+  /** Its content. */
+  readable: ReadableStream<Uint8Array>;
+  /** Its metadata. */
+  options?: TarStreamOptions | undefined;
+}
+
+/** A directory to write. */
+export interface TarStreamDir {
+  /** Always `"directory"`. */
+  type: "directory";
+  /** Its name, which is stored exactly as it is given. */
+  path: string;
+  /** Its metadata. */
+  options?: TarStreamOptions | undefined;
+}
+
+/** A symlink to write. */
+export interface TarStreamSymlink {
+  /** Always `"symlink"`. */
+  type: "symlink";
+  /** Its name, which is stored exactly as it is given. */
+  path: string;
+  /** What it leads to. */
+  linkname: string;
+  /** Its metadata. */
+  options?: TarStreamOptions | undefined;
+}
+
+/** An entry to write. */
+export type TarStreamInput = TarStreamFile | TarStreamDir | TarStreamSymlink;
+
+/**
+ * Turns entries into the bytes of an archive, as @std/tar's `TarStream` does. A
+ * value that ustar cannot hold, such as a long name, goes into a PAX record.
+ *
+ * ```ts
+ * import { TarStream, type TarStreamInput } from "@tartan/tar/std/tar-stream";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const readable = new Blob(["hello"]).stream();
+ * const bytes = ReadableStream.from<TarStreamInput>([{ type: "file", path: "a.txt", size: 5, readable }])
+ *   .pipeThrough(new TarStream());
+ * assertEquals((await new Response(bytes).bytes()).length, 2048);
+ * ```
+ */
+export class TarStream implements TransformStream<TarStreamInput, Uint8Array_> {
+  readonly #readable: ReadableStream<Uint8Array_>;
+  readonly #writable: WritableStream<TarStreamInput>;
+
+  /** Takes no options. */
+  constructor() {
+    const { writable, chunks } = tar<TarStreamInput>(
+      { allowUnsafePaths: true },
+      toVerbatimItem,
+    );
+    this.#writable = writable;
+    this.#readable = byteStream(
+      async () => (await chunks.next()).value,
+      (reason) => chunks.cancel(reason),
+    );
+  }
+
+  /** Gives the bytes of the archive. */
+  get readable(): ReadableStream<Uint8Array_> {
+    return this.#readable;
+  }
+
+  /** Takes entries. */
+  get writable(): WritableStream<TarStreamInput> {
+    return this.#writable;
+  }
+}
+
+/** Reads only the fields that @std/tar reads, and keeps the name as it is. */
+function toVerbatimItem(input: TarInput): Item {
+  const { type, path, size, readable, linkname, options } = input;
+  const content = type === "file"
+    ? { size, readable }
+    : type === "symlink"
+    ? { linkname }
+    : {};
+  const item = toItem({ type, path, options, ...content } as TarInput);
+  const { header } = item;
+  header.path = path;
+  header.isVerbatim = true;
+  // Our writer can store these, but they are mistakes.
+  const isMistaken = type === "symlink" && !linkname ||
+    type !== "file" && type !== "directory" && type !== "symlink";
+  if (!isMistaken) return item;
+  throw new TypeError(
+    `Cannot write ${
+      quote(path)
+    }: give a file, a directory, or a symlink with a linkname`,
+  );
+}

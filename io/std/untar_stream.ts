@@ -1,0 +1,167 @@
+/**
+ * The reader of `@std/tar/untar-stream`, over Tartan's own.
+ *
+ * @module
+ */
+
+import { dialectOf, fieldsOf } from "../../codec/dialect.ts";
+import type { TarHeader } from "../../codec/header.ts";
+import { decodeText } from "../../codec/text.ts";
+import { DIALECTS } from "../../schema/dialects.ts";
+import type { Field, Layout } from "../../schema/layout.ts";
+import { TYPE_FLAGS } from "../../schema/type_flags.ts";
+import type { StreamEntry } from "../read/entry.ts";
+import type { Reader } from "../read/reader.ts";
+import { untar } from "../read/untar_stream.ts";
+import type { Bytes } from "../stream/bytes.ts";
+import { ChunkReader, Content } from "../stream/content.ts";
+import { byteStream } from "./byte_stream.ts";
+
+/** The header of an entry. A long name or a PAX record has been applied to it. */
+export interface OldStyleFormat {
+  /** The name, without the prefix. */
+  name: string;
+  /** The permissions. */
+  mode: number;
+  /** The owner's id. */
+  uid: number;
+  /** The group's id. */
+  gid: number;
+  /** The size of the content, holes included. */
+  size: number;
+  /** The time in whole seconds since 1970. */
+  mtime: number;
+  /** `"0"` for a file, `"1"` for a hard link, `"2"` for a symlink, `"5"` for a directory, and so on. */
+  typeflag: string;
+  /** The target of a link. */
+  linkname: string;
+}
+
+/** The header of an entry in any dialect that has the names of owners. */
+export interface PosixUstarFormat extends OldStyleFormat {
+  /** The dialect's magic, with its last byte. */
+  magic: string;
+  /** The two bytes after the magic. */
+  version: string;
+  /** The owner's name. */
+  uname: string;
+  /** The group's name. */
+  gname: string;
+  /** A device's major number, as its text is stored. */
+  devmajor: string;
+  /** A device's minor number, as its text is stored. */
+  devminor: string;
+  /** The part of the path before `name`. */
+  prefix: string;
+}
+
+/** An entry that has been read. */
+export interface TarStreamEntry {
+  /** Its header. */
+  header: OldStyleFormat | PosixUstarFormat;
+  /** Its name, exactly as it is stored. It may be absolute, or have `..` in it. */
+  path: string;
+  /** A file's content. The next entry waits until this has been read or cancelled. */
+  readable?: ReadableStream<Uint8Array> | undefined;
+}
+
+/**
+ * Turns the bytes of an archive into entries, as @std/tar's `UntarStream` does. It
+ * also reads long names, PAX records, sparse files, gzip and zstd.
+ *
+ * ```ts
+ * import { UntarStream } from "@tartan/tar/std/untar-stream";
+ *
+ * const file = await Deno.open("fixtures/gnu.tar.gz");
+ * for await (const entry of file.readable.pipeThrough(new UntarStream())) {
+ *   console.log(entry.path, entry.header.size);
+ *   await entry.readable?.cancel();
+ * }
+ * ```
+ */
+export class UntarStream
+  implements TransformStream<Uint8Array, TarStreamEntry> {
+  readonly #readable: ReadableStream<TarStreamEntry>;
+  readonly #writable: WritableStream<Uint8Array>;
+
+  /** Takes no options. */
+  constructor() {
+    const { readable, writable } = untar({ unread: "wait" }, toStdEntry);
+    this.#readable = readable;
+    this.#writable = writable;
+  }
+
+  /** Gives the entries. */
+  get readable(): ReadableStream<TarStreamEntry> {
+    return this.#readable;
+  }
+
+  /** Takes the bytes of an archive, compressed or not. */
+  get writable(): WritableStream<Uint8Array> {
+    return this.#writable;
+  }
+}
+
+function toStdEntry(entry: StreamEntry, reader: Reader): TarStreamEntry {
+  const { storedPath: path, block } = reader.memberOf(entry);
+  const header = stdHeader(entry, path, block);
+  if (entry.type !== "file") return { path, header };
+  const body = Content.open(entry);
+  const chunks = new ChunkReader(body);
+  const next = async (): Promise<Bytes | undefined> =>
+    chunks.isDone ? undefined : chunks.readNow() ?? await chunks.read();
+  return {
+    path,
+    header,
+    readable: byteStream(next, (reason) => body.cancel(reason)),
+  };
+}
+
+function stdHeader(
+  entry: TarHeader,
+  path: string,
+  block: Uint8Array,
+): TarStreamEntry["header"] {
+  const { uid, gid, size, linkPath: linkname, uname, gname } = entry;
+  const mtime = Math.floor(+entry.mtime / 1000);
+  // Some writers store the file's type in the high bits, and @std/tar passes those on.
+  const mode = fieldsOf(block).mode.read(block) || entry.mode;
+  const typeflag = TYPE_FLAGS[entry.type];
+  const layout: Layout = DIALECTS[dialectOf(block)].layout;
+  if (!layout.magic) {
+    return { name: path, mode, uid, gid, size, mtime, typeflag, linkname };
+  }
+  const stored = layout.prefix
+    ? decodeText(fieldBytes(block, layout.prefix)).split("\0", 1)[0]
+    : "";
+  // A long name or a PAX record replaces both parts of the stored name.
+  const prefix = stored !== "" && path.startsWith(`${stored}/`) ? stored : "";
+  const name = prefix === "" ? path : path.slice(prefix.length + 1);
+  const text = (field: Field): string =>
+    String.fromCharCode(...fieldBytes(block, field));
+  const [magic, version] = [text(layout.magic), text(layout.version)];
+  const [devmajor, devminor] = [layout.devmajor, layout.devminor].map((field) =>
+    text(field).replaceAll("\0", "")
+  );
+  return {
+    name,
+    mode,
+    uid,
+    gid,
+    size,
+    mtime,
+    typeflag,
+    linkname,
+    magic,
+    version,
+    uname,
+    gname,
+    devmajor,
+    devminor,
+    prefix,
+  };
+}
+
+function fieldBytes(block: Uint8Array, { offset, width }: Field): Uint8Array {
+  return block.subarray(offset, offset + width);
+}
