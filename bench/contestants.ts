@@ -86,7 +86,9 @@ export function contestants(
 ): Record<string, Contestant> {
   if (runtime === "Deno") return onDeno(scratch);
   const app = installedApp(scratch);
-  const script = launcher((file) => [runtime.toLowerCase(), `${app}/${file}`]);
+  const script = launcher((
+    file,
+  ) => [runtime.toLowerCase(), `${app}/disk/${file}`]);
   return runtime === "Node"
     ? libraries(script)
     : { "Tartan": script("tartan"), "Bun.Archive": script("bun_archive") };

@@ -1,17 +1,21 @@
 // Copies of Tartan for the benchmarks to run: the npm package, and an old commit.
 
 import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { run, shell } from "./measure.ts";
 
 /** The checkout's folder, with a slash at the end. */
 export const ROOT: string = fileURLToPath(new URL("..", import.meta.url));
 
-/** Copies bench/disk/ with each `npm:` import as an alias, and gives what to install. */
+/** Copies the benchmark's scripts with each `npm:` import as an alias, and gives what to install. */
 function copyScripts(app: string): string[] {
   const aliases = new Set<string>();
-  for (const { name } of Deno.readDirSync(`${ROOT}bench/disk`)) {
-    const code = Deno.readTextFileSync(`${ROOT}bench/disk/${name}`).replace(
+  for (
+    const name of shell("ls disk/*.js wide/*.js", `${ROOT}bench`).split("\n")
+  ) {
+    Deno.mkdirSync(dirname(`${app}/${name}`), { recursive: true });
+    const code = Deno.readTextFileSync(`${ROOT}bench/${name}`).replace(
       /npm:([\w-]+)@(\d+)[\d.]+/g,
       (specifier: string, peer: string, major: string): string => {
         aliases.add(`${peer}${major}@${specifier}`);
@@ -23,7 +27,7 @@ function copyScripts(app: string): string[] {
   return [...aliases];
 }
 
-/** A folder with the scripts of bench/disk/, the built package and its peers. */
+/** A folder with the benchmark's scripts, the built package and its peers. */
 export function installedApp(scratch: string): string {
   const app = `${scratch}/app`;
   if (existsSync(app)) return app;

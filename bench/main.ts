@@ -13,6 +13,7 @@ import { remote } from "./remote.ts";
 import { latency, scaling } from "./scaling.ts";
 import { seeking } from "./seeking.ts";
 import { speed } from "./speed.ts";
+import { wide } from "./wide/wide.ts";
 
 const isChart = Deno.args[0] === "chart";
 const patterns = isChart ? CHART_PATTERNS : Deno.args;
@@ -27,6 +28,7 @@ try {
   const results = await newProcess(scratch, { only, who, isBrief: isChart });
   if (isChart || Deno.args.length === 0) drawChart(results);
   await speed(scratch, only, who);
+  await wide(scratch, only);
   if (only.test("decoders")) await decoders(scratch);
   if (only.test("seeking")) await seeking(scratch);
   if (only.test("ignore")) await ignoreFiles(scratch);

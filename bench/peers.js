@@ -8,9 +8,10 @@ import * as modern from "npm:modern-tar@0.8.7";
 import * as modernFs from "npm:modern-tar@0.8.7/fs";
 import * as nano from "npm:nanotar@0.3.0";
 import * as tar7 from "npm:tar@7.5.24";
-import * as tar8 from "npm:tar@8.1.10";
+import * as tar8 from "npm:tar@8.2.3";
 import tarStream from "npm:tar-stream@3.3.0";
 import { pack } from "../io/fs/mod.ts";
+import * as ownStd from "../io/std/mod.ts";
 import { readTar, writeTar } from "../mod.ts";
 import { isGzip } from "./disk/contestant.js";
 import modernOnDisk from "./disk/modern_tar.js";
@@ -205,17 +206,15 @@ export const PEERS = {
   "bsdtar": native("bsdtar"),
 };
 
-// An import map can say where @std/tar is; otherwise it comes from JSR.
-for (const specifier of ["@std/tar", "jsr:@std/tar@0.1.10"]) {
-  const std = await import(specifier).catch(() => undefined);
-  if (!std) continue;
+/** The jobs of a module that has the API of @std/tar. */
+function stdJobs(std) {
   const each = async (stream, visit) => {
     for await (const entry of stream.pipeThrough(new std.UntarStream())) {
       if (entry.header.typeflag === "x") await entry.readable.cancel();
       else await visit(entry);
     }
   };
-  PEERS["@std/tar"] = {
+  return {
     list: (stream, see) =>
       each(
         stream,
@@ -238,5 +237,13 @@ for (const specifier of ["@std/tar", "jsr:@std/tar@0.1.10"]) {
         }
       ))).pipeThrough(new std.TarStream()),
   };
+}
+
+PEERS["Tartan's /std"] = stdJobs(ownStd);
+// An import map can say where @std/tar is; otherwise it comes from JSR.
+for (const specifier of ["@std/tar", "jsr:@std/tar@0.1.10"]) {
+  const std = await import(specifier).catch(() => undefined);
+  if (!std) continue;
+  PEERS["@std/tar"] = stdJobs(std);
   break;
 }

@@ -3,9 +3,9 @@
 
 export const isGzip = (file) => file.endsWith(".gz");
 
-export async function contestant({ main }, jobs) {
+export async function contestant({ main, url }, jobs) {
   // Node 20 does not say which module is the main one.
-  if (main ?? true) {
+  if (main ?? url.endsWith(globalThis.process.argv[1])) {
     const [job, from, to] = globalThis.Deno?.args ??
       globalThis.process.argv.slice(2);
     await jobs[job](from, to);

@@ -1,5 +1,5 @@
 // deno-lint-ignore-file no-import-prefix
-import { createSync, extractSync } from "npm:tar@8.1.10";
+import { createSync, extractSync } from "npm:tar@8.2.3";
 import { contestant, isGzip } from "./contestant.js";
 
 export default await contestant(import.meta, {

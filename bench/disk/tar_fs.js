@@ -1,6 +1,6 @@
 // deno-lint-ignore-file no-import-prefix
 import { Readable } from "node:stream";
-import tarFs from "npm:tar-fs@3.1.4";
+import tarFs from "npm:tar-fs@3.1.5";
 import { contestant } from "./contestant.js";
 import { throughStreams } from "./streams.js";
 
