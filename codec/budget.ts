@@ -6,7 +6,7 @@ import {
   resolveLimits,
 } from "./limits.ts";
 import { isDeeperThan } from "./path.ts";
-import { byteLength } from "./text.ts";
+import { isLongerThan } from "./text.ts";
 
 /** What even the smallest `totalSize` allows for headers and padding. */
 const SLACK = 2 ** 20;
@@ -79,9 +79,4 @@ export class Budget {
     if (position - this.#stored <= this.limits.totalSize + SLACK) return;
     throw overLimit(this.limits, "totalSize", { offset: position });
   }
-}
-
-function isLongerThan(text: string, bytes: number): boolean {
-  // A UTF-16 unit takes at most three bytes, so most names need no counting.
-  return 3 * text.length > bytes && byteLength(text) > bytes;
 }

@@ -1,6 +1,7 @@
 import type { Dialect } from "../schema/dialects.ts";
 import { GNU } from "../schema/gnu.ts";
 import { PAX_SPARSE_KEYWORDS as SPARSE } from "../schema/pax.ts";
+import { USTAR } from "../schema/ustar.ts";
 import { type FieldsAs, UTF8_READERS } from "./dialect.ts";
 import { ENTRY_TYPES } from "./entry_types.ts";
 import { badHeader, quote } from "./error.ts";
@@ -128,7 +129,8 @@ function readPath(block: Block): string {
 // Before 1.8, Go changed to GNU's magic when a number needed base-256, but still
 // wrote ustar's prefix, over GNU's times.
 function isFromEarlyGo({ bytes, fields }: Block): boolean {
-  return Number.isNaN(fields.atime!.read(bytes) + fields.ctime!.read(bytes)) &&
+  return bytes[USTAR.prefix.offset] !== 0 &&
+    Number.isNaN(fields.atime!.read(bytes) + fields.ctime!.read(bytes)) &&
     [GNU.mode, GNU.uid, GNU.gid, GNU.size, GNU.mtime]
       .some(({ offset }) => isBase256(bytes, offset));
 }

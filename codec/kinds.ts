@@ -1,10 +1,10 @@
 import type { Field, FieldValues } from "../schema/layout.ts";
 import { maxOctal, readNumber, writeBase256, writeOctal } from "./number.ts";
 import {
-  byteLength,
   decodeAscii,
   decodeText,
   encodeText,
+  isLongerThan,
   writeText,
 } from "./text.ts";
 
@@ -99,7 +99,7 @@ function textWriter(
     encoding === undefined || decode(encodeText(value)) === value;
   return {
     fits: (value) =>
-      byteLength(value) <= room && !value.includes("\0") && readsBack(value),
+      !isLongerThan(value, room) && !value.includes("\0") && readsBack(value),
     write(bytes, value) {
       writeText(bytes, offset, value);
     },

@@ -120,6 +120,12 @@ export function byteLength(text: string): number {
   return length;
 }
 
+/** Whether {@link encodeText} gives more than this many bytes. */
+export function isLongerThan(text: string, bytes: number): boolean {
+  // A UTF-16 unit takes at most three bytes, so most names need no counting.
+  return 3 * text.length > bytes && byteLength(text) > bytes;
+}
+
 /** Whether the text stands for bytes that are not UTF-8. */
 export function hasEscapedBytes(text: string): boolean {
   return ESCAPED_BYTE.test(text);

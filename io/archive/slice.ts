@@ -2,7 +2,7 @@ import type { Extent, TarHeader } from "../../codec/header.ts";
 import { type AllLimits, overLimit } from "../../codec/limits.ts";
 import { MAX_RANGE } from "../source/scheduler.ts";
 import { type Body, ExtentCursor, joinRuns, type Run } from "../stream/body.ts";
-import type { Borrowed, Bytes } from "../stream/bytes.ts";
+import { type Borrowed, type Bytes, copyOf } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
 
 /** An entry's data, as it is stored in an archive with random access. */
@@ -51,7 +51,7 @@ export function readSlice(
   }
   // Very many of these may wait at once, so the common case holds only one promise.
   if (!header.sparse && size > 0 && size <= MAX_RANGE) {
-    return data.read(start, size).then((bytes) => bytes.slice());
+    return data.read(start, size).then(copyOf);
   }
   return joinRuns(new SliceBody(data, start, size));
 }

@@ -37,7 +37,7 @@ export async function* frames(
 }
 
 /** Setting up a stream costs more than decoding a frame of this size. */
-const SMALL_FRAME = { input: 4096, output: 65536 };
+const SMALL_FRAME = { input: 2 ** 15, output: 2 ** 18 };
 
 /** Decodes the first frame of `bytes` in one call, if the frame is small and whole. */
 export function smallFrame(

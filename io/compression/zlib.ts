@@ -82,7 +82,7 @@ export const chunkSize = 2 ** 18;
 
 /** The same for input in memory, where a large buffer costs more than a small frame. */
 export function chunkSizeFor({ length }: Borrowed): number {
-  return length > 2 ** 12 ? chunkSize : 2 ** 10;
+  return length > 2 ** 15 ? chunkSize : 2 ** 14;
 }
 
 /**

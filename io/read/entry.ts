@@ -1,6 +1,5 @@
 import type { Extent, TarHeader } from "../../codec/header.ts";
 import type { Variant } from "../../codec/variant.ts";
-import { ignore } from "../runtime/abort.ts";
 import {
   type Body,
   type ExtentCursor,
@@ -39,7 +38,8 @@ export interface EntryHost {
   variant(entry: TarHeader): Variant;
   /** Takes all of the content, if it is buffered. */
   readNow(entry: TarHeader): Borrowed | undefined;
-  readWhole(entry: TarHeader): Promise<Bytes>;
+  readBytes(entry: TarHeader): Promise<Bytes>;
+  readText(entry: TarHeader): Promise<string>;
   /** Takes the content for reading in parts. Returns a cursor over its extents. */
   beginParts(entry: TarHeader): ExtentCursor;
   readPart(entry: TarHeader, max: number): Promise<Borrowed>;
@@ -72,14 +72,11 @@ export class StreamEntry extends Content implements TarEntry {
   }
 
   bytes(): Promise<Bytes> {
-    return this.#host.readWhole(this);
+    return this.#host.readBytes(this);
   }
 
   override text(): Promise<string> {
-    const text = super.text();
-    // As with `bytes()`, a read that the user has abandoned may fail unnoticed.
-    text.catch(ignore);
-    return text;
+    return this.#host.readText(this);
   }
 
   variant(): Variant {

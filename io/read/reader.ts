@@ -18,7 +18,8 @@ import { startSlice } from "../runtime/time_slice.ts";
 import type { Input } from "../source/input.ts";
 import { expand, ExtentCursor } from "../stream/body.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
-import { type Borrowed, type Bytes, EMPTY } from "../stream/bytes.ts";
+import { type Borrowed, type Bytes, copyOf, EMPTY } from "../stream/bytes.ts";
+import { decodeContent } from "../stream/content.ts";
 import { EntrySource } from "../stream/entry_source.ts";
 import { Decompressor } from "./decompressor.ts";
 import { type EntryHost, StreamEntry } from "./entry.ts";
@@ -165,15 +166,23 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     return this.#bytes!.take(member.stored);
   }
 
-  readWhole(entry: TarHeader): Promise<Bytes> {
+  readBytes(entry: TarHeader): Promise<Bytes> {
     try {
-      const { limits } = this.#decoder.budget;
-      if (entry.size > limits.bufferSize) {
-        throw overLimit(limits, "bufferSize", entry);
-      }
-      const bytes = this.readNow(entry);
-      if (bytes) return Promise.resolve(bytes.slice());
-      return this.#use("reading-whole", this.#readAll(this.#claim(entry)));
+      const bytes = this.#takeWhole(entry);
+      return bytes ? Promise.resolve(copyOf(bytes)) : this.#waitForWhole(entry);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  readText(entry: TarHeader): Promise<string> {
+    try {
+      const bytes = this.#takeWhole(entry);
+      if (bytes) return Promise.resolve(decodeContent(bytes));
+      const text = this.#waitForWhole(entry).then(decodeContent);
+      // As with `bytes()`, a read that the user has abandoned may fail unnoticed.
+      text.catch(ignore);
+      return text;
     } catch (error) {
       return Promise.reject(error);
     }
@@ -221,6 +230,19 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     if (warning) this.#options.onWarning?.(warning);
     await this.cancel();
     return DONE;
+  }
+
+  /** Checks that the content may be held in memory, and takes it if it is buffered. */
+  #takeWhole(entry: TarHeader): Borrowed | undefined {
+    const { limits } = this.#decoder.budget;
+    if (entry.size > limits.bufferSize) {
+      throw overLimit(limits, "bufferSize", entry);
+    }
+    return this.readNow(entry);
+  }
+
+  #waitForWhole(entry: TarHeader): Promise<Bytes> {
+    return this.#use("reading-whole", this.#readAll(this.#claim(entry)));
   }
 
   async #readAll({ header, stored }: Member): Promise<Bytes> {

@@ -44,7 +44,8 @@ async function yieldTurns(): Promise<void> {
 
 /**
  * Resolves on the next turn of the event loop. A message is faster than a timer,
- * and a test's fake timers do not stop it.
+ * and a test's fake timers do not stop it. Each turn needs a new channel, since
+ * Deno delivers all messages of one channel in the same turn.
  */
 function nextMessage(): Promise<void> | undefined {
   // workerd has no channels, and never runs two requests' work in one slice.

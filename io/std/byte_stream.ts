@@ -1,25 +1,42 @@
 import type { Bytes } from "../stream/bytes.ts";
 
-/**
- * Makes a stream that also takes a reader with its own buffer. `next` gives chunks
- * that may be transferred, and nothing at the end.
- */
-export function byteStream(
-  next: () => Promise<Bytes | undefined>,
-  cancel: (reason: unknown) => unknown,
-): ReadableStream<Bytes> {
+/** Gives chunks that may be transferred. */
+export interface ChunkSource {
+  /** All of the content as one chunk, if that takes no waiting. */
+  readNow?(): Bytes | undefined;
+  /** The next chunk, or `undefined` at the end. */
+  read(): Promise<Bytes | undefined>;
+  cancel(reason: unknown): unknown;
+}
+
+/** Makes a stream that also takes a reader with its own buffer. */
+export function byteStream(source: ChunkSource): ReadableStream<Bytes> {
   return new ReadableStream({
     type: "bytes",
-    async pull(controller) {
-      let chunk = await next();
-      // A byte stream refuses an empty chunk.
-      while (chunk?.length === 0) chunk = await next();
-      if (chunk) return controller.enqueue(chunk);
-      controller.close();
-      controller.byobRequest?.respond(0);
+    pull(controller) {
+      const all = source.readNow?.();
+      if (!all) return pullChunk(source, controller);
+      if (all.length > 0) controller.enqueue(all);
+      end(controller);
     },
     async cancel(reason = new DOMException("Cancelled", "AbortError")) {
-      await cancel(reason);
+      await source.cancel(reason);
     },
   });
+}
+
+async function pullChunk(
+  source: ChunkSource,
+  controller: ReadableByteStreamController,
+): Promise<void> {
+  let chunk = await source.read();
+  // A byte stream refuses an empty chunk.
+  while (chunk?.length === 0) chunk = await source.read();
+  if (chunk) controller.enqueue(chunk);
+  else end(controller);
+}
+
+function end(controller: ReadableByteStreamController): void {
+  controller.close();
+  controller.byobRequest?.respond(0);
 }

@@ -85,10 +85,10 @@ export class TarStream implements TransformStream<TarStreamInput, Uint8Array_> {
       toVerbatimItem,
     );
     this.#writable = writable;
-    this.#readable = byteStream(
-      async () => (await chunks.next()).value,
-      (reason) => chunks.cancel(reason),
-    );
+    this.#readable = byteStream({
+      read: async () => (await chunks.next()).value,
+      cancel: (reason) => chunks.cancel(reason),
+    });
   }
 
   /** Gives the bytes of the archive. */

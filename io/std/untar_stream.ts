@@ -6,14 +6,13 @@
 
 import { dialectOf, fieldsOf } from "../../codec/dialect.ts";
 import type { TarHeader } from "../../codec/header.ts";
-import { decodeText } from "../../codec/text.ts";
+import { decodeAscii } from "../../codec/text.ts";
 import { DIALECTS } from "../../schema/dialects.ts";
 import type { Field, Layout } from "../../schema/layout.ts";
 import { TYPE_FLAGS } from "../../schema/type_flags.ts";
 import type { StreamEntry } from "../read/entry.ts";
 import type { Reader } from "../read/reader.ts";
 import { untar } from "../read/untar_stream.ts";
-import type { Bytes } from "../stream/bytes.ts";
 import { ChunkReader, Content } from "../stream/content.ts";
 import { byteStream } from "./byte_stream.ts";
 
@@ -108,13 +107,12 @@ function toStdEntry(entry: StreamEntry, reader: Reader): TarStreamEntry {
   if (entry.type !== "file") return { path, header };
   const body = Content.open(entry);
   const chunks = new ChunkReader(body);
-  const next = async (): Promise<Bytes | undefined> =>
-    chunks.isDone ? undefined : chunks.readNow() ?? await chunks.read();
-  return {
-    path,
-    header,
-    readable: byteStream(next, (reason) => body.cancel(reason)),
-  };
+  const readable = byteStream({
+    readNow: () => chunks.readNow(),
+    read: async () => chunks.isDone ? undefined : await chunks.read(),
+    cancel: (reason) => body.cancel(reason),
+  });
+  return { path, header, readable };
 }
 
 function stdHeader(
@@ -124,25 +122,22 @@ function stdHeader(
 ): TarStreamEntry["header"] {
   const { uid, gid, size, linkPath: linkname, uname, gname } = entry;
   const mtime = Math.floor(+entry.mtime / 1000);
+  const fields = fieldsOf(block);
   // Some writers store the file's type in the high bits, and @std/tar passes those on.
-  const mode = fieldsOf(block).mode.read(block) || entry.mode;
+  const mode = fields.mode.read(block) || entry.mode;
   const typeflag = TYPE_FLAGS[entry.type];
   const layout: Layout = DIALECTS[dialectOf(block)].layout;
   if (!layout.magic) {
     return { name: path, mode, uid, gid, size, mtime, typeflag, linkname };
   }
-  const stored = layout.prefix
-    ? decodeText(fieldBytes(block, layout.prefix)).split("\0", 1)[0]
-    : "";
+  const stored = fields.prefix?.read(block) ?? "";
   // A long name or a PAX record replaces both parts of the stored name.
   const prefix = stored !== "" && path.startsWith(`${stored}/`) ? stored : "";
   const name = prefix === "" ? path : path.slice(prefix.length + 1);
-  const text = (field: Field): string =>
-    String.fromCharCode(...fieldBytes(block, field));
-  const [magic, version] = [text(layout.magic), text(layout.version)];
-  const [devmajor, devminor] = [layout.devmajor, layout.devminor].map((field) =>
-    text(field).replaceAll("\0", "")
-  );
+  const magic = rawText(block, layout.magic);
+  const version = rawText(block, layout.version);
+  const devmajor = rawText(block, layout.devmajor).replaceAll("\0", "");
+  const devminor = rawText(block, layout.devminor).replaceAll("\0", "");
   return {
     name,
     mode,
@@ -162,6 +157,7 @@ function stdHeader(
   };
 }
 
-function fieldBytes(block: Uint8Array, { offset, width }: Field): Uint8Array {
-  return block.subarray(offset, offset + width);
+/** A short field's bytes, a character each, with any NULs. */
+function rawText(block: Uint8Array, { offset, width }: Field): string {
+  return decodeAscii(block, offset, width);
 }

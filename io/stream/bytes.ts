@@ -5,7 +5,7 @@ export type Bytes = Uint8Array<ArrayBuffer>;
 
 /**
  * Bytes that are valid only until the next read from their source. The compiler
- * does not accept them as {@link Bytes}: call `slice()` to keep them.
+ * does not accept them as {@link Bytes}: call {@link copyOf} to keep them.
  */
 export type Borrowed = Uint8Array<ArrayBufferLike>;
 
@@ -62,6 +62,11 @@ export function allocate(length: number): Bytes {
     const message = `Cannot hold ${length} bytes in memory; use a stream`;
     throw new TarError("limit", message, { cause, isArchiveFault: false });
   }
+}
+
+/** Copies bytes into a buffer of their own. For small arrays this is faster than `slice()`. */
+export function copyOf(bytes: Borrowed): Bytes {
+  return new Uint8Array(bytes);
 }
 
 /** Copies parts into one array. */

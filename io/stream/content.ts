@@ -3,7 +3,7 @@
 import { TarError } from "../../codec/error.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import { type Body, SMALL_BODY } from "./body.ts";
-import type { Bytes } from "./bytes.ts";
+import { type Borrowed, type Bytes, copyOf } from "./bytes.ts";
 
 /** The content of an entry, with any holes filled in. */
 export interface TarContent {
@@ -44,7 +44,7 @@ export abstract class Content implements TarContent {
 const UTF8 = new TextDecoder();
 
 /** Decodes content as UTF-8. */
-export function decodeContent(bytes: Bytes): string {
+export function decodeContent(bytes: Borrowed): string {
   try {
     return UTF8.decode(bytes);
   } catch (cause) {
@@ -79,7 +79,7 @@ export class ChunkReader {
     const all = this.#body.readNow();
     this.isDone = all !== undefined;
     const isCopy = this.#body.givesCopies && all && all.length > SMALL_BODY;
-    return isCopy ? all as Bytes : all?.slice();
+    return isCopy ? all as Bytes : all && copyOf(all);
   }
 
   /** The next chunk, or an empty one at the end. */

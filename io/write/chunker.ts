@@ -29,7 +29,8 @@ export class Chunker {
   skip(count: number): void {
     this.length += count;
     if (this.length <= this.#buffer.length) return;
-    const grown = new Uint8Array(Math.max(this.length, CAPACITY));
+    const size = Math.max(this.length, Math.min(4 * this.length, CAPACITY));
+    const grown = new Uint8Array(size);
     grown.set(this.#buffer);
     this.#buffer = grown;
   }

@@ -21,7 +21,8 @@ export class Entries<T extends Named = Item> {
   readonly #source: EntrySource<TarInput> | Feed<TarInput>;
   readonly #guard: UseGuard | undefined;
   readonly #convert: (input: TarInput) => T;
-  #isDone = false;
+  /** Whether the last entry has been given. */
+  isDone = false;
   /** The entry that the latest input was, or that `with` made it from. */
   #lastOriginal: object | undefined;
 
@@ -49,7 +50,7 @@ export class Entries<T extends Named = Item> {
 
   /** The next item, if that takes no waiting. Otherwise call {@link next}. */
   poll(): T | undefined {
-    if (this.#isDone) return undefined;
+    if (this.isDone) return undefined;
     const source = this.#source;
     if (source instanceof Feed) {
       const step = source.poll();
@@ -61,13 +62,13 @@ export class Entries<T extends Named = Item> {
 
   /** The next item, or `undefined` at the end. */
   async next(): Promise<T | undefined> {
-    return this.#isDone ? undefined : this.#take(await this.#source.next());
+    return this.isDone ? undefined : this.#take(await this.#source.next());
   }
 
   /** All the items, for a caller that cannot wait. */
   *allNow(): Generator<T> {
     for (let item = this.poll(); item; item = this.poll()) yield item;
-    if (this.#isDone) return;
+    if (this.isDone) return;
     throw new TypeError(
       "Cannot wait for entries in a synchronous call; use writeTar",
     );
@@ -83,7 +84,7 @@ export class Entries<T extends Named = Item> {
 
   #take(step: IteratorResult<TarInput>): T | undefined {
     this.#guard?.check(step);
-    this.#isDone = step.done === true;
+    this.isDone = step.done === true;
     return step.done ? undefined : this.#toItem(step.value);
   }
 

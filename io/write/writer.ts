@@ -114,7 +114,8 @@ export class Writer {
     const [entries, links, output] = [this.#entries, this.#links, this.#output];
     const { isLeftOut, choose } = this.#rules;
     while (true) {
-      let item = entries.poll() ?? await output.waitFor(entries.next());
+      let item = entries.poll();
+      if (!item && !entries.isDone) item = await output.waitFor(entries.next());
       if (!item) return;
       this.#body = item.body;
       const entry = links.note(item);

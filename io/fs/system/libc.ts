@@ -28,8 +28,10 @@ const SYMBOLS = {
 
 type Call = keyof typeof SYMBOLS;
 
+type Binding = (...args: unknown[]) => unknown;
+
 interface Library {
-  symbols: Record<Call, (...args: unknown[]) => unknown>;
+  symbols: Partial<Record<Call, Binding | null>>;
   close(): void;
 }
 
@@ -53,15 +55,16 @@ const ID_OFFSET = 16;
 
 /** The C library. A call that fails throws an Error with a `code`, as `node:fs` does. */
 export class Libc {
-  readonly #library: Library;
-  readonly #errnoAddress: unknown;
+  readonly #path: string;
+  /** A function is bound at its first use, since binding all takes longer than saving a small archive. */
+  readonly #bound = new Map<Call, Library>();
+  #errnoAddress: unknown;
   readonly #errno = new Int32Array(1);
   readonly #scratch = new Uint8Array(MAX_SIZE);
 
-  /** Throws `unsupported` where it cannot be had. `purpose` is for that message. */
+  /** Throws `unsupported` if libc cannot be loaded. `purpose` is for that message. */
   constructor(purpose: string) {
-    this.#library = loadLibc(purpose);
-    this.#errnoAddress = this.#library.symbols.__errno_location();
+    this.#path = findLibc(purpose);
   }
 
   listXattrs(path: string): string[] {
@@ -101,7 +104,6 @@ export class Libc {
 
   /** `mode` has the type's bits too. */
   makeDevice(path: string, mode: number, major: number, minor: number): void {
-    if (!this.#library.symbols.mknod) throw new Error("it needs glibc 2.33");
     if (major < 0 || major > 0xfff || minor < 0 || minor > 0xfffff) {
       throw new Error(`Linux has no device number ${major},${minor}`);
     }
@@ -122,7 +124,7 @@ export class Libc {
       // The rest of the file is a hole.
       if (errno(error) !== "ENXIO") throw error;
     } finally {
-      this.#library.symbols.close(fd);
+      this.#function("close")(fd);
     }
   }
 
@@ -136,23 +138,37 @@ export class Libc {
   }
 
   close(): void {
-    this.#library.close();
+    for (const library of this.#bound.values()) library.close();
+    this.#bound.clear();
+  }
+
+  #function(name: Call): Binding {
+    let library = this.#bound.get(name);
+    if (!library) {
+      library = (deno as DenoFfi).dlopen(this.#path, { [name]: SYMBOLS[name] });
+      this.#bound.set(name, library);
+    }
+    const binding = library.symbols[name];
+    if (!binding) {
+      throw new Error(`it needs ${name}, which glibc has since 2.33`);
+    }
+    return binding;
   }
 
   #call(name: Call, ...args: unknown[]): number {
-    const { symbols } = this.#library;
     // The runtime may change errno before a second call has read it. A call that
     // fails has no effect, so it is made again until two readings agree.
     let code = -1;
     for (let tries = 0; tries < 8; tries++) {
-      const result = Number(symbols[name](...args));
+      const result = Number(this.#function(name)(...args));
       if (result >= 0) return result;
       // Deno's own way to read a pointer needs more than a permission for libc.
-      symbols.memcpy(this.#errno, this.#errnoAddress, 4);
+      this.#errnoAddress ??= this.#function("__errno_location")();
+      this.#function("memcpy")(this.#errno, this.#errnoAddress, 4);
       if (code === this.#errno[0]) break;
       code = this.#errno[0];
     }
-    symbols.__xpg_strerror_r(code, this.#scratch, MAX_SIZE);
+    this.#function("__xpg_strerror_r")(code, this.#scratch, MAX_SIZE);
     const why = decodeText(this.#scratch.subarray(0, this.#scratch.indexOf(0)));
     throw Object.assign(new Error(why.toLowerCase()), {
       code: ERRNO_NAMES[code],
@@ -160,7 +176,8 @@ export class Libc {
   }
 }
 
-function loadLibc(purpose: string): Library {
+/** Returns a path by which libc loads, with the permissions that we have. */
+function findLibc(purpose: string): string {
   const unsupported = (need: string, cause?: unknown): TarError =>
     new TarError("unsupported", `Cannot use ${purpose}: ${need}`, { cause });
 
@@ -175,7 +192,8 @@ function loadLibc(purpose: string): Library {
   let failure: unknown;
   for (const path of paths) {
     try {
-      return (deno as DenoFfi).dlopen(path, SYMBOLS);
+      (deno as DenoFfi).dlopen(path, {}).close();
+      return path;
     } catch (error) {
       failure = error;
     }
