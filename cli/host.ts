@@ -3,7 +3,7 @@
 
 import type Process from "node:process";
 import { decodeText } from "../codec/text.ts";
-import { nodeFs, pauseSync, statDescriptor } from "../io/fs/system/native.ts";
+import { nodeFs, pauseSync } from "../io/fs/system/native.ts";
 import { errno } from "../io/runtime/errors.ts";
 import {
   builtin,
@@ -29,6 +29,7 @@ interface DenoApi extends DenoNamespace {
   stderr: DenoStream;
   uid(): number | null;
   exit(status: number): never;
+  openSync(path: string, options: object): Output;
   addSignalListener(name: string, listener: () => void): void;
   removeSignalListener(name: string, listener: () => void): void;
 }
@@ -96,9 +97,9 @@ export function writeAll(fd: 1 | 2, bytes: Uint8Array): void {
   for (let done = 0; done < bytes.length;) {
     const rest = bytes.subarray(done);
     try {
-      done += deno && isAtomic
-        ? deno[STREAMS[fd]].writeSync(rest)
-        : nodeFs().writeSync(blockingDescriptor(fd), rest);
+      done += (isAtomic ? standardStream(fd) : blockingStream(fd)).writeSync(
+        rest,
+      );
     } catch (error) {
       if (errno(error) !== "EAGAIN") throw error;
       // Deno does not say how much it wrote, so a retry would repeat bytes.
@@ -112,28 +113,32 @@ export function writeAll(fd: 1 | 2, bytes: Uint8Array): void {
   }
 }
 
-/** The descriptors that stand for standard output and error. */
-const BLOCKING: Partial<Record<1 | 2, number>> = {};
+type Output = Pick<DenoStream, "writeSync">;
 
-function blockingDescriptor(fd: 1 | 2): number {
-  BLOCKING[fd] ??= reopened(fd);
+function standardStream(fd: 1 | 2): Output {
+  return deno?.[STREAMS[fd]] ??
+    { writeSync: (bytes) => nodeFs().writeSync(fd, bytes) };
+}
+
+/** What stands for standard output and error in long writes. */
+const BLOCKING: Partial<Record<1 | 2, Output>> = {};
+
+function blockingStream(fd: 1 | 2): Output {
+  BLOCKING[fd] ??= probe(() => reopened(fd)) ?? standardStream(fd);
   return BLOCKING[fd];
 }
 
+const O_NONBLOCK = 0o4000;
+
 /** On Linux, a non-blocking pipe can be opened again as one that blocks. */
-function reopened(fd: 1 | 2): number {
-  if (!deno || !mayReadProc()) return fd;
-  const fs = nodeFs();
-  try {
-    const info = fs.readFileSync(`/proc/self/fdinfo/${fd}`, "utf8");
-    const flags = parseInt(/^flags:\s*(\d+)/m.exec(info)![1], 8);
-    // Deno 2.5's `isFIFO()` is false of a pipe.
-    const isAtRisk = flags & 0o4000 &&
-      system.fileType(statDescriptor(fd)) === "fifo";
-    return isAtRisk ? fs.openSync(`/proc/self/fd/${fd}`, "a") : fd;
-  } catch {
-    return fd;
-  }
+function reopened(fd: 1 | 2): Output | undefined {
+  if (!deno || !mayReadProc()) return undefined;
+  const info = decodeText(system.readFile(`/proc/self/fdinfo/${fd}`));
+  const flags = parseInt(/^flags:\s*(\d+)/m.exec(info)![1], 8);
+  const path = `/proc/self/fd/${fd}`;
+  const isAtRisk = flags & O_NONBLOCK &&
+    system.fileType(system.stat(path)) === "fifo";
+  return isAtRisk ? deno.openSync(path, { append: true }) : undefined;
 }
 
 export function standardInput(): ReadableStream<Uint8Array> {

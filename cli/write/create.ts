@@ -1,7 +1,9 @@
-import { append, update } from "../../io/fs/edit/append.ts";
+import { append, type AppendRules, update } from "../../io/fs/edit/append.ts";
 import { save } from "../../io/fs/edit/save.ts";
+import type { StoredMembers } from "../../io/fs/edit/stored_members.ts";
 import type { Visit } from "../../io/fs/pack/visit.ts";
 import { nodeFs } from "../../io/fs/system/native.ts";
+import type { TarInputs } from "../../io/stream/tar_input.ts";
 import { streamArchive } from "../../io/write/write_tar.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { usage } from "../parse/flags.ts";
@@ -65,31 +67,53 @@ export async function add(run: Run): Promise<void> {
     );
     await append(path, tree, options, rules);
   } else {
-    // Which files are newer is known only afterwards.
-    const offered = new Map<string, Packed[]>();
-    let latest: Visit;
-    const timeOf = "clamp-mtime" in command.flags
-      ? (): Date => latest.stat!.mtime
-      : undefined;
-    const tree = await treeOf(run, removal, (each) => {
-      latest = each.visit;
-      if (!report.showsEntries && !removal) return;
-      offered.set(each.entry.path, [
-        ...offered.get(each.entry.path) ?? [],
-        each,
-      ]);
-    });
-    for (
-      const name of await update(path, tree, options, { ...rules, timeOf })
-    ) {
-      const [first, ...namesakes] = offered.get(name) ?? [];
-      // Of several files with one name, it is not known which was stored.
-      if (first) stored(run, namesakes.length > 0 ? undefined : removal, first);
-    }
+    await addNewer(
+      run,
+      removal,
+      (tree, more) => update(path, tree, options, { ...rules, ...more }),
+    );
   }
   await removal?.run();
   if ("totals" in command.flags) {
     report.totals("written", system.stat(path).size);
+  }
+}
+
+/** `-u`. Which files were added is known only afterwards, so they are named then. */
+async function addNewer(
+  run: Run,
+  removal: Removal | undefined,
+  update: (tree: TarInputs, rules: AppendRules) => Promise<string[]>,
+): Promise<void> {
+  // With --clamp-mtime, the time that is stored is not the one to compare.
+  const isClamped = "clamp-mtime" in run.command.flags;
+  const offered = new Map<string, Packed[]>();
+  let latest: Visit;
+  let members: StoredMembers;
+  const onEntry = (each: Packed): void => {
+    latest = each.visit;
+    if (!run.report.showsEntries && !removal) return;
+    offered.set(each.entry.path, [...offered.get(each.entry.path) ?? [], each]);
+  };
+  const willRead = (
+    { path, type, size, mtime }: TarMetadata,
+    visit: Visit,
+  ): boolean =>
+    members.isOutdated(path, {
+      type,
+      size,
+      time: isClamped ? visit.stat!.mtime : mtime,
+    });
+  const added = await update(await treeOf(run, removal, onEntry, willRead), {
+    timeOf: isClamped ? () => latest.stat!.mtime : undefined,
+    onStored(found) {
+      members = found;
+    },
+  });
+  for (const name of added) {
+    const [first, ...namesakes] = offered.get(name) ?? [];
+    // Of several files with one name, it is not known which was stored.
+    if (first) stored(run, namesakes.length > 0 ? undefined : removal, first);
   }
 }
 

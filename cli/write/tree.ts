@@ -2,7 +2,7 @@ import { cannot, factsOf } from "../../codec/error.ts";
 import { trimSlashes } from "../../codec/text.ts";
 import type { TreeEntry, TreeOptions } from "../../io/fs/mod.ts";
 import { walkTree } from "../../io/fs/pack/read_tree.ts";
-import type { Visit } from "../../io/fs/pack/visit.ts";
+import type { Visit, Visitor } from "../../io/fs/pack/visit.ts";
 import { absolute } from "../../io/fs/system/paths.ts";
 import { ignore } from "../../io/runtime/abort.ts";
 import { errno } from "../../io/runtime/errors.ts";
@@ -31,6 +31,7 @@ export async function treeOf(
   run: Run,
   removal: Removal | undefined,
   onEntry: (packed: Packed) => void,
+  willRead?: Visitor["willRead"],
 ): Promise<AsyncIterable<TreeEntry>> {
   const { command, report, signal } = run;
   const { flags } = command;
@@ -87,6 +88,7 @@ export async function treeOf(
       const verdict = choose(visit);
       return verdict !== "skip" && isOutput(visit) ? "skip" : verdict;
     },
+    willRead,
     taken: (entry, visit) => onEntry({ entry, visit }),
     keepsGit: true,
   });

@@ -79,10 +79,12 @@ export function updateTar(
 }
 
 /** What the command asks of an append, beside a user's options. */
-interface AppendRules
+export interface AppendRules
   extends Pick<WriteRules, "gnuOwner" | "links">, Pick<Waiting, "onWait"> {
   /** Returns the time to compare, where the entry that is being written stores another. */
   timeOf?: (() => Date) | undefined;
+  /** Called with the archive's members, before an update asks for its first entry. */
+  onStored?: ((stored: StoredMembers) => void) | undefined;
   /** Makes this an update, and is given the path of each entry that it adds. */
   added?: string[] | undefined;
 }
@@ -104,7 +106,7 @@ export async function append(
   path: string | URL,
   inputs: TarInputs,
   given: AppendOptions,
-  { gnuOwner, links, onWait, timeOf, added }: AppendRules = {},
+  { gnuOwner, links, onWait, timeOf, onStored, added }: AppendRules = {},
 ): Promise<void> {
   const entries = new Entries(inputs, toItem);
   await closing(entries, undefined, async () => {
@@ -130,6 +132,7 @@ export async function append(
         reading,
         stored && ((member) => stored.add(member)),
       );
+      if (stored) onStored?.(stored);
       const updater = stored &&
         new Updater(stored, options, { added, timeOf, isList: entries.isList });
       const rules: WriteRules = {

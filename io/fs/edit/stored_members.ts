@@ -1,4 +1,5 @@
 import type { Member } from "../../../codec/decoder.ts";
+import type { EntryType } from "../../../codec/header.ts";
 import { normalName } from "../../../codec/path.ts";
 import { NameIndex, NameList } from "../../links/names.ts";
 import { withRoom } from "../../stream/bytes.ts";
@@ -11,6 +12,15 @@ import { hasContent } from "../system/same_content.ts";
 // The numbers that are kept of each member, in one array.
 const [TIME, SIZE, START, MODE, UID, GID] = [0, 1, 2, 3, 4, 5];
 const WIDTH = 6;
+
+/** What an update compares of an entry. */
+interface Version {
+  type: EntryType;
+  /** It is absent for a stream of unknown size. */
+  size: number | undefined;
+  /** It is absent if the user gave none. */
+  time: Date | undefined;
+}
 
 /** The members that an archive had before an update. A million of them take about 100 MB. */
 export class StoredMembers {
@@ -48,11 +58,10 @@ export class StoredMembers {
     return this.#names.at(member);
   }
 
-  /** Compares an entry with a member. `time` is absent if the user gave none. */
+  /** Compares an entry with a member. */
   compare(
     member: number,
-    { header, statedSize, body }: Item,
-    time: Date | undefined,
+    { type, size, time }: Version,
   ): "newer" | "resized" | "same" | "older" {
     const stored = this.#numbers[WIDTH * member + TIME];
     // The present is later than all that was stored, even within one second.
@@ -63,13 +72,20 @@ export class StoredMembers {
     const unit = stored % 1000 === 0 ? 1000 : 1;
     const rounded = Math.floor(+time / unit) * unit;
     if (rounded !== stored) return rounded > stored ? "newer" : "older";
-    if (header.type === "directory") return "same";
-    const size = header.type === "file" ? statedSize ?? body.size : undefined;
-    const hasOtherSize = size !== undefined &&
+    if (type === "directory") return "same";
+    const hasOtherSize = type === "file" && size !== undefined &&
       size !== this.#numbers[WIDTH * member + SIZE];
     const isChangedSinceWritten = this.#writtenAt >= stored &&
       +time > this.#writtenAt;
     return isChangedSinceWritten ? "newer" : hasOtherSize ? "resized" : "same";
+  }
+
+  /** Whether an update adds an entry that is not a hard link. */
+  isOutdated(path: string, version: Version): boolean {
+    const member = this.find(path);
+    if (member === undefined) return true;
+    const age = this.compare(member, version);
+    return age === "newer" || age === "resized";
   }
 
   /** Whether a member has a file's content, mode and owner. It reads the file's body. */

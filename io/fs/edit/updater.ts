@@ -63,9 +63,10 @@ export class Updater {
     const { header, hasTime, givenPath } = item;
     const member = this.#stored.find(header.path);
     const time = this.#rules.timeOf?.() ?? (hasTime ? header.mtime : undefined);
+    const size = item.statedSize ?? item.body.size;
     const age = member === undefined
       ? "newer"
-      : this.#stored.compare(member, item, time);
+      : this.#stored.compare(member, { type: header.type, size, time });
     const file = header.type === "hardlink"
       ? links.model.fileOf(entry)
       : undefined;

@@ -52,6 +52,8 @@ export interface Visitor {
    * failed. "prune" takes a directory without what it holds.
    */
   choose(visit: Visit): "take" | "skip" | "prune";
+  /** Whether a file's content will be read. If not, the walk does not open the file. */
+  willRead?: ((header: TarMetadata, visit: Visit) => boolean) | undefined;
   /** Called for each entry, just before it is yielded. */
   taken?(entry: TarMetadata, visit: Visit): void;
   /** Whether ignore files leave `.git` in, as they do for GNU tar. */

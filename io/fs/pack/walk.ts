@@ -143,7 +143,9 @@ export class Walk {
       header,
     );
     const result = mapped(map, header, origin);
-    if (result.type === "file" && onError) this.#entries.openAhead(full);
+    const opensAhead = result.type === "file" && onError &&
+      (this.#visitor?.willRead?.(result, visit) ?? true);
+    if (opensAhead) this.#entries.openAhead(full);
     return result;
   }
 
