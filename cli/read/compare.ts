@@ -33,9 +33,11 @@ function compareIn(run: Run): Promise<void> {
             cannot("compare", header.path, "it is not on the disk"),
             1,
           );
-        } else {for (const how of wordsOf(kind, header, disk)) {
-            report.differ(header.path, how);
-          }}
+          continue;
+        }
+        for (const how of wordsOf(kind, header, disk)) {
+          report.differ(header.path, how);
+        }
       }
     } catch (error) {
       // A failure to read the archive names no path, and ends the run.

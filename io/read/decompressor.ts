@@ -76,10 +76,10 @@ export class Decompressor {
       this.#decoder.tail?.finish();
       if (source.supply.tail !== "leave") await this.drainSource();
     };
-    if (source.supply.tail) await readOn();
     // A checksum that is still to come is part of the archive, so we wait for it.
-    else {await source.withCutOff(readOn, () =>
-        this.#decoding.isInFrame === true);}
+    const mayBeSilent = (): boolean => this.#decoding.isInFrame === true;
+    if (source.supply.tail) await readOn();
+    else await source.withCutOff(readOn, mayBeSilent);
     if (!source.cut) return undefined;
     const why = source.cut === "endless"
       ? "gave 16 MiB more"

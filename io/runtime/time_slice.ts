@@ -6,7 +6,7 @@ import { deno, probe } from "./host.ts";
 
 const SLICE_MS = 25;
 /** A short script is usually done by then, and so never pays for a yield. */
-const FIRST_SLICE_MS = 100;
+const FIRST_SLICE_MS = 250;
 /** A job that starts after such a pause gets a whole slice. */
 const IDLE_MS = 50;
 

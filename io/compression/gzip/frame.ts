@@ -23,9 +23,17 @@ export function* header(): Parser<void> {
     throw damaged("gzip", "a header is not valid");
   }
   if (flags & FLAG.extra) yield littleEndian(yield 2);
-  if (flags & FLAG.name) { while ((yield 1)[0] !== 0); }
-  if (flags & FLAG.comment) { while ((yield 1)[0] !== 0); }
+  if (flags & FLAG.name) yield* skipString();
+  if (flags & FLAG.comment) yield* skipString();
   if (flags & FLAG.crc) yield 2;
+}
+
+/** Skips text that ends in a NUL. */
+function* skipString(): Parser<void> {
+  while (true) {
+    const [byte] = yield 1;
+    if (byte === 0) return;
+  }
 }
 
 /** Throws unless `stored` is the trailer that the data should have. */

@@ -186,9 +186,7 @@ class Extraction {
     try {
       // A file's header is compared with an open archive as its content is read.
       if (arrival.body.confirm && header.type !== "file") {
-        {
-          await abortable(arrival.body.confirm(), policy.signal);
-        }
+        await abortable(arrival.body.confirm(), policy.signal);
       }
       const name = this.#nameOf(header);
       if (name === undefined) return;

@@ -7,7 +7,6 @@
 // - Events and warnings wait in a queue, and reach the user in the archive's order.
 // - If the worker fails, this thread does the rest, and meets the error itself.
 
-import { ignore } from "../../runtime/abort.ts";
 import { type Deferred, deferred } from "../../runtime/deferred.ts";
 import { IS_WINDOWS, probe } from "../../runtime/host.ts";
 import { after, SILENCE_LIMIT_MS } from "../../runtime/timers.ts";
@@ -22,12 +21,14 @@ import { foldName, type Target } from "./record.ts";
 import { isPlain } from "./stamp.ts";
 import * as system from "../system/calls.ts";
 
-/** The worker starts after this many files. A smaller job would end before it is ready. */
-const START_COUNT = 256;
+/** A job with fewer files would end before a worker has paid for its start. */
+const WORTH_FILES = 2000;
+/** After this many files, the part of the source that they took tells how many there are in all. */
+const SAMPLE_FILES = 256;
 const MAX_BATCHES = 3;
 /** The worker is drained if this many reports are waiting for it. */
 const MAX_QUEUE = 2 ** 13;
-/** A batch that is not full is sent after this long, since the source may have stalled. */
+/** A batch that is not full is sent after this long at most, since the source may have stalled. */
 const FLUSH_MS = 10;
 /** The least that a system allows for a path, in bytes. A UTF-16 unit needs up to three. */
 const MAX_PATH = 1024;
@@ -59,15 +60,17 @@ export class FileWorker {
   readonly #thread: TaskWorker<Batch["task"], void>;
   /** It is present while the worker is in use. */
   #state: WorkerState | undefined;
-  /** How many more files this thread writes before it starts the worker. */
-  #untilStart: number;
+  /** Whether the worker may still be started. */
+  #mayStart: boolean;
+  /** How many files and links the worker could have had so far. */
+  #offered = 0;
   /** The current entry, if no work of the worker's can affect it. */
   #independent: number | undefined;
   #given = 0;
   readonly #pending: Pending[] = [];
   /** The last pending batch, if it has not been sent. */
   #open: Pending | undefined;
-  #cancelFlush = ignore;
+  #cancelFlush: (() => void) | undefined;
   readonly #spareMemory: Uint8Array[] = [];
   /** The errands and the reports that wait for them, in the archive's order. */
   #queue: (Errand | (() => void))[] = [];
@@ -84,10 +87,8 @@ export class FileWorker {
       createItems,
       (code) => diskWorker(code, destination.root),
     );
-    this.#untilStart =
-      policy.xattrs || policy.acls || policy.fsync || IS_WINDOWS
-        ? Infinity
-        : START_COUNT;
+    this.#mayStart =
+      !(policy.xattrs || policy.acls || policy.fsync || IS_WINDOWS);
   }
 
   get isRunning(): boolean {
@@ -198,7 +199,7 @@ export class FileWorker {
 
   /** Call this after a last {@link drain}. */
   close(): void {
-    this.#cancelFlush();
+    this.#cancelFlush?.();
     this.#thread.stop();
   }
 
@@ -207,8 +208,11 @@ export class FileWorker {
     const { destination, policy } = this.#job;
     const parent = destination.parentOf(target.path);
     if (!destination.hasMade(parent)) return undefined;
-    this.#untilStart--;
-    if (this.#untilStart === 0) this.#state = probe(() => new WorkerState());
+    this.#offered++;
+    if (this.#mayStart && this.#expectedFiles() >= WORTH_FILES) {
+      this.#mayStart = false;
+      this.#state = probe(() => new WorkerState());
+    }
     if (!this.#state) return undefined;
     this.#thread.start();
     const fits = destination.root.length + target.path.length < MAX_PATH / 3 &&
@@ -218,9 +222,20 @@ export class FileWorker {
       const batch = new Batch(this.#state, policy, this.#spareMemory.pop());
       this.#open = { batch, end: 0, reply: deferred() };
       this.#pending.push(this.#open);
-      this.#cancelFlush = after(FLUSH_MS, () => this.#send());
+      this.#cancelFlush ??= after(FLUSH_MS, () => {
+        this.#cancelFlush = undefined;
+        this.#send();
+      });
     }
     return this.#open?.batch;
+  }
+
+  /** A source of unknown size is taken to be large. */
+  #expectedFiles(): number {
+    const { source } = this.#job.log;
+    if (this.#offered < SAMPLE_FILES) return this.#offered;
+    if (source?.supply.size === undefined) return Infinity;
+    return this.#offered * source.supply.size / source.position;
   }
 
   #enqueue(
@@ -253,7 +268,6 @@ export class FileWorker {
     const [open, state] = [this.#open, this.#state];
     if (!open) return;
     this.#open = undefined;
-    this.#cancelFlush();
     // The worker may have ended while the source was slow.
     this.#thread.start();
     this.#thread.run(open.batch.task).then(

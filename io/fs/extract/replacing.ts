@@ -42,13 +42,15 @@ function earlierEntry(
   const earlier = path === undefined ? undefined : written.entryAt(path);
   if (earlier === undefined || earlier === target.entry) return undefined;
   if (model.fileOf(earlier) === model.fileOf(target.entry)) return "same-file";
-  if (path === target.path) checkSameName(job, target, earlier);
-  else {throw collision(
+  if (path !== target.path) {
+    throw collision(
       job,
       target,
       earlier,
       "this disk takes their names for one",
-    );}
+    );
+  }
+  checkSameName(job, target, earlier);
   return earlier;
 }
 

@@ -17,6 +17,12 @@ const PRELUDE: Entry[] = Array.from(
   (_, i) => ({ path: `prelude/files/${i}` }),
 );
 
+/** Makes the prelude a small part of the archive, which then seems to have many more files. */
+const POSTLUDE: Entry = {
+  path: "prelude/files/large",
+  size: 2 ** 21,
+};
+
 /** How many calls the stand-ins have made, and at which one the next dies. */
 const fate = { steps: 0, deathAt: Infinity };
 
@@ -118,13 +124,16 @@ export async function fuzzFileWorker(
     // In a new directory of their own, the entries are all fit for the worker.
     const moved = (path: string): string =>
       seed % 4 ? `prelude/top/${path}` : path;
-    given.entries = PRELUDE.concat(given.entries.map((entry) => ({
-      ...entry,
-      path: moved(entry.path),
-      linkPath: entry.type === "hardlink"
-        ? moved(entry.linkPath!)
-        : entry.linkPath,
-    })));
+    given.entries = PRELUDE.concat(
+      given.entries.map((entry) => ({
+        ...entry,
+        path: moved(entry.path),
+        linkPath: entry.type === "hardlink"
+          ? moved(entry.linkPath!)
+          : entry.linkPath,
+      })),
+      POSTLUDE,
+    );
     const run = async (way: string, Worker: unknown): Promise<string> => {
       Object.assign(globalThis, { Worker });
       counts.set(way, (counts.get(way) ?? 0) + 1);

@@ -13,7 +13,7 @@ import {
 } from "../../../support/system.ts";
 import { countingTasks, HAS_CORES } from "../../../support/workers.ts";
 
-const NAMES = Array.from({ length: 700 }, (_, i) => `d/${i}`);
+const NAMES = Array.from({ length: 2100 }, (_, i) => `d/${i}`);
 const FILES = NAMES.map((path) => ({ path, body: path }));
 
 diskTest(
@@ -34,7 +34,7 @@ diskTest(
       );
       assertEquals(tasks > 0, HAS_CORES);
       // A task for each link would mean that each link waits for the worker.
-      assert(tasks < 200, `${tasks} tasks`);
+      assert(tasks < 500, `${tasks} tasks`);
       const stats = NAMES.map((name) =>
         Deno.statSync(`${cwd}/${i}/${name}.hard`)
       );
@@ -54,6 +54,11 @@ diskTest(
     }
   },
 );
+
+diskTest("a job of a thousand files starts no worker", async (cwd) => {
+  const bytes = archiveOf(...FILES.slice(0, 1000));
+  assertEquals(await countingTasks(() => extract(bytes, cwd)), 0);
+});
 
 diskTest(
   "a file is whole when its end is reported, even while the source stalls",
@@ -126,7 +131,7 @@ diskTest(
     });`,
     );
     const { out, err } = await run(command, { cwd });
-    assertEquals([out, err], ["large\nlink\n700 700\n", ""]);
+    assertEquals([out, err], ["large\nlink\n2100 2100\n", ""]);
   },
   ["prlimit"],
 );
