@@ -5,18 +5,14 @@ import type { Variant } from "../../codec/variant.ts";
 import type { TarEntry } from "../read/entry.ts";
 import { MAX_RANGE } from "../source/scheduler.ts";
 import type { Body } from "../stream/body.ts";
-import {
-  type Borrowed,
-  type Bytes,
-  EMPTY,
-  startsWith,
-} from "../stream/bytes.ts";
+import { type Borrowed, type Bytes, startsWith } from "../stream/bytes.ts";
 import { Content, type TarContent } from "../stream/content.ts";
 import {
   type EntryChanges,
   type TarInput,
   withChanges,
 } from "../stream/tar_input.ts";
+import type { ReadQueue } from "./read_queue.ts";
 import { refuseIndex } from "./saved_index.ts";
 import { type EntryData, readSlice, Slice, SliceBody } from "./slice.ts";
 
@@ -32,8 +28,11 @@ export interface Location {
   number: number;
   start: number;
   stored: number;
-  /** The bytes of the headers just before the data, if those must be checked. */
-  headers: Borrowed | undefined;
+  /** The headers of the entry's group, if they must be checked against the archive. */
+  group: Borrowed | undefined;
+  /** Where in `group` the entry's own headers are. In the archive, they end at `start`. */
+  headersStart: number;
+  headersEnd: number;
 }
 
 /** What the entries of one archive share. */
@@ -49,6 +48,8 @@ export interface Shared {
       signal?: AbortSignal,
     ): Promise<Borrowed>;
   };
+  /** How many requests the source takes at once. */
+  width: number;
   limits: AllLimits;
   signal: AbortSignal;
   encoding: string | undefined;
@@ -62,6 +63,7 @@ export interface Shared {
 /** What an entry asks of its archive, by its number. */
 export interface Table {
   readonly shared: Shared;
+  readonly reads: ReadQueue<SeekableEntry, Bytes>;
   variant(number: number): Variant;
   fileOf(link: number): LinkedFile | undefined;
 }
@@ -114,9 +116,14 @@ export class SeekableEntry extends Content implements ArchiveEntry {
     entry: SeekableEntry,
     signal?: AbortSignal,
   ): Promise<void> {
-    if (entry.#location.headers && !entry.#isConfirmed) {
+    if (entry.#location.group && !entry.#isConfirmed) {
       await entry.#readConfirming(0, 0, signal);
     }
+  }
+
+  /** Reads an entry's content now. {@link bytes} may have to wait its turn. */
+  static readWhole(entry: SeekableEntry): Promise<Bytes> {
+    return readSlice(entry.#data(), 0, entry.size);
   }
 
   protected open(): Body {
@@ -132,7 +139,7 @@ export class SeekableEntry extends Content implements ArchiveEntry {
   }
 
   bytes(): Promise<Bytes> {
-    return readSlice(this.#data(), 0, this.size);
+    return this.#table.reads.read(this);
   }
 
   variant(): Variant {
@@ -163,7 +170,7 @@ export class SeekableEntry extends Content implements ArchiveEntry {
   }
 
   #read(offset: number, max: number, signal?: AbortSignal): Promise<Borrowed> {
-    const { start, stored, headers } = this.#location;
+    const { start, stored, group } = this.#location;
     if (offset + max > stored) {
       const why = "its size or sparse was changed; change a copy";
       return Promise.reject(
@@ -171,7 +178,7 @@ export class SeekableEntry extends Content implements ArchiveEntry {
       );
     }
     const length = Math.min(max, MAX_RANGE);
-    return headers && (offset === 0 || !this.#isConfirmed)
+    return group && (offset === 0 || !this.#isConfirmed)
       ? this.#readConfirming(offset, length, signal)
       : this.#table.shared.data.read(start + offset, length, signal);
   }
@@ -182,7 +189,8 @@ export class SeekableEntry extends Content implements ArchiveEntry {
     signal?: AbortSignal,
   ): Promise<Borrowed> {
     const { data, staleBy } = this.#table.shared;
-    const { start, headers = EMPTY } = this.#location;
+    const { start, group, headersStart, headersEnd } = this.#location;
+    const headers = group!.subarray(headersStart, headersEnd);
     for (const link of this.#links ?? []) {
       await SeekableEntry.confirm(link, signal);
     }

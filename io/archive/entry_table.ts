@@ -18,6 +18,7 @@ import {
 } from "./entry.ts";
 import { hashOf, type HeaderGroups } from "./header_groups.ts";
 import { type Catalog, resolveLink } from "./lookup.ts";
+import { ReadQueue } from "./read_queue.ts";
 import { Recent } from "./recent.ts";
 import { refuseIndex } from "./saved_index.ts";
 
@@ -35,6 +36,7 @@ interface Decoded {
 /** An archive's entries by number, decoded a group at a time as they are wanted. */
 export class EntryTable implements Table, Catalog {
   readonly shared: Shared;
+  readonly reads: Table["reads"];
   readonly #headers: HeaderGroups;
   /** The number of each group's first entry. */
   readonly #firsts: number[] = [0];
@@ -43,6 +45,7 @@ export class EntryTable implements Table, Catalog {
 
   constructor(headers: HeaderGroups, shared: Shared) {
     this.shared = shared;
+    this.reads = new ReadQueue(SeekableEntry.readWhole, shared.width);
     this.#headers = headers;
     // A small archive stays decoded. For a large one a large cache would only slow
     // garbage collection, since a listing never returns to a group.
@@ -145,7 +148,9 @@ export class EntryTable implements Table, Catalog {
           number: this.#firsts[group] + found.members.length,
           start,
           stored: member.stored,
-          headers: staleBy && own.subarray(end - (start - header.offset), end),
+          group: staleBy && own,
+          headersStart: end - (start - header.offset),
+          headersEnd: end,
         });
         found.members.push(member);
         found.paths.push(header.path);

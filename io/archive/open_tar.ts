@@ -117,6 +117,7 @@ async function open(
   const shared: Shared = {
     id: lastId,
     data,
+    width: ranges.source.width ?? 1,
     limits,
     signal,
     encoding,

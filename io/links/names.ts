@@ -2,11 +2,19 @@
 // and these take little more than the text. Adding a name is only a push. The
 // hash table is built at the first search, which many jobs never make.
 
+import { decodeAscii } from "../../codec/text.ts";
 import { withRoom } from "../stream/bytes.ts";
 import { HashTable } from "./hash_table.ts";
 
-/** Names are joined into one string once they have this many characters in all. */
-const PAGE_SIZE = 2 ** 16;
+/** Names are joined into one page once they have this many characters in all. */
+const PAGE_SIZE = 2 ** 14;
+const ENCODER = new TextEncoder();
+
+/** ASCII is kept as bytes. Text on the heap would make the garbage collector reserve as much again. */
+function toPage(text: string): string | Uint8Array {
+  const bytes = ENCODER.encode(text);
+  return bytes.length === text.length ? bytes : text;
+}
 
 /** Names, numbered from 0 in the order in which they were added. */
 export interface NameSequence {
@@ -17,7 +25,7 @@ export interface NameSequence {
 /** A compact list of names. */
 export class NameList implements NameSequence {
   length = 0;
-  readonly #pages: string[] = [];
+  readonly #pages: (string | Uint8Array)[] = [];
   /** The number of each page's first name. The last is that of `#recent`. */
   readonly #firsts: number[] = [0];
   /** Where each name ends in its page. */
@@ -33,7 +41,7 @@ export class NameList implements NameSequence {
     this.#ends[this.length] = this.#recentSize;
     this.length++;
     if (this.#recentSize + this.#recent.length >= PAGE_SIZE) {
-      this.#pages.push(this.#recent.join(""));
+      this.#pages.push(toPage(this.#recent.join("")));
       this.#firsts.push(this.length);
       this.#recent = [];
       this.#recentSize = 0;
@@ -46,7 +54,11 @@ export class NameList implements NameSequence {
     if (number >= firstRecent) return this.#recent[number - firstRecent];
     const page = placeOf(this.#firsts, number);
     const start = number === this.#firsts[page] ? 0 : this.#ends[number - 1];
-    return this.#pages[page].slice(start, this.#ends[number]);
+    const text = this.#pages[page];
+    const end = this.#ends[number];
+    return typeof text === "string"
+      ? text.slice(start, end)
+      : decodeAscii(text, start, end - start);
   }
 }
 

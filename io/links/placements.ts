@@ -10,6 +10,11 @@ import { NameIndex, NameList, type NameSequence } from "./names.ts";
  */
 export class Placements implements NameSequence {
   readonly #model: LinkModel;
+  /**
+   * How many entries at the start were placed in order and under their own names.
+   * They take no memory, and in most jobs they are all. The lists hold the later ones.
+   */
+  #unchanged = 0;
   /** Each path, in order. It is `""` where the entry kept its name, to save memory. */
   readonly #paths = new NameList();
   readonly #index = new NameIndex(this, normalName);
@@ -24,23 +29,23 @@ export class Placements implements NameSequence {
   }
 
   get length(): number {
-    return this.#paths.length;
+    return this.#unchanged + this.#paths.length;
   }
 
   /** The path of a placement. */
   at(placement: number): string {
-    return this.#paths.at(placement) ||
-      this.#model.nameOf(this.#entries[placement]);
+    const isListed = placement >= this.#unchanged;
+    return isListed && this.#paths.at(placement - this.#unchanged) ||
+      this.#model.nameOf(this.#entryOf(placement));
   }
 
   /** Records that a path now holds an entry, in place of whatever it held. */
   place(path: string, entry: number): void {
+    const placement = this.length;
     const isRenamed = path !== this.#model.nameOf(entry);
-    const placement = this.#paths.add(isRenamed ? path : "");
-    this.#entries = withRoom(this.#entries, placement + 1);
-    this.#entries[placement] = entry;
-    this.#placements = withRoom(this.#placements, entry + 1);
-    this.#placements[entry] = placement + 1;
+    if (!isRenamed && entry === placement && entry === this.#unchanged) {
+      this.#unchanged++;
+    } else this.#list(isRenamed ? path : "", entry);
     const file = this.#model.fileOf(entry);
     if (file === undefined || file === entry) return;
     const links = this.#links.get(file);
@@ -51,7 +56,7 @@ export class Placements implements NameSequence {
   /** The entry that a path holds. */
   entryAt(path: string): number | undefined {
     const placement = this.#index.latest(path);
-    return placement === undefined ? undefined : this.#entries[placement];
+    return placement === undefined ? undefined : this.#entryOf(placement);
   }
 
   /** Whether a path holds a file, directly or through a hard link. */
@@ -62,14 +67,14 @@ export class Placements implements NameSequence {
 
   /** Whether an entry was put at a path, even if another has replaced it since. */
   wasPlacedAt(entry: number, path: string): boolean {
-    const placement = this.#placements[entry];
-    return placement > 0 && isSameName(this.at(placement - 1), path);
+    const placed = this.#latestPathOf(entry);
+    return placed !== undefined && isSameName(placed, path);
   }
 
   /** A path that holds a file now: the file's own path if it does, or else a link's. */
   pathOf(file: number): string | undefined {
-    const own = this.#placements[file];
-    if (own && this.holds(this.at(own - 1), file)) return this.at(own - 1);
+    const own = this.#latestPathOf(file);
+    if (own !== undefined && this.holds(own, file)) return own;
     // The first link is preferred, since tars make all links to one name.
     const links = this.#links.get(file) ?? [];
     while (links.length > 0 && !this.holds(this.at(links[0]), file)) {
@@ -77,5 +82,25 @@ export class Placements implements NameSequence {
       links.pop();
     }
     return links.length > 0 ? this.at(links[0]) : undefined;
+  }
+
+  #list(path: string, entry: number): void {
+    const index = this.#paths.add(path);
+    this.#entries = withRoom(this.#entries, index + 1);
+    this.#entries[index] = entry;
+    this.#placements = withRoom(this.#placements, entry + 1);
+    this.#placements[entry] = this.length;
+  }
+
+  #entryOf(placement: number): number {
+    return placement < this.#unchanged
+      ? placement
+      : this.#entries[placement - this.#unchanged];
+  }
+
+  #latestPathOf(entry: number): string | undefined {
+    const listed = this.#placements[entry];
+    if (listed > 0) return this.at(listed - 1);
+    return entry < this.#unchanged ? this.at(entry) : undefined;
   }
 }
