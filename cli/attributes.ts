@@ -8,7 +8,10 @@ import { escape } from "./output/terminal.ts";
 import type { Accounts } from "./owners.ts";
 import type { Command } from "./parse/command.ts";
 
-/** Which attributes are wanted. As in GNU tar, only `-c` takes more than `user.*` unasked. */
+/**
+ * Tests which attributes are wanted. As in GNU tar, `-c` takes all by default, and `-x`
+ * only `user.*`.
+ */
 export function xattrTest(
   { mode, values }: Command,
 ): (name: string) => boolean {
@@ -22,7 +25,7 @@ export function xattrTest(
   return (name) => isIncluded(name) && !isExcluded(name);
 }
 
-/** Leaves an entry only the attributes that pass, and gives the others' names. */
+/** Removes an entry's attributes that fail the test, and returns their names. */
 export function keepXattrs(
   entry: TarMetadata,
   test: (name: string) => boolean,
@@ -50,7 +53,10 @@ export function nameAclUsers(
   }
 }
 
-/** What `-tv` says of attributes: a mark after the mode and, with `-vv`, lines. */
+/**
+ * Describes attributes for `-tv`: a mark after the mode and, with `-vv`, a line for
+ * each.
+ */
 export function describer(command: Command): {
   mark(entry: TarMetadata): string;
   lines(entry: TarMetadata): string[];

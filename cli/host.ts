@@ -56,7 +56,7 @@ export function variable(name: string): string | undefined {
   return deno ? deno.env.get(name) : nodeProcess().env[name];
 }
 
-/** Whether the command runs as root, as far as it is allowed to know. */
+/** Whether the command runs as root. It is false if Deno has no permission to tell. */
 export function isRoot(): boolean {
   return isPermitted({ name: "sys", kind: "uid" }) &&
     (deno ? deno.uid() : nodeProcess().getuid?.()) === 0;
@@ -72,11 +72,12 @@ export function onSignal(name: string, listener: () => void): () => void {
   return () => nodeProcess().off(name, listener);
 }
 
-/** Whether the command was told to outlive its terminal, as by `nohup`. */
+/** Whether SIGHUP was set to be ignored, as by `nohup`. */
 export function ignoresHangUp(): boolean {
   const status = mayReadProc() &&
     probe(() => decodeText(system.readFile("/proc/self/status")));
-  // `nohup` always takes standard error away from the terminal.
+  // Without /proc we guess: `nohup` always redirects standard error away from the
+  // terminal.
   if (!status) return !isTerminal(2);
   // SIGHUP is the lowest bit of this mask.
   return /^SigIgn:\s*\w*[13579bdf]$/m.test(status);
@@ -102,7 +103,7 @@ export function writeAll(fd: 1 | 2, bytes: Uint8Array): void {
       );
     } catch (error) {
       if (errno(error) !== "EAGAIN") throw error;
-      // Deno does not say how much it wrote, so a retry would repeat bytes.
+      // Deno does not report a partial write, so a retry would repeat bytes.
       if (deno && !isAtomic) {
         throw new Error(
           "Cannot write the output: another program has made it non-blocking; add | cat",
@@ -120,7 +121,7 @@ function standardStream(fd: 1 | 2): Output {
     { writeSync: (bytes) => nodeFs().writeSync(fd, bytes) };
 }
 
-/** What stands for standard output and error in long writes. */
+/** The streams that long writes to standard output and error use. */
 const BLOCKING: Partial<Record<1 | 2, Output>> = {};
 
 function blockingStream(fd: 1 | 2): Output {

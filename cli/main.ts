@@ -22,7 +22,10 @@ import type { Run } from "./run.ts";
 
 const VERSION = "0.1.0";
 
-/** Each mode loads its own code, which is most of the time that a small job takes. */
+/**
+ * Each mode loads only its own code, since loading takes most of the time of a small
+ * job.
+ */
 // deno-fmt-ignore
 const MODES: Record<Mode | "print" | "index", () => Promise<(run: Run) => Promise<unknown>>> = {
   list:        async () => (await import("./read/list.ts")).list,
@@ -43,7 +46,7 @@ type Job = keyof typeof MODES;
 
 /** The jobs that choose members, and so can do it from an index. */
 const USES_INDEX: Job[] = ["list", "print", "extract", "diff", "index"];
-/** The jobs that leave something to tidy up if they are stopped. */
+/** The jobs that must clean up if a signal stops them. */
 // deno-fmt-ignore
 const CHANGES_FILES: Job[] = ["extract", "create", "append", "update", "delete", "concatenate"];
 
@@ -151,7 +154,8 @@ function trapSignals(aborter: AbortController): () => void {
   const names: (keyof typeof KILLED)[] = IS_WINDOWS
     ? ["SIGINT"]
     : ["SIGINT", "SIGTERM", "SIGHUP"];
-  // Once Deno listens for any signal, SIGHUP is no longer ignored by itself.
+  // Once Deno listens for any signal, it stops ignoring SIGHUP, so we ignore it
+  // ourselves.
   const ignored = !IS_WINDOWS && ignoresHangUp() ? "SIGHUP" : undefined;
   const releases = names.map((name) =>
     onSignal(

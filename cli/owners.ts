@@ -2,7 +2,10 @@ import { isPermitted } from "../io/runtime/host.ts";
 import { usage } from "./parse/flags.ts";
 import * as system from "../io/fs/system/calls.ts";
 
-/** The names and ids of users or groups. Where they cannot be read, none. */
+/**
+ * The names and ids of users or groups. The lists are empty if their file cannot be
+ * read.
+ */
 export class Accounts {
   readonly ids: Map<string, number> = new Map();
   readonly names: Map<number, string> = new Map();

@@ -4,7 +4,7 @@ import { pipeline } from "node:stream/promises";
 import { errno } from "../io/runtime/errors.ts";
 import { type Compression, TarError } from "../mod.ts";
 
-/** A system's program, such as `xz -9`, as a compression plug-in. */
+/** Wraps an external program, such as `xz -9`, as a compression plug-in. */
 export function program(command: string): Compression {
   return {
     name: command,
@@ -19,7 +19,7 @@ async function* filter(
   input: AsyncIterable<Uint8Array>,
 ): AsyncGenerator<Uint8Array> {
   const stdio: ["pipe", "pipe", "inherit"] = ["pipe", "pipe", "inherit"];
-  // Without a shell, Deno's permission can name the one program.
+  // No shell is used, so that Deno's --allow-run can name just this program.
   const [name, ...args] = command.trim().split(/\s+/);
   const child = /["'\\$|&;<>=~]/.test(command)
     ? spawn(command, { stdio, shell: true })
@@ -47,7 +47,7 @@ async function* filter(
   }
   try {
     if (child.pid !== undefined) {
-      // If the program stops reading, its status says why.
+      // If the program stops reading, its exit status is the error to report.
       const fed = pipeline(
         Readable.from(watched(), { objectMode: false }),
         child.stdin,

@@ -35,7 +35,7 @@ export function checksum(block: Uint8Array): number {
   return (pairs & 0xffff) + (pairs >>> 16);
 }
 
-/** Adds a word's four bytes up to two sums of 16 bits. */
+/** Adds a word's four bytes in pairs. Each half of the result holds one sum. */
 function paired(word: number): number {
   return (word & 0xff00ff) + (word >> 8 & 0xff00ff);
 }

@@ -8,7 +8,10 @@ import {
 import { isDeeperThan } from "./path.ts";
 import { isLongerThan } from "./text.ts";
 
-/** What even the smallest `totalSize` allows for headers and padding. */
+/**
+ * The bytes of headers and padding that are allowed even under the smallest
+ * `totalSize`.
+ */
 const SLACK = 2 ** 20;
 
 /** The fields of an entry that limits apply to. */
@@ -74,7 +77,7 @@ export class Budget {
     }
   }
 
-  /** Refuses input that goes on and on with bytes that are not content. */
+  /** Throws if the headers and padding up to `position` exceed what `totalSize` allows. */
   reach(position: number): void {
     if (position - this.#stored <= this.limits.totalSize + SLACK) return;
     throw overLimit(this.limits, "totalSize", { offset: position });

@@ -13,7 +13,7 @@ import {
 export interface Codec<L extends Layout> {
   /** The number of bytes that the layout covers. */
   readonly size: number;
-  /** Each field on its own, for when a whole record is not needed. */
+  /** The codec of each single field, for a caller that needs no whole record. */
   readonly fields: {
     readonly [K in keyof RecordOf<L>]: FieldCodec<RecordOf<L>[K]>;
   };
@@ -105,7 +105,7 @@ function cannotWriteField(name: string, why: string): TarError {
   return new TarError("does-not-fit", `Cannot write ${name}: ${why}`);
 }
 
-/** The half of a codec that reads. */
+/** The reading functions of a codec. */
 export interface LayoutReader<L extends Layout>
   extends Pick<Codec<L>, "size" | "decode"> {
   readonly fields: { [K in keyof RecordOf<L>]: FieldReader<RecordOf<L>[K]> };
@@ -133,7 +133,7 @@ export function createReader<const L extends Layout>(
   };
 }
 
-/** The fields of the half that writes. */
+/** Makes the writer of each field of a layout. */
 export function createWriters<const L extends Layout>(
   layout: L,
   options: CodecOptions = {},

@@ -66,9 +66,9 @@ const METADATA_FLAGS: ReadonlySet<string> = new Set([
 ]);
 
 /**
- * Folds header blocks into entries, without doing any IO. A driver moves to
- * `position` and pushes the `wanted` bytes there, until `wanted` is 0. It then
- * gives the rest of the input to `tail`, if that is set.
+ * Turns header blocks into entries, without doing any IO. The caller moves to
+ * `position` and pushes the `wanted` bytes from there, until `wanted` is 0. The caller
+ * then gives the rest of the input to `tail`, if that is set.
  */
 export class Decoder<H extends object = object> {
   position = 0;
@@ -76,11 +76,17 @@ export class Decoder<H extends object = object> {
   /** Where the last entry or metadata header ends: the place to append. */
   end = 0;
   globals: Globals | undefined;
-  /** Set after the end marker, unless `ignoreZeros` says what to do with the rest. */
+  /**
+   * Checks the bytes after the end marker. It is not set if the user gave
+   * `ignoreZeros`.
+   */
   tail: Tail | undefined;
-  /** The driver sets this if its input throws when it is cut, as gzip data does. */
+  /** The caller sets this if truncated input causes an error anyway, as with gzip. */
   hasVerifiedEnd = false;
-  /** The driver sets this for an image layer, which may end at its last file's last byte. */
+  /**
+   * The caller sets this for an image layer, which may end right after its last file's
+   * content.
+   */
   mayLackPadding = false;
   readonly readers: DialectReaders;
   readonly budget: Budget;

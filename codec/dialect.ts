@@ -118,7 +118,7 @@ function lastByte(block: Uint8Array, { offset, width }: Field): number {
   return block[offset + width - 1];
 }
 
-/** The readers of a block's fields, for values in which the code page plays no part. */
+/** The readers of a block's fields, with UTF-8 for the text fields. */
 export function fieldsOf(block: Uint8Array): FieldsAs<"reader"> {
   return UTF8_READERS[dialectOf(block)].fields;
 }

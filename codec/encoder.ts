@@ -42,7 +42,7 @@ export function storesHoles(format: WriteFormat = "pax"): boolean {
   return format === "pax" || format === "gnu";
 }
 
-/** Where headers go. */
+/** The output that headers are written into. */
 export interface Space {
   /** The next `count` bytes of the archive, still zero, to fill in. */
   reserve(count: number): Uint8Array;
@@ -108,7 +108,8 @@ function imitateGnuTar(header: Outgoing): Keyword[] {
     const { offset, width } = GNU[PAX_KEYWORDS[keyword].field];
     const text = valueOf(header, keyword, false);
     if (byteLength(text) <= width) return false;
-    // We cut between characters, and GNU tar wherever the field ends.
+    // Our writer cuts a long name between characters. GNU tar cuts it at the field's
+    // last byte.
     SCRATCH.set(encodeText(text).subarray(0, width), offset);
     return true;
   });
@@ -160,7 +161,8 @@ function encodePaxEntry(
   const map = sparse ? formatPaxMap(sparse, header.size) : "";
   const stored = sparse ? sparseHeader(header, map) : header;
   const keywords = fill(SCRATCH, stored, "ustar");
-  // POSIX leaves the header's own encoding open, and a record's is UTF-8.
+  // POSIX does not state the encoding of a header's text, but a PAX record is always
+  // UTF-8.
   if (isBeyondAscii(stored.path)) keywords.push("path");
   if (isBeyondAscii(stored.linkPath)) keywords.push("linkpath");
   if (isBeyondAscii(stored.uname)) keywords.push("uname");
@@ -225,7 +227,7 @@ function valueOf(header: Outgoing, keyword: Keyword, exact: boolean): string {
 
 type Misfit = Keyword | "type" | "pax" | "xattrs";
 
-/** What the entry has, beside its fields, that the dialect has no place for. */
+/** Names a part of the entry that the dialect cannot store at all, such as its xattrs. */
 function extraOf(
   header: Outgoing,
   dialect: Dialect,

@@ -1,7 +1,7 @@
 import { TYPE_FLAGS } from "../schema/type_flags.ts";
 import type { EntryType } from "./header.ts";
 
-/** What each flag that stands for an entry means. */
+/** The entry type that each type flag stands for. */
 export const ENTRY_TYPES: ReadonlyMap<string, EntryType> = new Map([
   [TYPE_FLAGS["old-file"], "file"],
   [TYPE_FLAGS.contiguous, "file"],

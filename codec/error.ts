@@ -1,7 +1,7 @@
 // Messages are for people. An error or a warning also carries its reason and its
 // remedy as data, so that no code has to match or rewrite a message.
 
-/** What went wrong, for programs to act on. */
+/** The kind of a failure, for programs to test. */
 export type TarErrorCode =
   | "not-tar"
   | "bad-checksum"
@@ -42,8 +42,8 @@ export class TarError extends Error {
   readonly status?: number | undefined;
 
   /**
-   * Whether the input is to blame, and not the machine, the network or the
-   * program. A server can answer 400 if it is, and 500 if it is not.
+   * Whether the input caused the error, and not the machine, the network or the
+   * program. A server can answer 400 if this is true, and 500 if it is false.
    */
   readonly isArchiveFault: boolean;
 
@@ -69,7 +69,7 @@ export class TarError extends Error {
   }
 }
 
-/** The codes that do not blame the input, unless the error says otherwise. */
+/** Errors with these codes are not the input's fault, unless the error says so itself. */
 const NOT_OF_INPUT: TarErrorCode[] = [
   "io",
   "unsupported",
@@ -77,9 +77,9 @@ const NOT_OF_INPUT: TarErrorCode[] = [
   "not-seekable",
 ];
 
-/** Something odd but harmless. */
+/** A report of something unusual that did not stop the call. */
 export interface TarWarning {
-  /** The kind of oddity. */
+  /** The kind of warning. */
   code:
     | "missing-end-marker"
     | "unknown-type"
@@ -92,7 +92,7 @@ export interface TarWarning {
     | "mislabelled"
     | "unmatched"
     | "skipped";
-  /** A sentence for people. */
+  /** A description for people to read. */
   message: string;
   /** Where in the archive, counted after decompression. */
   offset?: number | undefined;
@@ -100,7 +100,7 @@ export interface TarWarning {
   path?: string | undefined;
 }
 
-/** What an error or a warning says, as data. It is not public. */
+/** The parts of an error's or a warning's message, as data. They are not public. */
 export interface Facts {
   /** The message, without its advice. */
   statement: string;
@@ -119,7 +119,7 @@ export interface Facts {
   why?: string | undefined;
 }
 
-/** All that may be said about an error beside its message. */
+/** The data that an error can carry beside its message. */
 export type Details =
   & Omit<Facts, "statement">
   & ConstructorParameters<typeof TarError>[2];
@@ -199,7 +199,7 @@ export function badHeader(found: string, offset?: number): TarError {
   return new TarError("bad-header", message, { offset });
 }
 
-/** The error for an archive that cannot be read, at no one entry. */
+/** Makes an error about the archive as a whole. */
 export function cannotRead(
   code: TarErrorCode,
   why: string,

@@ -7,7 +7,7 @@ import { createWriters } from "./codec.ts";
 import type { Extent } from "./header.ts";
 import { isCount } from "./number.ts";
 
-/** Whether extents are in order, apart, and inside a file of this size. */
+/** Whether extents are in order, do not overlap, and lie inside a file of this size. */
 export function isValidMap(extents: readonly Extent[], size: number): boolean {
   let end = 0;
   for (const { offset, length } of extents) {
@@ -23,8 +23,8 @@ export function storedSize(extents: readonly Extent[]): number {
 }
 
 /**
- * Widens extents to whole blocks. GNU tar starts each extent on a new block
- * and other readers do not, so they agree only on these.
+ * Widens extents to whole blocks. GNU tar starts each extent on a new block and other
+ * readers do not, so they agree only on extents that are whole blocks.
  */
 export function alignExtents(extents: readonly Extent[]): Extent[] {
   const aligned: Extent[] = [];
@@ -41,7 +41,8 @@ export function alignExtents(extents: readonly Extent[]): Extent[] {
   return aligned;
 }
 
-// GNU tar takes a file's length from its last extent, so one must reach the end.
+// GNU tar takes a file's length from its last extent, so the last extent must reach the
+// end.
 function closed(extents: readonly Extent[], size: number): readonly Extent[] {
   const last = extents.at(-1);
   if (last && last.offset + last.length === size) return extents;

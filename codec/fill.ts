@@ -43,8 +43,8 @@ export function begin(block: Uint8Array, dialect: Dialect, flag: string): void {
 }
 
 /**
- * Fills a block, and returns the keywords of the values that did not fit. Access
- * and change times are never written: Python takes GNU's for a path prefix.
+ * Fills a block, and returns the keywords of the values that did not fit. GNU's access
+ * and change times are never written, since Python reads them as a path prefix.
  */
 export function fill(
   block: Uint8Array,

@@ -18,7 +18,7 @@ import { trimSlashes } from "./text.ts";
 import { dateAt, nanosecondsAt } from "./time.ts";
 import { readXattrs } from "./xattrs.ts";
 
-/** What the metadata headers before an entry said about it. */
+/** The data of the metadata headers (PAX records, long names) that precede an entry. */
 export interface Preface extends RecordContext {
   globals: Globals | undefined;
   records: Map<string, string> | undefined;
@@ -111,7 +111,7 @@ function setHeaderTime(
   time: "atime" | "ctime",
   seconds: number,
 ): void {
-  // Usually blank, and never worth refusing an archive for.
+  // These fields are usually blank. An invalid value is ignored, too.
   if (!seconds) return;
   header[time] = dateAt(seconds * 1000);
   header[EXACT[time]] = nanosecondsAt(seconds);

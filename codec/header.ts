@@ -1,6 +1,6 @@
 import type { Dialect } from "../schema/dialects.ts";
 
-/** What an entry is. */
+/** The kind of an entry. */
 export type EntryType =
   | "file"
   | "directory"
@@ -13,24 +13,33 @@ export type EntryType =
 /** A dialect of tar. All are read; all but `"star"` are written. */
 export type TarFormat = Dialect | "pax";
 
-/** A run of data in a sparse file. What no extent covers is a hole of zeros. */
+/**
+ * A region of a sparse file that has data. Bytes outside all extents are holes, which
+ * read as zeros.
+ */
 export interface Extent {
-  /** Where in the content the run starts. */
+  /** The offset of the region in the file's content. */
   offset: number;
-  /** Its number of bytes. */
+  /** The length of the region in bytes. */
   length: number;
 }
 
-/** What is known of a file, link or directory, in an archive or on disk. */
+/** The metadata of a file, link or directory, in an archive or on disk. */
 export interface TarMetadata {
   /**
-   * As stored, without a trailing slash. Bytes that are not UTF-8 become
+   * The name as it is stored, without a trailing slash. Bytes that are not UTF-8 become
    * U+DC80 to U+DCFF, and are written back unchanged.
    */
   path: string;
-  /** Contiguous, sparse and unknown kinds are files. */
+  /**
+   * The kind of entry. Contiguous files, sparse files and unknown kinds are all
+   * `"file"`.
+   */
   type: EntryType;
-  /** Of the content, holes included; 0 for all but files. */
+  /**
+   * The size of the content in bytes, holes included. It is 0 for entries that are not
+   * files.
+   */
   size: number;
   /** The low twelve bits: permissions, setuid, setgid and sticky. */
   mode: number;
@@ -46,7 +55,7 @@ export interface TarMetadata {
   linkPath: string;
   /** When the content last changed. */
   mtime: Date;
-  /** `mtime` in nanoseconds. A writer uses it only where the two agree. */
+  /** `mtime` in nanoseconds. A writer uses this value only if it agrees with `mtime`. */
   mtimeNs: bigint;
   /** When the content was last read. */
   atime?: Date | undefined;
@@ -60,23 +69,26 @@ export interface TarMetadata {
   devMajor?: number | undefined;
   /** A device's minor number. */
   devMinor?: number | undefined;
-  /** The PAX records in force, global ones included. */
+  /** The PAX records that apply to the entry, including global records. */
   pax?: ReadonlyMap<string, string> | undefined;
   /** Extended attributes, by name. */
   xattrs?: ReadonlyMap<string, Uint8Array> | undefined;
-  /** Where a sparse file has data, in order. */
+  /** The regions of a sparse file that have data, in order. */
   sparse?: readonly Extent[] | undefined;
 }
 
-/** The flat header of an entry in an archive, whatever its dialect. */
+/** The header of an entry in an archive. It has the same fields for every dialect. */
 export interface TarHeader extends TarMetadata {
   /** The dialect that the entry is stored in. */
   format: TarFormat;
-  /** Where the entry's first header starts, counted after decompression. */
+  /**
+   * The offset of the entry's first header in the decompressed archive. For the
+   * content, see `dataOffset`.
+   */
   offset: number;
   /**
-   * Where a file's content starts, counted after decompression. It is
-   * `undefined` for a sparse file, and for an entry that is not a file.
+   * The offset of a file's content in the decompressed archive. It is `undefined` for a
+   * sparse file, and for an entry that is not a file.
    */
   dataOffset?: number | undefined;
 }

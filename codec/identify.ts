@@ -10,7 +10,10 @@ import { badChecksum } from "./variant.ts";
 const UTF_16 =
   "UTF-16 text, as PowerShell's > makes of a program's output; write the archive to a file with -f";
 
-/** What people mistake for a tar archive, by its first bytes, and what to do. */
+/**
+ * Formats that people mistake for a tar archive: the first bytes of each, and our
+ * advice.
+ */
 // deno-fmt-ignore
 const IMPOSTORS: [RegExp, string][] = [
   [/^$/,                      "empty; check that it was written or downloaded"],

@@ -10,7 +10,7 @@ import {
 
 /** Reads and writes one field of a table. */
 export interface FieldCodec<T> {
-  /** Reads the value. A number that is not one reads as NaN. */
+  /** Reads the value. A number field with invalid digits reads as NaN. */
   read(bytes: Uint8Array): T;
   /** Whether the field can hold the value. */
   fits(value: T): boolean;
@@ -18,7 +18,7 @@ export interface FieldCodec<T> {
   write(bytes: Uint8Array, value: T): void;
 }
 
-/** How a codec spells its values. */
+/** Options of a codec. */
 export interface CodecOptions {
   /** Writes numbers that octal cannot hold in base-256, as GNU tar does. */
   base256?: boolean | undefined;
@@ -29,9 +29,9 @@ export interface CodecOptions {
   encoding?: string | undefined;
 }
 
-// Each kind comes in two halves, so that a bundle holds only the one that it uses.
+// Reading and writing are separate tables, so that a bundler can drop the unused one.
 export type FieldReader<T> = Pick<FieldCodec<T>, "read">;
-/** Unlike a public codec's, its `write` needs a value that fits and a field of zeros. */
+/** An unchecked writer: the value must fit, and the field must be all zeros. */
 export type FieldWriter<T> = Omit<FieldCodec<T>, "read">;
 
 type Make<T> = (field: Field, options: CodecOptions) => T;

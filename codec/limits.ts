@@ -1,25 +1,34 @@
 import { quote, TarError } from "./error.ts";
 
-/** Ceilings on what an archive may cost. A value at a limit is accepted. */
+/**
+ * Upper limits on the size of an archive and its parts. A value equal to a limit is
+ * accepted.
+ */
 export interface Limits {
   /**
-   * Bytes of one entry's PAX records, long names and sparse map together, and
-   * of all global records together. 16 MiB by default.
+   * The most bytes of one entry's PAX records, long names and sparse map together. All
+   * global records together have the same limit. 16 MiB by default.
    */
   metadataSize?: number | undefined;
-  /** Bytes of one path, or of one link's target. 64 KiB by default. */
+  /** The most bytes in one path, or in one link's target. 64 KiB by default. */
   nameSize?: number | undefined;
-  /** Bytes held in memory for one result. 1 GiB by default. */
+  /** The most bytes that are held in memory for one result. 1 GiB by default. */
   bufferSize?: number | undefined;
-  /** Components in a path. By default, 1024 for a path that is extracted. */
+  /**
+   * The most components in a path. By default, extraction allows 1024 and reading
+   * allows any number.
+   */
   pathDepth?: number | undefined;
-  /** Entries in the archive. Extraction also counts each directory that a path implies. */
+  /**
+   * The most entries in the archive. Extraction also counts each parent directory that
+   * it has to create.
+   */
   entries?: number | undefined;
-  /** Bytes of one entry's content, holes included. */
+  /** The most bytes of one entry's content, holes included. */
   entrySize?: number | undefined;
   /**
-   * Bytes of all content, holes included, whether it is read or skipped. What
-   * is not content (headers, padding) may take as much again, plus 1 MiB.
+   * The most bytes of all content, holes included, whether it is read or skipped.
+   * Headers and padding may take the same number of bytes again, plus 1 MiB.
    */
   totalSize?: number | undefined;
 }

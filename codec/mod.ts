@@ -1,6 +1,6 @@
 /**
- * What the bytes mean: a generic codec for any table of fields, and the making
- * and parsing of one header or one set of PAX records. Pure and synchronous.
+ * The tar format without any IO: a generic codec for any table of fields, and functions
+ * that encode and decode one header or one set of PAX records. All are synchronous.
  *
  * ```ts
  * import { createCodec, encodeHeader } from "@tartan/tar/codec";

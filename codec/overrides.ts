@@ -8,7 +8,10 @@ import { dateOf, parseTime } from "./time.ts";
 /** A keyword that overrides a field of the header. */
 export type Keyword = keyof typeof PAX_KEYWORDS;
 
-/** The rows of the keyword table, safe to look up by an archive's own text. */
+/**
+ * The rows of the keyword table. A `Map` is safe to search with untrusted text such as
+ * `__proto__`.
+ */
 export const KEYWORDS: ReadonlyMap<string, typeof PAX_KEYWORDS[Keyword]> =
   new Map(Object.entries(PAX_KEYWORDS));
 
@@ -29,8 +32,8 @@ export function override(
   const row = KEYWORDS.get(keyword);
   if (!row) return;
   if (value === "") {
-    // POSIX has an empty value delete the field. An entry cannot do without
-    // its path or numbers, so for those the header block shows through.
+    // In POSIX, an empty value deletes the field. An entry needs its path and its
+    // numbers, so those keep the values of the header block.
     if (row.property === "uname" || row.property === "gname") {
       header[row.property] = "";
     }
@@ -52,7 +55,8 @@ export function override(
   } else {
     const time = parseTime(value);
     if (time === undefined) {
-      // GNU tar and bsdtar read on too, and the header block has a time.
+      // An invalid time is only a warning, as in GNU tar and bsdtar. The header block's
+      // time is used.
       const { offset, warn } = origin;
       const message = `Ignoring the PAX ${keyword} ${
         quote(value)
@@ -71,9 +75,15 @@ export const EXACT = {
   ctime: "ctimeNs",
 } as const;
 
-/** The global records so far: the latest header's, over all earlier ones. */
+/**
+ * The global PAX records so far. A later header's records override those of earlier
+ * headers.
+ */
 export class Globals {
-  /** What the records that override a field set. There are a dozen at most. */
+  /**
+   * The header fields that the global records override, by keyword. There are at most a
+   * dozen.
+   */
   readonly overrides: Map<Keyword, Partial<TarMetadata>>;
 
   #records: Map<string, string>;
@@ -117,14 +127,15 @@ export class Globals {
     });
   }
 
-  /** All the records, with the empty ones that delete. */
+  /** All the records, including the empty ones that delete an earlier record. */
   get records(): ReadonlyMap<string, string> {
     if (!this.#earlier) return this.#records;
     const layers = [this.#records];
     for (let at: Globals | undefined = this.#earlier; at; at = at.#earlier) {
       layers.push(at.#records);
     }
-    // The layers are collapsed for good, so that none is walked twice.
+    // The merged result replaces the chain of earlier headers, so that the chain is
+    // walked only once.
     this.#earlier = undefined;
     this.#records = new Map(layers.reverse().flatMap((map) => [...map]));
     return this.#records;

@@ -1,11 +1,11 @@
 import type { TarWarning } from "./error.ts";
 import type { Limits } from "./limits.ts";
 
-/** How the bytes of an archive are understood, by any of the readers. */
+/** Options that every reader takes. */
 export interface ParseOptions {
   /**
-   * The legacy code page of names that PAX does not hold, such as `"shift_jis"`.
-   * A name that is not valid in the code page keeps its bytes.
+   * The legacy code page of the names in headers, such as `"shift_jis"`. PAX records
+   * are always UTF-8. A name that is not valid in the code page keeps its bytes.
    */
   encoding?: string | undefined;
   /**
@@ -14,12 +14,12 @@ export interface ParseOptions {
    */
   ignoreZeros?: boolean | undefined;
   /**
-   * By default, an archive without an end marker is `truncated`, unless one zero
-   * block, its compression or `integrity` shows that it is whole. `false` accepts
-   * every such archive, with a warning. `true` accepts none.
+   * By default, an archive without an end marker is `truncated`, unless one zero block,
+   * its compression or `integrity` shows that it is complete. `false` accepts every
+   * archive without a marker, with a warning. `true` accepts no such archive.
    */
   requireEndMarker?: boolean | undefined;
-  /** Limits on what the archive may cost. */
+  /** Limits on the size of the archive and its parts. */
   limits?: Limits | undefined;
   /** Called for anything that is unusual but harmless. */
   onWarning?: ((warning: TarWarning) => void) | undefined;

@@ -10,7 +10,7 @@ export function components(path: string, windows = false): string[] {
     .filter((part) => part !== "" && part !== ".");
 }
 
-/** One spelling for `a`, `./a` and `/a/`. */
+/** Normalizes a name, so that `a`, `./a` and `/a/` become equal. */
 export function normalName(path: string): string {
   return /(^|\/)\.?(\/|$)/.test(path) ? components(path).join("/") : path;
 }

@@ -32,7 +32,8 @@ export function readRecords(
 ): Map<string, string> {
   const records = new Map<string, string>();
   const oldMap: string[] = [];
-  // While each byte is one character, one decoding serves every record.
+  // If each byte is one character, the body is decoded once, and the records are sliced
+  // from the text.
   const whole = decodeText(bytes);
   const text = whole.length === bytes.length
     ? (from: number, to: number) => whole.slice(from, to)
@@ -63,7 +64,8 @@ export function readRecords(
     }
     const keyword = text(at + 1, equals);
     const value = text(equals + 1, last);
-    // Sparse 0.0 repeats two keywords. Together they make what 0.1 calls a map.
+    // Sparse format 0.0 repeats two keywords. Their values are joined into the map of
+    // format 0.1.
     if (keyword === SPARSE.offset || keyword === SPARSE.length) {
       if (keyword !== (oldMap.length % 2 ? SPARSE.length : SPARSE.offset)) {
         throw badHeader(`${keyword} is out of order`, offset);
@@ -107,7 +109,8 @@ export function formatRecords(records: ReadonlyMap<string, string>): string {
       const message = `Cannot write the PAX record ${quote(keyword)}`;
       throw new TypeError(`${message}: its value is not a string`);
     }
-    // The length counts its own digits, and they may carry it past a power of ten.
+    // A record's length includes the digits of the length itself, which can add one
+    // more digit.
     const rest = byteLength(keyword) + byteLength(value) + " =\n".length;
     const length = rest + String(rest + String(rest).length).length;
     text += `${length} ${keyword}=${value}\n`;

@@ -16,7 +16,10 @@ const HEADER = createReader(GNU);
 const SLOT = createReader(GNU_SPARSE_SLOT);
 const EXTENSION = createReader(GNU_SPARSE_EXTENSION);
 
-/** A step of decoding: it yields how many bytes it wants, and is sent them. */
+/**
+ * A parser that does no IO. It yields the number of bytes that it needs, and receives
+ * them.
+ */
 export type Parser<T> = Generator<number, T, Uint8Array>;
 
 /** A file's real size and map, and how much of the body the map itself took. */
@@ -108,7 +111,7 @@ function badMap({ path, offset }: TarHeader): TarError {
   return badHeader(found, offset);
 }
 
-/** A sparse file in none of GNU's four encodings. */
+/** The error for a sparse file that uses none of GNU's four encodings. */
 export function unknownEncoding(header: TarHeader, name: string): TarError {
   const { path, offset } = header;
   const why = `its sparse encoding (${name}) is unknown`;

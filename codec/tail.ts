@@ -37,7 +37,7 @@ export class Tail {
     this.#position = start;
   }
 
-  /** How many more bytes are worth looking at. */
+  /** How many more bytes the tail needs to see. */
   get wanted(): number {
     if (this.markOffset !== undefined) return 0;
     return Math.max(0, this.#start + MAX_TAIL - this.#position);
@@ -63,8 +63,8 @@ export class Tail {
   #noteHeader(block: Uint8Array): void {
     const offset = this.#position - BLOCK_SIZE;
     const [appendedAt] = decodeMark(block) ?? [];
-    // An append that is killed while it commits has only its second mark left,
-    // behind its entries.
+    // If an append is killed while it commits, only its second mark is left, after its
+    // entries.
     const isOurMark = appendedAt !== undefined &&
       (this.#headerOffset === undefined || appendedAt === this.#entriesEnd);
     if (isOurMark) this.markOffset = offset;
@@ -89,11 +89,14 @@ export class Tail {
   }
 }
 
-/** What decides whether an archive may end without its marker. */
+/** The facts that decide whether an archive may end without its end marker. */
 export interface Ending {
   /** Where the input ends. */
   offset: number;
-  /** Whether one block of zeros is there, which no cut between entries leaves. */
+  /**
+   * Whether there is one block of zeros. An archive that was cut between entries has
+   * none.
+   */
   hasZeroBlock: boolean;
   /** Whether something else, such as a gzip trailer, shows that nothing is missing. */
   isVerified: boolean;

@@ -11,7 +11,10 @@ export function dateAt(milliseconds: number): Date {
 
 const last = { seconds: 0, nanoseconds: 0n };
 
-/** Whole seconds as nanoseconds. Neighbours in an archive often share theirs. */
+/**
+ * Converts whole seconds to nanoseconds. The last result is cached, since neighbouring
+ * entries often have one time.
+ */
 export function nanosecondsAt(seconds: number): bigint {
   if (seconds !== last.seconds) last.nanoseconds = BigInt(seconds) * SECOND;
   last.seconds = seconds;

@@ -12,9 +12,9 @@ import { encodeHeader } from "./variant.ts";
 const NAME = "././@UnfinishedAppend";
 
 /**
- * The mark of an append at `end`, to be written at `at`. To other tars that
- * read past end markers, it is a PAX header that never ends, so they list
- * nothing behind it either.
+ * Encodes the mark of an append that starts at `end`. The mark will be written at `at`.
+ * Other tars that read past end markers take it for an endless PAX header, so they list
+ * nothing after it either.
  */
 export function encodeMark(end: number, at: number): Uint8Array<ArrayBuffer> {
   return encodeHeader({

@@ -18,7 +18,10 @@ export type Variant =
   | { format: "pax"; records: ReadonlyMap<string, string> }
     & RecordOf<typeof USTAR>;
 
-/** The whole codecs. Each is made when {@link encodeHeader} first needs it. */
+/**
+ * The full codec of each dialect. Each is made when {@link encodeHeader} first needs
+ * it.
+ */
 const ENCODERS: Partial<Record<Dialect, Codec<typeof V7_FIELDS>>> = {};
 
 /**

@@ -2,7 +2,7 @@ import type { Layout } from "./layout.ts";
 import { USTAR_FIELDS } from "./ustar.ts";
 import { V7_FIELDS } from "./v7.ts";
 
-/** What GNU tar keeps where ustar has its prefix. */
+/** The fields that GNU tar has in place of ustar's prefix. */
 // deno-fmt-ignore
 export const GNU_TAIL = {
   atime:      { offset: 345, width:  12, kind: "number" },
@@ -25,7 +25,7 @@ export const GNU:
 /** The values that mark a GNU header. */
 export const GNU_MAGIC = { magic: "ustar ", version: " " } as const;
 
-/** One run of data in a sparse file. A `sparse` field is a row of these. */
+/** One region of data in a sparse file. A `sparse` field holds several of these slots. */
 // deno-fmt-ignore
 export const GNU_SPARSE_SLOT = {
   offset:     { offset:   0, width:  12, kind: "number" },

@@ -3,7 +3,7 @@ export const BLOCK_SIZE = 512;
 
 /** The value that each kind of field holds. */
 export interface FieldValues {
-  /** Ends at a NUL, or fills the field. */
+  /** Text that ends at a NUL, or that fills the whole field. */
   text: string;
   /** Text that must leave room for its NUL. */
   terminated: string;

@@ -1,6 +1,6 @@
 /**
- * Where the bytes are: the layouts of tar headers, as tables of offsets and
- * widths. Everything else in Tartan runs off these.
+ * The layouts of tar headers, as tables of offsets and widths. All reading and writing
+ * in Tartan uses these tables.
  *
  * ```ts
  * import { USTAR } from "@tartan/tar/schema";

@@ -1,7 +1,7 @@
 import type { Layout } from "./layout.ts";
 import { V7_FIELDS } from "./v7.ts";
 
-/** What ustar added to v7, and GNU and star share with it. */
+/** The fields that ustar added to v7. GNU and star have them too. */
 // deno-fmt-ignore
 export const USTAR_FIELDS = {
   magic:    { offset: 257, width:   6, kind: "text" },

@@ -10,12 +10,12 @@ interface Signs {
   say(text: string): void;
 }
 
-/** `--checkpoint`: a sign of life after every so many records of the archive. */
+/** `--checkpoint`: prints a dot or a message after every N records of the archive. */
 export class Checkpoints {
   readonly #recordSize: number;
   readonly #interval: number;
   readonly #actions: ((count: number) => void)[];
-  /** Where the job stands in the archive, and where the present entry ends. */
+  /** The job's position in the archive, and the end of the current entry. */
   #position = 0;
   #end = 0;
   #count = 0;

@@ -10,7 +10,7 @@ export class ProgressBar {
   done = 0;
   total: number | undefined;
   name = "";
-  /** Runs when the bar first shows, to work out a total that costs time. */
+  /** Called when the bar first appears, to compute a total that takes time. */
   onShow: (() => void) | undefined;
 
   readonly #outlet: Outlet;
@@ -24,19 +24,20 @@ export class ProgressBar {
     if (outlet.isTerminal) this.#timer = setInterval(() => this.#draw(), 100);
   }
 
-  /** From now on, what is done is how far this input has been read. */
+  /** From now on, the bar shows how far this input has been read. */
   follow(input: { position: number }): void {
     this.#input = input;
   }
 
-  /** Makes way for other output. */
+  /** Erases the bar, so that other output can be written. */
   clear(): void {
     if (this.#isDrawn) this.#outlet.print("\r\x1b[K");
     this.#isDrawn = false;
   }
 
   stop(): void {
-    // On Deno, the first call of any timer function takes as long as a small job.
+    // The timer is started late, since on Deno the first use of a timer takes about 10
+    // ms.
     if (this.#timer) clearInterval(this.#timer);
     this.clear();
   }

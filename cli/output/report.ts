@@ -13,7 +13,10 @@ import {
 } from "./terminal.ts";
 import type { Topic } from "./warnings.ts";
 
-/** Each way out, as a flag. */
+/**
+ * For each remedy that the library suggests, the advice in terms of the command's
+ * flags.
+ */
 export const REMEDIES: Record<string, string> = {
   "missing-end": "get a whole copy, or add --allow-missing-end",
   "ignore-zeros":
@@ -32,13 +35,16 @@ export const REMEDIES: Record<string, string> = {
   "acls": "add --acls to apply them",
 };
 
-/** All that one run of the command says, and its exit status. */
+/** The output of one run of the command, and its exit status. */
 export class Report {
   status = 0;
   readonly stdout: Outlet = new Outlet(1);
   readonly stderr: Outlet = new Outlet(2);
   readonly bar: ProgressBar = new ProgressBar(this.stderr);
-  /** Where entries are named: standard error, if the output is data. */
+  /**
+   * The stream that entry names are printed to. It is standard error if standard output
+   * carries data.
+   */
   names: Outlet = this.stdout;
   checkpoints: Checkpoints | undefined;
   #format: ((entry: TarMetadata) => string) | undefined;
@@ -46,7 +52,7 @@ export class Report {
   #file = "";
   readonly #said = new Set<string>();
 
-  /** Chooses how much is said of each entry, and which warnings. */
+  /** Sets the verbosity and the silenced warnings from the flags. */
   async configure(command: Command): Promise<void> {
     const { mode, flags, values } = command;
     this.#file = flags.file ?? "";
@@ -95,11 +101,11 @@ export class Report {
 
   readonly warn = (warning: TarWarning): void => {
     const { prefix, reason, remedy } = factsOf(warning);
-    // Every name in an archive may have it.
+    // This warning is printed once, since every name in an archive may cause it.
     if (prefix) this.once(`Removing the leading "${prefix}" from member names`);
     else {
       const { code } = warning;
-      // A device or a FIFO that was not made is a member that is missing.
+      // A device or a FIFO that was not created is a missing member, and so a failure.
       const status = remedy === "special-files"
         ? 2
         : code === "changed"
@@ -112,13 +118,16 @@ export class Report {
   readonly onWait = (): void =>
     this.once(`Waiting for another program's lock on "${this.#file}"`);
 
-  /** Says something that may be true of many entries, the first time. */
+  /** Prints a message only the first time that it occurs. */
   once(text: string, topic?: Topic): void {
     if (!this.#said.has(text)) this.fail(text, 0, topic);
     this.#said.add(text);
   }
 
-  /** Says what went wrong. Below status 2 it is a warning, which may be silenced. */
+  /**
+   * Reports a problem, and raises the exit status. Below status 2 it is a warning,
+   * which `--warning` can silence.
+   */
   fail(problem: unknown, status = 2, topic?: Topic): void {
     this.status = Math.max(this.status, status);
     if (status < 2 && this.#silenced.includes(topic!)) return;
@@ -135,7 +144,10 @@ export class Report {
   }
 }
 
-/** An error or a warning, with a flag as its way out. */
+/**
+ * The message of an error or a warning, with its advice in terms of the command's
+ * flags.
+ */
 export function wordsFor(problem: unknown): string {
   const { statement, remedy, program } = factsOf(problem);
   if (!remedy) return statement;

@@ -7,11 +7,11 @@ const ENCODER = new TextEncoder();
 /** How many bytes are gathered before they are written. */
 const BATCH_SIZE = 2 ** 16;
 
-/** Standard output or error. Output is batched, unless a person is watching. */
+/** Standard output or error. Output is buffered, unless it goes to a terminal. */
 export class Outlet {
   readonly isTerminal: boolean;
   readonly #fd: 1 | 2;
-  /** What has not been written yet. Only one of the two holds anything. */
+  /** The buffered output. At any time, only the text or only the bytes are in use. */
   #text = "";
   #bytes: Collector | undefined;
 
@@ -30,7 +30,7 @@ export class Outlet {
     if (this.#fd === 2 || this.#text.length > BATCH_SIZE / 4) this.flush();
   }
 
-  /** Writes bytes, which may wait for a {@link flush} if they are few. */
+  /** Writes bytes. A small write may stay buffered until {@link flush}. */
   write(bytes: Uint8Array): void {
     this.#bytes ??= new Collector(BATCH_SIZE, BATCH_SIZE);
     if (this.#text || this.#bytes.length + bytes.length > BATCH_SIZE) {
@@ -57,7 +57,10 @@ const NAMED: Record<string, string> = {
   "\\": "\\", "\x07": "a", "\b": "b", "\t": "t", "\n": "n", "\v": "v", "\f": "f", "\r": "r",
 };
 
-/** Escapes what could drive a terminal or fake a line, as GNU tar does. */
+/**
+ * Escapes control characters, which could drive a terminal or fake a line, as GNU tar
+ * does.
+ */
 export function escape(text: string): string {
   return text.replace(UNPRINTABLE, (character) => {
     if (character in NAMED) return `\\${NAMED[character]}`;
@@ -71,14 +74,14 @@ export function escape(text: string): string {
   });
 }
 
-/** Escapes a line that has been quoted once already, so keeps its backslashes. */
+/** Like {@link escape}, for text that has been quoted already. It keeps backslashes. */
 export function oneLine(text: string): string {
   return text.split("\\").map(escape).join("\\");
 }
 
 /** Removes what may be secret from each URL: the user, the password and the query. */
 export function withoutSecrets(text: string, typed = ""): string {
-  // The URL as typed may have spaces, at which the search below would stop.
+  // A URL on the command line may contain spaces, where the search below would stop.
   if (/^[a-z][a-z\d+.-]+:\//i.test(typed)) {
     text = text.replaceAll(typed, () => typed.replace(/\s/g, "%20"));
   }

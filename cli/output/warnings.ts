@@ -1,6 +1,6 @@
 import { usage } from "../parse/flags.ts";
 
-/** What a warning is about: its reason, or else its remedy or its code. */
+/** The topic of a warning: its reason, or else its remedy or its code. */
 export type Topic = string;
 
 /** GNU tar's keywords for `--warning`, and the topics that each one covers. */

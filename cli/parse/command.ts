@@ -5,7 +5,7 @@ import { variable } from "../host.ts";
 import { type FlagName, isMode, type Mode, usage } from "./flags.ts";
 import { type Token, tokenize, tokenizeVariable } from "./tokens.ts";
 
-/** A name on the command line, with the options in force where it stands. */
+/** A name on the command line, with the options that apply at its position. */
 export interface Operand {
   path: string;
   cwd: string;
@@ -23,9 +23,12 @@ export interface Command {
   /** All the values of each flag, in order. */
   values: Partial<Record<FlagName, string[]>>;
   operands: Operand[];
-  /** Patterns to exclude, by the rules in force where they stand. */
+  /**
+   * The patterns to exclude, grouped by the matching rules that apply at their
+   * positions.
+   */
   exclusions: Map<PatternRules, string[]>;
-  /** Where all the `-C` flags lead. */
+  /** The directory after all the `-C` flags. */
   directory: string;
   /** Whether a `-C` comes after the last name. */
   hasIdleDirectory: boolean;
@@ -82,7 +85,7 @@ export async function parseCommand(args: readonly string[]): Promise<Command> {
     tokenizeVariable(variable("TAR_OPTIONS") ?? ""),
     tokenize(args),
   ];
-  // A flag that needs PAX overrules a format that is only a default.
+  // A flag that needs PAX overrides a format that comes from `TAR_OPTIONS`.
   const needsPax = typed.some(({ name }) => NEED_PAX.includes(name!));
   const isOverruled = ({ name }: Token): boolean =>
     needsPax && (name === "format" || name === "old-archive");
@@ -94,7 +97,7 @@ export async function parseCommand(args: readonly string[]): Promise<Command> {
   }
   const { command } = parser;
   let modes = Object.keys(command.flags).filter(isMode);
-  // Both are ways of listing, so -t may go with them.
+  // --detect and --inspect are kinds of listing, so they may be combined with -t.
   if (modes.includes("inspect") || modes.includes("detect")) {
     modes = modes.filter((mode) => mode !== "list");
   }
@@ -195,7 +198,7 @@ class Parser {
       }
       return;
     }
-    // A --null that comes after its -T is a common slip.
+    // People often put --null after its -T by mistake, so it applies there too.
     const separator = "no-null" in this.command.flags
       ? "lines"
       : this.#has("null")

@@ -2,7 +2,7 @@ import type { Command } from "./command.ts";
 import { type FlagName, usage } from "./flags.ts";
 import * as system from "../../io/fs/system/calls.ts";
 
-/** What the words of a date have said so far. */
+/** The parts of a date that have been parsed so far. */
 interface Said {
   year?: number;
   day?: [month: number, day: number];
@@ -34,7 +34,10 @@ const date = (year: string, month: string, day: string): Said => ({
   day: [+month, +day],
 });
 
-/** Each kind of word, and what it says. The first that fits is taken. */
+/**
+ * The pattern of each kind of word in a date, and the parts that it sets. The first
+ * pattern that matches is used.
+ */
 // deno-fmt-ignore
 const WORDS: [string, (parts: string[], said: Said) => Said][] = [
   ["[\\s,]+|\\([^)]*\\)|now|today",                () => ({})],
@@ -65,7 +68,7 @@ function shift([count = "1", unit, ago]: string[]): Said {
   return { shift: [unit, ago ? -size : size] };
 }
 
-/** A bare number is the year that a date still lacks, or else a time of day. */
+/** A bare number is the year if the date still lacks one, and otherwise a time of day. */
 function number([digits]: string[], said: Said): Said {
   const value = +digits;
   if (said.day && said.year === undefined) {
@@ -114,7 +117,7 @@ function toDate(said: Said): Date | undefined {
   const isLocal = said.zone === undefined && said.offset === undefined;
   const east = ((said.zone ?? 0) + (said.offset ?? 0)) * 60_000;
   if (Math.abs(east) > 24 * 3_600_000) return undefined;
-  // Until the end, the UTC fields of `result` stand for the zone's clock.
+  // Until the last step, the UTC fields of `result` hold the local time of the zone.
   const result = new Date(Date.now() + (isLocal ? 0 : east));
   const utc = isLocal ? "" : "UTC";
   if (said.day) {
@@ -140,7 +143,7 @@ function toDate(said: Said): Date | undefined {
   return new Date(+result - east + count * (SECONDS[unit] ?? 0) * 1000);
 }
 
-/** The time that `--newer-mtime` or `--newer` states. */
+/** The oldest time that `--newer-mtime` or `--newer` accepts. */
 export function oldestWanted(flags: Command["flags"]): Date {
   if ("newer" in flags && "newer-mtime" in flags) {
     throw usage("--newer and --newer-mtime are two limits; give one");

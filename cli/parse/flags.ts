@@ -190,7 +190,7 @@ export const SECTIONS: Record<string, Record<string, Flag>> = {
   "Output": { ...OUTPUT, ...MORE_OUTPUT },
 };
 
-/** The flags that win where a prefix fits several. */
+/** The flags that are preferred when a prefix matches several flags. */
 export const COMMON_FLAGS = {
   ...MODES,
   ...ARCHIVE,
@@ -213,7 +213,7 @@ const ALL = {
 /** Every flag, by its long name. */
 export const FLAGS: Record<FlagName, Flag> = ALL;
 
-/** Flags of GNU tar for what Tartan will never do. */
+/** GNU tar's flags for features that are out of Tartan's scope. */
 // deno-fmt-ignore
 export const REFUSED: Record<string, string> = {
   "tapes":
@@ -231,7 +231,7 @@ export function isMode(name: string): name is Mode {
   return name in MODES;
 }
 
-/** A mistake in the command line. */
+/** Makes the error for a mistake in the command line. */
 export function usage(message: string): Error {
   return new Error(`${message}; see tartan --help`);
 }

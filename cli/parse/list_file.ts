@@ -34,7 +34,10 @@ export async function readList(
   return names.filter((name) => (isNull ? name : name.trim()) !== "");
 }
 
-/** Split at its NULs, UTF-16 would give one-letter names, such as "/" and ".". */
+/**
+ * Detects UTF-16 without a byte-order mark. Split at its NULs, such a list would give
+ * one-letter names such as "/" and ".".
+ */
 function looksLikeUtf16(text: string): boolean {
   const names = text.split("\0");
   const hasOnlyLetters = names.length > 2 &&

@@ -6,9 +6,9 @@ import { usage } from "./flags.ts";
 type Edit = (entry: TarMetadata) => void;
 
 /**
- * Options that reproducible builds pass to keep the process id and the time out
- * of PAX headers; they are accepted and ignored. Ours have a fixed name and
- * time, and none is global.
+ * Reproducible builds pass these options to keep the process id and the time out of PAX
+ * headers. We accept and ignore them: our PAX headers have a fixed name and time, and
+ * none is global.
  */
 const HOLDS_ALREADY =
   /^(exthdr\.name=%d\/PaxHeaders?(\.\d+)?\/%f|globexthdr\.name=.*|(glob)?exthdr\.mtime=0)$/s;
@@ -50,7 +50,10 @@ function deletion(pattern: string): Edit | undefined {
   };
 }
 
-/** A record for all entries goes on each, which every reader takes the same way. */
+/**
+ * A global record is written on each entry, since all readers treat local records
+ * alike.
+ */
 function setting(keyword: string, value: string): Edit | undefined {
   const isNumber = /^\d+$/.test(value);
   switch (keyword) {

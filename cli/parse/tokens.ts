@@ -51,7 +51,7 @@ export function tokenizeVariable(text: string): Token[] {
   }
 }
 
-/** Rewrites `xzf a.tgz` as `-x -z -f a.tgz`. */
+/** Rewrites the old style `xzf a.tgz` as `-x -z -f a.tgz`. */
 function modernize(args: readonly string[]): string[] {
   const [first = "-", ...rest] = args;
   if (first.startsWith("-")) return [...args];
@@ -101,12 +101,13 @@ function bySpelling(typed: string): FlagName {
     NAMES.filter((name) => [name, ...FLAGS[name].slice(3)].some(test));
   const [alias] = having((each) => each === prefix);
   if (alias) return alias;
-  // Scripts have `--use` for GNU tar's one flag that starts so.
+  // Scripts abbreviate --use-compress-program as `--use`, which is unique in GNU tar.
   const found = having((each) =>
     each.startsWith(prefix) && (each !== "use-index" || prefix.length > 4)
   );
   if (found.length === 0) throw unknown(typed);
-  // A rare flag does not take a prefix such as `--verb` from a common one.
+  // If a prefix such as `--verb` matches a rare flag and a common flag, the common flag
+  // wins.
   const common = found.filter((name) =>
     name in COMMON_FLAGS && prefix.length >= 4
   );

@@ -18,7 +18,7 @@ export class MemberChooser implements Chooser {
   readonly #members: Members;
   readonly #edits: Edit[];
   #hasTaken = false;
-  /** Whether renaming has left nothing of some file's name. */
+  /** Whether renaming has made some file's name empty. */
   #hasNameless = false;
 
   /** `base` is the real path of the destination, under `-P`. */
@@ -80,7 +80,7 @@ export class MemberChooser implements Chooser {
   }
 }
 
-/** An owner's name counts for more than the id, where this system has the name. */
+/** Restores owners by name if this system has the name, and otherwise by id. */
 function ownersByName(): Edit {
   const users = new Accounts("/etc/passwd");
   const groups = new Accounts("/etc/group");
@@ -100,7 +100,7 @@ function fromRoot(base: string): Edit {
       (before, part, i) => resolve(i > 0 ? realIfFound(before) : before, part),
       base,
     );
-    // "link/." is the directory, and must not take the link's place.
+    // "link/." is the directory that the link leads to, and must not replace the link.
     const end = path.endsWith("/.") ? "/." : "";
     return full.slice(parse(full).root.length) + end;
   };

@@ -15,7 +15,7 @@ import { inEachDirectory } from "./directories.ts";
 import { eachMember } from "./list.ts";
 import * as system from "../../io/fs/system/calls.ts";
 
-/** `-d`, in GNU tar's words, since scripts match them. */
+/** `-d`. Its messages are GNU tar's, since scripts match them. */
 export function compare(run: Run): Promise<void> {
   return inEachDirectory(run, compareIn);
 }

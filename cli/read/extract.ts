@@ -14,7 +14,7 @@ import { inEachDirectory } from "./directories.ts";
 import { withInput } from "./input.ts";
 import * as system from "../../io/fs/system/calls.ts";
 
-/** What each flag says to do where a file is there already. */
+/** The value of `existing` for each flag. */
 const EXISTING: Partial<Record<FlagName, ExtractOptions["existing"]>> = {
   "keep-old-files": "refuse",
   "skip-old-files": "keep",
@@ -39,7 +39,7 @@ async function unpackInto(run: Run): Promise<void> {
   const { command } = run;
   const { flags } = command;
   const options = extractOptions(run);
-  // Under -P, paths are made whole and extracted from the file system's root.
+  // Under -P, paths are made absolute and extracted from the file system's root.
   const base = "absolute-names" in flags
     ? system.realpath(absolute(command.directory))
     : undefined;

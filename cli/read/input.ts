@@ -15,10 +15,13 @@ import { usage } from "../parse/flags.ts";
 import { archiveKind, archiveUrl, type Run } from "../run.ts";
 import { readOptions } from "./options.ts";
 
-/** The plug-ins are chosen by the start, so anything that is not a header counts as compressed. */
+/**
+ * The input's first bytes decide on the plug-in, so anything that is not a header
+ * counts as compressed.
+ */
 const ANY_COMPRESSION = [{ detect: () => true }] as unknown as Compression[];
 
-/** Opens the archive for as long as `use` runs, and moves the bar with what is read. */
+/** Opens the archive while `use` runs, and updates the progress bar as it is read. */
 export async function withInput<T>(
   run: Run,
   use: (input: Input, options: ReadOptions) => Promise<T>,

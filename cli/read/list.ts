@@ -35,10 +35,10 @@ export function print(run: Run): Promise<void> {
   });
 }
 
-/** Is given a chosen member's content, and its header as renamed. */
+/** Called with a chosen member's content, and its header after renaming. */
 type Visit = (body: Body, header: TarMetadata) => Promise<void> | void;
 
-/** Names each chosen member, and hands it to `visit`. */
+/** Prints the name of each chosen member, and passes the member to `visit`. */
 export async function eachMember(run: Run, visit?: Visit): Promise<void> {
   const { command, report } = run;
   const members = await Members.of(run);

@@ -11,7 +11,7 @@ type Test = (path: string) => boolean;
 // deno-fmt-ignore
 const RENAMING = ["strip-components", "transform", "one-top-level", "pax-option"];
 
-/** Tests a path against every `--exclude` and its kin, if there are any. */
+/** Returns a test of a path against `--exclude` and the related flags, if there are any. */
 export function exclusionTest({ exclusions }: Command): Test | undefined {
   const tests = [...exclusions].map(([rules, each]) => excluder(each, rules));
   return tests.length > 1
@@ -21,7 +21,7 @@ export function exclusionTest({ exclusions }: Command): Test | undefined {
 
 /** Chooses members by the names and exclusions of a command line, and renames them. */
 export class Members {
-  /** Whether `--occurrence` has had all that it asks for. */
+  /** Whether `--occurrence` has found all that it asks for. */
   isDone = false;
   readonly #run: Run;
   readonly #isExcluded: Test | undefined;
@@ -60,7 +60,8 @@ export class Members {
     const name = trimSlashes(operand.path);
     const rules = {
       anchored: true,
-      // A --wildcards that comes after its patterns is a common slip.
+      // People often put --wildcards after its patterns by mistake, so it applies there
+      // too.
       wildcards: "wildcards" in this.#run.command.flags,
       recursive: operand.recursive,
       ...operand.rules,
@@ -71,25 +72,32 @@ export class Members {
       this.#patterns.push({ test: matcher(name, rules), isOwn, operand });
       return;
     }
-    // Spaces at the end of a list's line may be part of the name, or a slip.
+    // Trailing spaces in a list's line may be part of the name or a mistake, so both
+    // names are tried.
     const trimmed = operand.isExact ? name : trimSlashes(name.trimEnd());
     for (const each of new Set([name, trimmed])) {
       this.#names.set(each, [...this.#names.get(each) ?? [], operand]);
     }
   }
 
-  /** Counts the member as found, so ask once for each. */
+  /**
+   * Whether a member is chosen. It also counts the member as found, so call it once for
+   * each.
+   */
   has({ path, mtime }: TarMetadata): boolean {
     return (this.#run.command.operands.length === 0 || this.#match(path)) &&
       !this.#isExcluded?.(path) && !(this.#oldest && mtime < this.#oldest);
   }
 
-  /** The header after `--transform` and its kin. Its path is empty if none is left. */
+  /**
+   * The header after `--transform` and the related flags. Its path is empty if renaming
+   * leaves nothing.
+   */
   rename(entry: TarMetadata): TarMetadata {
     return this.#rename ? this.#rename(entry) : entry;
   }
 
-  /** Names a member, as stored unless the flags ask for its new name. */
+  /** Prints a member's stored name, or its new name under `--show-transformed-names`. */
   show(stored: TarMetadata, renamed: TarMetadata): void {
     const { command, report } = this.#run;
     report.entry("show-transformed-names" in command.flags ? renamed : stored);
@@ -108,7 +116,7 @@ export class Members {
     }
     const counts = this.#counts;
     for (const each of exact) counts.set(each, (counts.get(each) ?? 0) + 1);
-    // What is in a directory belongs to that directory's occurrence.
+    // A member below a named directory counts as part of that directory's occurrence.
     for (const each of above) counts.set(each, counts.get(each) ?? 1);
     const wanted = this.#occurrence;
     if (!wanted) return exact.length + above.length > 0;

@@ -2,7 +2,7 @@ import type { Compression, ReadOptions } from "../../mod.ts";
 import type { Command } from "../parse/command.ts";
 import type { Run } from "../run.ts";
 
-/** Formats that the system's program reads for us, by their first bytes. */
+/** The formats that an external program decompresses for us, by their first bytes. */
 // deno-fmt-ignore
 const BY_PROGRAM = [
   { name: "compress", reader: "gzip", magic: [0x1f, 0x9d] },

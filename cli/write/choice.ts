@@ -1,4 +1,4 @@
-// What is left out of an archive for what it is, rather than for its name.
+// Leaves files out of an archive by their time, their tag files or their file system.
 
 import { basename } from "@std/path";
 import type { Visit, Visitor } from "../../io/fs/pack/visit.ts";
@@ -30,7 +30,10 @@ const CACHE_TAG = {
   signature: "Signature: 8a477f597d28d172789f06886806bc55",
 };
 
-/** Makes the visitor for `--newer`, `--exclude-tag`, `--one-file-system` and their kin. */
+/**
+ * Makes the visitor for `--newer`, `--exclude-tag`, `--one-file-system` and the related
+ * flags.
+ */
 export async function chooser(command: Command): Promise<Visitor["choose"]> {
   const isWanted = await wantedTest(command);
   const staysOnDevice = "one-file-system" in command.flags;
@@ -88,14 +91,17 @@ function hasTag(directory: string, { name, signature }: Tag): boolean {
     file.read(start, 0);
     return new TextDecoder().decode(start) === signature;
   } catch {
-    // It is better to store a cache than to lose a directory.
+    // If the tag cannot be read, the directory is stored, so that nothing is lost.
     return false;
   } finally {
     file?.close();
   }
 }
 
-/** Makes a test that recognises the archive that is being written, and says so. */
+/**
+ * Makes a test that recognises the archive that is being written, and prints a warning
+ * for it.
+ */
 export function outputTest(
   { command, report }: Run,
 ): (visit: Visit) => boolean {
@@ -107,7 +113,7 @@ export function outputTest(
       : isGranted("read", path)
       ? system.stat(path)
       : undefined;
-  // It may not be there until the first entry is asked for.
+  // The archive file may not exist until the first entry is requested.
   let hasLooked = false;
   let output: Stat | undefined;
   return ({ stat, name, full }) => {

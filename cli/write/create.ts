@@ -112,7 +112,8 @@ async function addNewer(
   });
   for (const name of added) {
     const [first, ...namesakes] = offered.get(name) ?? [];
-    // Of several files with one name, it is not known which was stored.
+    // If several files have one name, we cannot tell which was stored, so none is
+    // removed.
     if (first) stored(run, namesakes.length > 0 ? undefined : removal, first);
   }
 }
@@ -124,7 +125,7 @@ function stored(
 ): void {
   removal?.add(visit);
   if (!report.showsEntries) return;
-  // JSON describes the archive, and plain -v answers in the names that were typed.
+  // JSON shows the stored names. Plain -v shows the names as they were typed.
   const { flags } = command;
   const asStored = "show-transformed-names" in flags || "json" in flags;
   const shown: TarMetadata = asStored

@@ -21,7 +21,7 @@ import { archivePath, type Run } from "../run.ts";
 export async function remove(run: Run): Promise<void> {
   const { command, signal } = run;
   const path = archivePath(command);
-  // With no names every member is chosen, and GNU tar deletes nothing.
+  // GNU tar deletes nothing if no names are given.
   if (command.operands.length === 0) return;
   const options = {
     ...endOptions(command.flags),

@@ -31,10 +31,10 @@ const COMPRESSIONS = [
   "compress",
 ];
 
-/** The programs that are not called by their format's name. */
+/** The programs whose names differ from their formats' names. */
 const PROGRAMS: Partial<Record<string, string>> = {
   lzma: "xz -Flzma",
-  // Without -f, compress fails on what it cannot make smaller.
+  // Without -f, compress fails on data that it cannot make smaller.
   compress: "compress -f",
 };
 
@@ -49,11 +49,12 @@ export async function writeOptions(command: Command): Promise<WriteOptions> {
     reproducible: "reproducible" in flags,
     compression: await compressionOf(flags),
     mtime: "clamp-mtime" in flags ? undefined : await timeOf(flags),
-    // Names from the disk are made safe before --transform has its say.
+    // The walk has made names from the disk safe. --transform may make them unsafe on
+    // purpose.
     allowUnsafePaths: "absolute-names" in flags || "transform" in flags,
     recordSize: recordSize(command),
   };
-  // GNU tar pads even what it compresses.
+  // GNU tar also pads an archive that it compresses.
   if (writeRules(command, options).gnuOwner !== undefined) {
     options.recordSize ??= RECORD_SIZE;
   }
@@ -80,7 +81,7 @@ function formatOf(flags: Flags): WriteFormat | undefined {
   throw usage(`--${needsPax} needs --format=pax, not ${flags.format}`);
 }
 
-/** The time that `--mtime` states or, under `--reproducible`, the environment. */
+/** The time from `--mtime` or, under `--reproducible`, from SOURCE_DATE_EPOCH. */
 export async function timeOf(flags: Flags): Promise<Date | undefined> {
   if (flags.mtime !== undefined) {
     return (await import("../parse/date.ts")).parseDate("mtime", flags.mtime);

@@ -5,7 +5,10 @@ import { isSliceOver, nextSlice } from "../../io/runtime/time_slice.ts";
 import type { Run } from "../run.ts";
 import * as system from "../../io/fs/system/calls.ts";
 
-/** `--remove-files`: what was stored, to remove once the whole archive is on the disk. */
+/**
+ * `--remove-files`: remembers the stored files, and removes them once the whole archive
+ * is on the disk.
+ */
 export class Removal {
   readonly #run: Run;
   readonly #stored: Visit[] = [];
@@ -21,7 +24,7 @@ export class Removal {
   }
 
   add(visit: Visit): void {
-    // The directory that "." names is where the user stands.
+    // "." is the user's working directory, and is never removed.
     if (!visit.mustBeDirectory) this.#stored.push(visit);
   }
 
@@ -34,7 +37,8 @@ export class Removal {
     const id = ({ stat }: Visit): string => `${stat!.dev}:${stat!.ino}`;
     const isFile = ({ stat }: Visit): boolean =>
       system.fileType(stat) !== "directory";
-    // A file's other names were stored as links to it, so they stay with it.
+    // The other names of a troubled file were stored as links to it, so they are kept
+    // too.
     const spared = new Set(
       this.#stored.filter(({ full }) => this.#troubled.has(full)).map(id),
     );

@@ -38,7 +38,8 @@ export async function treeOf(
   const operands = command.operands.map(rootOf).filter(({ path }) => path);
   if (operands.length < command.operands.length) {
     const why = 'Cannot pack "": a name cannot be empty';
-    // An unset variable must not replace an archive with an empty one.
+    // An empty name usually comes from an unset shell variable. It must not replace an
+    // archive with an empty one.
     if (operands.length === 0) throw usage(why);
     report.fail(why);
   }
@@ -127,7 +128,10 @@ function troubleHandlers(
   };
 }
 
-/** An operand as the library takes it. Spaces at its end go, unless a file has just that name. */
+/**
+ * Converts an operand to a path for the library. Trailing spaces are dropped, unless a
+ * file has exactly that name.
+ */
 function rootOf(
   { path: typed, cwd, recursive }: Operand,
 ): { path: string; cwd: string; recursive: boolean } {

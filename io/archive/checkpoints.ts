@@ -1,28 +1,34 @@
-// A compressed archive is cut into spans, each of which starts at a checkpoint
-// and decodes alone. Seeking skips the compression's own checksum, so each page
-// of a span has one.
+// A compressed archive is divided into spans. Each span starts at a checkpoint, and can
+// be decoded without the data before it. Seeking skips the compression's own checksum,
+// so each page of a span has a checksum in the index.
 
 import { crc32 } from "../compression/crc32.ts";
 import { type Borrowed, type Bytes, EMPTY } from "../stream/bytes.ts";
 import { deflateRaw } from "./encoding.ts";
 
-/** The most that is held in memory, and checked, before any of it is given out. */
+/** A page is the unit that is decoded and checked before any of its bytes are returned. */
 export const PAGE_SIZE = 2 ** 18;
 
-/** A place where decoding can start alone. */
+/** A place where decoding can start without the earlier data. */
 export interface Checkpoint {
-  /** In the compressed bytes, and in the decompressed. */
+  /**
+   * The checkpoint's offset in the compressed bytes, and its position in the
+   * decompressed bytes.
+   */
   offset: number;
   position: number;
-  /** What the decoder needs, deflated, and its length. A frame's start needs none. */
+  /**
+   * The decoder's state, deflated, and its inflated size. The start of a frame needs no
+   * state.
+   */
   state: Borrowed;
   stateSize: number;
 }
 
-/** All that seeking in a compressed archive takes. */
+/** The data that is needed to seek in a compressed archive. */
 export interface Checkpoints {
   compression: string;
-  /** After decompression. */
+  /** The archive's size after decompression. */
   size: number;
   list: Checkpoint[];
   /** The CRC-32 of each page, span after span. */
@@ -39,9 +45,9 @@ export function firstPages({ list, size }: Checkpoints): number[] {
   return firsts;
 }
 
-/** Sets checkpoints, as it watches an archive being decompressed once. */
+/** Records checkpoints while an archive is decompressed once from start to end. */
 export class CheckpointRecorder {
-  /** The most bytes that passed with no place for a checkpoint. */
+  /** The length of the longest stretch that had no place for a checkpoint. */
   longest = 0;
   readonly #span: number;
   readonly #signal: AbortSignal | undefined;
@@ -58,12 +64,15 @@ export class CheckpointRecorder {
     this.#span = span;
   }
 
-  /** Hears of a place where decoding could start. It is taken once data follows. */
+  /**
+   * Called with a place where decoding could start. The place becomes a checkpoint only
+   * if data follows it.
+   */
   readonly offer = (offset: number, state: Uint8Array): void => {
     this.#lastOffered = this.#position;
     const length = this.#position - this.#list.at(-1)!.position;
-    // Three quarters, so that each 900 KB bzip2 block gets a checkpoint at the
-    // default span of 1 MiB.
+    // Three quarters of a span is enough, so that each 900 KB bzip2 block gets a
+    // checkpoint at the default span of 1 MiB.
     if (length >= 0.75 * this.#span) {
       this.#offer = { offset, state: state.slice() };
     }

@@ -12,12 +12,18 @@ import { type Borrowed, concat, EMPTY } from "../stream/bytes.ts";
 import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
 import { Recent } from "./recent.ts";
 
-/** A span's last symbol may share its byte with the next span, or look ahead. */
+/**
+ * Decoding a span may read this many bytes of the next span: its last symbol may share
+ * a byte, or look ahead.
+ */
 const OVERLAP = 32;
-/** How many decoders there may be. That of a long span may hold a large dictionary. */
+/**
+ * The most decoders at once. There are fewer for long spans, since such a decoder may
+ * hold a large dictionary.
+ */
 const DECODERS = { shortSpans: 8, longSpans: 4 };
 
-/** A decoder that stands in the midst of a span, before the page of this number. */
+/** A decoder that is inside a span, and the number of the next page that it will decode. */
 interface Cursor {
   span: number;
   page: number;
@@ -25,16 +31,19 @@ interface Cursor {
   output: ByteReader;
 }
 
-/** Someone who waits for a page. */
+/** A read that waits for a page. */
 interface Waiter {
   resolve(page: Borrowed): void;
   reject(error: unknown): void;
 }
 
-/** Gives up on a page. */
+/** Cancels the wait for a page. */
 type Drop = (reason: unknown) => void;
 
-/** What is wanted of one span, by page, and the decoder that is at work on it. */
+/**
+ * The reads that wait for the pages of one span, and the decoder that works on that
+ * span.
+ */
 interface Demand {
   pages: Map<number, Set<Waiter>>;
   cursor?: Cursor | undefined;
@@ -77,14 +86,20 @@ export class Decompressed {
     this.#maxDecoders = isLong ? DECODERS.longSpans : DECODERS.shortSpans;
   }
 
-  /** Frees what is kept between reads. The source's signal ends those under way. */
+  /**
+   * Frees the cached pages and the idle decoders. The source's signal ends the reads
+   * that are under way.
+   */
   close(): void {
     this.#pages = new Recent(1);
     this.#idle.forEach(close);
     this.#idle.clear();
   }
 
-  /** Reads a range whole, or what there is of it. An abort gives up on it. */
+  /**
+   * Reads a range, which is shorter only at the end of the data. An abort cancels the
+   * read.
+   */
   async read(
     offset: number,
     length: number,
@@ -121,7 +136,8 @@ export class Decompressed {
     if (!this.#demands.has(span)) {
       this.#demands.set(span, { pages: new Map() });
       this.#queued.add(span);
-      // The other reads of a `Promise.all` arrive first.
+      // Wait for the other reads of a `Promise.all`, so that they are decoded in one
+      // pass.
       queueMicrotask(() => this.#work());
     }
     const demand = this.#demands.get(span)!;
@@ -141,7 +157,7 @@ export class Decompressed {
     });
   }
 
-  /** Takes the spans that wait, one after another, if there is room for a decoder. */
+  /** Decodes the waiting spans one after another, if the limit allows another decoder. */
   async #work(): Promise<void> {
     if (this.#running === this.#maxDecoders) return;
     this.#running++;
@@ -154,7 +170,7 @@ export class Decompressed {
     this.#running--;
   }
 
-  /** Decodes from the first page that is wanted, for as long as any lies ahead. */
+  /** Decodes from the first wanted page on, until no later page of the span is wanted. */
   async #sweep(span: number, demand: Demand): Promise<void> {
     const { pages } = demand;
     const lowest = [...pages.keys()].reduce((a, b) => Math.min(a, b));
@@ -172,14 +188,18 @@ export class Decompressed {
       if (hasMore && !this.#source.signal.aborted) this.#idle.add(cursor);
       else close(cursor);
     } catch (error) {
-      // A decoder that was closed for want of readers has failed none of them.
+      // A decoder is closed when all its reads have been cancelled. That is not a
+      // failure.
       if (demand.cursor || !cursor) reject(demand, cursor?.page ?? 0, error);
       if (cursor) close(cursor);
     }
     demand.cursor = undefined;
   }
 
-  /** Whether one of some pages lies ahead of a decoder, with no idle one between. */
+  /**
+   * Whether a wanted page lies ahead of this decoder, and no idle decoder is nearer to
+   * it.
+   */
   #isNearest({ span, page }: Cursor, wanted: number[]): boolean {
     const others = [...this.#idle].filter((it) => it.span === span);
     return wanted.some((number) =>
@@ -236,7 +256,7 @@ function close({ input, output }: Cursor): void {
   output.close();
 }
 
-/** Fails all who wait for a page from `first` on. */
+/** Rejects all reads that wait for page `first` or a later page. */
 function reject({ pages }: Demand, first: number, error: unknown): void {
   for (const [number, waiters] of pages) {
     if (number < first) continue;

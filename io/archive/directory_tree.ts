@@ -7,7 +7,10 @@ import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 export interface DirectoryChild {
   /** The last component of its path. */
   name: string;
-  /** As `get` would give it, so a hard link has the type of its file. */
+  /**
+   * The type of the entry that `get` returns for it, so a hard link has the type of its
+   * file.
+   */
   type: EntryType;
 }
 
@@ -59,7 +62,10 @@ export class DirectoryTree {
     );
   }
 
-  /** As on a disk, a later entry decides what a name is. */
+  /**
+   * Adds an entry. As in extraction, a later entry replaces an earlier one of the same
+   * name.
+   */
   #add(path: string, type: EntryType): void {
     let node = this.#root;
     for (const name of components(path)) {

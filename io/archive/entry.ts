@@ -16,9 +16,12 @@ import type { ReadQueue } from "./read_queue.ts";
 import { refuseIndex } from "./saved_index.ts";
 import { type EntryData, readSlice, Slice, SliceBody } from "./slice.ts";
 
-/** An entry whose content can be read again, concurrently and in part. */
+/**
+ * An entry of an open archive. Its content can be read several times, concurrently, and
+ * in parts.
+ */
 export interface ArchiveEntry extends TarEntry {
-  /** Part of the content, with bounds as for `Blob.slice`. */
+  /** Returns a part of the content. The bounds work as in `Blob.slice`. */
   slice(start?: number, end?: number): TarContent & { readonly size: number };
 }
 
@@ -35,7 +38,7 @@ export interface Location {
   headersEnd: number;
 }
 
-/** What the entries of one archive share. */
+/** The data that all entries of one archive share. */
 export interface Shared {
   /** Differs between open archives. */
   id: number;
@@ -54,13 +57,14 @@ export interface Shared {
   signal: AbortSignal;
   encoding: string | undefined;
   /**
-   * Why the headers that we hold may differ from the archive's, if they may: they
-   * come from a saved index, or the source can change without notice.
+   * Why our copy of the headers may differ from the archive: it comes from a saved
+   * index, or the source can change without an error. It is `undefined` if the copy is
+   * always right.
    */
   staleBy: "index" | "source" | undefined;
 }
 
-/** What an entry asks of its archive, by its number. */
+/** The methods that an entry calls on its archive. An entry is identified by its number. */
 export interface Table {
   readonly shared: Shared;
   readonly reads: ReadQueue<SeekableEntry, Bytes>;

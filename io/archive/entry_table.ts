@@ -29,7 +29,7 @@ const MAX_KEPT = 25_000 * BLOCK_SIZE;
 interface Decoded {
   decoder: Decoder;
   members: Member<SeekableEntry>[];
-  /** Each member's path, which a user cannot change. */
+  /** Each member's stored path. A user may change an entry's own `path` property. */
   paths: string[];
 }
 
@@ -47,7 +47,7 @@ export class EntryTable implements Table, Catalog {
     this.shared = shared;
     this.reads = new ReadQueue(SeekableEntry.readWhole, shared.width);
     this.#headers = headers;
-    // A small archive stays decoded. For a large one a large cache would only slow
+    // A small archive stays decoded. For a large archive, a large cache would only slow
     // garbage collection, since a listing never returns to a group.
     const size = headers.groups.reduce((sum, { size }) => sum + size, 0);
     this.#decoded = new Recent(size <= MAX_KEPT ? Infinity : 4);

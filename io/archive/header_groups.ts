@@ -1,5 +1,6 @@
-// An archive without its bodies: the bytes that its scan read, in groups that
-// are deflated and decode alone. A million headers take 512 MB otherwise.
+// The headers of an archive, without its bodies. They are kept in groups, and each
+// group is deflated and decoded on its own. A million headers would otherwise take 512
+// MB.
 
 import { END_MARKER_SIZE, isHeader, isZero } from "../../codec/block.ts";
 import type { Decoder } from "../../codec/decoder.ts";
@@ -25,15 +26,18 @@ const PLAIN_GROUPS = 96;
 
 /** The headers of some entries in a row. */
 export interface Group {
-  /** Where in the archive its own bytes start. */
+  /** Where in the archive the group's first header starts. */
   offset: number;
   /** How many entries it has. */
   count: number;
-  /** How many bytes of global PAX records, still in force, come before its own. */
+  /** How many bytes of global PAX records are copied in before the group's own headers. */
   globalsSize: number;
-  /** Of all its bytes, before they were deflated. */
+  /** The size of the group before it was deflated. */
   size: number;
-  /** It has one of these two. The first groups are not deflated until an index is saved. */
+  /**
+   * A group has either `bytes` or `deflated`. The first groups are not deflated until
+   * an index is saved.
+   */
   bytes?: Bytes | undefined;
   deflated?: Borrowed | undefined;
 }
@@ -41,13 +45,16 @@ export interface Group {
 /** All of an archive's headers. */
 export interface HeaderGroups {
   groups: Group[];
-  /** The {@link hashOf} each entry's name, so that one is found without decoding all. */
+  /**
+   * The {@link hashOf} each entry's name, so that an entry can be found without
+   * decoding every group.
+   */
   hashes: Uint32Array;
   /** Where the entries end. */
   end: number;
 }
 
-/** FNV-1a over the UTF-16 units of a name's one spelling. */
+/** Hashes a normalized name: FNV-1a over its UTF-16 units. */
 export function hashOf(path: string): number {
   const name = normalName(path);
   let hash = 0x811c9dc5;
@@ -103,7 +110,7 @@ class HeaderRecorder {
     this.#decoder = decoder;
   }
 
-  /** Sees bytes before the decoder does. */
+  /** Called with all bytes before the decoder gets them. */
   readonly onRead = (bytes: Borrowed): void => {
     if (this.#collected.length === (this.#group?.size ?? 0)) {
       // End markers and the data of hard links lie between groups.

@@ -1,4 +1,5 @@
-// Reads a saved index of either version, and trusts none of it.
+// Reads a saved index of either version. The index is untrusted input, so every part is
+// checked.
 
 import { fromBase64 } from "../../codec/base64.ts";
 import { isHeader } from "../../codec/block.ts";
@@ -48,7 +49,8 @@ export async function loadIndex(
   if (index.sample !== await sample(source, found)) {
     throw refuseIndex("belongs to another archive");
   }
-  // `tar -r` writes into the padding, and may change neither size nor sample.
+  // `tar -r` writes into the padding, so the archive may have grown with the same size
+  // and sample.
   const hasGrown = !found.checkpoints &&
     isHeader(await source.read(found.headers.end, BLOCK_SIZE));
   if (hasGrown) throw refuseIndex("lacks entries that were appended since");
@@ -65,7 +67,8 @@ async function loadVersion1(
   need(gzipDecompression.detect(packed));
   const warnings: TarWarning[] = [];
   const onWarning = (warning: TarWarning): unknown => warnings.push(warning);
-  // A recording stops where its scan did, so it is always read to its end.
+  // The recorded headers end where the original scan ended, so there is no tail to
+  // check.
   const decoder = new Decoder({
     encoding,
     limits,
@@ -169,12 +172,15 @@ function loadWarnings(json: string): TarWarning[] {
       return warnings;
     }
   } catch {
-    // It is refused below.
+    // The check below reports the error.
   }
   throw refuseIndex("is damaged");
 }
 
-/** Whether a value is rows of a width, which each start with some counts. */
+/**
+ * Whether a value is an array of rows that have `width` items, of which the first few
+ * are counts.
+ */
 function isTable(rows: unknown, width: number, counts: number): boolean {
   return Array.isArray(rows) &&
     rows.every((row) =>

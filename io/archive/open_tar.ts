@@ -25,9 +25,10 @@ import { scanArchive } from "./scan_archive.ts";
 import { archiveOf, type TarArchive } from "./tar_archive.ts";
 
 /**
- * Opens an archive for random access. Of a plain one it reads only the headers;
- * a compressed one it reads through once, unless it is given an index. An http(s) URL,
- * as a `URL` or a string, is read by range requests. An open file stays yours to close.
+ * Opens an archive for random access. For an uncompressed archive, it reads only the
+ * headers. For a compressed archive, it decompresses everything once, unless you give
+ * an `index`. An http(s) URL, as a `URL` or a string, is read by range requests. If you
+ * pass an open file, you must close it yourself.
  *
  * ```ts
  * import { buildTar, openTar } from "@tartan/tar";

@@ -5,9 +5,9 @@ import type { TarIndex } from "./saved_index.ts";
 
 /** Options of {@link openTar}. */
 export interface OpenOptions extends ParseOptions, HttpOptions {
-  /** An index of this archive, so that nothing is scanned. */
+  /** A saved index of this archive. With it, opening does not scan the archive. */
   index?: TarIndex | undefined;
-  /** Compressions to detect, beside gzip and zstd. */
+  /** Plug-ins for compressions other than gzip and zstd. */
   plugins?: readonly Compression[] | undefined;
   /** How many decompressed bytes lie between checkpoints. 1 MiB by default. */
   span?: number | undefined;

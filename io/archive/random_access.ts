@@ -1,5 +1,5 @@
-// Any source that can seek, as ranges whose reads may overlap in time and whose
-// bytes may be kept.
+// Adapts every source that can seek to one interface, whose reads may overlap in time
+// and whose bytes may be kept.
 
 import { TarError } from "../../codec/error.ts";
 import { isCount } from "../../codec/number.ts";
@@ -19,7 +19,7 @@ import { Content } from "../stream/content.ts";
 import { Limiter } from "../stream/limiter.ts";
 import type { RangeSource } from "../stream/range_source.ts";
 
-/** Throws `not-seekable` for a source that cannot. */
+/** Returns the ranges of a source. Throws `not-seekable` if the source cannot seek. */
 export async function randomAccess(
   source: unknown,
   options: HttpOptions,
@@ -59,7 +59,7 @@ function rangesOf(
       return nodeFileRanges(value);
     case "deno-file": {
       const ranges = denoFileRanges(value);
-      // An open file has one cursor.
+      // An open file has only one position, so its reads must not overlap.
       return ranges && inTurns(value, ranges, 1);
     }
   }
@@ -86,7 +86,7 @@ function concurrencyOf({ concurrency = 1 }: RangeSource): number {
   );
 }
 
-/** The limit of each source, which several open archives may share. */
+/** The limiter of each source. Several open archives may share one source. */
 const LIMITERS = new WeakMap<object, Limiter>();
 
 /** Ranges of which at most `width` are read at once. Each is copied, since the source may reuse its buffer. */

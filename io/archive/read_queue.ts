@@ -1,7 +1,10 @@
-/** So many entries are read at once, for each request that the source takes at once. */
+/**
+ * The number of entries that are read at once, for each request that the source allows
+ * at once.
+ */
 const READS_PER_REQUEST = 2 ** 10;
 
-/** A read that has not begun. It holds a tenth of the memory of one that is under way. */
+/** A read that has not begun. It takes a tenth of the memory of a running read. */
 interface Waiting<Entry, Result> {
   entry: Entry;
   resolve(result: Promise<Result>): void;
@@ -16,7 +19,7 @@ export class ReadQueue<Entry extends { offset: number }, Result> {
   readonly #maxRunning: number;
   #running = 0;
   #isDue = false;
-  /** The reads that begin next, the first one last. */
+  /** The reads that begin next, in reverse order. */
   #sorted: Waiting<Entry, Result>[] = [];
   #incoming: Waiting<Entry, Result>[] = [];
 

@@ -1,4 +1,4 @@
-/** A cache that forgets what was used least recently. */
+/** A least-recently-used cache. */
 export class Recent<T> {
   readonly #values = new Map<number, T>();
   readonly #capacity: number;

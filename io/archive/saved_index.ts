@@ -11,8 +11,8 @@ import { sumOfText } from "./encoding.ts";
 import { deflated, type HeaderGroups } from "./header_groups.ts";
 
 /**
- * What opens an archive without a scan. It is plain JSON data, with more keys
- * than these: keep it whole.
+ * The data that lets `openTar` open an archive without a scan. It is plain JSON data.
+ * It has more keys than are listed here, so save all of it.
  */
 export interface TarIndex {
   /** The version of this format: 2. Version 1 opens too. */
@@ -57,7 +57,7 @@ const SUMMED = [
 
 const SAMPLE_SIZE = 2 ** 13;
 
-/** What a scan finds, and an index holds. */
+/** The result of a scan, which is also the content of an index. */
 export interface ScanResult {
   headers: HeaderGroups;
   checkpoints?: Checkpoints | undefined;

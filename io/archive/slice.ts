@@ -11,9 +11,15 @@ export interface EntryData {
   readonly archive?: object;
   readonly limits: AllLimits;
   readonly signal?: AbortSignal;
-  /** Gives between 1 and `max` bytes of the data, in which the extents lie back to back. */
+  /**
+   * Returns between 1 and `max` bytes of the stored data. A sparse file's extents are
+   * stored without the holes between them.
+   */
   read(offset: number, max: number, signal?: AbortSignal): Promise<Borrowed>;
-  /** Checks the entry's header against the archive, where reading no data would not. */
+  /**
+   * Checks the entry's header against the archive. It is needed when no data is read,
+   * since reading data checks the header too.
+   */
   confirm?(signal?: AbortSignal): Promise<void>;
   findTarget?: Body["findTarget"];
 }
@@ -64,7 +70,7 @@ export class SliceBody implements Body {
   readonly signal: AbortSignal | undefined;
   readonly #data: EntryData;
   readonly #cursor: ExtentCursor;
-  /** It is made at the first read, since most bodies of a large archive are never read. */
+  /** Created at the first read, since most bodies of a large archive are never read. */
   #aborter: AbortController | undefined;
 
   constructor(data: EntryData, start: number, size: number) {

@@ -5,28 +5,35 @@ import type { EntryTable } from "./entry_table.ts";
 import { followSymlinks, lastNamed } from "./lookup.ts";
 import type { TarIndex } from "./saved_index.ts";
 
-/** An archive with random access. Iterate it as often as you like. `await using` closes it. */
+/**
+ * An archive with random access. You can iterate over its entries any number of times.
+ * `await using` closes it.
+ */
 export type TarArchive =
   & Iterable<ArchiveEntry>
   & {
     /**
-     * The last entry of a name; `a`, `./a` and `/a/` are one name. For a hard link
-     * it gives the link's file, under the link's name, and rejects if the archive
-     * lacks that file. `follow` also resolves symlinks, and gives `undefined` for
-     * one that dangles, loops or leaves the archive.
+     * Finds the last entry that has a name. `a`, `./a` and `/a/` count as the same
+     * name. For a hard link, the result is the linked file under the link's name, and
+     * the call rejects if the archive lacks that file. `follow` also resolves symlinks.
+     * It gives `undefined` for a symlink that dangles, loops or leaves the archive.
      */
     get(
       path: string,
       options?: { follow?: boolean },
     ): Promise<ArchiveEntry | undefined>;
     /**
-     * The children of a directory, sorted by name, with the directories that paths
-     * only imply. `""` is the top. It gives `undefined` if there is no such directory.
+     * Lists the children of a directory, sorted by name. Directories that have no entry
+     * of their own are included. `""` is the top directory. The result is `undefined`
+     * if there is no such directory.
      */
     readDir(path: string): Promise<DirectoryChild[] | undefined>;
-    /** Data to save as JSON, and to give to `openTar` next time. */
+    /** Returns an index to save as JSON, and to give to `openTar` next time. */
     index(): Promise<TarIndex>;
-    /** Ends the archive's requests and decoders. Reads then reject, also those under way. */
+    /**
+     * Stops the archive's requests and decoders. All reads then reject, including those
+     * that are under way.
+     */
     close(): Promise<void>;
   }
   & (typeof Symbol extends { asyncDispose: infer Key extends symbol }
@@ -72,7 +79,8 @@ async function findEntry(
     ? table.fileOf(number!)?.entry
     : named;
   const toConfirm = Array.from(seen, (each) => table.entry(each));
-  // An entry that has data is confirmed when that is read, in the same request.
+  // The header of an entry with data is checked when the data is read, in the same
+  // request.
   if (named?.type === "hardlink") toConfirm.push(named);
   if (entry && (entry.size === 0 || entry.sparse)) toConfirm.push(entry);
   await Promise.all(toConfirm.map((each) => SeekableEntry.confirm(each)));

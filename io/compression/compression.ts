@@ -3,40 +3,46 @@ import type { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 
 /**
- * A kind of compression, as a plug-in. Give it to a reader among `plugins`, or
- * to a writer as `compression`. It may keep the chunks that it is given, and
- * refill the buffer of those that it gives.
+ * A compression format, as a plug-in. Give it to a reader in `plugins`, or to a writer
+ * as `compression`. A plug-in may keep its input chunks, and may reuse one buffer for
+ * its output chunks.
  */
 export interface Compression {
-  /** Its name, for messages and for `detectTar`. */
+  /** The format's name, for messages and for `detectTar`. */
   readonly name: string;
-  /** Whether input is of this kind, going by up to 512 of its first bytes. */
+  /** Whether the input is in this format. `head` has up to 512 of its first bytes. */
   detect(head: Uint8Array): boolean;
-  /** Decompresses in chunks of bounded size, and throws on cut or bad input. */
+  /**
+   * Decompresses the input into chunks of bounded size. It must throw if the input is
+   * truncated or damaged.
+   */
   decompress(input: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array>;
-  /** Compresses, if the plug-in can. */
+  /** Compresses the input. A plug-in that only reads leaves this out. */
   compress?(
     input: AsyncIterable<Uint8Array>,
     level?: number,
   ): AsyncIterable<Uint8Array>;
 }
 
-/** What a decoder is given beside its input. */
+/** The settings and callbacks that a decoder is given beside its input. */
 export interface Decoding {
   readonly limits: AllLimits;
-  /** Set while a frame is under way, and so its checksum is still to come. */
+  /**
+   * True while a frame is being decoded, which means that its checksum has not been
+   * checked yet.
+   */
   isInFrame?: boolean | undefined;
   /** How many bytes of output should lie between checkpoints, where they are wanted. */
   span?: number | undefined;
   /**
-   * Hears of a place where decoding can start alone, once all the output before
-   * it has been yielded. `offset` is the position to read from, and `state` is
-   * what {@link Decompression.resume} needs.
+   * Called with each place where decoding can start, once all the output before that
+   * place has been yielded. `offset` is the position to read from, and `state` is the
+   * argument for {@link Decompression.resume}.
    */
   checkpoint?(offset: number, state: Uint8Array): void;
 }
 
-/** A kind of compression that Tartan decodes itself: a row of frames. */
+/** A compression format that Tartan decodes itself. Its data is a series of frames. */
 export interface Decompression {
   readonly name: string;
   detect(head: Uint8Array): boolean;
@@ -59,8 +65,8 @@ export interface Settings {
 }
 
 /**
- * A compression of the core, to write. It is apart from its
- * {@link Decompression}, so that a bundle holds only the one that it uses.
+ * A compression that the core can write. It is separate from its {@link Decompression},
+ * so that a bundler can drop the unused half.
  */
 export interface BuiltIn {
   readonly name: string;

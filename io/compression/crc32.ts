@@ -5,7 +5,7 @@ let table: Int32Array | undefined;
 
 /** gzip's CRC-32 of some bytes, continuing from that of the bytes before. */
 export function crc32(bytes: Uint8Array, crc = 0): number {
-  // A header is not worth the time that zlib takes to load.
+  // For a few bytes, our own loop is faster than loading zlib.
   const zlib = bytes.length > 64 && findZlib();
   if (zlib) return zlib.crc32(bytes, crc);
   table ??= Int32Array.from({ length: 256 }, (_, value) => {

@@ -15,7 +15,7 @@ import { zstdDecompression } from "./zstd/frame.ts";
 
 /** The name of the well-known compression that input starts with, if any. */
 export function compressionName(head: Borrowed): string | undefined {
-  // A plain tar's first name can begin with anything.
+  // An uncompressed tar starts with a file name, which can look like any magic.
   if (isHeader(head)) return undefined;
   return Object.entries(DETECT).find(([, detect]) => detect(head))?.[0];
 }
@@ -32,7 +32,7 @@ export async function peekHead(
     await input.peek(count);
     const head = await input.peek(Math.min(input.buffered, BLOCK_SIZE));
     if (head.length < count || head.length === BLOCK_SIZE) return head;
-    // In a header, only NULs follow the one that ends the name.
+    // In a tar header, the name's NUL is followed only by more NULs.
     const isNoHeader = /\0[^\0]/.test(signature(head));
     if (isNoHeader && detectCompression(head, plugins)) return head;
   }
@@ -53,8 +53,8 @@ export function detectCompression(
 }
 
 /**
- * Decompresses the input to its end, from its start or from a checkpoint that has
- * this `state`. What the input itself throws is unchanged.
+ * Decompresses the input to its end, from its start or from a checkpoint that has this
+ * `state`. Errors of the input itself pass through unchanged.
  */
 export async function* decompress(
   compression: Decompression | Compression,
@@ -76,7 +76,7 @@ export async function* decompress(
   if (input.failure) throw input.failure.error;
 }
 
-/** The error for what a decoder threw. */
+/** Converts an error that a decoder threw into a `TarError`. */
 export function blame(name: string, error: unknown): TarError {
   if (error instanceof TarError) return error;
   const kind = decoderFailure(error);

@@ -16,7 +16,10 @@ export function damaged(name: string, why: string, cause?: unknown): TarError {
   return cannotRead("compression", found, { cause });
 }
 
-/** The input may well be sound, but uses something that cannot be decoded here. */
+/**
+ * The error for input that may be valid, but needs a feature that is not available
+ * here.
+ */
 export function lacking(name: string, what: string, cause?: unknown): TarError {
   const advice = "decompress it first";
   const details = {
@@ -29,7 +32,7 @@ export function lacking(name: string, what: string, cause?: unknown): TarError {
   return cannotRead("unsupported", `its ${name} data needs ${what}`, details);
 }
 
-/** The input is of a kind that only a plug-in reads here. */
+/** The error for a compression that needs a plug-in in this runtime. */
 export function needsPlugin(name: string): TarError {
   return new TarError(
     "unsupported",
@@ -48,8 +51,9 @@ export function checkDictionary(name: string, size: number, max: number): void {
 }
 
 /**
- * The bytes after a frame do not start another frame. After the tar's end marker
- * that is harmless. Before the marker, it means that a frame is damaged or cut.
+ * The error for bytes after a frame that do not start another frame. After the tar's
+ * end marker, such bytes are harmless. Before the marker, they mean that a frame is
+ * damaged or truncated.
  */
 export class TrailingBytes extends TarError {
   constructor(name: string, rest: Borrowed) {

@@ -24,13 +24,13 @@ import { zstdDecompression, zstdFrame } from "./zstd/frame.ts";
 
 type Decode<A extends unknown[]> = (...args: A) => AsyncIterable<Borrowed>;
 
-/** In a browser, a module can fail to arrive. That is not the archive's fault. */
+/** In a browser, loading a module can fail. That is not the archive's fault. */
 function cannotLoad(cause: unknown): never {
   const message = `Cannot load a decoder: ${messageOf(cause)}`;
   throw new TarError("unsupported", message, { cause });
 }
 
-/** The function `name` of a module that is loaded when it is first called. */
+/** Wraps the function `name` of a module, and loads the module at the first call. */
 function lazy<N extends string, A extends unknown[]>(
   load: () => Promise<Record<NoInfer<N>, Decode<A>>>,
   name: N,
@@ -126,7 +126,7 @@ const ownZstd: Decompression["frame"] = lazy(
 );
 
 /**
- * Reads zstd in any runtime: by the runtime's own decoder where there is one.
+ * Reads zstd in any runtime. It uses the runtime's own decoder if there is one.
  *
  * ```ts
  * import { readTar } from "@tartan/tar";

@@ -6,7 +6,7 @@ import type { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { truncatedData } from "./errors.ts";
 
-/** Consumes `count` bytes that the framing says are there. */
+/** Consumes exactly `count` bytes, or throws `truncated`. */
 export async function exactly(
   input: ByteReader,
   count: number,
@@ -20,7 +20,7 @@ export async function exactly(
   return bytes;
 }
 
-/** Runs a parser of framing over input, and gives its result. */
+/** Runs a header or trailer parser over the input, and returns its result. */
 export async function parse<T>(
   steps: Parser<T>,
   input: ByteReader,
@@ -31,7 +31,10 @@ export async function parse<T>(
   return step.value;
 }
 
-/** Runs a parser of framing over bytes in memory, and counts those it takes. */
+/**
+ * Runs a header or trailer parser over bytes in memory, and returns how many bytes it
+ * took.
+ */
 export function measure(
   steps: Parser<void>,
   bytes: Borrowed,

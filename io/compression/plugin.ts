@@ -7,7 +7,10 @@ import { type Bytes, copies } from "../stream/bytes.ts";
 import type { Compression, Decompression } from "./compression.ts";
 import { frames } from "./frames.ts";
 
-/** The decoder behind each plug-in of ours. A user's copy of a plug-in is not in here. */
+/**
+ * The decoder behind each of our plug-ins. A user's copy of a plug-in is not in this
+ * map.
+ */
 const DECODERS = new WeakMap<object, Decompression>();
 
 /** Makes a public plug-in of a decoder. */

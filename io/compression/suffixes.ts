@@ -1,4 +1,7 @@
-/** The suffixes that promise each kind of file. Those that start with "t" stand for ".tar" too. */
+/**
+ * The file name suffixes of each compression. A suffix that starts with "t", such as
+ * "tgz", also implies ".tar".
+ */
 // deno-fmt-ignore
 const SUFFIXES: Record<string, readonly string[]> = {
   none:     ["tar"],

@@ -4,7 +4,10 @@ import { damaged, lacking } from "./errors.ts";
 
 /** How much output is made between two calls of `makeRoom`. */
 export const OUTPUT_BATCH = 2 ** 17;
-/** LZMA's last match may pass the step, and a copy may write past its end. */
+/**
+ * Extra room, since LZMA's last match may pass the end of a batch, and a copy may write
+ * past its own end.
+ */
 const SLACK = 512;
 const GROWTH = 8;
 /** Positions must stay 32-bit integers. */
@@ -33,7 +36,7 @@ export class Window {
     this.at = this.passed = this.#end = 0;
   }
 
-  /** Makes room at `at` for a step of output, in one piece. */
+  /** Makes contiguous room at `at` for one batch of output. */
   async makeRoom(): Promise<void> {
     const needed = this.at + OUTPUT_BATCH + SLACK;
     const full = this.#size + OUTPUT_BATCH + 2 * SLACK;
@@ -62,7 +65,7 @@ export class Window {
     this.view = new DataView(grown.buffer);
   }
 
-  /** The byte `distance` back, which must have been written; 0 at the start. */
+  /** The byte that was written `distance` bytes ago, or 0 if there is no output yet. */
   back(distance: number): number {
     const from = this.at - distance;
     if (from >= 0) return this.bytes[from];

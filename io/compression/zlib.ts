@@ -80,21 +80,24 @@ export function requireZstd(): Zlib {
 /** The size of the chunks that zlib gives. */
 export const chunkSize = 2 ** 18;
 
-/** The same for input in memory, where a large buffer costs more than a small frame. */
+/**
+ * The chunk size for input in memory. For small input, allocating a large buffer would
+ * cost more than decoding.
+ */
 export function chunkSizeFor({ length }: Borrowed): number {
   return length > 2 ** 15 ? chunkSize : 2 ** 14;
 }
 
 /**
- * Frees a buffer once zlib has filled it and its last chunk has been used. The
- * next one then gets the same memory, which costs far less than fresh memory.
+ * Frees a buffer once zlib has filled it and its last chunk has been used. The next
+ * buffer then gets the same memory, which costs far less than fresh memory.
  */
 function freeIfFull({ buffer, byteOffset, length }: Borrowed): void {
   if (byteOffset + length < chunkSize || buffer.byteLength > chunkSize) return;
   free(buffer);
 }
 
-/** Drives a zlib stream, and takes its output only as fast as it is wanted. */
+/** Drives a zlib stream, and reads its output only as fast as the consumer asks for it. */
 export class ZlibStream {
   readonly #stream: Transform;
   #failure: { error: unknown } | undefined;
@@ -112,7 +115,7 @@ export class ZlibStream {
     return this.#stream.bytesWritten;
   }
 
-  /** Gives the output that these bytes lead to. */
+  /** Writes bytes, and yields the output that they produce. */
   push(bytes: Uint8Array): AsyncGenerator<Borrowed> {
     return this.#until((done) => this.#stream.write(bytes, done));
   }

@@ -1,6 +1,6 @@
 /**
- * Archives and the disk: extracting, packing, and saving and editing archive
- * files. It needs read and write permission, scoped to the paths you give.
+ * Functions that use the disk: extracting, packing, comparing, and saving and editing
+ * archive files. They need read and write permission for the paths that you give.
  *
  * ```ts
  * import { extract, pack } from "@tartan/tar/fs";

@@ -1,5 +1,5 @@
-// Reads a remote file in order. A body that breaks off is resumed for as long as
-// that makes progress, and never across a change of the file.
+// Reads a remote file in order. If the connection breaks, the download resumes, as long
+// as each try makes progress and the file has not changed.
 
 import { resolveLimits } from "../../codec/limits.ts";
 import { decompress } from "../compression/decompress.ts";
@@ -25,12 +25,15 @@ import {
   versionOf,
 } from "./validators.ts";
 
-/** What the first response said, and the part of the file that is wanted. */
+/** The facts from the first response, and the part of the file that is wanted. */
 interface Download extends Version {
   start: number;
   end: number | undefined;
   encoding: string | undefined;
-  /** Whether the runtime has undone the encoding, so that offsets mean nothing. */
+  /**
+   * Whether the runtime has decoded a `Content-Encoding`. The download then cannot
+   * resume, since offsets refer to the encoded bytes.
+   */
   isDecoded: boolean;
   isResumable: boolean;
 }
@@ -56,7 +59,7 @@ async function readRemote(
   const begin = (): Promise<[Download, ByteReader]> =>
     remote.request(more, async (response, body) => {
       const found = describe(response, range, more === PLAIN);
-      // Until its first byte, a body can be asked for again with no validator.
+      // If no byte has arrived yet, the request can be repeated without a validator.
       if ((await body.peek(1)).length === 0 && found.end) throw cutOff(0);
       return [found, body];
     });
@@ -124,20 +127,20 @@ function describe(
 ): Download {
   if (response.status === 416) throw refusal(response);
   const [part, encoding] = [partOf(response), encodingOf(response)];
-  // Deno decodes only what it has asked for.
+  // Deno decodes a `Content-Encoding` only if it has set `Accept-Encoding` itself.
   const isDecoded = encoding !== undefined &&
     !(deno && (isPlain || range));
   const [, from, to] = /^bytes=(\d*)-(\d*)$/i.exec(range ?? "bytes=0-") ?? [];
   const start = part?.start ?? 0;
   const isWrong = from ? start !== +from || (to && !part) : !part;
-  // Nobody can tell whether a part of a file of unknown size is all of it.
+  // If the file's size is unknown, we cannot tell whether this part is the whole file.
   if (isWrong || (part && !part.size && !range)) {
     throw range
       ? notSeekable("did not send the range that was asked for")
       : refusal(response);
   }
   const size = part ? part.size : contentLength(response);
-  // A confused cache may send only the start, and then the rest is asked for.
+  // A faulty cache may send only the start of the file. We then request the rest.
   const end = part && from && to ? Math.min(+to + 1, size ?? part.end) : size;
   const version = versionOf(response, size);
   return {

@@ -5,9 +5,12 @@ import { TransientError } from "../source/response.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { Feed } from "../stream/feed.ts";
 
-/** One try at a request. It ends at an abort or a silence, even if `fetch` ignores both. */
+/**
+ * One attempt at a request. It ends on an abort or a timeout, even if a user's `fetch`
+ * ignores its signal.
+ */
 export class Exchange {
-  /** Of the latest response. Closing it ends the exchange. */
+  /** The body of the latest response. Closing it ends the exchange. */
   readonly body: ByteReader;
   readonly #host: string;
   readonly #timeout: number;

@@ -17,7 +17,7 @@ import {
   versionOf,
 } from "./validators.ts";
 
-/** A remote file, by range requests. The first also learns its size. */
+/** Opens a remote file for range requests. The first request also finds the file's size. */
 export async function httpRanges(
   url: URL,
   options: HttpOptions,
@@ -60,7 +60,8 @@ export async function httpRanges(
       signal,
     );
   let head = await request(0, MIN_READ);
-  // A refusal of too long a range gave the size, but need not have had the ETag.
+  // The first answer may be a 416 for a range that was too long. That has the size, but
+  // may lack the ETag.
   if (head.bytes.length === 0 && head.size) {
     head = await request(0, Math.min(head.size, MIN_READ));
   }
@@ -80,7 +81,7 @@ export async function httpRanges(
   };
 }
 
-/** Gives the range or, if the body breaks off, as much of it as came. */
+/** Returns the range. If the connection breaks, it returns the bytes that have arrived. */
 async function readRange(
   response: Response,
   body: ByteReader,
@@ -106,7 +107,8 @@ async function readRange(
   }
   const stated = part ? part.end - offset : length;
   const wanted = Math.min(stated, length);
-  // Asking for a byte more reads to the end, so the connection is kept.
+  // Asking for one more byte reads the body to its end, so the connection can be
+  // reused.
   const parts = new Collector(wanted + 1, wanted + 1);
   try {
     while (parts.length <= wanted) {
@@ -120,7 +122,8 @@ async function readRange(
     }
   }
   if (parts.length > stated) {
-    // A server may send all of a file, but only one that lies within the range.
+    // A server may answer with the whole file. We accept that only if the whole file
+    // lies within the range.
     throw notSeekable(
       part ? "sent more than the range it stated" : "ignores Range",
     );

@@ -1,6 +1,6 @@
-// The one way to make a request: with redirects, retries and a timeout. The
-// user's credentials, and the user's `fetch`, which may add some, never reach
-// another origin, and no error shows a query.
+// All requests are made here, with redirects, retries and a timeout. The user's
+// credentials never go to another origin. Neither does the user's `fetch`, which may
+// add credentials. No error message shows a URL's query.
 
 import { cannotRead, TarError } from "../../codec/error.ts";
 import { abortable } from "../runtime/abort.ts";
@@ -9,35 +9,42 @@ import { refusal, TransientError } from "../source/response.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import { Exchange } from "./exchange.ts";
 
-/** How requests are made. */
+/** Options for HTTP requests. */
 export interface HttpOptions {
   /**
-   * Sent with every request to the URL's own origin. Another origin gets only
-   * `Accept`, `Accept-Language`, `Cache-Control`, `Range` and `User-Agent`.
+   * Headers to send with every request to the URL's own origin. After a redirect,
+   * another origin gets only `Accept`, `Accept-Language`, `Cache-Control`, `Range` and
+   * `User-Agent`.
    */
   headers?: Headers | Record<string, string> | undefined;
   /**
-   * Used for the URL's own origin. It may add credentials, so a redirect to
-   * another origin is followed with the global `fetch`. Pass `init` on whole:
-   * without its `redirect`, the runtime takes your `headers` to any origin.
+   * The function that makes requests to the URL's own origin. It may add credentials,
+   * so a redirect to another origin is followed with the global `fetch`. Pass all of
+   * `init` on: without `init.redirect`, the runtime sends your `headers` to any origin.
    */
   fetch?: ((url: URL, init: RequestInit) => Promise<Response>) | undefined;
-  /** Milliseconds of silence after which a request counts as broken. 300,000 by default. */
+  /**
+   * How many milliseconds a server may be silent before the request is retried. 300,000
+   * by default.
+   */
   timeout?: number | undefined;
   /** Stops the opening and every later read. */
   signal?: AbortSignal | undefined;
 }
 
-/** Asks for the body as it is stored. Offsets in an encoded body would mean nothing. */
+/**
+ * Asks for the file without a `Content-Encoding`, since ranges would refer to the
+ * encoded bytes.
+ */
 export const PLAIN = { "accept-encoding": "identity" };
 
-/** The waits before each further try, unless the server names one. */
+/** The delay before each retry, unless the server sends `Retry-After`. */
 const BACKOFF_MS = [100, 300, 1000];
 const MAX_WAIT_MS = 60_000;
 const MAX_REQUESTS = 8;
 const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
-/** Any other header might be a credential. */
+/** The headers that may go to another origin. Any other header might be a credential. */
 const HARMLESS =
   /^(accept(-language|-encoding)?|cache-control|range|user-agent)$/;
 
@@ -47,7 +54,7 @@ interface Place {
   isHome: boolean;
 }
 
-/** Handles a response. It must close the body, or return it. */
+/** Handles a response. The function must close the body, or return it. */
 export type Use<T> = (response: Response, body: ByteReader) => Promise<T>;
 
 /** A file on a server. */
@@ -55,7 +62,7 @@ export class Remote {
   readonly #url: URL;
   readonly #options: HttpOptions;
   readonly #headers: Headers;
-  /** Where the URL last led. */
+  /** Where the URL's redirects led the last time. */
   #location: Place | undefined;
   #width = MAX_REQUESTS;
   #running = 0;
@@ -74,7 +81,7 @@ export class Remote {
     try {
       this.#headers = new Headers(options.headers);
     } catch {
-      // The runtime's own error would show the value.
+      // The runtime's own error would show the header's value, which may be a secret.
       const why = "a name or a value has a line break, or is not valid";
       throw new TypeError(`Cannot use these headers: ${why}`);
     }
@@ -88,7 +95,7 @@ export class Remote {
     this.#url.username = this.#url.password = "";
   }
 
-  /** How many requests the server takes at once, as far as it has shown. */
+  /** How many requests we make at once. The number drops if the server refuses some. */
   get width(): number {
     return Math.floor(this.#width);
   }
@@ -131,7 +138,8 @@ export class Remote {
           if (known) continue;
           throw error;
         }
-        // A server that is busy with our other requests has not failed.
+        // A refusal does not count as a failed try if our own other requests have kept
+        // the server busy.
         const isCrowded = this.#running > 1 &&
           (error.status === 429 || error.status === 503);
         if (isCrowded) this.#width = Math.min(this.#width, this.#running - 1);
@@ -198,7 +206,10 @@ export class Remote {
   }
 }
 
-/** Whether a refusal may be gone at the next try. GitHub sends 403 with `Retry-After` for a rate limit. */
+/**
+ * Whether a refusal is worth a retry. GitHub sends 403 with `Retry-After` for a rate
+ * limit.
+ */
 function isTransient({ status, headers }: Response): boolean {
   return status === 408 || status === 429 ||
     (status >= 500 && status !== 501) ||

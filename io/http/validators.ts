@@ -13,12 +13,12 @@ import {
   TransientError,
 } from "../source/response.ts";
 
-/** What a response says of the whole file. */
+/** The size and the validators of the whole file, from a response. */
 export interface Version {
   size: number | undefined;
   etag: string | null;
   modified: string | null;
-  /** Whether a change would show in these. */
+  /** Whether these validators are sure to change when the file changes. */
   isStrong: boolean;
 }
 
@@ -31,7 +31,8 @@ export interface Part {
 
 export function versionOf({ headers }: Response, size?: number): Version {
   const [etag, modified] = [headers.get("etag"), headers.get("last-modified")];
-  // A time proves nothing in the very second of a change.
+  // `Last-Modified` counts whole seconds, so it proves nothing during the second of a
+  // change.
   const age = Date.parse(headers.get("date")!) - Date.parse(modified!);
   const isStrong = etag
     ? isStrongTag(etag)
@@ -54,7 +55,10 @@ export function checkVersion(first: Version, next: Version): void {
   throw cannotRead("io", why);
 }
 
-/** The part that a response holds, unless it is the whole. Some servers send one with 200. */
+/**
+ * The range that a response holds, or `undefined` for the whole file. Some servers send
+ * a range with status 200.
+ */
 export function partOf(response: Response): Part | undefined {
   const { status, headers } = response;
   const range = headers.get("content-range");
@@ -63,7 +67,7 @@ export function partOf(response: Response): Part | undefined {
     /^bytes[ =](\d+)-(\d+)\/(\d+|\*)$/i.exec(range ?? "")
       ?.slice(1).map(Number) ?? [];
   if (start <= last && !(last >= size)) {
-    // A body that is whole, yet shorter than its range, is something else.
+    // A complete body that is shorter than its stated range is not that range.
     const length = contentLength(response) ?? Infinity;
     if (length <= last - start && !encodingOf(response)) throw cutOff(start);
     return { start, end: last + 1, size: size || undefined };

@@ -1,6 +1,9 @@
 import { isA } from "../stream/bytes.ts";
 
-/** The http(s) address that a `URL` or a string is, if it is one. */
+/**
+ * Returns the value as a `URL` if it is an http(s) address, given as a `URL` or as a
+ * string.
+ */
 export function webUrl(source: unknown): URL | undefined {
   if (typeof source !== "string" && !isA(source, "URL")) return undefined;
   const text = String(source);

@@ -1,8 +1,9 @@
 import { withRoom } from "../stream/bytes.ts";
 
 /**
- * Numbers hashes from 0 on, and finds the numbers of a hash. It takes a fraction
- * of the memory of a `Map`, and gives the garbage collector nothing to walk.
+ * Gives each hash that is added a number, from 0 on, and finds the numbers of a hash.
+ * It takes a fraction of the memory of a `Map`, and has no objects for the garbage
+ * collector to trace.
  */
 export class HashTable {
   #hashes: Uint32Array;

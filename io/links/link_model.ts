@@ -60,7 +60,7 @@ export class LinkModel {
     const file = typeof found === "number" ? this.fileOf(found) : undefined;
     this.#files.set(entry, file);
     if (typeof found === "number") this.#targets.set(entry, found);
-    // A link to its own name brings no content for others.
+    // A link to its own name does not resolve any early link.
     if (found === normalName(path)) this.#resolved = NONE;
     else this.#arrive(path, entry);
     if (file === undefined) this.#wait(found, [entry]);
@@ -96,7 +96,7 @@ export class LinkModel {
     return this.#names.at(entry);
   }
 
-  /** Gives an entry to the links that waited for its name. */
+  /** Resolves the early links that waited for this entry's name. */
   #arrive(path: string, entry: number): void {
     this.#resolved = NONE;
     if (this.#waiting.size === 0) return;
@@ -104,7 +104,8 @@ export class LinkModel {
     for (const link of links) this.#targets.set(link, entry);
     const file = this.fileOf(entry);
     if (file === undefined) return this.#wait(entry, links);
-    // The list grows as it is walked, by the links that waited for these links.
+    // The loop also visits the links that it appends: those that waited for these
+    // links.
     for (const link of links) {
       if (this.fileOf(link) === undefined) this.#files.set(link, file);
       for (const next of this.#takeWaiting(link)) links.push(next);

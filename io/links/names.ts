@@ -10,7 +10,10 @@ import { HashTable } from "./hash_table.ts";
 const PAGE_SIZE = 2 ** 14;
 const ENCODER = new TextEncoder();
 
-/** ASCII is kept as bytes. Text on the heap would make the garbage collector reserve as much again. */
+/**
+ * Stores ASCII as bytes, outside the JavaScript heap. Strings would make V8 grow its
+ * young generation by as much again.
+ */
 function toPage(text: string): string | Uint8Array {
   const bytes = ENCODER.encode(text);
   return bytes.length === text.length ? bytes : text;
@@ -78,7 +81,10 @@ export class NameIndex {
     this.#keyOf = keyOf;
   }
 
-  /** The number of the latest equal name, or of the latest before an earlier result. */
+  /**
+   * The number of the latest equal name. Pass an earlier result as `before` to find the
+   * one before that.
+   */
   latest(name: string, before?: number): number | undefined {
     const table = this.#indexAll();
     const key = this.#keyOf(name);

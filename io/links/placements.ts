@@ -75,7 +75,8 @@ export class Placements implements NameSequence {
   pathOf(file: number): string | undefined {
     const own = this.#latestPathOf(file);
     if (own !== undefined && this.holds(own, file)) return own;
-    // The first link is preferred, since tars make all links to one name.
+    // The first link is preferred, since other tars make all links of a file point to
+    // one name.
     const links = this.#links.get(file) ?? [];
     while (links.length > 0 && !this.holds(this.at(links[0]), file)) {
       links[0] = links.at(-1)!;

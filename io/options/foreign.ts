@@ -14,7 +14,10 @@ export interface ForeignRow {
   readonly names: readonly string[];
   readonly calls: readonly Call[];
   readonly advice: string;
-  /** The value that asks for our default. It is `false` unless one is given. */
+  /**
+   * The value that means the same as our default, and so is accepted. It is `false`
+   * unless a row says otherwise.
+   */
   readonly harmless?: boolean;
 }
 

@@ -15,7 +15,10 @@ import {
 
 const ROWS: ReadonlyMap<string, OptionRow> = new Map(Object.entries(OPTIONS));
 
-/** Is `never`, which no argument matches, unless `T` has exactly the options of the call. */
+/**
+ * This type is `never`, which no argument matches, unless `T` has exactly the options
+ * of the call.
+ */
 type Checked<T, C extends Call> = [keyof T, OptionsOf<C>] extends
   [OptionsOf<C>, keyof T] ? C : never;
 
@@ -34,7 +37,8 @@ export function takeOptions<T extends object, C extends Call>(
   const taken: Record<string, unknown> = {};
   for (const key of keysOf(given)) {
     const value: unknown = Reflect.get(given, key);
-    // A digest that a lookup failed to find must not switch the check off.
+    // `integrity: null` usually comes from a failed lookup. It must not switch the
+    // check off.
     if (value === undefined || value === null && key !== "integrity") continue;
     const row = ROWS.get(key);
     if (row?.calls.includes(call)) {
@@ -53,7 +57,8 @@ export function takeOptions<T extends object, C extends Call>(
 function keysOf(given: object): Iterable<string> {
   const own = Object.keys(given);
   if (Object.getPrototypeOf(given) === Object.prototype) return own;
-  // A class keeps its getters and methods out of the keys.
+  // The getters and methods of a class are not own keys, so every known option is
+  // looked up too.
   return new Set([...own, ...ROWS.keys()]);
 }
 
@@ -65,7 +70,7 @@ function bound(given: object, key: string, value: unknown): unknown {
     : value.bind(given);
 }
 
-/** A value that is none of the choices could switch a defence off. */
+/** Throws for a value that is none of the choices, since it could switch a defence off. */
 function checkChoice(
   name: string,
   value: unknown,
@@ -77,7 +82,8 @@ function checkChoice(
 }
 
 function isIgnoredAtCost(call: Call, key: string, value: unknown): boolean {
-  // Nothing else sees a root's options, so they cannot be meant for another call.
+  // A root's options are never shared with another call, so each extra option is a
+  // mistake.
   if (call === "root") return true;
   const isEmptyList = (key === "exclude" || key === "ignoreFiles") &&
     Array.isArray(value) && value.length === 0;

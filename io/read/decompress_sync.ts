@@ -1,5 +1,5 @@
-// Decompressing in memory, for `parseTar`. The runtimes give all of the output
-// or none, so the limits must be applied before they are asked for it.
+// Decompressing in memory, for `parseTar`. The runtimes return all of the output or
+// none, so the limits must be applied before we call them.
 
 import type { Budget } from "../../codec/budget.ts";
 import { Decoder } from "../../codec/decoder.ts";
@@ -15,7 +15,10 @@ import { ignore } from "../runtime/abort.ts";
 import { type Bytes, concat, toBytes } from "../stream/bytes.ts";
 import { decodeBytes } from "./scan.ts";
 
-/** A first try may give `bytes` plus `ratio` times its input, before any header is checked. */
+/**
+ * Before any header has been checked, the output may have `bytes` plus `ratio` times
+ * the input's size.
+ */
 const UNSEEN = { bytes: 2 ** 24, ratio: 8 };
 
 /** The bytes of a tar. `trailing` is the error for reading past their end. */
@@ -43,7 +46,10 @@ export function decompressSync(bytes: Bytes, budget: Budget): Decompressed {
   throw overLimit(limits, max === maxSize ? "totalSize" : "bufferSize");
 }
 
-/** Gives nothing if the output would not fit the room. */
+/**
+ * Decompresses all frames. Returns `undefined` if the output would be larger than
+ * `room`.
+ */
 function decodeFrames(
   decompression: Decompression,
   bytes: Bytes,
@@ -53,12 +59,14 @@ function decodeFrames(
   const parts: Bytes[] = [];
   while (detect(bytes)) {
     try {
-      // Of many frames, a small one must not cost a buffer for all that follow.
+      // In a file of many frames, a small frame must not allocate a buffer that is
+      // sized for all the rest.
       const small = parts.length > 0 && smallFrame(decompression, bytes);
       const { data, used } = small || frameSync!(bytes, room + 1);
       room -= data.length;
       if (room < 0) return undefined;
-      // A small result is a view of a large chunk, which should not be kept.
+      // A small result is a view of a large buffer. It is copied, so that the buffer
+      // can be freed.
       const isWhole = data.length > 0 && data.length === data.buffer.byteLength;
       parts.push(isWhole ? data as Bytes : data.slice());
       let next = used;
@@ -74,7 +82,10 @@ function decodeFrames(
   return { input, trailing: new TrailingBytes(name, bytes) };
 }
 
-/** Decodes longer and longer starts of the input, and throws at a limit on entries. */
+/**
+ * Decompresses longer and longer prefixes of the input, and throws as soon as their
+ * headers exceed a limit.
+ */
 function preview(
   bytes: Bytes,
   name: string,
@@ -95,7 +106,7 @@ function preview(
     } catch (error) {
       if (hasCode(error, "limit")) throw error;
       if (error instanceof RangeError && maxOutputLength < max) step >>= 2;
-      // Any other fault is for the real run to name.
+      // The full decompression will report any other error.
       else if (!hasCode(error, "truncated")) return;
     }
   }

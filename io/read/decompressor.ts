@@ -29,7 +29,7 @@ export class Decompressor {
   readonly #decoder: Decoder;
   readonly #decoding: Decoding;
   #output: ByteReader | undefined;
-  /** A user's plug-in does not say whether its checksum is still to come. */
+  /** With a user's plug-in, we cannot tell whether its checksum has been checked yet. */
   #isUsersPlugin = false;
 
   /** `decoder` is the decoder that the bytes are for. */
@@ -59,9 +59,9 @@ export class Decompressor {
   }
 
   /**
-   * Reads on from the archive's end, to look for a second archive, and so that
-   * the compression's checksum and the producer's own checks run. Returns a
-   * warning if it had to cancel the source.
+   * Reads the bytes after the archive's end. That finds a second archive, and lets the
+   * compression's checksum and the producer's own checks run. Returns a warning if the
+   * source had to be cancelled.
    */
   async finish(): Promise<TarWarning | undefined> {
     const source = this.#source;
@@ -106,7 +106,7 @@ export class Decompressor {
     }
   }
 
-  /** Whether an error comes only of our having cancelled the source. */
+  /** Whether an error was caused only by our cancelling the source. */
   #isFromCutOff(error: unknown): boolean {
     const { cut } = this.#source;
     return cut !== undefined && hasCode(error, "truncated") ||
@@ -125,9 +125,9 @@ export class Decompressor {
   }
 
   /**
-   * Damaged compression, or the wrong file, often shows first as a bad header.
-   * This reads on, up to {@link MAX_TAIL} bytes, and returns the error that names
-   * the real cause.
+   * Damaged compressed data, or the wrong file, often shows first as a bad header. This
+   * reads up to {@link MAX_TAIL} more bytes, and returns the error that names the real
+   * cause.
    */
   async explain(error: unknown): Promise<unknown> {
     const isBadHeader = hasCode(error, "bad-checksum", "bad-header", "not-tar");

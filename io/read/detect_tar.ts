@@ -11,7 +11,7 @@ import { closeInput, openSource, type TarSource } from "../source/input.ts";
 import { Decompressor } from "./decompressor.ts";
 import type { ReadOptions } from "./options.ts";
 
-/** What kind of archive some input is. */
+/** The format and the compression of an archive. */
 export interface Detection {
   /** The dialect of the first header. */
   format: TarFormat;
@@ -26,8 +26,9 @@ const PAX_FLAGS: string[] = [
 ];
 
 /**
- * Tells what an archive is from its first header's checksum and magic, or
- * gives `undefined` where there is no such header. It cancels the source.
+ * Detects an archive's format and compression from its first header. The result is
+ * `undefined` if the input does not start with a valid header. The source is cancelled
+ * afterwards.
  *
  * ```ts
  * import { buildTar, detectTar } from "@tartan/tar";

@@ -14,7 +14,7 @@ import {
   withChanges,
 } from "../stream/tar_input.ts";
 
-/** A flat header, as own properties, and the content that goes with it. */
+/** An entry of an archive: the fields of its header, as own properties, and its content. */
 export interface TarEntry extends TarHeader, TarContent {
   /** The header as stored, field by field. */
   variant(): Variant;
@@ -26,7 +26,7 @@ export interface TarEntry extends TarHeader, TarContent {
   with(changes: EntryChanges): TarInput;
 }
 
-/** What an entry asks of the reader that made it. */
+/** The methods that an entry calls on the reader that made it. */
 export interface EntryHost {
   readonly signal: AbortSignal | undefined;
   /** Whether runs are copies, and not views of the source's buffer. */
@@ -127,7 +127,8 @@ class EntryBody implements Body {
 
   readNow(): Borrowed | undefined {
     const all = this.#host.readNow(this.#entry);
-    // A large body is written over several turns, and the reader may move on meanwhile.
+    // A large body is copied, since it is written over several turns, and the reader
+    // may move on meanwhile.
     return all && all.length > SMALL_BODY && this.givesCopies
       ? all.slice()
       : all;

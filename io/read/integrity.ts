@@ -15,7 +15,10 @@ export interface Hash {
   digest(): { toString(encoding: "hex" | "base64"): string };
 }
 
-/** Starts a hash. `option` names what needs it, for the error where there is none. */
+/**
+ * Starts a hash. `option` is the option that needs it, which the error names if the
+ * runtime has no `node:crypto`.
+ */
 export function createHash(name: string, option: string): Hash {
   const crypto = findBuiltin<{ createHash(name: string): Hash }>("crypto");
   const hash = probe(() => crypto?.createHash(name));
@@ -65,14 +68,17 @@ export function parseIntegrity(text: string): Digest[] {
     if (digests.every((digest) => isWellFormed(digest, size))) return digests;
     break;
   }
-  // The standard accepts any content for a string that it cannot parse. We must not.
+  // The standard accepts any content if the string cannot be parsed. We throw instead.
   const wanted = "sha256-, sha384- or sha512- and base 64, or sha256:HEX";
   throw new TypeError(
     `Cannot use the integrity ${quote(String(text))}: it must be ${wanted}`,
   );
 }
 
-/** Passes an input's bytes on, and ends in a {@link Mismatch} if their digest is wrong. */
+/**
+ * Passes an input's bytes on, and throws a {@link Mismatch} at their end if the digest
+ * is wrong.
+ */
 export function withIntegrity(input: Input, integrity?: string): Input {
   if (integrity === undefined) return input;
   const digests = parseIntegrity(integrity);

@@ -12,13 +12,16 @@ import { decodeBytes } from "./scan.ts";
 
 /** A header with its content. */
 export interface ParsedEntry extends TarHeader {
-  /** A view of the input, unless that was compressed or the file is sparse. */
+  /**
+   * The content. It is a view of the input, unless the input was compressed or the file
+   * is sparse.
+   */
   body: Uint8Array<ArrayBuffer>;
 }
 
 /**
- * Reads a whole archive that is in memory, synchronously. It takes gzip and
- * zstd too, except in a browser.
+ * Reads a whole archive that is in memory, synchronously. It also reads gzip and zstd,
+ * except in a browser.
  *
  * ```ts
  * import { buildTar, parseTar } from "@tartan/tar";

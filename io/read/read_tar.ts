@@ -6,9 +6,9 @@ import type { ReadOptions } from "./options.ts";
 import { Reader, type ReaderRules } from "./reader.ts";
 
 /**
- * Reads the entries of an archive in order. Compression is detected from the
- * bytes. Moving on skips whatever was left unread; `break`, an error or an
- * abort cancels the source. After the last entry, a stream is read to its end.
+ * Reads the entries of an archive in order. Compression is detected from the bytes.
+ * Content that you do not read is skipped when the loop moves on. `break`, an error or
+ * an abort cancels the source. After the last entry, a stream is read to its end.
  *
  * ```ts
  * import { readTar, writeTar } from "@tartan/tar";

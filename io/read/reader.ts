@@ -35,7 +35,7 @@ import { nextBuffered, nextMember } from "./scan.ts";
  */
 type State = "ready" | "busy" | "reading-whole" | "closing" | "closed";
 
-/** What the library's own callers may ask of a reader, beside a user's options. */
+/** Settings that only the library's own callers can give to a reader. */
 export interface ReaderRules {
   /**
    * Gives runs as views of the source's buffer. That is safe only if no user can
@@ -44,7 +44,7 @@ export interface ReaderRules {
   lendsRuns?: boolean;
   /** Gives a `readable` only to files. */
   hidesEmptyStreams?: boolean;
-  /** Accepts an image layer that ends at its last file's last byte. */
+  /** Accepts an image layer that ends right after its last file's content. */
   mayLackPadding?: boolean;
 }
 
@@ -52,7 +52,10 @@ type Result = IteratorResult<StreamEntry, undefined>;
 
 const DONE: Result = { done: true, value: undefined };
 
-/** It is a class and not a generator, so that a buffered entry costs only one promise. */
+/**
+ * The iterator of `readTar`. It is a class and not a generator, so that a buffered
+ * entry costs only one promise.
+ */
 export class Reader extends EntrySource<StreamEntry> implements EntryHost {
   readonly signal: AbortSignal | undefined;
   readonly copiesRuns: boolean;
@@ -106,7 +109,7 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
       const member = nextBuffered(this.#bytes, this.#decoder);
       return member && this.#enter(member);
     } catch (error) {
-      // The next call of `next` throws it.
+      // The next call of `next` throws this error.
       this.#use("busy", Promise.reject(error));
       return undefined;
     }
@@ -157,7 +160,7 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
   readNow(entry: TarHeader): Borrowed | undefined {
     const member = this.#member;
     const isCurrent = member?.header === entry;
-    // An entry without content needs nothing of the input, and so is never stale.
+    // An entry without content needs nothing from the input, so it is never stale.
     if (isCurrent ? isEmpty(member) : entry.size === 0) return EMPTY;
     const isReady = isCurrent && this.#content === "unread" && !entry.sparse &&
       member.stored <= this.#bytes!.buffered;
@@ -180,7 +183,8 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
       const bytes = this.#takeWhole(entry);
       if (bytes) return Promise.resolve(decodeContent(bytes));
       const text = this.#waitForWhole(entry).then(decodeContent);
-      // As with `bytes()`, a read that the user has abandoned may fail unnoticed.
+      // As with `bytes()`, a read that the user has abandoned must not cause an
+      // unhandled rejection.
       text.catch(ignore);
       return text;
     } catch (error) {
@@ -259,9 +263,12 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     return this.copiesRuns ? data.slice() : data;
   }
 
-  /** Gives the input to `read` until that settles. If the read fails, so does the reader. */
+  /**
+   * Marks the input as in use until `read` settles. If the read fails, the reader fails
+   * too.
+   */
   #use<T>(state: "busy" | "reading-whole", read: Promise<T>): Promise<T> {
-    // The source may have aborted the reader, as the read began.
+    // The reader is closed already if the source aborted it while the read began.
     if (this.#state === "ready") this.#state = state;
     const result = read.then((value) => {
       if (this.#state === state) this.#state = "ready";

@@ -6,9 +6,12 @@ import type { Tail } from "../../codec/tail.ts";
 import type { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 
-/** What the input holds, and a callback that sees it. */
+/** Options of a scan. */
 export interface ScanOptions {
-  /** `false` for the headers of an index, which lie back to back. */
+  /**
+   * `false` for the headers in an index, which are stored without the bodies between
+   * them.
+   */
   hasBodies?: boolean | undefined;
   /** The archive's size, if the input does not tell it. */
   size?: number | undefined;

@@ -11,10 +11,10 @@ import { Reader } from "./reader.ts";
 /** Options of {@link UntarStream}. */
 export interface UntarOptions extends ReadOptions {
   /**
-   * What happens when the next entry is asked for before a file has been read.
-   * `"skip"`, the default, skips the file's content. `"wait"` holds the next entry
-   * back until the content has been read, cancelled or replaced by `with`, as a
-   * pipeline of transform streams needs.
+   * What happens if the next entry is requested before a file has been read. `"skip"`,
+   * the default, skips the file's content. `"wait"` delays the next entry until the
+   * content has been read, cancelled, or replaced by `with`. A pipeline of transform
+   * streams needs `"wait"`.
    */
   unread?: "skip" | "wait" | undefined;
 }
@@ -44,7 +44,7 @@ export type UntarEntry =
 export class UntarStream {
   /** Takes the bytes of an archive, compressed or not. */
   readonly writable: WritableStream<Uint8Array>;
-  /** Gives its entries. */
+  /** Gives the archive's entries. */
   readonly readable: ReadableStream<UntarEntry>;
 
   /** Takes the options of {@link readTar}, and `unread`. */
@@ -61,7 +61,8 @@ export function untar<T>(
   options: UntarOptions,
   present: (entry: StreamEntry, reader: Reader) => T,
 ): { writable: WritableStream<Uint8Array>; readable: ReadableStream<T> } {
-  // An entry that is waited for must not keep an abort of the writable waiting too.
+  // While the reader waits for an entry to be read, an abort of the writable side must
+  // end that wait.
   const inlet = new Inlet<Uint8Array>((reason) => {
     if (options.unread === "wait") reader.fail(reason);
   });

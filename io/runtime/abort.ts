@@ -1,7 +1,10 @@
 /** Handler for a rejection that is reported elsewhere, or that does not matter. */
 export function ignore(): void {}
 
-/** Calls `action` when the signal aborts, or now if it has. Returns a function that stops listening. */
+/**
+ * Calls `action` when the signal aborts, or at once if it has aborted already. Returns
+ * a function that stops listening.
+ */
 export function onAbort(
   signal: AbortSignal | undefined,
   action: (reason: unknown) => unknown,

@@ -66,7 +66,10 @@ export function builtin<T>(name: string): T {
   return findBuiltin<T>(name)!;
 }
 
-/** Whether Deno grants a permission without a prompt. Other runtimes always do. */
+/**
+ * Whether Deno grants a permission without a prompt. It is always true on other
+ * runtimes.
+ */
 export function isPermitted(permission: object): boolean {
   return !deno || deno.permissions.querySync(permission).state === "granted";
 }

@@ -5,9 +5,9 @@
 import { deno, probe } from "./host.ts";
 
 const SLICE_MS = 25;
-/** A short script is usually done by then, and so never pays for a yield. */
+/** The first slice is longer, so that a short script ends without the cost of a yield. */
 const FIRST_SLICE_MS = 250;
-/** A job that starts after such a pause gets a whole slice. */
+/** A job that starts after a pause of this length gets a whole slice. */
 const IDLE_MS = 50;
 
 // While Deno has other work, it polls its sockets only on every 61st turn.

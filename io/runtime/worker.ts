@@ -1,5 +1,5 @@
-// Lets a large job use a second core. The worker is made from a string, since one
-// made from a file would need permission to read that file.
+// Lets a large job use a second core. The worker's code is a string, since a worker
+// that is loaded from a file needs permission to read that file.
 
 import { failedWith } from "./errors.ts";
 import { deno, host, isGranted, type WebWorker } from "./host.ts";
@@ -9,9 +9,9 @@ import { after } from "./timers.ts";
 const WORKER_DESCRIPTORS = 16;
 
 /**
- * Whether a worker has the descriptors that it needs. Without them, Deno panics
- * and ends the process. The test opens `directory` several times, and is passed if
- * that is not permitted.
+ * Whether there are enough free file descriptors to start a worker. Without them, Deno
+ * panics and ends the process. The check opens `directory` several times. If that is
+ * not permitted, the check passes.
  */
 function hasSpareDescriptors(directory = "."): boolean {
   const files = deno as
@@ -46,22 +46,25 @@ export function webWorker(
 
 type Spawn = (code: string) => WebWorker | undefined;
 
-/** A process has at most this many workers. Further jobs do without. */
+/** A process has at most this many workers. Further jobs run on the main thread alone. */
 const MAX_WORKERS = 2;
 let workers = 0;
 
-/** A worker ends after this long with no task, since it would keep the process alive if its job were abandoned. */
+/**
+ * A worker ends after it has been idle this long. Otherwise an abandoned job would keep
+ * the process alive.
+ */
 const IDLE_MS = 500;
 
 /**
- * Runs one function on a worker, while there is one and it has time. The caller
- * does the same work itself otherwise, so results never depend on it.
+ * Runs one function on a worker. If there is no worker, or the worker is busy, the
+ * caller runs the same function itself. So results never depend on the worker.
  */
 export class TaskWorker<In extends object, Out = In> {
   readonly #task: (input: In) => Out;
   readonly #spawn: Spawn;
   #worker: WebWorker | undefined;
-  /** How many tasks the worker has done, counting its own start as one. */
+  /** How many tasks the worker has done. Its own start counts as the first task. */
   #done: Int32Array = new Int32Array(1);
   #sent = 0;
   readonly #waiting: { resolve(out: Out): void; reject(why: Error): void }[] =
@@ -69,7 +72,10 @@ export class TaskWorker<In extends object, Out = In> {
   #cancelWatch: (() => void) | undefined;
   #hasFailed = false;
 
-  /** `task` goes over as its source text, so it may use nothing around it. */
+  /**
+   * `task` is sent to the worker as source text, so it must not use any variable from
+   * outside itself.
+   */
   constructor(task: (input: In) => Out, spawn: Spawn = webWorker) {
     this.#spawn = spawn;
     this.#task = task;
@@ -81,7 +87,10 @@ export class TaskWorker<In extends object, Out = In> {
     return done > 0 && this.#sent - done < max;
   }
 
-  /** Gives a task to a worker that has room. Any `bytes` move there and back. */
+  /**
+   * Sends a task to the worker. Check {@link hasRoom} first. The task's `bytes` are
+   * transferred to the worker and back.
+   */
   run(input: In & { bytes?: Uint8Array<ArrayBuffer> }): Promise<Out> {
     this.#sent++;
     return new Promise((resolve, reject) => {

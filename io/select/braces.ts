@@ -6,7 +6,10 @@ import { quote } from "../../codec/error.ts";
 /** Each pair of braces multiplies the number of patterns, so that number has a limit. */
 const MAX_PATTERNS = 10_000;
 
-/** The patterns that one pattern stands for. Braces that offer no choice stay as text. */
+/**
+ * Expands a pattern into the patterns that it stands for. Braces without a comma or a
+ * range stay as text.
+ */
 export function expandBraces(pattern: string): string[] {
   const finished: string[] = [];
   const pending = [pattern];
@@ -38,7 +41,7 @@ interface Group {
   choices: string[];
 }
 
-/** The leftmost pair of braces that offers a choice. */
+/** The leftmost pair of braces that has a comma or a range. */
 function firstGroup(text: string): Group | undefined {
   /** For each open brace: its position, and then those of its commas. */
   const open: number[][] = [];

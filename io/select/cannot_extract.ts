@@ -6,7 +6,10 @@ import {
   type TarErrorCode,
 } from "../../codec/error.ts";
 
-/** The error for one entry of an extraction. It blames the archive, unless `details` say otherwise. */
+/**
+ * The error for one entry of an extraction. It counts as the archive's fault, unless
+ * `details` say otherwise.
+ */
 export function cannotExtract(
   path: string,
   why: string,
@@ -20,7 +23,7 @@ export function cannotExtract(
   });
 }
 
-/** The same error of a system call, but blamed on the archive. */
+/** Marks the error of a system call as the archive's fault. */
 export function asArchiveFault(error: unknown): unknown {
   const { action, why, ...facts } = factsOf(error);
   const { code, cause, path } = error as TarError;

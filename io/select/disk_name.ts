@@ -3,11 +3,11 @@
 
 import { byteLength } from "../../codec/text.ts";
 
-/** The name that stands for one component on disk. No two get the same. */
+/** The name on disk for one component. Different components always get different names. */
 export function diskName(name: string, windows: boolean): string {
-  // Runtimes turn every byte that is not UTF-8 into U+FFFD, which would merge
-  // names. Each gets U+FFFD and its hex digits instead, as does any text that
-  // could be taken for such a mark.
+  // Runtimes turn every byte that is not UTF-8 into U+FFFD, which would merge different
+  // names. So each such byte becomes U+FFFD and two hex digits. Text that already looks
+  // like that is escaped too.
   const marked = name.replace(
     /[\ud800-\udfff]|\ufffd(?=[0-9A-F]{2})/gu,
     (unit) =>
@@ -21,10 +21,13 @@ export function diskName(name: string, windows: boolean): string {
   return windows ? windowsName(fitting) : fitting;
 }
 
-/** No file system has a longer name, in bytes or in UTF-16 units. */
+/** The longest name that any file system allows, in bytes or in UTF-16 units. */
 export const MAX_NAME = 255;
 
-/** The two ends of a name, around an FNV-1a hash of it all that no other mark is like. */
+/**
+ * Shortens a name that escaping has made too long. The result is the name's start and
+ * end, with an FNV-1a hash of the whole name between them.
+ */
 function shortened(name: string): string {
   const characters = [...name];
   let hash = 0xcbf29ce484222325n;
@@ -45,8 +48,9 @@ function escapeBytes(...bytes: number[]): string {
 }
 
 /**
- * Moves what Windows forbids or reinterprets to U+F0xx, as Cygwin and WSL do:
- * reserved characters, a final dot or space, and the end of a device's name.
+ * Moves the characters that Windows forbids or reinterprets to U+F0xx, as Cygwin and
+ * WSL do. Those are reserved characters, a final dot or space, and the last letter of a
+ * device name such as NUL.
  */
 function windowsName(name: string): string {
   const moved = (character: string): string =>

@@ -9,7 +9,7 @@ import { excluder, matcher } from "./pattern.ts";
 
 type Test = (path: string) => boolean;
 
-/** Where a name of a tree is on disk. */
+/** The location on disk of a name in a tree. */
 export interface DiskPlace {
   /** Its absolute path, with `/` between components. */
   full: string;
@@ -17,7 +17,10 @@ export interface DiskPlace {
   fromCwd: string | undefined;
 }
 
-/** One spelling for all forms of a name: without `./` and `//`, and in Unicode's NFC. */
+/**
+ * Normalizes a name for comparing: it removes `./` and `//`, and converts to Unicode's
+ * NFC.
+ */
 export function comparable(path: string): string {
   const name = normalName(path);
   return /[^\0-\x7f]/.test(name) ? name.normalize("NFC") : name;
@@ -30,7 +33,7 @@ const ANY_NAME = "\ue000".repeat(32);
 export class Exclusions {
   readonly #anywhere: Test;
   readonly #fromTop: Test[];
-  /** GNU tar's meaning, on a name as it is spelled. */
+  /** Tests a name as it is spelled, with GNU tar's meaning of the patterns. */
   readonly #asSpelled: Test;
   readonly #absoluteAsSpelled: Test;
   /** For absolute patterns in packing. They never match a directory above a given path. */
@@ -55,7 +58,8 @@ export class Exclusions {
     ];
     this.#onDisk = excluder(withAnchor("/"), { ...rooted, recursive: false });
     const absolute = given.filter((it) => anchorOf(it) === "/");
-    // In GNU tar, `.*` matches the "." of "./a", and so leaves out everything.
+    // In GNU tar, `.*` matches the "." of "./a", and so leaves out everything. Such
+    // patterns are not tested that way.
     const relative = given.filter((it) =>
       anchorOf(it) !== "/" && !matcher(it)(`./${ANY_NAME}`)
     );

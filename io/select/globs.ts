@@ -18,7 +18,7 @@ interface Rule {
   /** The glob as the user gave it. */
   glob: string;
   pattern: Pattern;
-  /** Whether a match brings all that is below it. */
+  /** Whether everything below a matching directory is taken too. */
   isRecursive: boolean;
   needsDirectory: boolean;
 }
@@ -84,7 +84,10 @@ export class Globs {
     }
   }
 
-  /** "enter" is for a directory that is no match itself, but may hold one. */
+  /**
+   * Decides on a path. "enter" is for a directory that does not match, but may hold a
+   * match.
+   */
   judge(path: string, isDirectory: boolean): "take" | "enter" | "ignore" {
     const name = comparable(path);
     const takesAll = this.#taking.length === 0;

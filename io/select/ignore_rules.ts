@@ -1,4 +1,4 @@
-// The rules of one ignore file, as git or as Docker has them.
+// The rules of one ignore file, with git's or Docker's meaning.
 
 import { quote } from "../../codec/error.ts";
 import { components } from "../../codec/path.ts";
@@ -12,7 +12,10 @@ interface Rule {
   needsDirectory: boolean;
 }
 
-/** What a file's rules say of a path. "enter" leaves out a directory, but something below it may be taken. */
+/**
+ * The result of the rules for a path. "enter" means that a directory is ignored, but
+ * something below it may be taken.
+ */
 export type Verdict = "ignore" | "enter" | "take" | undefined;
 
 const WHOLE_NAME = { anchored: true, wildcardsMatchSlash: false };
@@ -25,7 +28,8 @@ export class IgnoreRules {
 
   constructor(text: string, syntax: Syntax) {
     const parse = syntax === "git" ? gitRule : dockerRule;
-    // git would take a file with only carriage returns for one line, and ignore nothing.
+    // git would read a file that has only carriage returns as one line, and ignore
+    // nothing.
     const lineEnd = text.includes("\n") ? /\r?\n|\r$/ : "\r";
     this.#syntax = syntax;
     this.#rules = text.replace(/^\ufeff/, "").split(lineEnd)
@@ -54,7 +58,10 @@ export class IgnoreRules {
   }
 }
 
-/** git matches bytes, so "?" is not "é". Each gets a character that is in no class. */
+/**
+ * git matches bytes, so "?" does not match "é". This maps each non-ASCII byte to one
+ * character that is in no character class.
+ */
 function bytewise(text: string): string {
   if (!/[^ -~]/.test(text)) return text;
   return Array.from(
@@ -65,7 +72,7 @@ function bytewise(text: string): string {
 
 function gitRule(line: string): Rule | undefined {
   let end = 0;
-  // Spaces at the end count only after a backslash.
+  // Trailing spaces are dropped, unless they are escaped with a backslash.
   for (let i = 0; i < line.length; i++) {
     if (line[i] === " ") continue;
     if (line[i] === "\\") i++;

@@ -2,7 +2,10 @@ import { quote, TarError } from "../../codec/error.ts";
 import { normalName } from "../../codec/path.ts";
 import { listOf } from "./callbacks.ts";
 
-/** The names of the members that were asked for. A directory's name takes all below it. */
+/**
+ * The names of the members that were asked for. A directory's name also selects
+ * everything below it.
+ */
 export class WantedNames {
   readonly #wanted: Set<string>;
   readonly #missing: Set<string>;
@@ -13,7 +16,7 @@ export class WantedNames {
     if (names.includes("")) {
       throw new TypeError("Cannot find a member by an empty name");
     }
-    // "/" is the root of the absolute names, and not all that there is.
+    // "/" selects only the absolute names, and not the whole archive.
     const isRoot = (name: string): boolean => name[0] === "/";
     this.#wanted = new Set(
       names.map((name) => normalName(name) || (isRoot(name) ? "/" : "")),

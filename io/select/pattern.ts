@@ -1,5 +1,5 @@
-// Shell patterns, as GNU tar matches them. A pattern is not made a RegExp, since
-// one backtracks: `*a*a*a*a*b` would take minutes on a long name.
+// Shell patterns, as GNU tar matches them. We do not convert a pattern to a RegExp,
+// since a RegExp backtracks: `*a*a*a*a*b` would take minutes on a long name.
 
 import { Shortlist } from "./shortlist.ts";
 
@@ -8,11 +8,11 @@ export interface PatternRules {
   /** Matches from the start of the name, and not after any `/`. */
   anchored?: boolean;
   ignoreCase?: boolean;
-  /** Set to `false` to take `*`, `?`, `[` and `\` as they stand. */
+  /** Set to `false` to treat `*`, `?`, `[` and `\` as plain characters. */
   wildcards?: boolean;
   /** Set to `false` to keep wildcards within one component. */
   wildcardsMatchSlash?: boolean;
-  /** Set to `false` to match a directory without what is below it. */
+  /** Set to `false` to match a directory but not the paths below it. */
   recursive?: boolean;
   /** Gives `**` the meaning that it has in an ignore file, or in bash under `globstar`. */
   syntax?: Syntax;
@@ -32,7 +32,7 @@ const DIRECTORIES: Star = { matches: "any number of whole directories" };
 /** One character, a test of one character, or a star. */
 type Token = string | ((character: string) => boolean) | Star;
 
-/** POSIX's `[:alpha:]` and its kin, as members of a RegExp's set. */
+/** POSIX's character classes, such as `[:alpha:]`, in the syntax of a RegExp's set. */
 // deno-fmt-ignore
 export const CLASSES: Partial<Record<string, string>> = {
   alpha: "\\p{L}", digit: "0-9", alnum: "\\p{L}0-9", xdigit: "0-9a-fA-F",
@@ -59,7 +59,7 @@ export function excluder(
   const general = patterns.filter((each) => !isPlain(each))
     .map((each) => new Pattern(each, rules));
   const shortlist = new Shortlist(general.map(({ literals }) => literals));
-  // A list may have thousands of plain names, so those are looked up.
+  // A list may have thousands of plain names, so those are looked up in a set.
   const plain = new Set(patterns.filter(isPlain).map(fold));
   const longest = [...plain].reduce((most, it) => Math.max(most, it.length), 0);
   const hasPlain = (name: string, start: number): boolean => {
@@ -97,11 +97,14 @@ export function matcher(
   return (path) => pattern.test(path);
 }
 
-/** A pattern, which takes one pass over each name. */
+/** A compiled pattern. Matching takes one pass over the name. */
 export class Pattern {
   /** The pattern's pieces of plain text. A matching name contains them all. */
   readonly literals: string[];
-  /** GNU tar takes an unclosed `[`, or a final backslash, as text. Others do not. */
+  /**
+   * Whether the syntax is valid. GNU tar treats an unclosed `[`, or a final backslash,
+   * as text. git and Docker do not.
+   */
   readonly isValid: boolean;
   readonly #tokens: Token[];
   readonly #rules: PatternRules;
@@ -126,12 +129,12 @@ export class Pattern {
     return this.#follow(`${directory}/`).length > 0;
   }
 
-  /** Every place in the pattern that matching this name can reach. */
+  /** Finds every position in the pattern that can be reached after matching this name. */
   #follow(name: string): number[] {
     const tokens = this.#tokens;
     const { anchored, wildcardsMatchSlash = true, recursive = true } =
       this.#rules;
-    // Places are added in rising order, which makes it cheap to add each once.
+    // Positions are added in rising order, so a duplicate is always the last one added.
     const reach = (places: number[], place: number, mayPass = true): void => {
       for (;; place++) {
         if (place > (places.at(-1) ?? -1)) places.push(place);
@@ -191,7 +194,10 @@ function tokenize(
   return { tokens, isValid };
 }
 
-/** What two stars or more mean. Except to Docker, they are special only as a whole component. */
+/**
+ * The token for two or more stars. They are special only as a whole component, except
+ * in Docker's syntax.
+ */
 function stars(
   pattern: string[],
   start: number,
@@ -201,13 +207,16 @@ function stars(
   const [before = "/", after] = [pattern[start - 1], pattern[end]];
   const isWhole = before === "/" && (after ?? "/") === "/";
   if (!syntax || (syntax !== "docker" && !isWhole)) return STAR;
-  // Docker takes `**.log` for a suffix.
+  // Docker treats `**.log` as a suffix.
   const isSuffix = start === 0 && !isWhole &&
     !hasWildcards(pattern.slice(end).join(""));
   return after === undefined || isSuffix ? ANYTHING : DIRECTORIES;
 }
 
-/** Reads `[a-z]` from after its bracket. One that never closes is plain text. */
+/**
+ * Parses a set such as `[a-z]`, starting after its bracket. A set that never closes is
+ * plain text.
+ */
 function readSet(
   pattern: string[],
   start: number,
@@ -226,7 +235,7 @@ function readSet(
   while (i === first || pattern[i] !== "]") {
     if (i >= pattern.length) return undefined;
     const named = /^\[:([^\]]*):\]/.exec(pattern.slice(i, i + 32).join(""));
-    // To git, a class that it does not know spoils the whole pattern.
+    // In git, an unknown class makes the whole pattern match nothing.
     if (named && syntax === "git" && !Object.hasOwn(CLASSES, named[1])) return;
     if (named && /^[a-z]{1,6}$/.test(named[1])) {
       members += CLASSES[named[1]] ?? "";
@@ -237,7 +246,7 @@ function readSet(
     const isRange = pattern[i] === "-" && pattern[i + 1] !== "]";
     if (isRange) i++;
     const to = isRange ? take() : from;
-    // git has matched the first character before it sees that a range is empty.
+    // In git, an empty range such as `z-a` still matches its first character.
     if (from > to && syntax !== "git") continue;
     members += `\\u{${from.toString(16)}}-\\u{${
       Math.max(from, to).toString(16)

@@ -11,11 +11,11 @@ export interface SafePathOptions {
 }
 
 /**
- * Makes an entry's path safe to join to a directory, for an extractor of your
- * own. Leading roots and `.` components go, and a path that names the
- * directory itself becomes `""`. A `..` or a NUL throws `unsafe-path`.
+ * Makes an entry's path safe to join to a directory, for an extractor of your own. It
+ * removes a leading `/` or drive, and `.` components. A path that names the directory
+ * itself becomes `""`. A `..` or a NUL throws `unsafe-path`.
  *
- * This judges the name alone: you must still not write through a symlink.
+ * This function checks only the name. You must still avoid writing through a symlink.
  *
  * ```ts
  * import { safePath, TarError } from "@tartan/tar";

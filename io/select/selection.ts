@@ -28,7 +28,10 @@ export interface Choice {
   isRedirected?: boolean | undefined;
 }
 
-/** Decides what becomes of each entry. The command has an implementation of its own. */
+/**
+ * Decides which entries are extracted, and under which headers. The command has its own
+ * implementation.
+ */
 export interface Chooser {
   /** "stripped" means that `strip` has left nothing of the name. */
   choose(stored: TarMetadata): Choice | "stripped" | undefined;
@@ -40,7 +43,10 @@ export interface Chooser {
   ): TarMetadata;
   /** Whether a directory is the archive's top, or one that `strip` removes. */
   isTop(stored: TarMetadata): boolean;
-  /** Call this after the last entry. Throws if the choice has missed its mark. */
+  /**
+   * Call this after the last entry. Throws if a wanted member was not found, or if
+   * `strip` left no file.
+   */
   finish(): void;
 }
 

@@ -1,12 +1,13 @@
-/** Three UTF-16 units as one small number. Two that collide only cost a test. */
+/** Hashes three UTF-16 units to a small number. A collision only costs an extra test. */
 function trigramAt(text: string, at: number): number {
   return (text.charCodeAt(at) << 20 ^ text.charCodeAt(at + 1) << 10 ^
     text.charCodeAt(at + 2)) & 0x3fffffff;
 }
 
 /**
- * Finds the few patterns, among thousands, that a name might match. Each is filed
- * under the rarest trigram, or run of three characters, that a match must contain.
+ * Finds the few patterns, among thousands, that a name might match. A trigram is a run
+ * of three characters. Each pattern is indexed by the rarest trigram that a matching
+ * name must contain.
  */
 export class Shortlist {
   readonly #filed = new Map<number, number[]>();

@@ -1,10 +1,13 @@
-// Translates the ignore files of CVS, Mercurial and Bazaar into git's syntax. A
-// rule that has no such translation throws: packing a secret is worse than failing.
+// Translates the ignore files of CVS, Mercurial and Bazaar into git's syntax. A rule
+// that cannot be translated throws, since packing a secret is worse than failing.
 
 import { quote } from "../../codec/error.ts";
 import { expandBraces } from "./braces.ts";
 
-/** The text of an ignore file in git's syntax, going by the file's name. */
+/**
+ * Translates an ignore file into git's syntax. The file's name decides which syntax it
+ * has.
+ */
 export function asGitRules(fileName: string, text: string): string {
   // CVS takes several patterns on a line.
   if (fileName === ".cvsignore") return text.replace(/^#.*|\s+/gm, "\n");

@@ -4,11 +4,14 @@ import type { TarContent } from "../stream/content.ts";
 import type { RangeSource } from "../stream/range_source.ts";
 import type { NodeFile, OpenFile } from "./ranges.ts";
 
-/** What each kind of source, or of body, is. */
+/** The type of the value, for each kind of source or body. */
 interface Kinds {
   "bytes": ArrayBuffer | ArrayBufferView;
   "blob": Blob;
-  /** Such as `Bun.stdin`, whose size is infinite when it is a pipe. */
+  /**
+   * A `Blob` without a real size, such as `Bun.stdin`, whose size is infinite when it
+   * is a pipe.
+   */
   "unsized-blob": Blob;
   "url": URL;
   "message": Response | Request;

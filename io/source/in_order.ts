@@ -1,5 +1,5 @@
-// Reading ahead: more and more along a run of small entries, and little again
-// after a jump over a large body.
+// Reading ahead. The reads grow while the entries are small, and shrink again after a
+// jump over a large body.
 
 import { ByteReader, type SupplyTraits } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
@@ -17,7 +17,7 @@ export function nextReadSize(last: number, gap: number): number {
   return Math.max(MIN_READ, Math.min(2 * last, MAX_READ));
 }
 
-/** Which part of a source to read, and how much of it at once if not by the gaps. */
+/** The part of a source to read. `readSize` fixes the size of each read. */
 interface Stretch extends SupplyTraits {
   start?: number;
   end?: number;

@@ -14,7 +14,7 @@ import {
 } from "./ranges.ts";
 import { contentLength, encodingOf, refusal } from "./response.ts";
 
-/** Where an archive can be read from. Reading it consumes and closes it. */
+/** Anything that an archive can be read from. Reading consumes and closes the source. */
 export type TarSource =
   | ReadableStream<Uint8Array>
   | AsyncIterable<Uint8Array>
@@ -35,9 +35,12 @@ export interface Input {
   readonly bytes: ByteReader;
   /** Reads the same bytes again from the start, if the source allows that. */
   readonly reopen?: (() => ByteReader | Promise<ByteReader>) | undefined;
-  /** Whether `reopen` is cheap, and throws rather than give other bytes. */
+  /** Whether `reopen` is cheap, and throws if the bytes have changed. */
   readonly isStable?: boolean | undefined;
-  /** Whether a compression has been undone already, which would have failed on a cut. */
+  /**
+   * Whether the runtime has already decompressed the bytes. That would have failed if
+   * they were truncated.
+   */
   readonly hasVerifiedEnd?: boolean | undefined;
   /** Closes a file that `bytes` and `reopen` share. It may be called twice. */
   readonly release?: (() => void) | undefined;
@@ -124,7 +127,8 @@ function openMessage(message: Response | Request): Input {
       bytes: new ByteReader({ [Symbol.asyncIterator]: () => ({ next }) }),
     };
   }
-  // `fetch` decodes a response's body, so its stated length is of other bytes.
+  // `fetch` decodes a response's body, so `Content-Length` is not the length of the
+  // bytes that we get.
   const isEncoded = encodingOf(message) !== undefined;
   const size = isEncoded ? undefined : contentLength(message) || undefined;
   return {
@@ -140,7 +144,8 @@ function openMessage(message: Response | Request): Input {
 function readNodeFile(file: NodeFile): ByteReader {
   function close(): unknown {
     const closing = file.close().catch(ignore);
-    // A handle closes only after its last read, which a pipe may never answer.
+    // Closing a handle waits for its last read, and a read from a pipe may never
+    // finish.
     return isReading && supply.size === undefined ? undefined : closing;
   }
   const supply: SupplyTraits = { close };

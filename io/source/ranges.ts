@@ -4,32 +4,32 @@ import type { RangeSource } from "../stream/range_source.ts";
 
 /** The part of `Deno.FsFile` that Tartan uses. */
 export interface OpenFile {
-  /** The file's bytes, from where it stands. */
+  /** The file's bytes, from its current position. */
   readonly readable: ReadableStream<Uint8Array>;
-  /** Says whether it is a regular file, and how large. */
+  /** Tells whether the file is a regular file, and its size. */
   statSync(): { isFile: boolean; size: number };
   /** Moves to an offset. */
   seekSync(offset: number, whence: number): number;
-  /** Reads from where it stands. */
+  /** Reads from the current position. */
   read(buffer: Uint8Array): Promise<number | null>;
-  /** Closes it. */
+  /** Closes the file. */
   close(): void;
 }
 
 /** The part of Node's `FileHandle` that Tartan uses. */
 export interface NodeFile {
-  /** Its descriptor. */
+  /** The file's descriptor. */
   readonly fd: number;
-  /** Says whether it is a regular file, and how large. */
+  /** Tells whether the file is a regular file, and its size. */
   stat(): Promise<{ isFile(): boolean; size: number }>;
-  /** Reads at a position or, with `null`, from where it stands. */
+  /** Reads at a position or, with `null`, from the current position. */
   read(
     buffer: Uint8Array,
     offset: number,
     length: number,
     position: number | null,
   ): Promise<{ bytesRead: number }>;
-  /** Closes it. */
+  /** Closes the file. */
   close(): Promise<void>;
 }
 
@@ -52,7 +52,10 @@ export function blobRanges(blob: Blob): RangeSource {
   return { size: blob.size, read };
 }
 
-/** The ranges of a regular file, to read one at a time: it has one cursor. */
+/**
+ * The ranges of a regular file. They must be read one at a time, since the file has one
+ * position.
+ */
 export function denoFileRanges(file: OpenFile): RangeSource | undefined {
   const { isFile, size } = statOf(file);
   const read = async (at: number, length: number): Promise<Borrowed> => {

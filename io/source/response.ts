@@ -4,7 +4,7 @@ import { TarError } from "../../codec/error.ts";
 import { parseCount } from "../../codec/number.ts";
 import { withoutUrlSecrets } from "../runtime/errors.ts";
 
-/** A failure of the network or the server, which a retry may get past. */
+/** A failure of the network or the server that may be gone at a retry. */
 export class TransientError extends TarError {}
 
 /** Other values are mistakes, such as "UTF-8", or S3's "aws-chunked". */
@@ -26,7 +26,7 @@ export function contentLength(
   return Number.isNaN(length) ? undefined : length;
 }
 
-/** The error for a response that is not the archive. */
+/** The error for a response with a status that is not a success. */
 export function refusal(
   { status, statusText, url }: Response,
   Kind: typeof TarError = TarError,

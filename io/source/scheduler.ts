@@ -15,7 +15,10 @@ import { TransientError } from "./response.ts";
 export const MAX_RANGE = 2 ** 22;
 /** A gap of this size takes about as long to fetch as a request does to start. */
 const MAX_GAP = 2 ** 18;
-/** After so many requests in a row have broken for good, the rest are not tried. */
+/**
+ * After this many requests in a row have failed all their retries, the waiting reads
+ * fail too.
+ */
 const MAX_BROKEN = 8;
 
 /** A source whose reads may overlap in time, and whose bytes may be kept. */
@@ -26,7 +29,7 @@ export interface Ranges extends RangeSource {
   readonly isInMemory?: boolean | undefined;
   /** Whether its bytes may change without any read failing. */
   readonly mayChange?: boolean | undefined;
-  /** How many reads it takes at once, and up to what length they are merged. */
+  /** How many reads the source allows at once, and the greatest length of a merged read. */
   readonly width?: number | undefined;
   readonly maxMerged?: number | undefined;
 }
@@ -36,12 +39,15 @@ interface Span {
   end: number;
 }
 
-/** A range that someone waits for. */
+/** A range that a caller is waiting for. */
 interface Want extends Span {
   resolve(bytes: Borrowed): void;
   reject(error: unknown): void;
   request?: Request | undefined;
-  /** Whether what follows it is known not to be wanted. */
+  /**
+   * Whether reading ahead is useless, since the caller does not want the bytes that
+   * follow.
+   */
   isExact: boolean;
   isDropped?: boolean | undefined;
 }
@@ -56,17 +62,23 @@ export class Scheduler implements RangeSource {
   readonly size: number;
   readonly source: Ranges;
   readonly signal: AbortSignal;
-  /** What the current sweep along the file has yet to ask for, last first. */
+  /**
+   * The ranges that the current pass over the file has yet to request, in reverse
+   * order.
+   */
   #ahead: Want[] = [];
   #incoming: Want[] = [];
   #behind: Want[] = [];
   readonly #requests = new Set<Request>();
-  /** The latest request, and the latest answer that has more than was wanted. */
+  /** The latest request, and the latest answer that included bytes read ahead. */
   #last: Span = { start: Infinity, end: Infinity };
   #cached: (Span & { bytes: Borrowed }) | undefined;
   #isDue = false;
   #broken = 0;
-  /** It listens only while it is busy, or the signal would keep the archive in memory. */
+  /**
+   * The scheduler listens to the signal only while it is busy. Otherwise the signal
+   * would keep the archive in memory.
+   */
   #stopListening = ignore;
 
   constructor(source: Ranges, signal: AbortSignal) {
@@ -75,7 +87,10 @@ export class Scheduler implements RangeSource {
     this.signal = signal;
   }
 
-  /** Reads a range whole, or what there is of it. An abort gives up on it. */
+  /**
+   * Reads a range, which is shorter only at the end of the source. An abort cancels the
+   * read.
+   */
   read(
     start: number,
     length: number,
@@ -119,7 +134,10 @@ export class Scheduler implements RangeSource {
     }
   }
 
-  /** Reads all from `start` to `end`, in few and large ranges, until it is closed. */
+  /**
+   * Reads from `start` to `end` in order, in large ranges. Closing the result cancels
+   * the reads.
+   */
   between(start: number, end: number): ByteReader {
     const aborter = new AbortController();
     const read = (at: number, length: number): Promise<Borrowed> =>
@@ -144,9 +162,13 @@ export class Scheduler implements RangeSource {
     }
   }
 
-  /** Waits a moment, in which the other reads of a `Promise.all` arrive. */
+  /**
+   * Sends requests. It first waits one turn, so that the other reads of a `Promise.all`
+   * can arrive.
+   */
   async #schedule(): Promise<void> {
-    // With nothing to send, a wait for the next slice would outlast the last read.
+    // If there is nothing to send, do not yield: the yield would still be pending after
+    // the last read.
     const lists = [this.#ahead, this.#incoming, this.#behind];
     if (this.#isDue || lists.every((list) => list.length === 0)) return;
     this.#isDue = true;
@@ -160,7 +182,10 @@ export class Scheduler implements RangeSource {
     }
   }
 
-  /** The next neighbours along the file. What comes too late waits for the next sweep. */
+  /**
+   * Takes the next group of neighbouring ranges. A range that lies behind the current
+   * position waits for the next pass.
+   */
   #take(): Want[] | undefined {
     let isSorted = true;
     for (const want of this.#incoming.splice(0)) {
@@ -192,7 +217,7 @@ export class Scheduler implements RangeSource {
   async #send(wants: Want[]): Promise<void> {
     const { start } = wants[0];
     const wanted = wants.reduce((end, want) => Math.max(end, want.end), 0);
-    // A reader that goes from entry to entry alone is read ahead of.
+    // If the caller reads one entry at a time, we read ahead.
     const last = this.#last;
     const isAlone = wants.length + this.#requests.size + this.#ahead.length < 2;
     const ahead = !isAlone || wants[0].isExact

@@ -9,7 +9,7 @@ export interface ChunkSource {
   cancel(reason: unknown): unknown;
 }
 
-/** Makes a stream that also takes a reader with its own buffer. */
+/** Makes a byte stream, which also supports BYOB readers. */
 export function byteStream(source: ChunkSource): ReadableStream<Bytes> {
   return new ReadableStream({
     type: "bytes",

@@ -1,5 +1,5 @@
-// The limits of @std/tar's own writer. Ours goes beyond them, but programs call
-// these functions to learn whether that writer would take a value.
+// The limits of @std/tar's own writer. Our writer accepts more, but programs call these
+// functions to learn whether @std/tar's writer would accept a value.
 
 import { quote } from "../../codec/error.ts";
 import { byteLength, encodeText } from "../../codec/text.ts";
@@ -91,7 +91,7 @@ export function assertValidPath(path: string): void {
     quote(path)
   }: it must split at a slash into ${prefix.width} and ${name.width} bytes`;
   if (size > prefix.width + 1 + name.width) throw new RangeError(message);
-  // That writer counts the slash as a part of the name.
+  // @std/tar's writer counts the slash as a part of the name.
   const slash = encodeText(path).indexOf(0x2f, size - name.width);
   if (slash < 0) throw new RangeError(message);
   if (slash > prefix.width) throw new TypeError(message);

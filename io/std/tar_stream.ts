@@ -25,13 +25,13 @@ export type Uint8Array_ = ReturnType<Uint8Array["slice"]>;
 export interface TarStreamFile {
   /** Always `"file"`. */
   type: "file";
-  /** Its name, which is stored exactly as it is given. */
+  /** The file's name, which is stored exactly as it is given. */
   path: string;
   /** The number of bytes that `readable` must give. */
   size: number;
-  /** Its content. */
+  /** The file's content. */
   readable: ReadableStream<Uint8Array>;
-  /** Its metadata. */
+  /** The mode, the owner and the time. */
   options?: TarStreamOptions | undefined;
 }
 
@@ -39,9 +39,9 @@ export interface TarStreamFile {
 export interface TarStreamDir {
   /** Always `"directory"`. */
   type: "directory";
-  /** Its name, which is stored exactly as it is given. */
+  /** The directory's name, which is stored exactly as it is given. */
   path: string;
-  /** Its metadata. */
+  /** The mode, the owner and the time. */
   options?: TarStreamOptions | undefined;
 }
 
@@ -49,11 +49,11 @@ export interface TarStreamDir {
 export interface TarStreamSymlink {
   /** Always `"symlink"`. */
   type: "symlink";
-  /** Its name, which is stored exactly as it is given. */
+  /** The symlink's name, which is stored exactly as it is given. */
   path: string;
-  /** What it leads to. */
+  /** The symlink's target. */
   linkname: string;
-  /** Its metadata. */
+  /** The mode, the owner and the time. */
   options?: TarStreamOptions | undefined;
 }
 
@@ -114,7 +114,7 @@ function toVerbatimItem(input: TarInput): Item {
   const { header } = item;
   header.path = path;
   header.isVerbatim = true;
-  // Our writer can store these, but they are mistakes.
+  // Our writer could store an empty target or another type, but @std/tar refuses them.
   const isMistaken = type === "symlink" && !linkname ||
     type !== "file" && type !== "directory" && type !== "symlink";
   if (!isMistaken) return item;

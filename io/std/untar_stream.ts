@@ -56,9 +56,9 @@ export interface PosixUstarFormat extends OldStyleFormat {
 
 /** An entry that has been read. */
 export interface TarStreamEntry {
-  /** Its header. */
+  /** The entry's header. */
   header: OldStyleFormat | PosixUstarFormat;
-  /** Its name, exactly as it is stored. It may be absolute, or have `..` in it. */
+  /** The entry's name, exactly as it is stored. It may be absolute, or contain `..`. */
   path: string;
   /** A file's content. The next entry waits until this has been read or cancelled. */
   readable?: ReadableStream<Uint8Array> | undefined;

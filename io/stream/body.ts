@@ -54,7 +54,10 @@ export interface Body {
   findTarget?(): { id: string; entry: TarHeader; isEarly: boolean } | undefined;
 }
 
-/** Tracks the position in a file's content, whose stored data has its extents back to back. */
+/**
+ * Tracks the position in a file's content. For a sparse file, the stored data has only
+ * the extents, without the holes.
+ */
 export class ExtentCursor {
   /** The offset in the content. */
   position: number;
@@ -115,7 +118,7 @@ export function runsOf(body: Body): AsyncIterable<Run> {
   return { [Symbol.asyncIterator]: () => ({ next }) };
 }
 
-/** Reads a whole body whose size is known to be true. */
+/** Reads a whole body into one array. The body's `size` must be right. */
 export async function joinRuns(body: Body): Promise<Bytes> {
   const bytes = allocate(body.size!);
   let at = 0;
@@ -127,7 +130,7 @@ export async function joinRuns(body: Body): Promise<Bytes> {
   return bytes;
 }
 
-/** Lays a sparse file's stored data out between its holes. */
+/** Builds a sparse file's content from its stored data, with zeros for the holes. */
 export function expand(
   data: Borrowed,
   size: number,

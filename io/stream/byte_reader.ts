@@ -12,7 +12,7 @@ import {
 } from "./bytes.ts";
 import { Feed, type Sequence } from "./feed.ts";
 
-/** What is known about a sequence of chunks. Nothing is known about a user's stream. */
+/** Facts about a source of chunks. None are known for a user's stream. */
 export interface SupplyTraits {
   /** How many bytes there are in all. */
   size?: number | undefined;
@@ -24,7 +24,7 @@ export interface SupplyTraits {
   tail?: "leave" | "require" | undefined;
   /** Skips up to `count` bytes, and returns how many it skipped. */
   seek?(count: number): number;
-  /** Releases whatever gives the chunks. */
+  /** Releases the source of the chunks. */
   close?: ((reason: unknown) => unknown) | undefined;
 }
 
@@ -37,13 +37,14 @@ const SILENCE_CHECKS = 8;
 const MAX_BUFFERED = 2 ** 20;
 
 /**
- * Reads by count from chunks of any size. It gives views, and copies only
- * across a chunk's edge. It never holds one chunk while it asks for the next.
+ * Reads a given number of bytes from chunks of any size. It returns views, and copies
+ * only when a read spans two chunks. It never holds a chunk while it asks for the next,
+ * so a source may reuse its buffer.
  */
 export class ByteReader implements AsyncIterable<Borrowed> {
   readonly supply: SupplyTraits;
   #position = 0;
-  /** How many bytes the source has given, and how many it may give before it is cut. */
+  /** How many bytes the source has given, and how many it may give before we cancel it. */
   #received = 0;
   #maxReceived = Infinity;
   #cut: "silent" | "endless" | undefined;
@@ -86,7 +87,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     return this.#end - this.#at;
   }
 
-  /** Whether it is waiting for the source. */
+  /** Whether a read is waiting for the source. */
   get isWaiting(): boolean {
     return this.#feed.isWaiting;
   }
@@ -98,7 +99,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
       return EMPTY;
     }
     this.advance(count);
-    // `subarray` would first look up which class to make.
+    // This is faster than `subarray`, which first looks up the species constructor.
     return new Uint8Array(this.#buffer, this.#offset + this.#at - count, count);
   }
 
@@ -114,13 +115,13 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     return bytes.buffer === this.#buffer ? bytes.slice() : bytes as Bytes;
   }
 
-  /** Consumes one byte or more, up to `max`; none at the end. */
+  /** Consumes at least one byte and at most `max`. The result is empty at the end. */
   async some(max = Infinity): Promise<Borrowed> {
     if (this.buffered === 0) await this.#fill();
     return this.take(Math.min(max, this.buffered));
   }
 
-  /** Consumes `count` bytes; fewer at the end. */
+  /** Consumes `count` bytes. The result is shorter at the end. */
   async read(count: number): Promise<Borrowed> {
     if (this.buffered === 0 && count > 0) await this.#fill();
     while (count > this.buffered && this.#end < this.#length) {
@@ -181,7 +182,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
         watch(isSilent && !mayBeSilent() ? silentChecks + 1 : 0);
       });
     };
-    // A source of ours always answers.
+    // Our own sources, such as files, never stay silent, and so need no timer.
     if (this.supply.tail !== "leave") watch(0);
     try {
       return await work();

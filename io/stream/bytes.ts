@@ -29,7 +29,10 @@ export function isBlob(value: unknown): value is Blob {
   return isA(value, "Blob") || isA(value, "File");
 }
 
-/** A plain `Uint8Array` on the same memory. A `Buffer`'s `slice` does not copy. */
+/**
+ * A plain `Uint8Array` on the same memory. It is never a `Buffer`, whose `slice` does
+ * not copy.
+ */
 export function toBytes(value: unknown): Borrowed {
   if (value instanceof Uint8Array && value.length > 0) {
     if (value.constructor === Uint8Array) return value;
@@ -80,14 +83,17 @@ export function concat(parts: readonly Borrowed[]): Bytes {
   return all;
 }
 
-/** Copies each chunk, for a user or a plug-in, who may keep or transfer it. */
+/** Copies each chunk, since a user or a plug-in may keep or transfer it. */
 export async function* copies(
   chunks: AsyncIterable<Borrowed>,
 ): AsyncGenerator<Bytes> {
   for await (const chunk of chunks) yield chunk.slice();
 }
 
-/** The most that is allocated on the word of a header or a server, before the bytes arrive. */
+/**
+ * The most that is allocated for a size that a header or a server states, before the
+ * bytes arrive.
+ */
 const MAX_ON_TRUST = 2 ** 24;
 
 /** Collects up to `limit` bytes. Its memory grows as they arrive. */
@@ -127,7 +133,7 @@ export class Collector {
   }
 }
 
-/** A typed array with room for `length` items, which may be the same one. */
+/** Returns the array if it has room for `length` items, and otherwise a larger copy. */
 export function withRoom<T extends Uint8Array | Uint32Array | Float64Array>(
   array: T,
   length: number,

@@ -4,8 +4,8 @@ interface Settle<T> {
 }
 
 /**
- * Hands values from one sender to one receiver. A send settles only when the
- * receiver comes back for more, so a value stays valid while it is in use.
+ * Passes values from one sender to one receiver. A send settles only when the receiver
+ * asks for the next value, so a value stays valid while it is in use.
  */
 export class Channel<T> implements AsyncIterableIterator<T> {
   #offer: { value: T } | undefined;
@@ -21,7 +21,7 @@ export class Channel<T> implements AsyncIterableIterator<T> {
     });
   }
 
-  /** Ends the sequence. What is sent from now on is dropped. */
+  /** Ends the sequence. Values that are sent from now on are dropped. */
   end(): void {
     this.#outcome ??= { failed: false };
     this.#deliver();

@@ -7,18 +7,21 @@ import { type Borrowed, type Bytes, copyOf } from "./bytes.ts";
 
 /** The content of an entry, with any holes filled in. */
 export interface TarContent {
-  /** The content as a stream, whose chunks are yours to keep or transfer. */
+  /** The content as a stream. You may keep or transfer its chunks. */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
-  /** All of the content, in a buffer of its own and of the exact size. */
+  /** Reads all of the content into a new buffer of exactly its size. */
   bytes(): Promise<Uint8Array<ArrayBuffer>>;
   /**
-   * All of the content, decoded as `Response.text()` does: as UTF-8, without a
-   * leading byte-order mark, and with U+FFFD for invalid bytes.
+   * Reads all of the content as text. It decodes as `Response.text()` does: as UTF-8,
+   * without a leading byte-order mark, and with U+FFFD for invalid bytes.
    */
   text(): Promise<string>;
 }
 
-/** Content of ours. A writer or an extractor reads its {@link Body}, and needs no stream. */
+/**
+ * The base class of our own entries and slices. A writer or an extractor reads their
+ * {@link Body} directly, without a stream.
+ */
 export abstract class Content implements TarContent {
   declare size: number;
 

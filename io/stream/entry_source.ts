@@ -1,9 +1,9 @@
-// What a writer or an extractor may know about a reader, an open archive or a
-// tree, when the user hands over that object itself.
+// What a writer or an extractor can learn about a reader, an open archive or a tree,
+// when the user passes that object directly.
 
 /** A reader or a tree. Most of its entries are ready at once, and need no promise. */
 export abstract class EntrySource<T> implements AsyncIterableIterator<T> {
-  /** Whether entries have been taken from it, and no more will come. */
+  /** Whether the source has given entries and has ended. */
   protected abstract get isUsedUp(): boolean;
 
   /** The next entry, if that takes no waiting. Otherwise call `next`. */
@@ -13,7 +13,8 @@ export abstract class EntrySource<T> implements AsyncIterableIterator<T> {
   abstract cancel(reason?: unknown): Promise<void>;
 
   [Symbol.asyncIterator](): this {
-    // A retry with the same source would replace an archive with an empty one.
+    // Throw, since a retry with the same source would replace an archive with an empty
+    // one.
     if (this.isUsedUp) {
       throw new TypeError(
         "Cannot use these entries twice: call readTar or readTree again",
@@ -23,7 +24,7 @@ export abstract class EntrySource<T> implements AsyncIterableIterator<T> {
   }
 }
 
-/** The call of ours that made a sequence of entries. */
+/** The library call that made a sequence of entries. */
 export interface Origin {
   kind: "archive" | "tree";
   /** The options that the user gave to that call. */
@@ -61,13 +62,16 @@ export function withListOrigin<T extends { path: string }>(
   return entries;
 }
 
-/** The user may change the object later, and the source would not apply that. */
+/**
+ * Copies the options. The user may change the object later, and the source would not
+ * apply that change.
+ */
 function snapshot(options: object): object {
   const isPlain = Object.getPrototypeOf(options) === Object.prototype;
   return isPlain ? { ...options } : options;
 }
 
-/** The call of ours that made these entries, if one did. */
+/** The library call that made these entries, if there was one. */
 export function originOf(entries: object): Origin | undefined {
   const origin = ORIGINS.get(entries);
   return origin?.isIntact?.() === false ? undefined : origin;

@@ -22,7 +22,8 @@ function streamCursor<T>(stream: ReadableStream<T>): Cursor<T> {
     isSync: false,
     pull: () => reader.read() as Promise<IteratorResult<T>>,
     cancel(reason) {
-      // Never awaited: cancelling one branch of a tee waits for the other.
+      // This is not awaited, since cancelling one branch of a tee waits for the other
+      // branch.
       reader.cancel(reason).catch(ignore);
       return undefined;
     },
@@ -55,7 +56,7 @@ export class Feed<T> {
   readonly #discard: (value: T, reason: unknown) => void;
   #interrupt: ((reason: unknown) => void) | undefined;
   #closed: { reason: unknown } | undefined;
-  /** Whether the source has begun and not ended, so that closing it may take time. */
+  /** Whether the source has begun and not ended. Closing such a source may take time. */
   #isUnderWay = false;
 
   /** `discard` releases whatever a value holds, if the value arrives after closing. */
@@ -99,9 +100,9 @@ export class Feed<T> {
   }
 
   /**
-   * Cancels the source. It never rejects, and waits at most
-   * {@link SILENCE_LIMIT_MS} for the source's clean-up. A source that `isOurs`
-   * needs no such timer, which takes Deno 10 ms to load.
+   * Cancels the source. It never rejects, and waits at most {@link SILENCE_LIMIT_MS}
+   * for the source's clean-up. Our own sources (`isOurs`) need no timer, and Deno takes
+   * 10 ms to load its timers.
    */
   async close(reason?: unknown, isOurs = false): Promise<void> {
     if (this.#closed) return;
@@ -121,7 +122,7 @@ export class Feed<T> {
   }
 }
 
-/** Where a stream of ours gets its values. */
+/** The source of the values of a stream that we make. */
 export interface Puller<T> {
   next(): Promise<IteratorResult<T>>;
   cancel(reason: unknown): unknown;

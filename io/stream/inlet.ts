@@ -1,13 +1,16 @@
 import { AfterEnd } from "./byte_reader.ts";
 import { Channel } from "./channel.ts";
 
-/** Takes charge of whatever a value holds, from the moment that the value is written. */
+/**
+ * Callbacks that claim and cancel the streams inside a written value, such as an
+ * entry's body.
+ */
 interface Owner<T> {
   claim(value: T): void;
   discard(value: T, reason: unknown): void;
 }
 
-/** Runs a write, with the value's owner told of its start and of its failure. */
+/** Runs a write. The owner claims the value first, and cancels it if the write fails. */
 function owned<T>(
   owner: Owner<T> | undefined,
   value: T,
@@ -19,7 +22,10 @@ function owned<T>(
   return written;
 }
 
-/** A write that is queued, or that comes too late, never reaches the stream's sink. */
+/**
+ * A writer that calls the owner itself. The stream's sink does not see a write that is
+ * still queued, or that comes after an error.
+ */
 class OwningWriter<T> extends WritableStreamDefaultWriter<T> {
   readonly #owner: Owner<T> | undefined;
 
@@ -34,8 +40,9 @@ class OwningWriter<T> extends WritableStreamDefaultWriter<T> {
 }
 
 /**
- * A writable stream, and the values that are written to it. `TransformStream`
- * would not do: it takes the next entry while the last one's body is being read.
+ * A writable stream, and an iterable of the values that are written to it. A
+ * `TransformStream` would take the next entry while the previous entry's body is still
+ * being read.
  */
 export class Inlet<T> extends WritableStream<T> {
   readonly #channel: Channel<T>;
@@ -82,8 +89,8 @@ export class Inlet<T> extends WritableStream<T> {
   }
 
   #stop(reason: unknown): void {
-    // After a whole archive, further bytes are dropped. A pipe cancels its source
-    // only if this stream errors, but a user's writer must still be able to close.
+    // Bytes after a complete archive are dropped. A pipe needs an error here to cancel
+    // its source, but a user's writer must still be able to close.
     const isArchiveWhole = reason === undefined
       ? !this.#owner
       : this.#hasWriter && reason instanceof AfterEnd;

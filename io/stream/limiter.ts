@@ -1,4 +1,4 @@
-/** Runs tasks in the order of their arrival, at most so many at once. */
+/** Runs tasks in the order of their arrival, and limits how many run at once. */
 export class Limiter {
   #free: number;
   readonly #waiting = new Set<() => void>();

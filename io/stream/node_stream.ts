@@ -14,7 +14,7 @@ interface NodeStream {
   readonly readableEnded?: boolean;
   readonly readableFlowing?: boolean | null;
   readonly readableLength?: number;
-  /** A server's request has both. */
+  /** A server's `IncomingMessage` has both of these properties. */
   readonly httpVersion?: string;
   readonly method?: string;
   on(event: string, listener: (error: unknown) => void): unknown;
@@ -24,7 +24,7 @@ interface NodeStream {
   destroy?(): unknown;
 }
 
-/** Our hold on a Node stream, until the stream is read or cancelled. */
+/** Keeps a Node stream's data and error, until the stream is read or cancelled. */
 export interface Claim {
   failure?: { error: unknown };
   /** Whether one of our readers has the stream. */
@@ -48,14 +48,16 @@ export function claim(value: unknown): Claim | undefined {
   const stream = value as NodeStream;
   if (!stream?.pipe || !stream.on) return undefined;
   const known = CLAIMS.get(stream);
-  // A stream that we read to its end is checked again: an empty one may be reused.
+  // A stream that we have read to its end is checked again, since an empty stream may
+  // be used twice.
   if (known && !(known.isTaken && stream.readableEnded)) return known;
-  // This listener stops the flow. It also starts a read, so it is added late.
+  // A "readable" listener stops the flow. It also starts a read, so we add it as late
+  // as possible.
   const pause = (): unknown => stream.on("readable", ignore);
   const held: Claim = {
     cancel() {
       stream.off("resume", pause);
-      // Destroying a request would close the socket that must answer it.
+      // Destroying a request would close its socket, which is needed for the response.
       if (stream.httpVersion && stream.method) {
         stream.removeAllListeners("readable");
         stream.resume();
@@ -79,11 +81,14 @@ export function claim(value: unknown): Claim | undefined {
 
 function hasLostData(stream: NodeStream): boolean | undefined {
   if (!stream.readableEnded && !stream.readableFlowing) return stream.destroyed;
-  // A stream with bytes in its buffer was only peeked at.
+  // If the stream still has buffered bytes, the user has only peeked at it.
   return stream.readableDidRead && !stream.readableLength;
 }
 
-/** Like {@link claim}, for the one reader. A second reader gets an error, and cannot end the stream. */
+/**
+ * Like {@link claim}, for the reader that consumes the stream. A second reader gets an
+ * error, and cannot end the stream.
+ */
 export function claimToRead(value: object): Claim | undefined {
   const held = claim(value);
   if (!held) return undefined;

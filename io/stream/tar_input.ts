@@ -45,7 +45,7 @@ export type TarInput<Body = TarBody> =
   & EntryChanges<Body>
   & {
     path: string;
-    // As @std/tar has them. Its `mtime` is in seconds.
+    // These three fields are @std/tar's. Its `options.mtime` is in seconds.
     readable?: ReadableStream<Uint8Array> | undefined;
     linkname?: string | undefined;
     options?:

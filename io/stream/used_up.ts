@@ -1,7 +1,7 @@
 // A generator or a stream that has been read looks like an empty one. A retry
 // with the same input would then store nothing, and report success.
 
-/** The generators and other one-time iterators that a call of ours has taken. */
+/** The generators and other one-time iterators that the library has consumed. */
 const TAKEN = new WeakSet<object>();
 
 /** Watches one use of a user's sequence, and throws if an earlier use has drained it. */

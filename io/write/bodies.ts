@@ -105,7 +105,7 @@ class StreamBody implements Body {
   }
 
   #open(): Feed<Uint8Array> {
-    // A stated size shows by itself that a stream has been drained.
+    // With a stated size, a used-up stream fails the size check anyway.
     if (!this.#feed && !(this.#hasStatedSize && "getReader" in this.#stream)) {
       this.#guard = new UseGuard(this.#stream, streamUsedUp);
     }

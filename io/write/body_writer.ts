@@ -5,7 +5,7 @@ import { lengthOf, type Run, SMALL_BODY } from "../stream/body.ts";
 import type { Chunker } from "./chunker.ts";
 import { cannotWrite, hasNoBody } from "./header.ts";
 
-/** Writes a body, less the holes that its header records, and checks the body's size. */
+/** Writes a body without the holes that its header records, and checks the body's size. */
 export class BodyWriter {
   readonly #chunker: Chunker;
   readonly #header: Outgoing;

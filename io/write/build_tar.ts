@@ -86,7 +86,8 @@ function joinAndFree(chunks: Bytes[]): Bytes {
   }
   const all = allocate(chunks.reduce((sum, { length }) => sum + length, 0));
   let end = all.length;
-  // Last first, since an allocator returns memory from the top of its heap.
+  // The last chunk is freed first, since an allocator returns memory from the top of
+  // its heap.
   for (const chunk of chunks.reverse()) {
     end -= chunk.length;
     all.set(chunk, end);

@@ -10,7 +10,10 @@ const CAPACITY = CHUNK_SIZE + SMALL_BODY + 2 ** 12;
 /** Copies headers and bodies into large chunks. */
 export class Chunker {
   length = 0;
-  /** All zeros from `length` on. It starts small, for small archives. */
+  /**
+   * The bytes from `length` on are all zeros. The buffer starts small, for small
+   * archives.
+   */
   #buffer = new Uint8Array(2 ** 13);
   #spare: Bytes | undefined;
 
@@ -40,7 +43,10 @@ export class Chunker {
     this.#buffer.set(bytes, this.length - bytes.length);
   }
 
-  /** Gives all that has been added, in a buffer that it shares with nothing. */
+  /**
+   * Returns all the bytes that have been added, in a buffer that the chunker no longer
+   * uses.
+   */
   take(): Bytes {
     const chunk = this.#buffer.subarray(0, this.length);
     const { isFull } = this;

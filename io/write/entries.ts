@@ -6,7 +6,7 @@ import type { Lineage, TarInput, TarInputs } from "../stream/tar_input.ts";
 import { UseGuard } from "../stream/used_up.ts";
 import { cancelContent, contentOf, type Item } from "./item.ts";
 
-/** What {@link Entries} needs of the items that it gives. */
+/** The fields that {@link Entries} needs in each converted entry. */
 interface Named {
   header: { path: string };
   sourcePath: string;
@@ -91,8 +91,8 @@ export class Entries<T extends Named = Item> {
   #toItem(input: TarInput & Lineage): T {
     const item = this.#convert(input);
     const original = input.original ?? input;
-    // A second output of one entry, such as its compressed copy, is a new file.
-    // The source's hard links stay with the first.
+    // If one entry is given twice, as for a compressed copy, the second is a new file.
+    // The source's hard links keep referring to the first.
     if (original === this.#lastOriginal) item.sourcePath = item.header.path;
     this.#lastOriginal = original;
     return item;
@@ -119,7 +119,10 @@ function claimList(list: Iterable<TarInput>): Iterable<TarInput> {
   return { [Symbol.iterator]: () => iterator };
 }
 
-/** Claims the Node stream of an input that must wait its turn. A getter is not called yet. */
+/**
+ * Claims the Node stream of an input that is not written yet. It does not call a
+ * getter.
+ */
 export function claimInput(input: TarInput): void {
   const own = (key: string): unknown =>
     Object.getOwnPropertyDescriptor(input ?? 0, key)?.value;

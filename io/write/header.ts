@@ -18,7 +18,7 @@ import { toMap } from "./implied_fields.ts";
 import { defaultMode, type Item } from "./item.ts";
 import type { WriteOptions } from "./options.ts";
 
-/** A lone surrogate that stands for no byte. */
+/** Matches a lone surrogate that is not an escaped byte, and so cannot be encoded. */
 const UNENCODABLE = /[\ud800-\udc7f\udd00-\udfff]/u;
 /** Records that bsdtar and star write about the disk that a file came from. */
 const VOLATILE = /^(LIBARCHIVE.creationtime|SCHILY.(dev|ino|nlink))$/;
@@ -42,7 +42,7 @@ export function prepareHeader(
   if (withNul) throw notHeld(header, withNul);
   header.mode &= 0o7777;
   if (header.sparse) {
-    // A format that knows no holes gets the zeros.
+    // A format without sparse files stores the holes as zeros.
     header.sparse = storesHoles(options.format)
       ? alignExtents(header.sparse)
       : undefined;

@@ -8,7 +8,7 @@ import { decodeText } from "../../codec/text.ts";
 import { dateOf } from "../../codec/time.ts";
 import type { EntryChanges, Lineage, TarInput } from "../stream/tar_input.ts";
 
-/** All that is read of an input, but for its content. */
+/** The fields that are read from an input, apart from its content. */
 // deno-fmt-ignore
 const FIELDS: readonly (keyof (TarHeader & Lineage))[] = [
   "path", "type", "size", "mode", "uid", "gid", "uname", "gname", "linkPath",
@@ -20,7 +20,7 @@ const FIELDS: readonly (keyof (TarHeader & Lineage))[] = [
 export function withImpliedFields<T extends TarInput<unknown>>(input: T): T {
   const { options, linkname, pax } = input;
   const hasOnlyNanoseconds = input.mtimeNs !== undefined && !input.mtime;
-  // An entry that was read has the field of each of its records already.
+  // An entry from a reader already has a field for each of its PAX records.
   const hasOwnRecords = pax && input.offset === undefined;
   if (
     !options && linkname === undefined && !hasOwnRecords && !hasOnlyNanoseconds
@@ -49,7 +49,8 @@ function addFromRecords(implied: EntryChanges, input: TarInput<unknown>): void {
   const context = { offset: 0, decode: decodeText, warn: undefined };
   for (const [keyword, value] of toMap(input.pax!) ?? []) {
     const property = KEYWORDS.get(keyword)?.property;
-    // A field that is set to `undefined` removes its record. The body has the size.
+    // A field that is set to `undefined` removes its record. The size always comes from
+    // the body.
     if (!property || property in input || property === "size") continue;
     if (typeof value === "string") {
       override(implied as Partial<TarMetadata>, keyword, value, context);

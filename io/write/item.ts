@@ -121,7 +121,10 @@ function describeInput(
   };
 }
 
-/** The present time. It has three digits of fraction, so that `tarSize` knows a PAX record's length. */
+/**
+ * The present time. Its milliseconds never end in 0, so a PAX record of it always has
+ * the length that `tarSize` expects.
+ */
 function now(): Date {
   const time = Date.now();
   return new Date(time % 10 === 0 ? time + 1 : time);
@@ -131,7 +134,10 @@ export function defaultMode(type: EntryType, isExecutable: boolean): number {
   return type === "symlink" ? 0o777 : isExecutable ? 0o755 : 0o644;
 }
 
-/** Records that describe how an entry was stored, and not the entry. */
+/**
+ * PAX records that describe how an entry was stored. They are not copied to a new
+ * archive.
+ */
 const STORAGE: ReadonlySet<string> = new Set([
   ...Object.values(PAX_SPARSE_KEYWORDS),
   "hdrcharset",

@@ -16,13 +16,22 @@ import { type Item, toItem } from "./item.ts";
 
 /** How the writer treats hard links. */
 export interface LinkRules {
-  /** Writes an archive's links as they are, even those to files that it lacks, as a layer has. */
+  /**
+   * Copies an archive's links unchanged, even links to files that it lacks. An image
+   * layer may have those.
+   */
   copiesLinks: boolean;
-  /** Whether some entries may be skipped, as in an update, so that any link may need mending. */
+  /** Whether entries may be skipped, as in an update. Any link may then need repair. */
   skipsEntries?: boolean;
-  /** Whether other entries come before ours, which an early link would name. */
+  /**
+   * Whether the archive already has entries. A link before its target would then refer
+   * to one of those.
+   */
   isAppending?: boolean;
-  /** Whether a file that is given twice is stored twice, since the bytes must never change. */
+  /**
+   * Whether a file that is given twice is stored twice, and not as a link. Reproducible
+   * archives must keep their bytes.
+   */
   isReproducible?: boolean;
 }
 
@@ -37,7 +46,7 @@ export class LinkKeeper {
   readonly #rules: LinkRules;
   /** For each entry, 1 if its content is a file of a tree. */
   #isFromDisk = new Uint8Array(16);
-  /** For each file that its source identifies, the entry that was written with its content. */
+  /** For each file id, the entry that was written with that file's content. */
   readonly #byId = new Map<string, number>();
   /** The files on disk whose entries were given other content, as by a redaction. */
   readonly #rewritten = new Set<string>();
@@ -131,7 +140,8 @@ export class LinkKeeper {
   finish(): void {
     for (const { entry, header } of this.#early) {
       const file = this.model.fileOf(entry);
-      // A target that `with` renamed comes too late for the link to follow it.
+      // If `with` renamed the target, the link has already been written with the old
+      // name.
       const isRenamed = file !== undefined &&
         !this.written.wasPlacedAt(file, this.model.nameOf(file));
       if (isRenamed || !this.#hasFileNamed(header.linkPath)) {
@@ -144,8 +154,9 @@ export class LinkKeeper {
   findInArchive({ header, inode }: Item, entry: number): string | undefined {
     const named = this.model.fileOf(entry);
     const identified = inode && this.#byId.get(inode.id);
-    // In a tree, the name may be another disk file's. Content that is not from the
-    // disk was put there on purpose, and may be a redaction that must hold.
+    // In a tree, the name may now belong to another file on disk, so the inode decides.
+    // But content that is not from the disk was put there by the user. It may be a
+    // redaction, so links must get it.
     const trustsName = named !== undefined &&
       (!inode || !this.isFromDisk(named) && named > (identified ?? -1));
     const file = trustsName ? named : identified;

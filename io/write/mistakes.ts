@@ -52,7 +52,7 @@ function adviceOnKey(
     (typeof value === "object" && READERS.some((name) => name in value));
   if (isContent) return 'its content must be under "body"';
   if (hasType) return;
-  // As @std/fs's `walk` and @std/tar's reader give them.
+  // `isFile` comes from @std/fs's `walk`, and `header` from @std/tar's reader.
   if (key === "isFile") return "no body; use readTree for files on disk";
   if (LINK_KEYS.test(key) || (key === "header" && Object(value).linkname)) {
     return 'a link needs type "symlink" or "hardlink", and linkPath';
@@ -67,7 +67,10 @@ function checkBodyType({ path }: TarInput<unknown>, content: object): void {
   throw new TypeError(`Cannot write ${quote(path)} as a file: ${why}`);
 }
 
-/** `xattrs` replaces all records of attributes, so a record beside it would be lost. */
+/**
+ * `xattrs` replaces all attribute records, so an attribute that is only in `pax` would
+ * be lost.
+ */
 function checkXattrs(input: TarInput<unknown>): void {
   const given = toMap(input.xattrs!);
   const recorded = readXattrs(toMap(input.pax!) ?? new Map()) ?? [];

@@ -10,14 +10,15 @@ import type { Origin } from "../stream/entry_source.ts";
 /** Options of everything that writes an archive. */
 export interface WriteOptions {
   /**
-   * By default, ustar with whole seconds, and PAX records only for what ustar
-   * cannot hold and for text that is not ASCII. `"pax"` loses nothing. The
-   * others throw `does-not-fit` for a value that they cannot hold.
+   * The archive's format. The default is ustar with whole seconds, plus PAX records for
+   * values that ustar cannot hold and for text that is not ASCII. `"pax"` also keeps
+   * fractions of a second. The other formats throw `does-not-fit` for a value that they
+   * cannot hold. dpkg needs `"gnu"`.
    */
   format?: WriteFormat | undefined;
   /**
-   * `"gzip"`, `"zstd"` where the runtime has it, or a plug-in. By default there is
-   * none, but `saveTar` goes by the file's name.
+   * `"gzip"`, `"zstd"` if the runtime has it, or a plug-in. There is no compression by
+   * default, except that `saveTar` chooses it by the file's name.
    */
   compression?:
     | "none"
@@ -25,9 +26,12 @@ export interface WriteOptions {
     | "zstd"
     | Pick<Compression, "name" | "compress">
     | undefined;
-  /** How hard to compress: 0 to 9 for gzip, 1 to 22 for zstd. */
+  /** The compression level: 0 to 9 for gzip, 1 to 22 for zstd. */
   level?: number | undefined;
-  /** Writes zstd in frames of 4 MiB, with a seek table. gzip is seekable as it is. */
+  /**
+   * Writes zstd in frames of 4 MiB, with a seek table, for random access. gzip needs no
+   * such option.
+   */
   seekable?: boolean | undefined;
   /**
    * Pads the archive with zeros to a multiple of this size, which must be a
@@ -36,15 +40,15 @@ export interface WriteOptions {
    */
   recordSize?: number | undefined;
   /**
-   * Fixes times, owners and modes, so that the same content gives the same bytes.
-   * `"keep-modes"` fixes only times and owners.
+   * Sets times, owners and modes to fixed values, so that the same content gives the
+   * same bytes. `"keep-modes"` sets only times and owners.
    */
   reproducible?: boolean | "keep-modes" | undefined;
-  /** The time of every entry. Under `reproducible` it defaults to 1970. */
+  /** The time of every entry. With `reproducible`, the default is the start of 1970. */
   mtime?: Date | undefined;
   /** Allows paths that are absolute or have a `..` component. */
   allowUnsafePaths?: boolean | undefined;
-  /** `bufferSize` limits a body of unknown size. */
+  /** A writer applies only `bufferSize`, which limits a body of unknown size. */
   limits?: Limits | undefined;
   /** Stops the writing, and cancels the entries and the current body. */
   signal?: AbortSignal | undefined;

@@ -38,7 +38,10 @@ export class Output {
     return this.#sink.splice !== undefined;
   }
 
-  /** Waits for the writer's input, until an abort. If the input stalls, what has been written goes out. */
+  /**
+   * Waits for the writer's input, or for an abort. If the input stalls, the buffered
+   * bytes are sent.
+   */
   waitFor<T>(input: T | Promise<T>): Promise<T> {
     if (this.chunker.length > 0) {
       this.#cancelFlush ??= after(

@@ -10,15 +10,18 @@ import { isCompressed, type WriteOptions } from "./options.ts";
 /** Where an archive's bytes go. */
 export interface Sink {
   /**
-   * Must not use the chunk after it returns or its promise settles: the writer
-   * reuses the buffer.
+   * Writes a chunk. The sink must not use the chunk once the call has finished, since
+   * the writer reuses the buffer.
    */
   write(chunk: Borrowed): Promise<void> | void;
   /** Like `write`, but the sink keeps the chunk, which saves a copy. */
   give?(chunk: Bytes): Promise<void>;
-  /** Replaces `length` bytes, starting `distance` before the end. Only a file can. */
+  /**
+   * Replaces `length` bytes, starting `distance` before the end. Only a file has this
+   * method.
+   */
   splice?(distance: number, length: number, bytes: Bytes): Promise<void>;
-  /** Writes whatever it has held back. */
+  /** Writes any bytes that the sink has buffered. */
   end?(): Promise<void>;
 }
 

@@ -18,9 +18,9 @@ import {
 import { linkRules } from "./writer.ts";
 
 /**
- * The exact length of the archive that `writeTar` makes of these entries, as for
- * a `Content-Length`. It reads no body, so a stream needs its `size`, and it
- * refuses `compression`. It uses up a generator, and leaves streams open.
+ * Computes the exact length of the archive that `writeTar` makes of these entries, as
+ * for a `Content-Length`. It reads no body, so an entry whose body is a stream needs a
+ * `size`. It refuses `compression`. It consumes a generator, and leaves streams open.
  *
  * ```ts
  * import { tarSize, writeTar } from "@tartan/tar";
@@ -35,7 +35,7 @@ export function tarSize(
   entries: Iterable<TarInput>,
   options?: WriteOptions,
 ): number;
-/** For entries that arrive over time, such as those of `readTree`, it gives a promise. */
+/** For async entries, such as those of `readTree`, the result is a promise. */
 export function tarSize(
   entries: AsyncIterable<TarInput> | ReadableStream<TarInput>,
   options?: WriteOptions,
@@ -46,7 +46,8 @@ export function tarSize(
 ): number | Promise<number> {
   const items = new Entries(entries, toItem);
   if (!(Symbol.iterator in entries)) return sumOverTime(items, options);
-  // A list's streams stay open even after a failure, for another try.
+  // The streams of an array stay open even after a failure, so that the user can try
+  // again.
   const closable = items.isList ? { close: ignore } : items;
   return closingOnError(closable, () => {
     const sum = new Sum(items, options);
@@ -96,7 +97,7 @@ class Sum implements Space {
     if (header.size !== size) throw mismatch(header, size);
     encodeEntry(this, header, { format: this.#options.format });
     this.#length += padded(header.sparse ? storedSize(header.sparse) : size);
-    // A reader that waits for each file's content may now go on.
+    // Cancelling lets a reader with `unread: "wait"` move on to its next entry.
     if (item.body.lifetime === "passing") item.body.cancel();
   }
 

@@ -11,8 +11,9 @@ import { takeWriteOptions, type WriteOptions } from "./options.ts";
 import { pullArchive } from "./write_tar.ts";
 
 /**
- * {@link writeTar}, for `pipeThrough` or entry by entry. As with any transform
- * stream, a write settles only while something reads the other side.
+ * {@link writeTar} as a transform stream, for `pipeThrough` or for writing entry by
+ * entry. As with any transform stream, a write settles only while something reads the
+ * other side.
  *
  * ```ts
  * import { parseTar, TarStream } from "@tartan/tar";
@@ -63,8 +64,9 @@ export function tar<T extends TarInput>(
 }
 
 /**
- * A transform stream before this one asks its reader for the next entry as soon as it
- * has passed an entry on. So content that the reader has buffered is taken at once.
+ * Copies an entry's content now, if the reader has buffered it. A transform stream
+ * before ours requests the next entry as soon as it has passed one on, which makes the
+ * content stale.
  */
 function withBufferedContent(input: TarInput): Item {
   const item = toItem(input);

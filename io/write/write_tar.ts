@@ -9,8 +9,8 @@ import { takeWriteOptions, type WriteOptions } from "./options.ts";
 import { Writer, type WriteRules } from "./writer.ts";
 
 /**
- * Writes an archive as a stream, pulling entries as the consumer reads. After
- * a failure the stream errors; it never ends as if it were whole.
+ * Writes an archive as a stream. It takes entries only as fast as the consumer reads.
+ * After a failure the stream errors, and the archive has no end marker.
  *
  * ```ts
  * import { writeTar } from "@tartan/tar";

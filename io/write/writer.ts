@@ -32,9 +32,9 @@ type ChooseItem = (
   links: LinkKeeper,
 ) => Promise<Item | undefined> | Item | undefined;
 
-/** What the edits and the command ask of a writer, beside a user's options. */
+/** Settings that only the edits and the command can give to a writer. */
 export interface WriteRules extends Omit<EncodeOptions, "format"> {
-  /** Says whether an item is dropped, as the archive itself is. */
+  /** Returns whether an item is left out, as the archive file itself is. */
   isLeftOut?(item: Item): boolean;
   /** Returns what to write for an item, or nothing to leave it out. */
   choose?: ChooseItem | undefined;
@@ -42,9 +42,12 @@ export interface WriteRules extends Omit<EncodeOptions, "format"> {
   links?: Partial<LinkRules> | undefined;
   /** Leaves the end marker out, since more of the archive follows. */
   isPartial?: boolean | undefined;
-  /** How many bytes the archive has beside those that are written here. */
+  /**
+   * The number of bytes in the archive that this writer does not write. They count for
+   * the padding.
+   */
   otherBytes?: number | undefined;
-  /** Sees the archive's bytes before they are compressed. */
+  /** Wraps the sink that gets the uncompressed bytes, for example to hash them. */
   watch?: ((sink: Sink) => Sink) | undefined;
 }
 

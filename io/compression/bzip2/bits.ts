@@ -2,22 +2,22 @@ import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { truncatedData } from "../errors.ts";
 
-/** Small, as the event loop gets its turns between slices. */
+/** Input is taken in small slices, since the event loop can run only between two slices. */
 const SLICE = 2 ** 14;
 /** Room for the bytes that are left over, and for a peek past the end. */
 const MARGIN = 16;
 
-/** Reads bits, the highest first. It asks for input only when told to. */
+/** Reads bits, the highest first. It reads more input only in `need` and `read`. */
 export class Bits {
   readonly #bytes = new Uint8Array(SLICE + MARGIN);
   readonly view: DataView = new DataView(this.#bytes.buffer);
-  /** The next bit, and the first that is not at hand. */
+  /** The position of the next bit, and the end of the buffered bits. */
   at = 0;
   end = 0;
 
   constructor(readonly input: ByteReader) {}
 
-  /** How many bits are at hand. */
+  /** How many bits are buffered. */
   get left(): number {
     return this.end - this.at;
   }
@@ -27,7 +27,7 @@ export class Bits {
     return this.input.position - (this.end >> 3) + (this.at >> 3);
   }
 
-  /** Waits until `count` bits are at hand, 32 at most. */
+  /** Waits until `count` bits are buffered. `count` is 32 at most. */
   async need(count: number): Promise<void> {
     while (this.left < count) {
       if (isSliceOver()) await nextSlice();
@@ -40,7 +40,7 @@ export class Bits {
     }
   }
 
-  /** Consumes 1 to 24 bits that are at hand. */
+  /** Consumes 1 to 24 buffered bits. */
   take(count: number): number {
     const { at } = this;
     this.at += count;

@@ -1,4 +1,5 @@
-// A block is tables, then symbols, which give sorted bytes, which give runs.
+// Decodes a bzip2 block in four steps: read the tables, decode the symbols, undo the
+// sort, and expand the runs.
 
 import type { Borrowed } from "../../stream/bytes.ts";
 import { damaged } from "../errors.ts";
@@ -25,7 +26,7 @@ export class BlockDecoder {
     this.#bytes = new Uint8Array(blockSize);
   }
 
-  /** Reads a block, from its origin on. */
+  /** Reads a block, starting at its origin pointer. */
   async read(bits: Bits): Promise<void> {
     const origin = await bits.read(24);
     const symbols = new Symbols(await readTables(bits), this.#bytes);
@@ -60,7 +61,8 @@ export class BlockDecoder {
         else for (const end = size + byte; size < end;) chunk[size++] = last;
         streak = 0;
       } else {
-        // One more if the byte is the same, and else 1, without a branch.
+        // Counts equal bytes without a branch: adds 1 if the byte is the same, and
+        // otherwise resets the count to 1.
         streak = (streak & (((byte ^ last) - 1) >> 31)) + 1;
         chunk[size++] = last = byte;
       }

@@ -1,4 +1,4 @@
-// bzip2's CRC-32 takes the highest bit first, so zlib's is of no use.
+// bzip2's CRC-32 takes the highest bit first, so zlib's CRC-32 cannot be used.
 
 /** The CRC of each byte with 0 to 7 zeros after it, so that eight are taken at once. */
 const TABLE = new Int32Array(8 * 256);

@@ -82,7 +82,8 @@ async function* decodeBlock(
     if (!isRandomised && chunk.length > 0) yield chunk;
   }
   if (isRandomised) {
-    // If the block is sound as it stands, then it is the flag that is wrong.
+    // If the block's checksum is right without derandomising, then the flag itself is
+    // damaged.
     if (crc === stored) throw damaged("bzip2", "a block's header is not valid");
     throw lacking("bzip2", "randomised blocks, last written by bzip2 0.9.0");
   }

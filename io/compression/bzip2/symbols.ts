@@ -17,14 +17,14 @@ export class Symbols {
   readonly #list = new Uint8Array(256);
   readonly #words = new DataView(this.#list.buffer);
   #seen = 0;
-  /** The worth of the next digit. */
+  /** The value of the next digit of a repeat count. */
   #weight = 1;
 
   constructor(readonly tables: Tables, readonly column: Uint8Array) {
     this.#list.set(tables.alphabet);
   }
 
-  /** Decodes the symbols that are at hand, and says whether the block ended. */
+  /** Decodes the buffered symbols, and returns whether the block ended. */
   run(bits: Bits): boolean {
     const { codes, selectors, alphabet } = this.tables;
     const last = alphabet.length + 1;
@@ -67,7 +67,7 @@ export class Symbols {
     for (; rank >= 4; rank -= 4) {
       words.setInt32(rank - 3, words.getInt32(rank - 4, true), true);
     }
-    // The last few move within one word, which needs no branch.
+    // The first few ranks of the list fit in one word, and are moved without a branch.
     const first = words.getInt32(0, true);
     const kept = -256 << (8 * rank);
     words.setInt32(0, (first & kept) | (((first << 8) | byte) & ~kept), true);

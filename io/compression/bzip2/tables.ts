@@ -48,7 +48,7 @@ export class Code {
   }
 }
 
-/** What it takes to decode a block's symbols. */
+/** The tables that are needed to decode a block's symbols. */
 export interface Tables {
   /** The bytes that occur, in order. */
   alphabet: number[];
@@ -94,7 +94,10 @@ async function readAlphabet(bits: Bits): Promise<number[]> {
   return alphabet;
 }
 
-/** Takes the selectors at hand. Each is a rank in unary, in a move-to-front list. */
+/**
+ * Decodes the buffered selectors. Each is a rank in a move-to-front list, written in
+ * unary.
+ */
 function takeSelectors(
   bits: Bits,
   order: number[],
@@ -111,7 +114,7 @@ function takeSelectors(
   return done;
 }
 
-/** Each length is reached from the last in steps of one. */
+/** Reads the code lengths. Each is stored as steps of 1 from the previous length. */
 async function readLengths(bits: Bits, count: number): Promise<Uint8Array> {
   const lengths = new Uint8Array(count);
   for (let done = 0, length = await bits.read(5); done < count;) {

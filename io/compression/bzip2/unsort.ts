@@ -8,7 +8,10 @@ const LANES = 8;
 /** A piece starts at every row that is a multiple of 2 ** this from the origin. */
 const PIECE_BITS = 11;
 const PIECE_MASK = (1 << PIECE_BITS) - 1;
-/** No lane knows how much it will get, so each fills a page at a time. */
+/**
+ * A lane is one chain that is being followed. Its length is unknown, so it is given
+ * memory a page at a time.
+ */
 const PAGE = 2 ** 12;
 const IDLE = -1;
 
@@ -90,7 +93,10 @@ export class Unsorter {
     return pieces;
   }
 
-  /** Steps the lanes in turn until one ends a piece or a page, and says which. */
+  /**
+   * Advances the lanes in turn, until a lane ends its piece or fills its page. Returns
+   * that lane.
+   */
   #advance(rows: Int32Array, ends: Int32Array, phase: number): number {
     const links = this.#links, pages = this.#pages;
     for (let lane = 0;; lane = (lane + 1) & (LANES - 1)) {

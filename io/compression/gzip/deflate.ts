@@ -8,7 +8,7 @@ import type { Zlib } from "../zlib.ts";
 /** An empty last block, which ends a deflate stream. */
 export const LAST_BLOCK: readonly number[] = [0x03, 0x00];
 
-/** The first `length` of some bytes. */
+/** The input or output of the worker: the first `length` bytes of a buffer. */
 interface Task {
   bytes: Bytes;
   length: number;
@@ -41,8 +41,8 @@ export function deflateBatch(batch: Borrowed, level: number): Bytes {
 }
 
 /**
- * A worker repays its start only after LARGE batches that each came to over
- * TRIVIAL bytes.
+ * The worker is started after LARGE batches that each compressed to more than TRIVIAL
+ * bytes. A smaller job would not gain from it.
  */
 const LARGE = 6;
 const TRIVIAL = BATCH_SIZE / 64;

@@ -1,5 +1,5 @@
-// gzip's framing (RFC 1952) is handled here, because the runtimes' own throw on
-// padding or lose output before trailing bytes.
+// gzip's header and trailer (RFC 1952) are handled here. The runtimes' own gzip
+// decoders throw on padding, or lose output if other bytes follow.
 
 import type { Parser } from "../../../codec/sparse.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";

@@ -34,7 +34,7 @@ async function* compressWithStreams(
   }
 }
 
-/** gzip, to write. */
+/** The gzip compressor. */
 export const builtInGzip: BuiltIn = {
   name: "gzip",
   levels: [0, 9],

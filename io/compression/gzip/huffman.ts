@@ -2,7 +2,7 @@
 
 import { damaged } from "../errors.ts";
 
-/** Codes up to this long take one look in a table. Longer ones are rare. */
+/** A code up to this length is decoded by one table lookup. Longer codes are rare. */
 export const FAST_BITS = 11;
 const MAX_BITS = 15;
 
@@ -19,14 +19,17 @@ function meanings(
   return Int32Array.from({ length: count }, (_, symbol) => meaning(symbol));
 }
 
-/** A length or a distance, of which each `group` symbols take one extra bit more. */
+/**
+ * The table entry for a length or a distance symbol. The number of extra bits grows by
+ * one after every `group` symbols.
+ */
 function ranged(index: number, group: number, least: number): number {
   const extra = Math.max(0, Math.floor(index / group) - 1);
   const base = extra === 0 ? index : (group + index % group) << extra;
   return (least + base) << 16 | extra << 4;
 }
 
-/** What the symbols of each alphabet stand for. */
+/** The meaning of each symbol, for each alphabet. */
 export const LITERALS: Int32Array = meanings(288, (symbol) => {
   if (symbol < 256) return symbol << 16 | FLAG.literal;
   if (symbol === 256) return FLAG.end;
@@ -40,7 +43,10 @@ export const DISTANCES: Int32Array = meanings(
 
 /** A canonical code, ready to decode. */
 export class Code {
-  /** By the next bits of input, an entry, or 0 where the code is longer. */
+  /**
+   * Maps the next bits of input to an entry. The entry is 0 if the code is longer than
+   * the table's index.
+   */
   readonly table = new Int32Array(1 << FAST_BITS);
   readonly #meanings: Int32Array;
   readonly #counts = new Uint16Array(MAX_BITS + 1);
@@ -52,7 +58,10 @@ export class Code {
     this.#sorted = new Uint16Array(meanings.length);
   }
 
-  /** Takes the length of each symbol's code, which is 0 if it has none. */
+  /**
+   * Builds the code from the length of each symbol's code. An unused symbol has length
+   * 0.
+   */
   build(lengths: Uint8Array): void {
     const { table } = this;
     const counts = this.#counts.fill(0);

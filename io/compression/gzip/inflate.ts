@@ -26,7 +26,8 @@ export async function* inflateWithZlib(
       }
       unused = slice.length - (engine.used - before);
       input.advance(-unused);
-      // Deno 2.5 inflates a whole write at once, so bombs are fed in small bites.
+      // Deno 2.5 inflates a whole write at once, so data with a high ratio is written
+      // in small pieces.
       size = made > 8 * MAX_WRITE ? MIN_WRITE : Math.min(2 * size, MAX_WRITE);
     }
   } finally {

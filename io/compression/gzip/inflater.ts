@@ -1,18 +1,22 @@
-// Deflate (RFC 1951), for seeking alone. No runtime's inflater says at which
-// bit it stands or can start in the midst of a block, and this one does both.
+// A deflate decoder (RFC 1951) that is used only for seeking. Seeking needs a decoder
+// that reports its bit position and can resume inside a block. No runtime's inflater
+// can do either.
 
 import type { Borrowed, Bytes } from "../../stream/bytes.ts";
 import { damaged } from "../errors.ts";
 import { Code, DISTANCES, FAST_BITS, FLAG, LITERALS } from "./huffman.ts";
 
-/** How far back a match may reach. */
+/** The greatest distance of a match. */
 export const WINDOW = 2 ** 15;
-/** How many bytes `run` may read past its limit: a block's header at most. */
+/** How many bytes `run` may read past its input limit. That is at most one block header. */
 export const READ_SLACK = 1024;
-/** How many it may write past its limit: a match, in words. */
+/**
+ * How many bytes `run` may write past its output limit. That is one match, copied in
+ * whole words.
+ */
 export const WRITE_SLACK = 264;
 
-/** What comes next in the input. */
+/** The decoder's state: the kind of data that comes next in the input. */
 export const NEXT = { header: 0, stored: 1, codes: 2, nothing: 3 };
 
 const FAST_MASK = (1 << FAST_BITS) - 1;
@@ -22,19 +26,25 @@ const LENGTH_ORDER = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14,
 const FIXED = new Uint8Array(LITERALS.length + DISTANCES.length)
   .fill(8).fill(9, 144).fill(7, 256).fill(8, 280).fill(5, LITERALS.length);
 
-/** Decodes between two arrays, and stops at any symbol. */
+/** Decodes from one array into another. It can stop after any symbol, and resume later. */
 export class Inflater {
   next = NEXT.header;
   isLastBlock = false;
   /** How many bytes of a stored block are left. */
   left = 0;
-  /** The lengths of the block's codes: of literals and lengths, then of distances. */
+  /**
+   * The code lengths of the current block: first for literals and lengths, then for
+   * distances.
+   */
   readonly lengths: Bytes = new Uint8Array(FIXED.length);
 
-  /** Where it stands in the input, in bits, and in the output. */
+  /** The position in the input, in bits, and the position in the output, in bytes. */
   bit = 0;
   at = 0;
-  /** Matches that reach before `watched` mark their bytes in `used`, which ends there. */
+  /**
+   * `used` covers the output just before position `watched`. A match that copies from
+   * there marks those bytes in `used`.
+   */
   watched = 0;
   used: Bytes | undefined;
 
@@ -50,7 +60,10 @@ export class Inflater {
     this.#words = new DataView(output.buffer);
   }
 
-  /** Decodes until the data ends or it has passed either limit, of bits or of output. */
+  /**
+   * Decodes until the data ends, or until the input passes its limit in bits, or the
+   * output its limit in bytes.
+   */
   run(input: Borrowed, bitLimit: number, limit: number): void {
     this.#input = new DataView(input.buffer, input.byteOffset, input.length);
     while (this.bit < bitLimit && this.at < limit) {
@@ -69,7 +82,7 @@ export class Inflater {
     }
   }
 
-  /** Makes the codes of {@link lengths}. */
+  /** Builds the Huffman codes from {@link lengths}. */
   buildCodes(): void {
     this.#literals.build(this.lengths.subarray(0, LITERALS.length));
     this.#distances.build(this.lengths.subarray(LITERALS.length));
@@ -113,7 +126,8 @@ export class Inflater {
     for (let i = 0, count = this.#read(4) + 4; i < count; i++) {
       lengths[LENGTH_ORDER[i]] = this.#read(3);
     }
-    // The code of the lengths has 19 symbols, which decode as literals do.
+    // The code lengths are themselves encoded with a code of 19 symbols. Those decode
+    // like literals.
     this.#literals.build(lengths.subarray(0, LENGTH_ORDER.length));
     const total = literals + distances;
     for (let at = 0; at < total;) {
@@ -136,7 +150,7 @@ export class Inflater {
     this.buildCodes();
   }
 
-  /** The hot loop, on local variables. */
+  /** The inner loop. It works on local variables, for speed. */
   #decode(bitLimit: number, limit: number): void {
     const [input, words, output] = [this.#input, this.#words, this.output];
     const [literals, distances] = [this.#literals.table, this.#distances.table];
@@ -196,14 +210,14 @@ function bad(what: string): Error {
   return damaged("gzip", `a ${what} is not valid`);
 }
 
-/** Input with room to read past its end. */
+/** Copies the input into an array that has room for reads past its end. */
 export function withSlack(input: Borrowed): Bytes {
   const padded = new Uint8Array(input.length + READ_SLACK);
   padded.set(input);
   return padded;
 }
 
-/** Inflates raw data that must come to exactly `length` bytes. */
+/** Inflates raw deflate data. The result must have exactly `length` bytes. */
 export function inflateSync(input: Borrowed, length: number): Bytes {
   const inflater = new Inflater(new Uint8Array(length + 1 + WRITE_SLACK));
   inflater.run(withSlack(input), 8 * input.length + 1, length + 1);

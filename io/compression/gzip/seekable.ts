@@ -21,7 +21,7 @@ import {
 } from "./inflater.ts";
 
 const CHUNK = 2 ** 18;
-/** How much input is decoded between two looks at the time slice. */
+/** How much input is decoded between two checks of the time slice. */
 const INPUT_BATCH = 2 ** 16;
 const STATE_HEAD_SIZE = 5;
 
@@ -29,7 +29,10 @@ function create(): Inflater {
   return new Inflater(new Uint8Array(WINDOW + CHUNK + 3 * WRITE_SLACK));
 }
 
-/** Decodes until the output has reached `limit` or the data ends, or else gives `false`. */
+/**
+ * Decodes until the output reaches `limit` or the data ends. Returns `false` if the
+ * input runs out first.
+ */
 async function inflateUntil(
   inflater: Inflater,
   input: ByteReader,
@@ -46,7 +49,7 @@ async function inflateUntil(
       const given = isEnd ? withSlack(bytes) : bytes;
       inflater.run(given, 8 * Math.min(safe, INPUT_BATCH), limit);
     } catch (error) {
-      // The zeros that stand in for missing input are no damage.
+      // Missing input reads as zeros. An error that those zeros cause is not damage.
       if (inflater.bit <= 8 * bytes.length) throw error;
     }
     if (inflater.bit > 8 * bytes.length) return false;

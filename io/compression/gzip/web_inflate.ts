@@ -1,7 +1,7 @@
-// Inflating with `DecompressionStream`, for runtimes without `node:zlib`. It
-// never says where its data ends, and throws if given a byte more. So input is
-// fed only up to each place that could be the trailer, and the frame ends
-// where the trailer matches.
+// Inflating with `DecompressionStream`, for runtimes without `node:zlib`. That stream
+// does not report where its data ends, and throws if it gets one byte too many. So we
+// write the input only up to each place that could be the trailer. The frame ends at
+// the place where the trailer matches.
 
 import { ignore } from "../../runtime/abort.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
@@ -9,9 +9,9 @@ import { type Borrowed, type Bytes, concat } from "../../stream/bytes.ts";
 import { Trailer } from "../crc32.ts";
 import { damaged, lacking, truncatedData } from "../errors.ts";
 
-/** Deflate makes at most this many bytes of one. */
+/** One byte of deflate data expands to at most this many bytes. */
 const MAX_RATIO = 1032;
-/** The most that is fed at once, which bounds the output that is held. */
+/** The most input in one write, which bounds the output that is held in memory. */
 const MAX_WRITE = 2 ** 12;
 /** A stored block of one byte. */
 const TICK = [0, 1, 0, 0xfe, 0xff, 0];
@@ -38,9 +38,9 @@ class WebInflater {
   readonly #reading = this.#read();
 
   /**
-   * workerd delivers output some turns after the write has resolved, and a
-   * timer is slow. So a byte is sent through a second stream, until one has
-   * arrived with no more output ahead of it.
+   * Writes bytes, and returns all their output. workerd delivers output some turns
+   * after the write has resolved, and a timer is slow. So we send single bytes through
+   * a second stream as a clock, until a byte arrives without any new output before it.
    */
   async write(bytes: Bytes): Promise<Bytes[]> {
     await this.#stream.writer.write(bytes);
@@ -48,13 +48,14 @@ class WebInflater {
     let count: number;
     do {
       count = this.#output.length;
-      // The read comes first, so that it waits as the other stream's does.
+      // The read is started first, so that it waits just as the main stream's read
+      // does.
       await Promise.all([reader.read(), writer.write(Uint8Array.from(TICK))]);
     } while (this.#output.length > count);
     return this.#output.splice(0);
   }
 
-  /** Closes the stream, and says whether what was written is whole. */
+  /** Closes the stream. Resolves to whether the input was a complete deflate stream. */
   end(): Promise<boolean> {
     this.#stream.writer.close().catch(ignore);
     return this.#reading;
@@ -83,7 +84,8 @@ export async function* inflateWithStreams(
   trailer: Trailer,
 ): AsyncGenerator<Borrowed> {
   const inflater = new WebInflater();
-  // The frame so far, while it is short and has given nothing.
+  // The frame's input so far. It is kept only while it is short and has produced no
+  // output.
   let start: Bytes | undefined = new Uint8Array();
   let ahead = start;
   try {
@@ -138,7 +140,10 @@ async function isWhole(data: Bytes): Promise<boolean> {
   }
 }
 
-/** The next place whose bytes state a size that the output could have there. */
+/**
+ * Finds the next place that could be the trailer: its size field is a size that the
+ * output could have there.
+ */
 function nextCandidate(bytes: Bytes, size: number): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const last = Math.min(bytes.length - Trailer.SIZE, MAX_WRITE);

@@ -56,7 +56,7 @@ export class LzmaDecoder {
     this.#positionMask = (1 << pb) - 1;
   }
 
-  /** Forgets what it has learnt, but not the window. */
+  /** Resets the probabilities and the state. The window stays. */
   reset(): void {
     this.input.probabilities.fill(EVEN);
     this.#distances.fill(1);
@@ -64,8 +64,8 @@ export class LzmaDecoder {
   }
 
   /**
-   * Decodes until the end marker, until the window is filled to `limit` or a
-   * match further, or until the input is used past `lastStart`.
+   * Decodes until the end marker, until the window is filled to `limit` (a match may go
+   * past it), or until the input position passes `lastStart`.
    */
   run(limit: number, lastStart: number): void {
     const { input, window } = this;
@@ -80,7 +80,7 @@ export class LzmaDecoder {
     }
   }
 
-  /** Decodes one symbol if the input holds all of it, and else changes nothing. */
+  /** Decodes one symbol if the input holds all of it. Otherwise it changes nothing. */
   trySymbol(): boolean {
     const { input, window } = this;
     const { at, range, code, probabilities } = input;
@@ -105,7 +105,7 @@ export class LzmaDecoder {
     return false;
   }
 
-  /** A literal's probabilities go by its position and by the byte before it. */
+  /** A literal's probabilities depend on its position and on the previous byte. */
   #literalBase(position: number): number {
     const context = ((position & this.#literalMask) << this.#contextBits) |
       (this.window.back(1) >> (8 - this.#contextBits));
@@ -117,7 +117,8 @@ export class LzmaDecoder {
     const base = this.#literalBase(position);
     let node = 1;
     if (this.#state >= AFTER_MATCH) {
-      // The byte that the match would have given next guides the first bits.
+      // After a match, the first bits are predicted by the byte that the match would
+      // have copied next.
       const guide = window.back(this.#distances[0]);
       for (let shift = 7; shift >= 0; shift--) {
         const expected = (guide >> shift) & 1;
@@ -133,7 +134,7 @@ export class LzmaDecoder {
   #match(phase: number): void {
     const length = this.#length(MATCH_LENGTH, phase);
     const distance = (this.#distance(length) + 1) | 0;
-    // The marker is the greatest distance, which has just overflowed.
+    // The end marker is the greatest distance, which has overflowed here.
     if (distance === 0) return void (this.hasEnded = true);
     this.#promote(3, distance);
     this.#state = this.#state < AFTER_MATCH ? 7 : 10;

@@ -1,4 +1,4 @@
-// The two containers that hold one bare LZMA stream a frame: .lzma and lzip.
+// .lzma and lzip: two containers in which each frame is one raw LZMA stream.
 
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
@@ -31,7 +31,7 @@ async function* decodeStream(
   while (!decoder.hasEnded && (left > 0 || input.code !== 0)) {
     await window.makeRoom();
     const start = window.at;
-    // With nothing left, only the marker may come.
+    // Once the stated size is reached, only the end marker may follow.
     const isHungry = advance(
       decoder,
       start + Math.min(left || 1, OUTPUT_BATCH),
@@ -50,8 +50,8 @@ async function* decodeStream(
 }
 
 /**
- * Decodes up to `limit`, and says whether the input ran out first. Nothing says
- * how long the stream is, so input is asked for only once a symbol needs it.
+ * Decodes up to `limit`, and returns whether the input ran out first. The stream's
+ * length is unknown, so more input is read only when a symbol needs it.
  */
 function advance(decoder: LzmaDecoder, limit: number): boolean {
   decoder.run(limit, decoder.input.end - MAX_SYMBOL);
@@ -85,7 +85,7 @@ export async function* lzipFrame(
   const start = input.position;
   const [, , , , version, coded] = await exactly(input, 6, "lzip");
   if (version !== 1) throw lacking("lzip", `version ${version} of its format`);
-  // A power of two, less some sixteenths of it.
+  // The dictionary size is a power of two, minus some sixteenths of that power.
   const dictionary = 2 ** (coded & 31) * (1 - (coded >> 5) / 16);
   if (dictionary < MIN_DICTIONARY || dictionary > LZIP.maxDictionary) {
     throw damaged("lzip", "its dictionary size is not valid");

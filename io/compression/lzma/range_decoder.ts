@@ -1,9 +1,9 @@
-// LZMA's arithmetic decoder. Its two registers are unsigned, but are held as
-// signed 32-bit integers, which engines keep out of the heap.
+// LZMA's arithmetic decoder. Its two registers are unsigned, but they are held as
+// signed 32-bit integers, which JavaScript engines do not allocate on the heap.
 
 /** The most input that is held: one chunk of LZMA2. */
 export const MAX_INPUT = 2 ** 16;
-/** No literal or match takes more bytes of input. */
+/** The most input bytes that one literal or match takes. */
 export const MAX_SYMBOL = 20;
 /** The bytes that fill the registers at the start. */
 export const PRELUDE = 5;
@@ -20,7 +20,7 @@ export class RangeDecoder {
   code = 0;
   probabilities: Uint16Array = new Uint16Array();
 
-  /** Starts afresh from a prelude, and says whether that was valid. */
+  /** Starts again from a prelude, and returns whether the prelude was valid. */
   start(prelude: Uint8Array): boolean {
     const [zero, a, b, c, d] = prelude;
     this.at = this.end = 0;
@@ -29,7 +29,7 @@ export class RangeDecoder {
     return zero === 0;
   }
 
-  /** Adds input after what is left. */
+  /** Appends input to the bytes that have not been used yet. */
   add(more: Uint8Array): void {
     const left = this.end - this.at;
     this.bytes.copyWithin(0, this.at, this.end).set(more, left);
@@ -56,9 +56,9 @@ export class RangeDecoder {
   }
 
   /**
-   * `count` bits, the highest first, each by a probability that the bits before
-   * it choose. These are too random for the processor to predict, so this is
-   * `bit` again with masks in place of its branch.
+   * Decodes `count` bits, the highest first. The earlier bits choose the probability of
+   * each later bit. The processor cannot predict these bits, so this repeats the logic
+   * of `bit` with masks instead of a branch.
    */
   tree(base: number, count: number, node = 1): number {
     const { probabilities, bytes } = this;

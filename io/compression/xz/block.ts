@@ -17,14 +17,14 @@ const MAX_DICTIONARY_CODE = 40;
 /** A number takes seven bits a byte, in this many bytes at most. */
 export const MAX_NUMBER = 9;
 
-/** What a stream's index records of a block. */
+/** The sizes that a stream's index records for a block. */
 export type Sizes = [unpadded: number, decoded: number];
 
 interface Header {
   packedSize?: number | undefined;
   size?: number | undefined;
   dictionary: number;
-  /** In the order in which they are undone. */
+  /** The filters, in the order in which they are undone. */
   filters: Filter[];
 }
 
@@ -59,7 +59,10 @@ export function checkHeader(bytes: Uint8Array, stored: Uint8Array): void {
   }
 }
 
-/** The checksum comes first: only a sound header can ask for something new. */
+/**
+ * Parses a block header. The checksum is checked first, so that damage is not reported
+ * as an unsupported feature.
+ */
 function parseHeader(bytes: Uint8Array): Header {
   checkHeader(bytes.subarray(0, -4), bytes.subarray(-4));
   const fields = new Fields(bytes.subarray(0, -4));

@@ -6,7 +6,7 @@ import { crc32 } from "../crc32.ts";
 import { lacking } from "../errors.ts";
 import { Sha256 } from "./sha256.ts";
 
-/** A checksum that is fed in pieces, as `node:crypto` has them. */
+/** An incremental checksum, with the methods of a `node:crypto` hash. */
 export interface Check {
   update(bytes: Uint8Array): void;
   /** The bytes that the block should store. */
@@ -65,8 +65,8 @@ class Crc64 implements Check {
       const c = 2560 | ((x >> 15) & 510), d = 2048 | ((x >> 23) & 510);
       const e = 1536 | ((y << 1) & 510), f = 1024 | ((y >> 7) & 510);
       const g = 512 | ((y >> 15) & 510), h = (y >> 23) & 510;
-      // Stored inside the loop: V8 would drop its compiled code on meeting
-      // lines after it that had never run.
+      // The result is stored inside the loop. V8 would deoptimize the function when it
+      // first reached code after the loop.
       words[0] = low = table[a] ^ table[b] ^ table[c] ^ table[d] ^
         table[e] ^ table[f] ^ table[g] ^ table[h];
       words[1] = high = table[a + 1] ^ table[b + 1] ^ table[c + 1] ^

@@ -5,8 +5,8 @@ import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
 import { lacking } from "../errors.ts";
 
 /**
- * Undoes a filter in place, and says how many bytes are done. The rest may be
- * the start of an instruction. `address` is that of the first byte.
+ * Undoes a filter in place, and returns how many bytes are finished. The remaining
+ * bytes may be the start of an instruction. `address` is the address of the first byte.
  */
 export type Filter = (view: DataView, address: number) => number;
 
@@ -106,7 +106,8 @@ function isSign(byte: number): boolean {
 
 /** x86 has no alignment, so any E8 or E9 may be a call or a jump. */
 function x86(): Filter {
-  // A bit for each of the last three bytes that was an opcode left as it was.
+  // One bit for each of the last three bytes. It is set if that byte was an opcode that
+  // the filter left unchanged.
   let skipped = 0;
   return (view, address) => {
     let at = 0;

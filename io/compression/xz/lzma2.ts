@@ -8,7 +8,10 @@ import { PRELUDE } from "../lzma/range_decoder.ts";
 import { exactly } from "../parsing.ts";
 import { OUTPUT_BATCH } from "../window.ts";
 
-/** A chunk's first byte. From `packed` up, each kind resets more than the last. */
+/**
+ * The values of a chunk's first byte. From `packed` up, each value resets more of the
+ * decoder's state.
+ */
 const CONTROL = {
   end: 0,
   storedFirst: 1,

@@ -1,5 +1,5 @@
-// SHA-256 (FIPS 180-4), for runtimes without `node:crypto`. The web's own
-// takes only whole messages, and an xz block can be of any size.
+// SHA-256 (FIPS 180-4), for runtimes without `node:crypto`. Web Crypto hashes only
+// whole messages, and an xz block can have any size.
 
 const PRIMES: number[] = [];
 for (let n = 2; PRIMES.length < 64; n++) {
@@ -17,7 +17,7 @@ function rotate(word: number, by: number): number {
   return (word >>> by) | (word << (32 - by));
 }
 
-/** A SHA-256 that is fed in pieces. */
+/** An incremental SHA-256. */
 export class Sha256 {
   readonly #state = Int32Array.from(
     PRIMES.slice(0, 8),

@@ -21,10 +21,13 @@ import { isCheck, startCheck } from "./checks.ts";
 
 const HEADER_SIZE = 12;
 const FOOTER_SIZE = 12;
-/** The first byte of the index. That of a block is never 0. */
+/** The first byte of the index. A block never starts with 0. */
 const INDEX = 0;
 
-/** Sums up a list of blocks, so that two lists compare in constant memory. */
+/**
+ * Folds a list of block sizes into a checksum, so that two lists can be compared in
+ * constant memory.
+ */
 function tally(sum: number, sizes: Sizes): number {
   return crc32(new Uint8Array(Float64Array.from(sizes).buffer), sum);
 }

@@ -9,14 +9,14 @@ export function invalid(part: string): Error {
   return damaged("zstd", `${part} is not valid`);
 }
 
-/** A packed block. Its headers are read forwards, and its streams of bits backwards. */
+/** A compressed block. Its headers are read forwards, and its bit streams backwards. */
 export class BlockInput {
   readonly #bytes = new Uint8Array(MAX_BLOCK + 2 * MARGIN);
   readonly #view = new DataView(this.#bytes.buffer);
   /** The next byte to be read forwards, and the end of the block. */
   #at = 0;
   #end = 0;
-  /** The bits of the current stream that are still to be read lie between these. */
+  /** The unread bits of the current bit stream lie between these two positions. */
   #floor = 0;
   #top = 0;
 
@@ -45,7 +45,10 @@ export class BlockInput {
     return this.take(1)[0];
   }
 
-  /** Consumes `size` bytes as a stream of bits, which starts below its highest 1. */
+  /**
+   * Consumes `size` bytes as a bit stream. The stream starts below the highest 1 bit of
+   * its last byte.
+   */
   openStream(size: number): void {
     this.#floor = 8 * this.#at;
     const last = this.take(size).at(-1);

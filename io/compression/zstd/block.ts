@@ -1,4 +1,4 @@
-// A packed block is its literals, and then sequences: each takes some of the
+// A compressed block has literals, and then sequences. Each sequence copies some of the
 // literals, and then repeats some earlier output.
 
 import type { Window } from "../window.ts";
@@ -7,7 +7,10 @@ import { Fse, symbolOf } from "./fse.ts";
 import { Literals } from "./literals.ts";
 import { MAX_BLOCK } from "./outline.ts";
 
-/** Lengths as symbols: each has some extra bits, and starts where the last ends. */
+/**
+ * The symbols that encode lengths. Each symbol has some extra bits, and its range
+ * starts where the previous symbol's range ends.
+ */
 class Lengths {
   readonly #extraBits: Uint8Array;
   readonly #bases: Int32Array;
@@ -44,19 +47,22 @@ const FIELDS = [
 /** Where a field's table comes from. */
 const MODE = { preset: 0, single: 1, stated: 2, same: 3 };
 
-/** A table from its shares, a digit each. A dash is a rare symbol. */
+/**
+ * Builds a default table from a string that has one digit for each symbol's share. A
+ * dash is a rare symbol.
+ */
 function preset(accuracy: number, shares: string): Fse {
   return new Fse(accuracy, [...shares].map((share) => Number(share) || -1));
 }
 
-/** Decodes the packed blocks of one frame into its window. */
+/** Decodes the compressed blocks of one frame into its window. */
 export class BlockDecoder {
   readonly #input = new BlockInput();
   readonly #literals = new Literals();
   #tables: Fse[] = [];
   /** The last three distances, the latest first. */
   readonly #distances = Int32Array.of(1, 4, 8);
-  /** The literals that have been used, and that there are. */
+  /** How many literals have been used, and how many there are. */
   #used = 0;
   #count = 0;
   /** Where in the window the block must end at the latest. */

@@ -30,7 +30,8 @@ export async function* zstdFrame(
   if (!zlib) throw needsPlugin("zstd");
   const stream = new ZlibStream(zlib.createZstdDecompress(anyWindow(zlib)));
   try {
-    // A block at a time, so that no write gives more than a block of output.
+    // One block is written at a time, so that no write produces more than one block of
+    // output.
     for (let step = steps.next(); !step.done;) {
       const piece = await exactly(input, step.value, "zstd");
       step = steps.next(piece);
@@ -57,7 +58,7 @@ function frameSync(
   return { data: toBytes(data), used };
 }
 
-/** Lifts zstd's own limit on the window, as `walkFrame` has applied ours. */
+/** Lifts zstd's own limit on the window size, since `walkFrame` has applied our limit. */
 function anyWindow(zlib: Zlib): Options {
   const { ZSTD_d_windowLogMax } = zlib.constants;
   return { chunkSize, params: { [ZSTD_d_windowLogMax]: MAX_WINDOW_LOG } };

@@ -60,7 +60,8 @@ export class Fse {
       if (value >= short && read(1)) value += (1 << width) - short;
       shares.push(value - 1);
       left -= Math.abs(value - 1);
-      // After a share of 0 comes a count of more, in which 3 says to read on.
+      // A share of 0 is followed by a count of further zeros. A count of 3 means that
+      // another count follows.
       let zeros = value === 1 ? 3 : 0;
       while (zeros === 3 && shares.length <= maxSymbol) {
         zeros = read(2);

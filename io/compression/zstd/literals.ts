@@ -13,12 +13,12 @@ const MAX_WEIGHTS = 255;
 
 /** Decodes the literals of one frame's blocks, which may share a Huffman code. */
 export class Literals {
-  /** With room for a copy that reads a word too far. */
+  /** The decoded literals. The array has room for a copy that reads one word too far. */
   readonly bytes: Uint8Array = new Uint8Array(MAX_BLOCK + 8);
   readonly view: DataView = new DataView(this.bytes.buffer);
   #code: Uint16Array | undefined;
 
-  /** Decodes a section into `bytes`, and says how many there are. */
+  /** Decodes a literals section into `bytes`, and returns the number of literals. */
   read(input: BlockInput): number {
     const [first] = input.rest;
     const [kind, form] = [first & 3, (first >> 2) & 3];
@@ -76,7 +76,7 @@ function readWeights(input: BlockInput): number[] {
   const after = input.left - header;
   const table = Fse.read(input, 6, MAX_LENGTH);
   input.openStream(input.left - after);
-  // Two states take turns until the bits run out.
+  // Two states decode in turn, until the bits run out.
   const states = [table.first(input), table.first(input)];
   if (input.bitsLeft < 0) throw invalid("a table");
   const weights: number[] = [];

@@ -11,7 +11,7 @@ function parameters(zlib: Zlib, level = 3): Record<number, number> {
   return { [ZSTD_c_compressionLevel]: level, [ZSTD_c_checksumFlag]: 1 };
 }
 
-/** zstd, to write. */
+/** The zstd compressor. */
 export const builtInZstd: BuiltIn = {
   name: "zstd",
   levels: [1, 22],

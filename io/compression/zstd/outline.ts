@@ -1,27 +1,28 @@
-// The outline of a zstd frame (RFC 8878). It is walked for the runtime's decoder
-// too, which stops after one frame, and on Deno takes a cut frame for a whole one.
+// Parses the headers and blocks of a zstd frame (RFC 8878) without decoding them. The
+// runtime's decoder needs this too: it stops after one frame, and on Deno it accepts a
+// truncated frame.
 
 import type { Parser } from "../../../codec/sparse.ts";
 import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
 import { checkDictionary, damaged, lacking } from "../errors.ts";
 
-/** The most that a block holds, packed or not. */
+/** The greatest size of a block, compressed or not. */
 export const MAX_BLOCK = 2 ** 17;
 /** zstd writes no window above 2 GiB. */
 export const MAX_WINDOW_LOG = 31;
-/** zstd takes a window of this size unasked, and so it is never over a limit. */
+/** zstd accepts a window of this size by default, so we accept it under any limit. */
 const USUAL_WINDOW = 2 ** 27;
 /** The kinds of block. */
 export const KIND = { stored: 0, run: 1, packed: 2 };
 
-/** What a frame says of itself. */
+/** The fields of a frame's header. */
 export interface Header {
   window: number;
   size?: number | undefined;
   hasChecksum: boolean;
 }
 
-/** A block. A run has one byte, which stands for `size` of them. */
+/** A block. A run-length block stores one byte, which is repeated `size` times. */
 export interface Block {
   kind: number;
   size: number;

@@ -17,7 +17,7 @@ const FOOTER_SIZE = 9;
 
 /** The sizes of the frames that have been written. */
 export class SeekTable {
-  /** Of the frame that is under way. */
+  /** The compressed size of the current frame. */
   compressed = 0;
   size = 0;
   readonly #sizes: number[] = [];

@@ -19,7 +19,7 @@ function round(lane: bigint, word: bigint): bigint {
   return BigInt.asUintN(64, ((sum << 31n) | (sum >> 33n)) * PRIME_1);
 }
 
-/** An XXH64 that is fed in pieces. */
+/** An incremental XXH64. */
 export class Xxh64 {
   readonly #lanes = BigUint64Array.of(PRIME_1 + PRIME_2, PRIME_2, 0n, -PRIME_1);
   readonly #words = new BigUint64Array(512);

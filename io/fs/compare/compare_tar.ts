@@ -18,7 +18,10 @@ import { absolute, toPath } from "../system/paths.ts";
 import { type DifferenceKind, differences, type Disk } from "./differences.ts";
 import * as system from "../system/calls.ts";
 
-/** Options of {@link compareTar}: those of `extract` that read and choose. */
+/**
+ * Options of {@link compareTar}: the options of `extract` for reading and for choosing
+ * entries.
+ */
 export interface CompareOptions extends
   ReadOptions,
   HttpOptions,
@@ -32,8 +35,8 @@ export interface TarDifference {
   /** The entry's path, as it is stored. */
   path: string;
   /**
-   * What differs. `"size"` implies `"content"`. The owner and the time count only
-   * for files, and the time in whole seconds.
+   * The kind of difference. `"size"` implies `"content"`. The owner and the time are
+   * compared only for files, and the time in whole seconds.
    */
   kind: DifferenceKind;
 }

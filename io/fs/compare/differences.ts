@@ -25,7 +25,10 @@ export type DifferenceKind =
 
 /** The directory that an archive is compared with. */
 export interface Disk {
-  /** What is at an entry's path. `isSymlink` says that the entry is one, so nothing there is followed. */
+  /**
+   * Finds what is on disk at an entry's path. If the entry is a symlink, a symlink on
+   * disk is not followed.
+   */
   look(path: string, isSymlink: boolean): Found | undefined;
 }
 
@@ -73,7 +76,8 @@ export function differences(
 }
 
 function isLinked(link: Found, target: Found | undefined): boolean {
-  // Above 2^53 an inode number is rounded, so the files must agree in all else too.
+  // An inode number above 2^53 is rounded, so the other fields of the two files must
+  // agree too.
   return target !== undefined && isUnchanged(link.stat, target.stat) &&
     (isSameFile(link.stat, target.stat) || link.full === target.full ||
       link.stat.nlink > 1 && +link.stat.ctime === +target.stat.ctime);

@@ -30,13 +30,17 @@ export interface AppendOptions
   extends
     Omit<WriteOptions, "compression" | "level" | "seekable">,
     Pick<ParseOptions, "ignoreZeros" | "requireEndMarker" | "onWarning"> {
-  /** An edit takes only `"none"`, which creates a plain archive even under a name such as `a.tgz`. */
+  /**
+   * An edit cannot compress. `"none"` creates an uncompressed archive even under a name
+   * such as `a.tgz`.
+   */
   compression?: WriteOptions["compression"] | undefined;
 }
 
 /**
- * Adds entries to the end of an uncompressed archive file, or makes the file.
- * If it fails or is killed, the archive has its old members and no others.
+ * Adds entries to the end of an uncompressed archive file, which is created if it is
+ * missing. If the call fails or the process is killed, the archive has exactly its old
+ * members.
  *
  * ```ts
  * import { appendTar } from "@tartan/tar/fs";
@@ -56,9 +60,9 @@ export function appendTar(
 }
 
 /**
- * Like {@link appendTar}, but adds only the entries that the archive lacks or
- * has with an older time. At the stored second, it also adds a file of another
- * size. It resolves to the paths that it added.
+ * Like {@link appendTar}, but adds only the entries that the archive lacks or has with
+ * an older time. If the times are equal, it adds a file whose size differs. It resolves
+ * to the paths that it added.
  *
  * ```ts
  * import { readTree, updateTar } from "@tartan/tar/fs";
@@ -78,14 +82,17 @@ export function updateTar(
   return update(path, entries, options);
 }
 
-/** What the command asks of an append, beside a user's options. */
+/** Settings that only the command can give to an append. */
 export interface AppendRules
   extends Pick<WriteRules, "gnuOwner" | "links">, Pick<Waiting, "onWait"> {
-  /** Returns the time to compare, where the entry that is being written stores another. */
+  /**
+   * Returns the time to compare for the current entry, if that differs from the time
+   * that is stored.
+   */
   timeOf?: (() => Date) | undefined;
   /** Called with the archive's members, before an update asks for its first entry. */
   onStored?: ((stored: StoredMembers) => void) | undefined;
-  /** Makes this an update, and is given the path of each entry that it adds. */
+  /** Makes the append an update. The path of each added entry is pushed onto this array. */
   added?: string[] | undefined;
 }
 

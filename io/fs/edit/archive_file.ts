@@ -42,7 +42,8 @@ function targetOf(path: string): string {
     filePath(`${dirname(target)}/${next}`);
     // Joined by hand, so that the system resolves a ".." after a symlink.
     const resolved = absolute(next, dirname(target));
-    // Deno may grant the symlink and not the path behind it. The file is then copied into.
+    // Deno may grant access to the symlink but not to its target's path. We then write
+    // through the symlink.
     if (!isGranted("write", resolved) && probe(() => system.stat(target))) {
       break;
     }
@@ -61,9 +62,9 @@ interface EditOptions extends Waiting {
   missing: "create" | "allow" | "fail";
 }
 
-/** An archive file, for the length of one edit's turn. */
+/** An archive file during one edit. A "successor" is the new archive that replaces it. */
 export class ArchiveFile {
-  /** As the caller gave it. */
+  /** The path as the caller gave it. */
   readonly path: string;
   readonly target: string;
   /**
@@ -74,7 +75,7 @@ export class ArchiveFile {
   stat!: Stat;
   /** Whether this edit made the file. */
   isNew = false;
-  /** Whether a successor is being written into this very file. */
+  /** Whether the successor is being written into the archive file itself. */
   #isStaging = false;
   readonly #releases: (() => void)[] = [];
 
@@ -90,7 +91,10 @@ export class ArchiveFile {
     return stat ? system.fileType(stat) !== "file" : false;
   }
 
-  /** Waits for the file's turn, and runs an edit. One that fails leaves no new file. */
+  /**
+   * Waits until no other edit has the file, and runs an edit. A failed edit leaves no
+   * new file behind.
+   */
   edit<T>(options: EditOptions, edit: () => Promise<T>): Promise<T> {
     return queueEdit(this.target, options, async () => {
       try {
@@ -112,7 +116,10 @@ export class ArchiveFile {
     });
   }
 
-  /** Opens and locks the file. It gives `false` if that was replaced meanwhile. */
+  /**
+   * Opens and locks the file. Returns `false` if the file was replaced while we waited
+   * for the lock.
+   */
   async #open({ missing, ...waiting }: EditOptions): Promise<boolean> {
     const { target } = this;
     let isMade = missing === "create";
@@ -129,7 +136,8 @@ export class ArchiveFile {
       isMade = false;
     }
     try {
-      // For writing, since a rename would get past the file's write protection.
+      // Open for writing even if we will rename, since a rename would bypass the file's
+      // write protection.
       if (!isMade) this.file = new DiskFile(target, "r+");
     } catch (error) {
       if (errno(error) !== "ENOENT" || missing === "fail") throw error;
@@ -170,12 +178,15 @@ export class ArchiveFile {
     );
   }
 
-  /** Throws unless the file is where it was, and a test of its content holds. */
+  /**
+   * Throws if the path now names another file, or if the given test of the content
+   * fails.
+   */
   checkAlone(isIntact: boolean): void {
     if (!isIntact || !this.#isAtPath()) throw changedMeanwhile(this.target);
   }
 
-  /** Whether an item is this very archive, which is then left out. */
+  /** Whether an item is the archive file itself, which is then left out. */
   isItself({ content }: Item, hasSuccessor: boolean): boolean {
     if (this.stat === undefined || !(content instanceof FileContent)) {
       return false;
@@ -183,15 +194,17 @@ export class ArchiveFile {
     return content.isLeftOut((stat, path) => {
       if (!mayBeSameFile(this.stat, stat)) return false;
       if (!isSameFile(this.stat, stat)) return leadToOneFile(path, this.target);
-      // Under its other names, it is unchanged until its successor is whole.
+      // Another hard link to the archive keeps the old content when a successor
+      // replaces this name.
       return !hasSuccessor || this.#isStaging || stat.nlink === 1 ||
         basename(path) === basename(this.target);
     });
   }
 
   /**
-   * Makes a successor, and only once it is whole puts it here. `isCopy` says that
-   * it is made from this file, which must then not change meanwhile.
+   * Writes a successor, and replaces the file with it once it is complete. `isCopy`
+   * says that the successor is made from this file, so the file must not change
+   * meanwhile.
    */
   async replace(
     fill: (sink: FileSink) => Promise<void>,
@@ -212,7 +225,7 @@ export class ArchiveFile {
     const oldSize = this.file?.stat().size ?? 0;
     const file = this.#openSuccessor();
     this.#isStaging = file === this.file;
-    // Readers take all that follows the mark for the remains of a killed edit.
+    // Readers ignore everything after this mark, as the remains of a killed edit.
     const markOffset = this.#isStaging && oldSize > 0
       ? padded(oldSize)
       : undefined;
@@ -255,8 +268,9 @@ export class ArchiveFile {
   }
 
   /**
-   * Deno or the system may grant the file alone, with no room for one beside it.
-   * Then the successor is written into the file, behind its old content.
+   * Opens a temporary file beside the archive. If Deno or the system allows access only
+   * to the archive file, the successor is written into that file, after its old
+   * content.
    */
   #openSuccessor(): DiskFile {
     const { target, file } = this;

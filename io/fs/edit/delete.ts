@@ -33,10 +33,11 @@ export type DeleteOptions =
   & Pick<WriteOptions, "recordSize">;
 
 /**
- * Removes members from an uncompressed archive file: those named and all below
- * them, or those that a function picks. The rest keep their bytes, but a hard
- * link whose target goes takes over the content. The file is replaced in one
- * step, so a failure or a kill leaves it as it was.
+ * Removes members from an uncompressed archive file. `members` is a list of names, each
+ * with everything below it, or a function that returns `true` for a member to remove.
+ * Other members keep their bytes, except that a hard link whose target is removed gets
+ * the content. The file is replaced in one step, so a failure or a kill leaves it
+ * unchanged.
  *
  * ```ts
  * import { deleteFromTar, saveTar } from "@tartan/tar/fs";
@@ -55,7 +56,7 @@ export function deleteFromTar(
   return deleteMembers(path, members, options);
 }
 
-/** {@link deleteFromTar}, for a caller who wants to know of a long wait for the lock. */
+/** {@link deleteFromTar}, with a callback for a long wait for the lock. */
 export async function deleteMembers(
   path: string | URL,
   members: Parameters<typeof deleteFromTar>[1],
@@ -148,7 +149,7 @@ function withContent(file: DiskFile, { header, start }: Member): TarInput {
   };
 }
 
-/** Copies an archive, but for the members that go or are replaced. */
+/** Copies an archive without the deleted members, and with the replacements. */
 async function rewrite(
   file: DiskFile,
   sink: FileSink,

@@ -7,10 +7,16 @@ import type { FileSink } from "../system/file_sink.ts";
 export class Digests {
   readonly #name: string;
   #file: Hash;
-  /** It is absent without compression, where the two digests are equal. */
+  /**
+   * The hash of the uncompressed bytes. Without compression it is absent, since the two
+   * digests are equal.
+   */
   readonly #tar: Hash | undefined;
   #size = 0;
-  /** Whether the writer has gone back to correct a header, which the hash has not seen. */
+  /**
+   * Whether the writer has corrected an earlier header, which makes the running hash
+   * wrong.
+   */
   #isStale = false;
 
   constructor(name: string, isCompressed: boolean) {

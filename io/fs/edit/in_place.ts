@@ -1,6 +1,6 @@
-// Appending in place. The old end marker stays, followed by an "unfinished
-// append" block, while the new data is written after them. Its first three
-// blocks are held back; writing them over those three commits.
+// Appending in place. The old end marker (two blocks) stays, and a block that marks an
+// unfinished append follows it. The new data is written after those, except for its
+// first three blocks. Writing these over the marker and the mark commits the append.
 
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
 import { decodeMark, encodeMark } from "../../../codec/unfinished.ts";
@@ -21,7 +21,10 @@ function blockAt(file: DiskFile, offset: number): Bytes {
   return block;
 }
 
-/** Writes entries at `end`, after which the file has nothing to keep. */
+/**
+ * Writes entries at `end`. The file must have nothing after `end` that is worth
+ * keeping.
+ */
 export async function appendInPlace(
   archive: ArchiveFile,
   end: number,
@@ -30,7 +33,8 @@ export async function appendInPlace(
   const { file } = archive;
   const { size } = file.stat();
   const mark = encodeMark(end, end + END_MARKER_SIZE);
-  // A process that ignores our lock would have replaced the mark with its own.
+  // Another process that ignores our lock and appends too would have overwritten our
+  // mark.
   const isOurs = (): boolean =>
     blockAt(file, end + END_MARKER_SIZE).every((byte, i) => byte === mark[i]);
   const sink = new FileSink(
@@ -43,7 +47,8 @@ export async function appendInPlace(
   try {
     file.write(concat([new Uint8Array(END_MARKER_SIZE), mark]), end);
     await write(sink);
-    // This second mark outlasts the first, for a kill in the midst of committing.
+    // A second mark at the end identifies the append if it is killed while it
+    // overwrites the first mark.
     const last = end + Math.max(HELD, sink.size);
     archive.checkAlone(isOurs());
     file.write(encodeMark(end, last), last);
@@ -51,7 +56,7 @@ export async function appendInPlace(
     await file.sync();
     archive.checkAlone(isOurs());
     isCommitting = true;
-    // A write within one page is whole or absent. The first block goes last.
+    // A kill cannot interrupt a write within one page. The first block is written last.
     const edge = ATOMIC_WRITE - end % ATOMIC_WRITE;
     file.write(sink.held.subarray(edge), end + edge);
     file.write(sink.held.subarray(0, edge), end);
@@ -80,7 +85,8 @@ function restore(
 export function rollBack(file: DiskFile): void {
   const last = file.stat().size - BLOCK_SIZE;
   const [end, at] = last >= 0 && decodeMark(blockAt(file, last)) || [];
-  // A mark that has moved, as by `cat`, has an offset of some other file.
+  // If the archive has moved within the file, as by `cat`, the mark's offsets no longer
+  // apply.
   if (at === last && end < at && isZero(blockAt(file, end))) restore(file, end);
 }
 

@@ -10,7 +10,7 @@
 import type { LinkModel } from "../../links/link_model.ts";
 import { Placements } from "../../links/placements.ts";
 
-/** How a member is written again. Members are given by their numbers. */
+/** How a member is rewritten. Members are identified by their numbers. */
 export type Repair =
   | { kind: "link"; like: number; holder: number }
   | { kind: "take-over"; file: number };
@@ -53,7 +53,7 @@ export function planRepairs(
           : { kind: "link", like: member, holder },
       );
     }
-    // A link that still waits for its target cannot stand in for the file.
+    // A link whose target has not come yet cannot hold the file for other links.
     if (member === file || repairs.has(member) || holders.hasHeld(target!)) {
       holders.add(member, file);
     } else holders.noteOther(member);
@@ -61,7 +61,10 @@ export function planRepairs(
   return repairs;
 }
 
-/** Tracks which members of the new archive have each file's content, under a name that is still theirs. */
+/**
+ * Tracks which members of the new archive hold each file's content. A member stops
+ * counting once a later member takes its name.
+ */
 class Holders {
   readonly #model: LinkModel;
   readonly #written: Placements;

@@ -1,5 +1,6 @@
-// Edits of one file take turns: by a queue within the process, which keeps their
-// order, and by a lock between processes, which a kill releases.
+// Only one edit of a file runs at a time. Within a process, a queue keeps the edits in
+// order. Between processes there is a lock, which the system releases if its holder is
+// killed.
 
 import { encodeText } from "../../../codec/text.ts";
 import { crc32 } from "../../compression/crc32.ts";
@@ -17,7 +18,7 @@ const POLL_MS = 20;
 
 const EDITS = new Queues<string>();
 
-/** What may end a wait for a lock, and a callback for a long wait. */
+/** The signal that ends a wait for a lock, and a callback for a long wait. */
 export interface Waiting {
   signal?: AbortSignal | undefined;
   onWait?: (() => void) | undefined;
@@ -32,14 +33,15 @@ export async function queueEdit<T>(
   waiting: Waiting,
   edit: () => Promise<T>,
 ): Promise<T> {
-  // The file's own inode will not do: it may not exist, and saving replaces it.
+  // The key is the directory and the name. The file may not exist yet, and saving
+  // changes its inode.
   const parent = isGranted("read", dirname(path)) && find(dirname(path), stat);
   const parentId = parent && identity(parent);
   const key = parentId ? `${parentId}/${basename(path)}` : path;
   return await EDITS.run(key, async () => {
     if (deno || !IS_WINDOWS) return edit();
-    // Node on Windows: lock before opening, since a process that waits with the
-    // file open would block the rename.
+    // On Node for Windows, take the lock before opening the file. A process that waits
+    // with the file open would block the rename.
     const name = `\\\\.\\pipe\\tartan-${key.toLowerCase()}-`.padEnd(107, "0");
     const release = await holdName(name, waiting);
     return edit().finally(release);
@@ -47,12 +49,12 @@ export async function queueEdit<T>(
 }
 
 /**
- * Waits until no other process has the lock of an open file. The lock lasts until the
- * file is closed and `releases` are called. Where the system offers no lock there is
- * none, and an edit finds out before it commits that it is not alone.
+ * Waits for the lock of an open file. The lock is held until the file is closed and the
+ * functions in `releases` are called. If the system has no locks, the edit goes on
+ * without one; it still checks for other writers before it commits.
  *
- * A file that `isNew` is asked for its lock once even after an abort, since only the
- * holder of the lock may remove it again.
+ * If the file `isNew`, we try the lock once even after an abort, since only the lock's
+ * holder may remove the file again.
  */
 export async function lock(
   file: DiskFile,
@@ -61,14 +63,15 @@ export async function lock(
 ): Promise<void> {
   const ask = (): Promise<boolean> => file.tryLock().catch(() => true);
   await poll(() => isNew ? ask() : abortable(ask(), waiting.signal), waiting);
-  // Node has no file locks, but only one process can listen on a name. Deno
-  // takes that lock too, where it may.
+  // Node has no file locks, so it listens on a named socket, which only one process can
+  // do. Deno takes that lock too, if it has permission.
   const mayListen = isGranted("net") && isGranted("read") && isGranted("write");
   if (OS !== "linux" || !mayListen) return;
   const stat = file.stat();
-  // A rounded inode number may be another file's too.
+  // An inode number above 2^53 is rounded, so two files could share the lock's name.
   const suffix = identity(stat) ? "" : crc32(encodeText(basename(file.path)));
-  // Node 20 pads a name of 107 bytes into another, and Bun refuses one of 108.
+  // The name must be under 107 bytes: Node 20 pads a name of 107 bytes differently, and
+  // Bun refuses 108.
   for (const length of [107, 108]) {
     const name = `\0tartan-${stat.dev}-${stat.ino}-${suffix}`.padEnd(
       length,

@@ -19,10 +19,13 @@ export class MemberMap {
   /** Each member's start and end. */
   #offsets = new Float64Array();
   #goes = new Uint8Array();
-  /** Global PAX records are no member's own, even where they stand among its headers. */
+  /**
+   * Global PAX headers that lie among a member's headers. They are kept even if the
+   * member is deleted.
+   */
   readonly #globals = new Map<number, Range[]>();
   #recentGlobals: Range[] = [];
-  /** The decoder, from a member until the next header. */
+  /** The decoder. It is set only between a member and the next header. */
   #decoder: Decoder | undefined;
 
   /** The decoder must be given these callbacks. */
@@ -36,7 +39,8 @@ export class MemberMap {
         offset + BLOCK_SIZE + padded(size.read(block)),
       ]);
     },
-    // That a hard link carries data shows only after the link.
+    // The decoder finds out that a hard link has data only after it has returned the
+    // link.
     onWarning: ({ code }) => {
       if (code === "ignored-data" && this.#decoder) {
         this.#offsets[2 * this.model.length - 1] = this.#decoder.end;

@@ -26,11 +26,11 @@ export interface SaveOptions extends WriteOptions {
   digest?: "sha256" | "sha512" | undefined;
   /** Waits until the file, and its name in its directory, is on the disk. */
   fsync?: boolean | undefined;
-  /** Called if `compression` is not the one that the file's name promises. */
+  /** Called if `compression` does not match the file's name. */
   onWarning?: ((warning: TarWarning) => void) | undefined;
 }
 
-/** What {@link saveTar} has written, under `digest`. */
+/** The result of {@link saveTar} with the option `digest`. */
 export interface SavedTar {
   /** The number of entries. */
   entries: number;
@@ -60,7 +60,7 @@ export function saveTar(
   options: SaveOptions & { digest: "sha256" | "sha512" },
 ): Promise<SavedTar>;
 /**
- * Saves entries to an archive file, which appears whole or not at all. A name such
+ * Saves entries to an archive file, which appears complete or not at all. A name such
  * as `a.tgz` or `a.tar.zst` chooses the compression. Without compression, a body of
  * unknown size is written without being buffered.
  *

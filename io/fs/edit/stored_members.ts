@@ -13,12 +13,12 @@ import { hasContent } from "../system/same_content.ts";
 const [TIME, SIZE, START, MODE, UID, GID] = [0, 1, 2, 3, 4, 5];
 const WIDTH = 6;
 
-/** What an update compares of an entry. */
+/** The fields of an entry that an update compares. */
 interface Version {
   type: EntryType;
-  /** It is absent for a stream of unknown size. */
+  /** The size is `undefined` for a stream of unknown size. */
   size: number | undefined;
-  /** It is absent if the user gave none. */
+  /** The time is `undefined` if the user gave none. */
   time: Date | undefined;
 }
 
@@ -64,9 +64,10 @@ export class StoredMembers {
     { type, size, time }: Version,
   ): "newer" | "resized" | "same" | "older" {
     const stored = this.#numbers[WIDTH * member + TIME];
-    // The present is later than all that was stored, even within one second.
+    // An entry without a time gets the present time, which is newer even within the
+    // stored second.
     if (time === undefined) return Date.now() < stored ? "older" : "newer";
-    // A time that is not a Date goes on to the writer, which says so.
+    // A time that is not a Date is passed on to the writer, which reports the error.
     if (!isTime(time)) return "newer";
     // Most formats store whole seconds, and a lost fraction is no change.
     const unit = stored % 1000 === 0 ? 1000 : 1;

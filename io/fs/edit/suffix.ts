@@ -1,4 +1,4 @@
-// An archive file gets the compression that its name promises.
+// An archive file gets the compression that its name suggests.
 
 import { cannot, quote, warning } from "../../../codec/error.ts";
 import type { ParseOptions } from "../../../codec/parse_options.ts";

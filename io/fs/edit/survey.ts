@@ -32,8 +32,9 @@ export interface Survey {
 type Visit = (member: Member, decoder: Decoder) => void;
 
 /**
- * Reads an archive before an edit, and clears up after a killed one. It calls `visit`
- * with each member. From here on, the edit fails if another program changes the file.
+ * Reads an archive before an edit, and removes the remains of a killed edit. It calls
+ * `visit` with each member. From the start of this call, the edit fails if another
+ * program changes the file.
  */
 export async function survey(
   archive: ArchiveFile,

@@ -15,12 +15,15 @@ import { findFile, type LinkKeeper } from "../../write/link_keeper.ts";
 import type { WriteOptions } from "../../write/options.ts";
 import type { StoredMembers } from "./stored_members.ts";
 
-/** How much memory the content of skipped entries may take, each counted with `overhead`. */
+/**
+ * The most memory for the content of skipped entries. Each entry also counts `overhead`
+ * bytes.
+ */
 const KEPT = { bytes: 2 ** 26, overhead: 2 ** 10 };
 
 /** What the updater needs beside a user's options. */
 interface UpdateRules {
-  /** Is given the path of each entry that is added. */
+  /** The path of each added entry is pushed onto this array. */
   added: string[];
   timeOf: (() => Date) | undefined;
   /** Whether all entries exist already, so that a skipped stream blocks no producer. */
@@ -40,7 +43,10 @@ export class Updater {
   readonly #kept = new Map<number, Item>();
   /** The skipped entries whose content was the user's own, and could not be kept. */
   readonly #lost = new Set<number>();
-  /** The files that were added at their stored second, since they have another size. */
+  /**
+   * The files that were added because their size differs, although their time is the
+   * same.
+   */
   readonly #resized = new Set<number>();
   #keptBytes = 0;
 
@@ -71,7 +77,8 @@ export class Updater {
       ? links.model.fileOf(entry)
       : undefined;
     if (age === "resized") this.#resized.add(entry);
-    // A link has its file's time, so only that file shows a change within one second.
+    // A hard link has no size of its own, so it is added if its file was added for its
+    // size.
     if (age === "older" || age === "same" && !this.#resized.has(file!)) {
       this.#lookalikes = withRoom(this.#lookalikes, entry + 1);
       this.#lookalikes[entry] = age === "same" ? member! + 1 : -1;
@@ -79,7 +86,8 @@ export class Updater {
     }
     this.#rules.added.push(givenPath);
     if (file === undefined) {
-      // A link before its target names the stored member, if there is one, and not the entry to come.
+      // A link that comes before its target refers to the stored member of that name,
+      // if there is one.
       if (
         header.type === "hardlink" &&
         this.#stored.find(header.linkPath) !== undefined
@@ -105,7 +113,7 @@ export class Updater {
     looksStored: boolean,
   ): Promise<undefined> | undefined {
     const { header, body } = item;
-    // A saved index may have told of an older time than its archive has now.
+    // The entry's time may come from an outdated index, so its header is checked first.
     if (body.confirm) {
       return body.confirm().then(() =>
         this.#keepLasting(item, entry, looksStored)
@@ -131,7 +139,10 @@ export class Updater {
     } else if (!item.body.archive) this.#lost.add(entry);
   }
 
-  /** Reads content that will not last. A stream that looks like its stored copy is not read. */
+  /**
+   * Reads content that cannot be read later. A stream with its stored copy's time and
+   * size is not read.
+   */
   async #keepInMemory(
     item: Item,
     entry: number,
@@ -212,7 +223,8 @@ export class Updater {
   /** A skipped file, with a body that has not been read. */
   #contentOf(link: Item, file: number): Item | undefined {
     const kept = this.#kept.get(file);
-    // In a tree, the link knows its own file. The name may be another file's by now.
+    // In a tree, the link's inode identifies its file. The target's name may now belong
+    // to another file.
     if (!kept || kept.body.disk && link.inode) {
       return this.#lost.has(file) ? undefined : findFile(link)?.item;
     }

@@ -1,6 +1,7 @@
-// Many disks take two spellings for one name: they ignore case or Unicode form, or
-// they give each file a short name too. Inode numbers do not always show that, since
-// exFAT under FUSE has one for each spelling. A directory's listing does show it.
+// Many disks treat two spellings as one name: they ignore case or Unicode form, or they
+// give each file a short name too. Inode numbers do not always reveal that, since exFAT
+// under FUSE gives each spelling its own number. The directory's listing does reveal
+// it.
 
 import { joinPath } from "../../../codec/path.ts";
 import { find, isSameFile } from "../system/calls.ts";

@@ -75,7 +75,10 @@ export async function atomically(
   }
 }
 
-/** Below a directory that is closed to us, there is no real path to be had. */
+/**
+ * Whether the path stayed relative. That happens if a directory above the working
+ * directory is closed to us.
+ */
 function isRelative(target: string): boolean {
   return target[0] === ".";
 }
@@ -113,8 +116,9 @@ function checkNotEmpty(
 }
 
 /**
- * Makes the staging directory inside the target, whose group and ACLs it gets,
- * and moves it out. That fails for a mount point, or where the parent is not ours.
+ * Creates the staging directory inside the target, so that it inherits the group and
+ * the ACLs, and then moves it out. The move fails for a mount point, or if we may not
+ * write the parent.
  */
 function stageInside(target: string, beside: string): string {
   const inside = `${target}/${temporaryName()}`;
@@ -140,7 +144,8 @@ async function commit(
   if (!find(target)) system.moveTo(target, staging);
   else {
     checkEmpty(target, staging);
-    // A process that works in the old directory would be left in a removed one.
+    // If our working directory is the target, a rename over it would leave us in a
+    // removed directory.
     const mustStay = dirname(staging) === target ||
       probe(() => system.realpath(target) === cwd());
     if (mustStay || !await renameOver(target, staging)) {

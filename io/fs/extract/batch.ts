@@ -8,10 +8,16 @@ import { fileTime, type Handle } from "../system/native.ts";
 import type { Policy } from "./policy.ts";
 import { secondsOf } from "./stamp.ts";
 
-/** A batch is full at so many items or bytes, and has room for one file more. */
+/**
+ * A batch is full at this number of items or bytes. Its memory has room for one more
+ * file.
+ */
 const FULL = { items: 128, bytes: 2 ** 19 };
 
-/** What the worker is sent. The arrays have one value for each item, or two for `owners`. */
+/**
+ * The message that is sent to the worker. The arrays have one value for each item, and
+ * `owners` has two.
+ */
 interface Task {
   /** Shared by all the batches of a job: see {@link WorkerState}. */
   state: Int32Array;
@@ -20,9 +26,9 @@ interface Task {
   /** Where a file's content ends, or the path that a hard link is made to. */
   sources: (number | string)[];
   modes: number[];
-  /** It is absent if times are not set. */
+  /** The files' times, or `undefined` if times are not restored. */
   times: (number | Date)[] | undefined;
-  /** It is absent if owners are not set. */
+  /** The files' owners and groups, or `undefined` if they are not restored. */
   owners: number[] | undefined;
   setsModes: boolean;
 }
@@ -93,7 +99,7 @@ export function createItems(task: Task): void {
       Atomics.add(state, DONE, 1);
     }
   } catch {
-    // The main thread tries that item again, and meets the error itself.
+    // The main thread tries that item again, and reports the error.
     Atomics.store(state, IS_STOPPED, 1);
     if (unfinished) (fs?.unlinkSync ?? Deno!.removeSync)(unfinished);
   }
@@ -108,7 +114,10 @@ interface WorkerGlobals {
   process: { getBuiltinModule(name: "node:fs"): typeof NodeFs };
 }
 
-/** How far the worker has come. {@link createItems} has the order of the words. */
+/**
+ * The worker's progress, in shared memory. {@link createItems} defines the order of the
+ * words.
+ */
 export class WorkerState {
   readonly words = new Int32Array(new SharedArrayBuffer(8));
 
@@ -117,7 +126,7 @@ export class WorkerState {
     return Atomics.load(this.words, 0);
   }
 
-  /** Whether it has failed or been told to stop. */
+  /** Whether the worker has failed or has been told to stop. */
   get isStopped(): boolean {
     return Atomics.load(this.words, 1) === 1;
   }

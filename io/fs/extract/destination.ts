@@ -26,7 +26,10 @@ import * as system from "../system/calls.ts";
 export class Destination {
   /** The directory's own path. The caller chose it, so it may be a symlink. */
   readonly root: string;
-  /** The full path of the directory that the user will find, if the job has made it. */
+  /**
+   * The full path of the final destination, if the job creates it. Under `atomic` it
+   * may differ from `root`.
+   */
   newRoot: string | undefined;
   readonly #prefix: string;
   readonly #limits: AllLimits;
@@ -34,9 +37,12 @@ export class Destination {
   readonly #known = new KnownDirectories();
   readonly #links = new LinkFollower((path) => this.full(path), this.#known);
   readonly #made = new Set<string>();
-  /** The root and the directories above it that the job has made, once it has looked. */
+  /**
+   * The root and its parents that the job has created. It is `undefined` before
+   * `makeRoot`.
+   */
   #madeRoots: string[] | undefined;
-  /** No symlink is followed to outside this directory. */
+  /** No symlink may lead outside this subdirectory. */
   readonly #fence: string = "";
   #lastParent = "";
 
@@ -92,7 +98,10 @@ export class Destination {
     );
   }
 
-  /** Where a path leads through all its symlinks, unless that may not be reached. */
+  /**
+   * Resolves all the symlinks in a path. Returns `undefined` if the path loops or leads
+   * to a forbidden place.
+   */
   pass(
     path: string,
     planned?: ReadonlyMap<string, string>,
@@ -185,7 +194,7 @@ export class Destination {
     }
   }
 
-  /** A free name beside a path, for its successor. */
+  /** A temporary name beside a path, for the file that will replace it. */
   beside(path: string): string {
     return `${this.full(this.parentOf(path))}/${temporaryName()}`;
   }
@@ -227,9 +236,9 @@ export class Destination {
   }
 
   /**
-   * Where a symlink at `path` leads, as the system would follow it, or
-   * `undefined` if any step is outside. What is missing counts as a directory.
-   * `planned` has links that are not on disk. A loop leads to the link itself.
+   * Resolves a symlink at `path` as the system would. Returns `undefined` if any step
+   * is outside the destination. A missing component counts as a directory. `planned`
+   * has symlinks that are not on disk yet. For a loop, the result is the link itself.
    */
   follow(
     path: string,
@@ -253,7 +262,7 @@ export class Destination {
       if (fileType(this.look(path)) !== "symlink") return false;
       return this.follow(path, system.readlink(this.full(path))) === undefined;
     } catch {
-      // A check that cannot be made is a refusal.
+      // If the check fails, the symlink counts as escaped.
       return true;
     }
   }

@@ -29,16 +29,19 @@ export class Directories {
     string,
     { header: TarMetadata; isNew: boolean }
   >();
-  /** The directories whose lists of names changed, under `fsync`. */
+  /** Under `fsync`: the directories that have new or changed names, and must be synced. */
   readonly #unsynced = new Set<string>([""]);
-  /** The directories from before the job that are to get their modes and times back. */
+  /**
+   * The existing directories that we made writable. They get their modes and times back
+   * at the end.
+   */
   readonly #unlocked = new Map<string, Stat | undefined>();
 
   constructor(job: Job) {
     this.#job = job;
   }
 
-  /** Makes the directories above a path, and refuses a way through a symlink. */
+  /** Makes the directories above a path. Throws if one of them is a symlink or a file. */
   makeParents(path: string): void {
     const { destination, quota, policy } = this.#job;
     for (const directory of destination.unknownAbove(path)) {
@@ -66,7 +69,10 @@ export class Directories {
     });
   }
 
-  /** Makes a new destination no more open than a top directory of the archive. */
+  /**
+   * Removes from a new destination the permissions that the archive's top directory
+   * lacks.
+   */
   restrictRoot({ mode }: TarMetadata): void {
     const root = this.#job.destination.newRoot;
     if (root === undefined) return;
@@ -128,7 +134,7 @@ export class Directories {
     return real && destination.isDirectory(real) ? real : target.path;
   }
 
-  /** Whether a symlink that is in a directory's way may stand for it. */
+  /** Whether a symlink at a directory entry's path is kept, and used as that directory. */
   #keepsSymlink(target: Target): boolean {
     const { destination, policy } = this.#job;
     if (!policy.keepsDirectorySymlinks && !this.#isBehindLink(target)) {
@@ -166,7 +172,7 @@ export class Directories {
     return true;
   }
 
-  /** Lets a layer change the directories above a path, until the end. */
+  /** Makes the directories above a path writable for a layer, until the job ends. */
   unlockAbove(path: string): void {
     const { destination } = this.#job;
     if (this.#unlocked.has(destination.parentOf(path))) return;
@@ -218,7 +224,10 @@ export class Directories {
     }
   }
 
-  /** A later entry may have put a link where the directory was. */
+  /**
+   * Checks that the path is still a real directory. A later entry may have replaced it
+   * with a link.
+   */
   #reach(path: string): string | undefined {
     const { destination } = this.#job;
     return destination.isDirectory(path) ? destination.full(path) : undefined;
@@ -233,7 +242,7 @@ export class Directories {
     if (this.#job.policy.preserveModes) return mode & 0o7777;
     if (isNew && (mode & OWNER_BITS) === OWNER_BITS) return undefined;
     const current = system.lstat(full).mode & 0o7777;
-    // A new directory shows the umask already, or the default ACL that replaces it.
+    // The umask, or a default ACL, was applied when the directory was created.
     const umask = isNew ? ~current : probeUmask(full);
     const wanted = (mode & 0o777 & ~umask) | (current & SETGID);
     return wanted === current ? undefined : wanted;
@@ -245,7 +254,10 @@ function searchable(mode: number): number {
   return mode | (mode & 0o444) >> 2;
 }
 
-/** Reading the umask takes a permission of its own; making a directory shows it. */
+/**
+ * Finds the umask by creating a directory. Reading it directly needs another
+ * permission.
+ */
 function probeUmask(parent: string): number {
   const probe = `${parent}/${temporaryName()}`;
   system.mkdir(probe, { mode: 0o777 });

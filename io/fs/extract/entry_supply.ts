@@ -49,13 +49,16 @@ function counted(
   };
 }
 
-/** Passes entries on until one awaits a digest. From there on, it spools them all first. */
+/**
+ * Passes entries on, until one comes from a source whose digest is not checked yet. All
+ * remaining entries then go to the spool first.
+ */
 class VerifyingSupply implements Supply {
   again: Supply["again"];
   #supply: Supply;
   readonly #spool: Spool;
   readonly #policy: Policy;
-  /** An unverified entry that `poll` has found, and `next` must deal with. */
+  /** An unverified entry that `poll` has found. `next` must spool it. */
   #held: Arrival | undefined;
   #isFirst = true;
 
@@ -98,7 +101,10 @@ class VerifyingSupply implements Supply {
   }
 }
 
-/** Reads a supply to its end, from `first` on. The content that would not last goes to the spool. */
+/**
+ * Reads a supply to its end, from `first` on. Content that cannot be read later is
+ * copied to the spool.
+ */
 async function spoolEntries(
   supply: Supply,
   spool: Spool,

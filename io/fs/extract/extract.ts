@@ -20,9 +20,9 @@ import { type Policy, policyOf } from "./policy.ts";
 import { toArrival } from "./supply.ts";
 
 /**
- * Extracts an archive into a directory, which is made if it is missing. It
- * never writes outside that directory. The source is a URL, a file's path or anything that
- * `readTar` takes, with any compression that Tartan knows.
+ * Extracts an archive into a directory, which is created if it is missing. It never
+ * writes outside that directory. The source is a URL, a file's path, or anything that
+ * `readTar` takes. All compressions that Tartan knows are detected.
  *
  * ```ts
  * import { extract } from "@tartan/tar/fs";
@@ -53,8 +53,8 @@ export async function extract(
 }
 
 /**
- * Extracts any entries that a writer takes, under the rules of {@link extract}. Of
- * an open archive, it reads only the entries that are chosen.
+ * Extracts any entries that a writer takes, under the rules of {@link extract}. If you
+ * pass an open archive, only the chosen entries are read from it.
  *
  * ```ts
  * import { openTar } from "@tartan/tar";
@@ -82,9 +82,9 @@ export async function extractEntries(
 }
 
 /**
- * Extracts one entry, under the rules of {@link extract}. A directory gets its
- * mode and time at once, so extract it after what it holds. A hard link is made
- * to the file on disk. For several entries, use {@link extractEntries}.
+ * Extracts one entry, under the rules of {@link extract}. A directory gets its mode and
+ * time at once, so extract it after its contents. A hard link is made to the file on
+ * disk. For several entries, use {@link extractEntries}.
  *
  * ```ts
  * import { openTar } from "@tartan/tar";

@@ -137,7 +137,7 @@ class Extraction {
         this.#supply = await this.#supply.again!();
       }
       log.source = this.#supply.bytes;
-      // The worker's files came first, and so does any failure among them.
+      // The worker's files are earlier entries, so their errors take precedence.
       await this.#addAll().finally(() => this.#worker.drain());
       await this.#finish();
     } catch (error) {
@@ -160,7 +160,8 @@ class Extraction {
         await this.#worker.whileWaiting(supply.next());
       try {
         policy.signal?.throwIfAborted();
-        // It is made late, so that input which is no archive leaves nothing behind.
+        // The destination is created only now, so that input which is not an archive
+        // leaves nothing behind.
         destination.makeRoot();
         if (!arrival) return;
         await this.#add(arrival);
@@ -202,7 +203,10 @@ class Extraction {
     }
   }
 
-  /** Asks the chooser about an entry. A top directory restricts the destination, chosen or not. */
+  /**
+   * Asks the chooser about an entry. The archive's top directory limits the
+   * destination's mode, even if it is not chosen.
+   */
   #choose(stored: TarMetadata): Choice | undefined {
     const { policy: { chooser }, record, log } = this.#job;
     const answer = this.#layer

@@ -21,22 +21,25 @@ import { foldName, type Target } from "./record.ts";
 import { isPlain } from "./stamp.ts";
 import * as system from "../system/calls.ts";
 
-/** A job with fewer files would end before a worker has paid for its start. */
+/** A job with fewer files than this is faster without a worker. */
 const WORTH_FILES = 2000;
-/** After this many files, the part of the source that they took tells how many there are in all. */
+/**
+ * After this many files, the total number is estimated from the share of the source
+ * that has been read.
+ */
 const SAMPLE_FILES = 256;
 const MAX_BATCHES = 3;
 /** The worker is drained if this many reports are waiting for it. */
 const MAX_QUEUE = 2 ** 13;
 /** A batch that is not full is sent after this long at most, since the source may have stalled. */
 const FLUSH_MS = 10;
-/** The least that a system allows for a path, in bytes. A UTF-16 unit needs up to three. */
+/** The smallest PATH_MAX of any system, in bytes. A UTF-16 unit takes up to three bytes. */
 const MAX_PATH = 1024;
 
 /** A file or a link that the worker has been given. */
 interface Errand {
   target: Target;
-  /** The file of the link model that it is a name of. */
+  /** The file's number in the link model. */
   file: number;
   /** How many errands came before it. */
   number: number;
@@ -58,13 +61,13 @@ interface Pending {
 export class FileWorker {
   readonly #job: Job;
   readonly #thread: TaskWorker<Batch["task"], void>;
-  /** It is present while the worker is in use. */
+  /** The worker's progress. It is `undefined` while no worker is in use. */
   #state: WorkerState | undefined;
   /** Whether the worker may still be started. */
   #mayStart: boolean;
   /** How many files and links the worker could have had so far. */
   #offered = 0;
-  /** The current entry, if no work of the worker's can affect it. */
+  /** The number of the current entry, if the worker's pending files cannot affect it. */
   #independent: number | undefined;
   #given = 0;
   readonly #pending: Pending[] = [];
@@ -76,7 +79,10 @@ export class FileWorker {
   #queue: (Errand | (() => void))[] = [];
   /** The number of the latest errand for each file that is in the queue. */
   readonly #files = new Map<number, number>();
-  /** The folded names of the directories that errands have gone to. They may look empty. */
+  /**
+   * The folded names of the directories that the worker writes into. On disk they may
+   * still look empty.
+   */
   readonly #parents = new Set<string>();
   #lastParent = "";
 
@@ -108,7 +114,7 @@ export class FileWorker {
 
   #isIndependent({ path, header }: Target): boolean {
     const { destination, record } = this.#job;
-    // A short name may stand for any other name.
+    // A Windows short name, such as `PROGRA~1`, may be an alias of any other name.
     if (record.hasSimilar(path) || /~\d/.test(path)) return false;
     const mayReplaceDirectory = header.type !== "directory" &&
       (destination.knows(path) ||
@@ -170,7 +176,7 @@ export class FileWorker {
     return true;
   }
 
-  /** Whether the worker has still to make some name of a file. */
+  /** Whether the worker has yet to create this file, or a link to it. */
   has(file: number): boolean {
     const number = this.#files.get(file);
     return number !== undefined && number >= this.#state!.done;
@@ -188,7 +194,7 @@ export class FileWorker {
     return await next;
   }
 
-  /** Finishes all that the worker was given. */
+  /** Waits until the worker has finished everything that it was given. */
   drain(): Promise<void> | undefined {
     if (!this.#state) return undefined;
     this.#send();
@@ -317,7 +323,8 @@ export class FileWorker {
       isAlive &&= await answered(reply.promise, state);
     }
     if (!isAlive) state.stop();
-    // This is read once, since a worker that only seems dead may yet count one more file.
+    // The count is read only once, since a worker that seems dead may still finish one
+    // more file.
     const { done } = state;
     if (!state.isStopped) return this.#collect();
     const queue = this.#queue.splice(0);

@@ -19,7 +19,10 @@ import * as system from "../system/calls.ts";
 export class Files {
   readonly #job: Job;
   readonly #worker: FileWorker;
-  /** Whether the last path was taken. The next one probably is too, and a failed `open` is slow. */
+  /**
+   * Whether the previous path existed. If so, the next probably exists too, and a
+   * failed `open` is slow.
+   */
   #wasTaken = false;
 
   constructor(job: Job, worker: FileWorker) {
@@ -56,7 +59,7 @@ export class Files {
     const header = describe(link.path, system.lstat(full));
     quota.checkRoom(link.path, header.size, header.size);
     attributes?.read(full, header);
-    // A file that this job made may be closed to its own owner.
+    // The file's mode may deny reading even to its owner.
     const isClosed = !(header.mode & 0o400);
     if (isClosed) quietly(() => system.chmod(full, header.mode | 0o400));
     let file: DiskFile | undefined;
@@ -98,8 +101,8 @@ export class Files {
     if (!isTaken) this.#writeSmall(target, bytes);
   }
 
-  // A small file that is new takes its own name at once, which saves an `lstat`
-  // and a rename. Nothing waits between its creation and its end.
+  // A small new file is created under its final name, which saves an `lstat` and a
+  // rename. It is written synchronously, so an abort cannot leave it incomplete.
   #writeSmall(target: Target, bytes: Borrowed): void {
     const { destination, log } = this.#job;
     const { path, header } = target;
@@ -177,7 +180,7 @@ export class Files {
     });
   }
 
-  /** Closes a whole file, and gives it its name. */
+  /** Closes a complete file, and renames it to its final name. */
   #finish(target: Target, file: DiskFile, old: Stat | undefined): void {
     const { destination, policy, record, log } = this.#job;
     file.close();

@@ -31,7 +31,7 @@ import { type Arrival, arrivalOfItem, type Supply } from "./supply.ts";
 import type { Symlinks } from "./symlinks.ts";
 import * as system from "../system/calls.ts";
 
-/** The errors of a disk that has no hard links, or no more for one file. */
+/** The error codes of a disk that has no hard links, or whose file has too many. */
 const NO_LINKS = [
   "EPERM",
   "ENOTSUP",
@@ -68,7 +68,10 @@ export class HardLinks {
   readonly #withoutFile = new Map<number, Link[]>();
   /** For each file, 1 if its content is the user's, and is not in any archive or tree. */
   #isRewritten = new Uint8Array();
-  /** The links that got their content from an archive or a tree, by the id that it gave. */
+  /**
+   * The links that were written with content from an archive or a tree, by the id of
+   * that content.
+   */
   readonly #byId = new Map<string, number>();
 
   constructor(job: Job, tools: LinkTools) {
@@ -110,20 +113,23 @@ export class HardLinks {
     }
     const path = this.#targetPath(link.header);
     if (policy.linksToDisk && await this.#linkToOldFile(link, path)) return;
-    // If the target is not still to come, a user's code has dropped it.
+    // The target is unknown. Unless it comes later, the user's code has dropped it.
     const mayCome = isRedirected || link.arrival.body.findTarget?.()?.isEarly;
     if (!mayCome && await this.#fetchContent(link)) return;
     record.reserve(link);
     this.#waiting.set(link.entry, link);
   }
 
-  /** Whether some links have waited for the entry that has just been dealt with. */
+  /** Whether the latest entry is the target of some waiting links. */
   get hasResolved(): boolean {
     return this.#waiting.size > 0 &&
       this.#job.record.model.justResolved.length > 0;
   }
 
-  /** Makes those links, before a later entry can replace their file. */
+  /**
+   * Makes the links that waited for the latest entry, before a later entry can replace
+   * their file.
+   */
   async makeResolved(supply: Supply): Promise<void> {
     const { record } = this.#job;
     await this.#tools.worker.drain();
@@ -203,7 +209,10 @@ export class HardLinks {
       });
   }
 
-  /** Deals with a link whose file the job has written, skipped or failed on. Otherwise returns `false`. */
+  /**
+   * Handles a link whose file the job has written, skipped or failed to write. Returns
+   * `false` for any other link.
+   */
   async #linkToWritten(link: Link, file: number): Promise<boolean> {
     const { record, destination, policy } = this.#job;
     const omission = record.omissionOf(file);
@@ -235,7 +244,10 @@ export class HardLinks {
     return true;
   }
 
-  /** Asks the link's open archive or tree for its file. Returns `false` if there is none to ask. */
+  /**
+   * Gets the link's file from its open archive or tree. Returns `false` if the link has
+   * neither.
+   */
   async #fetchContent(link: Link): Promise<boolean> {
     const { model } = this.#job.record;
     const found = findFile({
@@ -265,7 +277,7 @@ export class HardLinks {
     const { record, policy } = this.#job;
     const path = this.#targetPath(link.header);
     const file = record.model.fileOf(link.entry);
-    // Through a symlink, a file has other names than the stored one.
+    // A path through a symlink gives a file a second name, so the disk is asked too.
     const goesByPath = this.#redirected.has(link.entry) ||
       policy.passage !== "never";
     const named = goesByPath ? record.written.entryAt(path) : undefined;

@@ -10,7 +10,7 @@ import type { Policy } from "./policy.ts";
 import type { Quota } from "./quota.ts";
 import type { JobRecord, Target } from "./record.ts";
 
-/** One extraction: what is decided, where it goes, and what has happened so far. */
+/** The state of one extraction, which all its parts share. */
 export interface Job {
   readonly policy: Policy;
   readonly destination: Destination;
@@ -48,7 +48,10 @@ export async function attempt(
   }
 }
 
-/** The error for a link whose target failed. An older file may be in the target's place. */
+/**
+ * The error for a link whose target failed. The link is not made, since an older file
+ * may be at the target's path.
+ */
 export function targetFailed({ path, header }: Target): TarError {
   const why = `its target ${quote(header.linkPath)} could not be extracted`;
   return cannotExtract(path, why, "io", { isArchiveFault: false });

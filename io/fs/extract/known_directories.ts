@@ -26,8 +26,8 @@ export class KnownDirectories {
   }
 
   /**
-   * Forgets a removed directory. A disk may have other spellings for it, but those
-   * have the same depth, so everything from that depth on is forgotten.
+   * Forgets a removed directory. The disk may accept other spellings of its name, which
+   * have the same depth, so all directories from that depth on are forgotten.
    */
   forget(path: string): void {
     for (const paths of this.#byDepth.splice(components(path).length)) {

@@ -36,11 +36,14 @@ const OPAQUE = ".wh..wh..opq";
 interface Whiteout {
   /** The marker's own name on disk. */
   name: string;
-  /** The name that it hides in its directory. An opaque marker has none, and hides all. */
+  /**
+   * The name that the marker hides in its directory. An opaque marker has no such name,
+   * and hides everything.
+   */
   hidden: string | undefined;
 }
 
-/** What one layer removes from those below it. */
+/** Applies one layer's whiteouts and replacements to the lower layers. */
 export class Layer {
   /** The lower files that this layer links to, by their paths, under temporary names. */
   readonly lowerFiles = new Map<string, string>();
@@ -49,7 +52,10 @@ export class Layer {
   /** The names of the layer's entries. */
   readonly #names = new NameList();
   readonly #index = new NameIndex(this.#names, normalName);
-  /** What `filter` and `map` said in the first reading, so that each entry is put to them once. */
+  /**
+   * The results of `filter` and `map` from the first reading, so that they are called
+   * only once for each entry.
+   */
   readonly #choices: ReturnType<Chooser["choose"]>[] = [];
 
   constructor(job: Job, directories: Directories) {
@@ -75,8 +81,9 @@ export class Layer {
     }
     if (whiteouts.length === 0) return;
     for (const name of linkTargets) quietly(() => this.#holdLowerFile(name));
-    // The order is the same for every order in the archive. A whiteout may remove a
-    // symlink that another would pass through, so those that pass through one are last.
+    // Sort, so that the result does not depend on the order in the archive. Whiteouts
+    // that pass through a symlink go last, since another whiteout may remove that
+    // symlink.
     const rank = ({ name }: Whiteout): number =>
       components(name).length +
       (this.#unlock(name) === name ? 0 : policy.limits.nameSize);
@@ -146,7 +153,8 @@ export class Layer {
       if (destination.look(doomed)) await this.remove(doomed);
       return;
     }
-    // An opaque marker says that this is a directory, so a symlink there hides nothing.
+    // An opaque marker means that this layer has a directory here. If a lower symlink
+    // is here, its target is not cleared.
     const directory = destination.resolve(parentOf(name));
     if (!destination.isDirectory(directory)) return;
     const held = new Set(this.lowerFiles.values());
@@ -159,7 +167,10 @@ export class Layer {
     }
   }
 
-  /** Whether a name is below a lower symlink that this layer replaces. What that leads to stays. */
+  /**
+   * Whether a name is below a lower symlink that this layer replaces. The symlink's
+   * target must then be left alone.
+   */
   #passesReplacedSymlink(name: string): boolean {
     const { destination } = this.#job;
     if (!destination.blockerAbove(name)) return false;
@@ -174,7 +185,7 @@ export class Layer {
     return false;
   }
 
-  /** Opens the directories on the way to a name, and returns where the name leads. */
+  /** Makes the directories on the way to a name writable, and returns the resolved name. */
   #unlock(name: string): string {
     this.#directories.unlockAbove(name);
     const path = this.#job.destination.resolve(name);
@@ -182,7 +193,10 @@ export class Layer {
     return path;
   }
 
-  /** Opens the way to an entry, and to a hard link's target. Returns `false` for a marker. */
+  /**
+   * Makes the directories above an entry, and above a hard link's target, writable.
+   * Returns `false` for a whiteout marker.
+   */
   open(name: string, { path, type, linkPath }: TarMetadata): boolean {
     if (markerOf(name, path)) return false;
     this.#unlock(name);
@@ -203,15 +217,16 @@ export class Layer {
     const old = type === "directory" || isNew
       ? undefined
       : destination.look(path);
-    // A special file may be skipped, and hides a lower one all the same.
+    // A special file hides a lower file even if we skip the special file.
     const isInWay = old &&
       (fileType(old) === "directory" || type === "fifo" || isDevice(type));
     return isInWay && mayReplace(this.#job, target, old) ? path : undefined;
   }
 
   /**
-   * A layer need not name the directory that it puts over a lower file. What a
-   * symlink leads to is another file, and stays.
+   * Finds a lower file that is where this entry needs a parent directory. A layer need
+   * not have an entry for that directory. A file that is reached through a symlink does
+   * not count.
    */
   #lowerFileAbove(name: string): string | undefined {
     const { destination, record } = this.#job;
@@ -258,7 +273,7 @@ function markerOf(name: string, stored: string): Whiteout | "note" | undefined {
       `it is below the whiteout ${quote(names[first])}`,
     );
   }
-  // A name that is escaped or shortened on disk was so without the prefix.
+  // The hidden file's name on disk was escaped or shortened without the `.wh.` prefix.
   const hidden = components(stored, IS_WINDOWS).at(-1)!.slice(WHITEOUT.length);
   if (/^\.{0,2}$/.test(hidden)) {
     throw cannotExtract(name, "it is a whiteout of no name in its directory");

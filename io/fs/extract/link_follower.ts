@@ -13,23 +13,26 @@ import type { KnownDirectories } from "./known_directories.ts";
 export const LOOP = Symbol("loop");
 
 /**
- * How a path may pass through symlinks: not at all, where they really lead
- * inside, or as if the destination were the root.
+ * How a path may pass through symlinks: never; only if they really lead inside the
+ * destination; or as if the destination were the root.
  */
 export type Passage = "never" | "inside" | "rooted";
 
-/** As a passage allows, or only through targets that are relative. */
+/** A {@link Passage}, or "relative" to follow only relative targets. */
 type Following = Exclude<Passage, "never"> | "relative";
 
-/** A step of a path. The steps that are real directories form a tree, which is cached. */
+/**
+ * One component of a path. The components that are real directories are cached as a
+ * tree.
+ */
 interface Step {
   readonly path: string;
   readonly parent?: Step;
-  /** It is absent if the step is not a directory. */
+  /** The cached subdirectories, or `undefined` if the step is not a directory. */
   readonly subdirectories?: Map<string, Step>;
 }
 
-/** Its paths are relative to the destination. It only reads the disk. */
+/** Resolves paths that are relative to the destination. It never changes the disk. */
 export class LinkFollower {
   readonly #full: (path: string) => string;
   readonly #known: KnownDirectories;

@@ -25,13 +25,13 @@ const EXPLANATIONS: Partial<Record<SkipReason, string>> = {
   "symlink": "it is a symlink",
 };
 
-/** Tells the caller what becomes of each entry, and adds it up. */
+/** Reports each entry to the user's callbacks, and adds up the report. */
 export class Log {
   /** The bytes of the source, whose position each event gives. */
   source: ByteReader | undefined;
   /**
-   * Set while the worker has files to write. It takes each report, and runs it once
-   * the entries before it are written. So callbacks come in the archive's order.
+   * Set while the worker has files to write. The function delays a report until the
+   * earlier entries have been written, so that callbacks come in the archive's order.
    */
   postpone: ((report: () => void) => void) | undefined;
   readonly #options: ExtractEntriesOptions;
@@ -44,7 +44,7 @@ export class Log {
     skipped: [],
     renamed: [],
   };
-  /** Failures that cost no content, and have not been reported yet. */
+  /** Failures to set metadata that have not been reported yet. */
   readonly #tolerated: TarError[] = [];
   /** The kinds of warning that are given only once, and have been given. */
   readonly #warned = new Set<string>();
@@ -113,7 +113,7 @@ export class Log {
     );
   }
 
-  /** The directories that `strip` is meant to remove go without a warning. */
+  /** Reports an entry that `strip` has removed. There is no warning for a directory. */
   skipStripped({ path, type }: TarMetadata): void {
     this.skip(path, "stripped");
     if (type === "directory") return;
@@ -137,7 +137,10 @@ export class Log {
     this.warn("renamed", path, statement, { prefix });
   }
 
-  /** Lists every entry, and warns of the first of each kind. */
+  /**
+   * Lists an entry whose attributes were not applied. Only the first of each kind gets
+   * a warning.
+   */
   unapplied({ path }: TarMetadata, what: "xattrs" | "acls"): void {
     this.#report.unapplied ??= [];
     this.#report.unapplied.push({ path, what });
@@ -148,7 +151,7 @@ export class Log {
     this.warnOnce(what, "skipped", path, statement, { remedy: what, advice });
   }
 
-  /** Hands the loss of one entry to `onError`, or else throws. */
+  /** Passes the failure of one entry to `onError`, or else throws it. */
   fail(path: string, thrown: unknown): void {
     const { onError } = this.#options;
     const isBadName = failedWith(thrown, "ENAMETOOLONG", "EILSEQ");
@@ -158,7 +161,10 @@ export class Log {
     this.#inTurn(() => onError(error));
   }
 
-  /** Runs a step whose failure must cost no content. */
+  /**
+   * Runs a step that sets metadata. If it fails, the file is kept, and the error is
+   * reported later.
+   */
   tolerate(step: () => void): void {
     try {
       step();

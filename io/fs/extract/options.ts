@@ -10,15 +10,19 @@ export interface ExtractOptions
 /** Options of {@link extractEntries}. */
 export interface ExtractEntriesOptions extends JobOptions {
   /**
-   * The directory gets all of the entries, or it stays as it was. With `true`, it
-   * must be absent or empty. With `"replace"`, all that it held is deleted.
+   * Extracts all of the entries, or leaves the directory unchanged. With `true`, the
+   * directory must be absent or empty. With `"replace"`, everything that it held before
+   * is deleted.
    */
   atomic?: boolean | "replace" | undefined;
-  /** Limits on what the entries may cost. */
+  /** Limits on the number and the size of the entries. */
   limits?: Limits | undefined;
-  /** How many leading components to take off each path. */
+  /** How many leading components to remove from each path. */
   strip?: number | undefined;
-  /** Takes only these names, and all below them. One not found is an error. */
+  /**
+   * Extracts only these names, and everything below them. A name that is not in the
+   * archive is an error.
+   */
   members?: readonly string[] | undefined;
   /** What to do with a file that was there before the job. `"overwrite"` by default. */
   existing?: "overwrite" | "keep" | "keep-newer" | "refuse" | undefined;
@@ -29,10 +33,11 @@ export interface ExtractEntriesOptions extends JobOptions {
    */
   throughLinks?: boolean | undefined;
   /**
-   * Applies an OCI image layer over what is there. `.wh.NAME` removes what lower
-   * layers have under that name, `.wh..wh..opq` all that they have in its
-   * directory, and an entry replaces whatever is in its way, even a full
-   * directory. It implies `throughLinks`, but a directory entry replaces a symlink.
+   * Applies an OCI image layer over the directory's contents. `.wh.NAME` removes `NAME`
+   * of the lower layers, and `.wh..wh..opq` removes everything that they have in its
+   * directory. An entry replaces whatever is at its path, even a directory that is not
+   * empty. This option implies `throughLinks`, except that a directory entry replaces a
+   * symlink.
    */
   layer?: boolean | undefined;
   /**
@@ -41,13 +46,13 @@ export interface ExtractEntriesOptions extends JobOptions {
    */
   outsideLinks?: "refuse" | "keep" | "skip" | undefined;
   /**
-   * What to do with symlinks, which Deno makes only with unscoped permission.
-   * `"copy"` copies the file that each leads to. `"create"` by default.
+   * What to do with symlinks. `"create"` is the default, for which Deno needs unscoped
+   * read and write permission. `"copy"` copies the file that each symlink leads to.
    */
   symlinks?: "create" | "copy" | "skip" | undefined;
   /**
-   * `"copy"` makes a plain file for each name of a file. By default they are
-   * linked, and copied with a warning only where the disk has no hard links.
+   * `"copy"` makes a separate file for each hard link. By default the links are
+   * created. If the disk has no hard links, they are copied, with a warning.
    */
   hardLinks?: "link" | "copy" | undefined;
   /**
@@ -59,7 +64,10 @@ export interface ExtractEntriesOptions extends JobOptions {
   preserveOwners?: boolean | undefined;
   /** Set to `false` to leave everything with the time of its extraction. */
   preserveTimes?: boolean | undefined;
-  /** Makes FIFOs and devices. It needs what `xattrs` needs, and root for devices. */
+  /**
+   * Creates FIFOs and devices. It needs Deno on Linux with `--allow-ffi`, and root for
+   * devices.
+   */
   specialFiles?: boolean | undefined;
   /** Waits until each file, and its name in its directory, is on the disk. */
   fsync?: boolean | undefined;
@@ -86,10 +94,19 @@ export interface ExtractReport {
   removed?: number | undefined;
   /** Bytes of content, holes included. */
   bytes: number;
-  /** What was left out, other than by your `exclude`, `filter` or `members`. */
+  /**
+   * The entries that were left out, apart from those that your `members`, `exclude`,
+   * `globs` or `filter` left out.
+   */
   skipped: { path: string; reason: SkipReason }[];
-  /** What could not have its own name on disk. */
+  /**
+   * The entries that got another name on disk, since their own was absolute or not
+   * valid there.
+   */
   renamed: { path: string; to: string }[];
-  /** What was stored and not applied, for want of its option. Absent if nothing was. */
+  /**
+   * The entries whose xattrs or ACLs were not applied, because that option was off. It
+   * is absent if there were none.
+   */
   unapplied?: { path: string; what: "xattrs" | "acls" }[] | undefined;
 }

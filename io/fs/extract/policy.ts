@@ -1,4 +1,5 @@
-// What is decided before an extraction starts: its options, checked and complete.
+// The settings of an extraction: the user's options, checked and completed with
+// defaults.
 
 import {
   type AllLimits,
@@ -9,17 +10,20 @@ import { type Chooser, Selection } from "../../select/selection.ts";
 import type { Passage } from "./link_follower.ts";
 import type { ExtractEntriesOptions } from "./options.ts";
 
-/** The decisions that no option makes. The command makes them as GNU tar does. */
+/**
+ * Settings that are not public options. The command sets them to behave as GNU tar
+ * does.
+ */
 export interface Rules {
   chooser: Chooser;
   passage: Passage;
-  /** The directory within the destination that no passage may leave. */
+  /** A subdirectory of the destination that no symlink may lead out of. */
   fence?: string | undefined;
   /** Whether the entry `link/.` is the directory that the link leads to. */
   followsFinalDot?: boolean;
   /** Whether a directory entry keeps a symlink to a directory. */
   keepsDirectorySymlinks: boolean;
-  /** Leaves the mode, owner and time of a directory that was there. */
+  /** Leaves the mode, owner and time of an existing directory unchanged. */
   keepsDirectoryMetadata?: boolean;
   /** Makes FIFOs and devices if libc can be loaded, and only then loads it. */
   triesSpecialFiles?: boolean;
@@ -29,7 +33,10 @@ export interface Rules {
   keepsOwnFiles?: boolean;
   /** Whether a hard link may name a file that was there before the job. */
   linksToDisk: boolean;
-  /** For `extractEntry`: other calls take the other entries, so this one may well choose nothing. */
+  /**
+   * For `extractEntry`: other calls extract the other entries, so choosing nothing is
+   * not an error.
+   */
   isOneOfMany?: boolean;
   /** For `extractEntry`: the archive that the entry is in. */
   archive?: object | undefined;
@@ -59,7 +66,7 @@ export function policyOf(
   };
 }
 
-/** Each of these options promises to keep something that `"replace"` would delete. */
+/** Refuses the options that promise to keep something which `"replace"` would delete. */
 function checkReplacing(options: ExtractEntriesOptions): void {
   const name = (["existing", "layer", "onError"] as const).find((name) =>
     options[name]

@@ -2,8 +2,8 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { type AllLimits, overLimit } from "../../../codec/limits.ts";
 
 /**
- * Applies the limits to what an extraction makes, which can be more than its source
- * holds: a path implies directories, and a link may become a copy.
+ * Applies the limits to what an extraction creates. That can be more than the source
+ * holds, since a path implies directories and a link may become a copy.
  */
 export class Quota {
   readonly #limits: AllLimits;
@@ -43,7 +43,10 @@ export class Quota {
     this.#bytes += length;
   }
 
-  /** An entry that a user gives was read under other limits, or under none. */
+  /**
+   * Checks the size of the xattrs. An entry from the user has not passed our reader's
+   * limits.
+   */
   checkXattrs(header: TarMetadata): void {
     let size = 0;
     for (const value of header.xattrs?.values() ?? []) size += value.length;

@@ -80,12 +80,15 @@ export class JobRecord {
     return isCurrent;
   }
 
-  /** Whether a path was written that some disk would take for this one. */
+  /** Whether the job has written a path that some disk would treat as equal to this one. */
   hasSimilar(path: string): boolean {
     return this.#similar.latest(path) !== undefined;
   }
 
-  /** The written paths that some disk would take for this one, the latest first. */
+  /**
+   * The written paths that some disk would treat as equal to this one, the latest
+   * first.
+   */
   *similarPaths(path: string): Generator<string> {
     for (const placement of this.#similar.all(path)) {
       yield this.written.at(placement);

@@ -90,8 +90,9 @@ export async function replaceTree(
 }
 
 /**
- * Keeps the old directory itself, since its owner or its ACL cannot be given to the
- * new one, and exchanges what it holds. Returns where the old files are.
+ * Exchanges the contents of the old directory, and keeps the directory itself, since
+ * its owner or its ACL cannot be given to a new one. Returns the path where the old
+ * files are now.
  */
 function refill(old: string, staging: string, target: string): string {
   const aside = `${dirname(target)}/${temporaryName()}`;

@@ -1,4 +1,4 @@
-// Decides what happens when an entry's path is taken.
+// Decides what happens when something exists at an entry's path.
 //
 // - If the job wrote it under the same stored name, the later entry wins.
 // - If the job wrote it under another name, the later entry fails.
@@ -108,7 +108,10 @@ function isNewerThan(
   return isNewer;
 }
 
-/** Makes a link or a special file, in place of what is there. Returns `false` if that stays. */
+/**
+ * Makes a link or a special file, and replaces any existing file. Returns `false` if
+ * the existing file is kept.
+ */
 export function create(
   job: Job,
   target: Target,
@@ -131,7 +134,8 @@ export function create(
   } catch (error) {
     throw blameOn(full, successor, error);
   } finally {
-    // Renaming one link of a file onto another leaves both.
+    // If both names are links to one file, the rename does nothing, and the temporary
+    // name remains.
     quietly(() => system.unlink(successor));
   }
   return true;

@@ -12,8 +12,8 @@ import type { Destination } from "./destination.ts";
 import * as system from "../system/calls.ts";
 
 /**
- * Holds bytes that may not be extracted yet, in an unlinked file in the destination.
- * That is the one place where the job is sure to have permission, and room.
+ * Holds bytes that must not be extracted yet, in an unlinked file in the destination.
+ * That is the only place where the job is sure to have permission and space.
  */
 export class Spool {
   size = 0;

@@ -28,7 +28,10 @@ export function atPath(path: string, isSymlink: boolean): Stampable {
   };
 }
 
-/** Sets the owner, the time, a mode if one is given, and attributes. No failure here costs content. */
+/**
+ * Sets the owner, the time, a mode if one is given, and attributes. If one of these
+ * fails, the file is still kept.
+ */
 export function stamp(
   job: Job,
   target: Stampable,
@@ -93,7 +96,7 @@ function applyMtime(
   try {
     target.setTime(seconds);
   } catch (error) {
-    // Not every runtime can set such a time, so that is no fault of the disk.
+    // Some runtimes cannot set a time before 1970. That is only a warning.
     if (!(seconds < 0 && error instanceof TarError)) throw error;
     const { path } = entry;
     const statement = `Skipping the time of ${quote(path)}: it is before 1970`;

@@ -1,5 +1,5 @@
-// Where an extraction gets its entries: from an archive's bytes, or from a user's
-// iterable. Below this file, nothing asks which of the two it is.
+// The source of an extraction's entries: an archive's bytes, or a user's iterable. The
+// rest of the extraction treats both alike.
 
 import type { TarMetadata } from "../../../codec/header.ts";
 import { exactTime } from "../../../codec/time.ts";
@@ -23,7 +23,10 @@ export interface Arrival {
   readonly body: Body;
   /** The size that the body must have, if that is known. */
   readonly size: number | undefined;
-  /** Whether the user has supplied the content, so that a reader or a tree has other content. */
+  /**
+   * Whether the content is the user's own, and so cannot be read again from an archive
+   * or a tree.
+   */
   readonly isRewritten?: boolean;
   /** Whether it comes from a reader whose `integrity` has not been checked yet. */
   readonly isUnverified?: boolean | undefined;
@@ -40,14 +43,17 @@ export interface Supply {
   poll(): Arrival | undefined;
   /** The next entry, or `undefined` at the end. */
   next(): Promise<Arrival | undefined>;
-  /** Gives up the remaining entries. It throws only for a wrong `integrity`, and only without a reason. */
+  /**
+   * Cancels the remaining entries. Without a `reason`, it first checks `integrity`, and
+   * throws on a mismatch.
+   */
   close(reason?: unknown): Promise<unknown>;
 }
 
-/** What a job needs of its supply. */
+/** What an extraction tells its supply when it opens it. */
 export interface Demand {
   policy: Policy;
-  /** Holds what cannot be written yet. */
+  /** Temporary storage for bytes that cannot be extracted yet. */
   spool: Spool;
   /** Whether all headers are read once before any entry is written, as in a layer. */
   isReadTwice: boolean;

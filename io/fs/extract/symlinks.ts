@@ -14,9 +14,10 @@ import { atPath, stamp } from "./stamp.ts";
 import * as system from "../system/calls.ts";
 
 /**
- * A symlink with ".." after a name leads wherever that name does, so a later
- * entry can turn it outward. For `extractEntry`, each archive has a list of
- * those that it has made, by destination. Honest archives have almost none.
+ * A symlink whose target has ".." after a name depends on what that name is, so a later
+ * entry can make it lead outside. For `extractEntry`, we remember such symlinks for
+ * each archive and destination, and check them again in later calls. Ordinary archives
+ * have almost none.
  */
 const FRAGILE = new WeakMap<object, Map<string, Set<string>>>();
 const MAX_FRAGILE = 1024;
@@ -34,7 +35,7 @@ function isFragile(linkPath: string): boolean {
   );
 }
 
-/** A symlink that has work left for the end. `linkPath` is its target as it is on disk. */
+/** A symlink that needs more work at the end. `linkPath` is its target as it is on disk. */
 interface Unfinished {
   target: Target;
   linkPath: string;
@@ -68,9 +69,12 @@ export class Symlinks {
     this.#add(target, linkPathOnDisk(target.header));
   }
 
-  /** Makes a second name for the symlink at `twin`. From its new place, it may lead elsewhere. */
+  /**
+   * Makes a hard link to the symlink at `twin`. It is checked again, since a relative
+   * target may lead elsewhere from the new place.
+   */
   addTwin(target: Target, twin: string, how: "link" | "copy"): void {
-    // Other systems would link to what the symlink leads to.
+    // On systems other than Linux, `link` would follow the symlink.
     const isLinked = how === "link" && OS === "linux";
     // The owner belongs to the file, and not to a name of it.
     const { uid, gid } = system.lstat(twin);
@@ -100,7 +104,7 @@ export class Symlinks {
       this.#toCopy.push({ target, linkPath });
       return;
     }
-    // Asking first keeps Deno from prompting.
+    // Checking the permission first keeps Deno from prompting.
     this.#mayLink ??= isGranted("read") && isGranted("write");
     if (!this.#mayLink) throw notPermitted(path);
     const fragile = isFragile(linkPath) ? this.#fragile : undefined;
@@ -120,7 +124,10 @@ export class Symlinks {
     job.log.link(header);
   }
 
-  /** Windows follows only backslashes, and must be told of a directory. */
+  /**
+   * Creates a symlink. Windows needs backslashes in the target, and must be told if the
+   * target is a directory.
+   */
   #make(full: string, link: Unfinished): void {
     if (!IS_WINDOWS) return system.symlink(full, link.linkPath);
     const type = this.#leadsToDirectory(link) ? "dir" : "file";

@@ -5,23 +5,28 @@ import type { TarProgress } from "./progress.ts";
 /** Options that extracting and packing share. */
 export interface JobOptions {
   /**
-   * Leaves out what matches, and all below it. A pattern may match at any depth,
-   * `*` crosses `/`, `**` with its slash may match nothing, and `{a,b}` chooses. A
-   * leading `/` or `./` anchors the pattern at `cwd`, or at the archive's top.
+   * Leaves out the paths that match a pattern, and everything below them. A pattern may
+   * match at any depth. `*` also matches `/`, `**` with its slash may match nothing,
+   * and `{a,b}` matches either word. A leading `/` or `./` anchors the pattern at
+   * `cwd`, or at the top of the archive.
    */
   exclude?: readonly string[] | undefined;
   /**
-   * Takes only what matches, from the top of a name, as bash matches under
-   * `globstar` and `dotglob`. A glob that ends in a plain name also takes all below
-   * that directory. A glob that starts with `!` takes away.
+   * Takes only the paths that match a glob. A glob is matched against the whole path,
+   * as in bash with `globstar` and `dotglob`. A glob that ends in a plain name also
+   * takes everything below that directory. A glob that starts with `!` removes paths.
    */
   globs?: readonly string[] | undefined;
   /**
-   * Says whether to take an entry. `origin` is its path in the archive before
-   * `strip`, or on disk from `cwd`. Packing does not enter a refused directory.
+   * Returns whether to take an entry. In extracting, `origin` is the entry's path
+   * before `strip`. In packing, it is the path on disk from `cwd`, and a refused
+   * directory is not entered.
    */
   filter?: ((entry: TarMetadata, origin: string) => boolean) | undefined;
-  /** Changes an entry that passed the filter: its path, mode, owner or time. */
+  /**
+   * Returns a changed header for an entry that passed the filter. It may change the
+   * path, mode, owner or time.
+   */
   map?: ((entry: TarMetadata, origin: string) => TarMetadata) | undefined;
   /** Stores or restores extended attributes. It needs Deno on Linux, and `--allow-ffi`. */
   xattrs?: boolean | undefined;
@@ -32,8 +37,9 @@ export interface JobOptions {
   /** Called for anything that is unusual but harmless. */
   onWarning?: ((warning: TarWarning) => void) | undefined;
   /**
-   * Called for an entry that failed. The job then goes on without that entry.
-   * Without this callback, the first failure ends the job.
+   * Called for an entry that failed. The job then goes on without that entry. Without
+   * this callback, the first failure ends the job. In packing, a file that changes
+   * while it is read is stored anyway, cut or padded with zeros to its stated size.
    */
   onError?: ((error: TarError) => void) | undefined;
   /** Stops the job. */

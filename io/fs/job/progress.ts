@@ -1,8 +1,8 @@
 import type { TarMetadata } from "../../../codec/header.ts";
 
-/** A step of extracting or packing. */
+/** A progress event of extracting or packing. */
 export interface TarProgress {
-  /** What happened. The two syncs come only under `fsync`. */
+  /** What happened. `"file-sync"` and `"directory-sync"` occur only under `fsync`. */
   type:
     | "directory"
     | "link"
@@ -15,7 +15,7 @@ export interface TarProgress {
   entry: TarMetadata;
   /** Bytes of content in the whole job so far, holes included. */
   bytes: number;
-  /** Bytes of content in this step. */
+  /** Bytes of content in this event. */
   step: number;
   /** In `extract`: how many bytes of the source have been used, before decompression. */
   sourceBytes?: number | undefined;

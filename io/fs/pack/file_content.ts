@@ -40,7 +40,10 @@ export interface FoundFile {
   readonly full: string;
   readonly stat: Stat;
   readonly entry: TarMetadata;
-  /** Equal only for names of one file. It is absent if the file cannot be given twice. */
+  /**
+   * An id that is equal only for names of one file. It is absent if the walk cannot
+   * reach the file twice.
+   */
   readonly id: string | undefined;
 }
 
@@ -71,7 +74,10 @@ export class FileContent extends Content {
     return body.readNow()?.slice() ?? await joinRuns(body);
   }
 
-  /** Tells the tree that this is the archive being written, if the test says so. */
+  /**
+   * Whether this file is the archive that is being written. If so, the tree is told to
+   * leave it out.
+   */
   isLeftOut(isArchive: (stat: Stat, full: string) => boolean): boolean {
     const { stat, full, entry } = this.#found;
     if (!isArchive(stat, full)) return false;
@@ -81,8 +87,9 @@ export class FileContent extends Content {
 }
 
 /**
- * One reading of a file. It always gives `size` bytes, since the header has promised
- * them. If the file has changed, it throws, or it calls `onError` and cuts or pads.
+ * One reading of a file. The header has promised `size` bytes, so it gives exactly that
+ * many. If the file has changed, it throws; with `onError`, it reports the change, and
+ * cuts or pads the content.
  */
 class FileBody implements Body {
   readonly lifetime = "lasting";
@@ -173,7 +180,8 @@ class FileBody implements Body {
     this.#state = "reading";
     this.#packing.progress.emit("file-start", entry);
     const file = this.#packing.open(full);
-    // The holes were found earlier, so any change since then counts.
+    // The holes were found before the file was opened, so a change since then is an
+    // error too.
     const before = this.sparse ? stat : closingOnError(file, () => file.stat());
     this.#reading = { file, runs: new FileRuns(file, this), before };
   }
@@ -228,7 +236,10 @@ class FileBody implements Body {
     onError(error);
   }
 
-  /** A new link or a new mode changes ctime too, so that alone is no failure. */
+  /**
+   * A new link or a new mode also changes ctime, so a changed ctime alone is only a
+   * warning.
+   */
   #warnOfCtime(): void {
     const path = this.#found.full;
     const statement = `The status of ${quote(path)} changed while it was read`;

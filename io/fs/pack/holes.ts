@@ -9,10 +9,10 @@ const HOLE_UNIT = 2 ** 12;
 const BUFFER_SIZE = 2 ** 20;
 
 /**
- * Finds where a file has data, or gives `undefined` if that is everywhere. It reads
- * the file for zeros, so the result depends only on the content. With `libc`, it
- * skips what the system knows to be a hole. It yields after each read, so that the
- * caller can give the event loop a turn.
+ * Finds the regions of a file that have data. The result is `undefined` if there are no
+ * holes. It looks for zeros in the content, so the result does not depend on the file
+ * system. With `libc`, it skips the holes that the system reports. It yields after each
+ * read, so that the caller can let the event loop run.
  */
 export function* findExtents(
   path: string,

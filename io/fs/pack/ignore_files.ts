@@ -1,5 +1,5 @@
-// Reads the ignore files of a walk. One that is there but cannot be read is an
-// error: packing a secret is worse than failing.
+// Reads the ignore files of a walk. A file that exists but cannot be read is an error,
+// since packing a secret is worse than failing.
 
 import { cannot, messageOf } from "../../../codec/error.ts";
 import { components } from "../../../codec/path.ts";
@@ -14,7 +14,10 @@ import { withSlashes } from "../system/paths.ts";
 import { pathFromCwd, type Visit } from "./visit.ts";
 import * as system from "../system/calls.ts";
 
-/** The rules of one file, and those from further up, which count for less. */
+/**
+ * The rules of one ignore file, and the rules of its parent directories, which have
+ * lower priority.
+ */
 interface Scope {
   rules: IgnoreRules;
   /** The length of the path of the file's directory, with its slash. */
@@ -25,14 +28,20 @@ interface Scope {
 /** For each name in `ignoreFiles`, the rules that apply in a directory. */
 type Scopes = readonly (Scope | undefined)[];
 
-/** The ignore files of one walk. A path is left out if the files of any one name say so. */
+/**
+ * The ignore files of one walk. Files of different names are independent: a path is
+ * left out if any of them ignores it.
+ */
 export class IgnoreFiles {
   readonly #names: string[];
   readonly #dropsGit: boolean;
   readonly #scopes = new WeakMap<Visit, Scopes>();
   /** The scopes of the directories above the given paths, by `cwd` and path. */
   readonly #above = new Map<string, Scopes>();
-  /** What has become of the children of the current given path. */
+  /**
+   * Whether any child of the current given path has been taken, or ignored by a rule
+   * from above.
+   */
   #top = { hasTaken: false, hasLostToAbove: false };
 
   constructor(names: readonly string[], keepsGit = false) {
@@ -139,7 +148,10 @@ function syntaxOf(name: string): Syntax {
   return /\.(docker|container)ignore$/.test(name) ? "docker" : "git";
 }
 
-/** Saves a failed lstat, which costs more than packing a file. A disk may ignore case. */
+/**
+ * Whether a directory's listing may have this ignore file, in any case of letters. It
+ * saves a failed lstat, which costs more than packing a file.
+ */
 function mayBeAmong(children: readonly Visit[], name: string): boolean {
   const folded = name.toLowerCase();
   return /[^\w.-]/.test(name) ||
@@ -147,7 +159,7 @@ function mayBeAmong(children: readonly Visit[], name: string): boolean {
 }
 
 function read(path: string, name: string): IgnoreRules | undefined {
-  // Asking first keeps Deno from prompting.
+  // Checking the permission first keeps Deno from prompting.
   if (!isGranted("read", path)) {
     throw cannot(
       "read",

@@ -11,11 +11,14 @@ import * as system from "../system/calls.ts";
 
 /** What was found at a path. */
 export interface Finding {
-  /** It is a placeholder if there is a problem, so that a filter can still refuse the path. */
+  /**
+   * The path's header. After a failure it is a placeholder, so that a filter can still
+   * refuse the path.
+   */
   header: TarMetadata;
   /** Why the path is skipped with a warning, if it is wanted. */
   skip?: { why: string; reason?: string };
-  /** What is thrown, if the path is wanted. */
+  /** The error to throw, if the path is wanted. */
   failure?: { error: unknown };
 }
 

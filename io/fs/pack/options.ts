@@ -11,21 +11,25 @@ export interface TreeOptions extends JobOptions {
   /** A directory to put every name under. The path `.` becomes the prefix itself. */
   prefix?: string | undefined;
   /**
-   * Names such as `".gitignore"`. Each is read in every directory from `cwd` down,
-   * by git's rules, and `.git` is left out. `".dockerignore"` is read only in `cwd`
-   * and in a directory that you give, by Docker's rules. A path that you give is
+   * The names of ignore files to obey, such as `".gitignore"`. They are read in every
+   * directory from `cwd` down, with git's rules, and `.git` is left out. They also
+   * leave out files that git has tracked. `".dockerignore"` has Docker's rules, and is
+   * read only in `cwd` and in the directories that you give. A path that you give is
    * always taken. An ignore file that cannot be read is an error.
    */
   ignoreFiles?: readonly string[] | undefined;
-  /** Set to `false` to take directories without what is in them. */
+  /** Set to `false` to take directories without their contents. */
   recursive?: boolean | undefined;
-  /** Stores what symlinks lead to, in their place. */
+  /** Stores the file or directory that a symlink leads to, in place of the symlink. */
   followSymlinks?: boolean | undefined;
   /** `"copy"` stores each name of a file as a plain file. `"link"` by default. */
   hardLinks?: "link" | "copy" | undefined;
   /** Looks for holes, and stores files that have them as sparse. */
   sparse?: boolean | undefined;
-  /** With `sparse`, finds holes by content alone, however the disk stores it. */
+  /**
+   * With `sparse`, looks for runs of zeros in every file, so that the result does not
+   * depend on the file system.
+   */
   reproducible?: boolean | "keep-modes" | undefined;
   /** Keeps a leading `/` or `../` in names. */
   allowUnsafePaths?: boolean | undefined;
@@ -44,7 +48,7 @@ export type TreePath = string | URL | {
   recursive?: boolean | undefined;
 };
 
-/** Something on disk, ready to be written to an archive. */
+/** A file, directory or link on disk, ready to be written to an archive. */
 export interface TreeEntry extends TarMetadata {
   /** A file's content. The file is opened when this is read. */
   body?: TarContent | undefined;

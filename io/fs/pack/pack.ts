@@ -7,7 +7,7 @@ import { readTree } from "./read_tree.ts";
 export interface PackOptions extends TreeOptions, WriteOptions {}
 
 /**
- * Packs one path or several, and all below them, into a stream.
+ * Packs one path or several, and everything below them, into a stream.
  *
  * ```ts
  * import { pack } from "@tartan/tar/fs";

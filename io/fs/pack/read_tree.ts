@@ -5,8 +5,8 @@ import { Tree } from "./tree.ts";
 import type { Visitor } from "./visit.ts";
 
 /**
- * The entries of one path or several, sorted and depth first, to mix with
- * others or to save.
+ * Walks one path or several, and gives an entry for everything in them, sorted and
+ * depth first. You can save the entries, or mix them with others.
  *
  * ```ts
  * import { writeTar } from "@tartan/tar";

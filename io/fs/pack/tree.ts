@@ -21,7 +21,10 @@ export class Tree extends EntrySource<TreeEntry> {
   #starting: Promise<void> | undefined;
   #tools: WalkTools | undefined;
   #steps: Steps | undefined;
-  /** "empty" is for a walk that has ended without any entry, which loses nothing if it is used again. */
+  /**
+   * "empty" means that the walk has ended without any entry. Using such a tree again is
+   * not an error.
+   */
   #state: "new" | "walking" | "ended" | "empty" = "new";
   #failure: { error: unknown } | undefined;
 
@@ -75,7 +78,7 @@ export class Tree extends EntrySource<TreeEntry> {
     return DONE;
   }
 
-  /** A call that failed before it asked for an entry leaves the tree for another. */
+  /** If no entry has been requested yet, the tree stays usable for another call. */
   async cancel(): Promise<void> {
     await this.#starting;
     if (this.#steps) this.#end("ended");

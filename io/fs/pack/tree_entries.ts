@@ -38,7 +38,10 @@ export class TreeEntries implements Packing {
   readonly scratch: Bytes = new Uint8Array(SMALL_BODY);
   /** Whether the walk may come to a file twice, although the file has only one name. */
   readonly #mayRepeat: boolean;
-  /** The first name of each file that has several, by its id, and the other way round. */
+  /**
+   * For each file that has several names: its first name by its id, and its id by its
+   * first name.
+   */
   readonly #firstNames = new Map<string, string>();
   readonly #idsByName = new Map<string, string>();
   /** Makes this tree's ids differ from another's. */
@@ -127,7 +130,10 @@ export class TreeEntries implements Packing {
     return entry;
   }
 
-  /** Notes the next entry's name. Returns the name to link to, if its file has come under another. */
+  /**
+   * Notes the next entry's name. If the file has been given under another name, returns
+   * that name.
+   */
   #noteName(path: string, id: string | undefined): string | undefined {
     if (id === undefined && this.#firstNames.size === 0) return undefined;
     const first = id === undefined ? undefined : this.#firstNames.get(id);
@@ -151,8 +157,8 @@ export class TreeEntries implements Packing {
   }
 
   /**
-   * What only the names of one file have in common. An inode number is not enough:
-   * the file may be rewritten, or be deleted and leave its number to another.
+   * An id that only the names of one file share. The inode number is not enough: the
+   * file may be rewritten, or deleted so that another file gets its number.
    */
   #idOf(stat: Stat): string | undefined {
     const inode = identity(stat);

@@ -19,37 +19,40 @@ import type { RootOptions, TreeOptions, TreePath } from "./options.ts";
 
 /** A path to visit. */
 export interface Visit {
-  /** Its name in the archive, before `map`. */
+  /** The name in the archive, before `map`. */
   name: string;
-  /** Its path as the caller would spell it. */
+  /** The path as the caller would spell it. */
   origin: string;
-  /** Its path on disk. */
+  /** The absolute path on disk. */
   full: string;
   /** The full path of the directory that the caller's path is relative to. */
   cwd: string;
   recursive: boolean;
   parent?: Visit | undefined;
-  /** Its own name in its parent. */
+  /** The last component of the path. */
   base?: string | undefined;
-  /** Whether it is spelled as a directory, by a final "/", "." or "..". A symlink there is followed. */
+  /** Whether the path ends in "/", "." or "..". A symlink at such a path is followed. */
   mustBeDirectory?: boolean | undefined;
-  /** Whether the runtime has listed it under the same name as another, since neither is UTF-8. */
+  /**
+   * Whether the runtime listed two files under this name, because neither name is valid
+   * UTF-8.
+   */
   isGarbled?: boolean | undefined;
-  /** It is set once the path has been looked at. */
+  /** The result of `stat`, once the path has been visited. */
   stat?: Stat | undefined;
-  /** The names of its subdirectories, if a child could not be looked at. */
+  /** The names of the subdirectories. They are listed only if `stat` fails for a child. */
   subdirectories?: Set<string> | undefined;
-  /** Whether it is a directory that is taken only if something below it is. */
+  /** Whether this is a directory that is taken only if something below it is taken. */
   isHidden?: boolean | undefined;
-  /** The header of such a directory, until that happens. */
+  /** The header of a hidden directory, until something below it is taken. */
   held?: TarMetadata | undefined;
 }
 
 /** Lets the command steer a walk. */
 export interface Visitor {
   /**
-   * Decides on a path that `filter` has passed. Its `stat` is missing if that call
-   * failed. "prune" takes a directory without what it holds.
+   * Decides on a path that `filter` has passed. The visit has no `stat` if that call
+   * failed. "prune" takes a directory without its contents.
    */
   choose(visit: Visit): "take" | "skip" | "prune";
   /** Whether a file's content will be read. If not, the walk does not open the file. */
@@ -154,7 +157,10 @@ export function isListedAsDirectory({ parent, base }: Visit): boolean {
   return parent.subdirectories.has(base!);
 }
 
-/** Whether a directory is one of those above it. */
+/**
+ * Whether a directory is the same as one of its ancestors, which means that a symlink
+ * loops.
+ */
 export function isLoop({ stat, parent, full }: Visit): boolean {
   if (fileType(stat) !== "directory") return false;
   for (let above = parent; above; above = above.parent) {

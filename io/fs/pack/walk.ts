@@ -112,7 +112,7 @@ export class Walk {
     this.#globs?.finish(this.#options.onWarning);
   }
 
-  /** Hands the loss of one path to `onError`, or else throws. */
+  /** Passes the failure of one path to `onError`, or else throws it. */
   #fail(error: unknown): void {
     const { onError } = this.#options;
     if (!onError || !(error instanceof TarError) || error.code === "limit") {
@@ -186,7 +186,7 @@ export class Walk {
     return entry;
   }
 
-  /** Gives the hidden directories above something that is taken. */
+  /** Yields the hidden directories above an entry that is taken. */
   *#reveal(visit: Visit): Steps {
     if (visit.parent?.held) yield* this.#reveal(visit.parent);
     yield this.#take(visit, visit.held!);

@@ -1,4 +1,4 @@
-// A POSIX ACL, between the text that tars store and the bytes that Linux keeps
+// Converts a POSIX ACL between the text that tars store and the bytes that Linux keeps
 // in an extended attribute.
 
 import { quote } from "../../../codec/error.ts";

@@ -8,7 +8,7 @@ import { aclBytes, ACLS, aclText, isAcl } from "./acl.ts";
 import { chmod, ioError, lstat } from "./calls.ts";
 import { Libc } from "./libc.ts";
 
-/** What is wanted beyond names, contents, owners, modes and times. */
+/** The options that need libc. */
 export interface AttributeOptions {
   xattrs?: boolean | undefined;
   acls?: boolean | undefined;
@@ -61,8 +61,8 @@ export class Attributes {
   }
 
   /**
-   * Sets all that it can, then throws for the first that failed. Call it after
-   * the owner is set, which clears capabilities, and after the mode.
+   * Sets as many attributes as it can, and then throws the first error. Call it after
+   * setting the owner, which clears capabilities, and after setting the mode.
    */
   apply(full: string, entry: TarMetadata): void {
     if (entry.type === "hardlink") return;
@@ -95,7 +95,10 @@ export class Attributes {
     if (failures.length > 0) throw failures[0];
   }
 
-  /** Removes a directory's attributes, where a layer replaces it. The system's own label stays. */
+  /**
+   * Removes the attributes of a directory that a layer replaces. The SELinux label
+   * stays.
+   */
   clear(full: string): void {
     if (!this.#options.xattrs) return;
     try {
@@ -148,8 +151,8 @@ export class Attributes {
       this.#libc.setXattr(full, name, value);
     } catch (error) {
       if (errno(error) !== "EACCES") throw error;
-      // Even its owner may set `user.*` only on a file that can be written.
-      // A symlink always has that bit, so chmod never follows one.
+      // Even the owner can set `user.*` only on a writable file. A symlink's mode is
+      // always writable, so this chmod never follows a symlink.
       const { mode } = lstat(full);
       if (mode & OWNER_WRITES) throw error;
       chmod(full, (mode | OWNER_WRITES) & 0o7777);
@@ -161,7 +164,10 @@ export class Attributes {
     }
   }
 
-  /** With no text, removes an ACL that the directory above has passed down. */
+  /**
+   * Sets an ACL. With no text, it removes the ACL that was inherited from the parent
+   * directory.
+   */
   #setAcl(full: string, name: string, text: string | undefined): void {
     const libc = this.#libc;
     if (!text) return unlessAbsent(() => libc.removeXattr(full, name));

@@ -18,9 +18,12 @@ const TYPES: Partial<Record<number, EntryType>> = {
   0o12: "symlink",
 };
 
-/** What a path is. `undefined` stands for a socket, or for nothing at all. */
+/**
+ * The entry type of a `stat` result. It is `undefined` for a socket, and for a missing
+ * file.
+ */
 export function fileType(stat: Stat | undefined): EntryType | undefined {
-  // On Windows, Deno's mode never says that.
+  // On Windows, Deno's `mode` has no type bits for a symlink.
   if (stat?.isSymlink) return "symlink";
   return stat && TYPES[stat.mode >> 12];
 }
@@ -134,7 +137,10 @@ export const lchown = call(
 
 export const setTime = call("set the time of", runtime.setTime);
 
-/** Runs a step of cleaning up, whose failure must not hide the first one. */
+/**
+ * Runs a clean-up step and ignores its error, so that the original error is the one
+ * reported.
+ */
 export function quietly(action: () => void): void {
   try {
     action();

@@ -15,7 +15,7 @@ import {
 import * as system from "./calls.ts";
 
 interface FileSettings extends OpenSettings {
-  /** The path that a temporary file stands in for. */
+  /** The name to show in errors. For a temporary file, that is the final path. */
   name?: string;
 }
 
@@ -38,7 +38,7 @@ export class DiskFile {
   }
 
   get #open(): Handle {
-    // The number of a closed file may be another file's by now.
+    // After closing, the descriptor may belong to another file.
     if (!this.#handle) throw new Error("it has been closed");
     return this.#handle;
   }

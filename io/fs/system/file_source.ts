@@ -13,9 +13,9 @@ import { absolute, blaming, filePath, toPath } from "./paths.ts";
 import type { Pipe } from "./pipe.ts";
 
 /**
- * A file's path as a source for any reader, or as a `body` for a writer. It holds
- * no handle, so there is nothing to close, and a read fails if the file has
- * changed since.
+ * Makes a source for any reader, or a `body` for a writer, from a file's path. The
+ * source keeps no file open, so there is nothing to close. A read fails if the file has
+ * changed since this call.
  *
  * ```ts
  * import { openTar } from "@tartan/tar";

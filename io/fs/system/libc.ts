@@ -111,7 +111,10 @@ export class Libc {
     this.#call("mknod", cString(path), mode, BigInt(device));
   }
 
-  /** The regions of a file that are not holes, by `lseek`. A disk that cannot tell gives one region. */
+  /**
+   * The regions of a file that are not holes, by `lseek`. A file system without that
+   * feature reports one region.
+   */
   *dataRegions(path: string, size: number): Generator<Extent> {
     const fd = this.#call("open", cString(path), O_NONBLOCK);
     try {
@@ -162,7 +165,8 @@ export class Libc {
     for (let tries = 0; tries < 8; tries++) {
       const result = Number(this.#function(name)(...args));
       if (result >= 0) return result;
-      // Deno's own way to read a pointer needs more than a permission for libc.
+      // errno is copied with memcpy, since Deno's pointer API needs more than a
+      // permission for libc.
       this.#errnoAddress ??= this.#function("__errno_location")();
       this.#function("memcpy")(this.#errno, this.#errnoAddress, 4);
       if (code === this.#errno[0]) break;
@@ -204,7 +208,7 @@ function findLibc(purpose: string): string {
   );
 }
 
-/** A C string. One with a NUL inside would name something else. */
+/** Encodes a C string. A NUL inside is refused, since it would cut the name short. */
 function cString(value: string): Uint8Array {
   if (value.includes("\0")) throw new Error("its name has a NUL");
   return encodeText(`${value}\0`);

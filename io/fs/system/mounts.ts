@@ -1,4 +1,4 @@
-// Finds mount points without changing anything. A mount from the same disk has the
+// Finds mount points without changing anything. A bind mount from the same disk has the
 // same device number as its parent, so `stat` alone does not show it.
 
 import { decodeText } from "../../../codec/text.ts";
@@ -42,7 +42,7 @@ async function walkForMount(root: string): Promise<string | undefined> {
   const stack = [root];
   while (stack.length > 0) {
     const path = stack.pop()!;
-    // What cannot be looked at cannot be removed either.
+    // A directory that we cannot list cannot be emptied either, so it is safe to skip.
     const stat = probe(() => system.lstat(path));
     if (fileType(stat) !== "directory") continue;
     if (
@@ -56,7 +56,10 @@ async function walkForMount(root: string): Promise<string | undefined> {
   }
 }
 
-/** Linux refuses a rename between two mounts before it notices that the file is absent. */
+/**
+ * Detects a mount point by renaming a missing file across it. Linux reports EXDEV
+ * before it looks for the file.
+ */
 function crossesMounts(absent: string, to: string): boolean {
   try {
     system.moveTo(to, absent);

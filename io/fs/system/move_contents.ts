@@ -1,7 +1,10 @@
 import { fileType, quietly } from "./calls.ts";
 import * as system from "./calls.ts";
 
-/** Moves all that one directory holds into another. A failure moves it all back. */
+/**
+ * Moves the contents of one directory into another. After a failure, it moves them
+ * back.
+ */
 export function moveContents(from: string, to: string): void {
   const moved: string[] = [];
   try {

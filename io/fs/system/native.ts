@@ -1,6 +1,6 @@
-// Every assumption about the file calls of Deno and of `node:fs` stands here, and
-// tests/runtimes/system_calls.js tries each on every runtime. Deno's own calls
-// are faster than its `node:fs`, which also takes longer to load than a small job.
+// All assumptions about the file calls of Deno and of `node:fs` are in this file, and
+// tests/runtimes/system_calls.js checks each of them on every runtime. On Deno we use
+// its own calls: they are faster than its `node:fs`, which also takes long to load.
 
 import type * as NodeFs from "node:fs";
 import type * as Net from "node:net";
@@ -53,7 +53,7 @@ export interface Handle {
   chown?(uid: number, gid: number): void;
 }
 
-/** How a file may be opened. Nothing here truncates one, or creates over one. */
+/** The ways to open a file. None of them truncates or replaces an existing file. */
 export type Flags = "r" | "r+" | "wx" | "wx+";
 
 /** The calls that Deno and `node:fs` have under one name, and with one meaning. */
@@ -143,7 +143,7 @@ function isRealLink(path: string): boolean {
 class NodeHandle implements Handle {
   readonly #fd: number;
   readonly #path: string;
-  /** Where the file stands, once it has been moved. */
+  /** The file position, once `seekSync` has set it. */
   #at: number | null = null;
 
   constructor(path: string, flags: Flags, mode?: number) {
@@ -277,8 +277,9 @@ class LockableNodeHandle extends NodeHandle {
 }
 
 /**
- * Asks for the system's lock, which lasts until the handle is closed. Where the
- * runtime has no lock, it resolves to `true`. Deno 2.5 can only wait for the lock.
+ * Tries to take the system's lock, which lasts until the handle is closed. If the
+ * runtime has no locks, it resolves to `true`. Deno 2.5 cannot try, so there it waits
+ * for the lock.
  */
 export async function tryLock(handle: Handle): Promise<boolean> {
   if (handle instanceof LockableNodeHandle) return await handle.tryLock();
@@ -331,11 +332,11 @@ export function pauseSync(ms: number): void {
 
 export function rename(from: string, to: string): void {
   if (!IS_WINDOWS) return common().renameSync(from, to);
-  // Windows renames nothing over a read-only file.
+  // On Windows, a rename cannot replace a read-only file.
   const { chmodSync, lstatSync, unlinkSync } = nodeFs();
   const old = lstatSync(to, { throwIfNoEntry: false });
   if (!old?.isFile() || old.mode & 0o200) return renameWithRetries(from, to);
-  // A file's other names share its mode, and must keep it.
+  // The replaced file's other hard links share its mode, so the mode is restored.
   if (old.nlink > 1) unlinkSync(to);
   else chmodSync(to, 0o666);
   try {
@@ -354,7 +355,10 @@ export function fileTime(seconds: number): number | Date {
   return nudged(seconds);
 }
 
-/** Node cuts a time to the microsecond, and a double may lie just below the one that is meant. */
+/**
+ * Adds a fraction of a microsecond. Node truncates a time to microseconds, and a double
+ * may lie just below the intended value.
+ */
 function nudged(seconds: number): number {
   return Number.isInteger(seconds) ? seconds : seconds + 0.5e-6;
 }
@@ -369,7 +373,7 @@ export function setTime(path: string, time: number, isSymlink: boolean): void {
   if (time >= 0 && (isSymlink || deno)) {
     return lutimesSync(path, now, nudged(time));
   }
-  // Only a Date can be before 1970, and Deno takes one only in `utimes`.
+  // A time before 1970 must be passed as a Date, which Deno accepts only in `utimes`.
   const set = isSymlink ? lutimesSync : utimesSync;
   set(
     path,

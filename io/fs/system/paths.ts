@@ -1,7 +1,7 @@
-// The kernel says what a user's path means. `link/..` and `name/` are never
-// simplified as text, and a working directory below one that the user cannot
-// enter still works. A job makes its paths absolute as it begins, so that a
-// `chdir` does not move it.
+// The kernel decides what a user's path means. We never simplify `link/..` or `name/`
+// as text. A working directory also works if one of its parents is closed to the user.
+// A job makes its paths absolute when it begins, so that a later `chdir` does not
+// affect it.
 
 import type * as Url from "node:url";
 import type * as Path from "node:path";
@@ -23,7 +23,10 @@ import {
 } from "./calls.ts";
 import { cwd } from "./native.ts";
 
-/** Why a name with U+FFFD is listed in a directory, and yet not found there. */
+/**
+ * The explanation for a name with U+FFFD that a directory lists, but that cannot be
+ * opened.
+ */
 export const GARBLED =
   "its name is not UTF-8, so the runtime cannot open it; rename it";
 
@@ -50,10 +53,10 @@ export function mayWriteBeside(path: string): boolean {
   return isGranted("read", dirname(path)) && isGranted("write", dirname(path));
 }
 
-// Path libraries simplify `link/..` as text, which is wrong on POSIX. So only
-// Windows' paths go to one.
+// Path libraries simplify `link/..` as text, which is wrong on POSIX. So we use
+// `node:path` only on Windows.
 
-/** A path that no `chdir` moves, and that has no ".." where the disk can tell. */
+/** Makes a path absolute. Each ".." is resolved on the disk, where that is possible. */
 export function absolute(path: string, base = "."): string {
   if (IS_WINDOWS) return builtin<typeof Path>("path").resolve(base, path);
   if (path[0] !== "/") path = `${base || "."}/${path}`;
@@ -65,7 +68,10 @@ export function absolute(path: string, base = "."): string {
   return full || "/";
 }
 
-/** Without --allow-all, Deno would take `link/..` for the directory of the link. */
+/**
+ * Resolves `path/..` on the disk. Without --allow-all, Deno would treat `link/..` as
+ * the directory that holds the link.
+ */
 function parentOnDisk(path: string): string {
   let parent = `${path}/..`;
   quietly(() => {
@@ -77,7 +83,7 @@ function parentOnDisk(path: string): string {
   return parent;
 }
 
-/** The working directory's path, or "." if that would not lead to it. */
+/** The path of the working directory, or "." if that path cannot be used. */
 export function workingDirectory(): string {
   let path: string;
   try {
@@ -85,7 +91,8 @@ export function workingDirectory(): string {
   } catch (cause) {
     throw ioError("find", ".", cause);
   }
-  // Node puts this for a byte that is not UTF-8, and so names another directory.
+  // Node replaces a byte that is not UTF-8 by U+FFFD, so the path would name another
+  // directory.
   if (path.includes("\ufffd")) return ".";
   try {
     if (isGranted("read", path)) stat(path);
@@ -95,7 +102,10 @@ export function workingDirectory(): string {
   return path;
 }
 
-/** The path of a file. The runtime might drop a final slash, which the kernel refuses. */
+/**
+ * Checks that a file's path has no final slash. The kernel refuses one, but the runtime
+ * might drop it.
+ */
 export function filePath(given: string | URL): string {
   const path = toPath(given);
   if (!/\/\.?$/.test(path)) return path;

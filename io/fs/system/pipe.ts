@@ -12,7 +12,10 @@ import { nodeFs } from "./native.ts";
 
 import type { FileHandle } from "node:fs/promises";
 
-/** A pipe takes a write of this size whole or not at all. Deno tells no count. */
+/**
+ * A pipe takes a write of this size completely or not at all. That matters since Deno
+ * does not report a partial write.
+ */
 const PIPE_BUF = 2 ** 12;
 const POLLS = { eager: 50, maxMs: 50 };
 
@@ -62,7 +65,8 @@ export class Pipe {
 
   close(): void {
     const fs = nodeFs();
-    // Opening a FIFO waits for its other end, so be that for a moment.
+    // Our `open` of a FIFO blocks until the other end is opened, so we open the other
+    // end for a moment.
     if (this.#isOpening) quietly(() => this.#reopen(fs.constants.O_RDWR));
     const release = (): void => {
       if (this.#polled !== undefined) fs.closeSync(this.#polled);

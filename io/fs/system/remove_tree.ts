@@ -3,7 +3,7 @@ import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import { fileType, quietly } from "./calls.ts";
 import * as system from "./calls.ts";
 
-/** What `removeTree` tells its caller, and how it treats a failure. */
+/** The callbacks of `removeTree`. */
 export interface RemovalHooks {
   /** Called after each file, link or directory that is removed. It may throw, to stop. */
   onRemoved?(): void;
@@ -11,7 +11,10 @@ export interface RemovalHooks {
   onError?(error: unknown): void;
 }
 
-/** Removes a tree, read-only directories too. It follows no link, and enters no mount. */
+/**
+ * Removes a tree, including read-only directories. It never follows a symlink or enters
+ * a mount.
+ */
 export async function removeTree(
   root: string,
   hooks: RemovalHooks = {},
@@ -40,7 +43,10 @@ export async function removeTree(
   }
 }
 
-/** It throws for a mount point, even one from the same disk, which no `stat` shows. */
+/**
+ * Tries `rmdir` first. That throws for a mount point, even for a bind mount that `stat`
+ * does not show.
+ */
 function removeIfEmpty(path: string): boolean {
   try {
     system.rmdir(path);

@@ -1,8 +1,8 @@
-// There is one way to replace a file or a directory. The successor is finished
-// first, and is never more open to others than what it replaces. It is renamed
-// into place if it can take over the old one's owner, group, mode and ACL. If it
-// cannot, if the rename is refused, or if the old file is empty (its creator may
-// hold it open), the content is copied into the old one.
+// All replacing of a file or a directory happens here. The new one, the "successor", is
+// completed first, and never gives more access than the old one. It is renamed into
+// place if it can take over the old owner, group, mode and ACL. Otherwise its content
+// is copied into the old file. The content is also copied if the rename is refused, or
+// if the old file is empty, since its creator may still have it open.
 
 import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { failedWith } from "../../runtime/errors.ts";
@@ -46,7 +46,8 @@ export async function takeOverAccess(
       if (!hasOwner(system.stat(successor))) {
         system.lchown(successor, old.uid, old.gid);
       }
-      // Before the mode, which would open an ACL that came from the directory.
+      // The ACL is copied before the mode is set. Setting the mode first would activate
+      // an ACL inherited from the directory.
       attributes?.copy(target, successor);
       if (system.stat(successor).mode !== old.mode) {
         system.chmod(successor, old.mode & 0o7777);
@@ -61,8 +62,9 @@ export async function takeOverAccess(
 }
 
 /**
- * With an ACL, the group's bits are the ACL's mask. Without the ACL, they would
- * open to the group a file that only named users may read.
+ * Whether a file may have an ACL that we cannot read. With an ACL, the group bits are
+ * the ACL's mask. A copy without the ACL would let the whole group read a file that
+ * only named users may read.
  */
 function mayHaveHiddenAcl({ mode }: Stat): boolean {
   return (mode & 0o044) === 0o040;
@@ -91,11 +93,13 @@ const SPOILED_BLOCK = new TextEncoder()
   );
 
 /**
- * Copies a successor's content into a file. The successor lies in `from`, which
- * may be the same file, behind its old content. No abort may stop this halfway.
+ * Copies a successor's content into a file. The successor is in `from`, which may be
+ * the same file, after its old content. This takes no signal, since it must not stop
+ * halfway.
  *
- * The first block is spoiled first and written last, so that a killed copy never
- * reads as a whole archive. `onOverwrite` is called before old content is lost.
+ * The file's first block is invalidated first and written last, so that a killed copy
+ * never reads as a complete archive. `onOverwrite` is called before any old content is
+ * lost.
  */
 export async function moveInto(
   file: DiskFile,

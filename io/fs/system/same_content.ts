@@ -6,7 +6,7 @@ import type { DiskFile } from "./file.ts";
 
 const PIECE = 2 ** 18;
 
-/** A buffer for one comparison at a time. Nothing waits while it is in use. */
+/** One buffer serves all comparisons, since there is no `await` while it is in use. */
 let scratch: Bytes | undefined;
 
 /** Whether a file has a body's content, from `start` on. It stops at the first difference. */

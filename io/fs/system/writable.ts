@@ -7,7 +7,7 @@ import * as system from "./calls.ts";
 /** The owner's read, write and search bits. */
 export const OWNER_BITS = 0o700;
 
-/** Opens a directory to its owner. Returns its state from before. */
+/** Gives a directory's owner full access. Returns the directory's earlier `stat`. */
 export function makeWritable(path: string): Stat {
   const stat = system.stat(path);
   if ((stat.mode & OWNER_BITS) === OWNER_BITS) return stat;
