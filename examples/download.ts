@@ -1,6 +1,6 @@
 // Streams a generated .tar.gz as a download, in constant memory.
 //
-//   deno serve examples/download.ts
+//   deno run --allow-net examples/download.ts
 //   curl -OJ 'localhost:8000/?name=squares'
 
 import { type TarInput, writeTar } from "@tartan/tar";
@@ -18,14 +18,12 @@ function attachment(name: string): string {
   return `attachment; filename="archive.tar.gz"; filename*=UTF-8''${encoded}.tar.gz`;
 }
 
-export default {
-  fetch(request: Request): Response {
-    const name = new URL(request.url).searchParams.get("name") ?? "archive";
-    return new Response(writeTar(pages(), { compression: "gzip" }), {
-      headers: {
-        "content-type": "application/gzip",
-        "content-disposition": attachment(name),
-      },
-    });
-  },
-};
+Deno.serve((request: Request): Response => {
+  const name = new URL(request.url).searchParams.get("name") ?? "archive";
+  return new Response(writeTar(pages(), { compression: "gzip" }), {
+    headers: {
+      "content-type": "application/gzip",
+      "content-disposition": attachment(name),
+    },
+  });
+});

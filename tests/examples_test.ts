@@ -1,4 +1,4 @@
-// Each example runs under `deno serve`, with no more permission than it documents.
+// Each example runs as a server, with no more permission than it documents.
 
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { Buffer } from "node:buffer";
@@ -10,20 +10,18 @@ import { DENO_RUN, diskTest, ROOT, run, sha256 } from "./support/system.ts";
 async function withExample(
   name: string,
   body: (url: string) => Promise<void>,
-  permissions: string[] = [],
+  permissions = ["--allow-net"],
   env = {},
 ) {
   const flags = DENO_RUN.slice(1).filter((flag) => flag !== "--quiet");
   const child = new Deno.Command(Deno.execPath(), {
     args: [
-      "serve",
+      "run",
       ...flags,
       ...permissions,
-      "--host=127.0.0.1",
-      "--port=0",
       `${ROOT}/examples/${name}.ts`,
     ],
-    env: { ...env, NO_COLOR: "1" },
+    env: { ...env, NO_COLOR: "1", DENO_SERVE_ADDRESS: "tcp:127.0.0.1:0" },
     stderr: "piped",
   }).spawn();
   try {

@@ -5,6 +5,7 @@ import { archiveOf, symlink, utf8 } from "./support/archives.ts";
 import {
   DENO_RUN,
   diskTest,
+  IS_ROOT,
   ROOT,
   run,
   sh,
@@ -29,7 +30,7 @@ const TREE = [
   "usr/bin/sh: 2",
 ];
 
-function unpack(cwd: string, image: string) {
+function unpack(cwd: string, image: string, ...more: string[]) {
   const example = `${ROOT}/examples/unpack_image.ts`;
   const permissions = ["--allow-read", "--allow-write"];
   return run([
@@ -39,6 +40,7 @@ function unpack(cwd: string, image: string) {
     example,
     image,
     `${image}.root`,
+    ...more,
   ], { cwd });
 }
 
@@ -111,4 +113,29 @@ diskTest(
     await assertRefuses(cwd, "layer.tar", /TarError.*sha256/);
     await assertRefuses(cwd, "config.tar", /is damaged/);
   },
+);
+
+diskTest(
+  "unpack_image asks which of several images to take, and restores owners as root",
+  async (cwd) => {
+    for (const tag of ["one", "two"]) {
+      Deno.writeFileSync(
+        `${cwd}/${tag}.tar`,
+        archiveOf({ path: tag, uid: 12, gid: 34 }),
+      );
+    }
+    await sh(
+      `umoci init --layout image
+      for tag in one two; do
+        umoci new --image image:$tag; umoci raw add-layer --image image:$tag $tag.tar
+      done`,
+      { cwd },
+    );
+    await assertRefuses(cwd, "image", /has 2 images.*\n +1: "one"\n +2: "two"/);
+    assertEquals((await unpack(cwd, "image", "2")).code, 0);
+    assertEquals(snapshot(`${cwd}/image.root`), ["two: "]);
+    const { uid, gid } = Deno.statSync(`${cwd}/image.root/two`);
+    assertEquals([uid, gid], IS_ROOT ? [12, 34] : [Deno.uid(), Deno.gid()]);
+  },
+  ["umoci"],
 );
