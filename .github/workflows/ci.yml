@@ -24,7 +24,7 @@ jobs:
       - uses: denoland/setup-deno@v2
         with:
           deno-version: ${{ matrix.deno }}
-      - run: sudo apt-get update && sudo apt-get install -y buildah libarchive-tools nginx pbzip2 pigz umoci zstd
+      - run: sudo apt-get update && sudo apt-get install -y buildah exfat-fuse exfatprogs libarchive-tools nginx pbzip2 pigz umoci zstd
       - run: deno task test
 
   package:
@@ -106,7 +106,7 @@ jobs:
     runs-on: ubuntu-latest
     permissions:
       contents: read
-      # npm takes this token for provenance.
+      # npm's trusted publishing takes this token for authentication and for provenance.
       id-token: write
     steps:
       - uses: actions/checkout@v4
@@ -116,10 +116,6 @@ jobs:
       - run: npm install --ignore-scripts
       # Provenance holds only if the package names the repository that built it.
       - run: npm pkg set repository.type=git repository.url="git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY.git"
-      - name: Publish
-        run: |
-          registry=$(npm config get registry)
-          npm config set "${registry#https:}:_authToken" "$NPM_TOKEN"
-          npm publish --provenance
-        env:
-          NPM_TOKEN: ${{ secrets.NPM_TOKEN }}
+            # Trusted publishing needs npm 11.5.1 or later.
+      - run: npm install --global npm@11
+      - run: npm publish --provenance
