@@ -5,7 +5,7 @@ import { Buffer } from "node:buffer";
 import { buildTar, openTar } from "../mod.ts";
 import { archiveOf, noise, symlink, texts } from "./support/archives.ts";
 import { RangeFile, serving } from "./support/server.ts";
-import { DENO_RUN, diskTest, ROOT, run, sha256 } from "./support/system.ts";
+import { DENO_RUN, diskTest, ROOT, run, sh, sha256 } from "./support/system.ts";
 
 async function withExample(
   name: string,
@@ -163,3 +163,20 @@ diskTest(
     ]);
   },
 );
+
+diskTest("dpkg installs the package that the recipe makes", async (cwd) => {
+  const page = Deno.readTextFileSync(`${ROOT}/docs/recipes.md`);
+  const [, code] = /## A Debian package.*?```ts\n(.*?)```\n/s.exec(page)!;
+  Deno.writeTextFileSync(`${cwd}/deb.ts`, code);
+  const { out } = await run([Deno.execPath(), ...DENO_RUN, "-A", "deb.ts"], {
+    cwd,
+    env: { TMPDIR: cwd },
+  });
+  const { out: greeting } = await sh(
+    `mkdir -p root/var/lib/dpkg/{info,updates}; touch root/var/lib/dpkg/status
+    PATH=$PATH:/usr/sbin:/sbin dpkg --root=root --log=log --force-not-root -i ${out.trim()} >/dev/null
+    root/usr/bin/hello`,
+    { cwd },
+  );
+  assertEquals(greeting, "hello\n");
+}, ["dpkg"]);
