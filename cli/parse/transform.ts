@@ -78,7 +78,8 @@ function readRule(text: string, scope: Scope, rules: Rule[]): string {
       // Unlike JavaScript, sed finds no empty match right after another match.
       if (match[0] === "" && start === end) return "";
       end = start + match[0].length;
-      return ++count >= first && count <= last
+      count++;
+      return count >= first && count <= last
         ? expand(parts, match, delimiter)
         : match[0];
     });

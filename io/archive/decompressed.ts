@@ -182,7 +182,8 @@ export class Decompressed {
         const page = await this.#decode(cursor);
         for (const { resolve } of pages.get(cursor.page) ?? []) resolve(page);
         pages.get(cursor.page)?.clear();
-        pages.delete(cursor.page++);
+        pages.delete(cursor.page);
+        cursor.page++;
       }
       const hasMore = demand.cursor && cursor.page < this.#firstPages[span + 1];
       if (hasMore && !this.#source.signal.aborted) this.#idle.add(cursor);

@@ -94,7 +94,8 @@ export class Window {
   #copy(from: number, length: number): void {
     const { bytes, view } = this;
     let to = this.at;
-    const end = this.at = to + length;
+    const end = to + length;
+    this.at = end;
     const gap = Math.abs(to - from);
     if (length > 96 && gap >= length) bytes.copyWithin(to, from, from + length);
     else if (gap >= 4) {

@@ -63,7 +63,8 @@ export function findZstd(): Zlib | undefined {
   try {
     const zlib = findZlib()!;
     if (zlib !== proven) zlib.createZstdDecompress({}).destroy();
-    return proven = zlib;
+    proven = zlib;
+    return zlib;
   } catch {
     return undefined;
   }

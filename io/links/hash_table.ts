@@ -24,7 +24,8 @@ export class HashTable {
     this.#hashes = withRoom(this.#hashes, this.#size + 1);
     this.#hashes[this.#size] = hash;
     this.#link(this.#size);
-    return this.#size++;
+    this.#size++;
+    return this.#size - 1;
   }
 
   /** The last number of a hash, or the last one below `before`, which must be a number of that hash. */

@@ -57,8 +57,10 @@ export class BlockDecoder {
     while (at < length && size < CHUNK) {
       const byte = bytes[at++];
       if (streak === 4) {
-        if (byte > 32) chunk.fill(last, size, size += byte);
-        else for (const end = size + byte; size < end;) chunk[size++] = last;
+        const end = size + byte;
+        if (byte > 32) chunk.fill(last, size, end);
+        else for (let i = size; i < end; i++) chunk[i] = last;
+        size = end;
         streak = 0;
       } else {
         // Counts equal bytes without a branch: adds 1 if the byte is the same, and

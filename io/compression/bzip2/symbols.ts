@@ -77,7 +77,8 @@ export class Symbols {
 
   #claim(byte: number, count: number): number {
     this.counts[byte] += count;
-    if ((this.length += count) > this.column.length) {
+    this.length += count;
+    if (this.length > this.column.length) {
       throw damaged("bzip2", "a block is too large");
     }
     return this.length;

@@ -106,7 +106,10 @@ function takeSelectors(
 ): number {
   while (done < selectors.length && bits.left >= order.length) {
     let rank = 0;
-    while (bits.take(1)) if (++rank === order.length) throw badTable();
+    while (bits.take(1)) {
+      rank++;
+      if (rank === order.length) throw badTable();
+    }
     const selector = order[rank];
     for (; rank > 0; rank--) order[rank] = order[rank - 1];
     selectors[done++] = order[0] = selector;

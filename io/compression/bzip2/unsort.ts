@@ -49,7 +49,8 @@ export class Unsorter {
         bytes.set(this.#pages.subarray(start, end), done);
         done += end - start;
       }
-    } while ((piece = pieces[piece.next]) !== first);
+      piece = pieces[piece.next];
+    } while (piece !== first);
     // Data that repeats exactly comes back to the origin after one period.
     for (; done < bytes.length; done *= 2) bytes.copyWithin(done, 0, done);
   }
@@ -77,14 +78,21 @@ export class Unsorter {
     function start(lane: number): void {
       const row = (pieces.length << PIECE_BITS) | phase;
       rows[lane] = row < length ? row : IDLE;
-      if (row >= length) busy--;
-      else pieces.push(current[lane] = { spans: [], next: 0 });
+      if (row >= length) {
+        busy--;
+        return;
+      }
+      current[lane] = { spans: [], next: 0 };
+      pieces.push(current[lane]);
     }
     for (let lane = 0; lane < LANES; lane++) start(lane);
     while (busy > 0) {
       const lane = this.#advance(rows, ends, phase);
       current[lane].spans.push([starts[lane], ends[lane]]);
-      if (ends[lane] % PAGE === 0) ends[lane] = PAGE * pages++;
+      if (ends[lane] % PAGE === 0) {
+        ends[lane] = PAGE * pages;
+        pages++;
+      }
       starts[lane] = ends[lane];
       if ((rows[lane] & PIECE_MASK) !== phase) continue;
       current[lane].next = rows[lane] >> PIECE_BITS;

@@ -72,9 +72,15 @@ export async function* deflateBatches(
       const task = taskFor(batch, level, spare.pop());
       const slot: typeof queue[0] = {};
       if (worker.hasRoom(3)) {
-        slot.pending = worker.run(task).then((done) => slot.done = done);
+        slot.pending = worker.run(task).then((done) => {
+          slot.done = done;
+          return done;
+        });
         slot.pending.catch(ignore);
-      } else if ((slot.done = deflateTask(task)).length > TRIVIAL) count++;
+      } else {
+        slot.done = deflateTask(task);
+        if (slot.done.length > TRIVIAL) count++;
+      }
       queue.push(slot);
       yield* drain(MAX_AHEAD);
     }

@@ -77,7 +77,8 @@ export class Inflater {
         this.output.set(input.subarray(start, start + count), this.at);
         this.at += count;
         this.bit += 8 * count;
-        if ((this.left -= count) === 0) this.#endBlock();
+        this.left -= count;
+        if (this.left === 0) this.#endBlock();
       }
     }
   }
@@ -192,7 +193,8 @@ export class Inflater {
         words.setInt32(at, words.getInt32(from, true), true);
         words.setInt32(at + 4, words.getInt32(from + 4, true), true);
         from += 8;
-      } while ((at += 8) < end);
+        at += 8;
+      } while (at < end);
       at = end;
     }
     this.bit = bit;

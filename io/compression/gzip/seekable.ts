@@ -79,7 +79,8 @@ async function checkpoint(
   const offset = input.position;
   const fields = Uint8Array.of(bit, next, +isLastBlock, left, left >> 8);
   const lengths = inflater.lengths.slice();
-  const used = inflater.used = new Uint8Array(at);
+  const used = new Uint8Array(at);
+  inflater.used = used;
   inflater.watched = at;
   if (!await inflateUntil(inflater, input, at + WINDOW)) {
     throw truncatedData("gzip");

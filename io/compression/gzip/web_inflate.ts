@@ -68,10 +68,11 @@ class WebInflater {
 
   async #read(): Promise<boolean> {
     try {
-      for (let next; !(next = await this.#stream.reader.read()).done;) {
-        this.#output.push(next.value);
+      while (true) {
+        const { done, value } = await this.#stream.reader.read();
+        if (done) return true;
+        this.#output.push(value);
       }
-      return true;
     } catch {
       return false;
     }

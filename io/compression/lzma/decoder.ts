@@ -135,7 +135,10 @@ export class LzmaDecoder {
     const length = this.#length(MATCH_LENGTH, phase);
     const distance = (this.#distance(length) + 1) | 0;
     // The end marker is the greatest distance, which has overflowed here.
-    if (distance === 0) return void (this.hasEnded = true);
+    if (distance === 0) {
+      this.hasEnded = true;
+      return;
+    }
     this.#promote(3, distance);
     this.#state = this.#state < AFTER_MATCH ? 7 : 10;
     this.window.repeat(distance, length);

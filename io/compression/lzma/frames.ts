@@ -36,7 +36,8 @@ async function* decodeStream(
       decoder,
       start + Math.min(left || 1, OUTPUT_BATCH),
     );
-    if ((left -= window.at - start) < 0) throw damaged(name, "it is too long");
+    left -= window.at - start;
+    if (left < 0) throw damaged(name, "it is too long");
     if (window.at > start) yield window.bytes.subarray(start, window.at);
     if (!isHungry) continue;
     const more = await source.some(MAX_INPUT);

@@ -38,7 +38,8 @@ export class Fields {
     if (this.at + count > this.bytes.length) {
       throw damaged("xz", "a field is too long");
     }
-    return this.bytes.subarray(this.at, this.at += count);
+    this.at += count;
+    return this.bytes.subarray(this.at - count, this.at);
   }
 
   number(): number {

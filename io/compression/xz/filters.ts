@@ -142,7 +142,8 @@ function delta(distance: number): Filter {
   return (view, address) => {
     for (let at = 0; at < view.byteLength; at++) {
       const byte = view.getUint8(at) + history[(address + at - distance) & 255];
-      view.setUint8(at, history[(address + at) & 255] = byte);
+      history[(address + at) & 255] = byte;
+      view.setUint8(at, byte);
     }
     return view.byteLength;
   };

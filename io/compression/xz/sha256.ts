@@ -31,7 +31,8 @@ export class Sha256 {
     let used = (this.#length % 64) | 0;
     for (let at = 0; at < bytes.length; at++) {
       words[used >> 2] = (words[used >> 2] << 8) | bytes[at];
-      if ((used = (used + 1) & 63) === 0) this.#compress();
+      used = (used + 1) & 63;
+      if (used === 0) this.#compress();
     }
     this.#length += bytes.length;
   }
@@ -60,8 +61,14 @@ export class Sha256 {
         ((e & f) ^ (~e & g)) + ROUNDS[i] + words[i]) | 0;
       const second = (rotate(a, 2) ^ rotate(a, 13) ^ rotate(a, 22)) +
         ((a & b) ^ (a & c) ^ (b & c));
-      h = g, g = f, f = e, e = (d + first) | 0;
-      d = c, c = b, b = a, a = (first + second) | 0;
+      h = g;
+      g = f;
+      f = e;
+      e = (d + first) | 0;
+      d = c;
+      c = b;
+      b = a;
+      a = (first + second) | 0;
     }
     [a, b, c, d, e, f, g, h].forEach((word, i) => state[i] += word);
   }

@@ -38,7 +38,8 @@ export class BlockInput {
 
   take(count: number): Uint8Array {
     if (count < 0 || count > this.left) throw invalid("a size");
-    return this.#bytes.subarray(this.#at, this.#at += count);
+    this.#at += count;
+    return this.#bytes.subarray(this.#at - count, this.#at);
   }
 
   byte(): number {

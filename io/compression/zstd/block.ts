@@ -114,7 +114,8 @@ export class BlockDecoder {
       const literals = LITERAL_LENGTHS.read(literalState, input);
       this.#copyLiterals(literals, length);
       this.window.repeat(this.#distance(offset, literals), length);
-      if (--count === 0) break;
+      count--;
+      if (count === 0) break;
       literalState = literalTable.next(literalState, input);
       matchState = matchTable.next(matchState, input);
       offsetState = offsetTable.next(offsetState, input);
@@ -135,7 +136,8 @@ export class BlockDecoder {
     }
     if (age > 1) distances[2] = distances[1];
     if (age > 0) distances[1] = distances[0];
-    return distances[0] = distance;
+    distances[0] = distance;
+    return distance;
   }
 
   /** Copies literals, if the block has room for them and for the match after. */

@@ -26,7 +26,10 @@ export async function* frame(
     const start = window.at;
     if (kind === KIND.packed) decoder.decode(bytes);
     else if (kind === KIND.stored) window.append(bytes);
-    else window.bytes.fill(bytes[0], start, window.at += size);
+    else {
+      window.at += size;
+      window.bytes.fill(bytes[0], start, window.at);
+    }
     const chunk = window.bytes.subarray(start, window.at);
     hash?.update(chunk);
     if (chunk.length > 0) yield chunk;

@@ -13,7 +13,8 @@ export class Fse {
   /** `shares` says how many of the `2 ** accuracy` states each symbol has. */
   constructor(readonly accuracy: number, shares: readonly number[]) {
     const size = 1 << accuracy;
-    const states = this.#states = new Int32Array(size);
+    const states = new Int32Array(size);
+    this.#states = states;
     let common = size;
     shares.forEach((share, symbol) => {
       if (share === RARE) states[--common] = symbol;

@@ -44,7 +44,9 @@ export class Literals {
       const sizes = input.take(6);
       for (let i = 0; i < 6; i += 2) {
         input.openStream(sizes[i] | (sizes[i + 1] << 8));
-        this.#decode(input, done, done += (count + 3) >> 2);
+        const end = done + ((count + 3) >> 2);
+        this.#decode(input, done, end);
+        done = end;
       }
     }
     input.openStream(input.left - after);
@@ -102,7 +104,9 @@ function buildCode(weights: number[]): Uint16Array {
     const length = longest + 1 - weight;
     for (let byte = 0; byte < weights.length; byte++) {
       if (weights[byte] !== weight) continue;
-      code.fill((length << 8) | byte, at, at += 1 << (MAX_LENGTH - length));
+      const end = at + (1 << (MAX_LENGTH - length));
+      code.fill((length << 8) | byte, at, end);
+      at = end;
     }
   }
   return code;

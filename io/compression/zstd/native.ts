@@ -25,7 +25,8 @@ export const builtInZstd: BuiltIn = {
       if (!stream) return;
       yield* table.counted(stream.end());
       table.endFrame();
-      stream = void stream.destroy();
+      stream.destroy();
+      stream = undefined;
     }
     try {
       for await (const batch of batches(input)) {
@@ -51,8 +52,9 @@ export function zstdSync(
   const params = parameters(zlib, level);
   const table = new SeekTable();
   const frames: Borrowed[] = [];
-  for (let at = 0; at < bytes.length;) {
-    const data = bytes.subarray(at, at += seekable ? FRAME_SIZE : Infinity);
+  const frameSize = seekable ? FRAME_SIZE : Infinity;
+  for (let at = 0; at < bytes.length; at += frameSize) {
+    const data = bytes.subarray(at, at + frameSize);
     frames.push(zlib.zstdCompressSync(data, { params }));
     table.compressed = frames.at(-1)!.length;
     table.size = data.length;

@@ -29,7 +29,8 @@ export class Xxh64 {
   update(bytes: Uint8Array): void {
     for (let at = 0; at < bytes.length;) {
       const held = this.#length % STRIPE;
-      const part = bytes.subarray(at, at += this.#bytes.length - held);
+      const part = bytes.subarray(at, at + this.#bytes.length - held);
+      at += part.length;
       this.#bytes.set(part, held);
       this.#length += part.length;
       const whole = (held + part.length) & -STRIPE;

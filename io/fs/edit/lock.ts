@@ -70,9 +70,9 @@ export async function lock(
   const stat = file.stat();
   // An inode number above 2^53 is rounded, so two files could share the lock's name.
   const suffix = identity(stat) ? "" : crc32(encodeText(basename(file.path)));
-    // We hold two names, since Node 20 pads a name of 107 bytes to a different one, and
+  // We hold two names, since Node 20 pads a name of 107 bytes to a different one, and
   // Bun refuses a name of 108.
-for (const length of [107, 108]) {
+  for (const length of [107, 108]) {
     const name = `\0tartan-${stat.dev}-${stat.ino}-${suffix}`.padEnd(
       length,
       "0",
