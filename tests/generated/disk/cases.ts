@@ -58,7 +58,7 @@ export interface Write extends Setting {
   again?: true;
   /** An array, unless given. The command always reads a tree. */
   from?: "readTar" | "readTree" | "pack";
-  /** What a generator around `readTree` leaves out. */
+  /** What a generator around `readTree` leaves out, or `exclude` in `pack`. */
   dropped?: string[];
   /** Names what is in the tree, instead of ".". */
   named?: "once" | "twice";

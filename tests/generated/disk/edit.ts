@@ -39,6 +39,7 @@ interface Plan {
   /** What the archive should stand for afterwards. */
   tree: Tree;
   mayRefuse?: boolean;
+  mustRefuse?: boolean;
   start(): Promise<unknown>;
 }
 
@@ -64,6 +65,7 @@ function planWrite(
   const file = spell(ARCHIVE, step);
   let inputs = entries.map((entry) => memberOf(entry, user));
   let hasDropped = false;
+  let mustRefuse = false;
   let start = (): Promise<unknown> => {
     const array = inputs.map(inputOf);
     return call(file, step.from ? readTar(buildTar(array)) : array);
@@ -79,6 +81,12 @@ function planWrite(
     for (const name of dropped ?? []) {
       hasDropped = source.delete(normal(name)) || hasDropped;
     }
+    if (!step.command && step.from === "pack") {
+      for (const name of source.keys()) {
+        if (isExcluded(name, step)) source.delete(name);
+      }
+      mustRefuse = paths.every((path) => isExcluded(path, step));
+    }
     inputs = packed(source, step.hardLinks === "copy");
     if (step.hardLinks && step.named === "twice") {
       inputs.push(...packed(source, true));
@@ -92,10 +100,16 @@ function planWrite(
       ]);
   }
   if (step.op === "update") {
-    return { ...updated(old, inputs, hasDropped), start };
+    return { ...updated(old, inputs, hasDropped), mustRefuse, start };
   }
   const members = step.op === "save" ? inputs : [...old, ...inputs];
-  return { tree: standsFor(members), start };
+  return { tree: standsFor(members), mustRefuse, start };
+}
+
+function isExcluded(path: string, { dropped = [] }: Write): boolean {
+  return dropped.map(normal).some((name) =>
+    path === name || isBelow(path, name)
+  );
 }
 
 async function saveWithDigest(file: string, entries: TarInputs): Promise<void> {
@@ -106,7 +120,10 @@ function treeOf(step: Write, paths: string[]): TarInputs {
   const { hardLinks, dropped, renamed, spelling } = step;
   const cwd = spell(SOURCE, spelling === "chdir" ? {} : step);
   const options = { cwd, ...hardLinks && { hardLinks } };
-  if (step.from === "pack") return readTar(disk.pack(paths, options));
+  if (step.from === "pack") {
+    const exclude = dropped?.map((name) => `./${name}`);
+    return readTar(disk.pack(paths, { ...options, exclude }));
+  }
   if (!dropped && !renamed) return disk.readTree(paths, options);
   const roots = renamed
     ? paths.map((path) => ({ path, prefix: "moved" }))
@@ -176,7 +193,8 @@ export async function checkEdit(
   const before = snapshot(BOX);
   const file = before.get(ARCHIVE);
   if (file && !old) return "has no archive";
-  if (file && isIncomplete(ARCHIVE) && step.op !== "save") {
+  const wasIncomplete = file && isIncomplete(ARCHIVE);
+  if (wasIncomplete && step.op !== "save") {
     checkOutcome(step, await observe(step, user, file, plan.start), true);
     checkSame(step, "changes an incomplete archive", [
       new Map([[ARCHIVE, file]]),
@@ -184,7 +202,7 @@ export async function checkEdit(
     ]);
     return "is incomplete";
   }
-  const isRefused = step.spelling === "name/" ||
+  const isRefused = plan.mustRefuse || step.spelling === "name/" ||
     !may(user, file ?? before.get(HOME)!, file ? READ | WRITE : WRITE);
   const fails = isRefused || (plan.mayRefuse ? undefined : false);
   using held = file?.content === "" ? Deno.openSync(ARCHIVE) : undefined;
@@ -200,6 +218,7 @@ export async function checkEdit(
     ARCHIVE,
     seen.error ? { requireEndMarker: false, ignoreZeros: false } : {},
   );
+  if (!wasIncomplete) checkMidway(step, seen, [old ?? [], now]);
   if (seen.error) {
     if (!isExcused(step, seen, change, { old, now, tree: plan.tree })) {
       const detail = [seen.strike?.call, String(seen.error)];
@@ -223,6 +242,21 @@ export async function checkEdit(
     throw new Violation(step, "leaves a short last record", bytes.length);
   }
   return "succeeds";
+}
+
+/** Whenever an edit of a whole archive is killed, the archive is the old one, the new one, or unreadable. */
+function checkMidway(
+  step: Write | Delete,
+  { midway, error }: Observation,
+  ends: (Member[] | undefined)[],
+): void {
+  // A failure may undo a commit, so the new archive is then unknown.
+  if (error) return;
+  const whole = ends.map((members) => JSON.stringify(members));
+  const mixed = midway.find((members) =>
+    !whole.includes(JSON.stringify(members))
+  );
+  if (mixed) throw new Violation(step, "can be read half done", mixed);
 }
 
 /** Whether a failed edit has left the archive as it may. */

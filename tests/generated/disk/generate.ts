@@ -72,6 +72,11 @@ export class CaseMaker {
         step.digest = this.#maybe(3, true);
       }
     }
+    for (const entry of given.entries) {
+      // Not "//": as in GNU tar, the pattern "/a" also matches "d//a".
+      const slash = this.#maybe(10, "/./") ?? "/";
+      entry.path = entry.path.replace("/", slash);
+    }
     return given;
   }
 

@@ -21,6 +21,8 @@ export interface Observation {
   strike?: Strike;
   /** The rights of a temporary that was more open than what it replaces. */
   exposed?: Rights;
+  /** In an edit, each readable archive that a kill before a write would have left. */
+  midway: Member[][];
 }
 
 export const READING = /^(open|close|seek|read|realpath|[fl]?stat)/i;
@@ -33,11 +35,15 @@ export async function observe(
   replaced: Rights | undefined,
   action: () => Promise<unknown>,
 ): Promise<Observation> {
-  const seen: Observation = {};
+  const seen: Observation = { midway: [] };
   const { fault, refused, spelling } = step;
   let count = 0;
   const onCall = (call: string, args: unknown[]): void => {
     if (replaced) seen.exposed ??= peek(() => findExposed(replaced));
+    if (step.op !== "extract" && !READING.test(call)) {
+      const members = peek(() => readMembers(`${BOX}/${ARCHIVE}`));
+      if (members) seen.midway.push(members);
+    }
     if (call === refused && call === "link") throw systemError("EPERM");
     if (
       call === refused && replaced &&

@@ -19,7 +19,14 @@ const FATES = { ends: 30, silent: 5, fails: 3, unopened: 2, drained: 1, destroye
 const USES = { bytes: 6, readable: 6, skip: 2, "first chunk": 2, cancel: 2, returned: 1 };
 const SUPPLIES = { array: 3, generator: 2, "late generator": 1 };
 const WRITES = { "awaited writes": 1, "queued writes": 1 };
-const MISTAKES = { none: 30, option: 1, entry: 2, destination: 2, plugin: 2 };
+const MISTAKES = {
+  none: 30,
+  option: 1,
+  misplaced: 1,
+  entry: 2,
+  destination: 2,
+  plugin: 2,
+};
 const FLAWS = {
   none: 12,
   "no end marker": 1,
@@ -64,9 +71,11 @@ export interface Case {
   flaw?: keyof typeof FLAWS;
   /** Whether `UntarStream` is asked for each entry early, and must wait until the one before has been read. */
   waits?: boolean;
+  /** Whether only the file's name tells `saveTar` to use gzip. */
+  isNamedTgz?: boolean;
   /** In writing, how the entries are handed over. */
   supply?: keyof typeof SUPPLIES | keyof typeof WRITES;
-  /** A bad option, a refused last entry, a path below a file, a failing plug-in. */
+  /** A bad option, another call's option, a refused last entry, a path below a file, a failing plug-in. */
   mistake: keyof typeof MISTAKES;
   /** After `stallAt` reads it pauses, and then goes on, or stops for good. */
   consumer?: { pace: Pace; stallAt?: number; resumes?: boolean };
@@ -126,6 +135,7 @@ export function makeCase(random: Random): Case {
     ...oneIn(random, 3) && { stopAt },
   };
   if (stalls) made.consumer!.stallAt = stallAt;
+  if (oneIn(random, 2) && api === "saveTar") made.isNamedTgz = made.gzip;
   fitToApi(made);
   if (stalls && isHuge && made.consumer) makeHuge(made);
   return made;
@@ -171,7 +181,7 @@ function fitToApi(made: Case): void {
   if (
     api === "detectTar" ||
     (mistake === "destination" && (!isOnDisk || api === "compareTar")) ||
-    (mistake === "option" && api.endsWith("Stream")) ||
+    (/option|misplaced/.test(mistake) && api.endsWith("Stream")) ||
     (mistake === "plugin" &&
       (source || api === "appendTar" || api === "extractEntries"))
   ) made.mistake = "none";

@@ -20,6 +20,9 @@ import type { Outcome, Scene } from "./scene.ts";
 
 const BLOCK = 512;
 
+/** An option that only a walk of the disk applies, and that any other call must refuse. */
+export const MISPLACED: object = { prefix: "top" };
+
 /** Checks that files are those of the case, in name, order and content. */
 export function checkFiles(
   scene: Scene,
@@ -70,6 +73,7 @@ export async function read(scene: Scene, given: Case): Promise<Outcome> {
     signal: scene.signal,
     ...flaw?.endsWith("digest") && { integrity: `sha256:${digest()}` },
     ...mistake === "option" && { encoding: "no such encoding" },
+    ...mistake === "misplaced" && MISPLACED,
     ...mistake === "entry" && { limits: { entries: entries.length - 1 } },
   };
   if (api === "detectTar") {
@@ -157,7 +161,7 @@ async function extractAll(
 
 async function consume(
   scene: Scene,
-  { entries }: Case,
+  { entries, flaw }: Case,
   next: () => Promise<Step>,
 ): Promise<Outcome> {
   for (let i = 0; await scene.mayRead(); i++) {
@@ -170,12 +174,17 @@ async function consume(
     if (done) return "succeeded";
     const content = contentOf(i, entries[i].size);
     try {
-      if (!await use(scene, entry!, entries[i].use, content)) break;
+      if (await use(scene, entry!, entries[i].use, content)) continue;
     } catch (error) {
       // An error in the body of a loop leaves the loop.
       scene.leave();
       throw error;
     }
+    const isTrusted = scene.hasLeftCleanly && !scene.signal.aborted;
+    if (flaw === "wrong digest" && isTrusted) {
+      scene.report("a loop that is left takes content with the wrong digest");
+    }
+    break;
   }
   return "stopped";
 }
@@ -193,7 +202,13 @@ async function use(
     }
   };
   if (how === "cancel") await entry.readable.cancel();
-  if (how === "bytes") check(await entry.bytes(), content);
+  if (how === "bytes") {
+    const bytes = await entry.bytes();
+    check(bytes, content);
+    if (bytes.buffer.byteLength !== content.length) {
+      scene.report("bytes() shares its buffer", entry.path);
+    }
+  }
   if (how === "returned") {
     const reading = entry.bytes();
     // A read that fails at once must not count as uncaught while the loop is left.

@@ -44,6 +44,8 @@ export class Scene {
   /** Set once the call has failed, and must say so without being stopped. */
   isDoomed = false;
   hasLeft = false;
+  /** Set once the consumer has left, and got no error for that. */
+  hasLeftCleanly = false;
   readonly #case: Case;
   readonly #aborter = new AbortController();
   readonly #settled = Promise.withResolvers<void>();
@@ -97,7 +99,11 @@ export class Scene {
 
   /** Says how the consumer leaves, which it may have decided to do already. */
   onLeave(leave: () => unknown): void {
-    this.#leave = () => this.track("leaving", leave());
+    const leaveAndNote = async (): Promise<void> => {
+      await leave();
+      this.hasLeftCleanly = true;
+    };
+    this.#leave = () => this.track("leaving", leaveAndNote());
     if (this.hasLeft) this.#leave();
   }
 

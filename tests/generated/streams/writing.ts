@@ -15,7 +15,7 @@ import {
 } from "../../../mod.ts";
 import type { Case } from "./case.ts";
 import { contentOf, produce } from "./producers.ts";
-import { checkFiles, filesIn } from "./reading.ts";
+import { checkFiles, filesIn, MISPLACED } from "./reading.ts";
 import { type Outcome, pause, Planned, type Scene } from "./scene.ts";
 
 /** Makes an entry, whose body is open from then on. */
@@ -95,12 +95,14 @@ function failingPlugin(scene: Scene): WriteOptions["compression"] {
 }
 
 export async function write(scene: Scene, given: Case): Promise<Outcome> {
-  const { api, gzip, mistake } = given;
+  const { api, gzip, isNamedTgz, mistake } = given;
   const options: WriteOptions = {
     signal: scene.signal,
-    ...gzip && { compression: "gzip", level: 1 },
+    ...gzip && { level: 1 },
+    ...gzip && !isNamedTgz && { compression: "gzip" },
     ...mistake === "plugin" && { compression: failingPlugin(scene) },
     ...mistake === "option" && { format: "zip" as WriteFormat },
+    ...mistake === "misplaced" && MISPLACED,
   };
   let archive: Uint8Array | undefined;
   if (api === "writeTar") {
@@ -118,6 +120,7 @@ export async function write(scene: Scene, given: Case): Promise<Outcome> {
     archive = await consume(scene, readable);
   } else archive = await save(scene, given, options);
   if (!archive) return "stopped";
+  if (gzip !== (archive[0] === 0x1f)) scene.report("wrong compression");
   const files = parseTar(archive, { requireEndMarker: true });
   if (api === "appendTar" && files.shift()?.path !== "old") {
     scene.report("wrong bytes", "the old member is gone");
@@ -132,6 +135,7 @@ async function extractAll(scene: Scene, given: Case): Promise<Outcome> {
   await extractEntries(inputsOf(scene, given), `${parent}/out`, {
     signal: scene.signal,
     ...given.mistake === "option" && { strip: -1 },
+    ...given.mistake === "misplaced" && MISPLACED,
   });
   checkFiles(scene, given, filesIn(`${parent}/out`));
   return "succeeded";
@@ -142,7 +146,7 @@ async function save(
   given: Case,
   options: WriteOptions,
 ): Promise<Uint8Array> {
-  const file = `${scene.directory}/archive`;
+  const file = `${scene.directory}/${given.isNamedTgz ? "a.tgz" : "archive"}`;
   Deno.writeFileSync(file, buildTar([{ path: "old" }]));
   const path = given.mistake === "destination" ? `${file}/below` : file;
   const call: typeof appendTar = given.api === "saveTar" ? saveTar : appendTar;
