@@ -95,8 +95,11 @@ function textWriter(
   { encoding }: CodecOptions,
 ): FieldWriter<string> {
   const decode = textDecoder(encoding);
+  // In a code page, we can write only ASCII, and bytes that the code page cannot read.
   const readsBack = (value: string): boolean =>
-    encoding === undefined || decode(encodeText(value)) === value;
+    decode === decodeText ||
+    /^[\0-\x7f\udc80-\udcff]*$/u.test(value) &&
+      decode(encodeText(value)) === value;
   return {
     fits: (value) =>
       !isLongerThan(value, room) && !value.includes("\0") && readsBack(value),

@@ -53,7 +53,10 @@ export function resolveLimits(given: Limits = {}): AllLimits {
     throw new TypeError(`Cannot set limits to ${given}: give an object`);
   }
   const limits = { ...DEFAULT_LIMITS };
-  for (const name of Object.keys(given) as (keyof Limits)[]) {
+  // A class keeps its getters out of the keys.
+  const isPlain = Object.getPrototypeOf(given) === Object.prototype;
+  const names = Object.keys(isPlain ? given : { ...limits, ...given });
+  for (const name of names as (keyof Limits)[]) {
     const value = given[name] ?? limits[name];
     // A misspelt name or a NaN would otherwise switch a defence off.
     if (!(name in limits && value >= 0)) {

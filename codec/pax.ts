@@ -3,6 +3,7 @@ import { isZero } from "./block.ts";
 import { badHeader, quote, TarError } from "./error.ts";
 import { byteLength, decodeText, encodeText } from "./text.ts";
 
+const SMALL_BODY = 2 ** 16;
 const [NEWLINE, SPACE, EQUALS, ZERO, NINE] = [0x0a, 0x20, 0x3d, 0x30, 0x39];
 
 /**
@@ -32,10 +33,10 @@ export function readRecords(
 ): Map<string, string> {
   const records = new Map<string, string>();
   const oldMap: string[] = [];
-  // If each byte is one character, the body is decoded once, and the records are sliced
-  // from the text.
-  const whole = decodeText(bytes);
-  const text = whole.length === bytes.length
+  // A small body is decoded once. If each byte is one character, the records are
+  // then sliced from that text.
+  const whole = bytes.length <= SMALL_BODY ? decodeText(bytes) : undefined;
+  const text = whole?.length === bytes.length
     ? (from: number, to: number) => whole.slice(from, to)
     : (from: number, to: number) => decodeText(bytes.subarray(from, to));
   for (let start = 0; start < bytes.length;) {

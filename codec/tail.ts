@@ -2,7 +2,7 @@
 // starts a second archive, whose entries must not be dropped without an error.
 
 import { BLOCK_SIZE } from "../schema/layout.ts";
-import { isHeader, RECORD_SIZE } from "./block.ts";
+import { END_MARKER_SIZE, isHeader, isZero, RECORD_SIZE } from "./block.ts";
 import { cannotRead } from "./error.ts";
 import { decodeMark } from "./unfinished.ts";
 
@@ -27,6 +27,8 @@ export class Tail {
   readonly #start: number;
   #position: number;
   #headerOffset: number | undefined;
+  /** How many bytes of zero blocks are at the end so far. */
+  #zeros = 0;
   /** The start of a block that the last chunk cut off. */
   #partial: Uint8Array | undefined;
 
@@ -56,7 +58,8 @@ export class Tail {
         if (filled + block.length < BLOCK_SIZE) return;
         block = this.#partial;
       }
-      if (isHeader(block)) this.#noteHeader(block);
+      this.#zeros = isZero(block) ? this.#zeros + BLOCK_SIZE : 0;
+      if (this.#zeros === 0 && isHeader(block)) this.#noteHeader(block);
     }
   }
 
@@ -76,7 +79,10 @@ export class Tail {
     if (this.markOffset !== undefined) return "unfinished";
     if (this.#headerOffset === undefined) return "no-headers";
     const recordEnd = Math.ceil(this.#start / RECORD_SIZE) * RECORD_SIZE;
-    if (this.#position === recordEnd) return "stale";
+    // A second archive may happen to fill the record too, but it ends in its own marker.
+    if (this.#position === recordEnd && this.#zeros !== END_MARKER_SIZE) {
+      return "stale";
+    }
     const offset = this.#headerOffset;
     const why = `another archive follows its end marker, at byte ${offset}`;
     throw cannotRead("bad-header", why, {
@@ -84,7 +90,7 @@ export class Tail {
       reason: "second-archive",
       remedy: "ignore-zeros",
       advice:
-        "set ignoreZeros to true to read on, or to false to stop at the marker",
+        "set ignoreZeros to true to read it too, or to false to stop at the marker",
     });
   }
 }

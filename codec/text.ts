@@ -3,6 +3,7 @@
 
 const ESCAPE = 0xdc00;
 const SHORT = 48;
+const LONG = 2 ** 16;
 const ESCAPED_BYTE = /[\udc80-\udcff]/u;
 const UTF8 = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true });
 const ENCODER = new TextEncoder();
@@ -12,9 +13,22 @@ export function decodeText(bytes: Uint8Array): string {
   let ascii = 0;
   while (ascii < Math.min(SHORT, bytes.length) && bytes[ascii] < 0x80) ascii++;
   if (ascii === bytes.length) return decodeAscii(bytes, 0, ascii);
+  // Decoding long invalid text twice would take several times its size in memory.
+  if (bytes.length > LONG && !isWellFormed(bytes)) {
+    return decodeWithEscapes(bytes);
+  }
   const text = UTF8.decode(bytes);
   if (!text.includes("\ufffd")) return text;
   return decodeWithEscapes(bytes);
+}
+
+function isWellFormed(bytes: Uint8Array): boolean {
+  for (let at = 0; at < bytes.length;) {
+    const length = sequenceLength(bytes, at);
+    if (length === 0) return false;
+    at += length;
+  }
+  return true;
 }
 
 /** How many characters go to one call of `String.fromCodePoint`. */

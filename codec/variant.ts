@@ -62,7 +62,7 @@ export function encodeHeader(
 ): Uint8Array<ArrayBuffer> {
   const { layout, magic, base256 } = DIALECTS[header.format];
   const codec = ENCODERS[header.format] ??
-    createCodec<typeof V7_FIELDS>(layout, { base256 });
+    createCodec(layout as typeof V7_FIELDS, { base256 });
   ENCODERS[header.format] = codec;
   const block = codec.encode({ ...header, ...magic, checksum: undefined });
   seal(block);

@@ -116,6 +116,6 @@ jobs:
       - run: npm install --ignore-scripts
       # Provenance holds only if the package names the repository that built it.
       - run: npm pkg set repository.type=git repository.url="git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY.git"
-            # Trusted publishing needs npm 11.5.1 or later.
+      # Trusted publishing needs npm 11.5.1 or later.
       - run: npm install --global npm@11
       - run: npm publish --provenance

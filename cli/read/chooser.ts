@@ -61,10 +61,8 @@ export class MemberChooser implements Chooser {
     return { ...this.#edited(this.#members.rename(file)), path: link.path };
   }
 
-  /** The command never creates its destination. */
-  isTop(): boolean {
-    return false;
-  }
+  /** As in GNU tar, a directory that is not chosen has no effect. */
+  impliedPath(): undefined {}
 
   finish(): void {
     if (this.#hasNameless && !this.#hasTaken) {

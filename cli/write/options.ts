@@ -1,4 +1,5 @@
 import { RECORD_SIZE } from "../../codec/block.ts";
+import { WRITE_FORMATS } from "../../codec/encoder.ts";
 import { compressionBySuffix } from "../../io/compression/suffixes.ts";
 import { fileRecordSize } from "../../io/write/options.ts";
 import type { WriteRules } from "../../io/write/writer.ts";
@@ -9,12 +10,10 @@ import { usage } from "../parse/flags.ts";
 
 type Flags = Command["flags"];
 
+/** Our formats, and GNU tar's other names for two of them. */
 const FORMATS = new Map<string, WriteFormat>([
-  ["v7", "v7"],
-  ["ustar", "ustar"],
-  ["gnu", "gnu"],
+  ...WRITE_FORMATS.map((name) => [name, name as WriteFormat] as const),
   ["oldgnu", "gnu"],
-  ["pax", "pax"],
   ["posix", "pax"],
 ]);
 
@@ -75,7 +74,11 @@ function formatOf(flags: Flags): WriteFormat | undefined {
   if (flags.format === undefined) return needsPax ? "pax" : undefined;
   const format = FORMATS.get(flags.format);
   if (!format) {
-    throw usage(`--format takes v7, ustar, gnu or pax, not "${flags.format}"`);
+    throw usage(
+      `--format takes one of ${
+        WRITE_FORMATS.join(", ")
+      }, not "${flags.format}"`,
+    );
   }
   if (!needsPax || format === "pax") return format;
   throw usage(`--${needsPax} needs --format=pax, not ${flags.format}`);

@@ -7,11 +7,8 @@ import { MAX_RANGE } from "../source/scheduler.ts";
 import type { Body } from "../stream/body.ts";
 import { type Borrowed, type Bytes, startsWith } from "../stream/bytes.ts";
 import { Content, type TarContent } from "../stream/content.ts";
-import {
-  type EntryChanges,
-  type TarInput,
-  withChanges,
-} from "../stream/tar_input.ts";
+import type { EntryChanges, TarInput } from "../stream/tar_input.ts";
+import { withChanges } from "../stream/with_changes.ts";
 import type { ReadQueue } from "./read_queue.ts";
 import { refuseIndex } from "./saved_index.ts";
 import { type EntryData, readSlice, Slice, SliceBody } from "./slice.ts";

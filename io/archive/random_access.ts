@@ -2,11 +2,11 @@
 // and whose bytes may be kept.
 
 import { TarError } from "../../codec/error.ts";
-import { isCount } from "../../codec/number.ts";
 import { httpRanges } from "../http/ranges.ts";
 import type { HttpOptions } from "../http/remote.ts";
 import { webUrl } from "../http/web_url.ts";
 import { classify } from "../source/classify.ts";
+import { inTurns } from "../source/in_turns.ts";
 import {
   blobRanges,
   denoFileRanges,
@@ -16,8 +16,6 @@ import {
 import type { Ranges } from "../source/scheduler.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
-import { Limiter } from "../stream/limiter.ts";
-import type { RangeSource } from "../stream/range_source.ts";
 
 /** Returns the ranges of a source. Throws `not-seekable` if the source cannot seek. */
 export async function randomAccess(
@@ -54,13 +52,13 @@ function rangesOf(
     case "blob":
       return blobRanges(value);
     case "ranges":
-      return inTurns(value, value, concurrencyOf(value));
+      return inTurns(value);
     case "node-file":
       return nodeFileRanges(value);
     case "deno-file": {
       const ranges = denoFileRanges(value);
       // An open file has only one position, so its reads must not overlap.
-      return ranges && inTurns(value, ranges, 1);
+      return ranges && inTurns(ranges, value);
     }
   }
 }
@@ -75,32 +73,4 @@ async function nodeFileRanges(
     return bytes.subarray(0, done.bytesRead);
   };
   return stat.isFile() ? { size: stat.size, read, mayChange: true } : undefined;
-}
-
-function concurrencyOf({ concurrency = 1 }: RangeSource): number {
-  if (concurrency === Infinity || isCount(concurrency) && concurrency > 0) {
-    return concurrency;
-  }
-  throw new TypeError(
-    `Cannot set concurrency to ${concurrency}: give a whole number from 1 up`,
-  );
-}
-
-/** The limiter of each source. Several open archives may share one source. */
-const LIMITERS = new WeakMap<object, Limiter>();
-
-/** Ranges of which at most `width` are read at once. Each is copied, since the source may reuse its buffer. */
-function inTurns(owner: object, source: RangeSource, width: number): Ranges {
-  const limiter = LIMITERS.get(owner) ?? new Limiter(width);
-  LIMITERS.set(owner, limiter);
-  const read = (
-    offset: number,
-    length: number,
-    signal?: AbortSignal,
-  ): Promise<Borrowed> =>
-    limiter.run(async () => {
-      signal?.throwIfAborted();
-      return toBytes(await source.read(offset, length)).slice(0, length);
-    });
-  return { size: source.size, read, width, mayChange: true };
 }

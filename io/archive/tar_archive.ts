@@ -20,7 +20,7 @@ export type TarArchive =
      */
     get(
       path: string,
-      options?: { follow?: boolean },
+      options?: { follow?: boolean | undefined },
     ): Promise<ArchiveEntry | undefined>;
     /**
      * Lists the children of a directory, sorted by name. Directories that have no entry
@@ -52,7 +52,7 @@ export function archiveOf(
   let tree: Promise<DirectoryTree> | undefined;
   const archive: Omit<TarArchive, symbol> & Iterable<ArchiveEntry> = {
     [Symbol.iterator]: () => table.entries(),
-    get: (path: string, options: { follow?: boolean } = {}) =>
+    get: (path: string, options: { follow?: boolean | undefined } = {}) =>
       findEntry(table, path, options.follow === true),
     async readDir(path: string): Promise<DirectoryChild[] | undefined> {
       signal.throwIfAborted();

@@ -18,10 +18,12 @@ export interface Compression {
    */
   decompress(input: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array>;
   /** Compresses the input. A plug-in that only reads leaves this out. */
-  compress?(
-    input: AsyncIterable<Uint8Array>,
-    level?: number,
-  ): AsyncIterable<Uint8Array>;
+  compress?:
+    | ((
+      input: AsyncIterable<Uint8Array>,
+      level?: number,
+    ) => AsyncIterable<Uint8Array>)
+    | undefined;
 }
 
 /** The settings and callbacks that a decoder is given beside its input. */

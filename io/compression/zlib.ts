@@ -43,7 +43,7 @@ export interface Zlib {
 
 /** `node:zlib`, or `undefined` in a browser. */
 export function findZlib(): Zlib | undefined {
-  return findBuiltin("zlib");
+  return findBuiltin<Zlib>("zlib", (zlib) => zlib.crc32(new Uint8Array(1), 0));
 }
 
 /** `node:zlib`, for a job that the web APIs cannot do. */
@@ -86,7 +86,7 @@ export const chunkSize = 2 ** 18;
  * cost more than decoding.
  */
 export function chunkSizeFor({ length }: Borrowed): number {
-  return length > 2 ** 15 ? chunkSize : 2 ** 14;
+  return length > 2 ** 15 ? chunkSize : 2 ** 11;
 }
 
 /**

@@ -15,11 +15,8 @@
  */
 
 export { extract, extractEntries, extractEntry } from "./extract/extract.ts";
-export {
-  type CompareOptions,
-  compareTar,
-  type TarDifference,
-} from "./compare/compare_tar.ts";
+export { type CompareOptions, compareTar } from "./compare/compare_tar.ts";
+export type { TarDifference } from "./compare/comparison.ts";
 export type { DifferenceKind } from "./compare/differences.ts";
 export { pack, type PackOptions } from "./pack/pack.ts";
 export { readTree } from "./pack/read_tree.ts";

@@ -11,6 +11,7 @@ import {
   contentLength,
   encodingOf,
   refusal,
+  rejectsCutEncoding,
   TransientError,
 } from "../source/response.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
@@ -35,6 +36,8 @@ interface Download extends Version {
    * resume, since offsets refer to the encoded bytes.
    */
   isDecoded: boolean;
+  /** Whether the runtime's decoding fails if the body is cut off. */
+  hasVerifiedEnd: boolean;
   isResumable: boolean;
 }
 
@@ -110,7 +113,9 @@ async function readRemote(
       return body.close(reason);
     },
   });
-  if (!isGzip) return { bytes, version: file, hasVerifiedEnd: file.isDecoded };
+  if (!isGzip) {
+    return { bytes, version: file, hasVerifiedEnd: file.hasVerifiedEnd };
+  }
   const chunksOfFile = decompress(gzipDecompression, bytes, {
     limits: resolveLimits(),
   });
@@ -147,6 +152,7 @@ function describe(
     ...version,
     ...{ start, encoding, isDecoded },
     end: isDecoded ? undefined : end,
+    hasVerifiedEnd: isDecoded && rejectsCutEncoding(response),
     isResumable: version.isStrong && !isDecoded,
   };
 }

@@ -51,11 +51,18 @@ export class LinkModel {
     return entry;
   }
 
-  /** Adds a hard link to a name or to an earlier entry, and returns its number. */
-  addLink(path: string, target: string | number): number {
+  /**
+   * Adds a hard link to a name or to an earlier entry, and returns its number. If the
+   * link knows its file, `mayBe` rules out the other files of that name.
+   */
+  addLink(
+    path: string,
+    target: string | number,
+    mayBe?: (file: number) => boolean,
+  ): number {
     const found = typeof target === "number"
       ? target
-      : this.latest(target) ?? normalName(target);
+      : this.#findTarget(target, mayBe) ?? normalName(target);
     const entry = this.#names.add(path);
     const file = typeof found === "number" ? this.fileOf(found) : undefined;
     this.#files.set(entry, file);
@@ -94,6 +101,17 @@ export class LinkModel {
 
   nameOf(entry: number): string {
     return this.#names.at(entry);
+  }
+
+  #findTarget(
+    name: string,
+    mayBe?: (file: number) => boolean,
+  ): number | undefined {
+    if (!mayBe) return this.latest(name);
+    for (const entry of this.#index.all(name)) {
+      const file = this.fileOf(entry);
+      if (file === undefined || mayBe(file)) return entry;
+    }
   }
 
   /** Resolves the early links that waited for this entry's name. */

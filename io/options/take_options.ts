@@ -59,7 +59,11 @@ function keysOf(given: object): Iterable<string> {
   if (Object.getPrototypeOf(given) === Object.prototype) return own;
   // The getters and methods of a class are not own keys, so every known option is
   // looked up too.
-  return new Set([...own, ...ROWS.keys()]);
+  return new Set([
+    ...own,
+    ...ROWS.keys(),
+    ...FOREIGN_OPTIONS.flatMap(({ names }) => names),
+  ]);
 }
 
 /** A callback keeps its `this`. A browser's own `fetch` throws if it is given one. */

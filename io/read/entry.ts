@@ -8,11 +8,8 @@ import {
 } from "../stream/body.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 import { Content, streamOf, type TarContent } from "../stream/content.ts";
-import {
-  type EntryChanges,
-  type TarInput,
-  withChanges,
-} from "../stream/tar_input.ts";
+import type { EntryChanges, TarInput } from "../stream/tar_input.ts";
+import { withChanges } from "../stream/with_changes.ts";
 
 /** An entry of an archive: the fields of its header, as own properties, and its content. */
 export interface TarEntry extends TarHeader, TarContent {
@@ -43,8 +40,10 @@ export interface EntryHost {
   /** Takes the content for reading in parts. Returns a cursor over its extents. */
   beginParts(entry: TarHeader): ExtentCursor;
   readPart(entry: TarHeader, max: number): Promise<Borrowed>;
-  /** Notes that the user is done with the content, or will not begin to read it. */
-  release(entry: TarHeader, unless?: "reading"): void;
+  /** Notes that the user is done with the content. */
+  release(entry: TarHeader): void;
+  /** Notes that the user may never read the content, so nothing should wait for that. */
+  makeOptional(entry: TarHeader): void;
 }
 
 // The decoder writes the header's fields onto each entry.
@@ -88,7 +87,7 @@ export class StreamEntry extends Content implements TarEntry {
     const { body } = changed;
     const usesContent = body === this || body === this.#readable ||
       this.#readable?.locked;
-    if (!usesContent) this.#host.release(this, "reading");
+    if (!usesContent) this.#host.makeOptional(this);
     return changed;
   }
 }

@@ -20,7 +20,10 @@ export interface Hash {
  * runtime has no `node:crypto`.
  */
 export function createHash(name: string, option: string): Hash {
-  const crypto = findBuiltin<{ createHash(name: string): Hash }>("crypto");
+  const crypto = findBuiltin<{ createHash(name: string): Hash }>(
+    "crypto",
+    (module) => module.createHash("sha256"),
+  );
   const hash = probe(() => crypto?.createHash(name));
   if (hash) return hash;
   const message = `Cannot check ${option}: this runtime has no node:crypto`;

@@ -6,7 +6,8 @@
 //   `text()` that has begun finishes first. With `integrity`, the rest of the
 //   source is read and checked first.
 // - On an abort, or on any error in reading, it closes the input at once and
-//   keeps the error. Every later call throws that error.
+//   keeps the error. `next()` and the entry's reads then throw that error, and so does
+//   `return()` under `integrity`.
 
 import { Decoder, type Member } from "../../codec/decoder.ts";
 import { cannot, TarError, truncated } from "../../codec/error.ts";
@@ -34,6 +35,12 @@ import { nextBuffered, nextMember } from "./scan.ts";
  * - "closing": `return()` has been called, and waits for one of those reads.
  */
 type State = "ready" | "busy" | "reading-whole" | "closing" | "closed";
+
+/**
+ * How far the current entry's content has been used. "optional" content has not been
+ * read either, but `unread: "wait"` does not wait for it.
+ */
+type ContentState = "unread" | "optional" | "reading" | "released";
 
 /** Settings that only the library's own callers can give to a reader. */
 export interface ReaderRules {
@@ -69,12 +76,13 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
 
   #state: State = "ready";
   #failure: { error: unknown } | undefined;
+  #hasNextFailed = false;
   /** Settles when the read that is using the input has ended. It never rejects. */
   #pending: Promise<void> | undefined;
 
   /** The entry whose content may be read, and how far that reading has come. */
   #member: Member<StreamEntry> | undefined;
-  #content: "unread" | "reading" | "released" = "released";
+  #content: ContentState = "released";
   #onRelease = ignore;
 
   constructor(input: Input, options: ReadOptions, rules: ReaderRules = {}) {
@@ -109,7 +117,7 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
       const member = nextBuffered(this.#bytes, this.#decoder);
       return member && this.#enter(member);
     } catch (error) {
-      // The next call of `next` throws this error.
+      // The error takes the path of any failed read, so the next `next()` throws it.
       this.#use("busy", Promise.reject(error));
       return undefined;
     }
@@ -117,18 +125,29 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
 
   next(): Promise<Result> {
     const value = this.poll();
-    return value ? Promise.resolve({ done: false, value }) : this.#nextInTurn();
+    if (value) return Promise.resolve({ done: false, value });
+    return this.#nextInTurn().catch((error) => {
+      this.#hasNextFailed = true;
+      throw error;
+    });
   }
 
+  /** Called by `break`. It closes the reader once no read is under way. */
   async return(reason?: unknown): Promise<Result> {
+    const mustVerify = this.#options.integrity !== undefined;
+    // The loop's body may have caught the error, and the loop must not end as if it
+    // were verified. An error that `next` has thrown is not repeated: V8's
+    // `Array.fromAsync` calls `return` then too, and hangs if that rejects.
+    if (mustVerify && this.#failure && !this.#hasNextFailed) {
+      throw this.#failure.error;
+    }
     if (this.#state === "closing" || this.#state === "closed") return DONE;
     reason ??= new TarError(
       "stale-entry",
-      "Cannot read on: the archive is closed",
+      "Cannot read any further: the archive is closed",
     );
-    if (this.#options.integrity !== undefined) {
-      await this.#closeAfterDigest(reason);
-    } else if (this.#state === "reading-whole") {
+    if (mustVerify) await this.#closeAfterDigest(reason);
+    else if (this.#state === "reading-whole") {
       // `return entry.text()` leaves a loop before the text has arrived.
       this.#state = "closing";
       this.#leaveEntry();
@@ -137,6 +156,7 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     return DONE;
   }
 
+  /** Closes the reader and its input at once, without checking `integrity`. */
   cancel(reason?: unknown): Promise<void> {
     this.#state = "closed";
     this.#leaveEntry();
@@ -146,7 +166,9 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
 
   /** Resolves once the user is done with the current entry's content. */
   untilReleased(): Promise<void> | undefined {
-    if (this.#content === "released") return undefined;
+    if (this.#content === "released" || this.#content === "optional") {
+      return undefined;
+    }
     return new Promise((resolve) => {
       this.#onRelease = resolve;
     });
@@ -162,7 +184,7 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     const isCurrent = member?.header === entry;
     // An entry without content needs nothing from the input, so it is never stale.
     if (isCurrent ? isEmpty(member) : entry.size === 0) return EMPTY;
-    const isReady = isCurrent && this.#content === "unread" && !entry.sparse &&
+    const isReady = isCurrent && this.#isUnread && !entry.sparse &&
       member.stored <= this.#bytes!.buffered;
     if (!isReady) return undefined;
     this.release(entry);
@@ -209,10 +231,20 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     return this.#use("busy", this.#readSome(entry, max));
   }
 
-  release(entry: TarHeader, unless?: "reading"): void {
-    if (this.#member?.header !== entry || this.#content === unless) return;
+  release(entry: TarHeader): void {
+    if (this.#member?.header !== entry) return;
     this.#content = "released";
     this.#onRelease();
+  }
+
+  makeOptional(entry: TarHeader): void {
+    if (this.#member?.header !== entry || !this.#isUnread) return;
+    this.#content = "optional";
+    this.#onRelease();
+  }
+
+  get #isUnread(): boolean {
+    return this.#content === "unread" || this.#content === "optional";
   }
 
   /** Waits for any read that is using the input, and then reads the next header. */
@@ -240,6 +272,7 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
   #takeWhole(entry: TarHeader): Borrowed | undefined {
     const { limits } = this.#decoder.budget;
     if (entry.size > limits.bufferSize) {
+      this.makeOptional(entry);
       throw overLimit(limits, "bufferSize", entry);
     }
     return this.readNow(entry);
@@ -317,16 +350,19 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
   memberOf(entry: TarHeader): Member<StreamEntry> {
     if (this.#member?.header === entry) return this.#member;
     if (this.#failure) throw this.#failure.error;
+    const advice = Object(this.#options).unread === "wait"
+      ? "start reading it before you call with()"
+      : 'read it before moving on, or give UntarStream unread: "wait"';
     throw stale(
       entry,
-      'the reader has moved past it; read it before moving on, or give UntarStream unread: "wait"',
+      `the reader has moved past it; ${advice}`,
     );
   }
 
   /** Takes an entry's content for a read that pulls from the input. */
   #claim(entry: TarHeader): Member<StreamEntry> {
     const member = this.memberOf(entry);
-    if (this.#content !== "unread") {
+    if (!this.#isUnread) {
       throw stale(entry, "it has been read or cancelled already");
     }
     this.#content = "reading";

@@ -53,16 +53,32 @@ export const OS: string | undefined = deno
 /** Whether Windows' rules for names apply here. */
 export const IS_WINDOWS: boolean = OS === "windows" || OS === "win32";
 
+/** The modules that have passed their test. */
+const WORKING = new WeakSet<object>();
+
 /**
- * Returns a `node:` module, if the runtime has it. The module is looked up and
- * not imported, so that the core loads in a browser.
+ * Returns a `node:` module, if the runtime has it. `test` calls one of its functions,
+ * which throws if the module is only a stub. The module is looked up and not
+ * imported, so that the core loads in a browser.
  */
-export function findBuiltin<T>(name: string): T | undefined {
-  return probe(() => host.process?.getBuiltinModule?.(`node:${name}`) as T);
+export function findBuiltin<T extends object>(
+  name: string,
+  test?: (module: T) => unknown,
+): T | undefined {
+  return probe(() => {
+    const module = host.process?.getBuiltinModule?.(`node:${name}`) as
+      | T
+      | undefined;
+    if (module && test && !WORKING.has(module)) {
+      test(module);
+      WORKING.add(module);
+    }
+    return module;
+  });
 }
 
 /** Returns a `node:` module that every runtime with a file system has. */
-export function builtin<T>(name: string): T {
+export function builtin<T extends object>(name: string): T {
   return findBuiltin<T>(name)!;
 }
 

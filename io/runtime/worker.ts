@@ -11,13 +11,14 @@ const WORKER_DESCRIPTORS = 16;
 /**
  * Whether there are enough free file descriptors to start a worker. Without them, Deno
  * panics and ends the process. The check opens `directory` several times. If that is
- * not permitted, the check passes.
+ * not permitted, we cannot tell, and go without a worker.
  */
 function hasSpareDescriptors(directory = "."): boolean {
   const files = deno as
     | { openSync(path: string): { close(): void } }
     | undefined;
-  if (!files || !isGranted("read", directory)) return true;
+  if (!files) return true;
+  if (!isGranted("read", directory)) return false;
   const opened: { close(): void }[] = [];
   try {
     while (opened.length < WORKER_DESCRIPTORS) {

@@ -69,7 +69,9 @@ export class Globs {
 
   constructor(list: readonly string[]) {
     const globs = listOf("globs", list);
-    if (globs.length === 0 || globs.some((glob) => /^!?$/.test(glob))) {
+    if (
+      globs.length === 0 || globs.some((glob) => /^!?(\{,+\})*$/.test(glob))
+    ) {
       throw new TypeError(
         "Cannot use globs: the list, or a glob in it, is empty",
       );
@@ -96,14 +98,19 @@ export class Globs {
       matches(rule, name, isDirectory)
     );
     for (const { glob } of found) this.#unmatched.delete(glob);
-    if (this.#removing.some((rule) => matches(rule, name, isDirectory))) {
-      return "ignore";
-    }
+    if (this.removes(name, isDirectory)) return "ignore";
     if (takesAll || found.length > 0) {
       this.#hasTaken = true;
       return "take";
     }
     return isDirectory && this.mayMatchBelow(name) ? "enter" : "ignore";
+  }
+
+  /** Whether a `!` glob removes a path. */
+  removes(path: string, isDirectory: boolean): boolean {
+    const name = comparable(path);
+    return name !== "" &&
+      this.#removing.some((rule) => matches(rule, name, isDirectory));
   }
 
   /** Whether a directory may hold a match. */

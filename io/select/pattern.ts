@@ -206,6 +206,8 @@ function stars(
 ): Star {
   const [before = "/", after] = [pattern[start - 1], pattern[end]];
   const isWhole = before === "/" && (after ?? "/") === "/";
+  // To bash, three stars are only one.
+  if (syntax === "glob" && end - start > 2) return STAR;
   if (!syntax || (syntax !== "docker" && !isWhole)) return STAR;
   // Docker treats `**.log` as a suffix.
   const isSuffix = start === 0 && !isWhole &&

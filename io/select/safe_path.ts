@@ -7,7 +7,7 @@ import { diskName } from "./disk_name.ts";
 /** Options of {@link safePath}. */
 export interface SafePathOptions {
   /** Applies Windows' rules for names. By default they apply on Windows. */
-  windows?: boolean;
+  windows?: boolean | undefined;
 }
 
 /**

@@ -41,8 +41,11 @@ export interface Chooser {
     storedLink: TarMetadata,
     link: TarMetadata,
   ): TarMetadata;
-  /** Whether a directory is the archive's top, or one that `strip` removes. */
-  isTop(stored: TarMetadata): boolean;
+  /**
+   * The path that a directory would have if it had been chosen, which is `""` for the
+   * top. Its mode then limits the directory that is made there for other entries.
+   */
+  impliedPath(stored: TarMetadata): string | undefined;
   /**
    * Call this after the last entry. Throws if a wanted member was not found, or if
    * `strip` left no file.
@@ -105,6 +108,17 @@ export class Selection implements Chooser {
     link: TarMetadata,
   ): TarMetadata {
     const header = copyHeader(file);
+    const { map } = this.#options;
+    // A link usually repeats its file's fields. If it does not, `map` must see the file's.
+    const differs = FILE_FIELDS.some((field) =>
+      `${file[field]}` !== `${storedLink[field]}`
+    );
+    if (map && differs) {
+      header.path = stripComponents(storedLink.path, this.#strip);
+      return Object.assign(copyHeader(mapped(map, header, storedLink.path)), {
+        path: link.path,
+      });
+    }
     header.path = link.path;
     for (const field of FILE_FIELDS) {
       if (link[field] !== storedLink[field]) {
@@ -114,8 +128,8 @@ export class Selection implements Chooser {
     return header;
   }
 
-  isTop({ path }: TarMetadata): boolean {
-    return normalName(stripComponents(path, this.#strip)) === "";
+  impliedPath({ path }: TarMetadata): string {
+    return normalName(stripComponents(path, this.#strip));
   }
 
   finish(): void {

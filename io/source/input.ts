@@ -3,8 +3,10 @@ import { ByteReader, type SupplyTraits } from "../stream/byte_reader.ts";
 import { type Borrowed, isA, toBytes } from "../stream/bytes.ts";
 import type { TarContent } from "../stream/content.ts";
 import type { RangeSource } from "../stream/range_source.ts";
+import { noteTaken } from "../stream/used_up.ts";
 import { classify } from "./classify.ts";
 import { readInOrder } from "./in_order.ts";
+import { inTurns } from "./in_turns.ts";
 import {
   blobRanges,
   denoFileRanges,
@@ -12,7 +14,12 @@ import {
   type OpenFile,
   unreadable,
 } from "./ranges.ts";
-import { contentLength, encodingOf, refusal } from "./response.ts";
+import {
+  contentLength,
+  encodingOf,
+  refusal,
+  rejectsCutEncoding,
+} from "./response.ts";
 
 /** Anything that an archive can be read from. Reading consumes and closes the source. */
 export type TarSource =
@@ -75,6 +82,7 @@ export function openSource(source: TarSource): Input {
       return repeatable(() => readMemory(toBytes(value)), { isStable: true });
     case "stream":
     case "iterable":
+      noteTaken(value);
       return { bytes: new ByteReader(value) };
     case "unsized-blob":
       return { bytes: new ByteReader(value.stream()) };
@@ -87,7 +95,7 @@ export function openSource(source: TarSource): Input {
         isStable: true,
       });
     case "ranges":
-      return repeatable(() => readInOrder(value));
+      return repeatable(() => readInOrder(inTurns(value)));
     case "deno-file":
       return openDenoFile(value);
     case "content": {
@@ -133,7 +141,7 @@ function openMessage(message: Response | Request): Input {
   const size = isEncoded ? undefined : contentLength(message) || undefined;
   return {
     bytes: new ByteReader(message.body ?? [], { size }),
-    hasVerifiedEnd: isResponse && isEncoded,
+    hasVerifiedEnd: isResponse && isEncoded && rejectsCutEncoding(message),
   };
 }
 

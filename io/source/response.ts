@@ -3,6 +3,7 @@
 import { TarError } from "../../codec/error.ts";
 import { parseCount } from "../../codec/number.ts";
 import { withoutUrlSecrets } from "../runtime/errors.ts";
+import { deno } from "../runtime/host.ts";
 
 /** A failure of the network or the server that may be gone at a retry. */
 export class TransientError extends TarError {}
@@ -38,4 +39,13 @@ export function refusal(
     `Cannot read the archive: the server answered ${answer}${from}; check the URL and your access to it`,
     { status },
   );
+}
+
+/**
+ * Whether a response's body fails if its `Content-Encoding` is cut off. Only Deno's
+ * `fetch` checks that: Node's and Bun's end the body without an error.
+ */
+export function rejectsCutEncoding({ type }: Response): boolean {
+  // A response of type "default" was not fetched, so nothing has decoded it.
+  return deno !== undefined && type !== "default";
 }

@@ -3,6 +3,9 @@
 
 /** A reader or a tree. Most of its entries are ready at once, and need no promise. */
 export abstract class EntrySource<T> implements AsyncIterableIterator<T> {
+  /** Whether one of the library's calls is taking the entries. */
+  #isClaimed = false;
+
   /** Whether the source has given entries and has ended. */
   protected abstract get isUsedUp(): boolean;
 
@@ -15,12 +18,27 @@ export abstract class EntrySource<T> implements AsyncIterableIterator<T> {
   [Symbol.asyncIterator](): this {
     // Throw, since a retry with the same source would replace an archive with an empty
     // one.
-    if (this.isUsedUp) {
+    if (this.isUsedUp || this.#isClaimed) {
       throw new TypeError(
         "Cannot use these entries twice: call readTar or readTree again",
       );
     }
     return this;
+  }
+
+  /** Reserves a source for one call, which would otherwise share the entries with another. */
+  static claim(source: EntrySource<unknown>): void {
+    source[Symbol.asyncIterator]();
+    source.#isClaimed = true;
+  }
+
+  /** Cancels a source that was claimed. A source that has not been started can be used again. */
+  static async release(
+    source: EntrySource<unknown>,
+    reason: unknown,
+  ): Promise<void> {
+    await source.cancel(reason);
+    source.#isClaimed = false;
   }
 }
 

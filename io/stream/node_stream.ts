@@ -20,6 +20,7 @@ interface NodeStream {
   on(event: string, listener: (error: unknown) => void): unknown;
   off(event: string, listener: () => void): unknown;
   removeAllListeners(event: string): unknown;
+  listenerCount?(event: string): number;
   resume(): unknown;
   destroy?(): unknown;
 }
@@ -80,6 +81,11 @@ export function claim(value: unknown): Claim | undefined {
 }
 
 function hasLostData(stream: NodeStream): boolean | undefined {
+  // A pipe has taken some of the data, and has paused the stream.
+  const isPaused = stream.readableFlowing === false;
+  if (isPaused && stream.readableDidRead && stream.listenerCount?.("data")) {
+    return true;
+  }
   if (!stream.readableEnded && !stream.readableFlowing) return stream.destroyed;
   // If the stream still has buffered bytes, the user has only peeked at it.
   return stream.readableDidRead && !stream.readableLength;

@@ -2,8 +2,6 @@
 // entries make such inputs too, by their `with` method.
 
 import type { EntryType, TarHeader, TarMetadata } from "../../codec/header.ts";
-import { copyHeader } from "../../codec/overrides.ts";
-import { dateOf } from "../../codec/time.ts";
 import type { TarContent } from "./content.ts";
 import type { RangeSource } from "./range_source.ts";
 
@@ -85,22 +83,14 @@ export interface Lineage {
   original?: TarMetadata;
 }
 
-/** Implements `with`. `content` is the entry's own content. */
-export function withChanges(
-  entry: TarMetadata,
-  content: TarBody | undefined,
-  changes: EntryChanges,
-): TarInput {
-  if (typeof changes !== "object" || changes === null) {
-    throw new TypeError(
-      "Cannot change an entry: give with() an object of fields",
-    );
-  }
-  const { path = entry.path, type = entry.type, body = content } = changes;
-  const changed: EntryChanges & Lineage = copyHeader(entry);
-  if (body !== content) changed.size = changed.sparse = undefined;
-  if (changes.mtime) changed.mtimeNs = undefined;
-  if (changes.mtimeNs !== undefined) changed.mtime = dateOf(changes.mtimeNs);
-  Object.assign(changed, changes, { path, type, body, original: entry });
-  return changed as TarInput;
+/** A map of records or attributes, or `undefined` if there are none. */
+export function toMap<T>(
+  values: ReadonlyMap<string, T> | Record<string, T>,
+): ReadonlyMap<string, T> | undefined {
+  const map = values instanceof Map ? values : new Map<string, T>(
+    Symbol.iterator in values
+      ? values as Map<string, T>
+      : Object.entries(values),
+  );
+  return map.size > 0 ? map : undefined;
 }

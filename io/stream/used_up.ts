@@ -4,6 +4,11 @@
 /** The generators and other one-time iterators that the library has consumed. */
 const TAKEN = new WeakSet<object>();
 
+/** Remembers that the library consumes a sequence, if that can be iterated only once. */
+export function noteTaken(source: object): void {
+  if ("next" in source) TAKEN.add(source);
+}
+
 /** Watches one use of a user's sequence, and throws if an earlier use has drained it. */
 export class UseGuard {
   readonly #source: object;
@@ -18,7 +23,7 @@ export class UseGuard {
     this.#wasUsed = "getReader" in source
       ? isDisturbed(source as ReadableStream)
       : TAKEN.has(source);
-    if ("next" in source) TAKEN.add(source);
+    noteTaken(source);
   }
 
   /** Checks each result of the sequence. */

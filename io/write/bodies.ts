@@ -2,6 +2,7 @@
 
 import { classify } from "../source/classify.ts";
 import { readInOrder } from "../source/in_order.ts";
+import { inTurns } from "../source/in_turns.ts";
 import { type Body, type Run, SMALL_BODY } from "../stream/body.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
 import { type Borrowed, EMPTY, toBytes } from "../stream/bytes.ts";
@@ -157,7 +158,7 @@ export function toBody(
     case "blob":
       return new LastingBody(value.size, () => new ByteReader(value.stream()));
     case "ranges":
-      return new LastingBody(value.size, () => readInOrder(value));
+      return new LastingBody(value.size, () => readInOrder(inTurns(value)));
     case "unsized-blob":
       return new StreamBody(value.stream(), hasStatedSize);
     case "stream":

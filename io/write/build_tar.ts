@@ -34,7 +34,7 @@ import { linkRules } from "./writer.ts";
 export function buildTar(
   entries: Iterable<TarInput<string | ArrayBufferView | ArrayBuffer>>,
   options: Omit<WriteOptions, "compression" | "limits" | "signal"> & {
-    compression?: "none" | "gzip" | "zstd";
+    compression?: "none" | "gzip" | "zstd" | undefined;
   } = {},
 ): Uint8Array<ArrayBuffer> {
   const items = new Entries(entries, toItem);

@@ -23,6 +23,7 @@ export class Entries<T extends Named = Item> {
   readonly #convert: (input: TarInput) => T;
   /** Whether the last entry has been given. */
   isDone = false;
+  #closing: Promise<void> | undefined;
   /** The entry that the latest input was, or that `with` made it from. */
   #lastOriginal: object | undefined;
 
@@ -39,7 +40,8 @@ export class Entries<T extends Named = Item> {
     this.origin = originOf(entries);
     this.isList = Array.isArray(entries) || isA(entries, "Set");
     if (entries instanceof EntrySource) {
-      this.#source = entries[Symbol.asyncIterator]();
+      EntrySource.claim(entries);
+      this.#source = entries;
     } else if (this.isList) {
       this.#source = new Feed(claimList(entries as Iterable<TarInput>));
     } else {
@@ -77,9 +79,10 @@ export class Entries<T extends Named = Item> {
   /** Cancels the entries that are left, and their bodies. It never rejects. */
   close(reason?: unknown): Promise<void> {
     const source = this.#source;
-    return source instanceof Feed
+    this.#closing ??= source instanceof Feed
       ? source.close(reason)
-      : source.cancel(reason);
+      : EntrySource.release(source, reason);
+    return this.#closing;
   }
 
   #take(step: IteratorResult<TarInput>): T | undefined {

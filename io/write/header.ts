@@ -14,7 +14,7 @@ import { isLink } from "../../codec/header.ts";
 import { isCount } from "../../codec/number.ts";
 import { TYPE_FLAGS } from "../../schema/type_flags.ts";
 import { isA } from "../stream/bytes.ts";
-import { toMap } from "./implied_fields.ts";
+import { toMap } from "../stream/tar_input.ts";
 import { defaultMode, type Item } from "./item.ts";
 import type { WriteOptions } from "./options.ts";
 

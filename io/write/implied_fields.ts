@@ -3,10 +3,15 @@
 
 import { quote } from "../../codec/error.ts";
 import type { TarHeader, TarMetadata } from "../../codec/header.ts";
-import { KEYWORDS, override } from "../../codec/overrides.ts";
+import { EXACT, KEYWORDS, override } from "../../codec/overrides.ts";
 import { decodeText } from "../../codec/text.ts";
 import { dateOf } from "../../codec/time.ts";
-import type { EntryChanges, Lineage, TarInput } from "../stream/tar_input.ts";
+import {
+  type EntryChanges,
+  type Lineage,
+  type TarInput,
+  toMap,
+} from "../stream/tar_input.ts";
 
 /** The fields that are read from an input, apart from its content. */
 // deno-fmt-ignore
@@ -19,7 +24,9 @@ const FIELDS: readonly (keyof (TarHeader & Lineage))[] = [
 /** Returns the input, or a copy without content that also has the implied fields. */
 export function withImpliedFields<T extends TarInput<unknown>>(input: T): T {
   const { options, linkname, pax } = input;
-  const hasOnlyNanoseconds = input.mtimeNs !== undefined && !input.mtime;
+  const hasOnlyNanoseconds = input.mtimeNs !== undefined && !input.mtime ||
+    input.atimeNs !== undefined && !input.atime ||
+    input.ctimeNs !== undefined && !input.ctime;
   // An entry from a reader already has a field for each of its PAX records.
   const hasOwnRecords = pax && input.offset === undefined;
   if (
@@ -29,8 +36,11 @@ export function withImpliedFields<T extends TarInput<unknown>>(input: T): T {
   }
   const implied: EntryChanges = {};
   if (hasOwnRecords) addFromRecords(implied, input);
-  if (!("mtime" in input) && typeof input.mtimeNs === "bigint") {
-    implied.mtime = dateOf(input.mtimeNs);
+  for (const time of ["mtime", "atime", "ctime"] as const) {
+    const exact = input[EXACT[time]];
+    if (!(time in input) && typeof exact === "bigint") {
+      implied[time] = dateOf(exact);
+    }
   }
   if (linkname !== undefined) implied.linkPath = linkname;
   if (options) addFromStdOptions(implied, options);
@@ -75,16 +85,4 @@ function addFromStdOptions(
   for (const [field, value] of Object.entries(fields)) {
     if (value !== undefined) Reflect.set(implied, field, value);
   }
-}
-
-/** A map of records or attributes, or `undefined` if there are none. */
-export function toMap<T>(
-  values: ReadonlyMap<string, T> | Record<string, T>,
-): ReadonlyMap<string, T> | undefined {
-  const map = values instanceof Map ? values : new Map<string, T>(
-    Symbol.iterator in values
-      ? values as Map<string, T>
-      : Object.entries(values),
-  );
-  return map.size > 0 ? map : undefined;
 }

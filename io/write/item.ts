@@ -3,16 +3,27 @@
 
 import { quote } from "../../codec/error.ts";
 import type { Outgoing } from "../../codec/fill.ts";
-import { type EntryType, isDevice, isLink } from "../../codec/header.ts";
+import {
+  type EntryType,
+  isDevice,
+  isLink,
+  type TarHeader,
+  type TarMetadata,
+} from "../../codec/header.ts";
 import { KEYWORDS } from "../../codec/overrides.ts";
 import { trimSlashes } from "../../codec/text.ts";
 import { isXattr } from "../../codec/xattrs.ts";
 import { PAX_SPARSE_KEYWORDS } from "../../schema/pax.ts";
 import type { Body } from "../stream/body.ts";
 import { Content } from "../stream/content.ts";
-import type { Inode, Lineage, TarInput } from "../stream/tar_input.ts";
+import {
+  type Inode,
+  type Lineage,
+  type TarInput,
+  toMap,
+} from "../stream/tar_input.ts";
 import { toBody } from "./bodies.ts";
-import { toMap, withImpliedFields } from "./implied_fields.ts";
+import { withImpliedFields } from "./implied_fields.ts";
 import { checkForMistakes } from "./mistakes.ts";
 
 /** An entry on its way to an archive or to the disk. */
@@ -35,6 +46,10 @@ export interface Item {
   /** Whether `with` gave a hard link another target. */
   isRedirected: boolean;
   inode: Inode | undefined;
+  /** The entry of a reader, an open archive or a tree that the item is a version of. */
+  source?: TarMetadata | undefined;
+  /** Whether `with` has replaced that entry's content. */
+  isReplaced?: boolean | undefined;
 }
 
 /** The user's content. An entry from `readTar` or `openTar` is its own content. */
@@ -118,7 +133,18 @@ function describeInput(
     isRedirected: original !== undefined &&
       original.linkPath !== header.linkPath,
     inode,
+    source: original ?? (isSameEntry(content, input) ? content : undefined),
+    isReplaced: original && content !== contentOf(original as TarInput),
   };
+}
+
+/** Whether content is the entry that an input is, or that the input is a spread of. */
+function isSameEntry(
+  content: unknown,
+  { offset }: TarInput<unknown>,
+): content is TarHeader {
+  return offset !== undefined && content instanceof Content &&
+    Reflect.get(content, "offset") === offset;
 }
 
 /**

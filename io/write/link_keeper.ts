@@ -8,10 +8,11 @@ import type { Outgoing } from "../../codec/fill.ts";
 import { isSameName } from "../../codec/path.ts";
 import { LinkModel } from "../links/link_model.ts";
 import { Placements } from "../links/placements.ts";
-import { withRoom } from "../stream/bytes.ts";
+import { Content } from "../stream/content.ts";
 import type { TarInput } from "../stream/tar_input.ts";
 import { toBody } from "./bodies.ts";
 import { cannotWrite } from "./header.ts";
+import { type Identified, Identities } from "./identities.ts";
 import { type Item, toItem } from "./item.ts";
 
 /** How the writer treats hard links. */
@@ -44,13 +45,12 @@ export class LinkKeeper {
   /** The entries that were written, by their names in the new archive. */
   readonly written = new Placements(this.model);
   readonly #rules: LinkRules;
-  /** For each entry, 1 if its content is a file of a tree. */
-  #isFromDisk = new Uint8Array(16);
+  readonly #identities = new Identities();
   /** For each file id, the entry that was written with that file's content. */
   readonly #byId = new Map<string, number>();
   /** The files on disk whose entries were given other content, as by a redaction. */
   readonly #rewritten = new Set<string>();
-  /** The files on disk whose content went to a link, since the target had not come. */
+  /** The ids of the files whose content went to a link, since the target had not come. */
   readonly #promoted = new Set<string>();
   /** The links that were written before their targets. */
   readonly #early: { entry: number; header: Outgoing }[] = [];
@@ -60,17 +60,24 @@ export class LinkKeeper {
   }
 
   /** Notes the next item, whether or not it will be written. Returns its number. */
-  note({ header, sourcePath, isRedirected, body }: Item): number {
+  note(item: Item): number {
+    const { header, sourcePath, isRedirected } = item;
     if (header.type === "hardlink") {
       const linkPath = String(header.linkPath);
-      const named = isRedirected ? this.written.entryAt(linkPath) : undefined;
-      return this.model.addLink(sourcePath, named ?? linkPath);
+      if (!isRedirected) {
+        return this.model.addLink(
+          sourcePath,
+          linkPath,
+          this.#identities.testFor(item),
+        );
+      }
+      return this.model.addLink(
+        sourcePath,
+        this.written.entryAt(linkPath) ?? linkPath,
+      );
     }
     const entry = this.model.addFile(sourcePath);
-    if (body.disk) {
-      this.#isFromDisk = withRoom(this.#isFromDisk, entry + 1);
-      this.#isFromDisk[entry] = 1;
-    }
+    this.#identities.note(entry, item);
     return entry;
   }
 
@@ -89,6 +96,8 @@ export class LinkKeeper {
       : body.disk?.id;
     if (inode && header.type === "file" && id !== inode.id) {
       this.#noteRewrite(item, inode.id);
+    } else if (item.isReplaced && this.#promoted.size > 0) {
+      this.#noteRewrite(item, idOfReplaced(item));
     }
     const earlier = id === undefined ? undefined : this.#pathById(id);
     const isHolder = earlier === undefined || isSameName(earlier, header.path);
@@ -125,11 +134,6 @@ export class LinkKeeper {
     return kept;
   }
 
-  /** Whether an entry's content is a file of a tree. */
-  isFromDisk(entry: number): boolean {
-    return this.#isFromDisk[entry] === 1;
-  }
-
   /** Records that the archive has a skipped file's content already, under `path`. */
   noteStored(path: string, file: number, id: string | undefined): void {
     this.written.place(path, file);
@@ -158,11 +162,13 @@ export class LinkKeeper {
     // But content that is not from the disk was put there by the user. It may be a
     // redaction, so links must get it.
     const trustsName = named !== undefined &&
-      (!inode || !this.isFromDisk(named) && named > (identified ?? -1));
+      (!inode ||
+        !this.#identities.isFromDisk(named) && named > (identified ?? -1));
     const file = trustsName ? named : identified;
     if (file === undefined) {
       // The user may have given the link its target's new name.
       const isNewName = named === undefined && !inode &&
+        this.model.latest(header.linkPath) === undefined &&
         this.#hasFileNamed(header.linkPath);
       return isNewName ? header.linkPath : undefined;
     }
@@ -191,7 +197,7 @@ export class LinkKeeper {
     if (found) {
       const earlier = this.#pathById(found.id);
       if (earlier !== undefined) return asLink(link, earlier);
-      if (inode) this.#promoted.add(inode.id);
+      this.#promoted.add(found.id);
       this.model.makeFile(entry);
       this.#byId.set(found.id, entry);
       return asFile(link, found.item);
@@ -208,14 +214,25 @@ export class LinkKeeper {
     return entry === undefined ? undefined : this.written.pathOf(entry);
   }
 
-  #noteRewrite({ header }: Item, id: string): void {
-    if (this.#promoted.has(id)) {
-      const why =
-        `it was given other content after a link to it; ${USE_COPIES}`;
-      throw cannotWrite(header, "io", why);
-    }
+  #noteRewrite({ header }: Item, id: string | undefined): void {
+    if (id === undefined) return;
+    if (this.#promoted.has(id)) throw cannotWrite(header, "io", REWRITTEN_LATE);
     this.#rewritten.add(id);
   }
+}
+
+/** Why a file is refused whose old content has already gone to one of its links. */
+export const REWRITTEN_LATE =
+  `it was given other content after a link to it; put it before its links, or ${USE_COPIES}`;
+
+/** The id that {@link findFile} gives for the file whose content an entry replaces. */
+export function idOfReplaced(
+  { inode, source }: Identified,
+): string | undefined {
+  if (inode) return inode.id;
+  return source instanceof Content
+    ? Content.open(source).findTarget?.()?.id
+    : undefined;
 }
 
 /** Asks a link's tree or open archive for its file. `id` is equal for all links to that file. */
@@ -247,11 +264,30 @@ function asFile(link: Item, file: Item): Item {
   // An archive's link may lack the attributes, or even the mode, of its file.
   const metadata = link.inode
     ? link.header
-    : { ...file.header, path: link.header.path };
+    : { ...file.header, ...changedFields(link), path: link.header.path };
   return {
     ...file,
     header: { ...metadata, type, size, sparse, linkPath, devMajor, devMinor },
   };
+}
+
+/** The fields that a link shares with its file. */
+const SHARED = [
+  "mode",
+  "uid",
+  "gid",
+  "uname",
+  "gname",
+  "mtime",
+  "mtimeNs",
+] as const;
+
+/** The shared fields that the user has changed on a link. */
+function changedFields({ header, source }: Item): Partial<Outgoing> {
+  const changed = SHARED.filter((field) =>
+    source && header[field] !== source[field]
+  );
+  return Object.fromEntries(changed.map((field) => [field, header[field]]));
 }
 
 function missingTarget(header: Outgoing): TarError {

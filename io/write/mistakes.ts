@@ -6,8 +6,7 @@ import { type EntryType, isDevice } from "../../codec/header.ts";
 import { readXattrs } from "../../codec/xattrs.ts";
 import { isBlob, isBytes } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
-import type { TarInput } from "../stream/tar_input.ts";
-import { toMap } from "./implied_fields.ts";
+import { type TarInput, toMap } from "../stream/tar_input.ts";
 
 const CONTENT_KEYS =
   /^(file)?(body|contents?|data|text|string|bytes|buf(fer)?|stream|blob|source|src|value|payload|file|code|json|html|raw|base64)$/i;

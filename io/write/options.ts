@@ -70,11 +70,12 @@ export function checkWriterLimits(
   { limits }: WriteOptions,
   origin: Origin | undefined,
 ): void {
-  resolveLimits(limits);
+  if (limits === undefined) return;
   const applied: Limits = (origin?.options as WriteOptions)?.limits ?? {};
-  for (const [name, value] of Object.entries(limits ?? {})) {
-    const isMet = name === "bufferSize" || !(value < Infinity) ||
-      value === applied[name as keyof Limits];
+  for (const name of Object.keys(resolveLimits(limits)) as (keyof Limits)[]) {
+    const value = limits[name] ?? Infinity;
+    const isMet = name === "bufferSize" || value === Infinity ||
+      value === applied[name];
     if (!isMet) throw misplaced("write", `limits.${name}`);
   }
 }

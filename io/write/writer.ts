@@ -5,8 +5,8 @@
 // - If an entry is refused, a body fails, or the sink fails, `writeTo` rejects.
 //   It cancels the current body and the remaining entries, and writes no end
 //   marker, so the output never looks whole.
-// - An abort, or a consumer that cancels the stream, calls `stop`. That cancels
-//   the same things, which interrupts any wait, and `writeTo` then rejects.
+// - An abort, or a consumer that cancels the stream (see write_tar.ts), calls `stop`.
+//   That cancels the same things, which interrupts any wait, and `writeTo` then rejects.
 
 import { padded } from "../../codec/block.ts";
 import { encodeEntry, type EncodeOptions } from "../../codec/encoder.ts";
@@ -97,6 +97,7 @@ export class Writer {
       signal.throwIfAborted();
     } catch (error) {
       await this.stop(error);
+      // This is `error`, unless an abort came first and caused it.
       throw signal.reason;
     } finally {
       this.#output?.close();
@@ -115,26 +116,25 @@ export class Writer {
 
   async #writeEntries(): Promise<void> {
     const [entries, links, output] = [this.#entries, this.#links, this.#output];
-    const { isLeftOut, choose } = this.#rules;
     while (true) {
-      let item = entries.poll();
-      if (!item && !entries.isDone) item = await output.waitFor(entries.next());
-      if (!item) return;
-      this.#body = item.body;
-      const entry = links.note(item);
+      let given = entries.poll();
+      if (!given && !entries.isDone) {
+        given = await output.waitFor(entries.next());
+      }
+      if (!given) return;
+      this.#body = given.body;
+      const entry = links.note(given);
       // Most choices take no waiting, and an `await` would double the cost of a skipped entry.
-      const choice = isLeftOut?.(item)
-        ? undefined
-        : choose
-        ? choose(item, entry, links)
-        : item;
-      item = choice instanceof Promise ? await output.waitFor(choice) : choice;
-      if (!item) {
+      const choice = this.#choose(given, entry);
+      const chosen = choice instanceof Promise
+        ? await output.waitFor(choice)
+        : choice;
+      if (!chosen) {
         if (isSliceOver()) await output.pause();
         this.#stopper.signal.throwIfAborted();
         continue;
       }
-      item = links.keep(item, entry);
+      const item = links.keep(chosen, entry);
       this.#body = item.body;
       this.count++;
       // Most bodies are small and in memory, and an `await` would double their cost.
@@ -145,6 +145,13 @@ export class Writer {
       this.#body = undefined;
       if (output.chunker.isFull) await output.pause();
     }
+  }
+
+  /** Applies the rules that leave items out. A rule that skips an item takes charge of its body. */
+  #choose(item: Item, entry: number): ReturnType<ChooseItem> {
+    const { isLeftOut, choose } = this.#rules;
+    if (isLeftOut?.(item)) return undefined;
+    return choose ? choose(item, entry, this.#links) : item;
   }
 
   #addSmall(item: Item, bytes: Borrowed): void {

@@ -81,7 +81,10 @@ class Crc64 implements Check {
 }
 
 function sha256(): Check {
-  const crypto = findBuiltin<{ createHash(name: string): Check }>("crypto");
+  const crypto = findBuiltin<{ createHash(name: string): Check }>(
+    "crypto",
+    (module) => module.createHash("sha256"),
+  );
   return probe(() => crypto?.createHash("sha256")) ?? new Sha256();
 }
 

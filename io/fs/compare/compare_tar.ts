@@ -1,21 +1,17 @@
-import type { TarMetadata } from "../../../codec/header.ts";
 import { resolveLimits } from "../../../codec/limits.ts";
 import type { HttpOptions } from "../../http/remote.ts";
-import { LinkModel } from "../../links/link_model.ts";
-import { Placements } from "../../links/placements.ts";
 import { takeOptions } from "../../options/take_options.ts";
 import type { ReadOptions } from "../../read/options.ts";
-import { Reader } from "../../read/reader.ts";
 import { closingOnError } from "../../runtime/abort.ts";
-import { type Choice, Selection } from "../../select/selection.ts";
+import { Selection } from "../../select/selection.ts";
 import type { TarSource } from "../../source/input.ts";
-import { Content } from "../../stream/content.ts";
 import { Destination } from "../extract/destination.ts";
 import type { ExtractOptions } from "../extract/options.ts";
 import { ArchiveSource, withAllCompressions } from "../job/archive_source.ts";
 import { find } from "../system/calls.ts";
 import { absolute, toPath } from "../system/paths.ts";
-import { type DifferenceKind, differences, type Disk } from "./differences.ts";
+import { Comparison, type TarDifference } from "./comparison.ts";
+import type { Disk } from "./differences.ts";
 import * as system from "../system/calls.ts";
 
 /**
@@ -29,17 +25,6 @@ export interface CompareOptions extends
     ExtractOptions,
     "members" | "exclude" | "globs" | "strip" | "filter" | "map"
   > {}
-
-/** One difference between an archive and the disk. */
-export interface TarDifference {
-  /** The entry's path, as it is stored. */
-  path: string;
-  /**
-   * The kind of difference. `"size"` implies `"content"`. The owner and the time are
-   * compared only for files, and the time in whole seconds.
-   */
-  kind: DifferenceKind;
-}
 
 /**
  * Compares an archive with a directory, and yields each difference in the archive's
@@ -68,10 +53,18 @@ export function compareTar(
     });
     return compare(archive, destination, new Selection(checked), checked);
   });
+  let pending = 0;
   const iterator: AsyncIterableIterator<TarDifference> = {
     [Symbol.asyncIterator]: () => iterator,
-    next: () => found.next(),
+    next() {
+      pending++;
+      return found.next().finally(() => pending--);
+    },
     async return() {
+      // A generator would wait for the pending read, which may never end.
+      if (pending > 0) {
+        await archive.close(new DOMException("Cancelled", "AbortError"));
+      }
       try {
         return await found.return();
       } finally {
@@ -100,48 +93,11 @@ async function* compare(
       return stat && { full, stat };
     },
   };
-  const targets = new LinkTargets();
   try {
     const reading = withAllCompressions(options);
-    for await (
-      const entry of new Reader(await archive.open(options), reading, {
-        lendsRuns: true,
-      })
-    ) {
-      const header = targets.follow(entry, selection.choose(entry));
-      if (!header) continue;
-      const kinds = await differences(
-        header,
-        Content.open(entry),
-        disk,
-        options.signal,
-      );
-      for (const kind of kinds) yield { path: entry.path, kind };
-    }
-    selection.finish();
+    const input = await archive.open(options);
+    yield* new Comparison(disk, selection, reading).run(input);
   } finally {
     await archive.close();
-  }
-}
-
-/** Lets a hard link follow a target that `map` has renamed, as it does in extraction. */
-class LinkTargets {
-  readonly #model = new LinkModel();
-  readonly #chosen = new Placements(this.#model);
-
-  /** Notes the next entry. Returns its header to compare, if it was chosen. */
-  follow(
-    stored: TarMetadata,
-    choice: Choice | "stripped" | undefined,
-  ): TarMetadata | undefined {
-    const entry = this.#model.add(stored);
-    if (typeof choice !== "object") return undefined;
-    const { header, isRedirected } = choice;
-    const file = header.type === "hardlink" && !isRedirected
-      ? this.#model.fileOf(entry)
-      : undefined;
-    const linkPath = file === undefined ? undefined : this.#chosen.pathOf(file);
-    this.#chosen.place(header.path, entry);
-    return linkPath === undefined ? header : { ...header, linkPath };
   }
 }

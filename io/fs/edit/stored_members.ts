@@ -38,10 +38,16 @@ export class StoredMembers {
 
   /** Notes the next member of the archive. */
   add({ header }: Member): void {
+    const target = header.type === "hardlink"
+      ? this.find(header.linkPath)
+      : undefined;
     const at = WIDTH * this.#names.add(header.path);
     const numbers = withRoom(this.#numbers, at + WIDTH);
     numbers[at + TIME] = +header.mtime;
-    numbers[at + SIZE] = header.size;
+    // A hard link has the size of its file.
+    numbers[at + SIZE] = target === undefined
+      ? header.size
+      : numbers[WIDTH * target + SIZE];
     numbers[at + START] = header.dataOffset ?? NaN;
     numbers[at + MODE] = header.mode;
     numbers[at + UID] = header.uid;

@@ -6,6 +6,7 @@
 // - an error.
 
 import { cannot } from "../../../codec/error.ts";
+import type { EntryType } from "../../../codec/header.ts";
 import { after, SILENCE_LIMIT_MS } from "../../runtime/timers.ts";
 import { type Body, joinRuns } from "../../stream/body.ts";
 import { type Borrowed, concat, withRoom } from "../../stream/bytes.ts";
@@ -43,11 +44,8 @@ export class Updater {
   readonly #kept = new Map<number, Item>();
   /** The skipped entries whose content was the user's own, and could not be kept. */
   readonly #lost = new Set<number>();
-  /**
-   * The files that were added because their size differs, although their time is the
-   * same.
-   */
-  readonly #resized = new Set<number>();
+  /** For each entry that is a file of known size, that size plus 1. */
+  #sizes = new Float64Array();
   #keptBytes = 0;
 
   constructor(
@@ -69,17 +67,14 @@ export class Updater {
     const { header, hasTime, givenPath } = item;
     const member = this.#stored.find(header.path);
     const time = this.#rules.timeOf?.() ?? (hasTime ? header.mtime : undefined);
-    const size = item.statedSize ?? item.body.size;
-    const age = member === undefined
-      ? "newer"
-      : this.#stored.compare(member, { type: header.type, size, time });
     const file = header.type === "hardlink"
       ? links.model.fileOf(entry)
       : undefined;
-    if (age === "resized") this.#resized.add(entry);
-    // A hard link has no size of its own, so it is added if its file was added for its
-    // size.
-    if (age === "older" || age === "same" && !this.#resized.has(file!)) {
+    const { type, size } = this.#contentKind(item, entry, file);
+    const age = member === undefined
+      ? "newer"
+      : this.#stored.compare(member, { type, size, time });
+    if (age === "older" || age === "same") {
       this.#lookalikes = withRoom(this.#lookalikes, entry + 1);
       this.#lookalikes[entry] = age === "same" ? member! + 1 : -1;
       return this.#skip(item, entry, age === "same");
@@ -105,6 +100,21 @@ export class Updater {
   /** Cancels the streams that were kept in case a link needed them. */
   close(): void {
     for (const { body } of this.#kept.values()) body.cancel();
+  }
+
+  /** The type and the size to compare. A hard link is compared by its file's, if those are known. */
+  #contentKind(
+    { header: { type }, statedSize, body }: Item,
+    entry: number,
+    file: number | undefined,
+  ): { type: EntryType; size: number | undefined } {
+    const size = statedSize ?? body.size;
+    if (type === "file" && size !== undefined) {
+      this.#sizes = withRoom(this.#sizes, entry + 1);
+      this.#sizes[entry] = size + 1;
+    }
+    const linked = file === undefined ? 0 : this.#sizes[file];
+    return linked > 0 ? { type: "file", size: linked - 1 } : { type, size };
   }
 
   #skip(

@@ -37,6 +37,9 @@ export class Directories {
    */
   readonly #unlocked = new Map<string, Stat | undefined>();
 
+  /** The modes of the private directories whose own entries were not chosen. */
+  readonly #impliedModes = new Map<string, number>();
+
   constructor(job: Job) {
     this.#job = job;
   }
@@ -45,7 +48,10 @@ export class Directories {
   makeParents(path: string): void {
     const { destination, quota, policy } = this.#job;
     for (const directory of destination.unknownAbove(path)) {
-      const outcome = destination.makeDirectory(directory, 0o777);
+      const outcome = destination.makeDirectory(
+        directory,
+        this.#impliedModes.get(directory) ?? 0o777,
+      );
       if (outcome === "made") quota.addImpliedDirectory(directory);
       if (outcome === "occupied") throw this.#blocked(path, directory);
     }
@@ -80,6 +86,12 @@ export class Directories {
     const wanted = current & (searchable(mode) | OWNER_BITS | SETGID);
     // Some disks have no modes, and refuse the call.
     if (wanted !== current) unlessRefused(() => system.chmod(root, wanted));
+  }
+
+  /** Keeps a private directory private, if it is made only as the parent of other entries. */
+  restrictImplied(path: string, { mode }: TarMetadata): void {
+    const allowed = searchable(mode) & 0o777 | OWNER_BITS;
+    if ((allowed & 0o055) !== 0o055) this.#impliedModes.set(path, allowed);
   }
 
   add(given: Target): void {

@@ -28,7 +28,7 @@ import { Directories } from "./directories.ts";
 import { FileWorker } from "./file_worker.ts";
 import { Files } from "./files.ts";
 import { HardLinks } from "./hard_links.ts";
-import { fail, type Job } from "./job.ts";
+import { type Job, reportOrThrow } from "./job.ts";
 import { Layer } from "./layer.ts";
 import { Log } from "./log.ts";
 import type { ExtractReport } from "./options.ts";
@@ -199,7 +199,8 @@ class Extraction {
       const writing = this.#write(target, arrival);
       if (writing) await writing;
     } catch (error) {
-      fail(this.#job, target, error);
+      // `Files` has discarded any partial file. With `onError`, the loop goes on.
+      reportOrThrow(this.#job, target, error);
     }
   }
 
@@ -215,10 +216,11 @@ class Extraction {
     if (answer === "stripped") log.skipStripped(stored);
     const choice = answer === "stripped" ? undefined : answer;
     if (stored.type === "directory") {
-      const isTop = choice
-        ? normalName(choice.header.path) === ""
-        : chooser.isTop(stored);
-      if (isTop) this.#directories.restrictRoot(choice?.header ?? stored);
+      const path = choice
+        ? normalName(choice.header.path)
+        : chooser.impliedPath(stored);
+      if (path === "") this.#directories.restrictRoot(choice?.header ?? stored);
+      else if (path && !choice) this.#directories.restrictImplied(path, stored);
     }
     return choice;
   }

@@ -17,7 +17,12 @@ import { IS_WINDOWS, probe } from "../../runtime/host.ts";
 import { cannotExtract } from "../../select/cannot_extract.ts";
 import type { Choice } from "../../select/selection.ts";
 import { withRoom } from "../../stream/bytes.ts";
-import { findFile } from "../../write/link_keeper.ts";
+import { Identities } from "../../write/identities.ts";
+import {
+  findFile,
+  idOfReplaced,
+  REWRITTEN_LATE,
+} from "../../write/link_keeper.ts";
 import { fileType, find } from "../system/calls.ts";
 import type { Directories } from "./directories.ts";
 import type { FileWorker } from "./file_worker.ts";
@@ -60,6 +65,7 @@ export interface LinkTools {
 export class HardLinks {
   readonly #job: Job;
   readonly #tools: LinkTools;
+  readonly #identities = new Identities();
   /** The links that wait for their targets, by entry. */
   readonly #waiting = new Map<number, Link>();
   /** The links whose targets `map` or `with` has changed to a path that was not written yet. */
@@ -86,9 +92,11 @@ export class HardLinks {
     const header = choice?.header ?? arrival.header;
     if (header.type !== "hardlink") {
       if (arrival.isRewritten) {
+        this.#checkNotFetched(arrival);
         this.#isRewritten = withRoom(this.#isRewritten, model.length + 1);
         this.#isRewritten[model.length] = 1;
       }
+      this.#identities.note(model.length, arrival);
       return model.addFile(sourcePath);
     }
     const stored = original.type === "hardlink"
@@ -96,12 +104,27 @@ export class HardLinks {
       : header.linkPath;
     const isRedirected = choice?.isRedirected ||
       arrival.header.linkPath !== original.linkPath;
-    if (!isRedirected) return model.addLink(sourcePath, stored);
+    if (!isRedirected) {
+      return model.addLink(
+        sourcePath,
+        stored,
+        this.#identities.testFor(arrival),
+      );
+    }
     const named = probe(() => written.entryAt(this.#targetPath(header)));
     if (named === undefined) this.#redirected.add(model.length);
     const isOther = named !== undefined &&
       !isSameName(model.nameOf(named), stored);
     return model.addLink(sourcePath, isOther ? named : stored);
+  }
+
+  /** Throws if an earlier link has been written with the content that this entry replaces. */
+  #checkNotFetched(arrival: Arrival): void {
+    const id = this.#byId.size > 0 && idOfReplaced(arrival);
+    if (!id || !this.#byId.has(id)) return;
+    throw cannotExtract(arrival.header.path, REWRITTEN_LATE, "io", {
+      isArchiveFault: false,
+    });
   }
 
   async add(link: Link, supply: Supply): Promise<void> {

@@ -28,7 +28,7 @@ export function omit(job: Job, target: Target, reason: SkipReason): void {
 }
 
 /** Hands the failure of one entry to `onError`, or else throws it. */
-export function fail(job: Job, target: Target, error: unknown): void {
+export function reportOrThrow(job: Job, target: Target, error: unknown): void {
   job.record.omit(target, "failed");
   job.log.fail(target.header.path, error);
 }
@@ -44,7 +44,7 @@ export async function attempt(
   try {
     await step();
   } catch (error) {
-    fail(job, target, error);
+    reportOrThrow(job, target, error);
   }
 }
 

@@ -156,7 +156,9 @@ export class Log {
     const { onError } = this.#options;
     const isBadName = failedWith(thrown, "ENAMETOOLONG", "EILSEQ");
     const error = isBadName ? asArchiveFault(thrown) : thrown;
-    if (!onError || !hasCode(error, "io", "unsafe-path")) throw error;
+    if (!onError || !hasCode(error, "io", "unsafe-path", "size-mismatch")) {
+      throw error;
+    }
     this.skip(path, "failed");
     this.#inTurn(() => onError(error));
   }

@@ -4,13 +4,15 @@
 
 import {
   cannot,
+  factsOf,
   messageOf,
   quote,
   type TarError,
   warning,
 } from "../../../codec/error.ts";
-import { IS_WINDOWS, probe } from "../../runtime/host.ts";
-import { quietly } from "../system/calls.ts";
+import { ancestors } from "../../../codec/path.ts";
+import { IS_WINDOWS, isGranted, probe } from "../../runtime/host.ts";
+import { find, isSameFile, quietly } from "../system/calls.ts";
 import { syncDirectory } from "../system/file.ts";
 import { findMount } from "../system/mounts.ts";
 import { moveContents } from "../system/move_contents.ts";
@@ -47,7 +49,15 @@ function holdsWorkingDirectory(target: string): boolean {
   const real = system.realpath(target);
   const prefix = real.endsWith(separator) ? real : real + separator;
   // A working directory that has been removed has no path.
-  return probe(() => (cwd() + separator).startsWith(prefix)) ?? false;
+  const current = probe(cwd);
+  if (current === undefined) return false;
+  if ((current + separator).startsWith(prefix)) return true;
+  // A bind mount gives the directory a second path.
+  const stat = system.stat(target);
+  return [...ancestors(current), current].some((path) => {
+    const found = isGranted("read", path) && probe(() => system.stat(path));
+    return found && isSameFile(stat, found);
+  });
 }
 
 /** Makes the staging directory. Its files get the group and the ACLs that `target` would give them. */
@@ -76,6 +86,7 @@ export async function replaceTree(
     if (isTakenOver) system.moveTo(target, staging);
     else doomed = refill(old, staging, target);
   } catch (error) {
+    if (factsOf(error).reason === "split") throw error;
     try {
       system.moveTo(target, old);
     } catch {
@@ -85,7 +96,15 @@ export async function replaceTree(
     }
     throw blameOn(target, old, error);
   }
-  if (policy.fsync) await syncDirectory(dirname(target));
+  try {
+    if (policy.fsync) await syncDirectory(dirname(target));
+  } catch (cause) {
+    const why =
+      `the new tree is in place, but may not be on the disk yet; the old tree is in ${
+        quote(doomed)
+      }`;
+    throw cannot("sync", target, why, { cause });
+  }
   await removeOldTree(doomed, policy);
 }
 
@@ -97,6 +116,7 @@ export async function replaceTree(
 function refill(old: string, staging: string, target: string): string {
   const aside = `${dirname(target)}/${temporaryName()}`;
   const { mode } = makeWritable(old);
+  const names = system.readdir(old).sort().join("/");
   const undo: (() => void)[] = [() => system.chmod(old, mode & 0o7777)];
   try {
     makeWritable(staging);
@@ -109,7 +129,12 @@ function refill(old: string, staging: string, target: string): string {
     system.moveTo(target, old);
   } catch (error) {
     for (const step of undo) quietly(step);
-    throw error;
+    const isRestored = probe(() =>
+      !find(aside) && system.readdir(old).sort().join("/") === names
+    );
+    if (isRestored !== false) throw error;
+    const why = `its old files are now in ${quote(old)} and ${quote(aside)}`;
+    throw cannot("replace", target, why, { cause: error, reason: "split" });
   }
   quietly(() => system.rmdir(staging));
   if (system.stat(target).mode !== mode) {

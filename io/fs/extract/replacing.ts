@@ -58,7 +58,12 @@ function earlierEntry(
 export function checkSameName(job: Job, target: Target, earlier: number): void {
   const { model } = job.record;
   if (job.policy.mergesRenamed) return;
-  if (isSameName(model.nameOf(earlier), model.nameOf(target.entry))) return;
+  const [first, second] = [model.nameOf(earlier), model.nameOf(target.entry)];
+  // `/etc/a` and `etc/a` were two files.
+  if (
+    isSameName(first, second) &&
+    first.startsWith("/") === second.startsWith("/")
+  ) return;
   throw collision(job, target, earlier, `both become ${quote(target.path)}`);
 }
 

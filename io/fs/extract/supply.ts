@@ -8,7 +8,7 @@ import type { Body } from "../../stream/body.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { Content } from "../../stream/content.ts";
 import type { Inode, Lineage, TarInput } from "../../stream/tar_input.ts";
-import { checkFields } from "../../write/header.ts";
+import { checkFields, hasNoBody } from "../../write/header.ts";
 import { type Item, toItem } from "../../write/item.ts";
 import type { Policy } from "./policy.ts";
 import type { Spool } from "./spool.ts";
@@ -30,7 +30,9 @@ export interface Arrival {
   readonly isRewritten?: boolean;
   /** Whether it comes from a reader whose `integrity` has not been checked yet. */
   readonly isUnverified?: boolean | undefined;
-  readonly inode?: Inode | undefined;
+  readonly inode: Inode | undefined;
+  /** The entry of a reader, an open archive or a tree that this is a version of. */
+  readonly source?: TarMetadata | undefined;
 }
 
 /** The entries of one extraction, in order. */
@@ -68,6 +70,8 @@ export function arrivalOfEntry(entry: TarMetadata & Content): Arrival {
     sourcePath: entry.path,
     body,
     size: entry.size,
+    inode: undefined,
+    source: entry,
   };
 }
 
@@ -93,13 +97,16 @@ export function toArrival(input: TarInput & Lineage): Arrival {
 
 /** The arrival for an entry that the writer's checks have passed. */
 export function arrivalOfItem(
-  { header: fields, body, statedSize, sourcePath, inode }: Item,
+  { header: fields, body, statedSize, sourcePath, inode, source, isReplaced }:
+    Item,
 ): Arrival {
+  if (fields.type !== "file" && body.size) throw hasNoBody(fields);
   const size = fields.type === "file" ? statedSize ?? body.size : 0;
   checkFields({ ...fields, size: size ?? 0, sparse: undefined });
   const mtimeNs = exactTime(fields.mtime, fields.mtimeNs);
   const header = { ...fields, size: size ?? 0, mtimeNs };
-  const isRewritten = fields.type === "file" && !body.archive && !body.disk;
+  const isRewritten = fields.type === "file" &&
+    (isReplaced || !source && !body.disk);
   return {
     header,
     original: header,
@@ -108,5 +115,6 @@ export function arrivalOfItem(
     size,
     isRewritten,
     inode,
+    source,
   };
 }

@@ -6,12 +6,12 @@ import { isLink, type TarMetadata } from "../../../codec/header.ts";
 import { isSameName, normalName } from "../../../codec/path.ts";
 import { SMALL_BODY } from "../../stream/body.ts";
 import type { Bytes } from "../../stream/bytes.ts";
-import {
-  type EntryChanges,
-  type Lineage,
-  type TarInput,
-  withChanges,
+import type {
+  EntryChanges,
+  Lineage,
+  TarInput,
 } from "../../stream/tar_input.ts";
+import { withChanges } from "../../stream/with_changes.ts";
 import { Progress } from "../job/progress.ts";
 import { identity } from "../system/calls.ts";
 import { DiskFile } from "../system/file.ts";

@@ -7,6 +7,7 @@ import { parentOf } from "../../../codec/path.ts";
 import { mapped, passes } from "../../select/callbacks.ts";
 import { Exclusions } from "../../select/exclude.ts";
 import { Globs } from "../../select/globs.ts";
+import type { Verdict } from "../../select/ignore_rules.ts";
 import type { Attributes } from "../system/attributes.ts";
 import { fileType } from "../system/calls.ts";
 import type { Libc } from "../system/libc.ts";
@@ -164,7 +165,7 @@ export class Walk {
     const ruling = this.#tools.ignoreFiles?.judge(visit, isDirectory);
     const match = ruling === "ignore"
       ? ruling
-      : this.#globs?.judge(visit.origin, isDirectory);
+      : this.#judgeByGlobs(visit, isDirectory);
     if (
       match === "ignore" || !passes(this.#options.filter, header, visit.origin)
     ) return false;
@@ -176,6 +177,14 @@ export class Walk {
     const verdict = this.#visitor?.choose(visit);
     if (verdict === "prune") visit.recursive = false;
     return verdict !== "skip";
+  }
+
+  #judgeByGlobs(visit: Visit, isDirectory: boolean): Verdict | undefined {
+    if (!this.#globs) return undefined;
+    // As with `exclude`, an absolute path is also left out by its name from `cwd`.
+    const fromCwd = visit.origin[0] === "/" && pathFromCwd(visit);
+    if (fromCwd && this.#globs.removes(fromCwd, isDirectory)) return "ignore";
+    return this.#globs.judge(visit.origin, isDirectory);
   }
 
   #take(visit: Visit, header: TarMetadata): TreeEntry {

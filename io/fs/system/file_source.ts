@@ -49,7 +49,14 @@ export function fileSource(file: string | URL): RangeSource {
     }
   };
   return {
-    size: first.size,
+    get size(): number {
+      // Nobody reads an empty source, so it is checked here. A file in /proc has
+      // size 0, and yet has content.
+      if (first.size > 0 || read(0, 1).length === 0) return first.size;
+      throw cannot("read", path, "its size is unknown; open it as a stream", {
+        code: "not-seekable",
+      });
+    },
     read: (offset, length) =>
       Promise.resolve().then(() => read(offset, length)),
   };

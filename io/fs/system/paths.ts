@@ -8,7 +8,7 @@ import type * as Path from "node:path";
 import { cannot, factsOf, type TarError } from "../../../codec/error.ts";
 import { components, parentOf } from "../../../codec/path.ts";
 import { errno } from "../../runtime/errors.ts";
-import { builtin, IS_WINDOWS, isGranted } from "../../runtime/host.ts";
+import { builtin, IS_WINDOWS, isGranted, probe } from "../../runtime/host.ts";
 import { isA } from "../../stream/bytes.ts";
 import {
   fileType,
@@ -41,7 +41,14 @@ export function toPath(path: string | URL): string {
     : undefined;
   if (isText && !scheme) return path;
   if (scheme?.toLowerCase() === "file:") {
-    return builtin<typeof Url>("url").fileURLToPath(String(path));
+    const found = probe(() =>
+      builtin<typeof Url>("url").fileURLToPath(String(path))
+    );
+    if (found !== undefined) return found;
+    // The runtime's own error would show any password in the URL.
+    throw new TypeError(
+      "Cannot use the file: URL, since it is not a valid path on this machine",
+    );
   }
   // The rest of a URL may hold a password or a signature.
   const found = scheme ? `an ${scheme} URL` : String(path);
@@ -168,13 +175,15 @@ export function makeDirectories(path: string): string[] {
   }
   // Windows refuses `mkdir` for a drive's root, although that exists.
   if (missing.length === 0 && isGranted("read", path)) return [];
+  // A dangling symlink is not ours to remove, and Deno 2.5's `rmdir` would remove it.
+  const absent = missing.filter((at) => !find(at));
   try {
     mkdir(path, { recursive: true });
   } catch (error) {
-    removeDirectories(missing);
+    removeDirectories(absent);
     throw error;
   }
-  return missing;
+  return absent;
 }
 
 /** Undoes {@link makeDirectories}, for those directories that are still empty. */

@@ -7,7 +7,7 @@
 import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { failedWith } from "../../runtime/errors.ts";
 import { deno, isGranted } from "../../runtime/host.ts";
-import { fileType, quietly } from "./calls.ts";
+import { fileType } from "./calls.ts";
 import type { DiskFile } from "./file.ts";
 import { copyRange, FileSink } from "./file_sink.ts";
 import { attributesFor } from "./metadata.ts";
@@ -114,15 +114,22 @@ export async function moveInto(
   const shared = from === file
     ? size
     : Math.max(head.length, Math.min(oldSize, size));
+  const oldHead = new Uint8Array(Math.min(head.length, oldSize));
+  file.read(oldHead, 0);
   try {
-    // The file grows first, so that a full disk leaves the old content whole.
+    file.write(SPOILED_BLOCK.subarray(0, head.length), 0);
+    // The file grows before its old content is lost, in case the disk is full.
     await copyRange(from, [start + shared, end], new FileSink(file, shared));
   } catch (error) {
-    quietly(() => file.truncate(oldSize));
+    try {
+      file.truncate(oldSize);
+      file.write(oldHead, 0);
+    } catch {
+      onOverwrite();
+    }
     throw error;
   }
   onOverwrite();
-  file.write(SPOILED_BLOCK.subarray(0, head.length), 0);
   await copyRange(
     from,
     [start + head.length, start + shared],

@@ -218,7 +218,7 @@ export async function checkEdit(
     ARCHIVE,
     seen.error ? { requireEndMarker: false, ignoreZeros: false } : {},
   );
-  if (!wasIncomplete) checkMidway(step, seen, [old ?? [], now]);
+  checkMidway(step, seen, [old ?? [], now]);
   if (seen.error) {
     if (!isExcused(step, seen, change, { old, now, tree: plan.tree })) {
       const detail = [seen.strike?.call, String(seen.error)];

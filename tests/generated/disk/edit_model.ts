@@ -41,16 +41,9 @@ export function updated(
   const isChosen = (input: Member) => {
     const header = headers.get(normal(input.path));
     if (input.time !== header?.time) return input.time > (header?.time ?? 0);
-    return isResized(input.type === "hardlink" ? earlierFile(input) : input);
-  };
-  const isResized = (input?: Member) => {
-    const header = input && headers.get(normal(input.path));
-    return input?.type === "file" && input.time === header?.time &&
-      sizeOf(input) !== sizeOf(header);
-  };
-  const earlierFile = (link: Member) => {
-    const chain = chainOf(inputs, inputs.indexOf(link));
-    return Math.max(...chain) === chain[0] ? inputs[chain.at(-1)!] : undefined;
+    const file = earlierFile(inputs, input);
+    return file?.type === "file" &&
+      sizeOf(file) !== sizeOf(earlierFile(old, header) ?? header);
   };
 
   /** What a link to an input gets, though that input is skipped. */
@@ -113,4 +106,10 @@ export function updated(
 
 function sizeOf({ type, content }: Member): number {
   return type === "file" ? content.length : 0;
+}
+
+/** A member's file, unless the member is a link that comes before that file. */
+function earlierFile(members: Member[], member: Member): Member | undefined {
+  const chain = chainOf(members, members.indexOf(member));
+  return Math.max(...chain) === chain[0] ? members[chain.at(-1)!] : undefined;
 }

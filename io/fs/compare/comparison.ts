@@ -1,0 +1,172 @@
+// Compares the chosen entries of an archive with the disk. A hard link is compared as
+// extraction would make it: as a link if its file was chosen too, and otherwise as a
+// file, whose content comes from a second reading of the archive.
+
+import { cannot, cannotRead, quote } from "../../../codec/error.ts";
+import type { TarMetadata } from "../../../codec/header.ts";
+import { LinkModel } from "../../links/link_model.ts";
+import { Placements } from "../../links/placements.ts";
+import type { ReadOptions } from "../../read/options.ts";
+import { Reader } from "../../read/reader.ts";
+import type { Selection } from "../../select/selection.ts";
+import type { Input } from "../../source/input.ts";
+import { Content } from "../../stream/content.ts";
+import { type DifferenceKind, differences, type Disk } from "./differences.ts";
+
+/** One difference between an archive and the disk. */
+export interface TarDifference {
+  /** The entry's path, as it is stored. */
+  path: string;
+  /**
+   * The kind of difference. `"size"` implies `"content"`. The owner and the time are
+   * compared only for files, and the time in whole seconds.
+   */
+  kind: DifferenceKind;
+}
+
+/** The differences of one entry. */
+interface Result {
+  path: string;
+  kinds: readonly DifferenceKind[];
+}
+
+/** A chosen hard link whose file has not been chosen so far. */
+interface OpenLink {
+  entry: number;
+  stored: TarMetadata & Content;
+  header: TarMetadata;
+  result: Result;
+}
+
+export class Comparison {
+  readonly #disk: Disk;
+  readonly #selection: Selection;
+  readonly #options: ReadOptions;
+  readonly #model = new LinkModel();
+  readonly #chosen = new Placements(this.#model);
+  readonly #openLinks: OpenLink[] = [];
+  /** The results from the first open link on. They wait, to keep the archive's order. */
+  readonly #held: Result[] = [];
+
+  constructor(disk: Disk, selection: Selection, options: ReadOptions) {
+    this.#disk = disk;
+    this.#selection = selection;
+    this.#options = options;
+  }
+
+  /** The caller closes the input. */
+  async *run(input: Input): AsyncGenerator<TarDifference, void> {
+    for await (const stored of read(input, this.#options)) {
+      const result = await this.#compareNext(stored);
+      if (!result) continue;
+      if (this.#openLinks.length === 0) yield* differencesOf(result);
+      else if (result.kinds.length > 0 || stored.type === "hardlink") {
+        this.#held.push(result);
+      }
+    }
+    this.#selection.finish();
+    await this.#compareOpenLinks(input);
+    for (const result of this.#held) yield* differencesOf(result);
+  }
+
+  /** Notes the next entry, and compares it if it is chosen. */
+  async #compareNext(
+    stored: TarMetadata & Content,
+  ): Promise<Result | undefined> {
+    const entry = this.#model.add(stored);
+    const choice = this.#selection.choose(stored);
+    if (typeof choice !== "object") return undefined;
+    const result: Result = { path: stored.path, kinds: [] };
+    const isLink = choice.header.type === "hardlink" && !choice.isRedirected;
+    const header = isLink
+      ? this.#withTarget(choice.header, entry)
+      : choice.header;
+    if (!header) {
+      this.#openLinks.push({ entry, stored, header: choice.header, result });
+      return result;
+    }
+    this.#chosen.place(header.path, entry);
+    result.kinds = await this.#compare(header, stored);
+    return result;
+  }
+
+  /** A link's header, with the path that its file has on disk, if the file was chosen. */
+  #withTarget(link: TarMetadata, entry: number): TarMetadata | undefined {
+    const file = this.#model.fileOf(entry);
+    const linkPath = file === undefined ? undefined : this.#chosen.pathOf(file);
+    return linkPath === undefined ? undefined : { ...link, linkPath };
+  }
+
+  #compare(
+    header: TarMetadata,
+    content: Content,
+  ): ReturnType<typeof differences> {
+    return differences(
+      header,
+      Content.open(content),
+      this.#disk,
+      this.#options.signal,
+    );
+  }
+
+  async #compareOpenLinks(input: Input): Promise<void> {
+    /** For each file that was not chosen, the first link to it. That link has the content. */
+    const holders = new Map<number, OpenLink>();
+    for (const link of this.#openLinks) {
+      const file = this.#model.fileOf(link.entry);
+      const linked = this.#withTarget(link.header, link.entry);
+      if (linked || file === undefined) {
+        link.result.kinds = await this.#compare(
+          linked ?? link.header,
+          link.stored,
+        );
+      } else {
+        holders.set(file, link);
+        this.#chosen.place(link.header.path, link.entry);
+      }
+    }
+    if (holders.size > 0) await this.#compareAsFiles(holders, input);
+  }
+
+  async #compareAsFiles(
+    holders: Map<number, OpenLink>,
+    input: Input,
+  ): Promise<void> {
+    if (!input.reopen) {
+      const [{ stored }] = holders.values();
+      const why = `its target ${
+        quote(stored.linkPath)
+      } was not chosen, and the source cannot be read again`;
+      throw cannot("compare", stored.path, why, {
+        advice: "choose the target too, or read the archive from a file",
+      });
+    }
+    const again = { ...input, bytes: await input.reopen() };
+    const silent = {
+      ...this.#options,
+      onWarning: undefined,
+      onHeader: undefined,
+    };
+    let entry = 0;
+    for await (const file of read(again, silent)) {
+      const link = holders.get(entry);
+      entry++;
+      if (!link) continue;
+      const header = this.#selection.asFile(file, link.stored, link.header);
+      link.result.kinds = await this.#compare(header, file);
+    }
+    if (entry === this.#model.length) return;
+    throw cannotRead("io", "it has changed while it was compared; try again");
+  }
+}
+
+/** The reader must not release a file that a second reading needs. */
+function read(input: Input, options: ReadOptions): Reader {
+  return new Reader({ ...input, release: undefined }, options, {
+    lendsRuns: true,
+  });
+}
+
+function differencesOf({ path, kinds }: Result): TarDifference[] {
+  return kinds.map((kind) => ({ path, kind }));
+}

@@ -1,0 +1,106 @@
+// An entry's `with` method. Every change is applied or refused, and never dropped.
+
+import { quote } from "../../codec/error.ts";
+import type { TarMetadata } from "../../codec/header.ts";
+import { copyHeader, EXACT, override } from "../../codec/overrides.ts";
+import { decodeText } from "../../codec/text.ts";
+import { dateOf } from "../../codec/time.ts";
+import { readXattrs } from "../../codec/xattrs.ts";
+import {
+  type EntryChanges,
+  type Lineage,
+  type TarBody,
+  type TarInput,
+  toMap,
+} from "./tar_input.ts";
+
+/**
+ * The fields that `with` takes. For a "required" field, `undefined` means no change.
+ * For an "optional" field, it removes the value.
+ */
+// deno-fmt-ignore
+const FIELDS: Record<keyof (EntryChanges & Lineage), "required" | "optional"> = {
+  path: "required", type: "required", size: "required", body: "required",
+  mode: "required", uid: "required", gid: "required", uname: "required", gname: "required",
+  linkPath: "required", mtime: "required", mtimeNs: "required",
+  devMajor: "required", devMinor: "required", format: "required",
+  atime: "optional", atimeNs: "optional", ctime: "optional", ctimeNs: "optional",
+  pax: "optional", xattrs: "optional", sparse: "optional",
+  offset: "optional", dataOffset: "optional", inode: "optional", original: "optional",
+};
+
+/** Implements `with`. `content` is the entry's own content. */
+export function withChanges(
+  entry: TarMetadata,
+  content: TarBody | undefined,
+  changes: EntryChanges,
+): TarInput {
+  if (typeof changes !== "object" || changes === null) {
+    throw new TypeError(
+      "Cannot change an entry: give with() an object of fields",
+    );
+  }
+  const given = definedChanges(entry, changes);
+  const changed: EntryChanges & Lineage = copyHeader(entry);
+  changed.body = content;
+  if ("body" in given && given.body !== content) {
+    changed.size = changed.sparse = undefined;
+  }
+  if (given.pax) applyNewRecords(changed, entry, given.pax);
+  for (
+    const [time, exact] of Object.entries(EXACT) as [
+      keyof typeof EXACT,
+      "mtimeNs",
+    ][]
+  ) {
+    if (time in given) changed[exact] = undefined;
+    if (given[exact] !== undefined) changed[time] = dateOf(given[exact]);
+  }
+  return Object.assign(changed, given, { original: entry }) as TarInput;
+}
+
+/** The changes without those that mean no change. Throws for a key that is not a field. */
+function definedChanges(
+  { path }: TarMetadata,
+  changes: EntryChanges,
+): EntryChanges {
+  const given: EntryChanges = {};
+  for (const [key, value] of Object.entries(changes)) {
+    const kind = Object.hasOwn(FIELDS, key)
+      ? FIELDS[key as keyof typeof FIELDS]
+      : undefined;
+    if (value === undefined && kind !== "optional") continue;
+    if (!kind) {
+      const advice = 'use a field of the header, or "body" for content';
+      throw new TypeError(
+        `Cannot change the ${quote(key)} of ${quote(path)}: ${advice}`,
+      );
+    }
+    Reflect.set(given, key, value);
+  }
+  return given;
+}
+
+/** A field wins over its PAX record, so each record that is new must change its field. */
+function applyNewRecords(
+  changed: EntryChanges,
+  entry: TarMetadata,
+  pax: NonNullable<EntryChanges["pax"]>,
+): void {
+  const records = new Map(
+    [...toMap(pax) ?? []].filter(([keyword, value]) =>
+      typeof value === "string" && value !== entry.pax?.get(keyword)
+    ),
+  );
+  const warn = (): never => {
+    throw new TypeError(
+      `Cannot change ${quote(entry.path)}: a time in its pax is not valid`,
+    );
+  };
+  const context = { offset: 0, decode: decodeText, warn };
+  for (const [keyword, value] of records) {
+    override(changed as Partial<TarMetadata>, keyword, value, context);
+  }
+  const xattrs = readXattrs(records);
+  if (xattrs) changed.xattrs = new Map([...entry.xattrs ?? [], ...xattrs]);
+}
