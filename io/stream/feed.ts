@@ -86,11 +86,9 @@ export class Feed<T> {
     return new Promise((resolve, reject) => {
       const ready = this.poll();
       if (ready) return resolve(ready);
-      const pulled = Promise.resolve(this.#cursor.pull());
+      // This comes first, since the source itself may abort the job during the pull.
       this.#interrupt = reject;
-      // The source itself may have aborted the job, during the pull.
-      if (this.#closed) reject(this.#closed.reason);
-      pulled.then((result) => {
+      Promise.resolve(this.#cursor.pull()).then((result) => {
         this.#interrupt = undefined;
         this.#isUnderWay = !result.done;
         if (!this.#closed) resolve(result);
