@@ -10,8 +10,8 @@ export async function countingTasks(body: () => Promise<unknown>) {
       this.addEventListener("message", () => answered++);
     }
 
-    override postMessage(message: unknown, transfer?: never) {
-      super.postMessage(message, transfer);
+    override postMessage(message: unknown, transfer?: unknown) {
+      super.postMessage(message, transfer as Transferable[]);
       // The first message is a counter, which the worker raises once it runs.
       while (message instanceof Int32Array && Atomics.load(message, 0) === 0) {
         Atomics.wait(message, 0, 0, 1);

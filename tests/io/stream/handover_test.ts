@@ -272,11 +272,12 @@ Deno.test("leaving a loop cancels a silent source", async () => {
   assert(state.cancelled);
 });
 
-type Open = (source: ReadableStream<Uint8Array>) => AsyncIterable<TarEntry>;
+type Entry = Pick<TarEntry, "text">;
+type Open = (source: ReadableStream<Uint8Array>) => AsyncIterable<Entry>;
 const OPENERS: Open[] = [readTar, (it) => it.pipeThrough(new UntarStream())];
 
 Deno.test("a read that has begun outlasts its loop, however late it is awaited", async () => {
-  async function returned(open: Open, read: (it: TarEntry) => Promise<string>) {
+  async function returned(open: Open, read: (it: Entry) => Promise<string>) {
     const { stream, finish } = silent(TAR.slice(0, START));
     async function first() {
       for await (const entry of open(stream)) return { text: read(entry) };

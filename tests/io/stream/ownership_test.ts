@@ -11,7 +11,6 @@ import {
   openTar,
   parseTar,
   readTar,
-  type TarEntry,
   type TarInput,
   TarStream,
   UntarStream,
@@ -57,9 +56,9 @@ const filesOf = (sizes: number[]) =>
 const bodies = (tar: Uint8Array) => parseTar(tar).map(({ body }) => body);
 
 type Source = AsyncIterable<Uint8Array>;
-async function each(
-  entries: AsyncIterable<TarEntry>,
-  read: (entry: TarEntry) => Promise<Uint8Array>,
+async function each<Entry>(
+  entries: AsyncIterable<Entry>,
+  read: (entry: Entry) => Promise<Uint8Array>,
 ) {
   const kept = [];
   for await (const entry of entries) kept.push(await read(entry));
@@ -76,7 +75,7 @@ const READERS: Record<
   transferred: (source) =>
     each(
       ReadableStream.from(source).pipeThrough(new UntarStream({ plugins })),
-      (entry) => transferring(entry.readable),
+      (entry) => transferring(entry.readable!),
     ),
   converted: async (source) =>
     bodies(await transferring(writeTar(readTar(source, { plugins })))),
