@@ -102,3 +102,19 @@ diskTest(
     }
   },
 );
+
+diskTest(
+  "at the stored second, a link is added if its file has another size",
+  async (cwd) => {
+    const file = `${cwd}/a.tar`;
+    const target = (body: string) => ({ path: "a", mtime: MTIME, body });
+    const link = { ...hardlink("b", "a"), mtime: MTIME };
+    await saveTar(file, [target("old"), link]);
+    // The stored link still refers to the old content after this.
+    assertEquals(await updateTar(file, [target("longer")]), ["a"]);
+    assertEquals(await updateTar(file, [target("longer"), link]), ["b"]);
+    assertEquals(await updateTar(file, [target("longer"), link]), []);
+    const archive = await openTar(Deno.readFileSync(file));
+    assertEquals(await (await archive.get("b"))!.text(), "longer");
+  },
+);

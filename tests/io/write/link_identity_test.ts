@@ -1,0 +1,139 @@
+// A hard link from an open archive or a tree knows its file, however the user's code
+// reorders, mixes or changes the entries. The writer and `extractEntries` agree.
+
+import { assertEquals } from "@std/assert";
+import {
+  extract,
+  extractEntries,
+  readTree,
+  saveTar,
+} from "../../../io/fs/mod.ts";
+import {
+  type EntryChanges,
+  openTar,
+  parseTar,
+  type TarInput,
+  writeTar,
+} from "../../../mod.ts";
+import { archiveOf, bytesOf, fails, hardlink } from "../../support/archives.ts";
+import { diskTest, sh, snapshot } from "../../support/system.ts";
+
+type Entry = TarInput & { with(changes: EntryChanges): TarInput };
+
+/** Each gives the file `a` with some text, and then `b`, which is a hard link to it. */
+const SOURCES: Record<string, (text: string, cwd: string) => Promise<Entry[]>> =
+  {
+    "an open archive": async (
+      body,
+    ) => [...await openTar(archiveOf({ path: "a", body }, hardlink("b", "a")))],
+    async "a tree"(text, root) {
+      const cwd = Deno.makeTempDirSync({ dir: root });
+      await sh(`printf ${text} >a; ln a b`, { cwd });
+      return Array.fromAsync(readTree(["a", "b"], { cwd }));
+    },
+  };
+
+/** Each puts entries into the directory `out`. */
+const CONSUMERS: Record<
+  string,
+  (entries: TarInput[], out: string) => Promise<unknown>
+> = {
+  async "the writer"(entries, out) {
+    await saveTar(`${out}.tar`, entries);
+    await extract(`${out}.tar`, out);
+  },
+  extractEntries,
+};
+
+for (const [source, open] of Object.entries(SOURCES)) {
+  for (const [consumer, consume] of Object.entries(CONSUMERS)) {
+    const linkTest = (
+      name: string,
+      body: (cwd: string, out: string) => unknown,
+    ) =>
+      diskTest(
+        `from ${source} to ${consumer}: ${name}`,
+        (cwd) => body(cwd, `${cwd}/out`),
+      );
+
+    linkTest(
+      "a file cannot get other content after its link",
+      async (cwd, out) => {
+        const [file, link] = await open("secret", cwd);
+        const entries = [link, file.with({ body: "redacted" })];
+        await fails(
+          () => consume(entries, out),
+          "io",
+          "put it before its links",
+        );
+      },
+    );
+
+    linkTest(
+      "a link does not take another source's file of that name",
+      async (cwd, out) => {
+        const [, link] = await open("mine", cwd);
+        const [other] = await open("theirs", cwd);
+        await consume([other, link], out);
+        assertEquals(snapshot(out), ["a: theirs", "b: mine"]);
+      },
+    );
+
+    linkTest(
+      "the links of two interleaved sources keep their files",
+      async (cwd, out) => {
+        const [north, south] = [
+          await open("ice", cwd),
+          await open("sand", cwd),
+        ];
+        await consume([
+          north[0].with({ path: "north" }),
+          south[0].with({ path: "south" }),
+          north[1].with({ path: "north-link" }),
+          south[1].with({ path: "south-link" }),
+        ], out);
+        assertEquals(snapshot(out), [
+          "north: ice",
+          "north-link: ice",
+          "south: sand",
+          "south-link: sand",
+        ]);
+        assertEquals(Deno.statSync(`${out}/north`).nlink, 2);
+      },
+    );
+  }
+}
+
+/** The link does not repeat its file's fields. */
+const UNLIKE = archiveOf({
+  path: "a",
+  body: "text",
+  mode: 0o750,
+  uid: 7,
+  gid: 8,
+}, hardlink("b", "a"));
+
+Deno.test("a link that becomes a file keeps the fields that were changed on it", async () => {
+  const [, link] = await openTar(UNLIKE);
+  const changes = { mode: 0o600, uid: 70, uname: "ann", mtime: new Date(5000) };
+  const [{ type, gid, mode, uid, uname, mtime }] = parseTar(
+    await bytesOf(writeTar([link.with(changes)])),
+  );
+  assertEquals({ type, gid, mode, uid, uname, mtime }, {
+    type: "file",
+    gid: 8,
+    ...changes,
+  });
+});
+
+diskTest(
+  "map sees the file's fields when a link is extracted as that file",
+  async (cwd) => {
+    await extract(UNLIKE, cwd, {
+      members: ["b"],
+      preserveModes: true,
+      map: (header) => ({ ...header, mode: header.mode & 0o700 }),
+    });
+    assertEquals(Deno.statSync(`${cwd}/b`).mode! & 0o777, 0o700);
+  },
+);
