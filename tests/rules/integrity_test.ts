@@ -239,3 +239,29 @@ diskTest(
     assertEquals(existsSync(`${cwd}/out/last`), false);
   },
 );
+
+Deno.test("a loop that breaks after an abort does not end as if verified", async () => {
+  const aborter = new AbortController();
+  const options = { integrity: RIGHT, signal: aborter.signal };
+  await assertRejects(
+    async () => {
+      for await (const entry of readTar(chunked(TAMPERED, 20_000), options)) {
+        await entry.text();
+        aborter.abort(new RangeError("Too slow"));
+        break;
+      }
+    },
+    RangeError,
+    "Too slow",
+  );
+});
+
+Deno.test("a loop that breaks after catching a read error does not end as if verified", async () => {
+  const cut = chunked(RELEASE.slice(0, 100_000), 20_000);
+  await fails(async () => {
+    for await (const entry of readTar(cut, { integrity: RIGHT })) {
+      const bytes = await entry.bytes().catch(() => undefined);
+      if (!bytes) break;
+    }
+  }, "bad-checksum");
+});

@@ -341,3 +341,20 @@ diskTest("the command names its flags for both kinds of end", async (cwd) => {
     assert(err.includes(advice), err);
   }
 });
+
+Deno.test("a Content-Encoding that nothing has decoded is no end", async () => {
+  const headers = { "content-encoding": "gzip" };
+  await fails(() => texts(new Response(UNMARKED, { headers })), "truncated");
+});
+
+diskTest(
+  "a second archive that just fills the record is not stale blocks",
+  async (cwd) => {
+    const size = 10240 - WHOLE.length - 512 - END.length;
+    const joined = join(WHOLE, archiveOf({ path: "west", body: noise(size) }));
+    assertEquals(joined.length, 10240);
+    for (const read of readersIn(cwd)) {
+      await fails(() => read(joined), "bad-header", "ignoreZeros");
+    }
+  },
+);

@@ -6,6 +6,8 @@ import {
   type RangeSource,
   readTar,
   type TarArchive,
+  type TarSource,
+  writeTar,
 } from "../../../mod.ts";
 import {
   archiveOf,
@@ -16,6 +18,7 @@ import {
   join,
   member,
   noise,
+  readAll,
   symlink,
 } from "../../support/archives.ts";
 import { refillingRanges } from "../../support/buffers.ts";
@@ -310,4 +313,24 @@ Deno.test("closing an archive rejects the reads that have not begun", async () =
     result.status === "rejected" ? result.reason.code : "read"
   );
   assertEquals(new Set(outcomes), new Set(["stale-entry"]));
+});
+
+Deno.test("readers, writers and open archives take turns on one source", async () => {
+  const source = new CountingSource(LARGE_TAR);
+  const bodiesOf = async (from: TarSource) =>
+    (await readAll(from)).map(({ body }) => body);
+  const opened = async () =>
+    Promise.all(Array.from(await openTar(source), (it) => it.bytes()));
+  const copied = () => bodiesOf(writeTar([{ path: "copy", body: source }]));
+  assertEquals(
+    await Promise.all([
+      bodiesOf(source),
+      bodiesOf(source),
+      opened(),
+      copied(),
+      copied(),
+    ]),
+    [LARGE, LARGE, LARGE, [LARGE_TAR], [LARGE_TAR]],
+  );
+  assertEquals(source.mostRunning, 1);
 });

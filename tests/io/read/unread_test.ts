@@ -258,3 +258,25 @@ for (const compression of COMPRESSIONS) {
     assertEquals(await texts(writeTar([], { compression })), []);
   });
 }
+
+/** Calls after which the user may never read the content. */
+const LEAVES_OPTIONAL: Record<string, (entry: UntarEntry) => unknown> = {
+  "with() and a new body": (entry) => entry.with({ body: "other" }),
+  "a bufferSize error": (entry) =>
+    fails(() => entry.bytes(), "limit", "bufferSize"),
+};
+
+for (const [name, call] of Object.entries(LEAVES_OPTIONAL)) {
+  Deno.test(`under "wait", content may be read or left after ${name}`, async () => {
+    for (const isRead of [true, false]) {
+      const reader = waiting(pair(9000), { limits: { bufferSize: 100 } })
+        .getReader();
+      const first = (await reader.read()).value!;
+      await call(first);
+      if (isRead) assertEquals(await bytesOf(first.readable!), noise(9000, 1));
+      const second = (await reader.read()).value!;
+      assertEquals(await bytesOf(second.readable!), noise(9000, 2));
+      assert((await reader.read()).done);
+    }
+  });
+}

@@ -94,3 +94,26 @@ diskTest(
   },
   ["esbuild", "node"],
 );
+
+diskTest(
+  "an encoded body that is cut between entries is truncated on Node",
+  async (cwd) => {
+    const code = `
+    import { createServer } from "node:http";
+    import { constants, gzipSync } from "node:zlib";
+    const plain = tar.buildTar([{ path: "a", body: "a" }, { path: "b", body: "b" }]);
+    // Node's fetch ends this body without an error, though it has no gzip trailer.
+    const cut = gzipSync(plain.subarray(0, 1024), { finishFlush: constants.Z_SYNC_FLUSH });
+    const server = createServer((_, response) =>
+      response.writeHead(200, { "content-encoding": "gzip", connection: "close" }).end(cut));
+    await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+    const url = "http://127.0.0.1:" + server.address().port;
+    for (const source of [await fetch(url), url]) {
+      console.log(await fs.extract(source, "out").then(() => "whole", (error) => error.code));
+    }
+    server.close();
+    server.closeAllConnections();`;
+    assertEquals(await onNode(cwd, code), "truncated\ntruncated");
+  },
+  ["esbuild", "node"],
+);

@@ -10,7 +10,14 @@ import {
   updateTar,
 } from "../../../io/fs/mod.ts";
 import { nextSlice } from "../../../io/runtime/time_slice.ts";
-import { buildTar, openTar, readTar, tarSize, writeTar } from "../../../mod.ts";
+import {
+  buildTar,
+  openTar,
+  readTar,
+  type TarInputs,
+  tarSize,
+  writeTar,
+} from "../../../mod.ts";
 import {
   archiveOf,
   bytesOf,
@@ -211,3 +218,27 @@ diskTest("streams that will not be written are cancelled", async (cwd) => {
     true,
   ]);
 });
+
+diskTest(
+  "a generator that aborts the job and then waits does not hold it up",
+  async (cwd) => {
+    const jobs:
+      ((entries: TarInputs, signal: AbortSignal) => Promise<unknown>)[] = [
+        (entries, signal) => bytesOf(writeTar(entries, { signal })),
+        (entries, signal) => saveTar(`${cwd}/a.tar`, entries, { signal }),
+      ];
+    async function* givingUp(aborter: AbortController) {
+      aborter.abort(new RangeError("Giving up"));
+      await new Promise(() => {});
+      yield { path: "never" };
+    }
+    for (const job of jobs) {
+      const aborter = new AbortController();
+      await assertRejects(
+        () => job(givingUp(aborter), aborter.signal),
+        RangeError,
+        "Giving up",
+      );
+    }
+  },
+);

@@ -1,6 +1,8 @@
 // Input that an earlier use has drained is refused, and never stored as empty.
 
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
+import { once } from "node:events";
+import { Readable, Writable } from "node:stream";
 import {
   appendTar,
   extractEntries,
@@ -125,4 +127,67 @@ Deno.test("input that loses nothing may be used any number of times", async () =
 Deno.test("a new stream with no data is an empty file", async () => {
   const body = ReadableStream.from<Uint8Array>([]);
   assertEquals(await texts(writeTar([{ path: "none", body }])), ["none: "]);
+});
+
+for (const kind of ["a reader", "a tree"]) {
+  diskTest(
+    `${kind} that one call is using is refused by another`,
+    async (cwd) => {
+      const entries = ONE_TIME[kind](cwd);
+      const first = writeTar(entries);
+      const others = [
+        () => saveTar(`${cwd}/second.tar`, entries),
+        () => extractEntries(entries, `${cwd}/out`),
+        () => bytesOf(writeTar(entries)),
+      ];
+      for (const other of others) {
+        await assertRejects(async () => await other(), TypeError, "twice");
+      }
+      assertEquals(await texts(first), STORED);
+    },
+  );
+}
+
+diskTest(
+  "a tree is free again after a call that never started it",
+  async (cwd) => {
+    const entries = ONE_TIME["a tree"](cwd);
+    const file = `${cwd}/kept.tar`;
+    await fails(() => saveTar(`${cwd}/absent/new.tar`, entries), "io");
+    await assertRejects(
+      () => saveTar(file, entries, { exclude: ["one"] } as object),
+      TypeError,
+      "exclude",
+    );
+    const unread = writeTar(entries);
+    await assertRejects(() => saveTar(file, entries), TypeError, "twice");
+    await unread.cancel();
+    await saveTar(file, entries);
+    assertEquals(await inFile(file), STORED);
+  },
+);
+
+Deno.test("a generator that was read as an archive is refused as a body", async () => {
+  async function* download() {
+    yield buildTar(ENTRIES);
+  }
+  const body = download();
+  assertEquals(await texts(body), STORED);
+  await fails(
+    () => texts(writeTar([{ path: "copy.tar", body }])),
+    "io",
+    "drained",
+  );
+});
+
+Deno.test("a Node stream that a pipe has read from and paused is refused", async () => {
+  const body = new Readable({ read() {} });
+  const paused = once(body, "pause");
+  // It never finishes its first write, so the pipe pauses the source.
+  body.pipe(new Writable({ highWaterMark: 1, write() {} }));
+  body.push("head");
+  await paused;
+  body.push("tail");
+  body.push(null);
+  await fails(() => texts(writeTar([{ path: "log", body }])), "io", "in use");
 });
