@@ -266,3 +266,19 @@ diskTest("the command's GNU flags keep GNU tar's meaning", async (cwd) => {
     assertEquals([args, code, text], [args, status, help]);
   }
 });
+
+diskTest(
+  "an absolute name and its relative twin are two names",
+  async (cwd) => {
+    for (const [i, [first, second]] of [["/a", "a"], ["a", "/a"]].entries()) {
+      const archive = archiveOf(file(first, "first"), file(second, "second"));
+      await collides(() => extract(archive, `${cwd}/${i}`), first, second);
+      assertEquals(snapshot(`${cwd}/${i}`), ["a: first"]);
+    }
+    await extract(
+      archiveOf(file("/a", "first"), file("//a", "second")),
+      `${cwd}/same`,
+    );
+    assertEquals(snapshot(`${cwd}/same`), ["a: second"]);
+  },
+);

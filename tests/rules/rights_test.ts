@@ -223,3 +223,71 @@ for (
     },
   );
 }
+
+diskTest(
+  "a private directory stays private if only a file in it is chosen",
+  async (cwd) => {
+    const archive = archiveOf(
+      { path: "home/", mode: 0o755 },
+      { path: "home/.ssh/", mode: 0o500 },
+      { path: "home/.ssh/id", body: "key" },
+    );
+    const choices: ExtractOptions[] = [
+      { members: ["home/.ssh/id"] },
+      { globs: ["**/id"] },
+      { filter: ({ type }) => type === "file" },
+    ];
+    const usual = usualMode(cwd);
+    for (const [i, options] of choices.entries()) {
+      await extract(archive, `${cwd}/${i}`, options);
+      assertEquals([
+        modeOf(`${cwd}/${i}/home`),
+        modeOf(`${cwd}/${i}/home/.ssh`),
+      ], [usual, 0o700]);
+      await extract(archive, `${cwd}/${i}/stripped`, { ...options, strip: 1 });
+      assertEquals(modeOf(`${cwd}/${i}/stripped/.ssh`), 0o700);
+    }
+  },
+);
+
+/**
+ * Saves a longer archive over a short one, which is copied into. `watch` is called
+ * before each system call, and may make that call fail.
+ */
+const GROWING_SAVE = `
+  import { listening, systemError } from "${ROOT}/tests/generated/disk/system_calls.ts";
+  const old = tar.buildTar([{ path: "old" }]);
+  Deno.writeFileSync("a.tar", old);
+  Deno.chmodSync("a.tar", 0o640);
+  const hasGrown = () => Deno.statSync("a.tar").size > old.length;
+  const startsAsOld = () => Deno.readFileSync("a.tar").subarray(0, 512).every((byte, i) => byte === old[i]);
+  const save = (watch) => listening(watch, () =>
+    fs.saveTar("a.tar", [{ path: "new", body: new Uint8Array(3_000_000).fill(1) }]));`;
+
+diskTest(
+  "a copy into an archive spoils the first block before the file grows",
+  async (cwd) => {
+    const code = `${GROWING_SAVE}
+    const seen = new Set();
+    await save(() => hasGrown() && seen.add(startsAsOld()));
+    console.log(...seen);`;
+    const { out, err } = await run(script(cwd, code, NO_FFI), { cwd });
+    assertEquals([out, err], ["false\n", ""]);
+  },
+);
+
+diskTest(
+  "a copy that cannot grow the archive puts the first block back",
+  async (cwd) => {
+    const code = `${GROWING_SAVE}
+    let wasSpoiled;
+    await save((call) => {
+      if (call !== "write" || !hasGrown()) return;
+      wasSpoiled = !startsAsOld();
+      throw systemError("ENOSPC");
+    }).catch((error) => console.log(error.code, wasSpoiled, hasGrown()));`;
+    const { out, err } = await run(script(cwd, code, NO_FFI), { cwd });
+    assertEquals([out, err], ["io true false\n", ""]);
+    assertEquals(await inFile(`${cwd}/a.tar`), ["old: "]);
+  },
+);

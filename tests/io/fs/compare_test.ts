@@ -312,3 +312,62 @@ diskTest(
     }
   },
 );
+
+const LINKED = mine(
+  { path: "a", body: "text" },
+  hardlink("b", "a"),
+  hardlink("c", "a"),
+  { path: "d", body: "last" },
+);
+const WITHOUT_TARGET = { exclude: ["a"] };
+
+diskTest(
+  "a link whose target is not chosen is compared as the file that extract makes",
+  async (cwd) => {
+    const [file, out] = [`${cwd}/a.tar`, `${cwd}/out`];
+    Deno.writeFileSync(file, LINKED);
+    await restore(LINKED, out, WITHOUT_TARGET);
+    assertEquals(await compared(file, out, WITHOUT_TARGET), []);
+    await sh("printf TEXT >b; touch -r d b; rm c d; cp -p b c", { cwd: out });
+    for (const source of [file, LINKED]) {
+      assertEquals(await compared(source, out, WITHOUT_TARGET), [
+        "b content",
+        "c link",
+        "d missing",
+      ]);
+    }
+  },
+);
+
+diskTest(
+  "a link whose target is not chosen cannot be compared from a stream",
+  async (cwd) => {
+    await restore(LINKED, cwd, WITHOUT_TARGET);
+    await fails(
+      () => compared(chunked(LINKED, 512), cwd, WITHOUT_TARGET),
+      "io",
+      "choose the target too",
+    );
+  },
+);
+
+diskTest(
+  "return interrupts a read that is waiting, and cancels the source",
+  async (cwd) => {
+    const asked = Promise.withResolvers<void>();
+    const cancelled = Promise.withResolvers<void>();
+    const silent = new ReadableStream<Uint8Array>(
+      { pull: () => asked.resolve(), cancel: () => cancelled.resolve() },
+      { highWaterMark: 0 },
+    );
+    const differences = compareTar(silent, cwd);
+    const refused = assertRejects(
+      () => differences.next(),
+      DOMException,
+      "Cancelled",
+    );
+    await asked.promise;
+    assertEquals((await differences.return!()).done, true);
+    await Promise.all([refused, cancelled.promise]);
+  },
+);

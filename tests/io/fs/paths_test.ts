@@ -1,6 +1,6 @@
 // The kernel says what a user's path means.
 
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertRejects } from "@std/assert";
 import {
   appendTar,
   deleteFromTar,
@@ -153,5 +153,25 @@ diskTest(
     await sh("printf precious >out; ln -s out/ link", { cwd });
     await fails(() => saveTar(`${cwd}/link`, ENTRIES), "io");
     assertEquals(Deno.readTextFileSync(`${cwd}/out`), "precious");
+  },
+);
+
+diskTest("the error for a file: URL shows no password", async (cwd) => {
+  const url = "file://ann:hunter2@localhost/a.tar";
+  const calls = [() => extract(url, cwd), () => saveTar(url, ENTRIES)];
+  for (const call of calls) {
+    const error = await assertRejects(call, TypeError);
+    assert(!Deno.inspect(error).includes("hunter2"), error.message);
+  }
+});
+
+diskTest(
+  "a dangling symlink stays when no directory can be made there",
+  async (cwd) => {
+    Deno.symlinkSync("unmounted", `${cwd}/link`);
+    for (const path of ["link", "link/below"]) {
+      await fails(() => extract(archiveOf(...ENTRIES), `${cwd}/${path}`), "io");
+      assertEquals(snapshot(cwd), ["link -> unmounted"]);
+    }
   },
 );

@@ -1,15 +1,21 @@
 // What an entry that fails leaves for the others.
 
 import { assertEquals } from "@std/assert";
-import { extract, extractEntry } from "../../../../io/fs/mod.ts";
+import {
+  extract,
+  extractEntries,
+  extractEntry,
+} from "../../../../io/fs/mod.ts";
 import { openTar } from "../../../../mod.ts";
 import {
   archiveOf,
+  chunked,
   fails,
   hardlink,
   symlink,
+  utf8,
 } from "../../../support/archives.ts";
-import { diskTest } from "../../../support/system.ts";
+import { diskTest, snapshot } from "../../../support/system.ts";
 
 diskTest("a link to an entry that failed gets no older file", async (cwd) => {
   Deno.writeTextFileSync(`${cwd}/a`, "old");
@@ -35,3 +41,21 @@ diskTest("extractEntry holds attributes to metadataSize", async (cwd) => {
   const options = { xattrs: true, limits: { metadataSize: 100 } };
   await fails(() => extractEntry(entry, cwd, options), "limit");
 });
+
+diskTest(
+  "a body of the wrong size goes to onError, and leaves no file",
+  async (cwd) => {
+    const errors: string[] = [];
+    await extractEntries(
+      [
+        { path: "short", size: 5, body: chunked(utf8("abc"), 1) },
+        { path: "long", size: 2, body: chunked(utf8("abc"), 1) },
+        { path: "right", body: "abc" },
+      ],
+      cwd,
+      { onError: ({ code, path }) => errors.push(`${path}: ${code}`) },
+    );
+    assertEquals(errors, ["short: size-mismatch", "long: size-mismatch"]);
+    assertEquals(snapshot(cwd), ["right: abc"]);
+  },
+);
