@@ -123,3 +123,19 @@ Deno.test("a PAX record without a value costs a warning, and no other record", (
   assertEquals([entry.uname, entry.gname], ["a", "b"]);
   assertEquals(warnings.map(({ code }) => code), ["ignored-data"]);
 });
+
+Deno.test("under a code page, a field takes only ASCII and bytes that the page cannot read", () => {
+  const { title } = createCodec(LAYOUT, { encoding: "shift_jis" }).fields;
+  // The UTF-8 of "あ" is not Shift JIS. We would read it back, but no other program would.
+  const values = ["plain", "a\udcff", "あ", "\udcb1"];
+  assertEquals(values.map((value) => title.fits(value)), [
+    true,
+    true,
+    false,
+    false,
+  ]);
+  assertEquals(
+    createCodec(LAYOUT, { encoding: "utf-8" }).fields.title.fits("あ"),
+    true,
+  );
+});

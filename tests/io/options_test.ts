@@ -162,3 +162,54 @@ Deno.test("readTar and writeTar can share their limits", async () => {
   const copy = writeTar(readTar(TAR, options), options);
   assertEquals(await texts(copy), ["a: hi", ".env: secret"]);
 });
+
+/** Objects that have these properties, but not as their own keys. */
+function disguises(properties: object): object[] {
+  class Settings {}
+  for (const [key, value] of Object.entries(properties)) {
+    Object.defineProperty(Settings.prototype, key, { get: () => value });
+  }
+  return [new Settings(), Object.create(properties)];
+}
+
+diskTest(
+  "limits that are inherited, or getters of a class, are applied",
+  async (cwd) => {
+    const calls = callsIn(cwd);
+    for (const limits of disguises({ entries: 1 })) {
+      for (
+        const call of [
+          calls.readTar,
+          calls.parseTar,
+          calls.openTar,
+          calls.extract,
+        ]
+      ) {
+        await fails(() => call({ limits }), "limit", "limits.entries");
+      }
+    }
+  },
+);
+
+Deno.test("a writer refuses such limits too, since it would ignore them", async () => {
+  for (const limits of disguises({ entries: 1 })) {
+    await assertRejects(
+      async () => await bytesOf(writeTar(ENTRIES, { limits })),
+      TypeError,
+      "limits.entries",
+    );
+  }
+});
+
+diskTest(
+  "another library's option is refused if it is inherited",
+  async (cwd) => {
+    for (const options of disguises({ keepNewerFiles: true })) {
+      await assertRejects(
+        () => extract(TAR, cwd, options),
+        TypeError,
+        "existing",
+      );
+    }
+  },
+);

@@ -4,6 +4,7 @@ import { assertEquals } from "@std/assert";
 import { readTar, writeTar } from "../../../mod.ts";
 import {
   archiveOf,
+  fails,
   hardlink,
   inFile,
   noise,
@@ -12,12 +13,14 @@ import {
 } from "../../support/archives.ts";
 import {
   diskTest,
+  inDirectory,
   ROOT,
   run,
   script,
   sh,
   snapshot,
 } from "../../support/system.ts";
+import { fileSource } from "../../../io/fs/mod.ts";
 
 /** Runs a command that must succeed in silence on standard error, and gives its output. */
 async function outputOf(command: string[], cwd: string, input?: Uint8Array) {
@@ -266,3 +269,59 @@ diskTest(
     );
   },
 );
+
+diskTest(
+  "gzip starts no worker where it cannot count the free descriptors",
+  async (cwd) => {
+    const code = `
+    let workers = 0;
+    Object.defineProperty(navigator, "hardwareConcurrency", { value: 2 });
+    globalThis.Worker = function () {
+      workers++;
+      throw new Error("The job goes on without a worker");
+    };
+    const body = new Uint8Array(2 ** 24);
+    for (let at = 0; at < body.length; at += 2 ** 16) crypto.getRandomValues(body.subarray(at, at + 2 ** 16));
+    const stream = tar.writeTar([{ path: "noise", body }], { compression: "gzip", level: 1 });
+    const [{ size }] = await Array.fromAsync(tar.readTar(stream));
+    console.log(size, workers);`;
+    const outputUnder = (permissions: string[]) =>
+      outputOf(script(cwd, code, permissions), cwd);
+    assertEquals(await outputUnder(["--allow-read=."]), `${2 ** 24} 1`);
+    assertEquals(await outputUnder([]), `${2 ** 24} 0`);
+  },
+);
+
+diskTest(
+  "the core works where each function of a built-in module throws",
+  async (cwd) => {
+    const setUp = `
+    function stub() { throw new Error("not implemented"); }
+    const module = new Proxy({}, { get: () => stub });
+    process.getBuiltinModule = () => module;`;
+    const code = `
+    const body = "edge ".repeat(1000);
+    const bytes = await new Response(tar.writeTar([{ path: "f", body }], { compression: "gzip" })).bytes();
+    for await (const entry of tar.readTar(bytes)) console.log(await entry.text() === body);
+    const [entry] = await tar.openTar(bytes);
+    console.log(await entry.text() === body);`;
+    assertEquals(
+      await outputOf(scriptAfter(cwd, setUp, code), cwd),
+      "true\ntrue",
+    );
+  },
+);
+
+Deno.test({
+  name: "fileSource refuses a file that has content but no size",
+  ignore: Deno.build.os !== "linux",
+  async fn() {
+    const store = (path: string) =>
+      texts(writeTar([{ path: "copy", body: fileSource(path) }]));
+    await fails(() => store("/proc/version"), "not-seekable", "as a stream");
+    await inDirectory(async (cwd) => {
+      Deno.writeTextFileSync(`${cwd}/empty`, "");
+      assertEquals(await store(`${cwd}/empty`), ["copy: "]);
+    });
+  },
+});

@@ -399,3 +399,35 @@ diskTest(
     }
   },
 );
+
+diskTest("three stars are one star, as in bash", async (cwd) => {
+  plant(cwd, ["x", "a/x", "a/b/x"]);
+  assertEquals(await packed(cwd, { globs: ["***/x"] }), ["a", "a/x"]);
+});
+
+diskTest("a glob of only empty choices is a TypeError", async (cwd) => {
+  plant(cwd, ["x"]);
+  for (const glob of ["{,}", "!{,}", "{,,}{,}"]) {
+    await assertRejects(
+      () => packed(cwd, { globs: [glob] }),
+      TypeError,
+      "empty",
+    );
+  }
+});
+
+diskTest(
+  "a negated glob also removes from an absolute path, by its name from cwd",
+  async (cwd) => {
+    plant(cwd, ["app/main", "app/.env", "app/keys/id"]);
+    const tree = readTree(`${cwd}/app`, {
+      cwd,
+      globs: ["!app/.env", "!app/keys"],
+    });
+    const names = await Array.fromAsync(
+      tree,
+      ({ path }) => path.split("/").pop(),
+    );
+    assertEquals(names, ["app", "main"]);
+  },
+);
