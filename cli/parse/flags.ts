@@ -63,7 +63,7 @@ const NAMES = {
   "null":                ["",  "",        "names in -T files end with NUL"],
   "exclude":             ["",  "PATTERN", "leave out what matches"],
   "exclude-from":        ["X", "FILE",    "read such patterns from FILE"],
-  "exclude-vcs-ignores": ["",  "",        "leave out what .gitignore and its kin name"],
+  "exclude-vcs-ignores": ["",  "",        "obey .gitignore and similar ignore files"],
   "exclude-ignore":      ["",  "FILE",    "obey FILE in each directory, by git's rules", "exclude-ignore-recursive"],
   "wildcards":           ["",  "",        "member names are patterns"],
   "no-recursion":        ["",  "",        "take a directory without its content"],

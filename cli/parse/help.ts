@@ -17,16 +17,21 @@ export function help(): string {
 }
 
 function section(title: string, flags: Record<string, Flag>): string {
-  const lines = Object.entries(flags).flatMap(
-    ([name, [short, value, text]]) => {
-      const spelling = `  ${short ? `-${short},` : "   "} --${name} ${value}`
-        .trimEnd();
-      return spelling.length < INDENT - 1
-        ? spelling.padEnd(INDENT) + text
-        : [spelling, " ".repeat(INDENT) + text];
-    },
-  );
+  const lines = Object.entries(flags).flatMap(([name, flag]) => {
+    const [spelling, text] = [spellingOf(name, flag), flag[2]];
+    return spelling.length < INDENT - 1
+      ? spelling.padEnd(INDENT) + text
+      : [spelling, " ".repeat(INDENT) + text];
+  });
   return [title, ...lines].join("\n");
+}
+
+/** All the names of a flag, and its value. */
+function spellingOf(name: string, [short, value, , ...aliases]: Flag): string {
+  const names = [name, ...aliases].map((each) => `--${each}`).join(", ");
+  // An optional value must be joined to its flag by "=".
+  const suffix = value.startsWith("[") ? `[=${value.slice(1)}` : ` ${value}`;
+  return `  ${short ? `-${short},` : "   "} ${names}${suffix}`.trimEnd();
 }
 
 /** The flags that are ignored, filled into lines. */

@@ -18,9 +18,13 @@ Deno.test("--help explains each flag, or lists it as ignored", async () => {
   const [explained, rest] = out.split("Accepted and ignored\n");
   const ignored = rest.split("\n\n")[0].trim().split(/\s+/);
   const oneLine = explained.replace(/\s+/g, " ");
-  for (const [name, [short, value, text]] of Object.entries(FLAGS)) {
+  for (
+    const [name, [short, value, text, ...aliases]] of Object.entries(FLAGS)
+  ) {
     if (text) {
-      const words = [short && `-${short},`, `--${name}`, value, text];
+      const names = `--${[name, ...aliases].join(", --")}`;
+      const spelling = `${names} ${value}`.replace(" [", "[=").trim();
+      const words = [short && `-${short},`, spelling, text];
       assertHas(oneLine, words.filter(Boolean).join(" "));
     } else {
       assert(ignored.includes(`${short && `-${short}|`}--${name}`), name);
