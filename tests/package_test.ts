@@ -50,7 +50,7 @@ installedTest("the package is not minified", async (cwd) => {
 installedTest("only public types ship, with their docs", async (cwd) => {
   const types = await succeeds(`cat $(find ${PACKAGE} -name '*.d.ts')`, cwd);
   assertMatch(types, /\*\/\ndeclare function readTar\(/);
-  assertMatch(types, /\*\/\n\tstrip\?: number;/);
+  assertMatch(types, /\*\/\n\tstrip\?: number \| undefined;/);
   assertEquals(types.match(/\bByteReader\b|from ['"]node:/g), null);
 });
 

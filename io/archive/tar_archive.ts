@@ -25,7 +25,7 @@ export type TarArchive =
     /**
      * Lists the children of a directory, sorted by name. Directories that have no entry
      * of their own are included. `""` is the top directory. The result is `undefined`
-     * if there is no such directory.
+     * if there is no such directory. Symlinks are not followed.
      */
     readDir(path: string): Promise<DirectoryChild[] | undefined>;
     /** Returns an index to save as JSON, and to give to `openTar` next time. */

@@ -62,7 +62,7 @@ export class LinkModel {
   ): number {
     const found = typeof target === "number"
       ? target
-      : this.#findTarget(target, mayBe) ?? normalName(target);
+      : this.latest(target, mayBe) ?? normalName(target);
     const entry = this.#names.add(path);
     const file = typeof found === "number" ? this.fileOf(found) : undefined;
     this.#files.set(entry, file);
@@ -94,24 +94,20 @@ export class LinkModel {
     return this.#targets.get(link);
   }
 
-  /** The latest entry that has a name. `a`, `./a` and `/a/` are one name. */
-  latest(name: string): number | undefined {
-    return this.#index.latest(name);
-  }
-
-  nameOf(entry: number): string {
-    return this.#names.at(entry);
-  }
-
-  #findTarget(
-    name: string,
-    mayBe?: (file: number) => boolean,
-  ): number | undefined {
-    if (!mayBe) return this.latest(name);
+  /**
+   * The latest entry that has a name. `a`, `./a` and `/a/` are one name. Entries whose
+   * files fail `mayBe` are skipped.
+   */
+  latest(name: string, mayBe?: (file: number) => boolean): number | undefined {
+    if (!mayBe) return this.#index.latest(name);
     for (const entry of this.#index.all(name)) {
       const file = this.fileOf(entry);
       if (file === undefined || mayBe(file)) return entry;
     }
+  }
+
+  nameOf(entry: number): string {
+    return this.#names.at(entry);
   }
 
   /** Resolves the early links that waited for this entry's name. */

@@ -1,7 +1,7 @@
 /**
  * The API of `@std/tar`, over Tartan's reader and writer. To switch, map
  * `"@std/tar"` to `"jsr:@tartan/tar/std"`. It then also reads long names, PAX
- * records, sparse files and gzip.
+ * records, sparse files, gzip and zstd.
  *
  * ```ts
  * import { TarStream, type TarStreamInput, UntarStream } from "@tartan/tar/std";

@@ -32,7 +32,7 @@ export abstract class EntrySource<T> implements AsyncIterableIterator<T> {
     source.#isClaimed = true;
   }
 
-  /** Cancels a source that was claimed. A source that has not been started can be used again. */
+  /** Cancels a source that was claimed. A tree that has not been started can be used again. */
   static async release(
     source: EntrySource<unknown>,
     reason: unknown,

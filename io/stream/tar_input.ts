@@ -81,6 +81,8 @@ export interface Lineage {
   inode?: Inode;
   /** Set by `with`: the entry that it was called on. */
   original?: TarMetadata;
+  /** Set by `with`: the changes that it was given. */
+  changes?: EntryChanges;
 }
 
 /** A map of records or attributes, or `undefined` if there are none. */

@@ -27,6 +27,7 @@ const FIELDS: Record<keyof (EntryChanges & Lineage), "required" | "optional"> = 
   atime: "optional", atimeNs: "optional", ctime: "optional", ctimeNs: "optional",
   pax: "optional", xattrs: "optional", sparse: "optional",
   offset: "optional", dataOffset: "optional", inode: "optional", original: "optional",
+  changes: "optional",
 };
 
 /** Implements `with`. `content` is the entry's own content. */
@@ -42,8 +43,10 @@ export function withChanges(
   }
   const given = definedChanges(entry, changes);
   const changed: EntryChanges & Lineage = copyHeader(entry);
-  changed.body = content;
-  if ("body" in given && given.body !== content) {
+  const losesContent = entry.type === "file" &&
+    (given.type ?? "file") !== "file";
+  changed.body = losesContent ? undefined : content;
+  if (losesContent || "body" in given && given.body !== content) {
     changed.size = changed.sparse = undefined;
   }
   if (given.pax) applyNewRecords(changed, entry, given.pax);
@@ -56,7 +59,10 @@ export function withChanges(
     if (time in given) changed[exact] = undefined;
     if (given[exact] !== undefined) changed[time] = dateOf(given[exact]);
   }
-  return Object.assign(changed, given, { original: entry }) as TarInput;
+  return Object.assign(changed, given, {
+    original: entry,
+    changes: given,
+  }) as TarInput;
 }
 
 /** The changes without those that mean no change. Throws for a key that is not a field. */
@@ -65,7 +71,8 @@ function definedChanges(
   changes: EntryChanges,
 ): EntryChanges {
   const given: EntryChanges = {};
-  for (const [key, value] of Object.entries(changes)) {
+  for (const key of keysOf(changes)) {
+    const value: unknown = Reflect.get(changes, key);
     const kind = Object.hasOwn(FIELDS, key)
       ? FIELDS[key as keyof typeof FIELDS]
       : undefined;
@@ -81,6 +88,16 @@ function definedChanges(
   return given;
 }
 
+/** The keys of the changes. The getters of a class are not own keys, so each field is looked up too. */
+function keysOf(changes: EntryChanges): Iterable<string> {
+  const own = Object.keys(changes);
+  if (Object.getPrototypeOf(changes) === Object.prototype) return own;
+  return new Set([
+    ...own,
+    ...Object.keys(FIELDS).filter((key) => key in changes),
+  ]);
+}
+
 /** A field wins over its PAX record, so each record that is new must change its field. */
 function applyNewRecords(
   changed: EntryChanges,
@@ -89,16 +106,18 @@ function applyNewRecords(
 ): void {
   const records = new Map(
     [...toMap(pax) ?? []].filter(([keyword, value]) =>
-      typeof value === "string" && value !== entry.pax?.get(keyword)
+      value !== entry.pax?.get(keyword)
     ),
   );
-  const warn = (): never => {
-    throw new TypeError(
-      `Cannot change ${quote(entry.path)}: a time in its pax is not valid`,
-    );
+  const refuse = (why: string): never => {
+    throw new TypeError(`Cannot change ${quote(entry.path)}: ${why}`);
   };
+  const warn = (): never => refuse("a time in its pax is not valid");
   const context = { offset: 0, decode: decodeText, warn };
   for (const [keyword, value] of records) {
+    if (typeof value !== "string") {
+      refuse(`its PAX record ${quote(keyword)} must be a string`);
+    }
     override(changed as Partial<TarMetadata>, keyword, value, context);
   }
   const xattrs = readXattrs(records);

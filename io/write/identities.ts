@@ -1,70 +1,87 @@
 // A hard link names its target, but a user's code may reorder entries, or mix the
-// entries of several sources. The name may then belong to another file. A link from an
-// open archive or a tree knows its real file, and accepts no other file of that kind.
+// entries of several sources. The name may then belong to another file. So a link
+// accepts only a file from its own source, or a file that the user wrote by hand.
 
-import type { TarHeader, TarMetadata } from "../../codec/header.ts";
+import type { TarHeader } from "../../codec/header.ts";
+import type { LinkModel } from "../links/link_model.ts";
 import { withRoom } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
-import type { Item } from "./item.ts";
+import type { Provenance } from "./item.ts";
 
-/** The parts of an entry that tell which file it is. */
-export type Identified = Pick<Item, "body" | "inode" | "source">;
+/** Returns whether an entry may be the file of a link. */
+type FileTest = (file: number) => boolean;
 
-/** Remembers which file each entry of a {@link LinkModel} is. */
+// Where an entry came from. Each reader or open archive gets a number after these.
+const [BY_HAND, DISK, REWRITTEN_TREE_ENTRY] = [0, 1, 2];
+
+/** Remembers which source each entry of a {@link LinkModel} came from. */
 export class Identities {
-  /** Each open archive's number, from 1 on. */
-  readonly #archives = new Map<object, number>();
-  /** For each entry of an open archive, that archive's number and the entry's offset. */
-  #owners = new Uint32Array();
+  readonly #model: LinkModel;
+  /** The number of each reader or open archive. */
+  readonly #archives = new WeakMap<object, number>();
+  #lastNumber = REWRITTEN_TREE_ENTRY;
+  #sources = new Uint32Array();
+  /** The offset of each entry that came from an open archive. */
   #offsets = new Float64Array();
-  /** For each entry, 1 if its content is a file of a tree. */
-  #isFromDisk = new Uint8Array(16);
   readonly #inodeIds = new Map<number, string>();
 
+  constructor(model: LinkModel) {
+    this.#model = model;
+  }
+
   /** Notes an entry that is not a hard link. */
-  note(entry: number, { body, inode, source }: Identified): void {
-    if (body.disk) {
-      this.#isFromDisk = withRoom(this.#isFromDisk, entry + 1);
-      this.#isFromDisk[entry] = 1;
-      if (inode) this.#inodeIds.set(entry, inode.id);
+  note(entry: number, { body, inode, source, isReplaced }: Provenance): void {
+    if (!source && !body.disk && !inode) return;
+    if (inode) this.#inodeIds.set(entry, inode.id);
+    this.#sources = withRoom(this.#sources, entry + 1);
+    if (!(source instanceof Content)) {
+      this.#sources[entry] = body.disk ? DISK : REWRITTEN_TREE_ENTRY;
+      return;
     }
-    const archive = openArchiveOf(source);
-    if (!archive) return;
-    if (!this.#archives.has(archive)) {
-      this.#archives.set(archive, this.#archives.size + 1);
-    }
-    this.#owners = withRoom(this.#owners, entry + 1);
+    const isOwnBody = !isReplaced && body.archive !== undefined;
+    const { archive, findTarget } = isOwnBody ? body : Content.open(source);
+    this.#sources[entry] = this.#numberOf(archive!);
+    if (!findTarget) return;
     this.#offsets = withRoom(this.#offsets, entry + 1);
-    this.#owners[entry] = this.#archives.get(archive)!;
-    this.#offsets[entry] = (source as TarHeader).offset;
+    this.#offsets[entry] = (source as Content & TarHeader).offset;
   }
 
   /** Whether an entry's content is a file of a tree. */
   isFromDisk(entry: number): boolean {
-    return this.#isFromDisk[entry] === 1;
+    return this.#sources[entry] === DISK;
   }
 
-  /** Returns a test of whether a file may be the link's, if the link knows its file. */
-  testFor(
-    { body, inode }: Identified,
-  ): ((file: number) => boolean) | undefined {
+  /** Returns the test for the file of a link, whose target is `name`. A link that was written by hand has none. */
+  testFor({ body, inode }: Provenance, name: string): FileTest | undefined {
     if (inode) {
       return (file) =>
-        !this.isFromDisk(file) || this.#inodeIds.get(file) === inode.id;
+        this.#isByHand(file) || this.#inodeIds.get(file) === inode.id;
     }
-    if (!body.findTarget) return undefined;
-    return (file) => {
-      const target = this.#owners[file] ? body.findTarget!() : undefined;
-      return !target ||
-        this.#owners[file] === this.#archives.get(body.archive!) &&
-          this.#offsets[file] === target.entry.offset;
-    };
+    if (!body.archive) return undefined;
+    const archive = this.#numberOf(body.archive);
+    if (body.findTarget) {
+      return (file) => {
+        const target = this.#isByHand(file) ? undefined : body.findTarget!();
+        return !target || this.#sources[file] === archive &&
+            this.#offsets[file] === target.entry.offset;
+      };
+    }
+    // A reader's link may refer to a file of another archive, as in an image layer.
+    // It does so only if its own archive has given no file of that name.
+    const isOwn: FileTest = (file) =>
+      this.#isByHand(file) || this.#sources[file] === archive;
+    return this.#model.latest(name, isOwn) === undefined ? undefined : isOwn;
   }
-}
 
-function openArchiveOf(source: TarMetadata | undefined): object | undefined {
-  // Only the entries of an open archive have `slice`.
-  return source instanceof Content && "slice" in source
-    ? Content.open(source).archive
-    : undefined;
+  #isByHand(entry: number): boolean {
+    return (this.#sources[entry] ?? BY_HAND) === BY_HAND;
+  }
+
+  #numberOf(archive: object): number {
+    if (!this.#archives.has(archive)) {
+      this.#lastNumber++;
+      this.#archives.set(archive, this.#lastNumber);
+    }
+    return this.#archives.get(archive)!;
+  }
 }

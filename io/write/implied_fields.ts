@@ -18,7 +18,7 @@ import {
 const FIELDS: readonly (keyof (TarHeader & Lineage))[] = [
   "path", "type", "size", "mode", "uid", "gid", "uname", "gname", "linkPath",
   "mtime", "mtimeNs", "atime", "atimeNs", "ctime", "ctimeNs", "devMajor", "devMinor",
-  "pax", "xattrs", "sparse", "offset", "inode", "original",
+  "pax", "xattrs", "sparse", "offset", "inode", "original", "changes",
 ];
 
 /** Returns the input, or a copy without content that also has the implied fields. */

@@ -17,6 +17,7 @@ import { PAX_SPARSE_KEYWORDS } from "../../schema/pax.ts";
 import type { Body } from "../stream/body.ts";
 import { Content } from "../stream/content.ts";
 import {
+  type EntryChanges,
   type Inode,
   type Lineage,
   type TarInput,
@@ -26,11 +27,25 @@ import { toBody } from "./bodies.ts";
 import { withImpliedFields } from "./implied_fields.ts";
 import { checkForMistakes } from "./mistakes.ts";
 
+/** An entry's content, and where the entry came from. Hard links need this to find their files. */
+export interface Provenance {
+  body: Body;
+  /** Set for a file or a link of a tree, if the file has several names. */
+  inode: Inode | undefined;
+  /** The entry of a reader, an open archive or a tree that this entry was made from. */
+  source?: TarMetadata | undefined;
+  /** The entry's offset in the archive that it was read from. */
+  offset?: number | undefined;
+  /** The changes that the user gave to `with`. */
+  changes?: EntryChanges | undefined;
+  /** Whether `with` has replaced the content of `source`. */
+  isReplaced?: boolean | undefined;
+}
+
 /** An entry on its way to an archive or to the disk. */
-export interface Item {
+export interface Item extends Provenance {
   /** A checked copy of the fields, with defaults. `size` is 0 until it is known. */
   header: Outgoing;
-  body: Body;
   /** The user's content, from which a "lasting" body can be made again. */
   content: unknown;
   /** The size that the user stated, if any. */
@@ -45,11 +60,6 @@ export interface Item {
   isFromSource: boolean;
   /** Whether `with` gave a hard link another target. */
   isRedirected: boolean;
-  inode: Inode | undefined;
-  /** The entry of a reader, an open archive or a tree that the item is a version of. */
-  source?: TarMetadata | undefined;
-  /** Whether `with` has replaced that entry's content. */
-  isReplaced?: boolean | undefined;
 }
 
 /** The user's content. An entry from `readTar` or `openTar` is its own content. */
@@ -86,7 +96,7 @@ function describeInput(
     throw new TypeError(`Cannot write an entry that has no "path"${hint}`);
   }
   const input = withImpliedFields(given);
-  const { path, size, mtime, original, inode } = input;
+  const { path, size, mtime, offset, original, changes, inode } = input;
   const type = input.type ?? (path.endsWith("/") ? "directory" : "file");
   const body = toBody(content, size !== undefined);
   if (!body) {
@@ -129,11 +139,13 @@ function describeInput(
     hasTime: mtime !== undefined && mtime !== null,
     givenPath: path,
     sourcePath: original?.path ?? header.path,
-    isFromSource: input.offset !== undefined || inode !== undefined,
+    isFromSource: offset !== undefined || inode !== undefined,
     isRedirected: original !== undefined &&
       original.linkPath !== header.linkPath,
     inode,
     source: original ?? (isSameEntry(content, input) ? content : undefined),
+    offset,
+    changes,
     isReplaced: original && content !== contentOf(original as TarInput),
   };
 }

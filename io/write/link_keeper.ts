@@ -8,12 +8,11 @@ import type { Outgoing } from "../../codec/fill.ts";
 import { isSameName } from "../../codec/path.ts";
 import { LinkModel } from "../links/link_model.ts";
 import { Placements } from "../links/placements.ts";
-import { Content } from "../stream/content.ts";
-import type { TarInput } from "../stream/tar_input.ts";
 import { toBody } from "./bodies.ts";
 import { cannotWrite } from "./header.ts";
-import { type Identified, Identities } from "./identities.ts";
-import { type Item, toItem } from "./item.ts";
+import { Identities } from "./identities.ts";
+import type { Item } from "./item.ts";
+import { findFile, Rewrites } from "./linked_file.ts";
 
 /** How the writer treats hard links. */
 export interface LinkRules {
@@ -36,8 +35,6 @@ export interface LinkRules {
   isReproducible?: boolean;
 }
 
-const USE_COPIES = 'set hardLinks to "copy"';
-
 /** Keeps the hard links of one new archive right, and stores each file on disk once. */
 export class LinkKeeper {
   /** The entries that were given, by their names in their source. */
@@ -45,13 +42,12 @@ export class LinkKeeper {
   /** The entries that were written, by their names in the new archive. */
   readonly written = new Placements(this.model);
   readonly #rules: LinkRules;
-  readonly #identities = new Identities();
+  readonly #identities = new Identities(this.model);
   /** For each file id, the entry that was written with that file's content. */
   readonly #byId = new Map<string, number>();
-  /** The files on disk whose entries were given other content, as by a redaction. */
-  readonly #rewritten = new Set<string>();
-  /** The ids of the files whose content went to a link, since the target had not come. */
-  readonly #promoted = new Set<string>();
+  readonly #rewrites = new Rewrites((path, why) =>
+    cannotWrite({ path }, "io", why)
+  );
   /** The links that were written before their targets. */
   readonly #early: { entry: number; header: Outgoing }[] = [];
 
@@ -68,7 +64,7 @@ export class LinkKeeper {
         return this.model.addLink(
           sourcePath,
           linkPath,
-          this.#identities.testFor(item),
+          this.#identities.testFor(item, linkPath),
         );
       }
       return this.model.addLink(
@@ -94,11 +90,7 @@ export class LinkKeeper {
     const id = header.type === "symlink"
       ? inode && `${inode.id} ${header.linkPath}`
       : body.disk?.id;
-    if (inode && header.type === "file" && id !== inode.id) {
-      this.#noteRewrite(item, inode.id);
-    } else if (item.isReplaced && this.#promoted.size > 0) {
-      this.#noteRewrite(item, idOfReplaced(item));
-    }
+    this.#rewrites.noteFile(item);
     const earlier = id === undefined ? undefined : this.#pathById(id);
     const isHolder = earlier === undefined || isSameName(earlier, header.path);
     if (id !== undefined && isHolder) {
@@ -155,14 +147,17 @@ export class LinkKeeper {
   }
 
   /** The name of a link's file in the new archive, if the file is there. */
-  findInArchive({ header, inode }: Item, entry: number): string | undefined {
+  findInArchive(
+    { header, inode, isRedirected }: Item,
+    entry: number,
+  ): string | undefined {
     const named = this.model.fileOf(entry);
     const identified = inode && this.#byId.get(inode.id);
     // In a tree, the name may now belong to another file on disk, so the inode decides.
     // But content that is not from the disk was put there by the user. It may be a
     // redaction, so links must get it.
     const trustsName = named !== undefined &&
-      (!inode ||
+      (!inode || isRedirected ||
         !this.#identities.isFromDisk(named) && named > (identified ?? -1));
     const file = trustsName ? named : identified;
     if (file === undefined) {
@@ -182,25 +177,15 @@ export class LinkKeeper {
   }
 
   #withoutTarget(link: Item, entry: number): Item {
-    const { header, inode } = link;
-    if (inode && this.#rewritten.has(inode.id)) {
-      const why = `its target ${
-        quote(header.linkPath)
-      } was renamed and given other content`;
-      throw cannotWrite(
-        header,
-        "io",
-        `${why}; use entry.with, or ${USE_COPIES}`,
-      );
-    }
+    const { header } = link;
     const found = findFile(link);
     if (found) {
+      this.#rewrites.noteFetch(link, found);
       const earlier = this.#pathById(found.id);
       if (earlier !== undefined) return asLink(link, earlier);
-      this.#promoted.add(found.id);
       this.model.makeFile(entry);
       this.#byId.set(found.id, entry);
-      return asFile(link, found.item);
+      return found.item;
     }
     if (this.#rules.isAppending || this.model.fileOf(entry) !== undefined) {
       throw missingTarget(header);
@@ -213,35 +198,6 @@ export class LinkKeeper {
     const entry = this.#byId.get(id);
     return entry === undefined ? undefined : this.written.pathOf(entry);
   }
-
-  #noteRewrite({ header }: Item, id: string | undefined): void {
-    if (id === undefined) return;
-    if (this.#promoted.has(id)) throw cannotWrite(header, "io", REWRITTEN_LATE);
-    this.#rewritten.add(id);
-  }
-}
-
-/** Why a file is refused whose old content has already gone to one of its links. */
-export const REWRITTEN_LATE =
-  `it was given other content after a link to it; put it before its links, or ${USE_COPIES}`;
-
-/** The id that {@link findFile} gives for the file whose content an entry replaces. */
-export function idOfReplaced(
-  { inode, source }: Identified,
-): string | undefined {
-  if (inode) return inode.id;
-  return source instanceof Content
-    ? Content.open(source).findTarget?.()?.id
-    : undefined;
-}
-
-/** Asks a link's tree or open archive for its file. `id` is equal for all links to that file. */
-export function findFile(
-  { inode, body }: Pick<Item, "inode" | "body">,
-): { id: string; item: Item } | undefined {
-  if (inode) return { id: inode.id, item: toItem(inode.entry()) };
-  const target = body.findTarget?.();
-  return target && { id: target.id, item: toItem(target.entry as TarInput) };
 }
 
 function asLink(item: Item, linkPath: string): Item {
@@ -256,38 +212,6 @@ function asLink(item: Item, linkPath: string): Item {
     sparse: undefined,
   };
   return { ...item, header, body: toBody(undefined)!, statedSize: undefined };
-}
-
-/** A file under a link's name. */
-function asFile(link: Item, file: Item): Item {
-  const { type, size, sparse, linkPath, devMajor, devMinor } = file.header;
-  // An archive's link may lack the attributes, or even the mode, of its file.
-  const metadata = link.inode
-    ? link.header
-    : { ...file.header, ...changedFields(link), path: link.header.path };
-  return {
-    ...file,
-    header: { ...metadata, type, size, sparse, linkPath, devMajor, devMinor },
-  };
-}
-
-/** The fields that a link shares with its file. */
-const SHARED = [
-  "mode",
-  "uid",
-  "gid",
-  "uname",
-  "gname",
-  "mtime",
-  "mtimeNs",
-] as const;
-
-/** The shared fields that the user has changed on a link. */
-function changedFields({ header, source }: Item): Partial<Outgoing> {
-  const changed = SHARED.filter((field) =>
-    source && header[field] !== source[field]
-  );
-  return Object.fromEntries(changed.map((field) => [field, header[field]]));
 }
 
 function missingTarget(header: Outgoing): TarError {

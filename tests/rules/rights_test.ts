@@ -291,3 +291,19 @@ diskTest(
     assertEquals(await inFile(`${cwd}/a.tar`), ["old: "]);
   },
 );
+
+diskTest(
+  "a private directory stays private if it is stored after its chosen file",
+  async (cwd) => {
+    const archive = archiveOf({ path: ".ssh/id" }, {
+      path: ".ssh/",
+      mode: 0o700,
+    });
+    await extract(archive, `${cwd}/new`, { members: [".ssh/id"] });
+    assertEquals(modeOf(`${cwd}/new/.ssh`), 0o700);
+    // A directory that was there before is not the job's to change.
+    Deno.chmodSync(`${cwd}/new/.ssh`, 0o755);
+    await extract(archive, `${cwd}/new`, { members: [".ssh/id"] });
+    assertEquals(modeOf(`${cwd}/new/.ssh`), 0o755);
+  },
+);

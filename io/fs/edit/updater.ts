@@ -12,7 +12,8 @@ import { type Body, joinRuns } from "../../stream/body.ts";
 import { type Borrowed, concat, withRoom } from "../../stream/bytes.ts";
 import { BytesBody, toBody } from "../../write/bodies.ts";
 import type { Item } from "../../write/item.ts";
-import { findFile, type LinkKeeper } from "../../write/link_keeper.ts";
+import type { LinkKeeper } from "../../write/link_keeper.ts";
+import { findFile } from "../../write/linked_file.ts";
 import type { WriteOptions } from "../../write/options.ts";
 import type { StoredMembers } from "./stored_members.ts";
 

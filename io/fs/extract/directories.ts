@@ -81,17 +81,19 @@ export class Directories {
    */
   restrictRoot({ mode }: TarMetadata): void {
     const root = this.#job.destination.newRoot;
-    if (root === undefined) return;
-    const current = system.stat(root).mode & 0o7777;
-    const wanted = current & (searchable(mode) | OWNER_BITS | SETGID);
-    // Some disks have no modes, and refuse the call.
-    if (wanted !== current) unlessRefused(() => system.chmod(root, wanted));
+    if (root !== undefined) restrict(root, searchable(mode) | OWNER_BITS);
   }
 
   /** Keeps a private directory private, if it is made only as the parent of other entries. */
   restrictImplied(path: string, { mode }: TarMetadata): void {
     const allowed = searchable(mode) & 0o777 | OWNER_BITS;
-    if ((allowed & 0o055) !== 0o055) this.#impliedModes.set(path, allowed);
+    if ((allowed & 0o055) === 0o055) return;
+    this.#impliedModes.set(path, allowed);
+    // Some programs store a directory after its contents.
+    const isImplied = this.#job.destination.hasMade(path) &&
+      !this.#pending.has(path);
+    const full = isImplied && this.#reach(path);
+    if (full) restrict(full, allowed);
   }
 
   add(given: Target): void {
@@ -259,6 +261,14 @@ export class Directories {
     const wanted = (mode & 0o777 & ~umask) | (current & SETGID);
     return wanted === current ? undefined : wanted;
   }
+}
+
+/** Removes from a directory's mode the permissions that are not `allowed`. */
+function restrict(full: string, allowed: number): void {
+  const current = system.stat(full).mode & 0o7777;
+  const wanted = current & (allowed | SETGID);
+  // Some disks have no modes, and refuse the call.
+  if (wanted !== current) unlessRefused(() => system.chmod(full, wanted));
 }
 
 /** Adds a search bit for each read bit, since some Windows tools store directories as 666. */

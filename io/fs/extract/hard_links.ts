@@ -18,11 +18,7 @@ import { cannotExtract } from "../../select/cannot_extract.ts";
 import type { Choice } from "../../select/selection.ts";
 import { withRoom } from "../../stream/bytes.ts";
 import { Identities } from "../../write/identities.ts";
-import {
-  findFile,
-  idOfReplaced,
-  REWRITTEN_LATE,
-} from "../../write/link_keeper.ts";
+import { findFile, Rewrites } from "../../write/linked_file.ts";
 import { fileType, find } from "../system/calls.ts";
 import type { Directories } from "./directories.ts";
 import type { FileWorker } from "./file_worker.ts";
@@ -65,7 +61,10 @@ export interface LinkTools {
 export class HardLinks {
   readonly #job: Job;
   readonly #tools: LinkTools;
-  readonly #identities = new Identities();
+  readonly #identities: Identities;
+  readonly #rewrites = new Rewrites((path, why) =>
+    cannotExtract(path, why, "io", { isArchiveFault: false })
+  );
   /** The links that wait for their targets, by entry. */
   readonly #waiting = new Map<number, Link>();
   /** The links whose targets `map` or `with` has changed to a path that was not written yet. */
@@ -83,6 +82,7 @@ export class HardLinks {
   constructor(job: Job, tools: LinkTools) {
     this.#job = job;
     this.#tools = tools;
+    this.#identities = new Identities(job.record.model);
   }
 
   /** Adds any entry to the link model, whether or not it was chosen. Returns its number. */
@@ -92,7 +92,7 @@ export class HardLinks {
     const header = choice?.header ?? arrival.header;
     if (header.type !== "hardlink") {
       if (arrival.isRewritten) {
-        this.#checkNotFetched(arrival);
+        this.#rewrites.noteFile(arrival);
         this.#isRewritten = withRoom(this.#isRewritten, model.length + 1);
         this.#isRewritten[model.length] = 1;
       }
@@ -108,7 +108,7 @@ export class HardLinks {
       return model.addLink(
         sourcePath,
         stored,
-        this.#identities.testFor(arrival),
+        this.#identities.testFor(arrival, stored),
       );
     }
     const named = probe(() => written.entryAt(this.#targetPath(header)));
@@ -116,15 +116,6 @@ export class HardLinks {
     const isOther = named !== undefined &&
       !isSameName(model.nameOf(named), stored);
     return model.addLink(sourcePath, isOther ? named : stored);
-  }
-
-  /** Throws if an earlier link has been written with the content that this entry replaces. */
-  #checkNotFetched(arrival: Arrival): void {
-    const id = this.#byId.size > 0 && idOfReplaced(arrival);
-    if (!id || !this.#byId.has(id)) return;
-    throw cannotExtract(arrival.header.path, REWRITTEN_LATE, "io", {
-      isArchiveFault: false,
-    });
   }
 
   async add(link: Link, supply: Supply): Promise<void> {
@@ -273,11 +264,9 @@ export class HardLinks {
    */
   async #fetchContent(link: Link): Promise<boolean> {
     const { model } = this.#job.record;
-    const found = findFile({
-      inode: link.arrival.inode,
-      body: link.arrival.body,
-    });
+    const found = findFile(link.arrival);
     if (!found) return false;
+    this.#rewrites.noteFetch(link.arrival, found);
     if (link.arrival.body.confirm) {
       await abortable(link.arrival.body.confirm(), this.#job.policy.signal);
     }
@@ -287,7 +276,7 @@ export class HardLinks {
       return true;
     }
     this.#byId.set(found.id, model.fileOf(link.entry)!);
-    await this.#writeAs(link, arrivalOfItem(found.item));
+    await this.#writeAs(link, arrivalOfItem(found.item), link.arrival.header);
     return true;
   }
 
@@ -319,7 +308,7 @@ export class HardLinks {
     if (await this.#linkToWritten(link, file)) return;
     if (arrival.body.lifetime === "stream") throw readOnlyOnce(link);
     try {
-      await this.#writeAs(link, arrival);
+      await this.#writeAs(link, arrival, link.arrival.original);
     } catch (error) {
       // The content is used up.
       this.#job.record.omit({ ...link, entry: file }, "failed");
@@ -327,12 +316,16 @@ export class HardLinks {
     }
   }
 
-  /** Writes a file under a link's name. */
-  async #writeAs(link: Link, file: Arrival): Promise<void> {
+  /** Writes a file under a link's name. The file gets the changes from `before` to the link's final header. */
+  async #writeAs(
+    link: Link,
+    file: Arrival,
+    before: TarMetadata,
+  ): Promise<void> {
     if (file.header.type === "directory") throw targetIsDirectory(link);
     const header = this.#job.policy.chooser.asFile(
       file.header,
-      link.arrival.original,
+      before,
       link.header,
     );
     await this.#tools.write(

@@ -4,23 +4,21 @@
 import type { TarMetadata } from "../../../codec/header.ts";
 import { exactTime } from "../../../codec/time.ts";
 import { closingOnError } from "../../runtime/abort.ts";
-import type { Body } from "../../stream/body.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { Content } from "../../stream/content.ts";
-import type { Inode, Lineage, TarInput } from "../../stream/tar_input.ts";
+import type { Lineage, TarInput } from "../../stream/tar_input.ts";
 import { checkFields, hasNoBody } from "../../write/header.ts";
-import { type Item, toItem } from "../../write/item.ts";
+import { type Item, type Provenance, toItem } from "../../write/item.ts";
 import type { Policy } from "./policy.ts";
 import type { Spool } from "./spool.ts";
 
 /** An entry on its way to the disk. */
-export interface Arrival {
+export interface Arrival extends Provenance {
   readonly header: TarMetadata;
   /** The header before `with` changed it. */
   readonly original: TarMetadata;
   /** The name by which hard links of the same source refer to this entry. */
   sourcePath: string;
-  readonly body: Body;
   /** The size that the body must have, if that is known. */
   readonly size: number | undefined;
   /**
@@ -30,9 +28,6 @@ export interface Arrival {
   readonly isRewritten?: boolean;
   /** Whether it comes from a reader whose `integrity` has not been checked yet. */
   readonly isUnverified?: boolean | undefined;
-  readonly inode: Inode | undefined;
-  /** The entry of a reader, an open archive or a tree that this is a version of. */
-  readonly source?: TarMetadata | undefined;
 }
 
 /** The entries of one extraction, in order. */
@@ -96,10 +91,9 @@ export function toArrival(input: TarInput & Lineage): Arrival {
 }
 
 /** The arrival for an entry that the writer's checks have passed. */
-export function arrivalOfItem(
-  { header: fields, body, statedSize, sourcePath, inode, source, isReplaced }:
-    Item,
-): Arrival {
+export function arrivalOfItem(item: Item): Arrival {
+  const { header: fields, body, statedSize, sourcePath } = item;
+  const { inode, source, offset, changes, isReplaced } = item;
   if (fields.type !== "file" && body.size) throw hasNoBody(fields);
   const size = fields.type === "file" ? statedSize ?? body.size : 0;
   checkFields({ ...fields, size: size ?? 0, sparse: undefined });
@@ -116,5 +110,8 @@ export function arrivalOfItem(
     isRewritten,
     inode,
     source,
+    offset,
+    changes,
+    isReplaced,
   };
 }

@@ -54,8 +54,8 @@ export interface TreeEntry extends TarMetadata {
   body?: TarContent | undefined;
   /**
    * Returns an input for a writer or for `extractEntries`: this entry with some
-   * fields changed. It keeps the content, unless `changes` has a `body`. A hard
-   * link follows a target that `with` has renamed.
+   * fields changed. It keeps the content, unless `changes` has a `body` or makes a
+   * file into another `type`. A hard link follows a target that `with` has renamed.
    */
   with(changes: EntryChanges): TarInput;
 }

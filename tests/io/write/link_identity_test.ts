@@ -12,6 +12,7 @@ import {
   type EntryChanges,
   openTar,
   parseTar,
+  readTar,
   type TarInput,
   writeTar,
 } from "../../../mod.ts";
@@ -70,12 +71,56 @@ for (const [source, open] of Object.entries(SOURCES)) {
     );
 
     linkTest(
-      "a link does not take another source's file of that name",
+      "content that a spread has replaced does not come back through a link",
       async (cwd, out) => {
-        const [, link] = await open("mine", cwd);
-        const [other] = await open("theirs", cwd);
-        await consume([other, link], out);
-        assertEquals(snapshot(out), ["a: theirs", "b: mine"]);
+        const [file, link] = await open("secret", cwd);
+        const redacted = { ...file, size: undefined, body: "redacted" };
+        await fails(
+          () => consume([link, redacted], `${out}1`),
+          "io",
+          "put it before its links",
+        );
+        await fails(
+          () => consume([{ ...redacted, path: "c" }, link], `${out}2`),
+          "io",
+          "use entry.with",
+        );
+      },
+    );
+
+    for (const [otherSource, openOther] of Object.entries(SOURCES)) {
+      linkTest(
+        `a link does not take the file of that name from ${otherSource}`,
+        async (cwd, out) => {
+          const [, link] = await open("mine", cwd);
+          const [other] = await openOther("theirs", cwd);
+          await consume([other, link], `${out}1`);
+          assertEquals(snapshot(`${out}1`), ["a: theirs", "b: mine"]);
+          await consume([other.with({ body: "changed" }), link], `${out}2`);
+          assertEquals(snapshot(`${out}2`), ["a: changed", "b: mine"]);
+        },
+      );
+    }
+
+    linkTest("a file can become a link to another file", async (cwd, out) => {
+      const [[first], [second]] = [
+        await open("one", cwd),
+        await open("two", cwd),
+      ];
+      await consume([
+        first,
+        second.with({ path: "c", type: "hardlink", linkPath: "a" }),
+      ], out);
+      assertEquals(snapshot(out), ["a: one", "c: one"]);
+    });
+
+    linkTest(
+      "a link that becomes a file keeps its new time",
+      async (cwd, out) => {
+        const [, link] = await open("text", cwd);
+        await consume([link.with({ mtime: new Date(5000) })], out);
+        assertEquals(snapshot(out), ["b: text"]);
+        assertEquals(Deno.statSync(`${out}/b`).mtime, new Date(5000));
       },
     );
 
@@ -102,6 +147,39 @@ for (const [source, open] of Object.entries(SOURCES)) {
       },
     );
   }
+}
+
+for (const [consumer, consume] of Object.entries(CONSUMERS)) {
+  diskTest(
+    `the links of two interleaved readers keep their files, in ${consumer}`,
+    async (cwd) => {
+      const entries: TarInput[] = [];
+      for (const body of ["ice", "sand"]) {
+        for await (
+          const entry of readTar(
+            archiveOf({ path: "a", body }, hardlink("b", "a")),
+          )
+        ) {
+          const path = `${body}-${entry.path}`;
+          entries.push(
+            entry.with(
+              entry.size ? { path, body: await entry.bytes() } : { path },
+            ),
+          );
+        }
+      }
+      await consume(
+        [entries[0], entries[2], entries[1], entries[3]],
+        `${cwd}/out`,
+      );
+      assertEquals(snapshot(`${cwd}/out`), [
+        "ice-a: ice",
+        "ice-b: ice",
+        "sand-a: sand",
+        "sand-b: sand",
+      ]);
+    },
+  );
 }
 
 /** The link does not repeat its file's fields. */
@@ -137,3 +215,17 @@ diskTest(
     assertEquals(Deno.statSync(`${cwd}/b`).mode! & 0o777, 0o700);
   },
 );
+
+Deno.test("a change to a link counts even if the link had that value", async () => {
+  const xattrs = { "user.key": Uint8Array.of(1) };
+  const [, link] = await openTar(
+    archiveOf({ path: "a", mode: 0o4755, uid: 7, xattrs }, hardlink("b", "a")),
+  );
+  const changed = link.with({
+    mode: link.mode,
+    uid: link.uid,
+    xattrs: undefined,
+  });
+  const [file] = parseTar(await bytesOf(writeTar([changed])));
+  assertEquals([file.mode, file.uid, file.xattrs], [0o644, 0, undefined]);
+});

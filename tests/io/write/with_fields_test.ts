@@ -121,3 +121,29 @@ Deno.test("atimeNs and ctimeNs alone are stored for a new entry", () => {
     assertEquals(Reflect.get(entry, field), time);
   }
 });
+
+Deno.test("with reads the getters of a class", async () => {
+  class Redaction {
+    get body() {
+      return "redacted";
+    }
+  }
+  assertEquals((await changed(new Redaction())).body, utf8("redacted"));
+});
+
+Deno.test("with drops the content of a file that gets another type", async () => {
+  const { type, size, linkPath } = await changed({
+    type: "symlink",
+    linkPath: "other",
+  });
+  assertEquals([type, size, linkPath], ["symlink", 0, "other"]);
+});
+
+Deno.test("with refuses a PAX record that is not a string", async () => {
+  const [entry] = await openTar(STORED);
+  assertThrows(
+    () => entry.with({ pax: { uid: 5 as never } }),
+    TypeError,
+    '"uid"',
+  );
+});
