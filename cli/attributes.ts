@@ -1,5 +1,5 @@
-// What the command adds to the library's xattrs and ACLs: choosing attributes
-// by pattern, naming the users in an ACL, and listing both.
+// The command's extra handling of xattrs and ACLs: filtering xattrs by pattern,
+// replacing the ids in ACLs with names, and listing xattrs and ACLs.
 
 import { ACLS } from "../io/fs/system/acl.ts";
 import { excluder } from "../io/select/pattern.ts";
@@ -9,8 +9,8 @@ import type { Accounts } from "./owners.ts";
 import type { Command } from "./parse/command.ts";
 
 /**
- * Tests which attributes are wanted. As in GNU tar, `-c` takes all by default, and `-x`
- * only `user.*`.
+ * Returns a predicate that selects xattrs by name. As in GNU tar, by default
+ * `-c` stores all xattrs, and `-x` restores only `user.*`.
  */
 export function xattrTest(
   { mode, values }: Command,
@@ -54,8 +54,8 @@ export function nameAclUsers(
 }
 
 /**
- * Describes attributes for `-tv`: a mark after the mode and, with `-vv`, a line for
- * each.
+ * Formats xattrs and ACLs for `-tv`. `mark` returns the character printed after
+ * the mode. `lines` returns the detail lines that `-vv` adds.
  */
 export function describer(command: Command): {
   mark(entry: TarMetadata): string;

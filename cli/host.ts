@@ -1,5 +1,6 @@
-// The process that the command runs in. On Deno, touching `process` or a `node:`
-// module takes longer than a small job does, so Deno's own calls are used there.
+// Access to the current process: arguments, environment, signals and standard
+// streams. On Deno we use Deno's own APIs, because loading `process` or a
+// `node:` module takes longer than a small command does.
 
 import type Process from "node:process";
 import { decodeText } from "../codec/text.ts";
@@ -37,7 +38,9 @@ interface DenoApi extends DenoNamespace {
 const deno = host.Deno as DenoApi | undefined;
 const STREAMS = ["stdin", "stdout", "stderr"] as const;
 
-/** Node's `process`, which Deno loads at the first call. */
+/**
+ * Returns Node's `process`. On Deno, the first call loads it, which is slow.
+ */
 export function nodeProcess(): typeof Process {
   return host.process as typeof Process;
 }
@@ -50,7 +53,10 @@ export async function runProcess(
   (deno ?? nodeProcess()).exit(status);
 }
 
-/** A variable of the environment, if it may be read. */
+/**
+ * Returns an environment variable, or `undefined` if it is unset or Deno has no
+ * permission to read it.
+ */
 export function variable(name: string): string | undefined {
   if (!isPermitted({ name: "env", variable: name })) return undefined;
   return deno ? deno.env.get(name) : nodeProcess().env[name];
@@ -62,7 +68,7 @@ export function isRoot(): boolean {
     (deno ? deno.uid() : nodeProcess().getuid?.()) === 0;
 }
 
-/** Listens for a signal, and gives the function that stops that. */
+/** Adds a signal listener, and returns a function that removes it. */
 export function onSignal(name: string, listener: () => void): () => void {
   if (deno) {
     deno.addSignalListener(name, listener);
@@ -89,11 +95,13 @@ export function isTerminal(fd: 0 | 1 | 2): boolean {
 }
 
 /**
- * Writes all the bytes to standard output or error. Another process, such as
- * npm, may have made a shared pipe non-blocking.
+ * Writes all the bytes to standard output or error, synchronously. It handles
+ * EAGAIN, because another process that shares the pipe, such as npm, may have
+ * made the pipe non-blocking.
  */
 export function writeAll(fd: 1 | 2, bytes: Uint8Array): void {
-  // A pipe takes whole lines of up to 4 KiB entirely or not at all.
+  // Writing complete lines of up to 4 KiB to a pipe is atomic: all bytes are
+  // written or none, so such a write is safe to retry.
   const isAtomic = bytes.length <= 4096 && bytes.at(-1) === 0x0a;
   for (let done = 0; done < bytes.length;) {
     const rest = bytes.subarray(done);
@@ -121,7 +129,10 @@ function standardStream(fd: 1 | 2): Output {
     { writeSync: (bytes) => nodeFs().writeSync(fd, bytes) };
 }
 
-/** The streams that long writes to standard output and error use. */
+/**
+ * A cache of the streams used for non-atomic writes to standard output and
+ * error.
+ */
 const BLOCKING: Partial<Record<1 | 2, Output>> = {};
 
 function blockingStream(fd: 1 | 2): Output {
@@ -131,7 +142,10 @@ function blockingStream(fd: 1 | 2): Output {
 
 const O_NONBLOCK = 0o4000;
 
-/** On Linux, a non-blocking pipe can be opened again as one that blocks. */
+/**
+ * On Deno on Linux, reopens a non-blocking pipe through /proc to get a blocking
+ * one. Returns `undefined` in every other case.
+ */
 function reopened(fd: 1 | 2): Output | undefined {
   if (!deno || !mayReadProc()) return undefined;
   const info = decodeText(system.readFile(`/proc/self/fdinfo/${fd}`));

@@ -1,5 +1,5 @@
 /**
- * The `tartan` command, which takes the command lines of GNU tar. Run this
+ * The `tartan` command, which accepts GNU tar's command-line syntax. Run this
  * module, or call {@link main}.
  *
  * ```ts
@@ -23,8 +23,8 @@ import type { Run } from "./run.ts";
 const VERSION = "0.1.0";
 
 /**
- * Each mode loads only its own code, since loading takes most of the time of a small
- * job.
+ * Each mode is imported on demand, because loading code takes most of the time
+ * of a small command.
  */
 // deno-fmt-ignore
 const MODES: Record<Mode | "print" | "index", () => Promise<(run: Run) => Promise<unknown>>> = {
@@ -44,13 +44,13 @@ const MODES: Record<Mode | "print" | "index", () => Promise<(run: Run) => Promis
 
 type Job = keyof typeof MODES;
 
-/** The jobs that choose members, and so can do it from an index. */
+/** The jobs that can read the archive through an index. */
 const USES_INDEX: Job[] = ["list", "print", "extract", "diff", "index"];
 /** The jobs that must clean up if a signal stops them. */
 // deno-fmt-ignore
 const CHANGES_FILES: Job[] = ["extract", "create", "append", "update", "delete", "concatenate"];
 
-/** The statuses that a shell gives a process killed by each signal. */
+/** The exit status that a shell reports for a process killed by each signal. */
 const KILLED = { SIGHUP: 129, SIGINT: 130, SIGPIPE: 141, SIGTERM: 143 };
 
 /**
@@ -149,7 +149,10 @@ function jobOf({ mode, flags, operands, hasIdleDirectory }: Command): Job {
   return job;
 }
 
-/** Turns a signal into an abort, whose reason is the exit status. */
+/**
+ * Aborts `aborter` when a signal arrives, with the exit status as the abort
+ * reason. Returns a function that removes the listeners.
+ */
 function trapSignals(aborter: AbortController): () => void {
   const names: (keyof typeof KILLED)[] = IS_WINDOWS
     ? ["SIGINT"]
@@ -166,5 +169,5 @@ function trapSignals(aborter: AbortController): () => void {
   return () => releases.forEach((release) => release());
 }
 
-// Not awaited, since Node cannot `require` a module that awaits at its top.
+// Not awaited, since Node cannot `require` a module with top-level await.
 if ((import.meta as { main?: boolean }).main) runProcess(main);

@@ -3,8 +3,8 @@ import { usage } from "./parse/flags.ts";
 import * as system from "../io/fs/system/calls.ts";
 
 /**
- * The names and ids of users or groups. The lists are empty if their file cannot be
- * read.
+ * Maps between the names and the ids in /etc/passwd or /etc/group. The maps are
+ * empty if the file cannot be read.
  */
 export class Accounts {
   readonly ids: Map<string, number> = new Map();

@@ -19,7 +19,8 @@ async function* filter(
   input: AsyncIterable<Uint8Array>,
 ): AsyncGenerator<Uint8Array> {
   const stdio: ["pipe", "pipe", "inherit"] = ["pipe", "pipe", "inherit"];
-  // No shell is used, so that Deno's --allow-run can name just this program.
+  // Use a shell only if the command contains shell syntax. Without a shell,
+  // Deno's --allow-run needs to allow only this program.
   const [name, ...args] = command.trim().split(/\s+/);
   const child = /["'\\$|&;<>=~]/.test(command)
     ? spawn(command, { stdio, shell: true })

@@ -3,14 +3,17 @@ import type { Command } from "./parse/command.ts";
 import { usage } from "./parse/flags.ts";
 import * as system from "../io/fs/system/calls.ts";
 
-/** One run of the command: what was asked, where to say things, when to stop. */
+/**
+ * The context of one run of the command: the parsed command line, the output,
+ * and the abort signal.
+ */
 export interface Run {
   command: Command;
   report: Report;
   signal: AbortSignal;
 }
 
-/** What `-f` names. */
+/** Whether `-f` names standard input or output, a URL, or a local path. */
 export function archiveKind({ flags }: Command): "standard" | "url" | "path" {
   const { file = "-" } = flags;
   if (file === "-") return "standard";
@@ -38,7 +41,10 @@ export function isSeekable(command: Command): boolean {
       system.fileType(system.stat(command.flags.file!)) === "file");
 }
 
-/** The URL after `-f`. The runtime's own error would show its query. */
+/**
+ * Parses the URL after `-f`. We throw our own error for an invalid URL, since
+ * the runtime's error would print the query string, which may hold a secret.
+ */
 export function archiveUrl({ flags: { file = "" } }: Command): URL {
   if (URL.canParse(file)) return new URL(file);
   throw usage("The URL after -f is not valid");

@@ -5,13 +5,14 @@ import { readNumber, writeOctal } from "./number.ts";
 const { offset, width } = V7.checksum;
 const SPACE = 0x20;
 
-// Summing a copy four bytes at a time is several times faster than a byte loop.
+// `checksum` copies the block into this buffer and sums it four bytes at a
+// time, which is several times faster than a loop over bytes.
 const WORDS = new Int32Array(BLOCK_SIZE / Int32Array.BYTES_PER_ELEMENT);
 const COPY = new Uint8Array(WORDS.buffer);
 
 /**
- * The checksum of a header block: the sum of its bytes, with the checksum
- * field taken as spaces.
+ * The checksum of a header block: the sum of its bytes, with each byte of the
+ * checksum field counted as a space.
  *
  * ```ts
  * import { checksum } from "@tartan/tar/codec";
@@ -35,12 +36,15 @@ export function checksum(block: Uint8Array): number {
   return (pairs & 0xffff) + (pairs >>> 16);
 }
 
-/** Adds a word's four bytes in pairs. Each half of the result holds one sum. */
+/**
+ * Adds a 32-bit word's four bytes in two pairs. The low and the high 16 bits of
+ * the result each hold the sum of one pair.
+ */
 function paired(word: number): number {
   return (word & 0xff00ff) + (word >> 8 & 0xff00ff);
 }
 
-/** Whether a block is a header, going by its checksum. */
+/** Whether a block is a header, which means that its checksum is valid. */
 export function isHeader(block: Uint8Array): boolean {
   if (block.length !== BLOCK_SIZE) return false;
   const sum = checksum(block);
@@ -53,8 +57,8 @@ export function isHeader(block: Uint8Array): boolean {
 }
 
 /**
- * Makes a header block's checksum right, in place. With a field's `write`, it
- * patches one field and keeps all other bytes.
+ * Recomputes a header block's checksum and writes it into the block. Call it
+ * after a field's `write` to change one field and keep all other bytes.
  *
  * ```ts
  * import { createCodec, decodeHeader, encodeHeader, seal } from "@tartan/tar/codec";

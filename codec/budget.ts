@@ -9,8 +9,8 @@ import { isDeeperThan } from "./path.ts";
 import { isLongerThan } from "./text.ts";
 
 /**
- * The bytes of headers and padding that are allowed even under the smallest
- * `totalSize`.
+ * Headers and padding may use this many bytes more than `totalSize`, so that a
+ * small `totalSize` still leaves room for them.
  */
 const SLACK = 2 ** 20;
 
@@ -19,10 +19,16 @@ type Counted = Pick<TarHeader, "path" | "linkPath" | "size"> & {
   offset?: number;
 };
 
-/** Counts what an archive has cost so far, and throws at a limit. */
+/**
+ * Counts an archive's entries and bytes so far, and throws when a limit is
+ * exceeded.
+ */
 export class Budget {
   readonly limits: AllLimits;
-  /** The default depth applies only to extraction, which checks it itself. */
+  /**
+   * The user's `pathDepth`, or `Infinity`. The default `pathDepth` is not used
+   * here: it applies only to extraction, which has its own check.
+   */
   readonly #maxDepth: number;
   #entries = 0;
   #content = 0;
@@ -35,7 +41,10 @@ export class Budget {
     this.#maxDepth = limits?.pathDepth ?? Infinity;
   }
 
-  /** The most bytes that an archive within `totalSize` can have. */
+  /**
+   * The maximum size in bytes of an archive that obeys `totalSize`: its
+   * content, plus its headers and padding.
+   */
   get maxSize(): number {
     return 2 * this.limits.totalSize + SLACK;
   }

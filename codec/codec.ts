@@ -13,7 +13,10 @@ import {
 export interface Codec<L extends Layout> {
   /** The number of bytes that the layout covers. */
   readonly size: number;
-  /** The codec of each single field, for a caller that needs no whole record. */
+  /**
+   * A codec for each field, to read or write one field without the whole
+   * record.
+   */
   readonly fields: {
     readonly [K in keyof RecordOf<L>]: FieldCodec<RecordOf<L>[K]>;
   };
@@ -24,7 +27,7 @@ export interface Codec<L extends Layout> {
 }
 
 /**
- * Makes a typed codec of any table, your own included.
+ * Creates a typed codec for a layout. The layout can be your own table.
  *
  * ```ts
  * import { createCodec } from "@tartan/tar/codec";
@@ -65,7 +68,10 @@ export function createCodec<const L extends Layout>(
   };
 }
 
-/** Makes a writer that replaces the whole field, and touches no other byte. */
+/**
+ * Wraps a field writer so that it checks the value and clears the field before
+ * writing. Bytes outside the field are not changed.
+ */
 function checkedWriter<T>(
   name: string,
   { offset, width }: Field,
@@ -84,14 +90,18 @@ function checkedWriter<T>(
       if (bytes.length < offset + width) {
         throw new RangeError(`Cannot write ${name} into ${bytes.length} bytes`);
       }
-      // The value may be a view of the very bytes that are about to be cleared.
+      // Copy the value first, since it may be a view of the bytes that we
+      // clear.
       const copy = value instanceof Uint8Array ? new Uint8Array(value) : value;
       write(bytes.fill(0, offset, offset + width), copy as T);
     },
   };
 }
 
-/** A layout may give two names to the same bytes, but a record may use only one. */
+/**
+ * Throws if any of the named fields overlap. A layout may define overlapping
+ * fields, but one record may set only one of them.
+ */
 function checkApart(layout: Layout, names: string[]): void {
   names.sort((a, b) => layout[a].offset - layout[b].offset);
   for (let i = 1; i < names.length; i++) {
@@ -133,7 +143,7 @@ export function createReader<const L extends Layout>(
   };
 }
 
-/** Makes the writer of each field of a layout. */
+/** Creates a writer for each field of a layout. */
 export function createWriters<const L extends Layout>(
   layout: L,
   options: CodecOptions = {},

@@ -39,20 +39,23 @@ import { checkMissingMarker, Tail } from "./tail.ts";
 import { decodeMark } from "./unfinished.ts";
 import { badChecksum } from "./variant.ts";
 
-/** An entry, and where its data lies. */
+/** An entry, and the position of its data in the archive. */
 export interface Member<H = object> {
   header: H & TarHeader;
   /** The path exactly as stored, with any trailing slash. */
   storedPath: string;
   /** The entry's own header block: a view of the bytes that were pushed. */
   block: Uint8Array;
-  /** Where the data starts. */
+  /** The offset in the archive at which the data starts. */
   start: number;
-  /** How many bytes of data there are: the content, less its holes. */
+  /** The number of data bytes stored in the archive. Holes are not counted. */
   stored: number;
 }
 
-/** Plexus Archiver leaves a stray byte among the last bytes of the end marker. */
+/**
+ * The number of bytes at the end of the end marker that may be non-zero. Plexus
+ * Archiver leaves a stray byte there.
+ */
 const STRAY_BYTES = 8;
 const [LF, CR] = [0x0a, 0x0d];
 const METADATA_FLAGS: ReadonlySet<string> = new Set([
@@ -66,14 +69,18 @@ const METADATA_FLAGS: ReadonlySet<string> = new Set([
 ]);
 
 /**
- * Turns header blocks into entries, without doing any IO. The caller moves to
- * `position` and pushes the `wanted` bytes from there, until `wanted` is 0. The caller
- * then gives the rest of the input to `tail`, if that is set.
+ * Parses header blocks into entries, without doing any IO. The caller reads
+ * `wanted` bytes at offset `position`, passes them to `push`, and repeats until
+ * `wanted` is 0. If `tail` is then set, the caller passes the rest of the input
+ * to `tail`.
  */
 export class Decoder<H extends object = object> {
   position = 0;
   wanted: number = BLOCK_SIZE;
-  /** Where the last entry or metadata header ends: the place to append. */
+  /**
+   * The offset just after the last entry or metadata header. An append starts
+   * writing here.
+   */
   end = 0;
   globals: Globals | undefined;
   /**
@@ -81,11 +88,14 @@ export class Decoder<H extends object = object> {
    * `ignoreZeros`.
    */
   tail: Tail | undefined;
-  /** The caller sets this if truncated input causes an error anyway, as with gzip. */
+  /**
+   * The caller sets this if another layer, such as gzip, detects truncated
+   * input. A missing end marker is then only a warning by default.
+   */
   hasVerifiedEnd = false;
   /**
-   * The caller sets this for an image layer, which may end right after its last file's
-   * content.
+   * The caller sets this for a container image layer. Such an archive may end
+   * right after its last file's content, with no padding or end marker.
    */
   mayLackPadding = false;
   readonly readers: DialectReaders;
@@ -94,14 +104,17 @@ export class Decoder<H extends object = object> {
   readonly #options: ParseOptions;
   readonly #create: () => H;
   readonly #decode: (bytes: Uint8Array) => string;
-  /** The parser of the current entry, while that takes more than one push. */
+  /** The suspended parser of an entry that needs more than one `push`. */
   #steps: Parser<Member<H> | undefined> | undefined;
   #lastPath: string | undefined;
   #dataEnd = 0;
-  /** The size that the last entry stated, if it is unclear whether data follows. */
+  /**
+   * The padded size in the last entry's header, if that entry may or may not be
+   * followed by data (a hard link, for example). Otherwise 0.
+   */
   #unclearSize = 0;
 
-  /** `create` makes the object that each header is written onto. */
+  /** `create` returns a new object, which receives the fields of one header. */
   constructor(options: ParseOptions, create: () => H) {
     const { encoding } = options;
     this.#options = options;
@@ -112,8 +125,9 @@ export class Decoder<H extends object = object> {
   }
 
   /**
-   * Takes the bytes that the driver found at `offset`. Too few bytes, or an
-   * offset before `position`, mean that the input has ended.
+   * Parses the bytes that the caller read at `offset`, and returns a member if
+   * they complete its headers. Fewer than `wanted` bytes, or an `offset` before
+   * `position`, mean that the input has ended.
    */
   push(bytes: Uint8Array, offset: number): Member<H> | undefined {
     if (offset < this.position) {
@@ -147,7 +161,7 @@ export class Decoder<H extends object = object> {
     return this.wanted === 0 && this.#lastPath === undefined;
   }
 
-  /** Puts the records of a global PAX header in force. */
+  /** Parses a global PAX header, whose records apply to all later entries. */
   addGlobals(body: Uint8Array, offset: number): void {
     const records = this.#readRecords(body, offset);
     if (records.size === 0) return;
@@ -195,7 +209,8 @@ export class Decoder<H extends object = object> {
     const { path, offset, type } = member.header;
     if (block.flag === FLAG.continuation) throw fromAnotherVolume(path, offset);
     if (isSparse && type === "file") {
-      // Reading the map pulls more input, and a source may then reuse its buffer.
+      // Copy the block: reading the map requests more input, and the source may
+      // then overwrite its buffer.
       member.block = block.bytes.slice();
       member.stored = yield* this.#sparseMap(member, preface);
       member.start = this.position;
@@ -234,7 +249,10 @@ export class Decoder<H extends object = object> {
     };
   }
 
-  /** Reads the body of a metadata header into the next entry's preface. */
+  /**
+   * Reads the body of a metadata header. Returns the updated `Preface`, which
+   * collects the PAX records and long names for the next entry.
+   */
   *#metadata(
     { bytes, fields, flag }: Block,
     preface: Preface | undefined,
@@ -254,7 +272,8 @@ export class Decoder<H extends object = object> {
     } else if (flag === FLAG["long-link"]) {
       preface.longLink = this.#readName(body, offset);
     } else if (flag !== FLAG["solaris-acl"]) {
-      // Of two local headers in a row, GNU tar and Go keep only the second.
+      // If two local PAX headers are consecutive, we keep only the second, as
+      // GNU tar and Go do.
       preface.records = this.#readRecords(body, offset);
     }
     return preface;
@@ -264,7 +283,8 @@ export class Decoder<H extends object = object> {
     const { limits } = this.budget;
     const end = body.indexOf(0);
     const name = end < 0 ? body : body.subarray(0, end);
-    // The budget checks the exact size later. One more byte may be a final slash.
+    // Allow one extra byte, which may be a trailing slash. `Budget` checks the
+    // exact length later.
     if (name.length > limits.nameSize + 1) {
       throw overLimit(limits, "nameSize", { offset });
     }
@@ -321,7 +341,10 @@ export class Decoder<H extends object = object> {
     return member;
   }
 
-  /** Handles blocks that are not headers. Returns the next header, or nothing at the end. */
+  /**
+   * Handles blocks that are not valid headers: zeros, the end of the input, or
+   * damage. Returns the next header, or `undefined` at the end of the archive.
+   */
   *#skipToHeader(
     block: Uint8Array,
     preface: Preface | undefined,
@@ -332,7 +355,8 @@ export class Decoder<H extends object = object> {
       const offset = this.position - block.length;
       const isWhole = block.length === BLOCK_SIZE;
       this.budget.reach(offset);
-      // A shell or a text transfer adds a line end, which is not damage.
+      // A shell or a text-mode transfer may append a newline to the archive, so
+      // CR and LF in a final partial block count as blank.
       const isBlank = isWhole || offset === 0
         ? isZero(block)
         : block.every((byte) => byte === 0 || byte === LF || byte === CR);
@@ -360,7 +384,11 @@ export class Decoder<H extends object = object> {
     return zeros === 0 ? block : this.#afterZeros(block, zeros);
   }
 
-  /** Handles a block that follows zeros. Returns it, if it is the next header. */
+  /**
+   * Handles a non-zero block that follows zero blocks. Returns the block as the
+   * next header, or `undefined` if it starts the remains of an unfinished
+   * append. Any other block is an error unless `ignoreZeros` is true.
+   */
   #afterZeros(block: Uint8Array, zeros: number): Uint8Array | undefined {
     const offset = this.position - block.length;
     if (decodeMark(block) !== undefined) {
@@ -377,8 +405,9 @@ export class Decoder<H extends object = object> {
     return block;
   }
 
-  // PAX lets a hard link carry data, while old tars state a size and store no
-  // data. Only the next block tells the two cases apart.
+  // PAX lets a hard link have data, while old tars write a size but no data. We
+  // first assume no data. If the next block is then not a header, this method
+  // skips the data. Returns whether it skipped anything.
   #skipUnclearData(offset: number): boolean {
     if (this.#unclearSize === 0) return false;
     this.end = this.position = offset + this.#unclearSize;

@@ -1,5 +1,5 @@
-// Joins the list of dialects with the codec: which dialect a block is in, and
-// the readers of that dialect's fields.
+// Detects the dialect of a header block, and provides the field readers for
+// each dialect.
 
 import {
   type Dialect,
@@ -35,7 +35,7 @@ export interface DialectReader {
 /** A reader for each dialect. */
 export type DialectReaders = Record<Dialect, DialectReader>;
 
-/** Makes an object that has one value for each dialect. */
+/** Creates an object that has one value for each dialect. */
 export function perDialect<T>(
   make: (definition: DialectDefinition, name: Dialect) => T,
 ): Record<Dialect, T> {
@@ -45,7 +45,7 @@ export function perDialect<T>(
   return Object.fromEntries(pairs);
 }
 
-/** Makes readers that decode text in a code page, or else as UTF-8. */
+/** Creates readers that decode text in the given encoding, UTF-8 by default. */
 export function createDialectReaders(encoding?: string): DialectReaders {
   return perDialect(({ layout }) =>
     createReader(layout as typeof V7_FIELDS, { encoding })
@@ -77,19 +77,22 @@ function signatureOf(
   return signature;
 }
 
-/** Longest first, since star's signature contains ustar's. */
+/**
+ * Sorted longest first, because a star header matches ustar's shorter signature
+ * too.
+ */
 const SIGNATURES: Signature[] = Object.values(perDialect(signatureOf))
   .sort((a, b) => b.bytes.length - a.bytes.length);
 
 function matches(block: Uint8Array, { offsets, bytes }: Signature): boolean {
-  // Dialects differ most in their last bytes.
+  // Compare from the end, where the signatures differ most.
   for (let i = bytes.length - 1; i >= 0; i--) {
     if (block[offsets[i]] !== bytes[i]) return false;
   }
   return true;
 }
 
-/** Tells a block's dialect by its magic. */
+/** Detects a block's dialect from its magic bytes. */
 export function dialectOf(block: Uint8Array): Dialect {
   let i = 0;
   while (!matches(block, SIGNATURES[i])) i++;
@@ -100,7 +103,10 @@ export function dialectOf(block: Uint8Array): Dialect {
   return dialect;
 }
 
-/** Some writers put ustar's magic, or GNU's, before a version of their own. */
+/**
+ * Whether the `magic` field is ustar's or GNU's, whatever `version` holds. Some
+ * writers use a non-standard version.
+ */
 function hasOddVersion(block: Uint8Array): boolean {
   const magic = UTF8_READERS.ustar.fields.magic!.read(block);
   return magic === USTAR_MAGIC.magic || magic === GNU_MAGIC.magic;
@@ -108,7 +114,10 @@ function hasOddVersion(block: Uint8Array): boolean {
 
 const SPACE = 0x20;
 
-/** star's xustar format has no trailer, but it ends both of its times with a space. */
+/**
+ * Detects star's xustar format. It has no "tar" trailer, but its `atime` and
+ * `ctime` fields both end with a space.
+ */
 function isXustar(block: Uint8Array): boolean {
   return lastByte(block, STAR.atime) === SPACE &&
     lastByte(block, STAR.ctime) === SPACE && lastByte(block, STAR.prefix) === 0;

@@ -44,28 +44,37 @@ export function storesHoles(format: WriteFormat = "pax"): boolean {
 
 /** The output that headers are written into. */
 export interface Space {
-  /** The next `count` bytes of the archive, still zero, to fill in. */
+  /**
+   * Returns the next `count` bytes of the archive, zeroed, for the caller to
+   * fill.
+   */
   reserve(count: number): Uint8Array;
 }
 
-// The header is built in a scratch block, since its PAX or long-name header
-// must be written first.
+// An entry's header is built in this scratch block and copied out later,
+// because its PAX or long-name header must come first in the archive.
 const SCRATCH = new Uint8Array(BLOCK_SIZE);
 
 /** How entries are encoded. */
 export interface EncodeOptions {
-  /** By default ustar, and PAX records for what ustar cannot hold. */
+  /** The default is ustar, with PAX records only for values that do not fit. */
   format?: WriteFormat | undefined;
-  /** Keywords to write on every entry, since a global record would override the field. */
+  /**
+   * Keywords to write as PAX records on every entry. Without them, a global PAX
+   * record in the archive would override the entry's own value.
+   */
   restate?: readonly Keyword[] | undefined;
   /**
-   * Makes format "gnu" match GNU tar byte for byte, even in fields that readers
-   * ignore, with this owner on long names. People compare dpkg-deb's output by hash.
+   * If set, format "gnu" matches GNU tar byte for byte, even in fields that
+   * readers ignore. The value is the user and group name to put in long-name
+   * headers. This matters because people compare dpkg-deb's output by hash.
    */
   gnuOwner?: string | undefined;
 }
 
-/** Writes all that comes before an entry's data. */
+/**
+ * Writes everything that precedes an entry's data: headers and any sparse map.
+ */
 export function encodeEntry(
   space: Space,
   header: Outgoing,
@@ -90,14 +99,18 @@ export function encodeEntry(
     const text = `${valueOf(header, keyword, false)}\0`;
     emitMetadata(space, "gnu", LONG_FLAGS[keyword]!, text, gnuOwner);
   }
-  // Of the formats without PAX, only GNU is given sparse entries.
+  // `sparse` implies GNU here: callers never pass a sparse entry for v7 or
+  // ustar.
   if (sparse) FIELD_WRITERS.gnu.typeflag.write(SCRATCH, FLAG.sparse);
   const extensions = sparse ? writeGnuMap(SCRATCH, sparse, size) : [];
   emitBlock(space);
   for (const block of extensions) space.reserve(BLOCK_SIZE).set(block);
 }
 
-/** Changes the block to GNU tar's, and gives its long names in GNU tar's order. */
+/**
+ * Edits `SCRATCH` to match the bytes that GNU tar writes. Returns the keywords
+ * that need a long-name header, in the order that GNU tar writes them.
+ */
 function imitateGnuTar(header: Outgoing): Keyword[] {
   if (!isDevice(header.type)) {
     for (const { offset, width } of [GNU.devmajor, GNU.devminor]) {
@@ -108,8 +121,8 @@ function imitateGnuTar(header: Outgoing): Keyword[] {
     const { offset, width } = GNU[PAX_KEYWORDS[keyword].field];
     const text = valueOf(header, keyword, false);
     if (byteLength(text) <= width) return false;
-    // Our writer cuts a long name between characters. GNU tar cuts it at the field's
-    // last byte.
+    // `fill` truncates a long name at a character boundary. GNU tar fills the
+    // whole field, even if that splits a character, so do the same here.
     SCRATCH.set(encodeText(text).subarray(0, width), offset);
     return true;
   });
@@ -161,8 +174,8 @@ function encodePaxEntry(
   const map = sparse ? formatPaxMap(sparse, header.size) : "";
   const stored = sparse ? sparseHeader(header, map) : header;
   const keywords = fill(SCRATCH, stored, "ustar");
-  // POSIX does not state the encoding of a header's text, but a PAX record is always
-  // UTF-8.
+  // Non-ASCII text also gets a PAX record. POSIX defines no encoding for header
+  // fields, but a PAX record is always UTF-8.
   if (isBeyondAscii(stored.path)) keywords.push("path");
   if (isBeyondAscii(stored.linkPath)) keywords.push("linkpath");
   if (isBeyondAscii(stored.uname)) keywords.push("uname");
@@ -202,12 +215,16 @@ function isBeyondAscii(text: string): boolean {
   return text !== "" && /[^\0-\x7f]/.test(text) && !hasEscapedBytes(text);
 }
 
-/** The plain header of a PAX sparse file, whose body is its map and its data. */
+/**
+ * Returns the ustar header for a PAX 1.0 sparse file. Its `size` covers the
+ * sparse map and the data regions.
+ */
 function sparseHeader(header: Outgoing, map: string): Outgoing {
   const name = shorten(header.path.slice(header.path.lastIndexOf("/") + 1));
   return {
     ...header,
-    // A reader that knows no sparse files must not take the map for the file.
+    // Use a different name, so that a reader without sparse support does not
+    // extract the map and raw data under the real name.
     path: header.path && `GNUSparseFile.0/${name}`,
     size: padded(map.length) + storedSize(header.sparse!),
   };
@@ -215,7 +232,10 @@ function sparseHeader(header: Outgoing, map: string): Outgoing {
 
 const BINARY = new Map([["hdrcharset", "BINARY"]]);
 
-/** A field's value, as a PAX record has it. */
+/**
+ * Formats a field as the value of a PAX record. Times are rounded down to whole
+ * seconds unless `exact` is true.
+ */
 function valueOf(header: Outgoing, keyword: Keyword, exact: boolean): string {
   const row = PAX_KEYWORDS[keyword];
   if (keyword === "path") return storedPath(header);
@@ -238,7 +258,8 @@ function extraOf(
   }
   if (header.xattrs) return "xattrs";
   if (header.pax) return "pax";
-  // A long name ends at its first NUL.
+  // Even a GNU long name cannot hold a NUL, because readers stop at the first
+  // one.
   if (header.path.includes("\0")) return "path";
   if (header.linkPath.includes("\0")) return "linkpath";
 }

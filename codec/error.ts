@@ -18,8 +18,8 @@ export type TarErrorCode =
   | "io";
 
 /**
- * Every failure that Tartan finds. What your own streams and callbacks throw,
- * and an abort's reason, reach you unchanged.
+ * The error for every failure that Tartan detects. Errors thrown by your own
+ * streams and callbacks, and an abort signal's reason, are rethrown unchanged.
  *
  * ```ts
  * import { parseTar, TarError } from "@tartan/tar";
@@ -34,11 +34,11 @@ export class TarError extends Error {
   override readonly name = "TarError";
   /** The kind of failure. */
   readonly code: TarErrorCode;
-  /** Where in the archive, counted after decompression. */
+  /** The byte offset of the problem in the decompressed archive. */
   readonly offset: number | undefined;
-  /** The entry or file concerned. */
+  /** The path of the affected entry or file. */
   readonly path: string | undefined;
-  /** The server's HTTP status, where that was the cause. */
+  /** The HTTP status code, if a server's response caused the error. */
   readonly status?: number | undefined;
 
   /**
@@ -47,7 +47,7 @@ export class TarError extends Error {
    */
   readonly isArchiveFault: boolean;
 
-  /** Makes an error; a compression plug-in may throw its own. */
+  /** Creates an error. A compression plug-in may create and throw one too. */
   constructor(
     code: TarErrorCode,
     message: string,
@@ -69,7 +69,7 @@ export class TarError extends Error {
   }
 }
 
-/** Errors with these codes are not the input's fault, unless the error says so itself. */
+/** For these codes, `isArchiveFault` defaults to `false`. */
 const NOT_OF_INPUT: TarErrorCode[] = [
   "io",
   "unsupported",
@@ -94,9 +94,9 @@ export interface TarWarning {
     | "skipped";
   /** A description for people to read. */
   message: string;
-  /** Where in the archive, counted after decompression. */
+  /** The byte offset of the problem in the decompressed archive. */
   offset?: number | undefined;
-  /** The entry or file concerned. */
+  /** The path of the affected entry or file. */
   path?: string | undefined;
 }
 
@@ -104,17 +104,24 @@ export interface TarWarning {
 export interface Facts {
   /** The message, without its advice. */
   statement: string;
-  /** A name that tells apart the errors, or the warnings, that share one code. */
+  /**
+   * An identifier that distinguishes errors or warnings with the same `code`.
+   */
   reason?: string | undefined;
-  /** A name for the advice, so that another interface can word it differently. */
+  /**
+   * An identifier for the advice, so that the CLI can print its own wording.
+   */
   remedy?: string | undefined;
-  /** What the user can do about it. */
+  /** The advice text: what the user can do to fix the problem. */
   advice?: string | undefined;
-  /** For the remedy "decompress": the program that can. */
+  /** For the remedy "decompress": the program that can decompress the input. */
   program?: string | undefined;
-  /** The leading part of a name that was removed. */
+  /** The prefix, such as "/", that was removed from an entry's name. */
   prefix?: string | undefined;
-  /** The statement's parts, where it is `Cannot <action> <path>: <why>`. */
+  /**
+   * `action` and `why` are set if the statement has the form `Cannot <action>
+   * <path>: <why>`.
+   */
   action?: string | undefined;
   why?: string | undefined;
 }
@@ -126,7 +133,10 @@ export type Details =
 
 const FACTS = new WeakMap<object, Facts>();
 
-/** The facts of a warning, or of whatever was thrown. */
+/**
+ * Returns the `Facts` recorded for a warning or an error. For any other value,
+ * only `statement` is set.
+ */
 export function factsOf(problem: unknown): Facts {
   return FACTS.get(problem as object) ?? { statement: messageOf(problem) };
 }
@@ -135,7 +145,9 @@ function worded(statement: string, { advice }: Details): string {
   return advice ? `${statement}; ${advice}` : statement;
 }
 
-/** An error that has a reason or a remedy. */
+/**
+ * Creates an error, and records its details so that `factsOf` can return them.
+ */
 export function failure(
   code: TarErrorCode,
   statement: string,
@@ -178,7 +190,10 @@ export function hasCode(
   return error instanceof TarError && codes.includes(error.code);
 }
 
-/** Quotes text from an archive, so that it cannot flood or drive a terminal. */
+/**
+ * Quotes text from an archive for a message. Long text is truncated and control
+ * characters are escaped, so that the text is safe for a terminal.
+ */
 export function quote(text: string): string {
   const short = text.length > 300 ? `${text.slice(0, 300)}…` : text;
   return JSON.stringify(short).replace(
@@ -192,14 +207,16 @@ export function messageOf(error: unknown): string {
   return String((error as Error | undefined)?.message ?? error);
 }
 
-/** A header passed its checksum, but says something impossible. */
+/**
+ * Creates the error for a header that has a valid checksum but invalid content.
+ */
 export function badHeader(found: string, offset?: number): TarError {
   const where = offset === undefined ? "" : ` at byte ${offset}`;
   const message = `Cannot read the header${where}: ${found}`;
   return new TarError("bad-header", message, { offset });
 }
 
-/** Makes an error about the archive as a whole. */
+/** Creates an error about the archive as a whole. */
 export function cannotRead(
   code: TarErrorCode,
   why: string,
@@ -208,7 +225,10 @@ export function cannotRead(
   return failure(code, `Cannot read the archive: ${why}`, details);
 }
 
-/** The input ended at `offset`, inside an entry's content or inside a header. */
+/**
+ * Creates the error for input that ends too early, at `offset`. `path` names
+ * the entry whose content is cut off. Without `path`, a header is cut off.
+ */
 export function truncated(offset: number, path?: string): TarError {
   const inside = path === undefined ? "a header" : quote(path);
   const why = `it is cut off at byte ${offset}, inside ${inside}`;

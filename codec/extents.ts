@@ -1,4 +1,5 @@
-// The stretches of data in a sparse file: checking them, and writing their map.
+// Validates the extents (data regions) of a sparse file, and writes its sparse
+// map.
 
 import { GNU, GNU_SPARSE_EXTENSION, GNU_SPARSE_SLOT } from "../schema/gnu.ts";
 import { BLOCK_SIZE } from "../schema/layout.ts";
@@ -7,7 +8,10 @@ import { createWriters } from "./codec.ts";
 import type { Extent } from "./header.ts";
 import { isCount } from "./number.ts";
 
-/** Whether extents are in order, do not overlap, and lie inside a file of this size. */
+/**
+ * Whether the extents are sorted, do not overlap, and fit in a file of this
+ * size.
+ */
 export function isValidMap(extents: readonly Extent[], size: number): boolean {
   let end = 0;
   for (const { offset, length } of extents) {
@@ -23,8 +27,9 @@ export function storedSize(extents: readonly Extent[]): number {
 }
 
 /**
- * Widens extents to whole blocks. GNU tar starts each extent on a new block and other
- * readers do not, so they agree only on extents that are whole blocks.
+ * Extends each extent but the last to a whole number of blocks, and merges
+ * extents that then overlap. GNU tar reads each extent from a new block and
+ * other readers do not, so they agree only if the lengths are whole blocks.
  */
 export function alignExtents(extents: readonly Extent[]): Extent[] {
   const aligned: Extent[] = [];
@@ -41,15 +46,18 @@ export function alignExtents(extents: readonly Extent[]): Extent[] {
   return aligned;
 }
 
-// GNU tar takes a file's length from its last extent, so the last extent must reach the
-// end.
+// Adds an empty extent at the end of the file, unless the last extent ends
+// there. GNU tar computes the file's length from the last extent.
 function closed(extents: readonly Extent[], size: number): readonly Extent[] {
   const last = extents.at(-1);
   if (last && last.offset + last.length === size) return extents;
   return [...extents, { offset: size, length: 0 }];
 }
 
-/** The map that starts the body in PAX 1.0. */
+/**
+ * Formats the sparse map that precedes the file's data in PAX sparse format
+ * 1.0.
+ */
 export function formatPaxMap(extents: readonly Extent[], size: number): string {
   const lines = closed(extents, size).map((e) => `${e.offset}\n${e.length}\n`);
   return `${lines.length}\n${lines.join("")}`;

@@ -1,4 +1,4 @@
-// Fills one header block from a flat header, in any dialect that is written.
+// Writes an entry's metadata into one header block, in any writable dialect.
 
 import { type Dialect, DIALECTS } from "../schema/dialects.ts";
 import { BLOCK_SIZE, type Layout } from "../schema/layout.ts";
@@ -36,7 +36,7 @@ const BLANKS: Record<Dialect, Uint8Array> = perDialect(({ layout, magic }) => {
 /** Clears a block, and writes its magic and its type flag. */
 export function begin(block: Uint8Array, dialect: Dialect, flag: string): void {
   block.set(BLANKS[dialect]);
-  // Before POSIX, a plain file had no flag.
+  // In v7, the type flag of a regular file is left empty.
   if (dialect !== "v7" || flag !== FLAG.file) {
     FIELD_WRITERS[dialect].typeflag.write(block, flag);
   }
@@ -106,7 +106,8 @@ function putPath(
   dialect: Dialect,
 ): boolean {
   const path = storedPath(header);
-  // A directory's slash only helps old readers, so it is dropped if that makes room.
+  // If a directory's path does not fit with its trailing slash, try without it.
+  // Only old readers need the slash.
   if (
     splitPath(block, path, dialect) || splitPath(block, header.path, dialect)
   ) {
@@ -123,7 +124,10 @@ export function storedPath({ path, type, isVerbatim }: Outgoing): string {
   return needsSlash ? `${path}/` : path;
 }
 
-/** Writes a path if it fits, split between prefix and name if need be. */
+/**
+ * Writes a path, split between `prefix` and `name` if necessary. Returns
+ * `false` if it does not fit.
+ */
 function splitPath(block: Uint8Array, path: string, dialect: Dialect): boolean {
   const { name, prefix } = FIELD_WRITERS[dialect];
   if (putText(block, name, path)) return true;
@@ -139,7 +143,10 @@ function splitPath(block: Uint8Array, path: string, dialect: Dialect): boolean {
   return true;
 }
 
-/** The start of a long name, for readers that know no extensions. */
+/**
+ * Truncates a long name to fit the `name` field. Only readers that support
+ * neither PAX nor GNU long names use the result.
+ */
 export function shorten(path: string): string {
   let short = "";
   let room: number = V7_FIELDS.name.width;

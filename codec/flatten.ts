@@ -35,9 +35,9 @@ export interface Block {
 }
 
 /**
- * Fills in a flat header from an entry's block and its preface. `size` is left
- * as the archive states it, whatever the type. Returns the path as it is stored,
- * with any trailing slash.
+ * Fills in `header` from an entry's header block and the metadata headers
+ * before it (`preface`). `size` keeps the stored value, even for an entry that
+ * is not a file. Returns the path as stored, with any trailing slash.
  */
 export function flatten(
   header: TarHeader,
@@ -57,12 +57,12 @@ export function flatten(
   }
   const storedPath = header.path;
   if (storedPath.endsWith("/")) {
-    // Before POSIX, the slash was all that marked a directory.
+    // Before POSIX, a directory was stored as a file with a trailing slash.
     if (header.type === "file") header.type = "directory";
     header.path = trimSlashes(header.path);
   }
   if (!isLink(header.type)) header.linkPath = "";
-  // Some systems store "nobody" as -2.
+  // Some systems store "nobody" as -2, so convert negative ids to unsigned.
   if (header.uid < 0) header.uid += 2 ** 32;
   if (header.gid < 0) header.gid += 2 ** 32;
   checkNumber(header, "size", isCount(header.size));
@@ -111,7 +111,8 @@ function setHeaderTime(
   time: "atime" | "ctime",
   seconds: number,
 ): void {
-  // These fields are usually blank. An invalid value is ignored, too.
+  // Ignore a blank field (0), which is the usual case, and an invalid one
+  // (NaN).
   if (!seconds) return;
   header[time] = dateAt(seconds * 1000);
   header[EXACT[time]] = nanosecondsAt(seconds);
@@ -126,8 +127,9 @@ function readPath(block: Block): string {
   return prefix ? `${prefix}/${name}` : name;
 }
 
-// Before 1.8, Go changed to GNU's magic when a number needed base-256, but still
-// wrote ustar's prefix, over GNU's times.
+// Detects a header written by Go before 1.8. When a number needed base-256, Go
+// used GNU's magic, but still wrote ustar's `prefix` in the bytes where GNU has
+// `atime` and `ctime`.
 function isFromEarlyGo({ bytes, fields }: Block): boolean {
   return bytes[USTAR.prefix.offset] !== 0 &&
     Number.isNaN(fields.atime!.read(bytes) + fields.ctime!.read(bytes)) &&

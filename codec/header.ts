@@ -10,7 +10,7 @@ export type EntryType =
   | "block-device"
   | "fifo";
 
-/** A dialect of tar. All are read; all but `"star"` are written. */
+/** A tar format. Tartan reads all of them, and writes all except `"star"`. */
 export type TarFormat = Dialect | "pax";
 
 /**
@@ -55,7 +55,10 @@ export interface TarMetadata {
   linkPath: string;
   /** When the content last changed. */
   mtime: Date;
-  /** `mtime` in nanoseconds. A writer uses this value only if it agrees with `mtime`. */
+  /**
+   * `mtime` in nanoseconds. A writer ignores this value unless it falls in the
+   * same millisecond as `mtime`.
+   */
   mtimeNs: bigint;
   /** When the content was last read. */
   atime?: Date | undefined;

@@ -11,8 +11,8 @@ const UTF_16 =
   "UTF-16 text, as PowerShell's > makes of a program's output; write the archive to a file with -f";
 
 /**
- * Formats that people mistake for a tar archive: the first bytes of each, and our
- * advice.
+ * Formats that people mistake for a tar archive. Each row has a pattern for the
+ * first bytes, and the text for the error message.
  */
 // deno-fmt-ignore
 const IMPOSTORS: [RegExp, string][] = [
@@ -27,7 +27,10 @@ const IMPOSTORS: [RegExp, string][] = [
   [/^(\xef\xbb\xbf)?\s*<(!doctype|html|head|body)/i, "an HTML page, perhaps an error or a login; check the URL"],
 ];
 
-/** Compressions that a tar archive may be in, but that the library does not decode. */
+/**
+ * Compression formats that are used for tar archives, but that the library
+ * cannot decode.
+ */
 // deno-fmt-ignore
 const FOREIGN: [RegExp, string][] = [
   [/^\x1f\x9d/,                       "compress (.Z)"],
@@ -35,12 +38,18 @@ const FOREIGN: [RegExp, string][] = [
   [/^\x89LZO\0/,                      "lzop"],
 ];
 
-/** The first bytes of some input, a character each, for a pattern to match. */
+/**
+ * Returns the first 100 bytes as a string with one character per byte, for
+ * matching with a regular expression.
+ */
 export function signature(bytes: Uint8Array): string {
   return String.fromCharCode(...bytes.subarray(0, 100));
 }
 
-/** Says what is wrong with input whose first block is not a header. */
+/**
+ * Creates the error for input whose first block is not a valid header. The
+ * message says what the input seems to be.
+ */
 export function diagnose(head: Uint8Array): TarError {
   const start = signature(head);
   const foreign = FOREIGN.find(([pattern]) => pattern.test(start))?.[1];
@@ -57,7 +66,9 @@ export function diagnose(head: Uint8Array): TarError {
   return cannotRead("not-tar", `the input is ${found}`, { offset: 0 });
 }
 
-// Text can have "ustar" in the right place, but has no NUL after it.
+// Whether the bytes look like a damaged or truncated header. The magic alone is
+// not enough: a text file can have "ustar" at that offset, so we also require a
+// NUL.
 function resemblesHeader(head: Uint8Array): boolean {
   if (dialectOf(head) !== "v7" && head.includes(0)) return true;
   const name = head.subarray(V7.name.offset, V7.name.offset + V7.name.width);

@@ -23,8 +23,9 @@ export interface CodecOptions {
   /** Writes numbers that octal cannot hold in base-256, as GNU tar does. */
   base256?: boolean | undefined;
   /**
-   * Reads text in this code page, named as for `TextDecoder`. No runtime can
-   * encode a code page, so only ASCII text then fits a field.
+   * Decodes text in this legacy encoding, given as a `TextDecoder` label. No
+   * runtime can encode to such an encoding, so only ASCII text can then be
+   * written.
    */
   encoding?: string | undefined;
 }
@@ -54,7 +55,10 @@ const readText: Make<FieldReader<string>> = ({ offset, width }, options) => {
   };
 };
 
-/** An owner's name is usually the same as in the last header, and comparing is cheaper than decoding. */
+/**
+ * A text reader that caches its last result. User and group names usually
+ * repeat from one header to the next, and comparing is faster than decoding.
+ */
 const readRepeatedText: Make<FieldReader<string>> = (field, options) => {
   const { read } = readText(field, options);
   let last = "";
@@ -75,7 +79,7 @@ function holdsAscii(bytes: Uint8Array, offset: number, text: string): boolean {
   return bytes[offset + text.length] === 0;
 }
 
-/** Makes the reader of a field, by its kind. */
+/** For each kind of field, the function that creates its reader. */
 export const READERS: {
   [K in keyof FieldValues]: Make<FieldReader<FieldValues[K]>>;
 } = {
@@ -95,7 +99,9 @@ function textWriter(
   { encoding }: CodecOptions,
 ): FieldWriter<string> {
   const decode = textDecoder(encoding);
-  // In a code page, we can write only ASCII, and bytes that the code page cannot read.
+  // Whether the value would be read back unchanged. With a legacy encoding,
+  // that holds only for ASCII, and for escaped raw bytes that are invalid in
+  // the encoding.
   const readsBack = (value: string): boolean =>
     decode === decodeText ||
     /^[\0-\x7f\udc80-\udcff]*$/u.test(value) &&
@@ -109,7 +115,7 @@ function textWriter(
   };
 }
 
-/** Makes the writer of a field, by its kind. */
+/** For each kind of field, the function that creates its writer. */
 export const WRITERS: {
   [K in keyof FieldValues]: Make<FieldWriter<FieldValues[K]>>;
 } = {
@@ -136,7 +142,10 @@ export const WRITERS: {
   }),
 };
 
-/** Makes a decoder for a code page, or for UTF-8. Text that it cannot read keeps its bytes. */
+/**
+ * Creates a decoder for the encoding, UTF-8 by default. Input that is invalid
+ * in the encoding falls back to `decodeText`, which loses no bytes.
+ */
 export function textDecoder(encoding?: string): (bytes: Uint8Array) => string {
   if (encoding === undefined) return decodeText;
   const decoder = new TextDecoder(encoding, { fatal: true });

@@ -6,29 +6,36 @@ import { quote, TarError } from "./error.ts";
  */
 export interface Limits {
   /**
-   * The most bytes of one entry's PAX records, long names and sparse map together. All
-   * global records together have the same limit. 16 MiB by default.
+   * The maximum total size in bytes of one entry's PAX records, long names and
+   * sparse map. The total size of all global records has the same limit. 16 MiB
+   * by default.
    */
   metadataSize?: number | undefined;
-  /** The most bytes in one path, or in one link's target. 64 KiB by default. */
+  /**
+   * The maximum length in bytes of a path or a link target. 64 KiB by default.
+   */
   nameSize?: number | undefined;
-  /** The most bytes that are held in memory for one result. 1 GiB by default. */
+  /**
+   * The maximum number of bytes buffered in memory for one result. 1 GiB by
+   * default.
+   */
   bufferSize?: number | undefined;
   /**
-   * The most components in a path. By default, extraction allows 1024 and reading
-   * allows any number.
+   * The maximum number of components in a path. By default, extraction allows
+   * 1024 and reading has no limit.
    */
   pathDepth?: number | undefined;
   /**
-   * The most entries in the archive. Extraction also counts each parent directory that
-   * it has to create.
+   * The maximum number of entries in the archive. Extraction also counts each
+   * parent directory that it has to create.
    */
   entries?: number | undefined;
-  /** The most bytes of one entry's content, holes included. */
+  /** The maximum size in bytes of one entry's content, including holes. */
   entrySize?: number | undefined;
   /**
-   * The most bytes of all content, holes included, whether it is read or skipped.
-   * Headers and padding may take the same number of bytes again, plus 1 MiB.
+   * The maximum total size in bytes of all entries' content, including holes
+   * and skipped entries. Headers and padding are counted separately, and are
+   * limited to this value plus 1 MiB.
    */
   totalSize?: number | undefined;
 }
@@ -53,12 +60,13 @@ export function resolveLimits(given: Limits = {}): AllLimits {
     throw new TypeError(`Cannot set limits to ${given}: give an object`);
   }
   const limits = { ...DEFAULT_LIMITS };
-  // A class keeps its getters out of the keys.
+  // `Object.keys` omits the getters of a class, so for a class instance we look
+  // up every known limit too.
   const isPlain = Object.getPrototypeOf(given) === Object.prototype;
   const names = Object.keys(isPlain ? given : { ...limits, ...given });
   for (const name of names as (keyof Limits)[]) {
     const value = given[name] ?? limits[name];
-    // A misspelt name or a NaN would otherwise switch a defence off.
+    // Reject a misspelt name or a NaN, which would silently disable a limit.
     if (!(name in limits && value >= 0)) {
       throw new TypeError(`Cannot set limits.${name} to ${value}`);
     }

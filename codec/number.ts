@@ -2,7 +2,10 @@ const SPACE = 0x20;
 const ZERO = 0x30;
 const BASE_256 = 0x80;
 
-/** Reads octal or base-256. A blank field is 0, and anything else NaN. */
+/**
+ * Reads an octal or base-256 number. Returns 0 for a blank field, and NaN for
+ * an invalid one.
+ */
 export function readNumber(
   bytes: Uint8Array,
   at: number,
@@ -10,7 +13,8 @@ export function readNumber(
 ): number {
   const end = at + width;
   if (isBase256(bytes, at)) return readBase256(bytes, at, end);
-  // Old tars pad with spaces, and AIX's starts some fields with a NUL.
+  // Skip leading spaces and NULs. Old tars pad with spaces, and AIX tar starts
+  // some fields with a NUL.
   while (at < end && (bytes[at] | SPACE) === SPACE) at++;
   let value = 0;
   for (; at < end; at++) {
@@ -27,7 +31,10 @@ export function isBase256(bytes: Uint8Array, at: number): boolean {
   return (bytes[at] & BASE_256) !== 0;
 }
 
-/** Big-endian two's complement, after the bit that marks it. */
+/**
+ * Reads a big-endian two's complement number. The top bit of the first byte
+ * only marks the field as base-256, and is not part of the value.
+ */
 function readBase256(bytes: Uint8Array, at: number, end: number): number {
   let value = (bytes[at] & 0x3f) - (bytes[at] & 0x40);
   for (let i = at + 1; i < end; i++) value = value * 256 + bytes[i];
@@ -68,12 +75,17 @@ export function writeBase256(
   bytes[at] |= BASE_256;
 }
 
-/** Whether a value can be a size or an id. */
+/**
+ * Whether a value is a non-negative safe integer, as a size or an id must be.
+ */
 export function isCount(value: number): boolean {
   return Number.isSafeInteger(value) && value >= 0;
 }
 
-/** Reads decimal digits. Anything else, or too many of them, is NaN. */
+/**
+ * Parses decimal digits. Returns NaN for any other text, and for a number above
+ * `Number.MAX_SAFE_INTEGER`.
+ */
 export function parseCount(text: string): number {
   const value = /^\d+$/.test(text) ? Number(text) : NaN;
   return isCount(value) ? value : NaN;

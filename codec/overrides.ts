@@ -15,14 +15,20 @@ export type Keyword = keyof typeof PAX_KEYWORDS;
 export const KEYWORDS: ReadonlyMap<string, typeof PAX_KEYWORDS[Keyword]> =
   new Map(Object.entries(PAX_KEYWORDS));
 
-/** Where records came from, and how to read text in them that is not UTF-8. */
+/**
+ * The context for applying PAX records: the header's offset (for messages), a
+ * decoder for text that is not UTF-8, and the warning callback.
+ */
 export interface RecordContext {
   offset: number;
   decode(bytes: Uint8Array): string;
   warn: ((warning: TarWarning) => void) | undefined;
 }
 
-/** Sets what one PAX record says on the header, if it is in the table. */
+/**
+ * Applies one PAX record to the header. A keyword that is not in `KEYWORDS` is
+ * ignored.
+ */
 export function override(
   header: Partial<TarMetadata>,
   keyword: string,
@@ -32,8 +38,9 @@ export function override(
   const row = KEYWORDS.get(keyword);
   if (!row) return;
   if (value === "") {
-    // In POSIX, an empty value deletes the field. An entry needs its path and its
-    // numbers, so those keep the values of the header block.
+    // In POSIX, an empty value deletes the field. We clear only `uname` and
+    // `gname`. An entry needs its other fields, so they keep the values from
+    // the header block.
     if (row.property === "uname" || row.property === "gname") {
       header[row.property] = "";
     }
@@ -106,9 +113,9 @@ export class Globals {
   }
 
   /**
-   * Gives the header a `pax` getter that merges the records on first use. Merging
-   * for every entry would cost the number of global records times the number of
-   * entries.
+   * Defines a `pax` getter on the header, which merges the global and local
+   * records on first use. Merging eagerly would take time proportional to the
+   * number of global records times the number of entries.
    */
   attachTo(header: TarMetadata, local: Map<string, string> | undefined): void {
     let merged: TarMetadata["pax"];
@@ -167,7 +174,10 @@ export function copyHeader<T extends TarMetadata>(header: T): T {
   return Object.defineProperties({}, descriptors) as T;
 }
 
-/** Removes the records that an empty value deletes. */
+/**
+ * Removes the records whose value is empty, which in PAX means "deleted".
+ * Modifies and returns the same map.
+ */
 export function withoutDeleted(
   records: Map<string, string>,
 ): Map<string, string> {

@@ -1,10 +1,13 @@
-/** More symlinks than this along one path are taken for a loop. */
+/**
+ * The maximum number of symlinks followed while resolving one path. More than
+ * this is treated as a loop.
+ */
 export const MAX_LINKS = 64;
 
-/** The longest symlink target that is followed. No system allows a longer one. */
+/** The maximum length of a symlink target. No system allows a longer one. */
 export const MAX_TARGET = 32768;
 
-/** The names along a path, without empty ones and `.`. */
+/** Splits a path into its components, and drops empty components and `.`. */
 export function components(path: string, windows = false): string[] {
   return path.split(windows ? /[/\\]/ : "/")
     .filter((part) => part !== "" && part !== ".");
@@ -15,17 +18,17 @@ export function normalName(path: string): string {
   return /(^|\/)\.?(\/|$)/.test(path) ? components(path).join("/") : path;
 }
 
-/** Whether two paths are spellings of one name. */
+/** Whether two paths are equal after `normalName`. */
 export function isSameName(a: string, b: string): boolean {
   return a === b || normalName(a) === normalName(b);
 }
 
-/** The directory that a path is in, or `""`. */
+/** Returns the parent directory of a path, or `""` if it has none. */
 export function parentOf(path: string): string {
   return path.slice(0, Math.max(0, path.lastIndexOf("/")));
 }
 
-/** A name in a directory, which may be `""` for the top. */
+/** Joins a directory and a name. A `directory` of `""` means the top level. */
 export function joinPath(directory: string, name: string): string {
   return directory === "" ? name : `${directory}/${name}`;
 }
@@ -46,7 +49,10 @@ export function* ancestors(path: string): Generator<string> {
   }
 }
 
-/** Compares names in the order of their UTF-8 bytes, in which surrogate pairs come last. */
+/**
+ * Compares names by code point, which is the order of their UTF-8 bytes. Unlike
+ * with `<`, characters above U+FFFF sort last.
+ */
 export function byCodePoint(a: string, b: string): number {
   let i = 0;
   while (i < a.length && a.charCodeAt(i) === b.charCodeAt(i)) i++;

@@ -23,8 +23,9 @@ export function decodePax(bytes: Uint8Array): Map<string, string> {
 }
 
 /**
- * {@link decodePax}, with the header's offset for errors. `onSkip` is called for a
- * record that has a right length but no "=", as Android's backups have.
+ * Like {@link decodePax}. `offset` is the header's position, for error
+ * messages. `onSkip` is called for each record that has a valid length but no
+ * "=". Android backups contain such records.
  */
 export function readRecords(
   bytes: Uint8Array,
@@ -65,8 +66,8 @@ export function readRecords(
     }
     const keyword = text(at + 1, equals);
     const value = text(equals + 1, last);
-    // Sparse format 0.0 repeats two keywords. Their values are joined into the map of
-    // format 0.1.
+    // Sparse format 0.0 repeats the offset and length keywords for each extent.
+    // We join their values into one map record, as format 0.1 stores them.
     if (keyword === SPARSE.offset || keyword === SPARSE.length) {
       if (keyword !== (oldMap.length % 2 ? SPARSE.length : SPARSE.offset)) {
         throw badHeader(`${keyword} is out of order`, offset);
@@ -79,7 +80,7 @@ export function readRecords(
 }
 
 /**
- * Makes the body of a PAX header.
+ * Encodes records as the body of a PAX header.
  *
  * ```ts
  * import { encodePax } from "@tartan/tar/codec";
@@ -95,7 +96,7 @@ export function encodePax(
   return encodeText(formatRecords(records));
 }
 
-/** {@link encodePax}, as text. */
+/** Like {@link encodePax}, but returns a string. */
 export function formatRecords(records: ReadonlyMap<string, string>): string {
   let text = "";
   for (const [keyword, value] of records) {

@@ -1,6 +1,6 @@
-// GNU tar has four ways to say where a sparse file has data: slots in its own
-// header, and versions 0.0, 0.1 and 1.0 over PAX. Each comes down to a list of
-// numbers: offset, length, offset, length.
+// GNU tar has four encodings for the map of a sparse file's data regions: slots
+// in the GNU header, and PAX versions 0.0, 0.1 and 1.0. We parse each into a
+// flat list of numbers: offset, length, offset, length, and so on.
 
 import { GNU, GNU_SPARSE_EXTENSION, GNU_SPARSE_SLOT } from "../schema/gnu.ts";
 import { BLOCK_SIZE } from "../schema/layout.ts";
@@ -22,7 +22,11 @@ const EXTENSION = createReader(GNU_SPARSE_EXTENSION);
  */
 export type Parser<T> = Generator<number, T, Uint8Array>;
 
-/** A file's real size and map, and how much of the body the map itself took. */
+/**
+ * A parsed sparse map. `size` is the file's real size, `numbers` alternates
+ * offsets and lengths, and `taken` is the number of bytes of the entry's body
+ * that the map itself occupies.
+ */
 interface SparseMap {
   size: number;
   numbers: number[];
@@ -71,7 +75,8 @@ export function* readPaxMap(
   }
   if (major !== "1") throw unknownEncoding(header, `version ${quote(major)}`);
 
-  // Decimal lines: the number of extents, then the extents.
+  // In 1.0, the map has one decimal number per line: the number of extents, and
+  // then the offset and the length of each extent.
   const lines: number[] = [];
   const wanted = (): number => lines.length === 0 ? 1 : 1 + 2 * lines[0];
   let taken = 0;
@@ -90,7 +95,10 @@ export function* readPaxMap(
   return { size, numbers: lines.slice(1), taken };
 }
 
-/** Checks a map, gives the header its real size, and returns the stored one. */
+/**
+ * Validates a sparse map, and sets the header's `sparse` and its real `size`.
+ * Returns the number of data bytes stored in the archive.
+ */
 export function applyMap(header: TarHeader, map: SparseMap): number {
   const extents: Extent[] = [];
   for (let i = 0; i < map.numbers.length; i += 2) {

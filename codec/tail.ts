@@ -6,7 +6,7 @@ import { END_MARKER_SIZE, isHeader, isZero, RECORD_SIZE } from "./block.ts";
 import { cannotRead } from "./error.ts";
 import { decodeMark } from "./unfinished.ts";
 
-/** How far a reader looks past the end marker. */
+/** The maximum number of bytes that a reader examines after the end marker. */
 export const MAX_TAIL = 2 ** 24;
 
 /**
@@ -21,18 +21,27 @@ export type TailKind = "no-headers" | "unfinished" | "stale";
 
 /** Looks for headers in the bytes that follow an end marker. */
 export class Tail {
-  /** Where the mark of an unfinished append is, if one has been seen. */
+  /**
+   * The offset of the special header that marks an unfinished append (see
+   * unfinished.ts), if one was found.
+   */
   markOffset: number | undefined;
   readonly #entriesEnd: number;
   readonly #start: number;
   #position: number;
   #headerOffset: number | undefined;
-  /** How many bytes of zero blocks are at the end so far. */
+  /**
+   * The total size in bytes of the consecutive zero blocks seen most recently.
+   * A non-zero block resets it to 0.
+   */
   #zeros = 0;
-  /** The start of a block that the last chunk cut off. */
+  /** Collects a block that is split across chunks. */
   #partial: Uint8Array | undefined;
 
-  /** The marker starts at `entriesEnd` or later, and the tail starts at `start`. */
+  /**
+   * `entriesEnd` is the offset just after the last entry. `start` is the offset
+   * just after the end marker.
+   */
   constructor(entriesEnd: number, start: number) {
     this.#entriesEnd = entriesEnd;
     this.#start = start;
@@ -45,7 +54,7 @@ export class Tail {
     return Math.max(0, this.#start + MAX_TAIL - this.#position);
   }
 
-  /** Takes the next bytes of the tail, in a chunk of any size. */
+  /** Scans the next chunk of the tail. The chunk may have any size. */
   push(chunk: Uint8Array): void {
     for (let at = 0; at < chunk.length && this.wanted > 0;) {
       const filled = (this.#position - this.#start) % BLOCK_SIZE;
@@ -66,8 +75,10 @@ export class Tail {
   #noteHeader(block: Uint8Array): void {
     const offset = this.#position - BLOCK_SIZE;
     const [appendedAt] = decodeMark(block) ?? [];
-    // If an append is killed while it commits, only its second mark is left, after its
-    // entries.
+    // An append writes a mark before its entries and another after them. If it
+    // is killed while it commits, only the second mark may remain. So we also
+    // accept a mark that follows other headers, if its append started at
+    // `entriesEnd`.
     const isOurMark = appendedAt !== undefined &&
       (this.#headerOffset === undefined || appendedAt === this.#entriesEnd);
     if (isOurMark) this.markOffset = offset;
@@ -79,7 +90,9 @@ export class Tail {
     if (this.markOffset !== undefined) return "unfinished";
     if (this.#headerOffset === undefined) return "no-headers";
     const recordEnd = Math.ceil(this.#start / RECORD_SIZE) * RECORD_SIZE;
-    // A second archive may happen to fill the record too, but it ends in its own marker.
+    // If the input ends with the record that holds the end marker, the headers
+    // are leftovers in the writer's buffer. The exception is a tail that ends
+    // in its own end marker, which is a small second archive.
     if (this.#position === recordEnd && this.#zeros !== END_MARKER_SIZE) {
       return "stale";
     }
@@ -100,15 +113,18 @@ export interface Ending {
   /** Where the input ends. */
   offset: number;
   /**
-   * Whether there is one block of zeros. An archive that was cut between entries has
-   * none.
+   * Whether the last entry is followed by a zero block. An archive that was
+   * truncated between two entries has no such block.
    */
   hasZeroBlock: boolean;
   /** Whether something else, such as a gzip trailer, shows that nothing is missing. */
   isVerified: boolean;
 }
 
-/** Throws `truncated` for a missing end marker, unless the archive may lack one. */
+/**
+ * Throws `truncated` for a missing end marker if `requireEndMarker` is true. By
+ * default it is true only if nothing shows that the archive is complete.
+ */
 export function checkMissingMarker(
   { offset, hasZeroBlock, isVerified }: Ending,
   requireEndMarker: boolean = !hasZeroBlock && !isVerified,

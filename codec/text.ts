@@ -1,5 +1,6 @@
-// Names are bytes, and usually UTF-8. A byte that is not becomes a lone
-// surrogate, U+DC80 to U+DCFF, as in Python, and is written back unchanged.
+// Names in tar are bytes, usually UTF-8. Each byte that is not valid UTF-8 is
+// decoded as a lone surrogate, U+DC80 to U+DCFF, like Python's
+// "surrogateescape". Encoding restores the original byte.
 
 const ESCAPE = 0xdc00;
 const SHORT = 48;
@@ -13,7 +14,8 @@ export function decodeText(bytes: Uint8Array): string {
   let ascii = 0;
   while (ascii < Math.min(SHORT, bytes.length) && bytes[ascii] < 0x80) ascii++;
   if (ascii === bytes.length) return decodeAscii(bytes, 0, ascii);
-  // Decoding long invalid text twice would take several times its size in memory.
+  // Validate long input first. Otherwise invalid input would be decoded twice,
+  // which needs several times its size in memory.
   if (bytes.length > LONG && !isWellFormed(bytes)) {
     return decodeWithEscapes(bytes);
   }
@@ -31,7 +33,7 @@ function isWellFormed(bytes: Uint8Array): boolean {
   return true;
 }
 
-/** How many characters go to one call of `String.fromCodePoint`. */
+/** The maximum number of arguments in one call of `String.fromCodePoint`. */
 const PIECE = 4096;
 
 function decodeWithEscapes(bytes: Uint8Array): string {
@@ -55,10 +57,10 @@ function codePointAt(bytes: Uint8Array, at: number, length: number): number {
   return point;
 }
 
-/** An array of each short length, to spread into `String.fromCharCode`. */
+/** Reusable argument arrays for `String.fromCharCode`, indexed by length. */
 const CODES: number[][] = [];
 
-/** Decodes bytes that are all ASCII. For short text this beats `TextDecoder`. */
+/** Decodes ASCII bytes. For short text, this is faster than `TextDecoder`. */
 export function decodeAscii(
   bytes: Uint8Array,
   at: number,
@@ -72,7 +74,10 @@ export function decodeAscii(
   return String.fromCharCode.apply(null, codes);
 }
 
-/** The length of the well-formed sequence at `at`, or 0 (Unicode, table 3-7). */
+/**
+ * The length of the UTF-8 sequence at `at`, or 0 if it is invalid. See table
+ * 3-7 of the Unicode standard.
+ */
 function sequenceLength(bytes: Uint8Array, at: number): number {
   const lead = bytes[at];
   if (lead < 0x80) return 1;
@@ -96,7 +101,7 @@ export function encodeText(text: string): Uint8Array<ArrayBuffer> {
 
 /** Encodes text into `bytes`, and returns the position after it. */
 export function writeText(bytes: Uint8Array, at: number, text: string): number {
-  // Most text is short ASCII, for which a loop beats a call into the runtime.
+  // Most text is short ASCII, for which a loop is faster than `TextEncoder`.
   for (let i = 0; i < text.length; i++) {
     const unit = text.charCodeAt(i);
     if (unit >= 0x80) return writeBeyondAscii(bytes, at, text.slice(i));
@@ -118,7 +123,7 @@ function writeBeyondAscii(bytes: Uint8Array, at: number, text: string): number {
   return at;
 }
 
-/** How many bytes {@link encodeText} gives. */
+/** The number of bytes that {@link encodeText} returns for this text. */
 export function byteLength(text: string): number {
   let length = 0;
   for (let i = 0; i < text.length; i++) {
@@ -134,25 +139,31 @@ export function byteLength(text: string): number {
   return length;
 }
 
-/** Whether {@link encodeText} gives more than this many bytes. */
+/** Whether the encoded text is longer than `bytes` bytes. */
 export function isLongerThan(text: string, bytes: number): boolean {
   // A UTF-16 unit takes at most three bytes, so most names need no counting.
   return 3 * text.length > bytes && byteLength(text) > bytes;
 }
 
-/** Whether the text stands for bytes that are not UTF-8. */
+/**
+ * Whether the text contains U+DC80 to U+DCFF, the escapes for bytes that are
+ * not valid UTF-8.
+ */
 export function hasEscapedBytes(text: string): boolean {
   return ESCAPED_BYTE.test(text);
 }
 
-/** Removes trailing slashes, but for the one that names the root. */
+/** Removes trailing slashes. The root path "/" keeps its slash. */
 export function trimSlashes(path: string): string {
   let end = path.length;
   while (end > 1 && path[end - 1] === "/") end--;
   return path.slice(0, end);
 }
 
-/** Decodes a file of names. It is UTF-8, unless it has the mark of UTF-16, which PowerShell writes. */
+/**
+ * Decodes a text file as UTF-8, or as UTF-16 if it starts with a UTF-16
+ * byte-order mark. PowerShell writes such files.
+ */
 export function decodeTextFile(bytes: Uint8Array): string {
   const wide =
     { 0xfffe: "utf-16le", 0xfeff: "utf-16be" }[bytes[0] << 8 | bytes[1]];

@@ -4,7 +4,7 @@ const MILLISECOND = 1_000_000n;
 const ZERO = 0x30;
 const LAST_DATE = 8.64e15;
 
-/** A `Date`, held within the range that dates have. */
+/** Creates a `Date`, clamped to the range that `Date` supports. */
 export function dateAt(milliseconds: number): Date {
   return new Date(Math.max(-LAST_DATE, Math.min(milliseconds, LAST_DATE)));
 }
@@ -12,8 +12,8 @@ export function dateAt(milliseconds: number): Date {
 const last = { seconds: 0, nanoseconds: 0n };
 
 /**
- * Converts whole seconds to nanoseconds. The last result is cached, since neighbouring
- * entries often have one time.
+ * Converts whole seconds to nanoseconds. The last result is cached, since
+ * consecutive entries often have the same time.
  */
 export function nanosecondsAt(seconds: number): bigint {
   if (seconds !== last.seconds) last.nanoseconds = BigInt(seconds) * SECOND;
@@ -21,12 +21,15 @@ export function nanosecondsAt(seconds: number): bigint {
   return last.nanoseconds;
 }
 
-/** Rounds down to a multiple of `unit`, before 1970 too. */
+/**
+ * Rounds down to a multiple of `unit`. Negative times (before 1970) round
+ * towards negative infinity.
+ */
 export function floorTo(nanoseconds: bigint, unit: bigint): bigint {
   return nanoseconds - (nanoseconds % unit + unit) % unit;
 }
 
-/** The millisecond in which an exact time falls. */
+/** Converts nanoseconds to a `Date`, rounding down to the millisecond. */
 export function dateOf(nanoseconds: bigint): Date {
   const whole = nanoseconds < 0n
     ? floorTo(nanoseconds, MILLISECOND)
@@ -34,7 +37,10 @@ export function dateOf(nanoseconds: bigint): Date {
   return dateAt(Number(whole / MILLISECOND));
 }
 
-/** The exact time: `nanoseconds` where they agree with the date. */
+/**
+ * Returns `nanoseconds` if it falls in the same millisecond as `date`.
+ * Otherwise returns `date` converted to nanoseconds.
+ */
 export function exactTime(date: Date, nanoseconds?: bigint): bigint {
   return nanoseconds !== undefined && +dateOf(nanoseconds) === +date
     ? nanoseconds
@@ -49,7 +55,8 @@ export function parseTime(text: string): bigint | undefined {
     return isTiny ? parseTime(Number(text).toFixed(9)) : undefined;
   }
   if (text[0] === "-") return -parseTime(text.slice(1))!;
-  // Doubles are exact this far, and much faster than parsing a BigInt.
+  // Parse with plain numbers, which is much faster than parsing a BigInt. They
+  // are exact up to 15 digits, so only longer values are parsed as a BigInt.
   let at = 0, seconds = 0, fraction = 0;
   for (; at < text.length && text[at] !== "."; at++) {
     seconds = seconds * 10 + text.charCodeAt(at) - ZERO;

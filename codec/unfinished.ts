@@ -1,6 +1,7 @@
-// An append writes its entries behind the end marker before it commits them. It
-// first writes a mark, a special header, so that readers can tell the remains of
-// a killed append from a second archive.
+// An append first writes its entries after the end marker, and commits them
+// later. Before the entries it writes a special header, called the mark. The
+// mark lets readers distinguish the remains of a killed append from a second
+// archive.
 
 import { TYPE_FLAGS } from "../schema/type_flags.ts";
 import { USTAR } from "../schema/ustar.ts";
@@ -12,9 +13,10 @@ import { encodeHeader } from "./variant.ts";
 const NAME = "././@UnfinishedAppend";
 
 /**
- * Encodes the mark of an append that starts at `end`. The mark will be written at `at`.
- * Other tars that read past end markers take it for an endless PAX header, so they list
- * nothing after it either.
+ * Encodes the mark header. `end` is the offset where the append starts, and
+ * `at` is the offset where the mark will be written. To other tars that read
+ * past end markers, the mark is a PAX header of the maximum size, so they do
+ * not list the entries after it.
  */
 export function encodeMark(end: number, at: number): Uint8Array<ArrayBuffer> {
   return encodeHeader({
@@ -22,12 +24,15 @@ export function encodeMark(end: number, at: number): Uint8Array<ArrayBuffer> {
     name: NAME,
     typeflag: TYPE_FLAGS["pax-local"],
     size: maxOctal(USTAR.size.width),
-    // The random part tells one append's mark from another's.
+    // The UUID makes each append's mark unique.
     linkname: `${end} ${at} ${crypto.randomUUID()}`,
   });
 }
 
-/** The `end` and `at` that a block was made with, if it is a mark. */
+/**
+ * If the block is a mark, returns the `[end, at]` that were passed to
+ * `encodeMark`. Otherwise returns `undefined`.
+ */
 export function decodeMark(block: Uint8Array): number[] | undefined {
   const { name, linkname } = UTF8_READERS.ustar.fields;
   const isMark = isHeader(block) && name.read(block) === NAME;

@@ -19,14 +19,14 @@ export type Variant =
     & RecordOf<typeof USTAR>;
 
 /**
- * The full codec of each dialect. Each is made when {@link encodeHeader} first needs
- * it.
+ * A cache of each dialect's codec. {@link encodeHeader} creates a codec on
+ * first use.
  */
 const ENCODERS: Partial<Record<Dialect, Codec<typeof V7_FIELDS>>> = {};
 
 /**
  * Parses the header block at the start of `bytes`, or throws `bad-checksum`.
- * The result narrows by `format`.
+ * The result is a union type: check `format` to narrow it.
  *
  * ```ts
  * import { decodeHeader, encodeHeader } from "@tartan/tar/codec";
@@ -46,8 +46,8 @@ export function decodeHeader(bytes: Uint8Array): BlockVariant {
 }
 
 /**
- * Makes one header block, with its magic and checksum. Fields that are left
- * out stay blank.
+ * Encodes one header block, with its magic and checksum. Omitted fields are
+ * filled with NULs.
  *
  * ```ts
  * import { decodeHeader, encodeHeader } from "@tartan/tar/codec";
@@ -69,7 +69,10 @@ export function encodeHeader(
   return block;
 }
 
-/** The variant of a block, under the PAX records that apply to it, if any. */
+/**
+ * Decodes a header block into a `Variant`. If the entry has PAX `records`, the
+ * result has format "pax" and includes them.
+ */
 export function variantOf(
   block: Uint8Array,
   records?: ReadonlyMap<string, string>,
@@ -78,7 +81,8 @@ export function variantOf(
   const format = dialectOf(block);
   const own = readers[format].decode(block);
   if (!records) return { format, ...own } as BlockVariant;
-  // PAX records may precede a block of any dialect. The variant has ustar's fields.
+  // PAX records may precede a block of any dialect, but a "pax" variant always
+  // has ustar's fields. A field that the block lacks gets a blank value.
   const blank = readers.ustar.decode(new Uint8Array(BLOCK_SIZE));
   const fields = Object.entries(blank)
     .map(([name, value]) => [name, own[name as "name"] ?? value]);

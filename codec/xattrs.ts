@@ -30,8 +30,8 @@ export function xattrRecord(name: string, value: Uint8Array): [string, string] {
   return [PREFIX.raw + escaped, decodeText(value)];
 }
 
-// GNU tar escapes "%" and "=" as in a URL. libarchive escapes everything but plain
-// ASCII.
+// Decodes the percent-encoding in an attribute's name. GNU tar encodes only "%"
+// and "=". libarchive encodes everything but plain ASCII.
 function unescapeName(name: string): string {
   return name.replace(/(?:%[0-9A-F]{2}){1,1024}/g, (run) => {
     const pairs = run.slice(1).split("%");

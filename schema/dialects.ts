@@ -6,19 +6,19 @@ import { V7 } from "./v7.ts";
 
 /** One kind of header block. */
 export interface DialectDefinition {
-  /** Where its fields lie. */
+  /** The offset, width and kind of each field. */
   readonly layout: Layout;
   /** The values of the text fields that mark a block as this dialect. */
   readonly magic: Readonly<Record<string, string>>;
   /** Whether numbers too large for octal are written in base-256. */
   readonly base256: boolean;
-  /** Whether the archive writers take it as a `format`. */
+  /** Whether the archive writers accept this dialect as their `format`. */
   readonly isWritten: boolean;
 }
 
 /**
- * Every dialect, by name. The variant types, detection, reading, writing and
- * `--inspect` all follow from this list.
+ * Every dialect, by name. The `Variant` types, detection, reading, writing and
+ * `--inspect` are all derived from this table.
  */
 // deno-fmt-ignore
 export const DIALECTS = {

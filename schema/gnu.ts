@@ -32,7 +32,10 @@ export const GNU_SPARSE_SLOT = {
   numbytes:   { offset:  12, width:  12, kind: "number" },
 } as const satisfies Layout;
 
-/** The block of further slots that follows while `isextended` is set. */
+/**
+ * An extra block of sparse slots. One follows each header or extension block
+ * that has `isextended` set.
+ */
 // deno-fmt-ignore
 export const GNU_SPARSE_EXTENSION = {
   sparse:     { offset:   0, width: 504, kind: "bytes" },

@@ -1,11 +1,11 @@
 /** Archives are made of blocks of this many bytes; a header is one block. */
 export const BLOCK_SIZE = 512;
 
-/** The value that each kind of field holds. */
+/** The JavaScript type of the value for each kind of field. */
 export interface FieldValues {
   /** Text that ends at a NUL, or that fills the whole field. */
   text: string;
-  /** Text that must leave room for its NUL. */
+  /** Text that must end with a NUL, so it cannot fill the whole field. */
   terminated: string;
   /** Octal digits, or GNU's base-256. */
   number: number;
@@ -13,13 +13,16 @@ export interface FieldValues {
   bytes: Uint8Array;
 }
 
-/** Where a field lies, and how its bytes are read. */
+/** The position of a field, and how its bytes are interpreted. */
 export interface Field {
-  /** The first byte, counted from the start of the table. */
+  /** The offset of the field's first byte from the start of the layout. */
   readonly offset: number;
   /** The number of bytes. */
   readonly width: number;
-  /** What the field holds. `"unused"` bytes are declared, and hold nothing. */
+  /**
+   * The type of the field's value. An `"unused"` field, such as padding, is
+   * never read or written.
+   */
   readonly kind: keyof FieldValues | "unused";
 }
 

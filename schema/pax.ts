@@ -1,6 +1,7 @@
 /**
- * The PAX keywords that override a header: the `field` of the block that each
- * replaces, the `property` of an entry that it becomes, and its kind.
+ * The PAX keywords that override a header field. In each row, `field` is the
+ * header field that the keyword replaces, `property` is the entry property that
+ * receives the value, and `kind` is the value's type.
  */
 // deno-fmt-ignore
 export const PAX_KEYWORDS = {
@@ -32,12 +33,18 @@ export const PAX_SPARSE_KEYWORDS = {
   minor:    "GNU.sparse.minor",     //           1.0
 } as const;
 
-/** The keyword that starts a later volume of a multi-volume archive. */
+/**
+ * The keyword that marks a volume as the continuation of a file from the
+ * previous volume of a multi-volume archive.
+ */
 export const PAX_VOLUME_KEYWORDS = {
   continuedFile: "GNU.volume.filename",
 } as const;
 
-/** How the keyword of an extended attribute begins, by its value's encoding. */
+/**
+ * The prefixes of the PAX keywords that hold extended attributes. The prefix
+ * tells how the value is encoded.
+ */
 // deno-fmt-ignore
 export const PAX_XATTR_PREFIXES = {
   raw:    "SCHILY.xattr.",

@@ -2,7 +2,10 @@ import type { Layout } from "./layout.ts";
 import { USTAR_FIELDS } from "./ustar.ts";
 import { V7_FIELDS } from "./v7.ts";
 
-/** star shortens ustar's prefix to make room for two times. */
+/**
+ * The rest of a star header. Its `prefix` is shorter than ustar's, to make room
+ * for `atime` and `ctime`.
+ */
 // deno-fmt-ignore
 export const STAR_TAIL = {
   prefix:  { offset: 345, width: 131, kind: "text" },

@@ -4,7 +4,7 @@ import { BLOCK_SIZE } from "../../schema/mod.ts";
 import { type Command, recordSize } from "../parse/command.ts";
 import { usage } from "../parse/flags.ts";
 
-/** The two things that a checkpoint can do. */
+/** The output callbacks of a checkpoint: print a dot, or print a message. */
 interface Signs {
   dot(): void;
   say(text: string): void;
@@ -15,7 +15,10 @@ export class Checkpoints {
   readonly #recordSize: number;
   readonly #interval: number;
   readonly #actions: ((count: number) => void)[];
-  /** The job's position in the archive, and the end of the current entry. */
+  /**
+   * The current offset in the archive. `#end` is the offset where the current
+   * entry ends.
+   */
   #position = 0;
   #end = 0;
   #count = 0;
@@ -34,7 +37,10 @@ export class Checkpoints {
       .map((each) => action(each, isWriting, signs));
   }
 
-  /** An entry that is being read knows its `offset`. */
+  /**
+   * Starts a new entry. When reading, the entry has an `offset`. When writing,
+   * we assume that it starts where the previous entry ended.
+   */
   begin(entry: TarMetadata & { offset?: number | undefined }): void {
     this.#position = entry.offset ?? this.#end;
     const stored = entry.sparse?.reduce((sum, { length }) => sum + length, 0);

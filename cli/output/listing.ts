@@ -16,14 +16,17 @@ export function listedName({ path, type }: TarMetadata): string {
   return escape(type === "directory" && path !== "/" ? `${path}/` : path);
 }
 
-/** Formats the lines of `-tv`, in GNU tar's columns, which widen and stay wide. */
+/**
+ * Formats the lines of `-tv` in GNU tar's columns. A column grows to fit a long
+ * value, and keeps that width for all later lines.
+ */
 export class LongListing {
   readonly #flags: Command["flags"];
   readonly #mark: ((entry: TarMetadata) => string) | undefined;
   #width = 19;
   #timeWidth = 0;
 
-  /** `mark` gives a character to follow the mode. */
+  /** `mark` returns a character to print after the entry's permissions. */
   constructor({ flags }: Command, mark?: (entry: TarMetadata) => string) {
     this.#flags = flags;
     this.#mark = mark;

@@ -1,7 +1,7 @@
 import { nodeProcess } from "../host.ts";
 import { escape, humanSize, type Outlet } from "./terminal.ts";
 
-/** Work that is over sooner than this shows no bar. */
+/** The delay before the bar appears, so that a short command shows no bar. */
 const DELAY_MS = 500;
 const WIDTH = 24;
 
@@ -10,7 +10,10 @@ export class ProgressBar {
   done = 0;
   total: number | undefined;
   name = "";
-  /** Called when the bar first appears, to compute a total that takes time. */
+  /**
+   * Called once, when the bar first appears. Use it to compute `total` if that
+   * is expensive.
+   */
   onShow: (() => void) | undefined;
 
   readonly #outlet: Outlet;
@@ -36,8 +39,8 @@ export class ProgressBar {
   }
 
   stop(): void {
-    // The timer is started late, since on Deno the first use of a timer takes about 10
-    // ms.
+    // Call `clearInterval` only if there is a timer, since on Deno the first
+    // use of a timer function takes about 10 ms.
     if (this.#timer) clearInterval(this.#timer);
     this.clear();
   }
@@ -49,7 +52,8 @@ export class ProgressBar {
     this.onShow?.();
     this.onShow = undefined;
     const line = render(this, elapsed, nodeProcess().stderr.columns || 80);
-    // With wrapping off, a name of wide characters cannot spill onto a new line.
+    // Turn off line wrapping while printing, so that a name with double-width
+    // characters cannot spill onto a new line.
     this.#outlet.print(`\r\x1b[?7l${line}\x1b[K\x1b[?7h`);
     this.#isDrawn = true;
   }

@@ -14,8 +14,8 @@ import {
 import type { Topic } from "./warnings.ts";
 
 /**
- * For each remedy that the library suggests, the advice in terms of the command's
- * flags.
+ * The command's advice text for each `remedy` identifier of the library. It
+ * names flags where the library's own advice names options.
  */
 export const REMEDIES: Record<string, string> = {
   "missing-end": "get a whole copy, or add --allow-missing-end",
@@ -93,7 +93,10 @@ export class Report {
     outlet.print(`${text}\n`);
   }
 
-  /** Notes a difference between the archive and the disk. */
+  /**
+   * Prints a difference between the archive and the disk, and raises the exit
+   * status to at least 1.
+   */
   differ(path: string, how: string): void {
     this.status = Math.max(this.status, 1);
     this.line(`${escape(path)}: ${how}`);
@@ -105,7 +108,8 @@ export class Report {
     if (prefix) this.once(`Removing the leading "${prefix}" from member names`);
     else {
       const { code } = warning;
-      // A device or a FIFO that was not created is a missing member, and so a failure.
+      // A device or a FIFO that could not be created is a failure (status 2),
+      // because the extracted tree lacks a member.
       const status = remedy === "special-files"
         ? 2
         : code === "changed"
@@ -125,8 +129,9 @@ export class Report {
   }
 
   /**
-   * Reports a problem, and raises the exit status. Below status 2 it is a warning,
-   * which `--warning` can silence.
+   * Prints a problem, and raises the exit status to at least `status`. If
+   * `status` is below 2, the problem is a warning, which `--warning` can
+   * silence.
    */
   fail(problem: unknown, status = 2, topic?: Topic): void {
     this.status = Math.max(this.status, status);

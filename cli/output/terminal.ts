@@ -4,14 +4,14 @@ import { isTerminal, nodeProcess, writeAll } from "../host.ts";
 
 const ENCODER = new TextEncoder();
 
-/** How many bytes are gathered before they are written. */
+/** The size of the output buffer in bytes. */
 const BATCH_SIZE = 2 ** 16;
 
 /** Standard output or error. Output is buffered, unless it goes to a terminal. */
 export class Outlet {
   readonly isTerminal: boolean;
   readonly #fd: 1 | 2;
-  /** The buffered output. At any time, only the text or only the bytes are in use. */
+  /** The buffered output is in either `#text` or `#bytes`, never in both. */
   #text = "";
   #bytes: Collector | undefined;
 
@@ -58,8 +58,8 @@ const NAMED: Record<string, string> = {
 };
 
 /**
- * Escapes control characters, which could drive a terminal or fake a line, as GNU tar
- * does.
+ * Escapes backslashes and control characters, as GNU tar does. Unescaped, a
+ * name could send commands to the terminal or forge a line of output.
  */
 export function escape(text: string): string {
   return text.replace(UNPRINTABLE, (character) => {
@@ -81,7 +81,8 @@ export function oneLine(text: string): string {
 
 /** Removes what may be secret from each URL: the user, the password and the query. */
 export function withoutSecrets(text: string, typed = ""): string {
-  // A URL on the command line may contain spaces, where the search below would stop.
+  // The URL typed on the command line may contain spaces. Encode them first,
+  // because the pattern below stops at a space.
   if (/^[a-z][a-z\d+.-]+:\//i.test(typed)) {
     text = text.replaceAll(typed, () => typed.replace(/\s/g, "%20"));
   }
@@ -91,7 +92,7 @@ export function withoutSecrets(text: string, typed = ""): string {
   );
 }
 
-/** A number of bytes, for people. */
+/** Formats a number of bytes in a readable unit, such as "1.5 MiB". */
 export function humanSize(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   const value = bytes / 1024 ** power;

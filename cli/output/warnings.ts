@@ -1,6 +1,9 @@
 import { usage } from "../parse/flags.ts";
 
-/** The topic of a warning: its reason, or else its remedy or its code. */
+/**
+ * The key by which a warning is silenced: the first of its `reason`, `remedy`
+ * and `code` that is set.
+ */
 export type Topic = string;
 
 /** GNU tar's keywords for `--warning`, and the topics that each one covers. */
@@ -15,10 +18,11 @@ const KEYWORDS: Record<string, Topic[] | undefined> = {
   "ignore-archive":   ["archive-itself"],
   "timestamp":        ["time"],
   "unknown-cast":     ["unknown-type"],
-  // Scripts give this keyword to silence the warnings about xattrs in archives from macOS.
+  // Scripts use this keyword to silence xattr warnings for archives from macOS.
   "unknown-keyword":  ["xattrs", "acls"],
   "xattr-write":      ["xattrs", "acls"],
-  // We have no such warnings.
+  // These keywords are accepted but have no effect, as we have no such
+  // warnings.
   "bad-dumpdir": undefined, "cachedir": undefined, "contiguous-cast": undefined,
   "decompress-program": undefined, "existing-file": undefined, "file-unchanged": undefined,
   "filename-with-nuls": undefined, "ignore-newer": undefined, "new-directory": undefined,

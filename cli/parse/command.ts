@@ -15,17 +15,20 @@ export interface Operand {
   isExact?: boolean;
 }
 
-/** What a command line asks for. */
+/** A parsed command line. */
 export interface Command {
   mode: Mode | undefined;
-  /** The last value of each flag that was given; `""` if it takes none. */
+  /**
+   * The last value of each flag that was given. It is `""` for a flag without a
+   * value.
+   */
   flags: Partial<Record<FlagName, string>>;
   /** All the values of each flag, in order. */
   values: Partial<Record<FlagName, string[]>>;
   operands: Operand[];
   /**
-   * The patterns to exclude, grouped by the matching rules that apply at their
-   * positions.
+   * The exclude patterns, grouped by the matching rules (such as `--anchored`)
+   * that were in effect where each pattern appeared on the command line.
    */
   exclusions: Map<PatternRules, string[]>;
   /** The directory after all the `-C` flags. */
@@ -34,7 +37,7 @@ export interface Command {
   hasIdleDirectory: boolean;
 }
 
-/** Flags that undo one another, so that the later one holds. */
+/** Pairs of opposite flags. If both are given, the later flag wins. */
 const OPPOSITES: FlagName[][] = [
   ["same-owner", "no-same-owner"],
   ["preserve-permissions", "no-same-permissions"],
@@ -48,7 +51,9 @@ const OPPOSITES: FlagName[][] = [
   ["acls", "no-acls"],
 ];
 
-/** Flags that stand for another, and its value. */
+/**
+ * Flags that imply another flag. Each maps to the implied flag and its value.
+ */
 const IMPLIED: Partial<Record<FlagName, [FlagName, string]>> = {
   "posix": ["format", "pax"],
   "old-archive": ["format", "v7"],
@@ -56,7 +61,10 @@ const IMPLIED: Partial<Record<FlagName, [FlagName, string]>> = {
   "xattrs-exclude": ["xattrs", ""],
 };
 
-/** The flags for what only PAX records can hold. */
+/**
+ * The flags that require the PAX format, because their data goes in PAX
+ * records.
+ */
 export const NEED_PAX: FlagName[] = [
   "pax-option",
   "xattrs",
@@ -79,7 +87,7 @@ const EXCLUDED_SETS: Partial<Record<FlagName, string>> = {
   "exclude-backups": "*~ .#* #*#",
 };
 
-/** Understands a command line, and reads the list files that it names. */
+/** Parses a command line, and reads the list files given with `-T` and `-X`. */
 export async function parseCommand(args: readonly string[]): Promise<Command> {
   const [preset, typed] = [
     tokenizeVariable(variable("TAR_OPTIONS") ?? ""),
@@ -111,12 +119,18 @@ export async function parseCommand(args: readonly string[]): Promise<Command> {
   return { ...command, mode: modes[0] };
 }
 
-/** Keeps the library from taking a path such as `a://b` for a URL. On disk, "//" is "/". */
+/**
+ * Rewrites a path such as `a://b` as `a:/b`, so that the library does not treat
+ * it as a URL. Both spellings name the same file.
+ */
 export function asLocalPath(path: string): string {
   return path.replace(/^(\s*[a-z][a-z\d+.-]+:)\/+/i, "$1/");
 }
 
-/** Takes tokens in order, since many flags hold only for the names after them. */
+/**
+ * Processes tokens from left to right, since many flags apply only to the names
+ * after them.
+ */
 class Parser {
   readonly command: Command = {
     mode: undefined,
@@ -198,7 +212,8 @@ class Parser {
       }
       return;
     }
-    // People often put --null after its -T by mistake, so it applies there too.
+    // People often put --null after -T by mistake, so --null applies wherever
+    // it is on the command line.
     const separator = "no-null" in this.command.flags
       ? "lines"
       : this.#has("null")
@@ -208,7 +223,9 @@ class Parser {
   }
 }
 
-/** Undoes the escapes that a listing has, such as `\n` and `\303\251`. */
+/**
+ * Decodes the backslash escapes that `-t` prints, such as `\n` and `\303\251`.
+ */
 function unquote(name: string): string {
   return name.replace(
     /(?:\\[0-7]{1,3})+|\\([abfnrtv\\])/g,
@@ -222,7 +239,10 @@ function unquote(name: string): string {
   );
 }
 
-/** The whole number that a flag was given, if it was given one. */
+/**
+ * Parses a flag's value as an integer of at least `least`. Returns `undefined`
+ * if the flag was not given.
+ */
 export function countOf(
   { flags }: Command,
   name: FlagName,

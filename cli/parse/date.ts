@@ -7,7 +7,10 @@ interface Said {
   year?: number;
   day?: [month: number, day: number];
   time?: [hour: number, minute: number, second: number];
-  /** Minutes east of Greenwich, by name and by number. `GMT+0100` has both. */
+  /**
+   * The UTC offset in minutes. `zone` comes from a zone name and `offset` from
+   * a number. `GMT+0100` sets both, and they are added.
+   */
   zone?: number;
   offset?: number;
   shift?: [unit: string, count: number];
@@ -35,8 +38,8 @@ const date = (year: string, month: string, day: string): Said => ({
 });
 
 /**
- * The pattern of each kind of word in a date, and the parts that it sets. The first
- * pattern that matches is used.
+ * Each row has a pattern for one kind of token in a date, and a function that
+ * converts the match to parts of the date. The first row that matches is used.
  */
 // deno-fmt-ignore
 const WORDS: [string, (parts: string[], said: Said) => Said][] = [
@@ -68,7 +71,10 @@ function shift([count = "1", unit, ago]: string[]): Said {
   return { shift: [unit, ago ? -size : size] };
 }
 
-/** A bare number is the year if the date still lacks one, and otherwise a time of day. */
+/**
+ * A bare number is the year if a day but no year has been parsed. Otherwise it
+ * is a time of day.
+ */
 function number([digits]: string[], said: Said): Said {
   const value = +digits;
   if (said.day && said.year === undefined) {
@@ -80,7 +86,10 @@ function number([digits]: string[], said: Said): Said {
   return { time: [Math.floor(hhmm / 100), hhmm % 100, 0] };
 }
 
-/** The value of `--mtime` and its kin: a date as `date -d` takes it, or a file. */
+/**
+ * Parses the value of `--mtime`, `--newer` or `--newer-mtime`. The value is a
+ * date in the syntax of `date -d`, or the path of a file whose mtime is used.
+ */
 export function parseDate(flag: FlagName, text: string): Date {
   if (/^[/.]/.test(text)) return system.stat(text).mtime;
   const words = text.trim().toLowerCase();
@@ -112,12 +121,16 @@ function readWords(text: string): Said | undefined {
   return said;
 }
 
-/** Gives `undefined` for 30 February, 25:00, or an hour that summer time skips. */
+/**
+ * Builds a `Date` from the parsed parts. Returns `undefined` for a time that
+ * does not exist: 30 February, 25:00, or an hour skipped by daylight saving.
+ */
 function toDate(said: Said): Date | undefined {
   const isLocal = said.zone === undefined && said.offset === undefined;
   const east = ((said.zone ?? 0) + (said.offset ?? 0)) * 60_000;
   if (Math.abs(east) > 24 * 3_600_000) return undefined;
-  // Until the last step, the UTC fields of `result` hold the local time of the zone.
+  // If a zone was given, the UTC fields of `result` hold that zone's local
+  // time. The offset is subtracted in the return statement.
   const result = new Date(Date.now() + (isLocal ? 0 : east));
   const utc = isLocal ? "" : "UTC";
   if (said.day) {

@@ -1,6 +1,7 @@
 /**
- * A flag: its letter, the name of its value, what it does, and other names. A
- * value in brackets is optional. A flag with no text is accepted and ignored.
+ * The definition of a flag: its short letter, the placeholder for its value,
+ * its help text, and its aliases. A placeholder in brackets means that the
+ * value is optional. A flag with no help text is accepted and ignored.
  */
 export type Flag = readonly [
   short: string,
@@ -169,7 +170,10 @@ const MORE_OUTPUT = {
   "checkpoint-action":      ["",  "ACTION",  "report by a dot, or by echo[=TEXT]"],
 } as const;
 
-/** Flags that scripts give to GNU tar, and that would change nothing here. */
+/**
+ * GNU tar flags that we accept and ignore, because they would change nothing in
+ * Tartan.
+ */
 // deno-fmt-ignore
 const IGNORED = {
   "read-full-records":          ["B", "", ""],
@@ -231,7 +235,7 @@ export function isMode(name: string): name is Mode {
   return name in MODES;
 }
 
-/** Makes the error for a mistake in the command line. */
+/** Creates the error for a mistake in the command line. */
 export function usage(message: string): Error {
   return new Error(`${message}; see tartan --help`);
 }

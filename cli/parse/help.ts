@@ -26,7 +26,9 @@ function section(title: string, flags: Record<string, Flag>): string {
   return [title, ...lines].join("\n");
 }
 
-/** All the names of a flag, and its value. */
+/**
+ * Formats a flag's names and its value placeholder, such as `-f, --file FILE`.
+ */
 function spellingOf(name: string, [short, value, , ...aliases]: Flag): string {
   const names = [name, ...aliases].map((each) => `--${each}`).join(", ");
   // An optional value must be joined to its flag by "=".
@@ -34,7 +36,7 @@ function spellingOf(name: string, [short, value, , ...aliases]: Flag): string {
   return `  ${short ? `-${short},` : "   "} ${names}${suffix}`.trimEnd();
 }
 
-/** The flags that are ignored, filled into lines. */
+/** Lists the ignored flags, wrapped at `WIDTH` columns. */
 function ignored(): string {
   const lines = [" "];
   for (const [name, [short, , text]] of Object.entries(FLAGS)) {

@@ -4,7 +4,10 @@ import { standardInput } from "../host.ts";
 import { escape } from "../output/terminal.ts";
 import * as system from "../../io/fs/system/calls.ts";
 
-/** Reads the names in a `-T` or `-X` file. With "either", a list that has a NUL is split at NULs. */
+/**
+ * Reads the names in a `-T` or `-X` file. If `separator` is "either", the file
+ * is split at NULs if it contains any, and otherwise at line breaks.
+ */
 export async function readList(
   path: string,
   separator: "lines" | "nul" | "either",
@@ -25,7 +28,8 @@ export async function readList(
     );
   }
   const isNull = separator === "nul" || hasNul;
-  // Files joined with cat have a byte-order mark at the start of any line.
+  // If files were joined with `cat`, any line may start with a byte-order mark,
+  // so we drop it as part of the separator.
   const names = text.split(isNull ? "\0" : /(?:\r\n?|\n)\ufeff?/);
   const garbled = names.findIndex(hasEscapedBytes);
   if (garbled >= 0) {
@@ -35,8 +39,8 @@ export async function readList(
 }
 
 /**
- * Detects UTF-16 without a byte-order mark. Split at its NULs, such a list would give
- * one-letter names such as "/" and ".".
+ * Detects UTF-16 without a byte-order mark. Splitting such a list at its NULs
+ * would produce one-character names such as "/" and ".".
  */
 function looksLikeUtf16(text: string): boolean {
   const names = text.split("\0");

@@ -1,7 +1,7 @@
 import { nodeProcess } from "../host.ts";
 import { usage } from "./flags.ts";
 
-/** Changes one mode. */
+/** Computes an entry's new mode from its current mode. */
 export type ModeChange = (mode: number, isDirectory: boolean) => number;
 
 // deno-fmt-ignore
@@ -10,10 +10,13 @@ const WHO: Record<string, number> = { u: 0o4700, g: 0o2070, o: 0o1007, a: 0o7777
 const RIGHTS: Record<string, number> = { r: 0o444, w: 0o222, x: 0o111, s: 0o6000, t: 0o1000 };
 const SET_IDS = 0o6000;
 
-/** The value of `--mode`, as chmod takes it: `644`, or `go=rX,u+rw,a-s`. */
+/**
+ * Parses the value of `--mode`, in chmod's syntax: `644`, or `go=rX,u+rw,a-s`.
+ */
 export function parseMode(text: string): ModeChange {
   if (/^0*[0-7]{1,4}$/.test(text)) {
-    // As with chmod, it takes five digits to clear a directory's setgid.
+    // As with chmod, a directory keeps its setuid and setgid bits unless the
+    // number has five or more digits.
     const kept = text.length < 5 ? SET_IDS : 0;
     return (mode, isDirectory) =>
       parseInt(text, 8) | (isDirectory ? mode & kept : 0);

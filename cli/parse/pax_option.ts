@@ -13,7 +13,7 @@ type Edit = (entry: TarMetadata) => void;
 const HOLDS_ALREADY =
   /^(exthdr\.name=%d\/PaxHeaders?(\.\d+)?\/%f|globexthdr\.name=.*|(glob)?exthdr\.mtime=0)$/s;
 
-/** Makes a function that applies `--pax-option` to an entry, in place. */
+/** Returns a function that applies `--pax-option` to an entry, in place. */
 export function parsePaxOptions(lists: string[]): Edit {
   const edits = lists.flatMap((list) => list.split(/(?<!\\),/))
     .map((item) => item.trim().replaceAll("\\,", ","))
@@ -31,7 +31,8 @@ export function parsePaxOptions(lists: string[]): Edit {
 
 function deletion(pattern: string): Edit | undefined {
   const matches = excluder([pattern], { anchored: true });
-  // Without these records, an entry would have another name or content.
+  // Refuse to delete these records, since that would change an entry's name or
+  // content.
   if (["path", "linkpath", "size", "GNU.sparse.map"].some(matches)) return;
   const without = <T>(
     map: ReadonlyMap<string, T> | undefined,
@@ -51,8 +52,9 @@ function deletion(pattern: string): Edit | undefined {
 }
 
 /**
- * A global record is written on each entry, since all readers treat local records
- * alike.
+ * Returns the edit for `keyword=value` or `keyword:=value`, or `undefined` if
+ * it is not supported. GNU tar writes the first form as a global record. We set
+ * both forms on each entry, since readers agree only on local records.
  */
 function setting(keyword: string, value: string): Edit | undefined {
   const isNumber = /^\d+$/.test(value);
@@ -70,7 +72,8 @@ function setting(keyword: string, value: string): Edit | undefined {
   }
   const isReserved = Object.hasOwn(PAX_KEYWORDS, keyword) ||
     /^(GNU\.|(glob)?exthdr\.|hdrcharset$)/.test(keyword);
-  // GNU tar reads {now} as a date.
+  // GNU tar expands a value in braces, such as {now}, as a date. We do not, so
+  // we reject such a value.
   if (isReserved || /^\{.*\}$/.test(value)) return undefined;
   if (!keyword.startsWith(PAX_XATTR_PREFIXES.raw)) {
     return (entry) => entry.pax = new Map(entry.pax).set(keyword, value);

@@ -1,6 +1,9 @@
 import { COMMON_FLAGS, type FlagName, FLAGS, REFUSED, usage } from "./flags.ts";
 
-/** A flag and its value, or a name. `letter` is how a short flag was typed. */
+/**
+ * A flag and its value. For an operand, `name` is `undefined` and `value` is
+ * the operand. `letter` is set if the flag was given in its short form.
+ */
 export interface Token {
   name: FlagName | undefined;
   value: string;
@@ -62,7 +65,10 @@ function modernize(args: readonly string[]): string[] {
   return [...flags, ...rest];
 }
 
-/** `rest` has the arguments that follow, the next one last. */
+/**
+ * Parses a group of short flags, such as `-xzf`. `rest` holds the remaining
+ * arguments in reverse order, so that `pop` returns the next argument.
+ */
 function shortFlags(arg: string, rest: string[]): Token[] {
   const tokens: Token[] = [];
   for (let i = 1; i < arg.length; i++) {
@@ -101,7 +107,8 @@ function bySpelling(typed: string): FlagName {
     NAMES.filter((name) => [name, ...FLAGS[name].slice(3)].some(test));
   const [alias] = having((each) => each === prefix);
   if (alias) return alias;
-  // Scripts abbreviate --use-compress-program as `--use`, which is unique in GNU tar.
+  // Scripts abbreviate --use-compress-program as `--use`, which is unambiguous
+  // in GNU tar. So our own --use-index matches only from `--use-i` on.
   const found = having((each) =>
     each.startsWith(prefix) && (each !== "use-index" || prefix.length > 4)
   );

@@ -5,7 +5,10 @@ import { CLASSES } from "../../io/select/pattern.ts";
 import type { TarMetadata } from "../../mod.ts";
 import { usage } from "./flags.ts";
 
-/** What an expression applies to: `r` names, `s` symlinks' targets, `h` hard links'. */
+/**
+ * The fields that an expression applies to: `r` for entry names, `s` for
+ * symlink targets, and `h` for hard link targets.
+ */
 type Scope = Set<string>;
 
 interface Rule {
@@ -13,7 +16,9 @@ interface Rule {
   apply(text: string): string;
 }
 
-/** Makes a function that changes an entry's `path` and `linkPath` in place. */
+/**
+ * Returns a function that changes an entry's `path` and `linkPath` in place.
+ */
 export function parseTransforms(
   expressions: string[],
 ): (entry: TarMetadata) => void {
@@ -54,7 +59,10 @@ function narrow(scope: Scope, flags: string): Scope {
   return result;
 }
 
-/** Adds the first `s/A/B/flags` of the text to `rules`, and gives the rest. */
+/**
+ * Parses the first `s/A/B/flags` in `text`, adds it to `rules`, and returns the
+ * remaining text.
+ */
 function readRule(text: string, scope: Scope, rules: Rule[]): string {
   const [all, delimiter, source, replacement, flags] =
     /^s(.)((?:\\.|(?!\1)[^\\])*)\1((?:\\.|(?!\1)[^\\])*)\1([gixrshRSH\d]*)(?:;|$)/su
@@ -126,10 +134,13 @@ const GNU_ESCAPES: Partial<Record<string, string>> = {
   "<": "\\b(?=\\w)", ">": "\\b(?<=\\w)", "`": "^", "'": "$",
 };
 
-/** A POSIX expression as the source of a RegExp. */
+/**
+ * Translates a POSIX regular expression to the source of a JavaScript RegExp.
+ */
 function translate(source: string, isExtended: boolean): string {
   const tokens = source.match(/\[\^?\]?(?:\[:\w+:\]|[^\]])*\]|\\.|./gsu) ?? [];
-  // In a basic expression these are operators after a backslash, and text without.
+  // In a basic regular expression, these characters are operators only after a
+  // backslash. In an extended one, they are operators only without a backslash.
   const operatorOf = (token = ""): string | undefined =>
     (isExtended ? /^([(){}|+?])$/ : /^\\([(){}|+?])$/).exec(token)?.[1];
   let [result, previous] = ["", "("];
@@ -142,7 +153,8 @@ function translate(source: string, isExtended: boolean): string {
       (token === "^" && (isExtended || isAtStart)) ||
       (token === "$" && (isExtended || isAtEnd));
     let piece = operatorOf(token) ?? (isOperator ? token : atom(token));
-    // POSIX has no lazy `*?`, and may leave out the 0 of `{0,3}`.
+    // POSIX has no lazy `*?`, so drop a `?` or `*` that follows `*`. Also
+    // rewrite `{,3}` as `{0,3}`, since JavaScript needs the 0.
     if (previous === "*" && (piece === "?" || piece === "*")) continue;
     if (previous === "{" && piece === ",") piece = "0,";
     result += previous = piece;

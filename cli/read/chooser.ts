@@ -21,7 +21,10 @@ export class MemberChooser implements Chooser {
   /** Whether renaming has made some file's name empty. */
   #hasNameless = false;
 
-  /** `base` is the real path of the destination, under `-P`. */
+  /**
+   * Creates the chooser. `base` is the real path of the destination directory.
+   * It is set only with `-P`.
+   */
   static async of(
     run: Run,
     base: string | undefined,
@@ -50,7 +53,8 @@ export class MemberChooser implements Chooser {
     }
     this.#hasTaken = true;
     this.#members.show(stored, renamed);
-    // A transform may treat a hard link's target differently from a name.
+    // `--transform` may rename a hard link's target differently from the entry
+    // that it refers to, so the new `linkPath` is used as the final path.
     return {
       header: this.#edited(renamed),
       isRedirected: "transform" in this.#run.command.flags,
@@ -61,7 +65,10 @@ export class MemberChooser implements Chooser {
     return { ...this.#edited(this.#members.rename(file)), path: link.path };
   }
 
-  /** As in GNU tar, a directory that is not chosen has no effect. */
+  /**
+   * Always returns `undefined`. As in GNU tar, a directory entry that is not
+   * selected does not affect the mode of a directory created for other entries.
+   */
   impliedPath(): undefined {}
 
   finish(): void {
@@ -93,12 +100,14 @@ function ownersByName(): Edit {
 
 function fromRoot(base: string): Edit {
   const place = (path: string): string => {
-    // After a symlink, ".." is the parent of where that leads.
+    // Resolve symlinks before each "..", because "link/.." is the parent of the
+    // link's target.
     const full = path.split(/(?<=^|\/)(?=\.\.(?:\/|$))/).reduce(
       (before, part, i) => resolve(i > 0 ? realIfFound(before) : before, part),
       base,
     );
-    // "link/." is the directory that the link leads to, and must not replace the link.
+    // Keep a final "/.": "link/." means the symlink's target directory, and
+    // must not replace the symlink.
     const end = path.endsWith("/.") ? "/." : "";
     return full.slice(parse(full).root.length) + end;
   };

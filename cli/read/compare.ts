@@ -24,7 +24,8 @@ function compareIn(run: Run): Promise<void> {
   const { command, report, signal } = run;
   const disk = diskOf(command);
   return eachMember(run, async (body, header) => {
-    // A file's header is compared with an indexed archive as its content is read.
+    // With an index, `confirm` checks the indexed header against the archive.
+    // Files need no call, since reading their content does the same check.
     if (header.type !== "file") await body.confirm?.();
     try {
       for (const kind of await differences(header, body, disk, signal)) {
@@ -40,7 +41,8 @@ function compareIn(run: Run): Promise<void> {
         }
       }
     } catch (error) {
-      // A failure to read the archive names no path, and ends the run.
+      // An error about one path is reported, and the comparison continues. A
+      // failure to read the archive has no path, and ends the run.
       const isOfOnePath = hasCode(error, "unsafe-path") ||
         hasCode(error, "io") && error.path;
       if (!isOfOnePath) throw error;
@@ -49,14 +51,18 @@ function compareIn(run: Run): Promise<void> {
   });
 }
 
-/** As in GNU tar, paths are joined as text, and so may pass through symlinks. */
+/**
+ * Returns the `Disk` that looks up members' files. As in GNU tar, paths are
+ * joined as plain strings, so symlinks among a path's parents are followed.
+ */
 function diskOf({ directory, flags }: Command): Disk {
   const locate = (path: string): string => {
     if ("absolute-names" in flags) {
       return isAbsolute(path) ? path : `${directory}/${path}`;
     }
     const safe = `${directory}/${safePath(path)}`;
-    // After a symlink, a final "." is the directory that it leads to.
+    // Keep a final "/.", so that a symlink at this path is followed to its
+    // target directory.
     return path === "" || path === "." || path.endsWith("/.") ||
         path.endsWith("/")
       ? `${safe}/.`

@@ -2,7 +2,10 @@ import { usage } from "../parse/flags.ts";
 import { isSeekable, type Run } from "../run.ts";
 import * as system from "../../io/fs/system/calls.ts";
 
-/** Runs a mode once for each directory that `-C` gave to some of the names. */
+/**
+ * Calls `mode` once for each distinct `-C` directory, with only the names that
+ * belong to that directory.
+ */
 export async function inEachDirectory(
   run: Run,
   mode: (run: Run) => Promise<void>,

@@ -23,7 +23,10 @@ const EXISTING: Partial<Record<FlagName, ExtractOptions["existing"]>> = {
   "unlink-first": "overwrite",
 };
 
-/** With these flags, as in GNU tar, the last of several members that get one name wins. */
+/**
+ * The flags that can map several members to the same path. With any of them,
+ * the last such member wins, as in GNU tar.
+ */
 const RENAMING: FlagName[] = [
   "strip-components",
   "transform",

@@ -8,7 +8,10 @@ import { archiveKind, archiveUrl, isSeekable, type Run } from "../run.ts";
 import { readOptions } from "./options.ts";
 import * as system from "../../io/fs/system/calls.ts";
 
-/** Opens the archive for random access, by `--use-index`, and saves `--make-index`. */
+/**
+ * Opens the archive for random access. Loads the index from `--use-index` and
+ * saves it to `--make-index`, if those flags are given.
+ */
 export async function openIndexed(run: Run): Promise<TarArchive> {
   const { command, report } = run;
   const { file = "-", "use-index": from, "make-index": to } = command.flags;

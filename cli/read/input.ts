@@ -1,4 +1,4 @@
-// For the modes that read an archive in order.
+// Opens the input for the modes that read an archive sequentially.
 
 import { isHeader } from "../../codec/block.ts";
 import type { Compression } from "../../io/compression/compression.ts";
@@ -16,12 +16,16 @@ import { archiveKind, archiveUrl, type Run } from "../run.ts";
 import { readOptions } from "./options.ts";
 
 /**
- * The input's first bytes decide on the plug-in, so anything that is not a header
- * counts as compressed.
+ * A dummy plug-in that matches any input. We load the real plug-ins only after
+ * seeing the first bytes, so `peekHead` must treat anything that is not a tar
+ * header as compressed.
  */
 const ANY_COMPRESSION = [{ detect: () => true }] as unknown as Compression[];
 
-/** Opens the archive while `use` runs, and updates the progress bar as it is read. */
+/**
+ * Opens the archive, calls `use`, and then closes the archive. The progress bar
+ * follows the read position.
+ */
 export async function withInput<T>(
   run: Run,
   use: (input: Input, options: ReadOptions) => Promise<T>,

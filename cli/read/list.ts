@@ -61,7 +61,8 @@ export async function eachMember(run: Run, visit?: Visit): Promise<void> {
       try {
         while (!members.isDone) {
           let entry = reader.poll();
-          // The source may be slow, and someone may be waiting for the output so far.
+          // Flush before waiting for more input, so that a slow source does not
+          // delay the output that is already buffered.
           if (!entry) report.stdout.flush();
           entry ??= (await reader.next()).value;
           if (!entry) break;

@@ -11,7 +11,10 @@ type Test = (path: string) => boolean;
 // deno-fmt-ignore
 const RENAMING = ["strip-components", "transform", "one-top-level", "pax-option"];
 
-/** Returns a test of a path against `--exclude` and the related flags, if there are any. */
+/**
+ * Returns a predicate that is true for a path excluded by `--exclude` or a
+ * related flag. Returns `undefined` if there are no exclusions.
+ */
 export function exclusionTest({ exclusions }: Command): Test | undefined {
   const tests = [...exclusions].map(([rules, each]) => excluder(each, rules));
   return tests.length > 1
@@ -21,13 +24,19 @@ export function exclusionTest({ exclusions }: Command): Test | undefined {
 
 /** Chooses members by the names and exclusions of a command line, and renames them. */
 export class Members {
-  /** Whether `--occurrence` has found all that it asks for. */
+  /**
+   * True once every occurrence that `--occurrence` asks for has been found, so
+   * that reading can stop.
+   */
   isDone = false;
   readonly #run: Run;
   readonly #isExcluded: Test | undefined;
   readonly #occurrence: number | undefined;
   readonly #names = new Map<string, Operand[]>();
-  /** `isOwn` tests for the path itself, and `test` for a directory above it too. */
+  /**
+   * The operands that are matched as patterns. `isOwn` matches only the path
+   * itself. `test` also matches if one of its parent directories does.
+   */
   readonly #patterns: { test: Test; isOwn: Test; operand: Operand }[] = [];
   /** How often each name has been found. */
   readonly #counts = new Map<Operand, number>();
@@ -60,8 +69,8 @@ export class Members {
     const name = trimSlashes(operand.path);
     const rules = {
       anchored: true,
-      // People often put --wildcards after its patterns by mistake, so it applies there
-      // too.
+      // People often put --wildcards after the patterns by mistake, so it also
+      // applies to the names before it.
       wildcards: "wildcards" in this.#run.command.flags,
       recursive: operand.recursive,
       ...operand.rules,
@@ -72,8 +81,8 @@ export class Members {
       this.#patterns.push({ test: matcher(name, rules), isOwn, operand });
       return;
     }
-    // Trailing spaces in a list's line may be part of the name or a mistake, so both
-    // names are tried.
+    // Trailing spaces, as on a line of a `-T` file, may be part of the name or
+    // a mistake. So we match the name both with and without them.
     const trimmed = operand.isExact ? name : trimSlashes(name.trimEnd());
     for (const each of new Set([name, trimmed])) {
       this.#names.set(each, [...this.#names.get(each) ?? [], operand]);
@@ -81,8 +90,8 @@ export class Members {
   }
 
   /**
-   * Whether a member is chosen. It also counts the member as found, so call it once for
-   * each.
+   * Whether a member is selected. This also counts the member as found, so call
+   * it exactly once per member.
    */
   has({ path, mtime }: TarMetadata): boolean {
     return (this.#run.command.operands.length === 0 || this.#match(path)) &&

@@ -2,7 +2,10 @@ import type { Compression, ReadOptions } from "../../mod.ts";
 import type { Command } from "../parse/command.ts";
 import type { Run } from "../run.ts";
 
-/** The formats that an external program decompresses for us, by their first bytes. */
+/**
+ * The compression formats that we decompress with an external program. `reader`
+ * is the program, and `magic` is the format's first bytes.
+ */
 // deno-fmt-ignore
 const BY_PROGRAM = [
   { name: "compress", reader: "gzip", magic: [0x1f, 0x9d] },
@@ -11,7 +14,11 @@ const BY_PROGRAM = [
   { name: "lzop",     reader: "lzop", magic: [0x89, 0x4c, 0x5a, 0x4f, 0x00] },
 ];
 
-/** How the flags say to read an archive. A `start` of "tar" or "gzip" needs no plug-in loaded. */
+/**
+ * Builds the read options from the flags. `start` is the format detected from
+ * the first bytes. No plug-ins are loaded for "tar", or for "gzip" without
+ * `-I`.
+ */
 export async function readOptions(
   { command: { flags }, report, signal }: Run,
   start?: "tar" | "gzip" | "other",
@@ -26,7 +33,7 @@ export async function readOptions(
   };
 }
 
-/** What the flags say about an archive's end. */
+/** Builds the options for handling the end marker from the flags. */
 export function endOptions(
   flags: Command["flags"],
 ): Pick<ReadOptions, "ignoreZeros" | "requireEndMarker"> {

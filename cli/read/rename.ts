@@ -8,8 +8,9 @@ import { parsePaxOptions } from "../parse/pax_option.ts";
 import { parseTransforms } from "../parse/transform.ts";
 
 /**
- * Makes a function that gives a copy of a header after `--transform`,
- * `--strip-components` and `--one-top-level`, in GNU tar's order.
+ * Returns a function that copies a header and applies `--pax-option` to the
+ * copy. It then applies `--transform`, `--strip-components` and
+ * `--one-top-level`, in that order, as GNU tar does.
  */
 export function renamer(command: Command): (entry: TarMetadata) => TarMetadata {
   const applyOptions = parsePaxOptions(command.values["pax-option"] ?? []);

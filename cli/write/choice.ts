@@ -1,4 +1,5 @@
-// Leaves files out of an archive by their time, their tag files or their file system.
+// Excludes files from a new archive by their timestamps, by tag files such as
+// CACHEDIR.TAG, or because they are on another file system.
 
 import { basename } from "@std/path";
 import type { Visit, Visitor } from "../../io/fs/pack/visit.ts";
@@ -15,11 +16,17 @@ import type { Command } from "../parse/command.ts";
 import { archiveKind, type Run } from "../run.ts";
 import * as system from "../../io/fs/system/calls.ts";
 
-/** A file that marks its directory, and how much of the directory is kept. */
+/**
+ * A tag file, whose presence excludes its directory's contents. `keeps` says
+ * what is still stored: the directory and the tag file, only the directory, or
+ * nothing.
+ */
 interface Tag {
   name: string;
   keeps: typeof KEEPS[keyof typeof KEEPS];
-  /** What the file must start with. */
+  /**
+   * If set, the file counts as a tag only if its content starts with this text.
+   */
   signature?: string;
 }
 
@@ -31,8 +38,8 @@ const CACHE_TAG = {
 };
 
 /**
- * Makes the visitor for `--newer`, `--exclude-tag`, `--one-file-system` and the related
- * flags.
+ * Returns the `choose` callback that applies `--newer`, `--exclude-tag`,
+ * `--one-file-system` and the related flags.
  */
 export async function chooser(command: Command): Promise<Visitor["choose"]> {
   const isWanted = await wantedTest(command);
@@ -69,7 +76,10 @@ async function wantedTest(
   };
 }
 
-/** The strictest come first. */
+/**
+ * Lists the tags that the flags define. Tags that exclude more come first,
+ * because the first match is used.
+ */
 function tagsOf({ flags, values }: Command): Tag[] {
   return (["-all", "-under", ""] as const).flatMap((suffix) =>
     [
@@ -99,8 +109,8 @@ function hasTag(directory: string, { name, signature }: Tag): boolean {
 }
 
 /**
- * Makes a test that recognises the archive that is being written, and prints a warning
- * for it.
+ * Returns a predicate that is true for the output archive itself, so that it is
+ * not packed. The predicate prints a warning when it matches.
  */
 export function outputTest(
   { command, report }: Run,
@@ -113,7 +123,8 @@ export function outputTest(
       : isGranted("read", path)
       ? system.stat(path)
       : undefined;
-  // The archive file may not exist until the first entry is requested.
+  // Stat the archive lazily: it may not exist until the first entry is
+  // requested.
   let hasLooked = false;
   let output: Stat | undefined;
   return ({ stat, name, full }) => {
@@ -122,7 +133,8 @@ export function outputTest(
     if (fileType(output) !== "file" || !mayBeSameFile(output!, stat)) {
       return false;
     }
-    // An inode number may be rounded. Then only the real paths can tell.
+    // A large inode number may have lost precision as a JavaScript number. In
+    // that case we compare the real paths.
     const isSame = isSameFile(output!, stat) ||
       probe(() => leadToOneFile(full, isStandard ? "/dev/stdout" : path));
     if (!isSame) return false;

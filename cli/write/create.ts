@@ -48,7 +48,10 @@ export async function create(run: Run): Promise<void> {
   if ("totals" in flags) report.totals("written", size);
 }
 
-/** `-r` and `-u`. The library has synced the file when it is done. */
+/**
+ * `-r` and `-u`. The library always calls fsync on the archive before it
+ * returns.
+ */
 export async function add(run: Run): Promise<void> {
   const { command, report, signal } = run;
   const path = archivePath(command);
@@ -79,13 +82,17 @@ export async function add(run: Run): Promise<void> {
   }
 }
 
-/** `-u`. Which files were added is known only afterwards, so they are named then. */
+/**
+ * `-u`. We learn which files were added only when the update ends, so their
+ * names are printed at the end.
+ */
 async function addNewer(
   run: Run,
   removal: Removal | undefined,
   update: (tree: TarInputs, rules: AppendRules) => Promise<string[]>,
 ): Promise<void> {
-  // With --clamp-mtime, the time that is stored is not the one to compare.
+  // With --clamp-mtime, we compare the file's real mtime with the archive, and
+  // not the clamped mtime that will be stored.
   const isClamped = "clamp-mtime" in run.command.flags;
   const offered = new Map<string, Packed[]>();
   let latest: Visit;
@@ -112,8 +119,8 @@ async function addNewer(
   });
   for (const name of added) {
     const [first, ...namesakes] = offered.get(name) ?? [];
-    // If several files have one name, we cannot tell which was stored, so none is
-    // removed.
+    // If several files have the same name in the archive, we cannot tell which
+    // was stored, so --remove-files removes none of them.
     if (first) stored(run, namesakes.length > 0 ? undefined : removal, first);
   }
 }

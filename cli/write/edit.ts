@@ -35,7 +35,10 @@ export async function remove(run: Run): Promise<void> {
   members.reportMissing();
 }
 
-/** Finds the names that really end in a space, so that "a " does not delete "a" too. */
+/**
+ * Sets `isExact` on each operand that ends in whitespace and matches a member
+ * exactly. Otherwise, deleting "a " would also delete "a".
+ */
 async function markExact(
   operands: Operand[],
   archive: string,
@@ -50,7 +53,10 @@ async function markExact(
   }
 }
 
-/** `-A`. It goes entry by entry, so that a damaged archive changes nothing. */
+/**
+ * `-A`. The source archives are parsed and copied entry by entry, so that a
+ * damaged source leaves the target archive unchanged.
+ */
 export async function concatenate(run: Run): Promise<void> {
   const { command, report, signal } = run;
   const path = archivePath(command);
@@ -67,7 +73,8 @@ export async function concatenate(run: Run): Promise<void> {
       }
     }
   }
-  // Only "pax" keeps fractions of a second, at two more blocks for each entry.
+  // Use format "pax" only if some mtime has a fraction of a second. No other
+  // format keeps fractions, but "pax" costs two more blocks per entry.
   let isExact = false;
   for (const source of sources) {
     const quiet = { ...options, onWarning: undefined };

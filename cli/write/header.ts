@@ -7,7 +7,10 @@ import { timeOf } from "./options.ts";
 
 type Edit = (entry: TarMetadata) => void;
 
-/** Makes a function that changes a header from the disk as the flags say. */
+/**
+ * Returns a function that applies flags such as `--owner`, `--mode` and
+ * `--transform` to the header of a file being packed, in place.
+ */
 export async function headerEditor(command: Command): Promise<Edit> {
   const { flags, values } = command;
   const accounts = {

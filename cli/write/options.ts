@@ -17,7 +17,10 @@ const FORMATS = new Map<string, WriteFormat>([
   ["posix", "pax"],
 ]);
 
-/** The compressions that `-a` can choose. Each but lz4 has a flag of its name. */
+/**
+ * The compression formats that `-a` can choose. Each except lz4 also has a flag
+ * with the same name.
+ */
 const COMPRESSIONS = [
   "gzip",
   "bzip2",
@@ -37,7 +40,7 @@ const PROGRAMS: Partial<Record<string, string>> = {
   compress: "compress -f",
 };
 
-/** What the flags say about how to write the archive. */
+/** Builds the write options from the flags. */
 export async function writeOptions(command: Command): Promise<WriteOptions> {
   const { flags } = command;
   if (!["name", "none", "inode"].includes(flags.sort ?? "name")) {
@@ -48,19 +51,22 @@ export async function writeOptions(command: Command): Promise<WriteOptions> {
     reproducible: "reproducible" in flags,
     compression: await compressionOf(flags),
     mtime: "clamp-mtime" in flags ? undefined : await timeOf(flags),
-    // The walk has made names from the disk safe. --transform may make them unsafe on
-    // purpose.
+    // The directory walk already removes a leading "/" or "../" from names.
+    // `--transform` may add one on purpose, so the writer must allow it.
     allowUnsafePaths: "absolute-names" in flags || "transform" in flags,
     recordSize: recordSize(command),
   };
-  // GNU tar also pads an archive that it compresses.
+  // To match GNU tar's bytes, pad to a full record even when compressing.
   if (writeRules(command, options).gnuOwner !== undefined) {
     options.recordSize ??= RECORD_SIZE;
   }
   return { ...options, recordSize: fileRecordSize(options) };
 }
 
-/** With `--format=gnu`, the archive has GNU tar's own bytes. */
+/**
+ * With `--format=gnu` and without `--reproducible`, tells the writer to match
+ * GNU tar's output byte for byte.
+ */
 export function writeRules(
   { flags }: Command,
   { format, reproducible }: WriteOptions,
@@ -107,7 +113,7 @@ async function compressionOf(
     ? compressionBySuffix(flags.file ?? "")
     : undefined;
   const name = filter || (bySuffix !== "none" && bySuffix) || named[0];
-  // As in GNU tar, a name such as a.tgz means nothing without -a.
+  // As in GNU tar, a suffix such as .tgz selects compression only with -a.
   if (!name) return "none";
   if (!filter && !COMPRESSIONS.includes(name)) {
     throw usage(`-a cannot write ${name}; name a program with -I`);

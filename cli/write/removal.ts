@@ -24,7 +24,8 @@ export class Removal {
   }
 
   add(visit: Visit): void {
-    // "." is the user's working directory, and is never removed.
+    // Never remove a directory that was named by a path ending in "." or "..",
+    // such as the user's working directory.
     if (!visit.mustBeDirectory) this.#stored.push(visit);
   }
 
@@ -37,8 +38,8 @@ export class Removal {
     const id = ({ stat }: Visit): string => `${stat!.dev}:${stat!.ino}`;
     const isFile = ({ stat }: Visit): boolean =>
       system.fileType(stat) !== "directory";
-    // The other names of a troubled file were stored as links to it, so they are kept
-    // too.
+    // If a file was not stored completely, keep its other hard links too, since
+    // the archive stores them only as links to that file.
     const spared = new Set(
       this.#stored.filter(({ full }) => this.#troubled.has(full)).map(id),
     );
@@ -52,7 +53,7 @@ export class Removal {
         if (isFile(visit)) this.#removeFile(visit);
         else nodeFs().rmdirSync(visit.full);
       } catch (cause) {
-        // A name may have been given twice.
+        // The file may already be removed, if its name was given twice.
         if (errno(cause) === "ENOENT") continue;
         report.fail(system.ioError("remove", visit.origin, cause));
       }

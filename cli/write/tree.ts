@@ -20,13 +20,18 @@ import * as system from "../../io/fs/system/calls.ts";
 
 const VCS_IGNORES = [".cvsignore", ".bzrignore", ".hgignore", ".gitignore"];
 
-/** An entry on its way to the archive, and where it was found. */
+/**
+ * An entry that is about to be written, and the file on disk that it came from.
+ */
 export interface Packed {
   entry: TarMetadata;
   visit: Visit;
 }
 
-/** The entries that the command line names. `onEntry` is called just before each is written. */
+/**
+ * Walks the paths on the command line, and yields their entries. `onEntry` is
+ * called just before each entry is written.
+ */
 export async function treeOf(
   run: Run,
   removal: Removal | undefined,
@@ -38,8 +43,9 @@ export async function treeOf(
   const operands = command.operands.map(rootOf).filter(({ path }) => path);
   if (operands.length < command.operands.length) {
     const why = 'Cannot pack "": a name cannot be empty';
-    // An empty name usually comes from an unset shell variable. It must not replace an
-    // archive with an empty one.
+    // An empty name usually comes from an unset shell variable. If all names
+    // are empty, throw, so that an existing archive is not replaced by an empty
+    // one.
     if (operands.length === 0) throw usage(why);
     report.fail(why);
   }
@@ -95,7 +101,10 @@ export async function treeOf(
   });
 }
 
-/** As in GNU tar, a file that changed or vanished is a difference and not a failure. */
+/**
+ * Returns the `onWarning` and `onError` callbacks for packing. As in GNU tar, a
+ * file that changes or disappears while we pack causes exit status 1, not 2.
+ */
 function troubleHandlers(
   { command, report }: Run,
   removal: Removal | undefined,
@@ -146,7 +155,7 @@ function rootOf(
   };
 }
 
-/** The size of all that will be packed, for the progress bar. */
+/** Sums the sizes of all entries to be packed, for the progress bar. */
 async function measure(tree: AsyncIterable<TreeEntry>): Promise<number> {
   let total = 0;
   for await (const { size } of tree) total += size;

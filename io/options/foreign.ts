@@ -1,5 +1,6 @@
-// The options of npm's tar, tar-fs, tar-stream, modern-tar and @std/fs that a
-// call must not ignore, each with what to write in its place.
+// Options of npm's tar, tar-fs, tar-stream, modern-tar and @std/fs that would
+// be harmful to ignore. A call rejects them, and its error message names the
+// Tartan equivalent.
 //
 // Their other options are harmless to ignore. Those tune performance (`jobs`,
 // `concurrency`, `maxReadSize`, the caches), ask for what Tartan always does
@@ -9,14 +10,14 @@
 
 import { type Call, EXTRACTING, JOBS, READING, WRITING } from "./table.ts";
 
-/** Options of other libraries that have one replacement. */
+/** A group of other libraries' options that share the same advice. */
 export interface ForeignRow {
   readonly names: readonly string[];
   readonly calls: readonly Call[];
   readonly advice: string;
   /**
-   * The value that means the same as our default, and so is accepted. It is `false`
-   * unless a row says otherwise.
+   * The value that is accepted without an error, because it matches Tartan's
+   * default behaviour. If omitted, that value is `false`.
    */
   readonly harmless?: boolean;
 }

@@ -13,13 +13,17 @@ export type Call =
 export interface OptionRow {
   readonly calls: readonly Call[];
   /**
-   * Whether the option chooses, renames or guards. A call that does not apply
-   * such an option refuses it. Other options may be shared between calls.
+   * Whether the option selects entries, renames them, or is a safety check. If
+   * true, a call that does not support the option throws. If false, such a call
+   * ignores the option, so that calls can share one options object.
    */
   readonly isBinding?: boolean;
-  /** The values that the option takes, if they are a list. */
+  /** The allowed values, if the option has a fixed set of them. */
   readonly choices?: readonly unknown[];
-  /** Whether `false` changes anything, so that a misspelt `false` must be refused. */
+  /**
+   * Whether the option defaults to `true`. If so, a misspelling of its name is
+   * rejected even when the value is `false`.
+   */
   readonly isOnByDefault?: boolean;
 }
 

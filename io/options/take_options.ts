@@ -1,7 +1,8 @@
 // No option is ignored where that could hurt. A call throws a TypeError for a
-// misspelling of one of its options, for another library's option, and for an
-// option that chooses, renames or guards and that the call does not apply. It
-// leaves any other key alone, so that several calls can share one object.
+// misspelling of one of its options, and for another library's option. It also
+// throws for an option that it does not support, if that option selects
+// entries, renames them, or is a safety check. It ignores any other key, so
+// that several calls can share one options object.
 
 import { DEFAULT_LIMITS } from "../../codec/limits.ts";
 import { FOREIGN_OPTIONS } from "./foreign.ts";
@@ -16,8 +17,9 @@ import {
 const ROWS: ReadonlyMap<string, OptionRow> = new Map(Object.entries(OPTIONS));
 
 /**
- * This type is `never`, which no argument matches, unless `T` has exactly the options
- * of the call.
+ * A compile-time check: `C` if the keys of `T` are exactly the options that
+ * `OPTIONS` lists for call `C`. Otherwise `never`, so that the call to
+ * `takeOptions` does not compile.
  */
 type Checked<T, C extends Call> = [keyof T, OptionsOf<C>] extends
   [OptionsOf<C>, keyof T] ? C : never;
@@ -26,8 +28,9 @@ type Checked<T, C extends Call> = [keyof T, OptionsOf<C>] extends
  * Checks a user's options, and returns a plain copy of those that the call applies.
  * `given` may be an instance of a class, with getters and methods.
  *
- * `upstream` are the options of the tree or the reader that supplies the call's
- * entries. That source has applied them, so the call accepts the same values.
+ * `upstream` holds the options of the tree or reader that produces the call's
+ * entries. If this call does not support an option, but `upstream` has the same
+ * value for it, the option has already been applied and is not an error.
  */
 export function takeOptions<T extends object, C extends Call>(
   call: Checked<T, C> & C,
@@ -66,7 +69,11 @@ function keysOf(given: object): Iterable<string> {
   ]);
 }
 
-/** A callback keeps its `this`. A browser's own `fetch` throws if it is given one. */
+/**
+ * Binds a callback to the options object, so that it keeps its `this`. An own
+ * property `fetch` is not bound, because a browser's built-in `fetch` throws if
+ * its `this` is another object.
+ */
 function bound(given: object, key: string, value: unknown): unknown {
   if (typeof value !== "function") return value;
   return key === "fetch" && Object.hasOwn(given, key)
@@ -74,7 +81,10 @@ function bound(given: object, key: string, value: unknown): unknown {
     : value.bind(given);
 }
 
-/** Throws for a value that is none of the choices, since it could switch a defence off. */
+/**
+ * Throws if the value is not in `choices`, since a mistyped value could disable
+ * a safety check.
+ */
 function checkChoice(
   name: string,
   value: unknown,
@@ -86,8 +96,8 @@ function checkChoice(
 }
 
 function isIgnoredAtCost(call: Call, key: string, value: unknown): boolean {
-  // A root's options are never shared with another call, so each extra option is a
-  // mistake.
+  // The options attached to one path of a tree (a "root") are never shared with
+  // another call, so any unsupported option there is a mistake.
   if (call === "root") return true;
   const isEmptyList = (key === "exclude" || key === "ignoreFiles") &&
     Array.isArray(value) && value.length === 0;
@@ -100,7 +110,7 @@ function isSame(ours: unknown, theirs: unknown): boolean {
     ours.every((item, i) => item === theirs[i]);
 }
 
-/** The error for an option that only another call applies. */
+/** Creates the error for a valid option that this call does not support. */
 export function misplaced(call: Call, key: string): TypeError {
   if (call === "root") {
     return refused(key, "give it to the call, and not to one of its paths");
@@ -150,7 +160,8 @@ function isMisspelling(key: string, name: string): boolean {
   const agreeAfter = (skipA: number, skipB: number): boolean =>
     a.slice(i + skipA) === b.slice(i + skipB);
   const isSwapped = a[i] === b[i + 1] && a[i + 1] === b[i] && agreeAfter(2, 2);
-  // With one letter changed, a short name becomes another word: "max", "cmd".
+  // A changed letter counts only in names of five or more letters. In a shorter
+  // name it often gives an unrelated word: "map" and "max", "cwd" and "cmd".
   const isChanged = b.length > 4 && agreeAfter(1, 1);
   return agreeAfter(1, 0) || agreeAfter(0, 1) || isSwapped || isChanged;
 }

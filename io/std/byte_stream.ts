@@ -1,15 +1,18 @@
 import type { Bytes } from "../stream/bytes.ts";
 
-/** Gives chunks that may be transferred. */
+/** A source of chunks. The stream may transfer (detach) each chunk's buffer. */
 export interface ChunkSource {
-  /** All of the content as one chunk, if that takes no waiting. */
+  /**
+   * Returns all of the content as one chunk if it is available synchronously,
+   * and otherwise `undefined`.
+   */
   readNow?(): Bytes | undefined;
   /** The next chunk, or `undefined` at the end. */
   read(): Promise<Bytes | undefined>;
   cancel(reason: unknown): unknown;
 }
 
-/** Makes a byte stream, which also supports BYOB readers. */
+/** Creates a readable byte stream, which also supports BYOB readers. */
 export function byteStream(source: ChunkSource): ReadableStream<Bytes> {
   return new ReadableStream({
     type: "bytes",
@@ -30,7 +33,7 @@ async function pullChunk(
   controller: ReadableByteStreamController,
 ): Promise<void> {
   let chunk = await source.read();
-  // A byte stream refuses an empty chunk.
+  // Skip empty chunks, because `enqueue` on a byte stream throws for them.
   while (chunk?.length === 0) chunk = await source.read();
   if (chunk) controller.enqueue(chunk);
   else end(controller);

@@ -5,7 +5,7 @@ import { quote } from "../../codec/error.ts";
 import { byteLength, encodeText } from "../../codec/text.ts";
 import { USTAR } from "../../schema/ustar.ts";
 
-/** The first number that each field of @std/tar's writer cannot hold. */
+/** The exclusive upper limit of each numeric field in @std/tar's writer. */
 const NUMBER_LIMITS = {
   mode: 8 ** 6,
   uid: 8 ** 6,
@@ -21,7 +21,7 @@ export interface TarStreamOptions {
   uid?: number | undefined;
   /** The group's id, 0 by default. */
   gid?: number | undefined;
-  /** The time in seconds since 1970, the present by default. */
+  /** The modification time in seconds since 1970. The default is now. */
   mtime?: number | undefined;
   /** The owner's name. */
   uname?: string | undefined;
@@ -34,7 +34,7 @@ export interface TarStreamOptions {
 }
 
 /**
- * Throws a `TypeError` unless @std/tar's writer would take these options.
+ * Throws a `TypeError` unless @std/tar's writer would accept these options.
  *
  * ```ts
  * import { assertValidTarStreamOptions } from "@tartan/tar/std";
@@ -72,8 +72,8 @@ export function assertValidTarStreamOptions(options: TarStreamOptions): void {
 }
 
 /**
- * Throws unless @std/tar's writer would take this path: it must fit ustar's name
- * field, or split at a slash into a prefix and a name.
+ * Throws unless @std/tar's writer would accept this path. The path must fit in
+ * ustar's `name` field, or be splittable at a slash into `prefix` and `name`.
  *
  * ```ts
  * import { assertValidPath } from "@tartan/tar/std";
@@ -98,7 +98,8 @@ export function assertValidPath(path: string): void {
 }
 
 /**
- * Throws a `TypeError` unless @std/tar's writer would take this target of a symlink.
+ * Throws a `TypeError` unless @std/tar's writer would accept this symlink
+ * target.
  *
  * ```ts
  * import { assertValidLinkname } from "@tartan/tar/std";

@@ -1,7 +1,7 @@
 /**
- * The API of `@std/tar`, over Tartan's reader and writer. To switch, map
- * `"@std/tar"` to `"jsr:@tartan/tar/std"`. It then also reads long names, PAX
- * records, sparse files, gzip and zstd.
+ * The API of `@std/tar`, implemented with Tartan's reader and writer. To
+ * switch, map `"@std/tar"` to `"jsr:@tartan/tar/std"` in your import map. Your
+ * code can then also read long names, PAX records, sparse files, gzip and zstd.
  *
  * ```ts
  * import { TarStream, type TarStreamInput, UntarStream } from "@tartan/tar/std";

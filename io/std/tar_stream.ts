@@ -1,5 +1,5 @@
 /**
- * The writer of `@std/tar/tar-stream`, over Tartan's own.
+ * The API of `@std/tar/tar-stream`, implemented with Tartan's writer.
  *
  * @module
  */
@@ -27,7 +27,7 @@ export interface TarStreamFile {
   type: "file";
   /** The file's name, which is stored exactly as it is given. */
   path: string;
-  /** The number of bytes that `readable` must give. */
+  /** The exact number of bytes that `readable` must produce. */
   size: number;
   /** The file's content. */
   readable: ReadableStream<Uint8Array>;
@@ -78,7 +78,7 @@ export class TarStream implements TransformStream<TarStreamInput, Uint8Array_> {
   readonly #readable: ReadableStream<Uint8Array_>;
   readonly #writable: WritableStream<TarStreamInput>;
 
-  /** Takes no options. */
+  /** Creates the stream. There are no options. */
   constructor() {
     const { writable, chunks } = tar<TarStreamInput>(
       { allowUnsafePaths: true },
@@ -91,18 +91,21 @@ export class TarStream implements TransformStream<TarStreamInput, Uint8Array_> {
     });
   }
 
-  /** Gives the bytes of the archive. */
+  /** The output side, which produces the bytes of the archive. */
   get readable(): ReadableStream<Uint8Array_> {
     return this.#readable;
   }
 
-  /** Takes entries. */
+  /** The input side, which accepts the entries to write. */
   get writable(): WritableStream<TarStreamInput> {
     return this.#writable;
   }
 }
 
-/** Reads only the fields that @std/tar reads, and keeps the name as it is. */
+/**
+ * Converts an input to an `Item` for our writer. It uses only the fields that
+ * @std/tar uses, and stores the path unchanged.
+ */
 function toVerbatimItem(input: TarInput): Item {
   const { type, path, size, readable, linkname, options } = input;
   const content = type === "file"
@@ -114,7 +117,8 @@ function toVerbatimItem(input: TarInput): Item {
   const { header } = item;
   header.path = path;
   header.isVerbatim = true;
-  // Our writer could store an empty target or another type, but @std/tar refuses them.
+  // Our writer could store a symlink with an empty target, or other entry
+  // types. We reject both, to match @std/tar.
   const isMistaken = type === "symlink" && !linkname ||
     type !== "file" && type !== "directory" && type !== "symlink";
   if (!isMistaken) return item;

@@ -1,5 +1,5 @@
 /**
- * The reader of `@std/tar/untar-stream`, over Tartan's own.
+ * The API of `@std/tar/untar-stream`, implemented with Tartan's reader.
  *
  * @module
  */
@@ -16,7 +16,10 @@ import { untar } from "../read/untar_stream.ts";
 import { ChunkReader, Content } from "../stream/content.ts";
 import { byteStream } from "./byte_stream.ts";
 
-/** The header of an entry. A long name or a PAX record has been applied to it. */
+/**
+ * The header of an entry. Values from GNU long names and PAX records have
+ * already replaced the values of the header block.
+ */
 export interface OldStyleFormat {
   /** The name, without the prefix. */
   name: string;
@@ -36,9 +39,12 @@ export interface OldStyleFormat {
   linkname: string;
 }
 
-/** The header of an entry in any dialect that has the names of owners. */
+/**
+ * The header of an entry in ustar, GNU or star format, which all have user and
+ * group names.
+ */
 export interface PosixUstarFormat extends OldStyleFormat {
-  /** The dialect's magic, with its last byte. */
+  /** All six bytes of the `magic` field, including the final NUL or space. */
   magic: string;
   /** The two bytes after the magic. */
   version: string;
@@ -46,9 +52,9 @@ export interface PosixUstarFormat extends OldStyleFormat {
   uname: string;
   /** The group's name. */
   gname: string;
-  /** A device's major number, as its text is stored. */
+  /** A device's major number, as the text stored in the header. */
   devmajor: string;
-  /** A device's minor number, as its text is stored. */
+  /** A device's minor number, as the text stored in the header. */
   devminor: string;
   /** The part of the path before `name`. */
   prefix: string;
@@ -60,7 +66,10 @@ export interface TarStreamEntry {
   header: OldStyleFormat | PosixUstarFormat;
   /** The entry's name, exactly as it is stored. It may be absolute, or contain `..`. */
   path: string;
-  /** A file's content. The next entry waits until this has been read or cancelled. */
+  /**
+   * A file's content. The next entry is not produced until this stream has been
+   * read to its end or cancelled.
+   */
   readable?: ReadableStream<Uint8Array> | undefined;
 }
 
@@ -83,19 +92,21 @@ export class UntarStream
   readonly #readable: ReadableStream<TarStreamEntry>;
   readonly #writable: WritableStream<Uint8Array>;
 
-  /** Takes no options. */
+  /** Creates the stream. There are no options. */
   constructor() {
     const { readable, writable } = untar({ unread: "wait" }, toStdEntry);
     this.#readable = readable;
     this.#writable = writable;
   }
 
-  /** Gives the entries. */
+  /** The output side, which produces the entries. */
   get readable(): ReadableStream<TarStreamEntry> {
     return this.#readable;
   }
 
-  /** Takes the bytes of an archive, compressed or not. */
+  /**
+   * The input side, which accepts the bytes of an archive, compressed or not.
+   */
   get writable(): WritableStream<Uint8Array> {
     return this.#writable;
   }
@@ -123,7 +134,8 @@ function stdHeader(
   const { uid, gid, size, linkPath: linkname, uname, gname } = entry;
   const mtime = Math.floor(+entry.mtime / 1000);
   const fields = fieldsOf(block);
-  // Some writers store the file's type in the high bits, and @std/tar passes those on.
+  // Some writers store the file type in the high bits of the mode. @std/tar
+  // keeps those bits, so we use the raw field.
   const mode = fields.mode.read(block) || entry.mode;
   const typeflag = TYPE_FLAGS[entry.type];
   const layout: Layout = DIALECTS[dialectOf(block)].layout;
@@ -131,7 +143,8 @@ function stdHeader(
     return { name: path, mode, uid, gid, size, mtime, typeflag, linkname };
   }
   const stored = fields.prefix?.read(block) ?? "";
-  // A long name or a PAX record replaces both parts of the stored name.
+  // A long name or a PAX record replaces both `prefix` and `name`, so we keep
+  // the stored prefix only if the path still starts with it.
   const prefix = stored !== "" && path.startsWith(`${stored}/`) ? stored : "";
   const name = prefix === "" ? path : path.slice(prefix.length + 1);
   const magic = rawText(block, layout.magic);
@@ -157,7 +170,10 @@ function stdHeader(
   };
 }
 
-/** A short field's bytes, a character each, with any NULs. */
+/**
+ * Returns a short field as a string with one character per byte, including any
+ * NULs.
+ */
 function rawText(block: Uint8Array, { offset, width }: Field): string {
   return decodeAscii(block, offset, width);
 }
