@@ -1,14 +1,18 @@
 import { withRoom } from "../stream/bytes.ts";
 
 /**
- * Gives each hash that is added a number, from 0 on, and finds the numbers of a hash.
- * It takes a fraction of the memory of a `Map`, and has no objects for the garbage
- * collector to trace.
+ * A compact table of hashes. Each added hash gets the next index, starting at
+ * 0, and a lookup returns the indexes of equal hashes. It uses a fraction of
+ * the memory of a `Map`, and has no objects for the garbage collector to trace.
  */
 export class HashTable {
   #hashes: Uint32Array;
   #size: number;
-  /** Linked lists: each slot's latest number, and each number's predecessor. Both hold the number plus 1, and 0 for none. */
+  /**
+   * Each bucket is a linked list. `#lasts` holds the newest index in each
+   * bucket, and `#befores` holds, for each index, the previous index in its
+   * bucket. Both store the index plus 1, so that 0 means none.
+   */
   #lasts = new Uint32Array();
   #befores = new Uint32Array();
 
@@ -18,7 +22,7 @@ export class HashTable {
     this.#rebuild(hashes.length + 1);
   }
 
-  /** Gives the hash the next number. */
+  /** Adds a hash, and returns its index. */
   add(hash: number): number {
     if (this.#size === this.#lasts.length) this.#rebuild(2 * this.#size);
     this.#hashes = withRoom(this.#hashes, this.#size + 1);
@@ -28,7 +32,10 @@ export class HashTable {
     return this.#size - 1;
   }
 
-  /** The last number of a hash, or the last one below `before`, which must be a number of that hash. */
+  /**
+   * Returns the highest index that has this hash. With `before`, which must be
+   * an index that has this hash, returns the highest one below `before`.
+   */
   findLast(hash: number, before?: number): number | undefined {
     let at = before === undefined
       ? this.#lasts[hash % this.#lasts.length]
@@ -38,7 +45,7 @@ export class HashTable {
     }
   }
 
-  /** The numbers of a hash, the last one first. */
+  /** Yields the indexes that have this hash, the highest first. */
   *find(hash: number): Generator<number> {
     for (
       let at = this.findLast(hash);

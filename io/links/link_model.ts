@@ -1,6 +1,7 @@
-// The rule for hard links. A link names the content that its target has at that
-// point in the archive. If no entry has had that name yet, the link is "early",
-// and names the first content that the name gets.
+// The rule for hard links. A link refers to the content that its target name
+// has at that point in the archive. If no entry has had that name yet, the link
+// is called "early", and refers to the first content that is later stored under
+// that name.
 //
 // Extracting, writing, updating, deleting and looking up all use this model.
 
@@ -11,26 +12,35 @@ import { NameIndex, NameList } from "./names.ts";
 const NONE: readonly number[] = [];
 
 /**
- * Follows an archive's entries in order, and numbers them from 0. A "file" here
- * is the number of an entry that is not a hard link.
+ * Resolves an archive's hard links. Entries are added in archive order, and are
+ * numbered from 0. A "file" here is the number of an entry that is not a hard
+ * link.
  */
 export class LinkModel {
   readonly #names = new NameList();
   readonly #index = new NameIndex(this.#names, normalName);
-  /** The file of each link, or `undefined` while the link is early. */
+  /**
+   * The file of each link, or `undefined` while the link is early (its file has
+   * not been added yet).
+   */
   readonly #files = new Map<number, number | undefined>();
-  /** The entry that each link names directly, once that has come. */
+  /**
+   * The direct target of each link. It is set once the target has been added.
+   */
   readonly #targets = new Map<number, number>();
-  /** The early links, by the name or by the other early link that they wait for. */
+  /**
+   * The unresolved links. The key is what they wait for: a target name, or the
+   * number of another unresolved link.
+   */
   readonly #waiting = new Map<string | number, number[]>();
   #resolved = NONE;
 
-  /** How many entries there have been. */
+  /** How many entries have been added. */
   get length(): number {
     return this.#names.length;
   }
 
-  /** The early links that got their file when the latest entry was added. */
+  /** The earlier links that were resolved by adding the latest entry. */
   get justResolved(): readonly number[] {
     return this.#resolved;
   }
@@ -52,8 +62,9 @@ export class LinkModel {
   }
 
   /**
-   * Adds a hard link to a name or to an earlier entry, and returns its number. If the
-   * link knows its file, `mayBe` rules out the other files of that name.
+   * Adds a hard link, and returns its number. `target` is a name, or the number
+   * of an earlier entry. If several files have that name, `mayBe` can filter
+   * them: it returns `false` for a file that cannot be the link's target.
    */
   addLink(
     path: string,
@@ -67,7 +78,8 @@ export class LinkModel {
     const file = typeof found === "number" ? this.fileOf(found) : undefined;
     this.#files.set(entry, file);
     if (typeof found === "number") this.#targets.set(entry, found);
-    // A link to its own name does not resolve any early link.
+    // A link to its own name has no content, so it does not resolve the links
+    // that wait for that name.
     if (found === normalName(path)) this.#resolved = NONE;
     else this.#arrive(path, entry);
     if (file === undefined) this.#wait(found, [entry]);
@@ -79,12 +91,19 @@ export class LinkModel {
     this.#files.delete(link);
   }
 
-  /** Records that a link was made to another file than its target's name says. */
+  /**
+   * Records that a link refers to `file`, even if its target name would resolve
+   * to another file.
+   */
   setFile(link: number, file: number): void {
     if (link !== file) this.#files.set(link, file);
   }
 
-  /** The file that an entry stands for, or `undefined` for a link that is still early. */
+  /**
+   * Returns the entry that has this entry's content: the entry itself, or the
+   * file of a hard link. Returns `undefined` for a link that is still
+   * unresolved.
+   */
   fileOf(entry: number): number | undefined {
     return this.#files.has(entry) ? this.#files.get(entry) : entry;
   }
@@ -95,8 +114,8 @@ export class LinkModel {
   }
 
   /**
-   * The latest entry that has a name. `a`, `./a` and `/a/` are one name. Entries whose
-   * files fail `mayBe` are skipped.
+   * Returns the latest entry with this name. `a`, `./a` and `/a/` count as the
+   * same name. An entry is skipped if `mayBe` returns `false` for its file.
    */
   latest(name: string, mayBe?: (file: number) => boolean): number | undefined {
     if (!mayBe) return this.#index.latest(name);
@@ -118,8 +137,8 @@ export class LinkModel {
     for (const link of links) this.#targets.set(link, entry);
     const file = this.fileOf(entry);
     if (file === undefined) return this.#wait(entry, links);
-    // The loop also visits the links that it appends: those that waited for these
-    // links.
+    // Other links may be waiting for these links. The loop appends them to
+    // `links`, and so resolves them too.
     for (const link of links) {
       if (this.fileOf(link) === undefined) this.#files.set(link, file);
       for (const next of this.#takeWaiting(link)) links.push(next);

@@ -1,6 +1,7 @@
-// Lists of names that stay small: a `Map` of a million paths takes over 100 MB,
-// and these take little more than the text. Adding a name is only a push. The
-// hash table is built at the first search, which many jobs never make.
+// Compact lists of names. A `Map` of a million paths uses over 100 MB, while
+// these lists use little more than the text itself. Adding a name only appends
+// it. The hash table is built on the first search, since many jobs never
+// search.
 
 import { decodeAscii } from "../../codec/text.ts";
 import { withRoom } from "../stream/bytes.ts";
@@ -11,8 +12,9 @@ const PAGE_SIZE = 2 ** 14;
 const ENCODER = new TextEncoder();
 
 /**
- * Stores ASCII as bytes, outside the JavaScript heap. Strings would make V8 grow its
- * young generation by as much again.
+ * Returns ASCII text as bytes, which live outside the JavaScript heap, and
+ * other text unchanged. With strings, V8 would also grow its young generation
+ * by about the size of the text.
  */
 function toPage(text: string): string | Uint8Array {
   const bytes = ENCODER.encode(text);
@@ -29,7 +31,10 @@ export interface NameSequence {
 export class NameList implements NameSequence {
   length = 0;
   readonly #pages: (string | Uint8Array)[] = [];
-  /** The number of each page's first name. The last is that of `#recent`. */
+  /**
+   * The number of each page's first name. The last element is the number of the
+   * first name in `#recent`.
+   */
   readonly #firsts: number[] = [0];
   /** Where each name ends in its page. */
   #ends = new Uint32Array(16);
@@ -65,15 +70,24 @@ export class NameList implements NameSequence {
   }
 }
 
-/** Finds names in a sequence that may still grow. Names with one `key` count as equal. */
+/**
+ * Finds names in a sequence that may still grow. Two names are equal if `keyOf`
+ * returns the same key for them.
+ */
 export class NameIndex {
   readonly #names: NameSequence;
   readonly #keyOf: (name: string) => string;
   #table: HashTable | undefined;
   #indexed = 0;
-  /** A name is often added just after a search for it, and is then not hashed again. */
+  /**
+   * Caches the hash of the last name that was searched for. That name is often
+   * added next, and then need not be hashed again.
+   */
   #lastSought: { name: string; hash: number } | undefined;
-  /** Random, so that nobody can make an archive of names that collide. */
+  /**
+   * The seed is random, so that an attacker cannot craft names whose hashes
+   * collide.
+   */
   readonly #seed = Math.random() * 2 ** 32 | 0;
 
   constructor(names: NameSequence, keyOf: (name: string) => string) {
@@ -82,8 +96,8 @@ export class NameIndex {
   }
 
   /**
-   * The number of the latest equal name. Pass an earlier result as `before` to find the
-   * one before that.
+   * Returns the number of the latest name that equals `name`. To find the
+   * previous match, pass the last result as `before`.
    */
   latest(name: string, before?: number): number | undefined {
     const table = this.#indexAll();
@@ -99,7 +113,7 @@ export class NameIndex {
     return number;
   }
 
-  /** The numbers of the equal names, the latest first. */
+  /** Yields the number of each name that equals `name`, the latest first. */
   *all(name: string): Generator<number> {
     for (
       let at = this.latest(name);
@@ -132,7 +146,10 @@ export class NameIndex {
   }
 }
 
-/** The last place in an ascending list whose number is at most `value`. */
+/**
+ * Binary search: returns the index of the last element that is at most `value`.
+ * `list` must be in ascending order.
+ */
 export function placeOf(list: readonly number[], value: number): number {
   let low = 0;
   for (let high = list.length; high - low > 1;) {

@@ -4,21 +4,29 @@ import type { LinkModel } from "./link_model.ts";
 import { NameIndex, NameList, type NameSequence } from "./names.ts";
 
 /**
- * Records where a job has put each entry of a {@link LinkModel}: in a directory,
- * or in a new archive. Entries may be renamed, left out or replaced on the way, so
- * a hard link asks here which path has its file now.
+ * Records the path at which each entry of a {@link LinkModel} was written,
+ * either on disk or in a new archive. Each such record is a "placement",
+ * numbered from 0. Entries may be renamed, skipped or overwritten, so a hard
+ * link uses this class to find a path that currently has its file.
  */
 export class Placements implements NameSequence {
   readonly #model: LinkModel;
   /**
-   * How many entries at the start were placed in order and under their own names.
-   * They take no memory, and in most jobs they are all. The lists hold the later ones.
+   * The number of leading entries that were placed in order and without being
+   * renamed. They need no storage, and in most jobs this covers every entry.
+   * The lists below hold only the later placements.
    */
   #unchanged = 0;
-  /** Each path, in order. It is `""` where the entry kept its name, to save memory. */
+  /**
+   * The path of each later placement. It is `""` if the entry kept its name, to
+   * save memory.
+   */
   readonly #paths = new NameList();
   readonly #index = new NameIndex(this, normalName);
-  /** The entry of each placement, and each entry's placement plus 1. */
+  /**
+   * `#entries` holds the entry for each item of `#paths`. `#placements` holds
+   * each entry's latest placement number plus 1, or 0 if it is not listed.
+   */
   #entries = new Uint32Array(16);
   #placements = new Uint32Array(16);
   /** For each file, the placements of links to it, the latest last. */
@@ -71,7 +79,10 @@ export class Placements implements NameSequence {
     return placed !== undefined && isSameName(placed, path);
   }
 
-  /** A path that holds a file now: the file's own path if it does, or else a link's. */
+  /**
+   * Returns a path that currently holds the file. It prefers the file's own
+   * path, and falls back to the path of a hard link to the file.
+   */
   pathOf(file: number): string | undefined {
     const own = this.#latestPathOf(file);
     if (own !== undefined && this.holds(own, file)) return own;

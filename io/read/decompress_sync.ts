@@ -1,5 +1,6 @@
-// Decompressing in memory, for `parseTar`. The runtimes return all of the output or
-// none, so the limits must be applied before we call them.
+// Decompresses in memory, for `parseTar`. A runtime's synchronous decompressor
+// returns all of its output at once, so we must apply the limits before we call
+// it.
 
 import type { Budget } from "../../codec/budget.ts";
 import { Decoder } from "../../codec/decoder.ts";
@@ -16,18 +17,25 @@ import { type Bytes, concat, toBytes } from "../stream/bytes.ts";
 import { decodeBytes } from "./scan.ts";
 
 /**
- * Before any header has been checked, the output may have `bytes` plus `ratio` times
- * the input's size.
+ * The maximum output size before any header has been checked against the
+ * limits: `bytes`, plus `ratio` times the input's size.
  */
 const UNSEEN = { bytes: 2 ** 24, ratio: 8 };
 
-/** The bytes of a tar. `trailing` is the error for reading past their end. */
+/**
+ * The uncompressed archive. `trailing` is set if unexpected bytes follow the
+ * compressed data. It is the error to throw if the decoder reads past the end
+ * of `input`.
+ */
 interface Decompressed {
   input: Bytes;
   trailing?: TarError;
 }
 
-/** Decompresses, if need be. */
+/**
+ * Decompresses the bytes, or returns them as they are if they are not
+ * compressed.
+ */
 export function decompressSync(bytes: Bytes, budget: Budget): Decompressed {
   const found = detectCompression(bytes.subarray(0, BLOCK_SIZE));
   if (!found) return { input: bytes };
@@ -59,8 +67,9 @@ function decodeFrames(
   const parts: Bytes[] = [];
   while (detect(bytes)) {
     try {
-      // In a file of many frames, a small frame must not allocate a buffer that is
-      // sized for all the rest.
+      // After the first frame, try `smallFrame` first. Otherwise each small
+      // frame would allocate a buffer that is sized for the whole rest of the
+      // file.
       const small = parts.length > 0 && smallFrame(decompression, bytes);
       const { data, used } = small || frameSync!(bytes, room + 1);
       room -= data.length;

@@ -29,10 +29,13 @@ export class Decompressor {
   readonly #decoder: Decoder;
   readonly #decoding: Decoding;
   #output: ByteReader | undefined;
-  /** With a user's plug-in, we cannot tell whether its checksum has been checked yet. */
+  /**
+   * Whether a user's plug-in decompresses the input. If so, we cannot tell
+   * whether the compression's checksum has been verified yet.
+   */
   #isUsersPlugin = false;
 
-  /** `decoder` is the decoder that the bytes are for. */
+  /** `decoder` is the tar decoder that will parse the decompressed bytes. */
   constructor(input: Input, decoder: Decoder, seeking?: Partial<Decoding>) {
     this.#input = input;
     this.#source = input.bytes;
@@ -40,7 +43,10 @@ export class Decompressor {
     this.#decoding = { limits: decoder.budget.limits, ...seeking };
   }
 
-  /** Detects the compression. `watch` may look at the decompressed chunks on their way. */
+  /**
+   * Detects the compression, and returns a reader of the decompressed bytes.
+   * `watch` wraps the decompressed chunks, so that the caller can observe them.
+   */
   async open(
     plugins?: readonly Compression[],
     watch = (chunks: AsyncIterable<Borrowed>): AsyncIterable<Borrowed> =>
@@ -59,9 +65,9 @@ export class Decompressor {
   }
 
   /**
-   * Reads the bytes after the archive's end. That finds a second archive, and lets the
-   * compression's checksum and the producer's own checks run. Returns a warning if the
-   * source had to be cancelled.
+   * Reads the bytes after the archive's end. This detects a second archive,
+   * verifies the compression's checksum, and lets the source's producer run its
+   * own final checks. Returns a warning if the source had to be cancelled.
    */
   async finish(): Promise<TarWarning | undefined> {
     const source = this.#source;
@@ -76,7 +82,8 @@ export class Decompressor {
       this.#decoder.tail?.finish();
       if (source.supply.tail !== "leave") await this.drainSource();
     };
-    // A checksum that is still to come is part of the archive, so we wait for it.
+    // Inside a compressed frame, the checksum has not arrived yet. It is part
+    // of the archive, so we wait for it without an idle timeout.
     const mayBeSilent = (): boolean => this.#decoding.isInFrame === true;
     if (source.supply.tail) await readOn();
     else await source.withCutOff(readOn, mayBeSilent);
@@ -96,7 +103,8 @@ export class Decompressor {
     const output = this.#output;
     try {
       await readTail(output ?? this.#source, this.#decoder.tail);
-      // A second archive is reported before all of it has been decompressed.
+      // Report a second archive now, before we decompress the rest of the
+      // input.
       this.#decoder.tail?.finish();
       if (!output) return;
       this.#decoder.budget.reach(output.position);
@@ -125,9 +133,10 @@ export class Decompressor {
   }
 
   /**
-   * Damaged compressed data, or the wrong file, often shows first as a bad header. This
-   * reads up to {@link MAX_TAIL} more bytes, and returns the error that names the real
-   * cause.
+   * Finds the real cause of an error. Damaged compressed data, or a file that
+   * fails `integrity`, often shows up first as a bad header. This method reads
+   * up to {@link MAX_TAIL} more bytes to check for both. Returns the error for
+   * the real cause, or else `error` itself.
    */
   async explain(error: unknown): Promise<unknown> {
     const isBadHeader = hasCode(error, "bad-checksum", "bad-header", "not-tar");

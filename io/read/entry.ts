@@ -16,40 +16,56 @@ export interface TarEntry extends TarHeader, TarContent {
   /** The header as stored, field by field. */
   variant(): Variant;
   /**
-   * Returns an input for a writer or for `extractEntries`: this entry with some
-   * fields changed. It keeps the content, unless `changes` has a `body` or makes a
-   * file into another `type`. A hard link follows a target that `with` has renamed.
+   * Returns a copy of this entry with some fields changed, to pass to a writer
+   * or to `extractEntries`. The copy keeps the content, unless `changes` has a
+   * `body` or changes a file to another `type`. If `with` renames the target of
+   * a hard link, the link is updated to the new name.
    */
   with(changes: EntryChanges): TarInput;
 }
 
-/** The methods that an entry calls on the reader that made it. */
+/** The methods that an entry calls on the reader that created it. */
 export interface EntryHost {
   readonly signal: AbortSignal | undefined;
-  /** Whether runs are copies, and not views of the source's buffer. */
+  /**
+   * If true, each chunk of content is a copy, and not a view of the source's
+   * buffer.
+   */
   readonly copiesRuns: boolean;
   /** Whether the source's digest is still to be checked. */
   readonly isUnverified: boolean;
   /** Whether only files have a `readable`. */
   readonly hidesEmptyStreams: boolean;
   variant(entry: TarHeader): Variant;
-  /** Takes all of the content, if it is buffered. */
+  /**
+   * Consumes and returns all of the content if it is already buffered.
+   * Otherwise returns `undefined`.
+   */
   readNow(entry: TarHeader): Borrowed | undefined;
   readBytes(entry: TarHeader): Promise<Bytes>;
   readText(entry: TarHeader): Promise<string>;
-  /** Takes the content for reading in parts. Returns a cursor over its extents. */
+  /**
+   * Starts reading the content in parts, after which no other read of it can
+   * start. Returns a cursor over its extents.
+   */
   beginParts(entry: TarHeader): ExtentCursor;
   readPart(entry: TarHeader, max: number): Promise<Borrowed>;
-  /** Notes that the user is done with the content. */
+  /** Records that the user has finished with the content. */
   release(entry: TarHeader): void;
-  /** Notes that the user may never read the content, so nothing should wait for that. */
+  /**
+   * Records that the user may never read the content, so that `unread: "wait"`
+   * does not wait for it.
+   */
   makeOptional(entry: TarHeader): void;
 }
 
 // The decoder writes the header's fields onto each entry.
 export interface StreamEntry extends TarHeader {}
 
-/** An entry of a reader. Its content can be read once, until the reader moves on. */
+/**
+ * An entry that a reader yields. Its content can be read only once, and only
+ * until the reader advances to the next entry.
+ */
 export class StreamEntry extends Content implements TarEntry {
   readonly #host: EntryHost;
   #readable: ReadableStream<Bytes> | undefined;
@@ -126,8 +142,8 @@ class EntryBody implements Body {
 
   readNow(): Borrowed | undefined {
     const all = this.#host.readNow(this.#entry);
-    // A large body is copied, since it is written over several turns, and the reader
-    // may move on meanwhile.
+    // Copy a large body. The consumer writes it over several turns of the event
+    // loop, and the reader may advance and refill its buffer in that time.
     return all && all.length > SMALL_BODY && this.givesCopies
       ? all.slice()
       : all;

@@ -16,8 +16,8 @@ export interface Hash {
 }
 
 /**
- * Starts a hash. `option` is the option that needs it, which the error names if the
- * runtime has no `node:crypto`.
+ * Creates a hash. `option` is the name of the user's option that needs the
+ * hash. It appears in the error if the runtime has no `node:crypto`.
  */
 export function createHash(name: string, option: string): Hash {
   const crypto = findBuiltin<{ createHash(name: string): Hash }>(
@@ -30,10 +30,12 @@ export function createHash(name: string, option: string): Hash {
   throw new TarError("unsupported", message);
 }
 
-/** The error for a source that is not the one that `integrity` names. */
+/**
+ * The error for a source whose digest does not match the `integrity` option.
+ */
 export class Mismatch extends TarError {}
 
-/** One digest that the source may have. */
+/** One acceptable digest of the source. */
 interface Digest {
   hash: string;
   encoding: "hex" | "base64";
@@ -79,8 +81,8 @@ export function parseIntegrity(text: string): Digest[] {
 }
 
 /**
- * Passes an input's bytes on, and throws a {@link Mismatch} at their end if the digest
- * is wrong.
+ * Wraps an input so that its bytes are hashed as they are read. After the last
+ * byte, the read throws a {@link Mismatch} if the digest is wrong.
  */
 export function withIntegrity(input: Input, integrity?: string): Input {
   if (integrity === undefined) return input;
@@ -95,7 +97,8 @@ export function withIntegrity(input: Input, integrity?: string): Input {
     checkDigest(hash, digests);
   }
   const bytes = new ByteReader(hashed(), {
-    // Some sources learn their size with their first read.
+    // This is a getter, since the size of some sources is known only after
+    // their first read.
     get size(): number | undefined {
       return source.supply.size;
     },

@@ -31,7 +31,7 @@ export function readTar(
   );
 }
 
-/** Makes a reader. If `getOptions` throws, the source is cancelled. */
+/** Creates a reader. If `getOptions` throws, the source is cancelled. */
 export function openReader(
   source: TarSource,
   getOptions: () => ReadOptions,

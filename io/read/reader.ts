@@ -1,13 +1,14 @@
-// Drives the decoder over an input, and gives one entry at a time.
+// Feeds an input to the decoder, and yields one entry at a time.
 //
 // How a reader ends:
-// - After the last entry, it checks the rest of the input, and closes it.
-// - On `break`, the loop calls `return()`, which closes the input. A `bytes()` or
-//   `text()` that has begun finishes first. With `integrity`, the rest of the
-//   source is read and checked first.
-// - On an abort, or on any error in reading, it closes the input at once and
-//   keeps the error. `next()` and the entry's reads then throw that error, and so does
-//   `return()` under `integrity`.
+// - After the last entry, it checks the rest of the input, and closes the
+//   input.
+// - On `break`, the loop calls `return()`, which closes the input. A `bytes()`
+//   or `text()` call that has already started finishes first. With `integrity`,
+//   the rest of the source is read and checked first.
+// - On an abort, or on any read error, it closes the input at once and stores
+//   the error. `next()` and the entry's read methods then throw that error. If
+//   `integrity` is set, `return()` throws it too.
 
 import { Decoder, type Member } from "../../codec/decoder.ts";
 import { cannot, TarError, truncated } from "../../codec/error.ts";
@@ -31,25 +32,29 @@ import { nextBuffered, nextMember } from "./scan.ts";
 /**
  * - "ready": nothing is using the input.
  * - "busy": a header or a part of the content is being read.
- * - "reading-whole": `bytes()` or `text()` is under way, which outlasts `return()`.
- * - "closing": `return()` has been called, and waits for one of those reads.
+ * - "reading-whole": `bytes()` or `text()` is running. It continues even if
+ *   `return()` is called.
+ * - "closing": `return()` has been called. The input is closed once the pending
+ *   read, or the `integrity` check, has finished.
  */
 type State = "ready" | "busy" | "reading-whole" | "closing" | "closed";
 
 /**
- * How far the current entry's content has been used. "optional" content has not been
- * read either, but `unread: "wait"` does not wait for it.
+ * The state of the current entry's content. "optional" is like "unread", except
+ * that `unread: "wait"` does not wait for the content to be read. "released"
+ * means that the user has finished with it.
  */
 type ContentState = "unread" | "optional" | "reading" | "released";
 
 /** Settings that only the library's own callers can give to a reader. */
 export interface ReaderRules {
   /**
-   * Gives runs as views of the source's buffer. That is safe only if no user can
-   * call `next()`, which may refill the buffer while a run is in use.
+   * If true, chunks of content are views of the source's buffer, and not
+   * copies. This is safe only if user code cannot call `next()`, which may
+   * refill the buffer while a chunk is in use.
    */
   lendsRuns?: boolean;
-  /** Gives a `readable` only to files. */
+  /** If true, only file entries have a `readable`. */
   hidesEmptyStreams?: boolean;
   /** Accepts an image layer that ends right after its last file's content. */
   mayLackPadding?: boolean;
@@ -80,7 +85,10 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
   /** Settles when the read that is using the input has ended. It never rejects. */
   #pending: Promise<void> | undefined;
 
-  /** The entry whose content may be read, and how far that reading has come. */
+  /**
+   * The current entry, whose content may be read, and the state of that
+   * content.
+   */
   #member: Member<StreamEntry> | undefined;
   #content: ContentState = "released";
   #onRelease = ignore;
@@ -117,7 +125,8 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
       const member = nextBuffered(this.#bytes, this.#decoder);
       return member && this.#enter(member);
     } catch (error) {
-      // The error takes the path of any failed read, so the next `next()` throws it.
+      // Handle the error like any failed read, so that the next call of
+      // `next()` throws it.
       this.#use("busy", Promise.reject(error));
       return undefined;
     }
@@ -135,9 +144,11 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
   /** Called by `break`. It closes the reader once no read is under way. */
   async return(reason?: unknown): Promise<Result> {
     const mustVerify = this.#options.integrity !== undefined;
-    // The loop's body may have caught the error, and the loop must not end as if it
-    // were verified. An error that `next` has thrown is not repeated: V8's
-    // `Array.fromAsync` calls `return` then too, and hangs if that rejects.
+    // With `integrity`, rethrow an earlier failure. The loop's body may have
+    // caught it, and the loop must not end as if the source were verified. Do
+    // not rethrow an error that `next` has already thrown: V8's
+    // `Array.fromAsync` calls `return` after such an error, and hangs if
+    // `return` rejects.
     if (mustVerify && this.#failure && !this.#hasNextFailed) {
       throw this.#failure.error;
     }
@@ -148,7 +159,8 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     );
     if (mustVerify) await this.#closeAfterDigest(reason);
     else if (this.#state === "reading-whole") {
-      // `return entry.text()` leaves a loop before the text has arrived.
+      // Close only after the pending read, since `return entry.text()` leaves a
+      // loop before the text has arrived.
       this.#state = "closing";
       this.#leaveEntry();
       this.#pending!.then(() => this.cancel(reason));
@@ -268,7 +280,10 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     return DONE;
   }
 
-  /** Checks that the content may be held in memory, and takes it if it is buffered. */
+  /**
+   * Throws if the content exceeds `limits.bufferSize`. Otherwise consumes and
+   * returns the content if it is all buffered, or returns `undefined`.
+   */
   #takeWhole(entry: TarHeader): Borrowed | undefined {
     const { limits } = this.#decoder.budget;
     if (entry.size > limits.bufferSize) {
@@ -301,7 +316,8 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
    * too.
    */
   #use<T>(state: "busy" | "reading-whole", read: Promise<T>): Promise<T> {
-    // The reader is closed already if the source aborted it while the read began.
+    // The state may be "closed" already, if the source aborted the signal
+    // synchronously when the read started. Do not overwrite that state.
     if (this.#state === "ready") this.#state = state;
     const result = read.then((value) => {
       if (this.#state === state) this.#state = "ready";
@@ -346,7 +362,7 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     this.#member = undefined;
   }
 
-  /** The member of an entry, which must be the current one. */
+  /** Returns an entry's member. Throws if the entry is not the current one. */
   memberOf(entry: TarHeader): Member<StreamEntry> {
     if (this.#member?.header === entry) return this.#member;
     if (this.#failure) throw this.#failure.error;
@@ -359,14 +375,18 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     );
   }
 
-  /** Takes an entry's content for a read that pulls from the input. */
+  /**
+   * Marks an entry's content as being read from the input. Throws if the entry
+   * is stale, or if its content was already read or cancelled.
+   */
   #claim(entry: TarHeader): Member<StreamEntry> {
     const member = this.memberOf(entry);
     if (!this.#isUnread) {
       throw stale(entry, "it has been read or cancelled already");
     }
     this.#content = "reading";
-    // The block is a view of the source's buffer, and `variant()` may still need it.
+    // Copy the header block. It is a view of the source's buffer, which the
+    // read may overwrite, and `variant()` may still need it.
     member.block = member.block.slice();
     return member;
   }

@@ -1,4 +1,4 @@
-// Drives the decoder from header to header: over a source, or over memory.
+// Feeds an archive's headers to the decoder, from a source or from memory.
 
 import type { Decoder, Member } from "../../codec/decoder.ts";
 import { truncated } from "../../codec/error.ts";
@@ -9,17 +9,21 @@ import type { Borrowed } from "../stream/bytes.ts";
 /** Options of a scan. */
 export interface ScanOptions {
   /**
-   * `false` for the headers in an index, which are stored without the bodies between
-   * them.
+   * Whether each entry's content follows its headers in the input. It is
+   * `false` for an index, which stores only the headers.
    */
   hasBodies?: boolean | undefined;
-  /** The archive's size, if the input does not tell it. */
+  /** The archive's size, for an input that does not report its own size. */
   size?: number | undefined;
   /** Called with all bytes that the decoder is given. */
   onRead?(bytes: Borrowed): void;
 }
 
-/** The next member, if its headers are buffered. A promise would double the cost of an entry. */
+/**
+ * Returns the next member if its headers are already buffered, and otherwise
+ * `undefined`. This synchronous path exists because a promise would double the
+ * cost of each entry.
+ */
 export function nextBuffered<H extends object>(
   input: ByteReader,
   decoder: Decoder<H>,
@@ -53,7 +57,10 @@ export async function nextMember<H extends object>(
   }
 }
 
-/** Gives the bytes after the end marker to the decoder's tail, if it has one. */
+/**
+ * Passes the bytes after the end marker to `tail`, which checks them. Does
+ * nothing if `tail` is `undefined`.
+ */
 export async function readTail(
   input: ByteReader,
   tail: Tail | undefined,
@@ -84,8 +91,9 @@ export async function scan(
 }
 
 /**
- * Like {@link scan}, in memory. `trailing` is the error for reading past the
- * end, and `visit` is also told where in `bytes` the member's headers end.
+ * Like {@link scan}, for bytes in memory. `trailing`, if set, is thrown when
+ * the decoder reads past the end of `bytes`. The second argument of `visit` is
+ * the offset in `bytes` where the member's headers end.
  */
 export function decodeBytes<H extends object>(
   bytes: Borrowed,

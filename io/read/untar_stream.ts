@@ -42,12 +42,12 @@ export type UntarEntry =
  * ```
  */
 export class UntarStream {
-  /** Takes the bytes of an archive, compressed or not. */
+  /** Accepts the bytes of an archive, compressed or not. */
   readonly writable: WritableStream<Uint8Array>;
-  /** Gives the archive's entries. */
+  /** Yields the archive's entries. */
   readonly readable: ReadableStream<UntarEntry>;
 
-  /** Takes the options of {@link readTar}, and `unread`. */
+  /** Accepts the options of {@link readTar}, and `unread`. */
   constructor(options: UntarOptions = {}) {
     const taken = takeOptions("untar", options);
     const { writable, readable } = untar(taken, (entry) => entry as UntarEntry);
@@ -56,13 +56,16 @@ export class UntarStream {
   }
 }
 
-/** Makes the two sides of an untar stream. `present` gives each entry its shape. */
+/**
+ * Creates the writable and readable sides of an untar stream. `present`
+ * converts each entry to the value that the readable side yields.
+ */
 export function untar<T>(
   options: UntarOptions,
   present: (entry: StreamEntry, reader: Reader) => T,
 ): { writable: WritableStream<Uint8Array>; readable: ReadableStream<T> } {
-  // While the reader waits for an entry to be read, an abort of the writable side must
-  // end that wait.
+  // With `unread: "wait"`, the reader may be waiting for the user to read an
+  // entry. If the writable side is aborted, fail the reader to end that wait.
   const inlet = new Inlet<Uint8Array>((reason) => {
     if (options.unread === "wait") reader.fail(reason);
   });

@@ -15,7 +15,10 @@ export function onAbort(
   return () => signal?.removeEventListener("abort", abort);
 }
 
-/** Rejects with an abort's reason, without waiting for the work. */
+/**
+ * Settles as `work` does, but rejects with the signal's reason as soon as the
+ * signal aborts. It does not stop the work.
+ */
 export function abortable<T>(
   work: Promise<T>,
   signal?: AbortSignal,
@@ -31,7 +34,8 @@ export function eitherSignal(
   own: AbortSignal,
   given?: AbortSignal,
 ): AbortSignal {
-  // Without this reference, Node 20 collects an `AbortSignal.timeout` before it fires.
+  // Keep a reference to `given` on the result. Otherwise Node 20 may
+  // garbage-collect an `AbortSignal.timeout` signal before it fires.
   return Object.assign(AbortSignal.any([own, given ?? []].flat()), { given });
 }
 
@@ -39,7 +43,10 @@ interface Closable {
   close(reason?: unknown): unknown;
 }
 
-/** Runs `work`, and closes its input on an abort, on a failure or at the end. */
+/**
+ * Runs `work`, and closes `input` when the signal aborts, or when `work` fails
+ * or finishes.
+ */
 export async function closing<T>(
   input: Closable,
   signal: AbortSignal | undefined,

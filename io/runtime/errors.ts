@@ -1,10 +1,11 @@
-// Classifies the errors that a runtime throws: by the error's code where it has
-// one, and by its message only where it has none. No other file reads a message.
+// Classifies the errors that a runtime throws. It uses the error's code, and
+// falls back to the message only if there is no code. No other file may parse
+// an error message.
 
 import { messageOf } from "../../codec/error.ts";
 import { IS_WINDOWS, OS } from "./host.ts";
 
-/** The error numbers for which Deno gives no `code`. */
+/** The names of the error numbers for which Deno sets no `code`. */
 const UNNAMED_ERRORS: Partial<Record<number, string>> = OS === "darwin"
   ? {
     23: "ENFILE",
@@ -40,7 +41,10 @@ export function failedWith(error: unknown, ...codes: string[]): boolean {
   return codes.includes(errno(error)!);
 }
 
-/** Why a system call failed, without the call and the path that runtimes add. */
+/**
+ * Returns why a system call failed, without the call's name and the path that
+ * runtimes add to the message.
+ */
 export function systemReason(error: unknown): string {
   const message = messageOf(error);
   const { code, syscall } = Object(error);
@@ -51,12 +55,17 @@ export function systemReason(error: unknown): string {
     .replace(/^[A-Z](?=[a-z])/, (letter) => letter.toLowerCase());
 }
 
-/** Whether a decoder, the runtime's or a plug-in, ran out of input or of memory. */
+/**
+ * Classifies an error from a decompressor, whether it is the runtime's or a
+ * plug-in. Returns "cut" for truncated input, "memory" for a failed allocation,
+ * and `undefined` for any other error.
+ */
 export function decoderFailure(error: unknown): "cut" | "memory" | undefined {
   const { code, name, message } = Object(error);
   if (code === "Z_BUF_ERROR") return "cut";
   if (/^Z_MEM_ERROR$|_memory_allocation$/.test(code)) return "memory";
-  // `DecompressionStream` and `ArrayBuffer` give no code.
+  // Errors from `DecompressionStream` and `ArrayBuffer` have no code, so we
+  // match their messages.
   if (name === "TypeError" && /^unexpected end/i.test(message)) return "cut";
   if (
     name === "RangeError" && /allocation failed|out of memory/i.test(message)
@@ -75,7 +84,10 @@ export function withoutUrlSecrets(text: string): string {
   return text.replace(/\?\S+|(?<=\/\/)[^\s/]*@/g, "");
 }
 
-/** Why a request failed. `hadSecret` says that a URL's secrets were removed. */
+/**
+ * Returns why a request failed. `hadSecret` is true if credentials or a query
+ * were removed from a URL in that text.
+ */
 export function networkReason(
   error: unknown,
 ): { why: string; hadSecret: boolean } {
@@ -85,7 +97,10 @@ export function networkReason(
   return { why, hadSecret: why !== original };
 }
 
-/** What is wrong with a regular expression, without the text that runtimes quote. */
+/**
+ * Returns the reason from a regular expression's syntax error, without the
+ * pattern that runtimes quote in the message.
+ */
 export function syntaxReason(error: unknown): string {
   return messageOf(error).replace(/^.*: /s, "").toLowerCase();
 }

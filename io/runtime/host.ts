@@ -1,7 +1,7 @@
 // The globals that differ between Deno, Node, Bun, browsers and edge runtimes.
 // The library looks for an optional built-in here and nowhere else. Some edge
-// runtimes define a built-in as a stub that throws, so a probe that throws means
-// that the built-in is absent.
+// runtimes define a built-in as a stub that throws, so if a test call throws,
+// we treat the built-in as absent.
 
 /** The part of Deno's namespace that every folder may use. */
 export interface DenoNamespace {
@@ -44,16 +44,17 @@ export function probe<T>(use: () => T): T | undefined {
   }
 }
 
-// On Deno, reading `process` loads the Node layer, which doubles our import time.
+// On Deno we avoid `process`. Reading it loads the Node compatibility layer,
+// which doubles our import time.
 /** The operating system, as Deno or Node names it. */
 export const OS: string | undefined = deno
   ? deno.build.os
   : probe(() => host.process?.platform);
 
-/** Whether Windows' rules for names apply here. */
+/** Whether we run on Windows, whose rules for file names then apply. */
 export const IS_WINDOWS: boolean = OS === "windows" || OS === "win32";
 
-/** The modules that have passed their test. */
+/** The modules for which the `test` of {@link findBuiltin} has succeeded. */
 const WORKING = new WeakSet<object>();
 
 /**
@@ -98,7 +99,10 @@ export function isGranted(
   return isPermitted({ name, path });
 }
 
-/** Whether Linux's /proc can be read. Deno opens it only under `--allow-all`, and would prompt. */
+/**
+ * Whether Linux's /proc can be read without a permission prompt. Deno allows
+ * that only under `--allow-all`.
+ */
 export function mayReadProc(): boolean {
   const all = ["read", "write", "net", "env", "sys", "run", "ffi", "import"];
   return OS === "linux" && all.every((name) => isPermitted({ name }));

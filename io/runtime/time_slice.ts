@@ -1,22 +1,28 @@
-// Work that never has to wait runs on microtasks alone, and would starve a
-// server's timers and sockets. All such work shares one time slice, and yields
-// to the event loop when the slice is over.
+// Async work that never waits for IO runs only on microtasks, and would starve
+// a server's timers and sockets. So all such work shares one time slice, and
+// yields to the event loop when the slice is over.
 
 import { deno, probe } from "./host.ts";
 
 const SLICE_MS = 25;
 /** The first slice is longer, so that a short script ends without the cost of a yield. */
 const FIRST_SLICE_MS = 250;
-/** A job that starts after a pause of this length gets a whole slice. */
+/**
+ * A new job gets a fresh slice if the last slice ended more than this long ago.
+ */
 const IDLE_MS = 50;
 
-// While Deno has other work, it polls its sockets only on every 61st turn.
+// How many turns of the event loop each yield lasts. While Deno has other work,
+// it polls its sockets only on every 61st turn.
 const TURNS = deno ? 64 : 1;
 
 let deadline: number | undefined;
 let yielding: Promise<void> | undefined;
 
-/** Gives a new job a whole slice, unless the job follows closely on other work. */
+/**
+ * Starts a fresh slice for a new job, unless the last slice is still running or
+ * ended within {@link IDLE_MS}.
+ */
 export function startSlice(): void {
   const now = performance.now();
   if (deadline === undefined) deadline = now + FIRST_SLICE_MS;
@@ -48,7 +54,8 @@ async function yieldTurns(): Promise<void> {
  * Deno delivers all messages of one channel in the same turn.
  */
 function nextMessage(): Promise<void> | undefined {
-  // workerd has no channels, and never runs two requests' work in one slice.
+  // workerd (Cloudflare Workers) has no `MessageChannel`, so we do not yield
+  // there. It never runs the work of two requests in one slice.
   const channel = probe(() => new MessageChannel());
   if (!channel) return undefined;
   const { port1, port2 } = channel;

@@ -1,9 +1,12 @@
-// A timer has three uses here: a stated limit on silence, a stated wait before a
-// retry, and the flush of a stalled body.
+// The library uses timers for only three purposes: a documented idle timeout, a
+// documented delay before a retry, and flushing the output when a body stalls.
 
 import { abortable, ignore } from "./abort.ts";
 
-/** How long a source that is no longer needed may stay silent before it is cancelled. */
+/**
+ * The idle timeout for a source that is no longer needed. If the source sends
+ * nothing for this long, it is cancelled.
+ */
 export const SILENCE_LIMIT_MS = 2000;
 
 // Saved now, before a test's fake clock can replace it.
@@ -11,7 +14,8 @@ const { timeout } = AbortSignal;
 
 /** Calls `action` after a delay. Returns a function that cancels the call. */
 export function after(ms: number, action: () => void): () => void {
-  // `setTimeout` may be faked, but only `setTimeout` keeps the process alive.
+  // Start two timers, and use the first that fires. A test may fake
+  // `setTimeout`, and `AbortSignal.timeout` does not keep the process alive.
   const signal = timeout.call(AbortSignal, ms);
   const timer = setTimeout(fire, ms);
   signal.addEventListener("abort", fire);

@@ -9,9 +9,9 @@ import { after } from "./timers.ts";
 const WORKER_DESCRIPTORS = 16;
 
 /**
- * Whether there are enough free file descriptors to start a worker. Without them, Deno
- * panics and ends the process. The check opens `directory` several times. If that is
- * not permitted, we cannot tell, and go without a worker.
+ * Whether there are enough free file descriptors to start a worker. Without
+ * them, Deno panics and ends the process. The check opens `directory` several
+ * times. If we lack permission to read `directory`, it returns `false`.
  */
 function hasSpareDescriptors(directory = "."): boolean {
   const files = deno as
@@ -32,7 +32,10 @@ function hasSpareDescriptors(directory = "."): boolean {
   }
 }
 
-/** Starts a web worker, if the runtime has those and the machine has a core for one. */
+/**
+ * Starts a web worker. Returns `undefined` if the runtime has no web workers,
+ * the machine has only one core, or too few file descriptors are free.
+ */
 export function webWorker(
   code: string,
   directory?: string,
@@ -58,14 +61,18 @@ let workers = 0;
 const IDLE_MS = 500;
 
 /**
- * Runs one function on a worker. If there is no worker, or the worker is busy, the
- * caller runs the same function itself. So results never depend on the worker.
+ * Runs one function on a worker. If there is no worker, or the worker is busy,
+ * the caller runs the same function itself. So the results are the same with or
+ * without a worker.
  */
 export class TaskWorker<In extends object, Out = In> {
   readonly #task: (input: In) => Out;
   readonly #spawn: Spawn;
   #worker: WebWorker | undefined;
-  /** How many tasks the worker has done. Its own start counts as the first task. */
+  /**
+   * How many tasks the worker has finished. Its startup counts as the first
+   * task.
+   */
   #done: Int32Array = new Int32Array(1);
   #sent = 0;
   readonly #waiting: { resolve(out: Out): void; reject(why: Error): void }[] =
@@ -82,7 +89,9 @@ export class TaskWorker<In extends object, Out = In> {
     this.#task = task;
   }
 
-  /** Whether the worker has started, and has fewer than `max` tasks. */
+  /**
+   * Whether the worker has started, and has fewer than `max` unfinished tasks.
+   */
   hasRoom(max: number): boolean {
     const done = this.#worker ? Atomics.load(this.#done, 0) : 0;
     return done > 0 && this.#sent - done < max;
@@ -100,7 +109,10 @@ export class TaskWorker<In extends object, Out = In> {
     });
   }
 
-  /** Starts the worker, if it is not running and the process has a core for it. */
+  /**
+   * Starts the worker, unless it is running, it has failed before, or the
+   * process already has {@link MAX_WORKERS} workers.
+   */
   start(): void {
     if (this.#worker || this.#hasFailed || workers === MAX_WORKERS) return;
     const code = `const task = ${this.#task};

@@ -1,4 +1,5 @@
-// Inside the library, an entry's content is a `Body`, whatever the user gave.
+// Inside the library, an entry's content is always a `Body`, whichever type the
+// user supplied.
 
 import type { Extent, TarHeader } from "../../codec/header.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
@@ -7,7 +8,7 @@ import { allocate, type Borrowed, type Bytes } from "./bytes.ts";
 /** A piece of content: data, or the length of a hole. */
 export type Run = Borrowed | number;
 
-/** How many bytes of content a run stands for. */
+/** The length of a run in bytes, whether it is data or a hole. */
 export function lengthOf(run: Run): number {
   return typeof run === "number" ? run : run.length;
 }
@@ -15,38 +16,46 @@ export function lengthOf(run: Run): number {
 /** Content up to this size is read and written in one piece. */
 export const SMALL_BODY = 2 ** 16;
 
-/** One reading of an entry's content, as runs of data and holes. */
+/** A single pass over an entry's content, as runs of data and holes. */
 export interface Body {
   /** The size with holes included, if that is known without reading. */
   readonly size: number | undefined;
   /** Where a sparse file has data. */
   readonly sparse?: readonly Extent[] | undefined;
   /**
-   * How long the content can be read.
+   * When the content can be read.
    *
-   * - "lasting": at any time and again, as a file or a `Blob` can.
-   * - "passing": until the next entry is asked for.
-   * - "stream": once, and its producer may block until it has been read.
+   * - "lasting": at any time and repeatedly, like a file or a `Blob`.
+   * - "passing": only until the next entry is requested.
+   * - "stream": only once. The producer may block until the content is read.
    */
   readonly lifetime: "lasting" | "passing" | "stream";
   /** Whether the caller may keep each run. Otherwise a run is valid until the next read. */
   readonly givesCopies?: boolean | undefined;
   /** The signal of the call that the content came from. */
   readonly signal?: AbortSignal | undefined;
-  /** The reader or the open archive that the content is in. It serves only as an identity. */
+  /**
+   * The reader or the open archive that holds the content. It is only compared
+   * by identity, to tell sources apart.
+   */
   readonly archive?: object | undefined;
   /** Whether the content comes from a source whose `integrity` is checked only at its end. */
   readonly isUnverified?: boolean | undefined;
-  /** Set if the content is a file of a tree. `id` is equal only for names of one file. */
+  /**
+   * Set if the content is a file on disk, from `readTree`. Two bodies have the
+   * same `id` only if they are the same file.
+   */
   readonly disk?: { readonly id: string | undefined } | undefined;
   /**
-   * Returns all of the content if that takes no waiting, and then ends the body.
-   * Content up to {@link SMALL_BODY} is valid only until the caller's next `await`.
+   * Returns all of the content if it is available synchronously, and otherwise
+   * `undefined`. After it returns content, the body is finished. If the content
+   * is at most {@link SMALL_BODY} bytes, it is valid only until the caller's
+   * next `await`.
    */
   readNow(): Borrowed | undefined;
   /** Resolves to the next run, or to `undefined` at the end. */
   read(): Promise<Run | undefined>;
-  /** Gives up the rest of the content. It never throws. */
+  /** Discards the rest of the content. It never throws. */
   cancel(reason?: unknown): Promise<void> | void;
   /** For an entry from a saved index: checks its header against the archive. */
   confirm?(): Promise<void>;
@@ -81,7 +90,10 @@ export class ExtentCursor {
     return this.position >= this.#end;
   }
 
-  /** Returns the next run. `read` gives between 1 and `max` bytes of the stored data. */
+  /**
+   * Returns the next run, or `undefined` at the end. The `read` callback must
+   * return between 1 and `max` bytes of the stored data.
+   */
   async next(
     read: (storedOffset: number, max: number) => Borrowed | Promise<Borrowed>,
   ): Promise<Run | undefined> {

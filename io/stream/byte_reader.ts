@@ -17,9 +17,12 @@ export interface SupplyTraits {
   /** How many bytes there are in all. */
   size?: number | undefined;
   /**
-   * What to do with the bytes after an archive's end. "leave" is for a source
-   * that has no producer, and "require" for one whose digest is checked. By
-   * default they are read, unless the source is silent or endless.
+   * What to do with the bytes after an archive's end.
+   * - "leave": do not drain them. This is for a source with no producer to wait
+   *   for, such as a file.
+   * - "require": read them all, since the source's digest is checked.
+   * - By default they are read, but the source is cancelled if it stalls or
+   *   sends too much.
    */
   tail?: "leave" | "require" | undefined;
   /** Skips up to `count` bytes, and returns how many it skipped. */
@@ -28,12 +31,17 @@ export interface SupplyTraits {
   close?: ((reason: unknown) => unknown) | undefined;
 }
 
-/** The reason that we give when we cancel a source that stays open after the archive's end. */
+/**
+ * The cancellation reason for a source that stays open after the archive's end.
+ */
 export class AfterEnd extends Error {}
 
 const SILENCE_CHECKS = 8;
 
-/** A larger chunk is taken in parts, so that no loop holds the event loop. */
+/**
+ * A chunk larger than this is consumed in parts, so that no loop over it blocks
+ * the event loop for long.
+ */
 const MAX_BUFFERED = 2 ** 20;
 
 /**
@@ -44,17 +52,26 @@ const MAX_BUFFERED = 2 ** 20;
 export class ByteReader implements AsyncIterable<Borrowed> {
   readonly supply: SupplyTraits;
   #position = 0;
-  /** How many bytes the source has given, and how many it may give before we cancel it. */
+  /**
+   * How many bytes we have received from the source, and the total above which
+   * we cancel it.
+   */
   #received = 0;
   #maxReceived = Infinity;
   #cut: "silent" | "endless" | undefined;
   #failure: { error: unknown } | undefined;
   readonly #feed: Feed<Uint8Array>;
   #chunk = EMPTY;
-  /** The chunk's `buffer` and `byteOffset`, whose getters are slow. */
+  /**
+   * Cached copies of the chunk's `buffer` and `byteOffset`, whose getters are
+   * slow.
+   */
   #buffer = EMPTY.buffer;
   #offset = 0;
-  /** The buffered part of the chunk is from `#at` to `#end`. `#length` is the chunk's. */
+  /**
+   * The buffered part of the chunk is from `#at` to `#end`. `#length` is the
+   * length of the whole chunk.
+   */
   #at = 0;
   #end = 0;
   #length = 0;
@@ -115,13 +132,16 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     return bytes.buffer === this.#buffer ? bytes.slice() : bytes as Bytes;
   }
 
-  /** Consumes at least one byte and at most `max`. The result is empty at the end. */
+  /**
+   * Consumes at least one byte and at most `max`. The result is empty at the
+   * end of the input.
+   */
   async some(max = Infinity): Promise<Borrowed> {
     if (this.buffered === 0) await this.#fill();
     return this.take(Math.min(max, this.buffered));
   }
 
-  /** Consumes `count` bytes. The result is shorter at the end. */
+  /** Consumes `count` bytes, or fewer if the input ends first. */
   async read(count: number): Promise<Borrowed> {
     if (this.buffered === 0 && count > 0) await this.#fill();
     while (count > this.buffered && this.#end < this.#length) {
@@ -164,9 +184,10 @@ export class ByteReader implements AsyncIterable<Borrowed> {
   }
 
   /**
-   * Runs `work`, during which the source counts as ended once it has given
-   * {@link MAX_TAIL} more bytes, or has been silent for {@link SILENCE_LIMIT_MS}.
-   * Silence does not count while `mayBeSilent` returns true.
+   * Runs `work` with two limits on the source. The source is cancelled and
+   * treated as ended once it has sent more than {@link MAX_TAIL} further bytes,
+   * or has sent nothing for {@link SILENCE_LIMIT_MS}. The idle timeout is
+   * suspended while `mayBeSilent` returns true.
    */
   async withCutOff<T>(
     work: () => Promise<T>,
@@ -182,7 +203,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
         watch(isSilent && !mayBeSilent() ? silentChecks + 1 : 0);
       });
     };
-    // Our own sources, such as files, never stay silent, and so need no timer.
+    // Our own sources, such as files, never stall, so they need no idle timer.
     if (this.supply.tail !== "leave") watch(0);
     try {
       return await work();
@@ -227,7 +248,7 @@ export class ByteReader implements AsyncIterable<Borrowed> {
     this.#queued = undefined;
   }
 
-  /** Buffers more bytes, if any are left. */
+  /** Buffers more bytes. Returns `false` at the end of the input. */
   async #fill(): Promise<boolean> {
     try {
       do {

@@ -12,12 +12,15 @@ export type Borrowed = Uint8Array<ArrayBufferLike>;
 /** No bytes. */
 export const EMPTY: Borrowed = new Uint8Array();
 
-/** Like `instanceof`, but true of a value from another realm too, as under Jest. */
+/**
+ * Like `instanceof`, but also works for a value from another realm, as happens
+ * under Jest. `tag` is the name of the class.
+ */
 export function isA(value: unknown, tag: string): boolean {
   return Object.prototype.toString.call(value) === `[object ${tag}]`;
 }
 
-/** Whether {@link toBytes} takes the value. */
+/** Whether {@link toBytes} accepts the value. */
 export function isBytes(
   value: unknown,
 ): value is ArrayBuffer | ArrayBufferView {
@@ -57,7 +60,10 @@ export function transferred(): TypeError {
   );
 }
 
-/** Allocates a length that came from untrusted input. Failure is a `limit` error. */
+/**
+ * Allocates a buffer whose length came from untrusted input. Throws a `limit`
+ * error if the allocation fails.
+ */
 export function allocate(length: number): Bytes {
   try {
     return new Uint8Array(length);
@@ -91,8 +97,8 @@ export async function* copies(
 }
 
 /**
- * The most that is allocated for a size that a header or a server states, before the
- * bytes arrive.
+ * The maximum size to allocate before the bytes arrive. The expected size comes
+ * from a header or a server, so it may be false.
  */
 const MAX_ON_TRUST = 2 ** 24;
 
@@ -102,7 +108,9 @@ export class Collector {
   #bytes: Bytes;
   readonly #limit: number;
 
-  /** `expected` is how many bytes are likely to come. */
+  /**
+   * `expected` is an estimate of the total size, used for the first allocation.
+   */
   constructor(limit = Infinity, expected = 2 ** 12) {
     this.#limit = limit;
     this.#bytes = new Uint8Array(Math.min(limit, expected, MAX_ON_TRUST));
@@ -127,7 +135,7 @@ export class Collector {
     this.#length = length;
   }
 
-  /** Starts again, in the same memory. */
+  /** Discards the collected bytes, and keeps the buffer for reuse. */
   clear(): void {
     this.#length = 0;
   }
@@ -145,19 +153,22 @@ export function withRoom<T extends Uint8Array | Uint32Array | Float64Array>(
   return grown;
 }
 
-/** Numbers of 32 bits as little-endian bytes. */
+/** Encodes 32-bit unsigned integers as little-endian bytes. */
 export function wordsToBytes(words: ArrayLike<number>): Bytes {
   const view = new DataView(new ArrayBuffer(4 * words.length));
   for (let i = 0; i < words.length; i++) view.setUint32(4 * i, words[i], true);
   return new Uint8Array(view.buffer);
 }
 
-/** An unsigned little-endian number. */
+/** Decodes bytes as an unsigned little-endian integer. */
 export function littleEndian(bytes: Uint8Array): number {
   return bytes.reduceRight((value, byte) => value * 256 + byte, 0);
 }
 
-/** Frees a buffer of ours now. Node 20 has no `transfer`, and leaves that to the garbage collector. */
+/**
+ * Frees a buffer that we own, immediately. Node 20 has no `transfer`, so there
+ * this does nothing, and the garbage collector frees the buffer later.
+ */
 export function free(buffer: ArrayBufferLike): void {
   (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }

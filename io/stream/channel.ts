@@ -27,7 +27,9 @@ export class Channel<T> implements AsyncIterableIterator<T> {
     this.#deliver();
   }
 
-  /** Makes both sides reject. */
+  /**
+   * Makes pending and future calls of `send` and `next` reject with `reason`.
+   */
   fail(reason: unknown): void {
     this.#outcome ??= { failed: true, reason };
     this.#deliver();

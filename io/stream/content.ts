@@ -25,10 +25,10 @@ export interface TarContent {
 export abstract class Content implements TarContent {
   declare size: number;
 
-  /** Begins one reading of the content. */
+  /** Returns a new {@link Body} for one pass over the content. */
   protected abstract open(): Body;
 
-  /** {@link open}, for the rest of the library. */
+  /** Lets other library code call the protected {@link open} method. */
   static open(content: Content): Body {
     return content.open();
   }
@@ -57,7 +57,7 @@ export function decodeContent(bytes: Borrowed): string {
   }
 }
 
-/** A hole is given out in chunks of this size. */
+/** A hole is returned as chunks of zeros, each of at most this size. */
 const MAX_ZEROS = 2 ** 18;
 
 /** Reads a body as chunks, with zeros for the holes. */
@@ -66,7 +66,7 @@ export class ChunkReader {
   #hasBegun = false;
   readonly #needsCopies: boolean;
   #zerosLeft = 0;
-  /** Set once the last chunk has been given. */
+  /** Set once the last chunk has been returned. */
   isDone = false;
 
   /** With "borrowed", a chunk is valid only until the next one is asked for. */
@@ -75,7 +75,11 @@ export class ChunkReader {
     this.#needsCopies = chunks === "owned" && !body.givesCopies;
   }
 
-  /** The only chunk of a small body, if that takes no waiting. It may be empty. */
+  /**
+   * Returns the whole content as one chunk, which may be empty, if it is
+   * available synchronously. Otherwise, and on every later call, returns
+   * `undefined`.
+   */
   readNow(): Bytes | undefined {
     if (this.#hasBegun) return undefined;
     this.#hasBegun = true;
@@ -103,7 +107,10 @@ export class ChunkReader {
   }
 }
 
-/** Makes a user's stream of a body. It pulls only when it is read. */
+/**
+ * Wraps a body in a `ReadableStream` for the user. The body is read only when
+ * the stream is read.
+ */
 export function streamOf(body: Body): ReadableStream<Bytes> {
   const chunks = new ChunkReader(body);
   const deliver = (

@@ -1,23 +1,29 @@
 // What a writer or an extractor can learn about a reader, an open archive or a tree,
 // when the user passes that object directly.
 
-/** A reader or a tree. Most of its entries are ready at once, and need no promise. */
+/**
+ * The base class of a reader and of a tree. Most of their entries are available
+ * synchronously, so `poll` can return them without a promise.
+ */
 export abstract class EntrySource<T> implements AsyncIterableIterator<T> {
-  /** Whether one of the library's calls is taking the entries. */
+  /** Whether a library call is consuming the entries. */
   #isClaimed = false;
 
-  /** Whether the source has given entries and has ended. */
+  /** Whether the source has yielded entries and has ended. */
   protected abstract get isUsedUp(): boolean;
 
-  /** The next entry, if that takes no waiting. Otherwise call `next`. */
+  /**
+   * Returns the next entry if it is available synchronously. If the result is
+   * `undefined`, call `next`.
+   */
   abstract poll(): T | undefined;
   abstract next(): Promise<IteratorResult<T>>;
   /** Ends the source at once, because its consumer has failed or finished. */
   abstract cancel(reason?: unknown): Promise<void>;
 
   [Symbol.asyncIterator](): this {
-    // Throw, since a retry with the same source would replace an archive with an empty
-    // one.
+    // Throw if the source is consumed or in use. It would look empty, so a
+    // retry with the same source would replace an archive with an empty one.
     if (this.isUsedUp || this.#isClaimed) {
       throw new TypeError(
         "Cannot use these entries twice: call readTar or readTree again",
@@ -26,7 +32,10 @@ export abstract class EntrySource<T> implements AsyncIterableIterator<T> {
     return this;
   }
 
-  /** Reserves a source for one call, which would otherwise share the entries with another. */
+  /**
+   * Reserves a source for one call, so that two calls cannot each get a part of
+   * its entries. Throws if the source is already reserved or consumed.
+   */
   static claim(source: EntrySource<unknown>): void {
     source[Symbol.asyncIterator]();
     source.#isClaimed = true;
@@ -42,18 +51,23 @@ export abstract class EntrySource<T> implements AsyncIterableIterator<T> {
   }
 }
 
-/** The library call that made a sequence of entries. */
+/** The library call that produced a sequence of entries. */
 export interface Origin {
   kind: "archive" | "tree";
   /** The options that the user gave to that call. */
   options: object;
-  /** For an array: whether it still has the entries and the names that the call gave it. */
+  /**
+   * Only for an array: returns whether its length and its entries' paths are
+   * unchanged since the call returned it.
+   */
   isIntact?(): boolean;
 }
 
 const ORIGINS = new WeakMap<object, Origin>();
 
-/** Records which call made a sequence of entries, and returns the sequence. */
+/**
+ * Records which call produced a sequence of entries, and returns the sequence.
+ */
 export function withOrigin<T extends object>(
   entries: T,
   kind: Origin["kind"],
@@ -81,15 +95,18 @@ export function withListOrigin<T extends { path: string }>(
 }
 
 /**
- * Copies the options. The user may change the object later, and the source would not
- * apply that change.
+ * Copies the options if they are a plain object. The user may change the object
+ * later, but we need the values that the source actually applied.
  */
 function snapshot(options: object): object {
   const isPlain = Object.getPrototypeOf(options) === Object.prototype;
   return isPlain ? { ...options } : options;
 }
 
-/** The library call that made these entries, if there was one. */
+/**
+ * Returns the library call that produced these entries. Returns `undefined` if
+ * there was none, or if the user has since changed the array.
+ */
 export function originOf(entries: object): Origin | undefined {
   const origin = ORIGINS.get(entries);
   return origin?.isIntact?.() === false ? undefined : origin;

@@ -1,12 +1,12 @@
-// A stream is ours from the moment that it is handed over. From then on we keep
-// its data and its error, and we either read it to the end or cancel it. We pull
-// only as fast as our own consumer reads.
+// We own a stream from the moment that the user passes it to us. From then on
+// we must not lose its data or its error, and we either read it to the end or
+// cancel it. We pull only as fast as our own consumer reads.
 
 import { ignore } from "../runtime/abort.ts";
 import { after, SILENCE_LIMIT_MS } from "../runtime/timers.ts";
 import { claimToRead } from "./node_stream.ts";
 
-/** Anything that gives values one after another. */
+/** Any iterable or stream of values. */
 export type Sequence<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T>;
 
 /** A stream's reader or an iterator, behind one interface. */
@@ -44,7 +44,9 @@ function iteratorCursor<T>(source: Iterable<T> | AsyncIterable<T>): Cursor<T> {
     },
     cancel(reason) {
       if (held?.cancel() === "left-open") return undefined;
-      // Deferred, since a generator cannot be closed from inside its own step.
+      // Call `return` in a microtask. The generator's own code may have
+      // triggered this cancel, and a generator cannot be closed while it is
+      // running.
       return Promise.resolve().then(() => iterator.return?.(reason));
     },
   };
@@ -59,7 +61,10 @@ export class Feed<T> {
   /** Whether the source has begun and not ended. Closing such a source may take time. */
   #isUnderWay = false;
 
-  /** `discard` releases whatever a value holds, if the value arrives after closing. */
+  /**
+   * `discard` releases the resources of a value that arrives after the feed is
+   * closed.
+   */
   constructor(
     source: Sequence<T>,
     discard: (value: T, reason: unknown) => void = ignore,
@@ -75,7 +80,10 @@ export class Feed<T> {
     return this.#interrupt !== undefined;
   }
 
-  /** The next result of a synchronous source. Other sources give `undefined`. */
+  /**
+   * Returns the next result of a synchronous source, or `undefined` if the
+   * source is asynchronous.
+   */
   poll(): IteratorResult<T> | undefined {
     if (this.#closed) throw this.#closed.reason;
     if (!this.#cursor.isSync) return undefined;
@@ -86,7 +94,8 @@ export class Feed<T> {
     return new Promise((resolve, reject) => {
       const ready = this.poll();
       if (ready) return resolve(ready);
-      // This comes first, since the source itself may abort the job during the pull.
+      // Set `#interrupt` before pulling, since the source itself may abort the
+      // job during the pull.
       this.#interrupt = reject;
       Promise.resolve(this.#cursor.pull()).then((result) => {
         this.#interrupt = undefined;
@@ -98,15 +107,17 @@ export class Feed<T> {
   }
 
   /**
-   * Cancels the source. It never rejects, and waits at most {@link SILENCE_LIMIT_MS}
-   * for the source's clean-up. Our own sources (`isOurs`) need no timer, and Deno takes
-   * 10 ms to load its timers.
+   * Cancels the source. It never rejects, and waits at most
+   * {@link SILENCE_LIMIT_MS} for the source's clean-up. If the source is the
+   * library's own (`isOurs`), no timer is started: such a source needs none,
+   * and Deno takes 10 ms to load its timers.
    */
   async close(reason?: unknown, isOurs = false): Promise<void> {
     if (this.#closed) return;
     this.#closed = { reason };
     this.#interrupt?.(reason);
-    // The reason for closing matters more than a failure to close.
+    // Ignore a failure to cancel, so that it does not hide the reason for
+    // closing.
     const cancelled = this.#cursor.cancel(reason)?.catch(ignore);
     if (!cancelled || this.isWaiting) return;
     let stopTimer = ignore;
@@ -120,13 +131,13 @@ export class Feed<T> {
   }
 }
 
-/** The source of the values of a stream that we make. */
+/** Supplies the values of a stream that {@link toStream} creates. */
 export interface Puller<T> {
   next(): Promise<IteratorResult<T>>;
   cancel(reason: unknown): unknown;
 }
 
-/** Makes a stream that pulls only when it is read. */
+/** Creates a stream that pulls from `source` only when it is read. */
 export function toStream<T>(source: Puller<T>): ReadableStream<T> {
   return new ReadableStream<T>({
     async pull(controller) {

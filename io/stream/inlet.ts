@@ -10,7 +10,10 @@ interface Owner<T> {
   discard(value: T, reason: unknown): void;
 }
 
-/** Runs a write. The owner claims the value first, and cancels it if the write fails. */
+/**
+ * Calls `write`. Before that, `owner` claims the streams inside the value. If
+ * the write fails, `owner` cancels them.
+ */
 function owned<T>(
   owner: Owner<T> | undefined,
   value: T,
@@ -23,8 +26,9 @@ function owned<T>(
 }
 
 /**
- * A writer that calls the owner itself. The stream's sink does not see a write that is
- * still queued, or that comes after an error.
+ * A writer that calls the {@link Owner} callbacks as soon as `write` is called.
+ * The stream's underlying sink cannot do this alone, since it does not see a
+ * write that is still queued, or a write after an error.
  */
 class OwningWriter<T> extends WritableStreamDefaultWriter<T> {
   readonly #owner: Owner<T> | undefined;
@@ -40,9 +44,9 @@ class OwningWriter<T> extends WritableStreamDefaultWriter<T> {
 }
 
 /**
- * A writable stream, and an iterable of the values that are written to it. A
- * `TransformStream` would take the next entry while the previous entry's body is still
- * being read.
+ * A writable stream whose written values can be iterated. We do not use a
+ * `TransformStream`, since it would accept the next entry while the previous
+ * entry's body is still being read.
  */
 export class Inlet<T> extends WritableStream<T> {
   readonly #channel: Channel<T>;
@@ -89,8 +93,9 @@ export class Inlet<T> extends WritableStream<T> {
   }
 
   #stop(reason: unknown): void {
-    // Bytes after a complete archive are dropped. A pipe needs an error here to cancel
-    // its source, but a user's writer must still be able to close.
+    // If the archive is complete, silently drop any further bytes, so that a
+    // user's writer can still close. The exception is a pipe (`pipeTo`) whose
+    // source stays open: it needs an error to cancel that source.
     const isArchiveWhole = reason === undefined
       ? !this.#owner
       : this.#hasWriter && reason instanceof AfterEnd;

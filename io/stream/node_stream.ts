@@ -1,6 +1,8 @@
-// Unlike a web stream, a Node stream throws its error at the process if nobody
-// listens, and drops its data when someone resumes it, as Node does to the output
-// of a child that exits. So we claim a Node stream as soon as it is handed over.
+// Unlike a web stream, a Node stream raises an uncaught exception if it fails
+// with no error listener. It also drops its data if it is resumed with no
+// reader, as Node does to the output of a child process that exits. So we
+// "claim" a Node stream as soon as we receive it: we add listeners that record
+// its error and stop its flow.
 
 import { TarError } from "../../codec/error.ts";
 import { ignore } from "../runtime/abort.ts";
@@ -28,9 +30,12 @@ interface NodeStream {
 /** Keeps a Node stream's data and error, until the stream is read or cancelled. */
 export interface Claim {
   failure?: { error: unknown };
-  /** Whether one of our readers has the stream. */
+  /** Whether one of our readers has already taken the stream to consume it. */
   isTaken?: boolean;
-  /** "left-open" means that the stream must not be destroyed. */
+  /**
+   * Releases the stream. Returns "left-open" if the stream was not destroyed,
+   * and the caller must not destroy it either.
+   */
   cancel(): "destroyed" | "left-open";
 }
 
@@ -49,8 +54,8 @@ export function claim(value: unknown): Claim | undefined {
   const stream = value as NodeStream;
   if (!stream?.pipe || !stream.on) return undefined;
   const known = CLAIMS.get(stream);
-  // A stream that we have read to its end is checked again, since an empty stream may
-  // be used twice.
+  // Reuse an existing claim, unless we have read the stream to its end. In that
+  // case check the stream again, since an empty stream may be used twice.
   if (known && !(known.isTaken && stream.readableEnded)) return known;
   // A "readable" listener stops the flow. It also starts a read, so we add it as late
   // as possible.
@@ -81,7 +86,8 @@ export function claim(value: unknown): Claim | undefined {
 }
 
 function hasLostData(stream: NodeStream): boolean | undefined {
-  // A pipe has taken some of the data, and has paused the stream.
+  // Data is lost if a `pipe()` has consumed some of it and then paused the
+  // stream.
   const isPaused = stream.readableFlowing === false;
   if (isPaused && stream.readableDidRead && stream.listenerCount?.("data")) {
     return true;

@@ -4,7 +4,11 @@ import { abortable } from "../runtime/abort.ts";
 export class Queues<K> {
   readonly #last = new Map<K, Promise<unknown>>();
 
-  /** An abort rejects a task that has not started, and the next one still waits. */
+  /**
+   * Queues a task. If the signal aborts before the task starts, the result
+   * rejects and the task never runs. Later tasks still wait for the earlier
+   * ones.
+   */
   run<T>(key: K, task: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     const earlier = this.#last.get(key) ?? Promise.resolve();
     const result = abortable(earlier, signal).then(task);

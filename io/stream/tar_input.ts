@@ -1,5 +1,5 @@
-// The entries that a user gives to a writer or to `extractEntries`. The readers'
-// entries make such inputs too, by their `with` method.
+// The entries that a user passes to a writer or to `extractEntries`. The `with`
+// method of a reader's entry also returns such an input.
 
 import type { EntryType, TarHeader, TarMetadata } from "../../codec/header.ts";
 import type { TarContent } from "./content.ts";
@@ -18,7 +18,9 @@ export type TarBody =
     readonly readable?: TarContent["readable"] | undefined;
   };
 
-/** Any of an entry's fields, and new content, as `with` takes them. */
+/**
+ * The argument of `with`: any of an entry's fields, and optionally new content.
+ */
 export type EntryChanges<Body = TarBody> =
   & {
     [Field in Exclude<keyof TarHeader, "pax" | "xattrs">]?:
@@ -67,15 +69,21 @@ export type TarInputs =
   | AsyncIterable<TarInput>
   | ReadableStream<TarInput>;
 
-/** A file of a tree that has several names, or that the tree may give twice. */
+/**
+ * Identifies a file on disk that has several names, or that `readTree` may
+ * yield twice.
+ */
 export interface Inode {
-  /** Equal only for names of one file. */
+  /** Two entries have the same id only if they are the same file. */
   readonly id: string;
   /** The file's entry, with its content. */
   entry(): TarInput;
 }
 
-/** Fields that our own entries carry, so that their hard links stay right. A spread keeps them. */
+/**
+ * Internal fields on the library's own entries, used to keep their hard links
+ * correct. They survive a copy such as `{ ...entry }`.
+ */
 export interface Lineage {
   /** Set by `readTree`. */
   inode?: Inode;
@@ -85,7 +93,10 @@ export interface Lineage {
   changes?: EntryChanges;
 }
 
-/** A map of records or attributes, or `undefined` if there are none. */
+/**
+ * Converts PAX records or extended attributes to a `Map`. Returns `undefined`
+ * if there are none.
+ */
 export function toMap<T>(
   values: ReadonlyMap<string, T> | Record<string, T>,
 ): ReadonlyMap<string, T> | undefined {

@@ -1,10 +1,14 @@
-// A generator or a stream that has been read looks like an empty one. A retry
-// with the same input would then store nothing, and report success.
+// Detects input that was already consumed. A consumed generator or stream looks
+// empty, so without this check a retry with the same input would store nothing,
+// and report success.
 
 /** The generators and other one-time iterators that the library has consumed. */
 const TAKEN = new WeakSet<object>();
 
-/** Remembers that the library consumes a sequence, if that can be iterated only once. */
+/**
+ * Records that the library is consuming `source`, if `source` is an iterator
+ * and so can be iterated only once.
+ */
 export function noteTaken(source: object): void {
   if ("next" in source) TAKEN.add(source);
 }
@@ -26,14 +30,19 @@ export class UseGuard {
     noteTaken(source);
   }
 
-  /** Checks each result of the sequence. */
+  /**
+   * Call this with each result of the sequence. Throws if an earlier use had
+   * consumed the sequence.
+   */
   check({ done }: IteratorResult<unknown>): void {
     if (this.#hasGiven) return;
-    // A user's own iterator may start again, but a built-in one never does.
+    // A user's own iterator may restart, so its reuse is an error only if it
+    // yields nothing. A built-in iterator never restarts, so its reuse is
+    // always an error.
     if (this.#wasUsed && (done || isBuiltInIterator(this.#source))) {
       throw this.#makeError();
     }
-    // An empty sequence loses nothing by being used twice.
+    // Allow an empty sequence to be used again, since no data is lost.
     if (done) TAKEN.delete(this.#source);
     this.#hasGiven = !done;
   }
@@ -43,7 +52,10 @@ function isBuiltInIterator(source: object): boolean {
   return /Generator|Iterator/.test(Reflect.get(source, Symbol.toStringTag));
 }
 
-/** Whether a web stream has been read or cancelled. No property says so, but `Response` refuses such a stream. */
+/**
+ * Whether a web stream has been read or cancelled. No property exposes this,
+ * but the `Response` constructor throws for such a stream.
+ */
 function isDisturbed(stream: ReadableStream): boolean {
   if (!(stream instanceof ReadableStream)) return false;
   try {

@@ -1,4 +1,5 @@
-// An entry's `with` method. Every change is applied or refused, and never dropped.
+// Implements an entry's `with` method. Each change is either applied or causes
+// an error. No change is silently ignored.
 
 import { quote } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
@@ -15,8 +16,8 @@ import {
 } from "./tar_input.ts";
 
 /**
- * The fields that `with` takes. For a "required" field, `undefined` means no change.
- * For an "optional" field, it removes the value.
+ * The fields that `with` accepts. For a "required" field, `undefined` means no
+ * change. For an "optional" field, `undefined` removes the value.
  */
 // deno-fmt-ignore
 const FIELDS: Record<keyof (EntryChanges & Lineage), "required" | "optional"> = {
@@ -65,7 +66,10 @@ export function withChanges(
   }) as TarInput;
 }
 
-/** The changes without those that mean no change. Throws for a key that is not a field. */
+/**
+ * Returns the changes, without the `undefined` values that mean no change.
+ * Throws for a key that is not a field.
+ */
 function definedChanges(
   { path }: TarMetadata,
   changes: EntryChanges,
@@ -88,7 +92,10 @@ function definedChanges(
   return given;
 }
 
-/** The keys of the changes. The getters of a class are not own keys, so each field is looked up too. */
+/**
+ * Returns the keys of `changes`. For a class instance it also looks up each
+ * known field, since `Object.keys` does not list the getters of a class.
+ */
 function keysOf(changes: EntryChanges): Iterable<string> {
   const own = Object.keys(changes);
   if (Object.getPrototypeOf(changes) === Object.prototype) return own;
@@ -98,7 +105,10 @@ function keysOf(changes: EntryChanges): Iterable<string> {
   ]);
 }
 
-/** A field wins over its PAX record, so each record that is new must change its field. */
+/**
+ * Copies each new or changed PAX record into its header field. The writer
+ * prefers a field to its record, so the record alone would have no effect.
+ */
 function applyNewRecords(
   changed: EntryChanges,
   entry: TarMetadata,

@@ -20,7 +20,10 @@ export class BytesBody implements Body {
   readonly lifetime: Body["lifetime"];
   #bytes: Borrowed | undefined;
 
-  /** A user's bytes are "passing", since the user may refill them for the next entry. */
+  /**
+   * `lifetime` defaults to "passing" (valid only until the next entry), since a
+   * user may refill the same buffer for the next entry.
+   */
   constructor(bytes: Borrowed, lifetime: Body["lifetime"] = "passing") {
     this.#bytes = bytes;
     this.size = bytes.length;
@@ -56,7 +59,8 @@ class TextBody implements Body {
   }
 
   readNow(): Borrowed {
-    // Allocating costs more than encoding a short string.
+    // Encode a short string into a shared buffer, since allocating a new buffer
+    // costs more than the encoding.
     const bytes = this.#text.length * 3 > SCRATCH.length
       ? ENCODER.encode(this.#text)
       : SCRATCH.subarray(0, ENCODER.encodeInto(this.#text, SCRATCH).written);
@@ -106,7 +110,8 @@ class StreamBody implements Body {
   }
 
   #open(): Feed<Uint8Array> {
-    // With a stated size, a used-up stream fails the size check anyway.
+    // Guard against a stream that was already consumed. A web stream with a
+    // stated size needs no guard, since it would fail the size check anyway.
     if (!this.#feed && !(this.#hasStatedSize && "getReader" in this.#stream)) {
       this.#guard = new UseGuard(this.#stream, streamUsedUp);
     }
@@ -140,7 +145,10 @@ class LastingBody implements Body {
   }
 }
 
-/** Makes the body of an entry. Returns `undefined` for a value that is not content. */
+/**
+ * Creates the body of an entry. Returns `undefined` if `content` is not of a
+ * supported type.
+ */
 export function toBody(
   content: unknown,
   hasStatedSize = false,

@@ -5,7 +5,10 @@ import { lengthOf, type Run, SMALL_BODY } from "../stream/body.ts";
 import type { Chunker } from "./chunker.ts";
 import { cannotWrite, hasNoBody } from "./header.ts";
 
-/** Writes a body without the holes that its header records, and checks the body's size. */
+/**
+ * Writes a body, and checks that its size matches the header. For a sparse file
+ * it writes only the data extents, and omits the holes.
+ */
 export class BodyWriter {
   readonly #chunker: Chunker;
   readonly #header: Outgoing;
@@ -20,7 +23,10 @@ export class BodyWriter {
     this.#extents = header.sparse ?? [{ offset: 0, length: header.size }];
   }
 
-  /** Writes the start of a run, and returns the rest of it, if any. */
+  /**
+   * Writes the first part of a run (a chunk of data, or a hole). Returns the
+   * unwritten rest, or `undefined` if nothing is left.
+   */
   write(run: Run): Run | undefined {
     const length = lengthOf(run);
     if (length === 0) return undefined;

@@ -78,7 +78,10 @@ function buildChunks(entries: Entries, options: WriteOptions): Bytes[] {
   return [...chunks, chunker.take()];
 }
 
-/** Joins the chunks, and frees each as it goes, so that memory holds the archive only once. */
+/**
+ * Concatenates the chunks. Each chunk is freed once it is copied, so that the
+ * archive is not held in memory twice.
+ */
 function joinAndFree(chunks: Bytes[]): Bytes {
   const [first] = chunks;
   if (chunks.length === 1 && first.length === first.buffer.byteLength) {

@@ -1,10 +1,13 @@
 import { SMALL_BODY } from "../stream/body.ts";
 import type { Borrowed, Bytes } from "../stream/bytes.ts";
 
-/** A chunk goes out once it has this many bytes. */
+/** A chunk is ready to be sent once it has this many bytes. */
 const CHUNK_SIZE = 2 ** 18;
 
-/** A chunk that is nearly full still has room for a header and a small body. */
+/**
+ * The size of a chunk's buffer. It exceeds `CHUNK_SIZE`, so that a nearly full
+ * chunk still has room for a header and a small body.
+ */
 const CAPACITY = CHUNK_SIZE + SMALL_BODY + 2 ** 12;
 
 /** Copies headers and bodies into large chunks. */
@@ -22,7 +25,10 @@ export class Chunker {
     return this.length >= CHUNK_SIZE;
   }
 
-  /** The next `count` bytes, still zero. Fill them before adding more. */
+  /**
+   * Adds `count` zero bytes, and returns a view of them. Fill the view before
+   * you add more bytes, since that may replace the buffer.
+   */
   reserve(count: number): Bytes {
     this.skip(count);
     return new Uint8Array(this.#buffer.buffer, this.length - count, count);
@@ -61,7 +67,10 @@ export class Chunker {
     return copy;
   }
 
-  /** Reuses a chunk that the sink is done with, since fresh memory is slow. */
+  /**
+   * Keeps the buffer of a chunk that the sink has finished with, for reuse.
+   * That is faster than allocating a new buffer.
+   */
   recycle(chunk: Bytes): void {
     if (chunk.length < CHUNK_SIZE) return;
     this.#spare = new Uint8Array(chunk.fill(0).buffer);

@@ -12,19 +12,31 @@ interface Named {
   sourcePath: string;
 }
 
-/** Takes charge of a user's entries, and converts each to an item, by default an {@link Item}. */
+/**
+ * Iterates over a user's entries, and is responsible for cancelling them. It
+ * converts each entry to a `T`, which is an {@link Item} by default.
+ */
 export class Entries<T extends Named = Item> {
-  /** The reader, open archive or tree, if the user handed over that object itself. */
+  /**
+   * The library call that produced the entries. It is set only if the user
+   * passed a reader, an open archive or a tree directly, without wrapping it.
+   */
   readonly origin: Origin | undefined;
-  /** Whether all entries exist already, so that no producer can be waiting for us. */
+  /**
+   * Whether the entries are an array or a `Set`. They then all exist already,
+   * so no producer can be blocked waiting for us to read.
+   */
   readonly isList: boolean;
   readonly #source: EntrySource<TarInput> | Feed<TarInput>;
   readonly #guard: UseGuard | undefined;
   readonly #convert: (input: TarInput) => T;
-  /** Whether the last entry has been given. */
+  /** Whether the end of the entries has been reached. */
   isDone = false;
   #closing: Promise<void> | undefined;
-  /** The entry that the latest input was, or that `with` made it from. */
+  /**
+   * The previous input or, if `with` created that input, the entry that `with`
+   * was called on.
+   */
   #lastOriginal: object | undefined;
 
   constructor(entries: TarInputs, convert: (input: TarInput) => T) {
@@ -50,7 +62,10 @@ export class Entries<T extends Named = Item> {
     }
   }
 
-  /** The next item, if that takes no waiting. Otherwise call {@link next}. */
+  /**
+   * Returns the next item if it is available synchronously. If the result is
+   * `undefined`, call {@link next}.
+   */
   poll(): T | undefined {
     if (this.isDone) return undefined;
     const source = this.#source;
@@ -67,7 +82,10 @@ export class Entries<T extends Named = Item> {
     return this.isDone ? undefined : this.#take(await this.#source.next());
   }
 
-  /** All the items, for a caller that cannot wait. */
+  /**
+   * Yields all the items synchronously. Throws if an item would have to be
+   * awaited.
+   */
   *allNow(): Generator<T> {
     for (let item = this.poll(); item; item = this.poll()) yield item;
     if (this.isDone) return;
@@ -94,8 +112,9 @@ export class Entries<T extends Named = Item> {
   #toItem(input: TarInput & Lineage): T {
     const item = this.#convert(input);
     const original = input.original ?? input;
-    // If one entry is given twice, as for a compressed copy, the second is a new file.
-    // The source's hard links keep referring to the first.
+    // If the same entry appears twice in a row, for example to add a compressed
+    // copy, treat the second as a new file. The source's hard links keep
+    // referring to the first.
     if (original === this.#lastOriginal) item.sourcePath = item.header.path;
     this.#lastOriginal = original;
     return item;
@@ -108,7 +127,11 @@ function usedUp(): TypeError {
   );
 }
 
-/** The streams in a list are open already, so closing cancels those that are left. */
+/**
+ * Claims the Node streams in a list of entries. Returns an iterable that
+ * cancels the bodies of the remaining entries when it is closed, since their
+ * streams are already open.
+ */
 function claimList(list: Iterable<TarInput>): Iterable<TarInput> {
   for (const input of list) claimInput(input);
   const left = list[Symbol.iterator]() as IterableIterator<TarInput>;
@@ -123,8 +146,9 @@ function claimList(list: Iterable<TarInput>): Iterable<TarInput> {
 }
 
 /**
- * Claims the Node stream of an input that is not written yet. It does not call a
- * getter.
+ * If an input's content is a Node stream, calls {@link claim} to preserve its
+ * data and its error until the input is written. It never calls a getter, since
+ * a getter may open a stream.
  */
 export function claimInput(input: TarInput): void {
   const own = (key: string): unknown =>

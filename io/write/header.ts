@@ -20,11 +20,17 @@ import type { WriteOptions } from "./options.ts";
 
 /** Matches a lone surrogate that is not an escaped byte, and so cannot be encoded. */
 const UNENCODABLE = /[\ud800-\udc7f\udd00-\udfff]/u;
-/** Records that bsdtar and star write about the disk that a file came from. */
+/**
+ * PAX records in which bsdtar and star store details of the source file system.
+ * A reproducible archive omits them.
+ */
 const VOLATILE = /^(LIBARCHIVE.creationtime|SCHILY.(dev|ino|nlink))$/;
 const EPOCH = new Date(0);
 
-/** Finishes an item's header for writing, in place. `bodySize` is the size of its content. */
+/**
+ * Validates an item's header and applies the options to it, modifying it in
+ * place. `bodySize` is the size of the item's content.
+ */
 export function prepareHeader(
   { header, statedSize }: Item,
   bodySize: number,
@@ -90,7 +96,10 @@ function checkSafe({ path, type, linkPath }: Outgoing): void {
   });
 }
 
-/** Other tars would cut these fields at a NUL, and so read another value. */
+/**
+ * Returns the name of the first of these fields that contains a NUL. Other tars
+ * would truncate the field at the NUL, and so read a different value.
+ */
 function fieldWithNul(header: Outgoing): keyof Outgoing | undefined {
   if (header.linkPath.includes("\0")) return "linkPath";
   if (header.uname.includes("\0")) return "uname";
@@ -121,7 +130,10 @@ function isUnsafe(path: string): boolean {
     (path.includes("..") && /(^|\/)\.\.(\/|$)/.test(path));
 }
 
-/** The first field whose value no format holds. A loop over the field names would be much slower. */
+/**
+ * Returns the name of the first field whose value no tar format can store. The
+ * checks are written out, since a loop over the field names is much slower.
+ */
 function invalidField(header: Outgoing): keyof Outgoing | undefined {
   const { type, path } = header;
   const isKnown = type === "file"

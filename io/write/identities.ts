@@ -1,6 +1,7 @@
-// A hard link names its target, but a user's code may reorder entries, or mix the
-// entries of several sources. The name may then belong to another file. So a link
-// accepts only a file from its own source, or a file that the user wrote by hand.
+// A hard link refers to its target by name. But a user's code may reorder
+// entries, or mix the entries of several sources, and the name may then belong
+// to a different file. So a link may resolve only to a file from the link's own
+// source, or to a file entry that the user created by hand.
 
 import type { TarHeader } from "../../codec/header.ts";
 import type { LinkModel } from "../links/link_model.ts";
@@ -8,16 +9,17 @@ import { withRoom } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
 import type { Provenance } from "./item.ts";
 
-/** Returns whether an entry may be the file of a link. */
+/** Returns whether the entry with this number may be a given link's target. */
 type FileTest = (file: number) => boolean;
 
-// Where an entry came from. Each reader or open archive gets a number after these.
+// Source ids, which say where an entry came from. Each reader or open archive
+// is assigned its own id, higher than these.
 const [BY_HAND, DISK, REWRITTEN_TREE_ENTRY] = [0, 1, 2];
 
 /** Remembers which source each entry of a {@link LinkModel} came from. */
 export class Identities {
   readonly #model: LinkModel;
-  /** The number of each reader or open archive. */
+  /** The source id of each reader or open archive. */
   readonly #archives = new WeakMap<object, number>();
   #lastNumber = REWRITTEN_TREE_ENTRY;
   #sources = new Uint32Array();
@@ -29,7 +31,7 @@ export class Identities {
     this.#model = model;
   }
 
-  /** Notes an entry that is not a hard link. */
+  /** Records the source of an entry that is not a hard link. */
   note(entry: number, { body, inode, source, isReplaced }: Provenance): void {
     if (!source && !body.disk && !inode) return;
     if (inode) this.#inodeIds.set(entry, inode.id);
@@ -46,12 +48,16 @@ export class Identities {
     this.#offsets[entry] = (source as Content & TarHeader).offset;
   }
 
-  /** Whether an entry's content is a file of a tree. */
+  /** Whether an entry's content is a file on disk, from `readTree`. */
   isFromDisk(entry: number): boolean {
     return this.#sources[entry] === DISK;
   }
 
-  /** Returns the test for the file of a link, whose target is `name`. A link that was written by hand has none. */
+  /**
+   * Returns a predicate for the files that a hard link may resolve to. `name`
+   * is the link's target name. Returns `undefined` if any file is acceptable,
+   * as for a link that the user created by hand.
+   */
   testFor({ body, inode }: Provenance, name: string): FileTest | undefined {
     if (inode) {
       return (file) =>
@@ -66,8 +72,9 @@ export class Identities {
             this.#offsets[file] === target.entry.offset;
       };
     }
-    // A reader's link may refer to a file of another archive, as in an image layer.
-    // It does so only if its own archive has given no file of that name.
+    // A link from a reader may refer to a file in another archive, as in an
+    // image layer. Allow this only if no file with that name has come from the
+    // link's own archive, or been created by hand.
     const isOwn: FileTest = (file) =>
       this.#isByHand(file) || this.#sources[file] === archive;
     return this.#model.latest(name, isOwn) === undefined ? undefined : isOwn;

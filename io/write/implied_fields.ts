@@ -1,5 +1,6 @@
-// A user may give a field in another form: under @std/tar's name for it, as a PAX
-// record, or as nanoseconds alone. The field itself wins over all of these.
+// A user may supply a header field indirectly: under @std/tar's name for it, as
+// a PAX record, or as a time in nanoseconds only. We call that an implied
+// field. If the field is also set directly, the direct value takes precedence.
 
 import { quote } from "../../codec/error.ts";
 import type { TarHeader, TarMetadata } from "../../codec/header.ts";
@@ -21,7 +22,10 @@ const FIELDS: readonly (keyof (TarHeader & Lineage))[] = [
   "pax", "xattrs", "sparse", "offset", "inode", "original", "changes",
 ];
 
-/** Returns the input, or a copy without content that also has the implied fields. */
+/**
+ * Returns a copy of the input's fields with the implied fields filled in. The
+ * copy has no content. If nothing is implied, returns the input itself.
+ */
 export function withImpliedFields<T extends TarInput<unknown>>(input: T): T {
   const { options, linkname, pax } = input;
   const hasOnlyNanoseconds = input.mtimeNs !== undefined && !input.mtime ||
@@ -59,8 +63,9 @@ function addFromRecords(implied: EntryChanges, input: TarInput<unknown>): void {
   const context = { offset: 0, decode: decodeText, warn: undefined };
   for (const [keyword, value] of toMap(input.pax!) ?? []) {
     const property = KEYWORDS.get(keyword)?.property;
-    // A field that is set to `undefined` removes its record. The size always comes from
-    // the body.
+    // Ignore the record if the input has the field, even as `undefined`, which
+    // removes the record. Also ignore a size record, since the size always
+    // comes from the body.
     if (!property || property in input || property === "size") continue;
     if (typeof value === "string") {
       override(implied as Partial<TarMetadata>, keyword, value, context);

@@ -1,5 +1,6 @@
-// A user's entry is looked at once, here. Each of its fields is read once, since
-// a getter may open a stream. The writer and the extractor see only the result.
+// Converts a user's entry to an `Item`. This is the only place that inspects
+// the entry, and it reads each field only once, since a getter may open a
+// stream. The writer and the extractor see only the `Item`.
 
 import { quote } from "../../codec/error.ts";
 import type { Outgoing } from "../../codec/fill.ts";
@@ -30,7 +31,10 @@ import { checkForMistakes } from "./mistakes.ts";
 /** An entry's content, and where the entry came from. Hard links need this to find their files. */
 export interface Provenance {
   body: Body;
-  /** Set for a file or a link of a tree, if the file has several names. */
+  /**
+   * Set for a file or a hard link from `readTree`, if the file has several
+   * names.
+   */
   inode: Inode | undefined;
   /** The entry of a reader, an open archive or a tree that this entry was made from. */
   source?: TarMetadata | undefined;
@@ -42,32 +46,44 @@ export interface Provenance {
   isReplaced?: boolean | undefined;
 }
 
-/** An entry on its way to an archive or to the disk. */
+/** A validated entry, ready to be written to an archive or to the disk. */
 export interface Item extends Provenance {
   /** A checked copy of the fields, with defaults. `size` is 0 until it is known. */
   header: Outgoing;
-  /** The user's content, from which a "lasting" body can be made again. */
+  /**
+   * The content as the user supplied it. If the body's lifetime is "lasting", a
+   * new body can be created from this value.
+   */
   content: unknown;
   /** The size that the user stated, if any. */
   statedSize: number | undefined;
-  /** Whether the user gave a time. */
+  /** Whether the user supplied an `mtime`. */
   hasTime: boolean;
   /** The path exactly as it was given, with any trailing slash. */
   givenPath: string;
   /** The name by which hard links of the same source refer to this entry. */
   sourcePath: string;
-  /** Whether a reader or a tree made the entry, and not the user. */
+  /**
+   * Whether the entry came from a reader or a tree. It is `false` for an entry
+   * that the user created by hand.
+   */
   isFromSource: boolean;
-  /** Whether `with` gave a hard link another target. */
+  /** Whether `with` changed the `linkPath` of a hard link. */
   isRedirected: boolean;
 }
 
-/** The user's content. An entry from `readTar` or `openTar` is its own content. */
+/**
+ * Returns an input's content. For an entry from `readTar` or `openTar`, that is
+ * the entry object itself.
+ */
 export function contentOf(input: TarInput<unknown>): unknown {
   return input.body ?? (input instanceof Content ? input : input.readable);
 }
 
-/** Checks a user's entry, and copies it. If it is refused, its content is cancelled. */
+/**
+ * Validates a user's entry, and copies it into an {@link Item}. If the entry is
+ * invalid, cancels its content and throws.
+ */
 export function toItem(given: TarInput<unknown>): Item {
   const content = given === Object(given) ? contentOf(given) : undefined;
   try {
@@ -150,7 +166,10 @@ function describeInput(
   };
 }
 
-/** Whether content is the entry that an input is, or that the input is a spread of. */
+/**
+ * Whether `content` is the archive entry that the input describes: the input is
+ * either that entry itself, or a copy of it such as `{ ...entry }`.
+ */
 function isSameEntry(
   content: unknown,
   { offset }: TarInput<unknown>,
@@ -160,8 +179,9 @@ function isSameEntry(
 }
 
 /**
- * The present time. Its milliseconds never end in 0, so a PAX record of it always has
- * the length that `tarSize` expects.
+ * Returns the current time, adjusted so that its milliseconds never end in 0. A
+ * PAX record for this time then always has the same length, which `tarSize`
+ * relies on.
  */
 function now(): Date {
   const time = Date.now();
@@ -182,7 +202,10 @@ const STORAGE: ReadonlySet<string> = new Set([
   "SCHILY.realsize",
 ]);
 
-/** The PAX records that no field represents. A field wins over its record, since the user may have changed it. */
+/**
+ * Returns the PAX records that have no corresponding header field. The other
+ * records are dropped, since the user may have changed their fields.
+ */
 function ownRecords(input: TarInput<unknown>): Outgoing["pax"] {
   const own = [...toMap(input.pax!) ?? []].filter(([keyword]) =>
     !KEYWORDS.has(keyword) && !STORAGE.has(keyword) &&

@@ -1,7 +1,7 @@
 // Between a reader or a tree and the writer, a user's code may drop, rename,
-// reorder or rewrite the target of a hard link. The link must still have the right
-// content in the new archive, or else the job fails. A link that the user wrote by
-// hand is written as it is.
+// reorder or rewrite the target of a hard link. The link must still get the
+// right content in the new archive, and if it cannot, the write fails. A link
+// that the user created by hand is written unchanged.
 
 import { cannot, quote, type TarError } from "../../codec/error.ts";
 import type { Outgoing } from "../../codec/fill.ts";
@@ -17,27 +17,30 @@ import { findFile, Rewrites } from "./linked_file.ts";
 /** How the writer treats hard links. */
 export interface LinkRules {
   /**
-   * Copies an archive's links unchanged, even links to files that it lacks. An image
-   * layer may have those.
+   * If true, links from a source archive are copied unchanged, even if their
+   * targets are not in that archive. An image layer may have such links.
    */
   copiesLinks: boolean;
   /** Whether entries may be skipped, as in an update. Any link may then need repair. */
   skipsEntries?: boolean;
   /**
-   * Whether the archive already has entries. A link before its target would then refer
-   * to one of those.
+   * Whether the archive already has entries. If so, a link that is written
+   * before its target could wrongly resolve to one of those old entries.
    */
   isAppending?: boolean;
   /**
-   * Whether a file that is given twice is stored twice, and not as a link. Reproducible
-   * archives must keep their bytes.
+   * If true, a file that appears twice in the input is stored twice, and not as
+   * a hard link. The bytes of a reproducible archive must not change.
    */
   isReproducible?: boolean;
 }
 
-/** Keeps the hard links of one new archive right, and stores each file on disk once. */
+/**
+ * Keeps the hard links in a new archive correct. It also stores the content of
+ * each disk file only once, and writes the file's other names as hard links.
+ */
 export class LinkKeeper {
-  /** The entries that were given, by their names in their source. */
+  /** All input entries, under the names that they have in their source. */
   readonly model = new LinkModel();
   /** The entries that were written, by their names in the new archive. */
   readonly written = new Placements(this.model);
@@ -55,7 +58,10 @@ export class LinkKeeper {
     this.#rules = rules;
   }
 
-  /** Notes the next item, whether or not it will be written. Returns its number. */
+  /**
+   * Records the next item, whether or not it will be written. Returns its entry
+   * number.
+   */
   note(item: Item): number {
     const { header, sourcePath, isRedirected } = item;
     if (header.type === "hardlink") {
@@ -77,7 +83,10 @@ export class LinkKeeper {
     return entry;
   }
 
-  /** Returns what to write for an item that has been noted, and records it as written. */
+  /**
+   * Returns the item to write in place of `item`, and records it as written.
+   * `entry` is the number that {@link note} returned for `item`.
+   */
   keep(item: Item, entry: number): Item {
     return item.header.type === "hardlink"
       ? this.#keepLink(item, entry)
@@ -102,10 +111,11 @@ export class LinkKeeper {
   }
 
   /**
-   * Returns what to write for a hard link. That is one of:
-   * - the link, with the name that its file has in the new archive;
-   * - the file under the link's name, if the target was dropped;
-   * - the link as it is, if it is the user's own or its target may still come.
+   * Returns the item to write for a hard link. That is one of:
+   * - the link, pointing to the name that its file has in the new archive;
+   * - the file itself under the link's name, if the target was dropped;
+   * - the unchanged link, if the user created it by hand, or if its target may
+   *   still appear later.
    */
   #keepLink(link: Item, entry: number): Item {
     const { copiesLinks, skipsEntries } = this.#rules;
@@ -132,12 +142,15 @@ export class LinkKeeper {
     if (id !== undefined) this.#byId.set(id, file);
   }
 
-  /** Call this after the last entry. Throws for an early link whose target never came. */
+  /**
+   * Call this after the last entry. Throws if a link was written before its
+   * target, and the target was then never written under that name.
+   */
   finish(): void {
     for (const { entry, header } of this.#early) {
       const file = this.model.fileOf(entry);
-      // If `with` renamed the target, the link has already been written with the old
-      // name.
+      // If `with` renamed the target, the link is broken, since it has already
+      // been written with the old name.
       const isRenamed = file !== undefined &&
         !this.written.wasPlacedAt(file, this.model.nameOf(file));
       if (isRenamed || !this.#hasFileNamed(header.linkPath)) {
@@ -153,15 +166,17 @@ export class LinkKeeper {
   ): string | undefined {
     const named = this.model.fileOf(entry);
     const identified = inode && this.#byId.get(inode.id);
-    // In a tree, the name may now belong to another file on disk, so the inode decides.
-    // But content that is not from the disk was put there by the user. It may be a
-    // redaction, so links must get it.
+    // For a link from a tree, the target's name may now belong to another file
+    // on disk, so we match by inode. The exception is a target whose content
+    // the user supplied. That may be a redaction, so we match by name, and the
+    // link gets the user's content.
     const trustsName = named !== undefined &&
       (!inode || isRedirected ||
         !this.#identities.isFromDisk(named) && named > (identified ?? -1));
     const file = trustsName ? named : identified;
     if (file === undefined) {
-      // The user may have given the link its target's new name.
+      // The user may have renamed the target, and set `linkPath` to the new
+      // name.
       const isNewName = named === undefined && !inode &&
         this.model.latest(header.linkPath) === undefined &&
         this.#hasFileNamed(header.linkPath);

@@ -12,7 +12,7 @@ import { contentOf, type Item, type Provenance, toItem } from "./item.ts";
 /** An entry's fields, and where the entry came from. */
 type Traced = Provenance & { header: Outgoing | TarMetadata };
 
-/** The file of a hard link. */
+/** The file that a hard link refers to. */
 export interface LinkedFile {
   /** Equal for all links to this file. */
   id: string;
@@ -20,7 +20,11 @@ export interface LinkedFile {
   item: Item;
 }
 
-/** Asks a link's tree or open archive for its file. A link from a reader has neither. */
+/**
+ * Fetches a hard link's file from the tree or the open archive that the link
+ * came from. Returns `undefined` if the file is not found there, or if the link
+ * came from a sequential reader.
+ */
 export function findFile(link: Traced): LinkedFile | undefined {
   if (link.inode) {
     const file = toItem(link.inode.entry());
@@ -31,13 +35,17 @@ export function findFile(link: Traced): LinkedFile | undefined {
   }
   const target = link.body.findTarget?.();
   if (!target) return undefined;
-  // An archive's link may lack the attributes, or even the mode, of its file.
+  // Start from the target's header, since a link in an archive may lack the
+  // extended attributes, or even the mode, of its file.
   const { id, entry } = target;
   const content = contentOf(entry as TarInput) as TarBody;
   return { id, item: toItem(withChanges(entry, content, changesOf(link))) };
 }
 
-/** The fields that a link shares with its file, and that a spread may have changed. */
+/**
+ * The fields that a link shares with its file. The user may have changed them
+ * in a copy such as `{ ...link, mode }`.
+ */
 // deno-fmt-ignore
 const SHARED = ["mode", "uid", "gid", "uname", "gname", "mtime", "mtimeNs"] as const;
 
@@ -45,7 +53,10 @@ const SHARED = ["mode", "uid", "gid", "uname", "gname", "mtime", "mtimeNs"] as c
 // deno-fmt-ignore
 const OF_THE_FILE = ["type", "size", "sparse", "body", "linkPath", "offset", "dataOffset"] as const;
 
-/** The changes that the user has made to a link, by `with` or by a spread. */
+/**
+ * Returns the changes that the user made to a link, with `with` or with object
+ * spread.
+ */
 function changesOf({ header, source, changes }: Traced): EntryChanges {
   const found: EntryChanges = { ...changes, path: header.path };
   for (const field of OF_THE_FILE) delete found[field];
@@ -57,21 +68,28 @@ function changesOf({ header, source, changes }: Traced): EntryChanges {
 }
 
 /**
- * Prevents a leak. If the user has given a file other content, as in a redaction, no
- * link may get the old content from the tree or the open archive.
+ * Prevents a leak of replaced content. If the user has replaced a file's
+ * content, for example to redact it, no hard link may fetch the old content
+ * from the tree or the open archive.
  */
 export class Rewrites {
   readonly #refuse: (path: string, why: string) => Error;
-  /** The keys of the files that were given other content. See {@link keyOfRewritten}. */
+  /**
+   * The keys of the files whose content was replaced. See
+   * {@link keyOfRewritten}.
+   */
   readonly #rewritten = new Set<string | number>();
-  /** The keys of the files whose old content has gone to a link. */
+  /** The keys of the files whose original content was fetched for a link. */
   readonly #fetched = new Set<string | number>();
 
   constructor(refuse: (path: string, why: string) => Error) {
     this.#refuse = refuse;
   }
 
-  /** Notes a file. Throws if it has new content, and an earlier link has the old. */
+  /**
+   * Records a file. Throws if the user replaced its content, and an earlier
+   * link has already fetched the original content.
+   */
   noteFile(file: Traced): void {
     const key = keyOfRewritten(file);
     if (key === undefined) return;
@@ -83,7 +101,10 @@ export class Rewrites {
     this.#rewritten.add(key);
   }
 
-  /** Notes that a link gets its file's old content. Throws if the file has new content. */
+  /**
+   * Records that a link fetches its file's original content. Throws if the user
+   * has replaced that content.
+   */
   noteFetch({ header }: Traced, { id, item }: LinkedFile): void {
     const keys = item.offset === undefined ? [id] : [id, item.offset];
     if (keys.some((key) => this.#rewritten.has(key))) {
@@ -99,8 +120,9 @@ export class Rewrites {
 const USE_COPIES = 'set hardLinks to "copy"';
 
 /**
- * If an entry replaces the content of a file, returns that file's id. A spread of an
- * archive's entry has no id, so its offset is used.
+ * If an entry replaces the content of a file, returns that file's id, and
+ * otherwise `undefined`. An archive entry that was copied with object spread
+ * has no id, so its offset is returned instead.
  */
 function keyOfRewritten(
   { header, body, inode, source, offset, isReplaced }: Traced,

@@ -1,5 +1,6 @@
-// Refuses inputs that would be written without an error, and yet not as the user
-// meant: an empty file whose content is under another key, for example.
+// Rejects inputs that could be written without an error, but not as the user
+// intended. For example, content under a key other than `body` would produce an
+// empty file.
 
 import { quote } from "../../codec/error.ts";
 import { type EntryType, isDevice } from "../../codec/header.ts";
@@ -14,7 +15,7 @@ const LINK_KEYS = /^(link(path|name|target)?|target)$/i;
 /** A stream, an entry, an open file or a response has one of these properties. */
 const READERS = [Symbol.asyncIterator, "readable", "bodyUsed"];
 
-/** Throws a `TypeError` for such an input. */
+/** Throws a `TypeError` if the input looks like a mistake by the user. */
 export function checkForMistakes(
   input: TarInput<unknown>,
   type: EntryType,
@@ -34,7 +35,7 @@ export function checkForMistakes(
 
 function checkEmptyFile(input: TarInput<unknown>): void {
   for (const [key, value] of Object.entries(input)) {
-    // `with` sets this to the entry that it was called on.
+    // Skip `original`, which `with` sets to the entry that it was called on.
     if (key === "original") continue;
     const advice = adviceOnKey(key, value, input.type !== undefined);
     if (advice) throw mistake(input, `it has ${quote(key)}, but ${advice}`);
@@ -67,8 +68,8 @@ function checkBodyType({ path }: TarInput<unknown>, content: object): void {
 }
 
 /**
- * `xattrs` replaces all attribute records, so an attribute that is only in `pax` would
- * be lost.
+ * Throws if `pax` has an extended attribute that `xattrs` lacks. `xattrs`
+ * replaces all attribute records, so that attribute would be lost.
  */
 function checkXattrs(input: TarInput<unknown>): void {
   const given = toMap(input.xattrs!);

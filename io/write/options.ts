@@ -65,7 +65,11 @@ export function takeWriteOptions(
   return options;
 }
 
-/** A writer applies only `bufferSize`. It accepts another limit if its entries' origin has applied it. */
+/**
+ * Throws for a limit that would be ignored. A writer enforces only
+ * `bufferSize`. Any other limit is accepted only if the call that produced the
+ * entries was given the same value.
+ */
 export function checkWriterLimits(
   { limits }: WriteOptions,
   origin: Origin | undefined,
@@ -100,7 +104,11 @@ export function endSize(size: number, recordSize: number = BLOCK_SIZE): number {
   return Math.ceil((size + END_MARKER_SIZE) / recordSize) * recordSize - size;
 }
 
-/** The record size for a file. GNU tar's `--delete` damages an archive whose last record is short. */
+/**
+ * Returns the record size for an archive that is saved to a file. An
+ * uncompressed file is padded by default, since GNU tar's `--delete` damages an
+ * archive whose last record is incomplete.
+ */
 export function fileRecordSize(options: WriteOptions): number | undefined {
   const isPadded = !isCompressed(options) && !options.reproducible;
   return options.recordSize ?? (isPadded ? RECORD_SIZE : undefined);

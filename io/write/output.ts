@@ -4,7 +4,10 @@ import type { Bytes } from "../stream/bytes.ts";
 import { Chunker } from "./chunker.ts";
 import type { Sink } from "./sink.ts";
 
-/** Sends a writer's bytes to a sink in large chunks, and earlier when the input stalls. */
+/**
+ * Sends a writer's bytes to a sink in large chunks. If the writer's input
+ * stalls, it sends the buffered bytes without waiting for a full chunk.
+ */
 export class Output {
   /** Holds the bytes that have not been sent yet. */
   readonly chunker = new Chunker();
@@ -13,7 +16,10 @@ export class Output {
   readonly #onError: (error: unknown) => unknown;
   #sentSize = 0;
   #sending: Promise<void> = Promise.resolve();
-  /** Rejects the wait for an entry or a body, while there is one. */
+  /**
+   * Rejects the pending {@link waitFor} call. It is set only during such a
+   * call.
+   */
   #interrupt: ((reason: unknown) => void) | undefined;
   #cancelFlush: (() => void) | undefined;
 
@@ -60,20 +66,27 @@ export class Output {
   }
 
   async #flushIfStalled(): Promise<void> {
-    // The sink must catch up first, or chunks would pile up behind it.
+    // Wait for the previous write first. Otherwise chunks would pile up in
+    // memory when the sink is slow.
     await this.#sending;
     this.#cancelFlush = undefined;
     if (this.#interrupt) await this.#flush();
   }
 
-  /** Sends a chunk that is full, lets the event loop run, and throws after an abort. */
+  /**
+   * Sends the current chunk if it is full, and yields to the event loop if the
+   * time slice is over. Throws if the signal has aborted.
+   */
   async pause(): Promise<void> {
     if (this.chunker.isFull) await this.#flush();
     if (isSliceOver()) await nextSlice();
     this.#signal.throwIfAborted();
   }
 
-  /** Replaces `length` bytes at `start` with other bytes, which may be more. */
+  /**
+   * Replaces `length` bytes at offset `start` with `bytes`, which may be
+   * longer.
+   */
   async splice(start: number, length: number, bytes: Bytes): Promise<void> {
     await this.#flush();
     await this.#sink.splice!(this.#sentSize - start, length, bytes);

@@ -17,8 +17,8 @@ export interface Sink {
   /** Like `write`, but the sink keeps the chunk, which saves a copy. */
   give?(chunk: Bytes): Promise<void>;
   /**
-   * Replaces `length` bytes, starting `distance` before the end. Only a file has this
-   * method.
+   * Replaces `length` bytes, starting `distance` bytes before the end of the
+   * output. Only a sink that writes to a file has this method.
    */
   splice?(distance: number, length: number, bytes: Bytes): Promise<void>;
   /** Writes any bytes that the sink has buffered. */
@@ -26,9 +26,10 @@ export interface Sink {
 }
 
 /**
- * Returns a sink that compresses into another, if the options say so. It works
- * until `signal` aborts. `onError` is called at once on a failure, even between
- * two writes.
+ * Returns a sink that compresses its input and writes the result to `sink`. If
+ * the options ask for no compression, returns `sink` itself. Compression stops
+ * when `signal` aborts. `onError` is called as soon as compression fails, even
+ * between two writes.
  */
 export function compressing(
   sink: Sink,
@@ -55,8 +56,9 @@ export function compressing(
   signal.addEventListener("abort", () => input.fail(signal.reason));
   return {
     write(chunk) {
-      // The compressor starts with the first entry. Until then no byte goes out,
-      // not even gzip's header, so a server can still answer with an error.
+      // Start the compressor only on the first write. Until then nothing is
+      // sent, not even gzip's header, so a server can still respond with an
+      // error.
       if (!running) {
         running = run();
         running.catch(onError);

@@ -18,9 +18,11 @@ import {
 import { linkRules } from "./writer.ts";
 
 /**
- * Computes the exact length of the archive that `writeTar` makes of these entries, as
- * for a `Content-Length`. It reads no body, so an entry whose body is a stream needs a
- * `size`. It refuses `compression`. It consumes a generator, and leaves streams open.
+ * Computes the exact length of the archive that `writeTar` would create from
+ * these entries, for example for a `Content-Length` header. It reads no body,
+ * so an entry whose body is a stream needs a `size`. It throws if `compression`
+ * is set. If `entries` is a generator, it is consumed. Body streams are left
+ * open.
  *
  * ```ts
  * import { tarSize, writeTar } from "@tartan/tar";
@@ -46,8 +48,8 @@ export function tarSize(
 ): number | Promise<number> {
   const items = new Entries(entries, toItem);
   if (!(Symbol.iterator in entries)) return sumOverTime(items, options);
-  // The streams of an array stay open even after a failure, so that the user can try
-  // again.
+  // For an array of entries, leave the body streams open even after a failure,
+  // so that the user can try again.
   const closable = items.isList ? { close: ignore } : items;
   return closingOnError(closable, () => {
     const sum = new Sum(items, options);
@@ -101,7 +103,10 @@ class Sum implements Space {
     if (item.body.lifetime === "passing") item.body.cancel();
   }
 
-  /** Counts room for a header. */
+  /**
+   * Adds a header's size to the total, and returns a scratch buffer for the
+   * encoder.
+   */
   reserve(count: number): Uint8Array {
     this.#length += count;
     return new Uint8Array(count);

@@ -28,12 +28,12 @@ import { pullArchive } from "./write_tar.ts";
  * ```
  */
 export class TarStream {
-  /** Takes entries. */
+  /** Accepts the entries to write. */
   readonly writable: WritableStream<TarInput>;
-  /** Gives the bytes of the archive. */
+  /** Yields the bytes of the archive. */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
 
-  /** Takes the options of {@link writeTar}. */
+  /** Accepts the options of {@link writeTar}. */
   constructor(options: WriteOptions = {}) {
     const { writable, chunks } = tar<TarInput>(
       takeWriteOptions(options, undefined),
@@ -44,7 +44,10 @@ export class TarStream {
   }
 }
 
-/** Makes the writable side of a tar stream, and the source of its bytes. `options` must have been checked. */
+/**
+ * Creates the writable side of a tar stream, and the source of the chunks for
+ * its readable side. `options` must already be validated.
+ */
 export function tar<T extends TarInput>(
   options: WriteOptions,
   convert: (input: TarInput) => Item,
@@ -64,9 +67,9 @@ export function tar<T extends TarInput>(
 }
 
 /**
- * Copies an entry's content now, if the reader has buffered it. A transform stream
- * before ours requests the next entry as soon as it has passed one on, which makes the
- * content stale.
+ * Converts an input to an item, and copies its content now if the reader has
+ * already buffered it. An upstream transform stream requests the next entry as
+ * soon as it has passed one to us, and after that the content cannot be read.
  */
 function withBufferedContent(input: TarInput): Item {
   const item = toItem(input);

@@ -9,8 +9,8 @@ import { takeWriteOptions, type WriteOptions } from "./options.ts";
 import { Writer, type WriteRules } from "./writer.ts";
 
 /**
- * Writes an archive as a stream. It takes entries only as fast as the consumer reads.
- * After a failure the stream errors, and the archive has no end marker.
+ * Writes an archive as a stream. It pulls entries only as fast as the consumer
+ * reads. After a failure the stream errors, and the archive has no end marker.
  *
  * ```ts
  * import { writeTar } from "@tartan/tar";
@@ -30,7 +30,7 @@ export function writeTar(
   return streamArchive(entries, options);
 }
 
-/** {@link writeTar}, with the rules that users cannot set. */
+/** Like {@link writeTar}, but also accepts internal settings (`rules`). */
 export function streamArchive(
   entries: TarInputs,
   options: WriteOptions,
@@ -44,7 +44,10 @@ export function streamArchive(
   return toStream(pullArchive(items, checked, rules));
 }
 
-/** Starts a writer at the first pull, and gives its chunks. `options` must have been checked. */
+/**
+ * Returns a source of the archive's chunks. Writing starts on the first pull.
+ * `options` must already be validated.
+ */
 export function pullArchive(
   entries: Entries,
   options: WriteOptions,

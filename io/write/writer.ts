@@ -1,12 +1,14 @@
-// Writes entries to a sink, no faster than the sink takes them.
+// Writes entries to a sink, no faster than the sink accepts them.
 //
 // How a writer ends:
-// - After the last entry, it writes the end marker and finishes the compression.
-// - If an entry is refused, a body fails, or the sink fails, `writeTo` rejects.
-//   It cancels the current body and the remaining entries, and writes no end
-//   marker, so the output never looks whole.
-// - An abort, or a consumer that cancels the stream (see write_tar.ts), calls `stop`.
-//   That cancels the same things, which interrupts any wait, and `writeTo` then rejects.
+// - After the last entry, it writes the end marker and finishes the
+//   compression.
+// - If an entry is invalid, a body fails, or the sink fails, `writeTo` rejects.
+//   The writer cancels the current body and the remaining entries. It writes no
+//   end marker, so the output never looks complete.
+// - On an abort, or if the consumer cancels the stream (see write_tar.ts),
+//   `stop` is called. It also cancels the current body and the remaining
+//   entries, and interrupts any wait. `writeTo` then rejects.
 
 import { padded } from "../../codec/block.ts";
 import { encodeEntry, type EncodeOptions } from "../../codec/encoder.ts";
@@ -32,19 +34,27 @@ type ChooseItem = (
   links: LinkKeeper,
 ) => Promise<Item | undefined> | Item | undefined;
 
-/** Settings that only the edits and the command can give to a writer. */
+/**
+ * Internal writer settings, used by the CLI and by the functions that save or
+ * edit an archive file.
+ */
 export interface WriteRules extends Omit<EncodeOptions, "format"> {
-  /** Returns whether an item is left out, as the archive file itself is. */
+  /**
+   * Returns `true` to omit an item, such as the archive file that is being
+   * written.
+   */
   isLeftOut?(item: Item): boolean;
-  /** Returns what to write for an item, or nothing to leave it out. */
+  /**
+   * Returns the item to write in place of this item, or `undefined` to omit it.
+   */
   choose?: ChooseItem | undefined;
   /** Overrides how hard links are treated. */
   links?: Partial<LinkRules> | undefined;
-  /** Leaves the end marker out, since more of the archive follows. */
+  /** If true, no end marker is written, since more of the archive follows. */
   isPartial?: boolean | undefined;
   /**
-   * The number of bytes in the archive that this writer does not write. They count for
-   * the padding.
+   * The number of bytes in the archive that this writer does not write. They
+   * are included when the final padding is computed.
    */
   otherBytes?: number | undefined;
   /** Wraps the sink that gets the uncompressed bytes, for example to hash them. */
@@ -97,7 +107,7 @@ export class Writer {
       signal.throwIfAborted();
     } catch (error) {
       await this.stop(error);
-      // This is `error`, unless an abort came first and caused it.
+      // The reason is `error`, unless an earlier abort caused that error.
       throw signal.reason;
     } finally {
       this.#output?.close();
@@ -124,7 +134,8 @@ export class Writer {
       if (!given) return;
       this.#body = given.body;
       const entry = links.note(given);
-      // Most choices take no waiting, and an `await` would double the cost of a skipped entry.
+      // Await the result only if it is a promise. It usually is not, and an
+      // `await` would double the cost of a skipped entry.
       const choice = this.#choose(given, entry);
       const chosen = choice instanceof Promise
         ? await output.waitFor(choice)
@@ -137,7 +148,8 @@ export class Writer {
       const item = links.keep(chosen, entry);
       this.#body = item.body;
       this.count++;
-      // Most bodies are small and in memory, and an `await` would double their cost.
+      // Write a small body that is in memory synchronously. Most bodies are
+      // like that, and an `await` would double their cost.
       const bytes = item.body.readNow();
       if (bytes && bytes.length <= SMALL_BODY && !item.header.sparse) {
         this.#addSmall(item, bytes);
@@ -147,7 +159,10 @@ export class Writer {
     }
   }
 
-  /** Applies the rules that leave items out. A rule that skips an item takes charge of its body. */
+  /**
+   * Applies the `isLeftOut` and `choose` rules. Returns `undefined` to skip the
+   * item. The rule that skips an item is responsible for cancelling its body.
+   */
   #choose(item: Item, entry: number): ReturnType<ChooseItem> {
     const { isLeftOut, choose } = this.#rules;
     if (isLeftOut?.(item)) return undefined;
@@ -163,11 +178,12 @@ export class Writer {
     chunker.skip(padded(bytes.length) - bytes.length);
   }
 
-  /** `bytes` is the whole content, if the body has given that already. */
+  /** `bytes` is the whole content, if `readNow` has already returned it. */
   async #addInPieces(item: Item, bytes: Borrowed | undefined): Promise<void> {
     this.#stopper.signal.throwIfAborted();
     if (bytes) {
-      // A small body may be in a shared buffer, which changes while we wait.
+      // Copy a small body. It may be in a shared buffer that is overwritten
+      // while we wait.
       return await this.#addBytes(
         item,
         bytes.length > SMALL_BODY ? bytes : bytes.slice(),
@@ -196,7 +212,10 @@ export class Writer {
     writer.end();
   }
 
-  /** Writes the body behind a provisional header, and then goes back to correct the header. */
+  /**
+   * Writes a body of unknown size. It writes a placeholder header, then the
+   * body, and then replaces the header with one that has the real size.
+   */
   async #addUnsized(item: Item): Promise<void> {
     const output = this.#output;
     const header = prepareHeader(item, 0, this.#options);
@@ -251,7 +270,8 @@ export class Writer {
         await this.#output.pause();
       }
       if (rest === undefined) return;
-      // While we waited for the sink, the user may have transferred the bytes.
+      // While we waited for the sink, the user may have transferred (detached)
+      // the buffer, which sets its length to 0.
       if (lengthOf(rest) < length) throw transferred();
       rest = writer.write(rest);
     }

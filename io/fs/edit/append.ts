@@ -31,8 +31,8 @@ export interface AppendOptions
     Omit<WriteOptions, "compression" | "level" | "seekable">,
     Pick<ParseOptions, "ignoreZeros" | "requireEndMarker" | "onWarning"> {
   /**
-   * An edit cannot compress. `"none"` creates an uncompressed archive even under a name
-   * such as `a.tgz`.
+   * An append cannot compress, so only `"none"` is accepted. It allows an
+   * uncompressed archive to be created even under a name such as `a.tgz`.
    */
   compression?: WriteOptions["compression"] | undefined;
 }
@@ -60,9 +60,9 @@ export function appendTar(
 }
 
 /**
- * Like {@link appendTar}, but adds only the entries that the archive lacks or has with
- * an older time. If the times are equal, it adds a file whose size differs. It resolves
- * to the paths that it added.
+ * Like {@link appendTar}, but adds an entry only if it is missing from the
+ * archive, or is newer than the archive's copy. If the times are equal, a file
+ * is added if its size differs. Resolves to the paths that were added.
  *
  * ```ts
  * import { readTree, updateTar } from "@tartan/tar/fs";
@@ -82,21 +82,25 @@ export function updateTar(
   return update(path, entries, options);
 }
 
-/** Settings that only the command can give to an append. */
+/** Internal settings of an append, which only the CLI uses. */
 export interface AppendRules
   extends Pick<WriteRules, "gnuOwner" | "links">, Pick<Waiting, "onWait"> {
   /**
-   * Returns the time to compare for the current entry, if that differs from the time
-   * that is stored.
+   * Returns the current entry's time for the comparison with the archive's
+   * copy. Set this if that time differs from the `mtime` that will be written,
+   * as with `--clamp-mtime`.
    */
   timeOf?: (() => Date) | undefined;
   /** Called with the archive's members, before an update asks for its first entry. */
   onStored?: ((stored: StoredMembers) => void) | undefined;
-  /** Makes the append an update. The path of each added entry is pushed onto this array. */
+  /**
+   * If set, the call behaves like {@link updateTar}, and pushes the path of
+   * each added entry onto this array.
+   */
   added?: string[] | undefined;
 }
 
-/** {@link updateTar}, under rules that users cannot set. */
+/** Like {@link updateTar}, but also accepts internal settings (`rules`). */
 export async function update(
   path: string | URL,
   entries: TarInputs,
@@ -108,7 +112,7 @@ export async function update(
   return added;
 }
 
-/** {@link appendTar}, under rules that users cannot set. */
+/** Like {@link appendTar}, but also accepts internal settings. */
 export async function append(
   path: string | URL,
   inputs: TarInputs,
@@ -189,7 +193,8 @@ async function appendTo(
   if (tailStart === undefined) {
     return await appendInPlace(archive, end, (sink) => write(sink, end));
   }
-  // Other data, such as a signature, follows the marker. It must not be written over.
+  // Other data, such as a signature, follows the end marker. An append in place
+  // would overwrite that data, so we write a new copy of the archive.
   await archive.replace(async (sink) => {
     await copyRange(archive.file, [0, end], sink, signal);
     await write(sink, end + padded(size - tailStart));

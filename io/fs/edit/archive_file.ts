@@ -31,7 +31,10 @@ import { moveInto, PRIVATE, renameOver } from "../system/replace.ts";
 import { lock, queueEdit, type Waiting } from "./lock.ts";
 import * as system from "../system/calls.ts";
 
-/** Where a path leads, whether or not a file is there yet. */
+/**
+ * Returns the absolute path, after following any symlinks in its last
+ * component. The final target need not exist.
+ */
 function targetOf(path: string): string {
   let target = absolute(path);
   for (let links = 0; !isDescriptor(target); links++) {
@@ -40,7 +43,8 @@ function targetOf(path: string): string {
     if (links > 40) throw cannot("find", path, "its symlinks make a loop");
     const next = system.readlink(target);
     filePath(`${dirname(target)}/${next}`);
-    // Joined by hand, so that the system resolves a ".." after a symlink.
+    // Use `absolute`, which resolves ".." on the disk. Simplifying the path as
+    // text would be wrong where ".." follows a symlink.
     const resolved = absolute(next, dirname(target));
     // Deno may grant access to the symlink but not to its target's path. We then write
     // through the symlink.
@@ -58,7 +62,10 @@ export function isDescriptor(path: string): boolean {
 }
 
 interface EditOptions extends Waiting {
-  /** What to do where there is no file. */
+  /**
+   * What to do if the file does not exist: create it empty, continue without a
+   * file, or throw.
+   */
   missing: "create" | "allow" | "fail";
 }
 
@@ -68,14 +75,18 @@ export class ArchiveFile {
   readonly path: string;
   readonly target: string;
   /**
-   * The locked file, and its state when it was last noted. Both are undefined if
-   * there is no file and `missing` is "allow".
+   * The locked file, and its `stat` from when it was locked or from the last
+   * {@link noteState} call. Both are undefined if there is no file and
+   * `missing` is "allow".
    */
   file!: DiskFile;
   stat!: Stat;
-  /** Whether this edit made the file. */
+  /** Whether this edit created the file. */
   isNew = false;
-  /** Whether the successor is being written into the archive file itself. */
+  /**
+   * Whether the new archive is being written into the archive file itself,
+   * after the old content, instead of into a temporary file.
+   */
   #isStaging = false;
   readonly #releases: (() => void)[] = [];
 
@@ -84,7 +95,9 @@ export class ArchiveFile {
     this.target = targetOf(this.path);
   }
 
-  /** Whether it is a pipe or a device, which is never replaced or edited. */
+  /**
+   * Whether the path is a pipe or a device, which is never replaced or edited.
+   */
   get isSpecial(): boolean {
     const { target } = this;
     const stat = isGranted("read", target) && system.find(target, system.stat);
@@ -92,8 +105,9 @@ export class ArchiveFile {
   }
 
   /**
-   * Waits until no other edit has the file, and runs an edit. A failed edit leaves no
-   * new file behind.
+   * Waits for any other edit of the file to finish, locks the file, and calls
+   * `edit`. If `edit` fails and this call created the file, the file is
+   * removed.
    */
   edit<T>(options: EditOptions, edit: () => Promise<T>): Promise<T> {
     return queueEdit(this.target, options, async () => {
@@ -136,8 +150,8 @@ export class ArchiveFile {
       isMade = false;
     }
     try {
-      // Open for writing even if we will rename, since a rename would bypass the file's
-      // write protection.
+      // Open the file for writing even if we will replace it by a rename. This
+      // fails for a write-protected file, which a rename alone would replace.
       if (!isMade) this.file = new DiskFile(target, "r+");
     } catch (error) {
       if (errno(error) !== "ENOENT" || missing === "fail") throw error;
@@ -169,7 +183,9 @@ export class ArchiveFile {
     this.stat = this.file.stat();
   }
 
-  /** Throws if the file has been written, or replaced, since its state was noted. */
+  /**
+   * Throws if the file has been modified or replaced since `stat` was recorded.
+   */
   checkUnchanged(): void {
     const now = this.file.stat();
     // ctime shows a write even if the writer has restored mtime.
@@ -179,14 +195,18 @@ export class ArchiveFile {
   }
 
   /**
-   * Throws if the path now names another file, or if the given test of the content
-   * fails.
+   * Throws if another program has interfered: the path now names another file,
+   * or `isIntact`, the result of the caller's own check of the content, is
+   * false.
    */
   checkAlone(isIntact: boolean): void {
     if (!isIntact || !this.#isAtPath()) throw changedMeanwhile(this.target);
   }
 
-  /** Whether an item is the archive file itself, which is then left out. */
+  /**
+   * Whether an item is the archive file itself, which must not be added to the
+   * archive. `hasSuccessor` is true if a new file will replace the archive.
+   */
   isItself({ content }: Item, hasSuccessor: boolean): boolean {
     if (this.stat === undefined || !(content instanceof FileContent)) {
       return false;
@@ -194,17 +214,18 @@ export class ArchiveFile {
     return content.isLeftOut((stat, path) => {
       if (!mayBeSameFile(this.stat, stat)) return false;
       if (!isSameFile(this.stat, stat)) return leadToOneFile(path, this.target);
-      // Another hard link to the archive keeps the old content when a successor
-      // replaces this name.
+      // Another hard link to the archive keeps the old content when a new file
+      // is renamed over this name. In that case the link is a separate file,
+      // and is not omitted.
       return !hasSuccessor || this.#isStaging || stat.nlink === 1 ||
         basename(path) === basename(this.target);
     });
   }
 
   /**
-   * Writes a successor, and replaces the file with it once it is complete. `isCopy`
-   * says that the successor is made from this file, so the file must not change
-   * meanwhile.
+   * Calls `fill` to write a new archive, and replaces the file once the new
+   * archive is complete. Set `isCopy` if `fill` reads from the old file. The
+   * call then fails if the old file changes in the meantime.
    */
   async replace(
     fill: (sink: FileSink) => Promise<void>,
@@ -225,7 +246,8 @@ export class ArchiveFile {
     const oldSize = this.file?.stat().size ?? 0;
     const file = this.#openSuccessor();
     this.#isStaging = file === this.file;
-    // Readers ignore everything after this mark, as the remains of a killed edit.
+    // If the new archive is written into the old file, a marker block goes
+    // before it. If we are killed, readers ignore everything after that block.
     const markOffset = this.#isStaging && oldSize > 0
       ? padded(oldSize)
       : undefined;
@@ -254,7 +276,10 @@ export class ArchiveFile {
     }
   }
 
-  /** Renames a successor into place. Returns `false` if its content must be copied in. */
+  /**
+   * Renames the new temporary file over the archive. Returns `false` if it
+   * cannot; the caller must then copy the bytes.
+   */
   async #rename(successor: string): Promise<boolean> {
     const { target } = this;
     // Windows cannot rename over an open file.
@@ -268,9 +293,9 @@ export class ArchiveFile {
   }
 
   /**
-   * Opens a temporary file beside the archive. If Deno or the system allows access only
-   * to the archive file, the successor is written into that file, after its old
-   * content.
+   * Opens a temporary file for the new archive, in the archive's directory. If
+   * Deno or the OS allows access only to the archive file, returns that file
+   * instead. The new archive is then written after its old content.
    */
   #openSuccessor(): DiskFile {
     const { target, file } = this;

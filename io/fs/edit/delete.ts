@@ -33,11 +33,12 @@ export type DeleteOptions =
   & Pick<WriteOptions, "recordSize">;
 
 /**
- * Removes members from an uncompressed archive file. `members` is a list of names, each
- * with everything below it, or a function that returns `true` for a member to remove.
- * Other members keep their bytes, except that a hard link whose target is removed gets
- * the content. The file is replaced in one step, so a failure or a kill leaves it
- * unchanged.
+ * Removes members from an uncompressed archive file. `members` is a list of
+ * names, or a function that returns `true` for a member to remove. A name also
+ * matches everything below it. Other members are copied unchanged, except that
+ * a hard link whose target is removed gets the target's content. The file is
+ * replaced in one step, so it is unchanged if the call fails or the process is
+ * killed.
  *
  * ```ts
  * import { deleteFromTar, saveTar } from "@tartan/tar/fs";
@@ -56,7 +57,10 @@ export function deleteFromTar(
   return deleteMembers(path, members, options);
 }
 
-/** {@link deleteFromTar}, with a callback for a long wait for the lock. */
+/**
+ * Like {@link deleteFromTar}, but calls `onWait` if it has to wait long for the
+ * lock.
+ */
 export async function deleteMembers(
   path: string | URL,
   members: Parameters<typeof deleteFromTar>[1],
@@ -94,13 +98,16 @@ export async function deleteMembers(
   });
 }
 
-/** A member that is written again, and the header that it had. */
+/** A member that must be rewritten: its new entry, and its old header. */
 interface Replacement {
   input: TarInput;
   old: TarHeader;
 }
 
-/** Reads the headers that the repair of hard links needs, and makes the new members. */
+/**
+ * Returns the members that must be rewritten to keep hard links valid, keyed by
+ * member number. It reads the archive again to get their headers.
+ */
 async function replacementsFor(
   file: DiskFile,
   map: MemberMap,
@@ -188,7 +195,9 @@ function writeMember(
   sink: Sink,
   signal: AbortSignal | undefined,
 ): Promise<void> {
-  // A global record that overrode the old member would override the new one too.
+  // A global PAX record that applied to the old member would override the new
+  // member's field too. So write these keywords as the new member's own
+  // records.
   const restate = [...old.pax?.keys() ?? []].filter((key) =>
     KEYWORDS.has(key)
   ) as Keyword[];

@@ -52,7 +52,10 @@ export class Digests {
     return { write, splice };
   }
 
-  /** Hashes the file again, if a body of unknown size has made the writer go back. */
+  /**
+   * Hashes the file again from the start, if the writer has rewritten a header.
+   * That happens after a body of unknown size.
+   */
   async correct(sink: FileSink): Promise<void> {
     if (!this.#isStale) return;
     this.#file = createHash(this.#name, "digest");

@@ -1,6 +1,8 @@
-// Appending in place. The old end marker (two blocks) stays, and a block that marks an
-// unfinished append follows it. The new data is written after those, except for its
-// first three blocks. Writing these over the marker and the mark commits the append.
+// Appends in place, so that a killed process leaves the old archive valid. The
+// old end marker (two blocks) stays, and we write a "mark" after it: one block
+// that identifies an unfinished append. The first three blocks of the new data
+// are held in memory, and the rest is written after the mark. Writing those
+// three blocks over the end marker and the mark commits the append.
 
 import { END_MARKER_SIZE, isZero } from "../../../codec/block.ts";
 import { decodeMark, encodeMark } from "../../../codec/unfinished.ts";
@@ -33,8 +35,8 @@ export async function appendInPlace(
   const { file } = archive;
   const { size } = file.stat();
   const mark = encodeMark(end, end + END_MARKER_SIZE);
-  // Another process that ignores our lock and appends too would have overwritten our
-  // mark.
+  // Checks that our mark is still there. If another process ignored our lock
+  // and also appended, it has overwritten the mark.
   const isOurs = (): boolean =>
     blockAt(file, end + END_MARKER_SIZE).every((byte, i) => byte === mark[i]);
   const sink = new FileSink(
@@ -47,8 +49,9 @@ export async function appendInPlace(
   try {
     file.write(concat([new Uint8Array(END_MARKER_SIZE), mark]), end);
     await write(sink);
-    // A second mark at the end identifies the append if it is killed while it
-    // overwrites the first mark.
+    // Write a second mark at the end of the file. If we are killed while
+    // overwriting the first mark, the second still identifies the unfinished
+    // append.
     const last = end + Math.max(HELD, sink.size);
     archive.checkAlone(isOurs());
     file.write(encodeMark(end, last), last);
@@ -56,7 +59,9 @@ export async function appendInPlace(
     await file.sync();
     archive.checkAlone(isOurs());
     isCommitting = true;
-    // A kill cannot interrupt a write within one page. The first block is written last.
+    // A write within one page is atomic, even if the process is killed. So
+    // split the commit at the page boundary, and write the part with the first
+    // block last.
     const edge = ATOMIC_WRITE - end % ATOMIC_WRITE;
     file.write(sink.held.subarray(edge), end + edge);
     file.write(sink.held.subarray(0, edge), end);
@@ -70,7 +75,9 @@ export async function appendInPlace(
   await file.sync();
 }
 
-/** Puts the end marker back, and pads or cuts the file to a size. */
+/**
+ * Restores the end marker at `end`, and pads or truncates the file to `size`.
+ */
 function restore(
   file: DiskFile,
   end: number,
@@ -85,12 +92,13 @@ function restore(
 export function rollBack(file: DiskFile): void {
   const last = file.stat().size - BLOCK_SIZE;
   const [end, at] = last >= 0 && decodeMark(blockAt(file, last)) || [];
-  // If the archive has moved within the file, as by `cat`, the mark's offsets no longer
-  // apply.
+  // Roll back only if the mark is at the offset that it records. If the archive
+  // has moved within the file, for example by `cat`, the mark's offsets are
+  // wrong.
   if (at === last && end < at && isZero(blockAt(file, end))) restore(file, end);
 }
 
-/** Whether a killed edit has left its mark at an offset. */
+/** Whether the block at `offset` is the mark of an unfinished edit. */
 export function hasMarkAt(file: DiskFile, offset: number): boolean {
   return decodeMark(blockAt(file, offset)) !== undefined;
 }

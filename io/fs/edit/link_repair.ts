@@ -1,21 +1,31 @@
-// Keeps hard links right while members are deleted. A link that stays has one of
-// three outcomes:
+// Keeps hard links valid when members are deleted. Each remaining link has one
+// of three outcomes:
 //
-// - Its target stays too, so it keeps its bytes.
-// - Another name in the new archive has its file, so it is given that name.
-// - No name has its file, so it takes over the content, the mode and the owner.
+// - Its target also remains, so the link is copied unchanged.
+// - Another name in the new archive has the same file, so the link is changed
+//   to point to that name.
+// - No name has the file, so the link takes over: it becomes a file with the
+//   target's content, mode and owner.
 //
-// A link may come before its file. If it takes that over, the file becomes a link.
+// A link may appear before its file. If such a link takes over the content, the
+// later file becomes a link.
 
 import type { LinkModel } from "../../links/link_model.ts";
 import { Placements } from "../../links/placements.ts";
 
-/** How a member is rewritten. Members are identified by their numbers. */
+/**
+ * How a member is rewritten. All the numbers are member numbers.
+ * - "link": as a hard link to `holder`, with the header fields of `like`.
+ * - "take-over": as a file, with the header fields and the content of `file`.
+ */
 export type Repair =
   | { kind: "link"; like: number; holder: number }
   | { kind: "take-over"; file: number };
 
-/** The repair of each member that needs one. */
+/**
+ * Returns the repair for each member that needs one. `goes` returns whether a
+ * member is being deleted.
+ */
 export function planRepairs(
   model: LinkModel,
   goes: (member: number) => boolean,
@@ -53,7 +63,8 @@ export function planRepairs(
           : { kind: "link", like: member, holder },
       );
     }
-    // A link whose target has not come yet cannot hold the file for other links.
+    // A link that appears before its target has no content yet, so other links
+    // must not point to it.
     if (member === file || repairs.has(member) || holders.hasHeld(target!)) {
       holders.add(member, file);
     } else holders.noteOther(member);
@@ -84,7 +95,10 @@ class Holders {
     else this.#byFile.set(file, [member]);
   }
 
-  /** Notes a member that takes a name, and holds no file that is tracked. */
+  /**
+   * Records that a member now occupies its name, without recording it as a
+   * holder of any file's content.
+   */
   noteOther(member: number): void {
     this.#written.place(this.#model.nameOf(member), member);
   }
@@ -93,7 +107,10 @@ class Holders {
     return this.#all.has(member);
   }
 
-  /** The first member that has a file now. */
+  /**
+   * Returns the first member that holds this file's content, and whose name no
+   * later member has taken.
+   */
   of(file: number): number | undefined {
     const members = this.#byFile.get(file) ?? [];
     while (

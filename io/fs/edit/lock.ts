@@ -49,12 +49,14 @@ export async function queueEdit<T>(
 }
 
 /**
- * Waits for the lock of an open file. The lock is held until the file is closed and the
- * functions in `releases` are called. If the system has no locks, the edit goes on
- * without one; it still checks for other writers before it commits.
+ * Waits for the lock of an open file. The lock is held until the file is closed
+ * and the functions in `releases` are called. If the system has no locks, the
+ * edit continues without one; it still checks for other writers before it
+ * commits.
  *
- * If the file `isNew`, we try the lock once even after an abort, since only the lock's
- * holder may remove the file again.
+ * If this edit created the file (`isNew`), we try the lock once even after an
+ * abort. The aborted edit must remove the file, and only the lock's holder may
+ * do that.
  */
 export async function lock(
   file: DiskFile,
@@ -63,15 +65,18 @@ export async function lock(
 ): Promise<void> {
   const ask = (): Promise<boolean> => file.tryLock().catch(() => true);
   await poll(() => isNew ? ask() : abortable(ask(), waiting.signal), waiting);
-  // Node has no file locks, so it listens on a named socket, which only one process can
-  // do. Deno takes that lock too, if it has permission.
+  // Node has no file locks, so we lock by listening on a named socket, which
+  // only one process can do at a time. On Deno we take this lock too, if we
+  // have permission.
   const mayListen = isGranted("net") && isGranted("read") && isGranted("write");
   if (OS !== "linux" || !mayListen) return;
   const stat = file.stat();
-  // An inode number above 2^53 is rounded, so two files could share the lock's name.
+  // An inode number above 2^53 is rounded, so two files could get the same lock
+  // name. In that case, add a checksum of the file's name.
   const suffix = identity(stat) ? "" : crc32(encodeText(basename(file.path)));
-  // We hold two names, since Node 20 pads a name of 107 bytes to a different one, and
-  // Bun refuses a name of 108.
+  // Lock two socket names, of 107 and 108 bytes, since no single length works
+  // on all runtimes. Node 20 pads a 107-byte name, which makes it a different
+  // name, and Bun rejects a 108-byte name.
   for (const length of [107, 108]) {
     const name = `\0tartan-${stat.dev}-${stat.ino}-${suffix}`.padEnd(
       length,

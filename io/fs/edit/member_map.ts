@@ -25,7 +25,10 @@ export class MemberMap {
    */
   readonly #globals = new Map<number, Range[]>();
   #recentGlobals: Range[] = [];
-  /** The decoder. It is set only between a member and the next header. */
+  /**
+   * The decoder. It is set when a member is added, and cleared when the next
+   * header is read.
+   */
   #decoder: Decoder | undefined;
 
   /** The decoder must be given these callbacks. */
@@ -39,8 +42,8 @@ export class MemberMap {
         offset + BLOCK_SIZE + padded(size.read(block)),
       ]);
     },
-    // The decoder finds out that a hard link has data only after it has returned the
-    // link.
+    // The decoder discovers that a hard link has data only after it has
+    // returned the link. So correct that member's end offset here.
     onWarning: ({ code }) => {
       if (code === "ignored-data" && this.#decoder) {
         this.#offsets[2 * this.model.length - 1] = this.#decoder.end;

@@ -24,7 +24,9 @@ import { compressionFor } from "./suffix.ts";
 export interface SaveOptions extends WriteOptions {
   /** Hashes the archive as it is written. `saveTar` then resolves to a {@link SavedTar}. */
   digest?: "sha256" | "sha512" | undefined;
-  /** Waits until the file, and its name in its directory, is on the disk. */
+  /**
+   * If true, waits until the file and its directory entry are flushed to disk.
+   */
   fsync?: boolean | undefined;
   /** Called if `compression` does not match the file's name. */
   onWarning?: ((warning: TarWarning) => void) | undefined;
@@ -85,7 +87,7 @@ export function saveTar(
   return save(path, entries, options);
 }
 
-/** {@link saveTar}, under rules that users cannot set. */
+/** Like {@link saveTar}, but also accepts internal settings (`rules`). */
 export async function save(
   path: string | URL,
   inputs: TarInputs,

@@ -9,7 +9,8 @@ import type { WriteOptions } from "../../write/options.ts";
 import type { DiskFile } from "../system/file.ts";
 import { hasContent } from "../system/same_content.ts";
 
-// The numbers that are kept of each member, in one array.
+// Each member has a row of `WIDTH` numbers in one flat array. These constants
+// are the columns.
 const [TIME, SIZE, START, MODE, UID, GID] = [0, 1, 2, 3, 4, 5];
 const WIDTH = 6;
 
@@ -36,7 +37,7 @@ export class StoredMembers {
     this.#writtenAt = +writtenAt;
   }
 
-  /** Notes the next member of the archive. */
+  /** Records the next member of the archive. */
   add({ header }: Member): void {
     const target = header.type === "hardlink"
       ? this.find(header.linkPath)
@@ -55,7 +56,7 @@ export class StoredMembers {
     this.#numbers = numbers;
   }
 
-  /** The number of the last member that has a name. */
+  /** Returns the number of the last member with this path. */
   find(path: string): number | undefined {
     return this.#index.latest(path);
   }
@@ -64,18 +65,22 @@ export class StoredMembers {
     return this.#names.at(member);
   }
 
-  /** Compares an entry with a member. */
+  /**
+   * Compares a new entry with a stored member. "newer" and "older" describe the
+   * entry. "resized" means that the times are equal, but the sizes differ.
+   */
   compare(
     member: number,
     { type, size, time }: Version,
   ): "newer" | "resized" | "same" | "older" {
     const stored = this.#numbers[WIDTH * member + TIME];
-    // An entry without a time gets the present time, which is newer even within the
-    // stored second.
+    // An entry without a time will get the current time. It counts as newer
+    // even within the same second as the stored time.
     if (time === undefined) return Date.now() < stored ? "older" : "newer";
     // A time that is not a Date is passed on to the writer, which reports the error.
     if (!isTime(time)) return "newer";
-    // Most formats store whole seconds, and a lost fraction is no change.
+    // Most formats store whole seconds. If the stored time is a whole second,
+    // ignore the fraction in the entry's time.
     const unit = stored % 1000 === 0 ? 1000 : 1;
     const rounded = Math.floor(+time / unit) * unit;
     if (rounded !== stored) return rounded > stored ? "newer" : "older";
@@ -87,7 +92,10 @@ export class StoredMembers {
     return isChangedSinceWritten ? "newer" : hasOtherSize ? "resized" : "same";
   }
 
-  /** Whether an update adds an entry that is not a hard link. */
+  /**
+   * Whether an update would add this entry, because the archive's copy is
+   * missing or outdated. The entry must not be a hard link.
+   */
   isOutdated(path: string, version: Version): boolean {
     const member = this.find(path);
     if (member === undefined) return true;
@@ -95,7 +103,10 @@ export class StoredMembers {
     return age === "newer" || age === "resized";
   }
 
-  /** Whether a member has a file's content, mode and owner. It reads the file's body. */
+  /**
+   * Whether a stored member has the same content, mode and owner as `item`.
+   * This may consume the item's body.
+   */
   async hasFile(
     member: number,
     item: Item,

@@ -5,7 +5,11 @@ import type { ParseOptions } from "../../../codec/parse_options.ts";
 import { compressionBySuffix } from "../../compression/suffixes.ts";
 import type { WriteOptions } from "../../write/options.ts";
 
-/** The compression for a file that is saved: the one given, or else the one that its name promises. */
+/**
+ * Returns the compression for a file that is being saved: the `compression`
+ * option if it is set, or else the compression that the file's extension
+ * implies.
+ */
 export function compressionFor(
   path: string,
   { compression, onWarning }: WriteOptions & Pick<ParseOptions, "onWarning">,
@@ -26,7 +30,8 @@ export function compressionFor(
       },
     );
   }
-  // A plug-in may have any name.
+  // Warn only for a built-in compression, since a plug-in's name need not match
+  // any file extension.
   const isBuiltIn = compression === "gzip" || compression === "zstd";
   if (isBuiltIn && promised !== undefined && promised !== compression) {
     const said = promised === "none" ? "a plain tar" : promised;
@@ -43,7 +48,10 @@ export function compressionFor(
   return compression;
 }
 
-/** An edit writes no compression, so it must not create a file whose name promises one. */
+/**
+ * Throws if the file's extension implies compression. An append cannot
+ * compress, so it must not create a file with such a name.
+ */
 export function checkPlainName(path: string): void {
   const promised = compressionBySuffix(path) ?? "none";
   if (promised === "none") return;

@@ -32,9 +32,9 @@ export interface Survey {
 type Visit = (member: Member, decoder: Decoder) => void;
 
 /**
- * Reads an archive before an edit, and removes the remains of a killed edit. It calls
- * `visit` with each member. From the start of this call, the edit fails if another
- * program changes the file.
+ * Reads an archive before an edit, and removes any data that a killed edit left
+ * behind. It calls `visit` with each member. It also records the file's state,
+ * so that the edit fails if another program changes the file from now on.
  */
 export async function survey(
   archive: ArchiveFile,

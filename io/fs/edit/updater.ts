@@ -1,8 +1,9 @@
-// Chooses the entries that an update adds. The hard part is a link that is added while
-// its target is skipped. Such a link becomes one of:
+// Chooses the entries that an update adds. The hard case is a hard link that is
+// added while its target is skipped. Such a link becomes one of:
 //
-// - a link to the stored member, if that has the skipped file's content;
-// - a file with the skipped file's content, if that can still be had;
+// - a link to the archive's existing member, if that member has the same
+//   content as the skipped file;
+// - a file with the skipped file's content, if that content can still be read;
 // - an error.
 
 import { cannot } from "../../../codec/error.ts";
@@ -18,8 +19,8 @@ import type { WriteOptions } from "../../write/options.ts";
 import type { StoredMembers } from "./stored_members.ts";
 
 /**
- * The most memory for the content of skipped entries. Each entry also counts `overhead`
- * bytes.
+ * `bytes` is the maximum memory for keeping the content of skipped entries.
+ * Each kept entry counts as its size plus `overhead` bytes.
  */
 const KEPT = { bytes: 2 ** 26, overhead: 2 ** 10 };
 
@@ -28,7 +29,11 @@ interface UpdateRules {
   /** The path of each added entry is pushed onto this array. */
   added: string[];
   timeOf: (() => Date) | undefined;
-  /** Whether all entries exist already, so that a skipped stream blocks no producer. */
+  /**
+   * Whether the entries are an array or a `Set`. They then all exist already,
+   * so leaving a skipped stream unread cannot block the producer of the
+   * entries.
+   */
   isList: boolean;
 }
 
@@ -37,13 +42,20 @@ export class Updater {
   readonly #options: WriteOptions;
   readonly #rules: UpdateRules;
   /**
-   * For each skipped entry with its stored copy's time and size, that member's number
-   * plus 1. The value is -1 for any other skipped entry, and 0 for one that was added.
+   * The outcome for each entry, indexed by entry number:
+   * - 0 if the entry was added;
+   * - the stored member's number plus 1, if the entry was skipped because its
+   *   time and size match that member's;
+   * - -1 if the entry was skipped because it is older.
    */
   #lookalikes = new Float64Array();
   /** The skipped entries whose content a later link may need. */
   readonly #kept = new Map<number, Item>();
-  /** The skipped entries whose content was the user's own, and could not be kept. */
+  /**
+   * The skipped entries whose content could not be kept, and must not be
+   * fetched again from a tree or an open archive, since the user may have
+   * supplied it.
+   */
   readonly #lost = new Set<number>();
   /** For each entry that is a file of known size, that size plus 1. */
   #sizes = new Float64Array();
@@ -59,7 +71,9 @@ export class Updater {
     this.#rules = rules;
   }
 
-  /** Returns what to write for an item, or nothing to skip it. */
+  /**
+   * Returns the item to write in place of this item, or `undefined` to skip it.
+   */
   choose(
     item: Item,
     entry: number,
@@ -103,7 +117,10 @@ export class Updater {
     for (const { body } of this.#kept.values()) body.cancel();
   }
 
-  /** The type and the size to compare. A hard link is compared by its file's, if those are known. */
+  /**
+   * Returns the type and the size to compare with the stored member. For a hard
+   * link, these are the type and the size of its file, if they are known.
+   */
   #contentKind(
     { header: { type }, statedSize, body }: Item,
     entry: number,
@@ -151,8 +168,9 @@ export class Updater {
   }
 
   /**
-   * Reads content that cannot be read later. A stream with its stored copy's time and
-   * size is not read.
+   * Buffers a skipped entry's content that cannot be read later, in case a hard
+   * link needs it. A stream is not buffered if its time and size match the
+   * stored member's (`looksStored`).
    */
   async #keepInMemory(
     item: Item,
@@ -175,7 +193,10 @@ export class Updater {
     } else this.#lost.add(entry);
   }
 
-  /** Gives up on a stream that is too large, fails, or is silent for {@link SILENCE_LIMIT_MS}. */
+  /**
+   * Reads a body into memory. Returns `undefined` for a stream that is too
+   * large, fails, or sends nothing for {@link SILENCE_LIMIT_MS}.
+   */
   async #readWithinLimits(body: Body): Promise<Borrowed | undefined> {
     if (body.lifetime !== "stream") {
       this.#reserve(body.size!);
@@ -207,7 +228,8 @@ export class Updater {
   async #mendLink(link: Item, file: number, links: LinkKeeper): Promise<Item> {
     const member = (this.#lookalikes[file] ?? 0) - 1;
     const name = member >= 0 ? this.#stored.nameOf(member) : undefined;
-    // This update may have given that name other content.
+    // Link to the stored member only if this update has not written another
+    // entry under its name.
     if (name !== undefined && links.written.entryAt(name) === undefined) {
       const content = this.#contentOf(link, file);
       if (
@@ -231,11 +253,14 @@ export class Updater {
     });
   }
 
-  /** A skipped file, with a body that has not been read. */
+  /**
+   * Returns the skipped file with an unread body, or `undefined` if its content
+   * is no longer available.
+   */
   #contentOf(link: Item, file: number): Item | undefined {
     const kept = this.#kept.get(file);
-    // In a tree, the link's inode identifies its file. The target's name may now belong
-    // to another file.
+    // For a link from a tree, fetch the file by the link's inode, since the
+    // target's name may now belong to another file.
     if (!kept || kept.body.disk && link.inode) {
       return this.#lost.has(file) ? undefined : findFile(link)?.item;
     }
