@@ -1,6 +1,7 @@
 /**
- * Functions that use the disk: extracting, packing, comparing, and saving and editing
- * archive files. They need read and write permission for the paths that you give.
+ * Functions that use the disk: extracting, packing, comparing, and saving and
+ * editing archive files. They need read and write permission for the paths that
+ * you pass.
  *
  * ```ts
  * import { extract, pack } from "@tartan/tar/fs";

@@ -27,9 +27,9 @@ export interface CompareOptions extends
   > {}
 
 /**
- * Compares an archive with a directory, and yields each difference in the archive's
- * order. The source is any that `extract` takes. Files that are only on the disk
- * are not reported.
+ * Compares an archive with a directory, and yields each difference in the
+ * archive's order. It accepts the same sources as `extract`. Files that are
+ * only on the disk are not reported.
  *
  * ```ts
  * import { compareTar, pack } from "@tartan/tar/fs";
@@ -61,14 +61,16 @@ export function compareTar(
       return found.next().finally(() => pending--);
     },
     async return() {
-      // A generator would wait for the pending read, which may never end.
+      // A generator's `return` waits for a pending `next`, whose read may never
+      // end. So abort the source first.
       if (pending > 0) {
         await archive.close(new DOMException("Cancelled", "AbortError"));
       }
       try {
         return await found.return();
       } finally {
-        // A generator that has not begun runs no `finally` of its own.
+        // If the generator never started, its `finally` block does not run, so
+        // close the source here too.
         await archive.close();
       }
     },
@@ -83,7 +85,8 @@ async function* compare(
   options: CompareOptions,
 ): AsyncGenerator<TarDifference, void> {
   const disk: Disk = {
-    // As in extraction, a path that passes a symlink is not inside the directory.
+    // As in extraction, a path with a symlink among its parents is treated as
+    // outside the directory.
     look(name) {
       const path = destination.locate(name);
       const full = destination.full(path);

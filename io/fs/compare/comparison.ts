@@ -1,6 +1,7 @@
-// Compares the chosen entries of an archive with the disk. A hard link is compared as
-// extraction would make it: as a link if its file was chosen too, and otherwise as a
-// file, whose content comes from a second reading of the archive.
+// Compares the selected entries of an archive with the disk. A hard link is
+// compared with what extraction would create for it. If its target was selected
+// too, that is a link. Otherwise it is a file, whose content we get from a
+// second pass over the archive.
 
 import { cannot, cannotRead, quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
@@ -18,8 +19,9 @@ export interface TarDifference {
   /** The entry's path, as it is stored. */
   path: string;
   /**
-   * The kind of difference. `"size"` implies `"content"`. The owner and the time are
-   * compared only for files, and the time in whole seconds.
+   * The kind of difference. If the size differs, only `"size"` is reported, and
+   * not `"content"` too. The owner and the time are compared only for files.
+   * Times are compared in whole seconds.
    */
   kind: DifferenceKind;
 }
@@ -30,7 +32,10 @@ interface Result {
   kinds: readonly DifferenceKind[];
 }
 
-/** A chosen hard link whose file has not been chosen so far. */
+/**
+ * A selected hard link whose target has not been selected so far. It is
+ * compared after the last entry.
+ */
 interface OpenLink {
   entry: number;
   stored: TarMetadata & Content;
@@ -45,7 +50,10 @@ export class Comparison {
   readonly #model = new LinkModel();
   readonly #chosen = new Placements(this.#model);
   readonly #openLinks: OpenLink[] = [];
-  /** The results from the first open link on. They wait, to keep the archive's order. */
+  /**
+   * Once there is an `OpenLink`, its result and all later ones are buffered
+   * here, so that they are yielded in the archive's order.
+   */
   readonly #held: Result[] = [];
 
   constructor(disk: Disk, selection: Selection, options: ReadOptions) {
@@ -54,7 +62,7 @@ export class Comparison {
     this.#options = options;
   }
 
-  /** The caller closes the input. */
+  /** Yields all differences. The caller must close `input`. */
   async *run(input: Input): AsyncGenerator<TarDifference, void> {
     for await (const stored of read(input, this.#options)) {
       const result = await this.#compareNext(stored);
@@ -69,7 +77,9 @@ export class Comparison {
     for (const result of this.#held) yield* differencesOf(result);
   }
 
-  /** Notes the next entry, and compares it if it is chosen. */
+  /**
+   * Adds the next entry to the link model, and compares it if it is selected.
+   */
   async #compareNext(
     stored: TarMetadata & Content,
   ): Promise<Result | undefined> {
@@ -90,7 +100,10 @@ export class Comparison {
     return result;
   }
 
-  /** A link's header, with the path that its file has on disk, if the file was chosen. */
+  /**
+   * Returns a link's header, with `linkPath` set to its target's path on disk.
+   * Returns `undefined` if the target has not been selected.
+   */
   #withTarget(link: TarMetadata, entry: number): TarMetadata | undefined {
     const file = this.#model.fileOf(entry);
     const linkPath = file === undefined ? undefined : this.#chosen.pathOf(file);
@@ -110,7 +123,10 @@ export class Comparison {
   }
 
   async #compareOpenLinks(input: Input): Promise<void> {
-    /** For each file that was not chosen, the first link to it. That link has the content. */
+    /**
+     * For each target that was not selected, the first link to it. Extraction
+     * would write that link as a file with the target's content.
+     */
     const holders = new Map<number, OpenLink>();
     for (const link of this.#openLinks) {
       const file = this.#model.fileOf(link.entry);
@@ -160,7 +176,10 @@ export class Comparison {
   }
 }
 
-/** The reader must not release a file that a second reading needs. */
+/**
+ * Creates a reader that does not close the input's file, since we may need to
+ * read the archive a second time.
+ */
 function read(input: Input, options: ReadOptions): Reader {
   return new Reader({ ...input, release: undefined }, options, {
     lendsRuns: true,

@@ -32,7 +32,7 @@ export interface Disk {
   look(path: string, isSymlink: boolean): Found | undefined;
 }
 
-/** Something on disk. */
+/** The full path and the `stat` of an existing file of any type. */
 export interface Found {
   full: string;
   stat: Stat;
@@ -40,7 +40,7 @@ export interface Found {
 
 const NONE: readonly DifferenceKind[] = [];
 
-/** The differences of an entry from what is at its path. */
+/** Returns the ways in which an entry differs from the file at its path. */
 export function differences(
   header: TarMetadata,
   body: Body,
@@ -58,7 +58,7 @@ export function differences(
     return hasTarget(full, header) ? NONE : ["link"];
   }
   const kinds: DifferenceKind[] = [];
-  // Of a mode, Windows keeps only whether a file can be written.
+  // The only mode bit that Windows stores is whether a file is writable.
   const keptBits = !IS_WINDOWS ? 0o7777 : header.type === "file" ? 0o200 : 0;
   if ((stat.mode ^ header.mode) & keptBits) kinds.push("mode");
   if (isDevice(header.type) && !hasDeviceNumbers(stat, header)) {
@@ -76,8 +76,8 @@ export function differences(
 }
 
 function isLinked(link: Found, target: Found | undefined): boolean {
-  // An inode number above 2^53 is rounded, so the other fields of the two files must
-  // agree too.
+  // Inode numbers above 2^53 are rounded, so equal numbers may not prove a
+  // link. We therefore compare other `stat` fields too.
   return target !== undefined && isUnchanged(link.stat, target.stat) &&
     (isSameFile(link.stat, target.stat) || link.full === target.full ||
       link.stat.nlink > 1 && +link.stat.ctime === +target.stat.ctime);

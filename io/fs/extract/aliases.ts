@@ -1,7 +1,8 @@
-// Many disks treat two spellings as one name: they ignore case or Unicode form, or they
-// give each file a short name too. Inode numbers do not always reveal that, since exFAT
-// under FUSE gives each spelling its own number. The directory's listing does reveal
-// it.
+// Many file systems treat two spellings as one name: they ignore case or
+// Unicode form, or they also give each file a short name, such as `PROGRA~1`.
+// Comparing inode numbers does not always detect this, since exFAT under FUSE
+// reports a different number for each spelling. So we check the directory
+// listing instead.
 
 import { joinPath } from "../../../codec/path.ts";
 import { find, isSameFile } from "../system/calls.ts";
@@ -10,10 +11,16 @@ import type { Destination } from "./destination.ts";
 import type { JobRecord } from "./record.ts";
 import * as system from "../system/calls.ts";
 
-/** How many earlier spellings of one name are examined. No real archive has more. */
+/**
+ * The maximum number of earlier spellings of one name that we examine. No real
+ * archive has more.
+ */
 const MAX_SPELLINGS = 16;
 
-/** Finds the path under which the job wrote a file, when another spelling reaches that file. */
+/**
+ * Detects that a path is another spelling of a file that the job has already
+ * written.
+ */
 export class Aliases {
   readonly #destination: Destination;
   readonly #record: JobRecord;
@@ -24,7 +31,10 @@ export class Aliases {
     this.#record = record;
   }
 
-  /** Something must exist at `path`. Returns the path that the job wrote it to, if it did. */
+  /**
+   * If the job wrote the file that is at `path`, returns the path that it used,
+   * which may be spelled differently. The file must exist.
+   */
   writtenPath(path: string): string | undefined {
     const long = /~\d/.test(path) ? this.#withLongNames(path) : path;
     const record = this.#record;
@@ -38,7 +48,10 @@ export class Aliases {
     }
   }
 
-  /** Two spellings are two files only if some directory lists both of them. */
+  /**
+   * Whether two spellings refer to the same file. They are different files only
+   * if, at some depth, the directory lists both names.
+   */
   #isAlias(path: string, other: string): boolean {
     const [ours, theirs] = [path.split("/"), other.split("/")];
     if (ours.length !== theirs.length || !find(this.#destination.full(other))) {

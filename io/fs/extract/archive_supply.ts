@@ -1,4 +1,5 @@
-// Supplies an extraction from an archive's bytes.
+// Implements `Supply`, the source of an extraction's entries, for the bytes of
+// an archive.
 
 import { Budget } from "../../../codec/budget.ts";
 import { overLimit } from "../../../codec/limits.ts";
@@ -53,7 +54,8 @@ function readArchive(
   options: ReadOptions,
   rules: ReaderRules,
 ): Supply {
-  // The reader must not release a file that a second reading needs.
+  // Remove `release`, so that the reader does not close the file. We may need
+  // to read the archive a second time.
   const reader = new Reader({ ...input, release: undefined }, options, rules);
   const { reopen } = input;
   const silent = { ...options, onWarning: undefined, onHeader: undefined };

@@ -1,5 +1,5 @@
-// A directory that appears whole or stays as it was: it is filled under another
-// name, and then renamed.
+// Atomic extraction: the destination either gets all entries or stays
+// unchanged. We extract into a temporary staging directory, and then rename it.
 
 import { cannot } from "../../../codec/error.ts";
 import { ignore } from "../../runtime/abort.ts";
@@ -27,7 +27,11 @@ import {
 } from "./replace_tree.ts";
 import * as system from "../system/calls.ts";
 
-/** Fills a staging directory. `newRoot` is the directory that becomes the destination, if the job made it. */
+/**
+ * Extracts into the directory `staging`. If the destination did not exist
+ * before the job, `newRoot` is the new directory that will be the destination.
+ * Otherwise it is `undefined`.
+ */
 export type Fill = (
   staging: string,
   newRoot: string | undefined,
@@ -76,14 +80,18 @@ export async function atomically(
 }
 
 /**
- * Whether the path stayed relative. That happens if a directory above the working
- * directory is closed to us.
+ * Whether `absolute` had to leave this path relative. That happens if we lack
+ * permission to access a parent of the working directory.
  */
 function isRelative(target: string): boolean {
   return target[0] === ".";
 }
 
-/** Deno's permissions may cover a path and not the real path behind it. */
+/**
+ * Returns the real path, with symlinks resolved, if we may read and write it.
+ * Otherwise returns `path`: Deno may grant access to a path but not to its real
+ * path.
+ */
 function realIfGranted(path: string): string {
   if (isRelative(path)) return path;
   const real = system.realpath(path);
@@ -94,7 +102,10 @@ function cannotStage(target: string, why: string): Error {
   return cannot("extract atomically into", target, why);
 }
 
-/** `own` is the path of our staging directory, which may be inside. */
+/**
+ * Throws unless `target` is empty. Our own staging directory, at the path
+ * `own`, does not count.
+ */
 function checkEmpty(target: string, own?: string): void {
   if (system.readdir(target).every((name) => `${target}/${name}` === own)) {
     return;
@@ -116,9 +127,10 @@ function checkNotEmpty(
 }
 
 /**
- * Creates the staging directory inside the target, so that it inherits the group and
- * the ACLs, and then moves it out. The move fails for a mount point, or if we may not
- * write the parent.
+ * Creates the staging directory inside `target`, so that it inherits the
+ * target's group and ACLs, and then tries to move it to the path `beside`.
+ * Returns its final path. It stays inside if `target` is a mount point, or if
+ * we may not write to the target's parent.
  */
 function stageInside(target: string, beside: string): string {
   const inside = `${target}/${temporaryName()}`;
@@ -134,7 +146,10 @@ function stageInside(target: string, beside: string): string {
   }
 }
 
-/** Puts what was extracted in place of a directory that is absent or empty. */
+/**
+ * Moves the extracted files from `staging` to `target`, which must be absent or
+ * an empty directory.
+ */
 async function commit(
   staging: string,
   target: string,

@@ -1,4 +1,5 @@
-// Small files and hard links on their way to the worker, in memory that both threads see.
+// Batches of small files and hard links for the worker thread to create. The
+// files' content is in shared memory.
 
 import type * as NodeFs from "node:fs";
 import type { TarMetadata } from "../../../codec/header.ts";
@@ -9,8 +10,8 @@ import type { Policy } from "./policy.ts";
 import { secondsOf } from "./stamp.ts";
 
 /**
- * A batch is full at this number of items or bytes. Its memory has room for one more
- * file.
+ * A batch is full once it reaches this number of items or bytes. Its buffer is
+ * larger by the size of one small file, so the last file always fits.
  */
 const FULL = { items: 128, bytes: 2 ** 19 };
 
@@ -23,7 +24,10 @@ interface Task {
   state: Int32Array;
   content: Uint8Array;
   paths: string[];
-  /** Where a file's content ends, or the path that a hard link is made to. */
+  /**
+   * For a file, the offset in `content` where its data ends. For a hard link,
+   * the path of its target.
+   */
   sources: (number | string)[];
   modes: number[];
   /** The files' times, or `undefined` if times are not restored. */
@@ -34,8 +38,9 @@ interface Task {
 }
 
 /**
- * Creates the items of a batch. After a failure it creates nothing more, in any batch.
- * It runs on the worker, and so cannot use anything else in this file.
+ * Creates the files and links of a batch. After a failure it creates nothing
+ * more, in this or any later batch. This function's source text is sent to the
+ * worker thread, so it cannot refer to anything else in this file.
  */
 export function createItems(task: Task): void {
   const [DONE, IS_STOPPED] = [0, 1];
@@ -115,8 +120,8 @@ interface WorkerGlobals {
 }
 
 /**
- * The worker's progress, in shared memory. {@link createItems} defines the order of the
- * words.
+ * The worker's progress, in shared memory. The meaning of each index in `words`
+ * must match the constants in {@link createItems}.
  */
 export class WorkerState {
   readonly words = new Int32Array(new SharedArrayBuffer(8));
@@ -137,12 +142,15 @@ export class WorkerState {
   }
 }
 
-/** Items that are gathered here, and created by {@link createItems}. */
+/**
+ * Collects files and links on the main thread, for {@link createItems} to
+ * create on the worker.
+ */
 export class Batch {
   readonly task: Task;
   #size = 0;
 
-  /** `content` is the memory of a finished batch, if there is one. */
+  /** Pass the buffer of a finished batch as `content` to reuse it. */
   constructor(state: WorkerState, policy: Policy, content?: Uint8Array) {
     this.task = {
       state: state.words,
@@ -161,7 +169,7 @@ export class Batch {
     return this.task.paths.length >= FULL.items || this.#size >= FULL.bytes;
   }
 
-  /** Adds a file. Returns where its content starts. */
+  /** Adds a file. Returns the offset of its data in `task.content`. */
   addFile(path: string, header: TarMetadata, bytes: Borrowed): number {
     const start = this.#size;
     this.task.content.set(bytes, start);

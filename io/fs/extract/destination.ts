@@ -1,6 +1,7 @@
-// Every decision about where extraction may write is made here, on the final
-// path. Names alone are judged by `safePath`. Paths in this file are relative
-// to the destination and use "/", except those called `full`.
+// This file makes every decision about where extraction may write, based on the
+// final path on disk. `safePath` does the checks that need only an entry's
+// name. Paths in this file are relative to the destination and use "/", except
+// those named `full`.
 
 import { cannot } from "../../../codec/error.ts";
 import { type AllLimits, overLimit } from "../../../codec/limits.ts";
@@ -22,7 +23,9 @@ import { LinkFollower, LOOP, type Passage } from "./link_follower.ts";
 import type { Policy } from "./policy.ts";
 import * as system from "../system/calls.ts";
 
-/** A directory, and the guard that keeps extraction inside it. */
+/**
+ * The destination directory, with the checks that keep every write inside it.
+ */
 export class Destination {
   /** The directory's own path. The caller chose it, so it may be a symlink. */
   readonly root: string;
@@ -38,11 +41,14 @@ export class Destination {
   readonly #links = new LinkFollower((path) => this.full(path), this.#known);
   readonly #made = new Set<string>();
   /**
-   * The root and its parents that the job has created. It is `undefined` before
-   * `makeRoot`.
+   * The directories that `makeRoot` created: the root and its missing parents.
+   * `undefined` until `makeRoot` is called.
    */
   #madeRoots: string[] | undefined;
-  /** No symlink may lead outside this subdirectory. */
+  /**
+   * A subdirectory, with a trailing slash, that paths must stay inside when
+   * symlinks are followed. `""` means the whole destination.
+   */
   readonly #fence: string = "";
   #lastParent = "";
 
@@ -62,8 +68,8 @@ export class Destination {
   }
 
   /**
-   * Returns the same string object for entries of one directory, so that `Set`
-   * lookups reuse its cached hash.
+   * Returns the parent of a path. Consecutive entries in one directory get the
+   * same string object, so that `Set` lookups reuse its cached hash.
    */
   parentOf(path: string): string {
     const last = this.#lastParent;
@@ -73,7 +79,10 @@ export class Destination {
     return this.#lastParent;
   }
 
-  /** Where an entry's name leads. `""` is the destination itself. */
+  /**
+   * Converts an entry's name to a path relative to the destination. `""` is the
+   * destination itself. Throws if the name is unsafe or too deep.
+   */
   locate(name: string): string {
     return this.#checkDepth(safePath(name), name);
   }
@@ -84,8 +93,9 @@ export class Destination {
   }
 
   /**
-   * Resolves the symlinks among a path's parents, where the options allow that.
-   * It is no safety check: writing still refuses any symlink that is left.
+   * Resolves the symlinks among a path's parents, if the options allow
+   * following them. This is not a safety check: a symlink that stays unresolved
+   * is refused later, when the entry is written.
    */
   resolve(path: string): string {
     if (this.#passage === "never") return path;
@@ -99,8 +109,9 @@ export class Destination {
   }
 
   /**
-   * Resolves all the symlinks in a path. Returns `undefined` if the path loops or leads
-   * to a forbidden place.
+   * Resolves all the symlinks in a path. Returns `undefined` if they loop, or
+   * point outside the destination or outside `#fence`. `planned` maps the paths
+   * of symlinks that are not on disk to their targets.
    */
   pass(
     path: string,
@@ -112,7 +123,7 @@ export class Destination {
     return isInside ? found : undefined;
   }
 
-  /** Makes the destination, if it is missing. */
+  /** Creates the destination directory, if it is missing. */
   makeRoot(): void {
     if (this.#madeRoots) return;
     const found = isGranted("read", this.root) && find(this.root, system.stat);
@@ -123,7 +134,7 @@ export class Destination {
     if (this.#madeRoots.length > 0) this.adoptRoot(this.root);
   }
 
-  /** Notes that the job has made the root directory itself. */
+  /** Records that the root directory was created by this job. */
   adoptRoot(newRoot: string | undefined): void {
     this.newRoot = newRoot;
     this.#made.add("");
@@ -134,20 +145,26 @@ export class Destination {
     removeDirectories(this.#madeRoots ?? []);
   }
 
-  /** Whether the destination holds anything. */
+  /** Whether the destination is a directory that is not empty. */
   hasContents(): boolean {
     const isDirectory = fileType(find(this.root, system.stat)) === "directory";
     return isDirectory && system.readdir(this.root).length > 0;
   }
 
-  /** The directories above a path that have not been made or checked, outermost first. */
+  /**
+   * The parent directories of a path that we have not yet created or checked,
+   * outermost first.
+   */
   unknownAbove(path: string): readonly string[] {
     return this.#known.has(this.parentOf(path))
       ? NONE
       : this.#known.unknownAbove(path);
   }
 
-  /** Makes a directory whose parents are made, unless something is there. */
+  /**
+   * Creates a directory. Its parents must exist. Returns "found" if a directory
+   * is already there, and "occupied" if anything else is.
+   */
   makeDirectory(path: string, mode: number): "made" | "found" | "occupied" {
     if (this.#known.has(path)) return "found";
     let outcome: "made" | "found" = "made";
@@ -168,7 +185,7 @@ export class Destination {
     return this.#known.has(path);
   }
 
-  /** Whether this extraction made a directory. */
+  /** Whether this extraction created the directory at `path`. */
   hasMade(path: string): boolean {
     return this.#made.has(path);
   }
@@ -178,12 +195,18 @@ export class Destination {
     return this.knows(path) || fileType(this.look(path)) === "directory";
   }
 
-  /** What is at a path, if that is reached through real directories only. */
+  /**
+   * Returns the `lstat` of a path. Returns `undefined` if the path is missing,
+   * or if any of its parents is not a real directory.
+   */
   look(path: string): Stat | undefined {
     return this.blockerAbove(path) ? undefined : find(this.full(path));
   }
 
-  /** The first thing above a path that is not a real directory. Its `stat` is absent if it is missing. */
+  /**
+   * Returns the outermost parent of `path` that is not a real directory, if
+   * there is one. `stat` is `undefined` if that parent does not exist.
+   */
   blockerAbove(
     path: string,
   ): { path: string; stat: Stat | undefined } | undefined {
@@ -194,18 +217,27 @@ export class Destination {
     }
   }
 
-  /** A temporary name beside a path, for the file that will replace it. */
+  /**
+   * Returns a full temporary path in the same directory as `path`, for the file
+   * that will replace it.
+   */
   beside(path: string): string {
     return `${this.full(this.parentOf(path))}/${temporaryName()}`;
   }
 
-  /** Call this after removing a directory by other means. `""` forgets every directory. */
+  /**
+   * Drops a directory from the caches. Call this after removing a directory
+   * outside this class. `""` drops every directory.
+   */
   forget(path: string): void {
     this.#known.forget(path);
     this.#links.forget();
   }
 
-  /** Removes a symlink that has escaped, even from a directory made read-only. */
+  /**
+   * Removes a symlink that now points outside the destination. If its directory
+   * is read-only, the directory is made writable temporarily.
+   */
   evict(path: string): void {
     const parent = this.full(parentOf(path));
     try {
@@ -218,7 +250,11 @@ export class Destination {
     }
   }
 
-  /** Puts a finished file or link in place of `old`, which must not be a full directory. */
+  /**
+   * Renames the finished temporary file or link `successor` to `path`. `old` is
+   * the `stat` of the existing file there, if any. If that is a directory, it
+   * must be empty.
+   */
   replace(path: string, successor: string, old: Stat | undefined): void {
     if (fileType(old) === "directory") this.#removeEmpty(path);
     system.moveTo(this.full(path), successor);
@@ -236,9 +272,11 @@ export class Destination {
   }
 
   /**
-   * Resolves a symlink at `path` as the system would. Returns `undefined` if any step
-   * is outside the destination. A missing component counts as a directory. `planned`
-   * has symlinks that are not on disk yet. For a loop, the result is the link itself.
+   * Resolves a symlink at `path` that points to `target`, as the OS would.
+   * Returns `undefined` if any step leaves the destination, and `path` itself
+   * if the symlinks loop. A missing component is treated as a directory.
+   * `planned` maps the paths of symlinks that are not on disk yet to their
+   * targets.
    */
   follow(
     path: string,
@@ -256,13 +294,16 @@ export class Destination {
     return found === LOOP ? path : found;
   }
 
-  /** Whether a symlink that was made is still there, and now leads outside. */
+  /**
+   * Whether a symlink that we created still exists, and now points outside the
+   * destination.
+   */
   hasEscaped(path: string): boolean {
     try {
       if (fileType(this.look(path)) !== "symlink") return false;
       return this.follow(path, system.readlink(this.full(path))) === undefined;
     } catch {
-      // If the check fails, the symlink counts as escaped.
+      // If we cannot check the symlink, assume that it points outside.
       return true;
     }
   }

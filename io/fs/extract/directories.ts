@@ -22,7 +22,10 @@ import * as system from "../system/calls.ts";
 
 const SETGID = 0o2000;
 
-/** Makes directories. Their modes and times are set last, once they are filled. */
+/**
+ * Creates the directories of one extraction. Their modes and times are set at
+ * the end, after their contents have been written.
+ */
 export class Directories {
   readonly #job: Job;
   readonly #pending = new Map<
@@ -32,19 +35,27 @@ export class Directories {
   /** Under `fsync`: the directories that have new or changed names, and must be synced. */
   readonly #unsynced = new Set<string>([""]);
   /**
-   * The existing directories that we made writable. They get their modes and times back
-   * at the end.
+   * The directories that we have made writable, each with its original `stat`
+   * if it existed before the job. Their modes and times are restored at the
+   * end.
    */
   readonly #unlocked = new Map<string, Stat | undefined>();
 
-  /** The modes of the private directories whose own entries were not chosen. */
+  /**
+   * The modes for directories whose own entries were not selected and are not
+   * readable by all users. Used if such a directory is created as the parent of
+   * another entry.
+   */
   readonly #impliedModes = new Map<string, number>();
 
   constructor(job: Job) {
     this.#job = job;
   }
 
-  /** Makes the directories above a path. Throws if one of them is a symlink or a file. */
+  /**
+   * Creates the missing parent directories of a path. Throws if one of the
+   * parents is a symlink or a file.
+   */
   makeParents(path: string): void {
     const { destination, quota, policy } = this.#job;
     for (const directory of destination.unknownAbove(path)) {
@@ -76,20 +87,25 @@ export class Directories {
   }
 
   /**
-   * Removes from a new destination the permissions that the archive's top directory
-   * lacks.
+   * If the job created the destination, clears the destination's group and
+   * other permission bits that the archive's top directory does not have.
    */
   restrictRoot({ mode }: TarMetadata): void {
     const root = this.#job.destination.newRoot;
     if (root !== undefined) restrict(root, searchable(mode) | OWNER_BITS);
   }
 
-  /** Keeps a private directory private, if it is made only as the parent of other entries. */
+  /**
+   * Handles a directory entry that was not selected. If its mode is private
+   * (not readable by all users), that mode still applies when the directory is
+   * created as the parent of other entries.
+   */
   restrictImplied(path: string, { mode }: TarMetadata): void {
     const allowed = searchable(mode) & 0o777 | OWNER_BITS;
     if ((allowed & 0o055) === 0o055) return;
     this.#impliedModes.set(path, allowed);
-    // Some programs store a directory after its contents.
+    // Some programs store a directory after its contents, so we may have
+    // created it already. In that case, restrict its mode now.
     const isImplied = this.#job.destination.hasMade(path) &&
       !this.#pending.has(path);
     const full = isImplied && this.#reach(path);
@@ -113,7 +129,9 @@ export class Directories {
     job.log.emit("directory", given.header);
   }
 
-  /** Notes what is to be done with a directory at the end. */
+  /**
+   * Records a directory, and which metadata `finish` must set or restore on it.
+   */
   #note(target: Target, outcome: "made" | "found"): void {
     const { destination, policy, record, attributes } = this.#job;
     const { path, header } = target;
@@ -136,7 +154,10 @@ export class Directories {
     this.#pending.set(path, { header, isNew: outcome === "made" });
   }
 
-  /** As in GNU tar, "link/." is the directory that the link leads to. */
+  /**
+   * Whether the entry is named like `link/.` and so, as in GNU tar, applies to
+   * the symlink's target directory and not to the symlink.
+   */
   #isBehindLink({ header }: Target): boolean {
     return this.#job.policy.followsFinalDot === true &&
       header.path.endsWith("/.");
@@ -155,13 +176,17 @@ export class Directories {
       return false;
     }
     const real = destination.pass(target.path);
-    // A symlink that leads outside stays too, and nothing is written through it.
+    // `real` is undefined if the symlink loops or points outside. Without
+    // `throughLinks` we keep such a symlink too, and write nothing through it.
     return real === undefined
       ? !policy.throughLinks
       : destination.isDirectory(real);
   }
 
-  /** Removes the file or link that is in a directory's way. Returns `false` if that stays. */
+  /**
+   * Removes the file or link at the path where a directory must be created.
+   * Returns `false` if it may not be replaced.
+   */
   #clear(target: Target): boolean {
     const { destination, policy, log } = this.#job;
     const full = destination.full(target.path);
@@ -186,7 +211,10 @@ export class Directories {
     return true;
   }
 
-  /** Makes the directories above a path writable for a layer, until the job ends. */
+  /**
+   * For `layer`: makes the parent directories of a path writable. `finish`
+   * restores their modes.
+   */
   unlockAbove(path: string): void {
     const { destination } = this.#job;
     if (this.#unlocked.has(destination.parentOf(path))) return;
@@ -199,7 +227,7 @@ export class Directories {
     }
   }
 
-  /** Notes that the directories above a path must be synced at the end. */
+  /** Marks the parent directories of a path to be synced at the end. */
   touch(path: string): void {
     for (let at = parentOf(path); !this.#unsynced.has(at); at = parentOf(at)) {
       this.#unsynced.add(at);
@@ -239,15 +267,18 @@ export class Directories {
   }
 
   /**
-   * Checks that the path is still a real directory. A later entry may have replaced it
-   * with a link.
+   * Returns the full path if `path` is still a real directory, or else
+   * `undefined`. A later entry may have replaced the directory with a link.
    */
   #reach(path: string): string | undefined {
     const { destination } = this.#job;
     return destination.isDirectory(path) ? destination.full(path) : undefined;
   }
 
-  /** The mode to set, unless making the directory has set it. */
+  /**
+   * Returns the mode to set on a directory, or `undefined` if it already has
+   * the right mode.
+   */
   #modeOf(
     full: string,
     { mode }: TarMetadata,
@@ -256,7 +287,8 @@ export class Directories {
     if (this.#job.policy.preserveModes) return mode & 0o7777;
     if (isNew && (mode & OWNER_BITS) === OWNER_BITS) return undefined;
     const current = system.lstat(full).mode & 0o7777;
-    // The umask, or a default ACL, was applied when the directory was created.
+    // The umask, or a default ACL, was applied when a new directory was
+    // created, so its current mode shows which bits are allowed.
     const umask = isNew ? ~current : probeUmask(full);
     const wanted = (mode & 0o777 & ~umask) | (current & SETGID);
     return wanted === current ? undefined : wanted;
@@ -267,18 +299,21 @@ export class Directories {
 function restrict(full: string, allowed: number): void {
   const current = system.stat(full).mode & 0o7777;
   const wanted = current & (allowed | SETGID);
-  // Some disks have no modes, and refuse the call.
+  // Ignore a refused chmod, since some file systems do not support modes.
   if (wanted !== current) unlessRefused(() => system.chmod(full, wanted));
 }
 
-/** Adds a search bit for each read bit, since some Windows tools store directories as 666. */
+/**
+ * Adds an execute (search) bit for each read bit, since some Windows tools
+ * store directories with mode 666.
+ */
 function searchable(mode: number): number {
   return mode | (mode & 0o444) >> 2;
 }
 
 /**
- * Finds the umask by creating a directory. Reading it directly needs another
- * permission.
+ * Finds the umask by creating a temporary directory in `parent` and reading its
+ * mode. Asking the runtime for the umask would need an extra permission.
  */
 function probeUmask(parent: string): number {
   const probe = `${parent}/${temporaryName()}`;

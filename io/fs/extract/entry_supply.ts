@@ -1,4 +1,5 @@
-// Supplies an extraction from a user's entries.
+// Implements `Supply`, the source of an extraction's entries, for entries that
+// the user passes in.
 
 import { Budget } from "../../../codec/budget.ts";
 import type { Extent } from "../../../codec/header.ts";
@@ -15,7 +16,10 @@ import { eachRun } from "./runs.ts";
 import type { Spool } from "./spool.ts";
 import { type Arrival, type Demand, type Supply, toArrival } from "./supply.ts";
 
-/** Supplies a user's entries. `list` is given if they are in an array or a set. */
+/**
+ * Creates a `Supply` of a user's entries. If they are in an array or a set,
+ * `list` is that collection, which allows a second pass over them.
+ */
 export function supplyEntries(
   entries: Entries<Arrival>,
   list: TarInputs | undefined,
@@ -23,7 +27,9 @@ export function supplyEntries(
 ): Promise<Supply> | Supply {
   const supply = counted(entries, list, sourceLimits(policy));
   if (isReadTwice) return spoolEntries(supply, spool, policy);
-  // `extractEntry` is called inside the user's loop, and so cannot wait for its end.
+  // `VerifyingSupply` may read the source to its end before anything is
+  // written. `extractEntry` cannot do that, since it is called from inside the
+  // user's loop over the source. `atomic` does not need it.
   return policy.atomic || policy.isOneOfMany
     ? supply
     : new VerifyingSupply(supply, spool, policy);
@@ -50,15 +56,20 @@ function counted(
 }
 
 /**
- * Passes entries on, until one comes from a source whose digest is not checked yet. All
- * remaining entries then go to the spool first.
+ * Keeps unverified content from being extracted. Entries are forwarded
+ * unchanged until one is from a source whose `integrity` digest has not been
+ * checked yet. That entry and all later ones are then read into the spool (a
+ * temporary file) before any of them is returned.
  */
 class VerifyingSupply implements Supply {
   again: Supply["again"];
   #supply: Supply;
   readonly #spool: Spool;
   readonly #policy: Policy;
-  /** An unverified entry that `poll` has found. `next` must spool it. */
+  /**
+   * An unverified entry that `poll` has read but not returned. `next` must copy
+   * it to the spool.
+   */
   #held: Arrival | undefined;
   #isFirst = true;
 
@@ -102,8 +113,9 @@ class VerifyingSupply implements Supply {
 }
 
 /**
- * Reads a supply to its end, from `first` on. Content that cannot be read later is
- * copied to the spool.
+ * Reads all remaining entries of `supply`, preceded by `first` if given, and
+ * returns a supply that replays them. Content that could not be read again
+ * later is copied to the spool (a temporary file).
  */
 async function spoolEntries(
   supply: Supply,
@@ -138,7 +150,11 @@ async function spoolEntries(
   return replay();
 }
 
-/** Returns a function that gives the arrival with a body that can be read at any time. */
+/**
+ * Saves an entry for later, copying its content to the spool if necessary.
+ * Returns a function that recreates the entry, with a body that can be read at
+ * any time.
+ */
 async function keep(
   given: Arrival,
   spool: Spool,

@@ -20,9 +20,10 @@ import { type Policy, policyOf } from "./policy.ts";
 import { toArrival } from "./supply.ts";
 
 /**
- * Extracts an archive into a directory, which is created if it is missing. It never
- * writes outside that directory. The source is a URL, a file's path, or anything that
- * `readTar` takes. All compressions that Tartan knows are detected.
+ * Extracts an archive into a directory, which is created if it is missing. It
+ * never writes outside that directory. The source is a URL, a file's path, or
+ * anything that `readTar` accepts. Every compression format that Tartan
+ * supports is detected automatically.
  *
  * ```ts
  * import { extract } from "@tartan/tar/fs";
@@ -53,8 +54,9 @@ export async function extract(
 }
 
 /**
- * Extracts any entries that a writer takes, under the rules of {@link extract}. If you
- * pass an open archive, only the chosen entries are read from it.
+ * Extracts entries, given in any form that a writer accepts. The rules of
+ * {@link extract} apply. If you pass an open archive, only the selected entries
+ * are read from it.
  *
  * ```ts
  * import { openTar } from "@tartan/tar";
@@ -82,9 +84,10 @@ export async function extractEntries(
 }
 
 /**
- * Extracts one entry, under the rules of {@link extract}. A directory gets its mode and
- * time at once, so extract it after its contents. A hard link is made to the file on
- * disk. For several entries, use {@link extractEntries}.
+ * Extracts one entry, under the rules of {@link extract}. A directory's mode
+ * and time are set immediately, so extract a directory after its contents. A
+ * hard link entry is linked to the file that is on disk at its target path. For
+ * several entries, use {@link extractEntries}.
  *
  * ```ts
  * import { openTar } from "@tartan/tar";
@@ -122,7 +125,10 @@ export async function extractEntry(
   });
 }
 
-/** Takes charge of a user's entries, so that they are cancelled whatever fails. */
+/**
+ * Extracts a user's entries. It takes ownership of them first, so that they are
+ * cancelled on any failure, even an invalid option.
+ */
 export function extractInputs(
   inputs: TarInputs,
   directory: string | URL,

@@ -1,12 +1,13 @@
-// Takes entries from a supply to the disk, one after another.
+// The main loop of extraction: reads entries one at a time from a `Supply` (an
+// archive or a user's iterable), and writes them to disk.
 //
 // How an extraction ends:
-// - After the last entry, it makes the links that had to wait, checks the symlinks
+// - After the last entry, it creates the deferred links, checks the symlinks
 //   again, and sets the directories' modes and times.
-// - If an entry fails and there is `onError`, the job goes on with the next entry.
+// - If an entry fails and `onError` is set, it continues with the next entry.
 // - On any other error, and on an abort, the current file is discarded and the
-//   supply is cancelled. The files that were finished stay. Symlinks that lead
-//   outside are still removed, and the directories still get their modes.
+//   supply is cancelled. Finished files stay. Symlinks that point outside the
+//   destination are still removed, and the directories' modes are still set.
 
 import type { TarError } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
@@ -41,10 +42,13 @@ import { Spool } from "./spool.ts";
 import type { Arrival, Demand, Supply } from "./supply.ts";
 import { Symlinks } from "./symlinks.ts";
 
-/** Opens the entries of an extraction, once its destination is known. */
+/** Opens the source of the entries. Called once the destination is known. */
 export type OpenSupply = (demand: Demand) => Promise<Supply> | Supply;
 
-/** Extracts into a directory, by way of a staging directory under `atomic`. */
+/**
+ * Extracts into a directory. With `atomic`, the entries are written to a
+ * temporary staging directory first.
+ */
 export function extractTo(
   directory: string,
   policy: Policy,
@@ -84,7 +88,9 @@ async function fill(
   const spool = new Spool(destination);
   try {
     policy.signal?.throwIfAborted();
-    // Over an empty directory, a whiteout has nothing to remove.
+    // A layer is read twice so that its whiteouts (deletion markers) are
+    // applied first. Skip that if the destination is empty, since there is
+    // nothing to delete.
     const isReadTwice = Boolean(policy.layer) && destination.hasContents();
     const supply = await open({ policy, spool, isReadTwice });
     return await new Extraction(job, supply).run(isReadTwice);
@@ -137,7 +143,8 @@ class Extraction {
         this.#supply = await this.#supply.again!();
       }
       log.source = this.#supply.bytes;
-      // The worker's files are earlier entries, so their errors take precedence.
+      // Wait for the worker even if `#addAll` fails. The files that it is
+      // writing are earlier in the archive, so their errors take precedence.
       await this.#addAll().finally(() => this.#worker.drain());
       await this.#finish();
     } catch (error) {
@@ -160,13 +167,14 @@ class Extraction {
         await this.#worker.whileWaiting(supply.next());
       try {
         policy.signal?.throwIfAborted();
-        // The destination is created only now, so that input which is not an archive
-        // leaves nothing behind.
+        // Create the destination only after the first read has succeeded, so
+        // that input which is not an archive leaves no empty directory behind.
         destination.makeRoot();
         if (!arrival) return;
         await this.#add(arrival);
       } finally {
-        // A body that was skipped, or that failed halfway, may hold a stream.
+        // Cancel the body: if it was skipped or failed halfway, its stream may
+        // still be open.
         arrival?.body.cancel(policy.signal?.reason);
       }
       if (this.#hardLinks.hasResolved) {
@@ -185,7 +193,9 @@ class Extraction {
     const { header } = choice;
     let target: Target = { path: header.path, header, entry };
     try {
-      // A file's header is compared with an open archive as its content is read.
+      // A header from a saved index must be checked against the archive. For a
+      // file, that happens when its content is read. For other types, we do it
+      // here.
       if (arrival.body.confirm && header.type !== "file") {
         await abortable(arrival.body.confirm(), policy.signal);
       }
@@ -205,8 +215,10 @@ class Extraction {
   }
 
   /**
-   * Asks the chooser about an entry. The archive's top directory limits the
-   * destination's mode, even if it is not chosen.
+   * Applies the selection options to an entry. Returns `undefined` if the entry
+   * is not selected. Even a directory entry that is not selected can restrict
+   * the mode of the directory created at its path. In particular, the archive's
+   * top directory restricts the destination's mode.
    */
   #choose(stored: TarMetadata): Choice | undefined {
     const { policy: { chooser }, record, log } = this.#job;
@@ -225,7 +237,11 @@ class Extraction {
     return choice;
   }
 
-  /** An entry's name on disk. There is none for the destination itself, or for a whiteout. */
+  /**
+   * Returns an entry's path relative to the destination. Returns `undefined` if
+   * there is nothing to write: the entry is the destination directory itself,
+   * or a layer's whiteout marker.
+   */
   #nameOf(header: TarMetadata): string | undefined {
     const name = this.#job.destination.locate(header.path);
     if (name === "" && header.type === "directory") return undefined;
@@ -246,7 +262,10 @@ class Extraction {
     await layer.remove(obstacle);
   }
 
-  /** Applies the limits, and makes the directories above an entry. */
+  /**
+   * Checks the limits, cancels any deferred entry for the same path, and
+   * creates the entry's parent directories.
+   */
   #prepare(target: Target): void {
     const { policy, quota, record } = this.#job;
     quota.addEntry(target.path);
@@ -285,7 +304,10 @@ class Extraction {
     log.flush();
   }
 
-  /** The job has failed already, so further errors are dropped. */
+  /**
+   * Cleans up after a failure. Errors here are ignored, so that the original
+   * error is the one thrown.
+   */
   async #cleanUp(): Promise<void> {
     this.#layer?.close();
     await this.#symlinks.removeEscaped().catch(ignore);

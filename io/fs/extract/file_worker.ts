@@ -1,11 +1,14 @@
-// Shares the creation of small files and hard links with a worker thread, once a job
-// has had many of them. The result must be the same as without the worker:
+// Moves some of the work of creating small files and hard links to a worker
+// thread, if a job has many of them. The result must be the same as without the
+// worker:
 //
-// - Every decision stays on this thread.
-// - The worker gets only names that are new, in directories that this job made.
-// - Before an entry touches a name that the worker may have, the worker is drained.
-// - Events and warnings wait in a queue, and reach the user in the archive's order.
-// - If the worker fails, this thread does the rest, and meets the error itself.
+// - The main thread makes every decision.
+// - The worker gets only new paths, in directories that this job created.
+// - Before an entry touches a path that the worker may be writing, we wait for
+//   the worker to finish (`drain`).
+// - Events and warnings are queued, and reach the user in the archive's order.
+// - If the worker fails, the main thread redoes the remaining items, and
+//   reports any error that it gets itself.
 
 import { type Deferred, deferred } from "../../runtime/deferred.ts";
 import { IS_WINDOWS, probe } from "../../runtime/host.ts";
@@ -24,16 +27,25 @@ import * as system from "../system/calls.ts";
 /** A job with fewer files than this is faster without a worker. */
 const WORTH_FILES = 2000;
 /**
- * After this many files, the total number is estimated from the share of the source
- * that has been read.
+ * After this many files, we estimate the total number of files from the
+ * fraction of the source that has been read.
  */
 const SAMPLE_FILES = 256;
 const MAX_BATCHES = 3;
-/** The worker is drained if this many reports are waiting for it. */
+/**
+ * The maximum length of `#queue`. At this length, we wait for the worker to
+ * finish.
+ */
 const MAX_QUEUE = 2 ** 13;
-/** A batch that is not full is sent after this long at most, since the source may have stalled. */
+/**
+ * The maximum delay before a partly filled batch is sent. Without it, a stalled
+ * source would delay the batch's files.
+ */
 const FLUSH_MS = 10;
-/** The smallest PATH_MAX of any system, in bytes. A UTF-16 unit takes up to three bytes. */
+/**
+ * The smallest PATH_MAX of any system, in bytes. String lengths are compared
+ * with a third of it, since one UTF-16 unit needs up to three bytes of UTF-8.
+ */
 const MAX_PATH = 1024;
 
 /** A file or a link that the worker has been given. */
@@ -41,23 +53,29 @@ interface Errand {
   target: Target;
   /** The file's number in the link model. */
   file: number;
-  /** How many errands came before it. */
+  /** The index of this item among all items given to the worker. */
   number: number;
   report(): void;
-  /** Does the work on this thread. */
+  /** Creates the file or link on the main thread, if the worker has failed. */
   redo(): Promise<void> | void;
 }
 
 /** A batch that the worker has not finished. */
 interface Pending {
   batch: Batch;
-  /** How many errands there have been, up to the batch's last. */
+  /**
+   * The total number of items given to the worker, up to and including this
+   * batch.
+   */
   end: number;
-  /** Resolves once the batch has been sent and answered. `false` means that the worker crashed. */
+  /**
+   * Resolves to `true` when the worker has replied to this batch, or to `false`
+   * if the worker crashed.
+   */
   reply: Deferred<boolean>;
 }
 
-/** One extraction's use of a second core. */
+/** Manages the worker thread of one extraction. */
 export class FileWorker {
   readonly #job: Job;
   readonly #thread: TaskWorker<Batch["task"], void>;
@@ -65,9 +83,15 @@ export class FileWorker {
   #state: WorkerState | undefined;
   /** Whether the worker may still be started. */
   #mayStart: boolean;
-  /** How many files and links the worker could have had so far. */
+  /**
+   * How many files and links have been offered to the worker so far, whether or
+   * not it took them. Only those in directories that this job created count.
+   */
   #offered = 0;
-  /** The number of the current entry, if the worker's pending files cannot affect it. */
+  /**
+   * The current entry's number, if `admit` found that it cannot conflict with
+   * the worker's unfinished files. Otherwise `undefined`.
+   */
   #independent: number | undefined;
   #given = 0;
   readonly #pending: Pending[] = [];
@@ -75,13 +99,20 @@ export class FileWorker {
   #open: Pending | undefined;
   #cancelFlush: (() => void) | undefined;
   readonly #spareMemory: Uint8Array[] = [];
-  /** The errands and the reports that wait for them, in the archive's order. */
+  /**
+   * The items given to the worker, and the user callbacks that are delayed
+   * until those items are done, in the archive's order.
+   */
   #queue: (Errand | (() => void))[] = [];
-  /** The number of the latest errand for each file that is in the queue. */
+  /**
+   * Maps a file's entry number to the `number` of the last queued item that
+   * creates the file or a link to it.
+   */
   readonly #files = new Map<number, number>();
   /**
-   * The folded names of the directories that the worker writes into. On disk they may
-   * still look empty.
+   * The directories that the worker writes into, normalized with `foldName`.
+   * They may still be empty on disk, so a later entry could wrongly replace
+   * one.
    */
   readonly #parents = new Set<string>();
   #lastParent = "";
@@ -101,7 +132,10 @@ export class FileWorker {
     return this.#state !== undefined;
   }
 
-  /** Call this before anything is done for an entry. It returns a promise if the entry must wait. */
+  /**
+   * Call this before processing each entry. If the entry must wait for the
+   * worker to finish, it returns a promise to await.
+   */
   admit(target: Target): Promise<void> | undefined {
     this.#independent = undefined;
     if (!this.#state) return undefined;
@@ -125,7 +159,10 @@ export class FileWorker {
       );
   }
 
-  /** Offers the admitted entry, which is a small file. Returns whether the worker will write it. */
+  /**
+   * Offers a small file to the worker. Call `admit` for the entry first.
+   * Returns `false` if the caller must write the file itself.
+   */
   takeFile(
     target: Target,
     bytes: Borrowed,
@@ -152,7 +189,11 @@ export class FileWorker {
     return true;
   }
 
-  /** Offers the admitted entry, which is a hard link to the regular file at `source`. */
+  /**
+   * Offers the worker a hard link to the regular file at `source`. Call `admit`
+   * for the entry first. Returns `false` if the caller must create the link
+   * itself.
+   */
   takeLink(
     target: Target,
     file: number,
@@ -160,7 +201,8 @@ export class FileWorker {
     redo: () => Promise<void>,
   ): boolean {
     const { destination, log } = this.#job;
-    // Only the worker can link to a file that it has not written yet.
+    // If the worker has not written the target yet, the main thread would have
+    // to wait for it. So allow twice as many pending batches in that case.
     const batch = this.#batchFor(
       target,
       this.has(file) ? 2 * MAX_BATCHES : MAX_BATCHES,
@@ -182,7 +224,10 @@ export class FileWorker {
     return number !== undefined && number >= this.#state!.done;
   }
 
-  /** Waits for the source. Meanwhile it reports the files that the worker finishes. */
+  /**
+   * Awaits `next`, a pending read of the source. Meanwhile, reports the files
+   * that the worker finishes.
+   */
   async whileWaiting<T>(next: Promise<T>): Promise<T> {
     while (this.#pending.length > 0 && !this.#state!.isStopped) {
       const reply = this.#pending[0].reply.promise;
@@ -203,13 +248,17 @@ export class FileWorker {
       : undefined;
   }
 
-  /** Call this after a last {@link drain}. */
+  /** Stops the worker. Call {@link drain} first. */
   close(): void {
     this.#cancelFlush?.();
     this.#thread.stop();
   }
 
-  /** The batch that an entry may join, if the worker can take the entry and has time. */
+  /**
+   * Returns the batch to add an entry to, and starts the worker if that is
+   * worthwhile. Returns `undefined` if the entry is not suitable for the
+   * worker, or if the worker is not ready or is too busy.
+   */
   #batchFor(target: Target, maxBatches: number): Batch | undefined {
     const { destination, policy } = this.#job;
     const parent = destination.parentOf(target.path);
@@ -236,7 +285,10 @@ export class FileWorker {
     return this.#open?.batch;
   }
 
-  /** A source of unknown size is taken to be large. */
+  /**
+   * Estimates the job's total number of files. A source of unknown size is
+   * assumed to be large.
+   */
   #expectedFiles(): number {
     const { source } = this.#job.log;
     if (this.#offered < SAMPLE_FILES) return this.#offered;
@@ -274,7 +326,8 @@ export class FileWorker {
     const [open, state] = [this.#open, this.#state];
     if (!open) return;
     this.#open = undefined;
-    // The worker may have ended while the source was slow.
+    // Restart the worker if needed. It exits when idle, which can happen if the
+    // source is slow.
     this.#thread.start();
     this.#thread.run(open.batch.task).then(
       () => open.reply.resolve(true),
@@ -285,7 +338,10 @@ export class FileWorker {
     );
   }
 
-  /** Runs the reports that no longer wait for the worker. */
+  /**
+   * Runs the queued callbacks, up to the first item that the worker has not
+   * finished. Also recycles the buffers of finished batches.
+   */
   #collect(): void {
     const { done } = this.#state!;
     while (this.#pending[0]?.end <= done && this.#pending[0] !== this.#open) {
@@ -335,7 +391,8 @@ export class FileWorker {
         continue;
       }
       const { destination } = this.#job;
-      // A worker that died has not removed the file that it was writing.
+      // A worker that crashed may have left a partial file, so remove it before
+      // we retry.
       if (!isAlive && step.number === done) {
         quietly(() => system.unlink(destination.full(step.target.path)));
       }

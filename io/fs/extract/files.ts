@@ -20,8 +20,9 @@ export class Files {
   readonly #job: Job;
   readonly #worker: FileWorker;
   /**
-   * Whether the previous path existed. If so, the next probably exists too, and a
-   * failed `open` is slow.
+   * Whether the previous small file's path already existed. If so, the next one
+   * probably exists too, so we call `lstat` first and avoid a failing `open`,
+   * which is slow.
    */
   #wasTaken = false;
 
@@ -52,14 +53,15 @@ export class Files {
     this.#addSmall(target, bytes);
   }
 
-  /** Writes a copy of a file that is in the destination, in place of a link. */
+  /** Extracts a link as a copy of `source`, a file in the destination. */
   async copy(link: Target, source: string): Promise<void> {
     const { destination, attributes, quota } = this.#job;
     const full = destination.full(source);
     const header = describe(link.path, system.lstat(full));
     quota.checkRoom(link.path, header.size, header.size);
     attributes?.read(full, header);
-    // The file's mode may deny reading even to its owner.
+    // The file's mode may deny reading even to its owner. If so, add the read
+    // bit while we copy.
     const isClosed = !(header.mode & 0o400);
     if (isClosed) quietly(() => system.chmod(full, header.mode | 0o400));
     let file: DiskFile | undefined;
@@ -131,7 +133,10 @@ export class Files {
     log.emit("file-end", header);
   }
 
-  /** Writes under a temporary name, so that nobody sees the file half done. */
+  /**
+   * Writes a file chunk by chunk under a temporary name, and then renames it,
+   * so that a partial file never appears at the final path.
+   */
   async #writeInRuns(
     target: Target,
     body: Pick<Body, "read">,
@@ -169,7 +174,10 @@ export class Files {
     log.emit("file-end", header);
   }
 
-  /** Creates a file at `path`, which is `full` itself or a temporary name beside it. */
+  /**
+   * Creates a file at `path`, which is either the final path `full` or a
+   * temporary name in the same directory.
+   */
   #open(path: string, full: string, { mode }: TarMetadata): DiskFile {
     const { preserveOwners, preserveModes } = this.#job.policy;
     const setsOwner = preserveOwners || preserveModes;

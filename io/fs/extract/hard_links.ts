@@ -1,12 +1,16 @@
-// A hard link is made only to a file that this job wrote. A link's file is one of:
+// We create a hard link only to a file that this job wrote. What happens
+// depends on the state of the link's target:
 //
-// - on the disk: the link is made, or a copy where the disk has no hard links;
-// - still to come: the link waits for it;
-// - not extracted, or replaced since: the link gets the content, from an open
-//   archive or a tree at once, or else from a second reading at the end;
-// - skipped or failed: so is the link.
+// - It is on disk: we create the link, or a copy if the file system has no hard
+//   links.
+// - It is later in the archive: the link is deferred until then.
+// - It was not selected, or has been overwritten: the link is written as a file
+//   with the target's content. An open archive or a directory tree provides the
+//   content immediately. Any other source is read a second time at the end.
+// - It was skipped or has failed: the link is skipped or fails too.
 //
-// A layer and `extractEntry` may also link to a file that was there before.
+// `layer` and `extractEntry` may also link to a file that existed before the
+// job.
 
 import { factsOf, quote, type TarError } from "../../../codec/error.ts";
 import type { EntryType, TarMetadata } from "../../../codec/header.ts";
@@ -32,7 +36,10 @@ import { type Arrival, arrivalOfItem, type Supply } from "./supply.ts";
 import type { Symlinks } from "./symlinks.ts";
 import * as system from "../system/calls.ts";
 
-/** The error codes of a disk that has no hard links, or whose file has too many. */
+/**
+ * The error codes which mean that the file system does not support this hard
+ * link, or that the file has too many links.
+ */
 const NO_LINKS = [
   "EPERM",
   "ENOTSUP",
@@ -42,7 +49,7 @@ const NO_LINKS = [
   "EXDEV",
 ];
 
-/** A hard link to make. */
+/** A hard link entry to extract. */
 export interface Link extends Target {
   readonly arrival: Arrival;
 }
@@ -57,7 +64,7 @@ export interface LinkTools {
   write(target: Target, arrival: Arrival): Promise<void> | void;
 }
 
-/** Makes the hard links of one extraction. */
+/** Creates the hard links of one extraction. */
 export class HardLinks {
   readonly #job: Job;
   readonly #tools: LinkTools;
@@ -65,17 +72,27 @@ export class HardLinks {
   readonly #rewrites = new Rewrites((path, why) =>
     cannotExtract(path, why, "io", { isArchiveFault: false })
   );
-  /** The links that wait for their targets, by entry. */
+  /** The links whose targets have not appeared yet, keyed by entry number. */
   readonly #waiting = new Map<number, Link>();
-  /** The links whose targets `map` or `with` has changed to a path that was not written yet. */
+  /**
+   * The entry numbers of links whose target the user has changed, with `map` or
+   * `with`, to a path that had not been written yet.
+   */
   readonly #redirected = new Set<number>();
-  /** The links that need a second reading, by their files. */
+  /**
+   * The links whose content must come from a second pass over the source, keyed
+   * by the entry number of their target file.
+   */
   readonly #withoutFile = new Map<number, Link[]>();
-  /** For each file, 1 if its content is the user's, and is not in any archive or tree. */
+  /**
+   * Indexed by entry number: 1 if the user provided the file's content, so that
+   * it is not in any archive or directory tree.
+   */
   #isRewritten = new Uint8Array();
   /**
-   * The links that were written with content from an archive or a tree, by the id of
-   * that content.
+   * The links that were written as files, with content fetched from an open
+   * archive or a directory tree. Maps the content's id to the file's entry
+   * number, so that later links can link to that file.
    */
   readonly #byId = new Map<string, number>();
 
@@ -85,7 +102,10 @@ export class HardLinks {
     this.#identities = new Identities(job.record.model);
   }
 
-  /** Adds any entry to the link model, whether or not it was chosen. Returns its number. */
+  /**
+   * Adds an entry of any type to the link model, whether or not it was
+   * selected. Returns the entry's number.
+   */
   note(arrival: Arrival, choice: Choice | undefined): number {
     const { model, written } = this.#job.record;
     const { sourcePath, original } = arrival;
@@ -127,22 +147,23 @@ export class HardLinks {
     }
     const path = this.#targetPath(link.header);
     if (policy.linksToDisk && await this.#linkToOldFile(link, path)) return;
-    // The target is unknown. Unless it comes later, the user's code has dropped it.
+    // The target has not been seen. Either it appears later, or the user's code
+    // has dropped it. If it was dropped, try to fetch its content now.
     const mayCome = isRedirected || link.arrival.body.findTarget?.()?.isEarly;
     if (!mayCome && await this.#fetchContent(link)) return;
     record.reserve(link);
     this.#waiting.set(link.entry, link);
   }
 
-  /** Whether the latest entry is the target of some waiting links. */
+  /** Whether the most recent entry is the target of any deferred link. */
   get hasResolved(): boolean {
     return this.#waiting.size > 0 &&
       this.#job.record.model.justResolved.length > 0;
   }
 
   /**
-   * Makes the links that waited for the latest entry, before a later entry can replace
-   * their file.
+   * Creates the deferred links whose target is the most recent entry. This must
+   * happen now, before a later entry can overwrite that target.
    */
   async makeResolved(supply: Supply): Promise<void> {
     const { record } = this.#job;
@@ -160,7 +181,11 @@ export class HardLinks {
     }
   }
 
-  /** Makes the links that are left. `lowerFiles` maps the paths that a whiteout removed to their files. */
+  /**
+   * Creates the remaining deferred links. For a layer, `lowerFiles` maps the
+   * paths of lower-layer files, which a whiteout may have removed, to temporary
+   * hard links to those files.
+   */
   async finish(
     supply: Supply,
     lowerFiles?: ReadonlyMap<string, string>,
@@ -184,7 +209,10 @@ export class HardLinks {
     );
   }
 
-  /** Runs a step for a link that has waited, unless a later entry has taken its path. */
+  /**
+   * Runs `step` for a deferred link. Does nothing if a later entry with the
+   * same path has superseded the link.
+   */
   async #resume(link: Link, step: () => Promise<void>): Promise<void> {
     if (!this.#job.record.release(link)) return;
     await attempt(this.#job, link, () => {
@@ -210,7 +238,8 @@ export class HardLinks {
 
   #giveToWorker(link: Link, file: number): boolean {
     const { record, policy } = this.#job;
-    // A layer may have removed the file.
+    // The worker only creates real links to regular files. Layers are excluded,
+    // since a layer may have removed the target.
     const isPlain = record.isRegular(file) && !record.omissionOf(file) &&
       policy.hardLinks !== "copy" && !policy.layer;
     const source = isPlain && this.#tools.worker.isRunning
@@ -224,8 +253,9 @@ export class HardLinks {
   }
 
   /**
-   * Handles a link whose file the job has written, skipped or failed to write. Returns
-   * `false` for any other link.
+   * Handles a link whose target this job has already written, skipped or failed
+   * to write. Returns `false`, and does nothing, if the target is in none of
+   * these states or is no longer on disk.
    */
   async #linkToWritten(link: Link, file: number): Promise<boolean> {
     const { record, destination, policy } = this.#job;
@@ -246,7 +276,10 @@ export class HardLinks {
     return type !== undefined;
   }
 
-  /** Links to whatever is at a path. Returns `false` if nothing is. */
+  /**
+   * Creates a link to the existing file at `path`, even if this job did not
+   * write it. Returns `false` if nothing exists there.
+   */
   async #linkToOldFile(link: Link, path: string): Promise<boolean> {
     const { record, destination } = this.#job;
     await this.#tools.worker.drain();
@@ -259,8 +292,9 @@ export class HardLinks {
   }
 
   /**
-   * Gets the link's file from its open archive or tree. Returns `false` if the link has
-   * neither.
+   * Extracts a link by fetching its target's content from the open archive or
+   * directory tree that the link is from. Returns `false` if the link has no
+   * such source.
    */
   async #fetchContent(link: Link): Promise<boolean> {
     const { model } = this.#job.record;
@@ -280,7 +314,10 @@ export class HardLinks {
     return true;
   }
 
-  /** Makes a link that has waited until the end of the archive. */
+  /**
+   * Creates a link that is still deferred at the end of the archive. Throws if
+   * its target cannot be found.
+   */
   async #makeLast(
     link: Link,
     supply: Supply,
@@ -289,7 +326,8 @@ export class HardLinks {
     const { record, policy } = this.#job;
     const path = this.#targetPath(link.header);
     const file = record.model.fileOf(link.entry);
-    // A path through a symlink gives a file a second name, so the disk is asked too.
+    // If symlinks are followed, the target may have been written under another
+    // name than its stored one. So we also look it up by its path on disk.
     const goesByPath = this.#redirected.has(link.entry) ||
       policy.passage !== "never";
     const named = goesByPath ? record.written.entryAt(path) : undefined;
@@ -303,20 +341,29 @@ export class HardLinks {
     throw this.#missingTarget(link, path);
   }
 
-  /** Makes a link whose file has been read again. The first such link gets the content. */
+  /**
+   * Extracts a link during the second pass over the source. `arrival` is its
+   * target. The first link to a target is written as a file with the target's
+   * content, and later links point to that file.
+   */
   async #makeFrom(link: Link, file: number, arrival: Arrival): Promise<void> {
     if (await this.#linkToWritten(link, file)) return;
     if (arrival.body.lifetime === "stream") throw readOnlyOnce(link);
     try {
       await this.#writeAs(link, arrival, link.arrival.original);
     } catch (error) {
-      // The content is used up.
+      // The content has been consumed, so mark the target as failed. Its other
+      // links then fail too.
       this.#job.record.omit({ ...link, entry: file }, "failed");
       throw error;
     }
   }
 
-  /** Writes a file under a link's name. The file gets the changes from `before` to the link's final header. */
+  /**
+   * Writes `file` at the link's path. The user's changes to the link, which are
+   * the differences between `before` and `link.header`, are applied to the file
+   * too.
+   */
   async #writeAs(
     link: Link,
     file: Arrival,
@@ -334,10 +381,14 @@ export class HardLinks {
     );
   }
 
-  /** Makes a link to what is at `source`, or a copy of it. */
+  /**
+   * Creates a hard link to the file at `source`. Copies the file instead if
+   * `hardLinks` is "copy" or the file system refuses the link.
+   */
   async #linkTo(link: Link, source: string, type: EntryType): Promise<void> {
     const { destination, policy, log } = this.#job;
-    // A file that was given twice is stored as a link to its own name.
+    // A file that was passed to tar twice is stored the second time as a link
+    // to its own name. There is nothing to create for that link.
     if (source === link.path) return log.link(link.header);
     if (type === "directory") throw targetIsDirectory(link);
     const mayCopy = type === "file" || type === "symlink";

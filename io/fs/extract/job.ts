@@ -21,19 +21,28 @@ export interface Job {
   attributes?: Attributes | undefined;
 }
 
-/** Skips an entry, and any hard link to it. */
+/**
+ * Records and reports that an entry is skipped. Hard links to it will then be
+ * skipped too.
+ */
 export function omit(job: Job, target: Target, reason: SkipReason): void {
   job.record.omit(target, reason);
   job.log.skip(target.path, reason);
 }
 
-/** Hands the failure of one entry to `onError`, or else throws it. */
+/**
+ * Marks an entry as failed, and passes the error to `onError`. Throws the error
+ * if there is no `onError`, or if the error must end the job.
+ */
 export function reportOrThrow(job: Job, target: Target, error: unknown): void {
   job.record.omit(target, "failed");
   job.log.fail(target.header.path, error);
 }
 
-/** Runs a step that was put off for an entry, and treats an error as that entry's failure. */
+/**
+ * Runs a deferred step for an entry. If the step throws, the error is handled
+ * as a failure of that entry.
+ */
 export async function attempt(
   job: Job,
   target: Target,
@@ -49,8 +58,8 @@ export async function attempt(
 }
 
 /**
- * The error for a link whose target failed. The link is not made, since an older file
- * may be at the target's path.
+ * The error for a link whose target failed to extract. We do not create such a
+ * link, since it might point to an older file at the target's path.
  */
 export function targetFailed({ path, header }: Target): TarError {
   const why = `its target ${quote(header.linkPath)} could not be extracted`;

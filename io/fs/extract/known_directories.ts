@@ -16,7 +16,10 @@ export class KnownDirectories {
     this.#byDepth[depth].push(path);
   }
 
-  /** The directories above a path that are not known, outermost first. */
+  /**
+   * The parent directories of a path that are not in this cache, outermost
+   * first.
+   */
   unknownAbove(path: string): string[] {
     const unknown: string[] = [];
     for (let at = parentOf(path); !this.has(at); at = parentOf(at)) {
@@ -26,8 +29,9 @@ export class KnownDirectories {
   }
 
   /**
-   * Forgets a removed directory. The disk may accept other spellings of its name, which
-   * have the same depth, so all directories from that depth on are forgotten.
+   * Drops a removed directory from the cache. It may also be cached under
+   * another spelling, as on a case-insensitive file system. All spellings have
+   * the same depth, so we drop every path of that depth or deeper.
    */
   forget(path: string): void {
     for (const paths of this.#byDepth.splice(components(path).length)) {

@@ -1,7 +1,9 @@
-// Applies an image layer, by "Applying Changesets" in the OCI image specification.
-// A whiteout hides only what lower layers left, wherever it stands in the archive.
-// So the layer is read twice: first for its whiteouts, which are all applied, and
-// then for its other entries. A whiteout's path passes the same guard as a write.
+// Applies a container image layer, following "Applying Changesets" in the OCI
+// image specification. A whiteout is an entry that marks a file as deleted. It
+// deletes only files of the lower (earlier) layers, regardless of its position
+// in the archive. So the layer is read twice: the first pass applies all
+// whiteouts, and the second extracts the other entries. A whiteout's path gets
+// the same safety checks as a path that is written.
 
 import { cannot, quote } from "../../../codec/error.ts";
 import { isDevice, type TarMetadata } from "../../../codec/header.ts";
@@ -32,20 +34,24 @@ import * as system from "../system/calls.ts";
 const WHITEOUT = ".wh.";
 const OPAQUE = ".wh..wh..opq";
 
-/** A marker that removes something. */
+/** A `.wh.` entry, which deletes files of the lower layers. */
 interface Whiteout {
   /** The marker's own name on disk. */
   name: string;
   /**
-   * The name that the marker hides in its directory. An opaque marker has no such name,
-   * and hides everything.
+   * The name to delete in the marker's directory. `undefined` for an opaque
+   * marker, which deletes everything in that directory.
    */
   hidden: string | undefined;
 }
 
 /** Applies one layer's whiteouts and replacements to the lower layers. */
 export class Layer {
-  /** The lower files that this layer links to, by their paths, under temporary names. */
+  /**
+   * The lower-layer files that this layer has hard links to. Maps each file's
+   * path to a temporary hard link, which survives if a whiteout removes the
+   * path.
+   */
   readonly lowerFiles = new Map<string, string>();
   readonly #job: Job;
   readonly #directories: Directories;
@@ -53,8 +59,8 @@ export class Layer {
   readonly #names = new NameList();
   readonly #index = new NameIndex(this.#names, normalName);
   /**
-   * The results of `filter` and `map` from the first reading, so that they are called
-   * only once for each entry.
+   * The results of `filter` and `map` from the first pass, cached so that these
+   * callbacks run only once for each entry.
    */
   readonly #choices: ReturnType<Chooser["choose"]>[] = [];
 
@@ -73,7 +79,7 @@ export class Layer {
       if (!arrival) break;
       const choice = policy.chooser.choose(arrival.header);
       if (policy.filter || policy.map) this.#choices.push(choice);
-      // A name that is refused fails in the second reading.
+      // Ignore an invalid name here. The second pass reports the error.
       if (typeof choice === "object") {
         quietly(() => this.#note(choice.header, whiteouts, linkTargets));
       }
@@ -81,9 +87,9 @@ export class Layer {
     }
     if (whiteouts.length === 0) return;
     for (const name of linkTargets) quietly(() => this.#holdLowerFile(name));
-    // Sort, so that the result does not depend on the order in the archive. Whiteouts
-    // that pass through a symlink go last, since another whiteout may remove that
-    // symlink.
+    // Sort, so that the result does not depend on the order in the archive.
+    // Whiteouts whose path goes through a symlink are applied last, since
+    // another whiteout may remove that symlink.
     const rank = ({ name }: Whiteout): number =>
       components(name).length +
       (this.#unlock(name) === name ? 0 : policy.limits.nameSize);
@@ -102,7 +108,10 @@ export class Layer {
     }
   }
 
-  /** The choice for the entry with this number. */
+  /**
+   * Applies the selection options to the entry at index `number`. Uses the
+   * result of the first pass, if that was cached.
+   */
   choose(header: TarMetadata, number: number): ReturnType<Chooser["choose"]> {
     return number < this.#choices.length
       ? this.#choices[number]
@@ -126,7 +135,10 @@ export class Layer {
     if (isLower) linkTargets.add(destination.locate(target));
   }
 
-  /** Keeps a file that a link needs, in case a whiteout removes its name. */
+  /**
+   * Creates a temporary hard link to a lower-layer file that this layer links
+   * to, so that the file survives if a whiteout removes its name.
+   */
   #holdLowerFile(name: string): void {
     const { destination } = this.#job;
     const path = this.#unlock(name);
@@ -153,8 +165,9 @@ export class Layer {
       if (destination.look(doomed)) await this.remove(doomed);
       return;
     }
-    // An opaque marker means that this layer has a directory here. If a lower symlink
-    // is here, its target is not cleared.
+    // An opaque marker means that this layer has a real directory at this path.
+    // If a lower layer has a symlink there, we do not empty the symlink's
+    // target.
     const directory = destination.resolve(parentOf(name));
     if (!destination.isDirectory(directory)) return;
     const held = new Set(this.lowerFiles.values());
@@ -168,8 +181,9 @@ export class Layer {
   }
 
   /**
-   * Whether a name is below a lower symlink that this layer replaces. The symlink's
-   * target must then be left alone.
+   * Whether a parent of `name` is a lower-layer symlink that this layer
+   * replaces. If so, a whiteout must not delete anything in the symlink's
+   * target.
    */
   #passesReplacedSymlink(name: string): boolean {
     const { destination } = this.#job;
@@ -185,7 +199,10 @@ export class Layer {
     return false;
   }
 
-  /** Makes the directories on the way to a name writable, and returns the resolved name. */
+  /**
+   * Makes the parent directories of `name` writable. Returns `name` with the
+   * symlinks among its parents resolved.
+   */
   #unlock(name: string): string {
     this.#directories.unlockAbove(name);
     const path = this.#job.destination.resolve(name);
@@ -194,8 +211,9 @@ export class Layer {
   }
 
   /**
-   * Makes the directories above an entry, and above a hard link's target, writable.
-   * Returns `false` for a whiteout marker.
+   * Prepares to write an entry: makes its parent directories writable, and
+   * those of a hard link's target. Returns `false` for a whiteout marker, which
+   * must not be written.
    */
   open(name: string, { path, type, linkPath }: TarMetadata): boolean {
     if (markerOf(name, path)) return false;
@@ -206,7 +224,10 @@ export class Layer {
     return true;
   }
 
-  /** What must be removed to make way for an entry. `name` is its path before symlinks are resolved. */
+  /**
+   * Returns the path that must be removed before an entry can be written, if
+   * there is one. `name` is the entry's path before symlinks are resolved.
+   */
   obstacle(name: string, target: Target): string | undefined {
     const { destination, policy: { existing = "overwrite" } } = this.#job;
     const { path, header: { type } } = target;
@@ -217,16 +238,17 @@ export class Layer {
     const old = type === "directory" || isNew
       ? undefined
       : destination.look(path);
-    // A special file hides a lower file even if we skip the special file.
+    // A FIFO or device entry removes the lower layer's file, even if we then
+    // skip the entry itself.
     const isInWay = old &&
       (fileType(old) === "directory" || type === "fifo" || isDevice(type));
     return isInWay && mayReplace(this.#job, target, old) ? path : undefined;
   }
 
   /**
-   * Finds a lower file that is where this entry needs a parent directory. A layer need
-   * not have an entry for that directory. A file that is reached through a symlink does
-   * not count.
+   * Finds a lower-layer regular file at a path where this entry needs a parent
+   * directory. That can happen since a layer may omit the entry for that
+   * directory. A parent that is a symlink to a file does not count.
    */
   #lowerFileAbove(name: string): string | undefined {
     const { destination, record } = this.#job;
@@ -258,7 +280,10 @@ export class Layer {
   }
 }
 
-/** The whiteout that a name stands for. "note" is for AUFS's own files, which are dropped. */
+/**
+ * Parses a name as a whiteout marker. Returns `undefined` for an ordinary name,
+ * and "note" for an AUFS metadata file (`.wh..wh.*`), which is not extracted.
+ */
 function markerOf(name: string, stored: string): Whiteout | "note" | undefined {
   if (!name.includes(WHITEOUT)) return undefined;
   const names = name.split("/");
@@ -273,7 +298,9 @@ function markerOf(name: string, stored: string): Whiteout | "note" | undefined {
       `it is below the whiteout ${quote(names[first])}`,
     );
   }
-  // The hidden file's name on disk was escaped or shortened without the `.wh.` prefix.
+  // Derive the name to delete from the stored name. `name` may have been
+  // escaped or shortened with the `.wh.` prefix included, which can give a
+  // different result than for the file itself.
   const hidden = components(stored, IS_WINDOWS).at(-1)!.slice(WHITEOUT.length);
   if (/^\.{0,2}$/.test(hidden)) {
     throw cannotExtract(name, "it is a whiteout of no name in its directory");

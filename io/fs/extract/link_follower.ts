@@ -1,4 +1,4 @@
-// Follows symlinks as the system would, but never out of the destination.
+// Resolves symlinks as the OS would, but never leaves the destination.
 
 import { components, joinPath, MAX_LINKS } from "../../../codec/path.ts";
 import { byteLength } from "../../../codec/text.ts";
@@ -13,8 +13,11 @@ import type { KnownDirectories } from "./known_directories.ts";
 export const LOOP = Symbol("loop");
 
 /**
- * How a path may pass through symlinks: never; only if they really lead inside the
- * destination; or as if the destination were the root.
+ * Whether and how symlinks in a path are followed:
+ *
+ * - "never": they are not followed.
+ * - "inside": they are followed only if they resolve inside the destination.
+ * - "rooted": they are resolved as if the destination were the root directory.
  */
 export type Passage = "never" | "inside" | "rooted";
 
@@ -38,20 +41,26 @@ export class LinkFollower {
   readonly #known: KnownDirectories;
   readonly #root: Step = { path: "", subdirectories: new Map() };
 
-  /** `full` gives a path on disk. */
+  /**
+   * `full` converts a path relative to the destination to a full path on disk.
+   */
   constructor(full: (path: string) => string, known: KnownDirectories) {
     this.#full = full;
     this.#known = known;
   }
 
-  /** Call this when a directory has been removed. */
+  /**
+   * Clears the directory cache. Call this when a directory has been removed.
+   */
   forget(): void {
     this.#root.subdirectories!.clear();
   }
 
   /**
-   * Where `target` leads from a directory, or `undefined` if any step is
-   * outside. `targetAt` gives links that are not on disk.
+   * Resolves the symlink target `target`, starting in the directory `from`.
+   * Returns `undefined` if any step leaves the destination, and `LOOP` if there
+   * are too many symlinks. `targetAt` returns the target of a symlink that is
+   * not on disk, and `undefined` for any other path.
    */
   follow(
     from: string,
@@ -60,7 +69,7 @@ export class LinkFollower {
     targetAt: (path: string) => string | undefined,
   ): string | typeof LOOP | undefined {
     let here = components(from).reduce(intoDirectory, this.#root);
-    /** The names that are still to be followed, the next one last. */
+    /** A stack of the path components that remain to be resolved. */
     const ahead: string[] = [];
     let link: string | undefined = target;
     for (let links = 0; link !== undefined; links++) {
@@ -87,7 +96,10 @@ export class LinkFollower {
     return here.path;
   }
 
-  /** Goes from one step to a name below it. Returns the target if that is a symlink. */
+  /**
+   * Resolves the component `name` in `parent`. Returns its `Step`, or the
+   * symlink's target as a string if it is a symlink.
+   */
   #step(
     parent: Step,
     name: string,
@@ -96,7 +108,8 @@ export class LinkFollower {
     const cached = parent.subdirectories?.get(name);
     if (cached) return targetAt(cached.path) ?? cached;
     const path = joinPath(parent.path, name);
-    // Below something that is missing, there is nothing to look at.
+    // The parent is missing or is not a directory, so this path cannot exist
+    // and needs no `lstat`.
     if (!parent.subdirectories) return { path, parent };
     const planned = targetAt(path);
     if (planned !== undefined) return planned;
@@ -107,7 +120,10 @@ export class LinkFollower {
       : { path, parent };
   }
 
-  /** An absolute target as a path from the destination, unless it is outside. */
+  /**
+   * Converts an absolute symlink target to a path relative to the destination.
+   * Returns `undefined` if the target counts as outside.
+   */
   #fromRoot(target: string, how: Following): string | undefined {
     if (how === "relative") return undefined;
     if (how === "rooted") return withoutRoot(target, IS_WINDOWS);
@@ -132,7 +148,10 @@ export class LinkFollower {
   }
 }
 
-/** The step for a name that is known to be a real directory. */
+/**
+ * Returns the cached `Step` for a name that is known to be a real directory,
+ * and creates it on first use.
+ */
 function intoDirectory(parent: Step, name: string): Step {
   let step = parent.subdirectories!.get(name);
   if (!step) {
@@ -146,7 +165,7 @@ function intoDirectory(parent: Step, name: string): Step {
   return step;
 }
 
-/** Whether a name starts at a root. */
+/** Whether a name starts with a slash or, on Windows, a drive. */
 export function isAbsolute(name: string): boolean {
   return withoutRoot(name, IS_WINDOWS) !== name;
 }

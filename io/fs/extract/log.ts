@@ -25,13 +25,16 @@ const EXPLANATIONS: Partial<Record<SkipReason, string>> = {
   "symlink": "it is a symlink",
 };
 
-/** Reports each entry to the user's callbacks, and adds up the report. */
+/**
+ * Calls the user's callbacks for each entry, and builds the `ExtractReport`.
+ */
 export class Log {
-  /** The bytes of the source, whose position each event gives. */
+  /** The source's byte stream. Each progress event includes its position. */
   source: ByteReader | undefined;
   /**
-   * Set while the worker has files to write. The function delays a report until the
-   * earlier entries have been written, so that callbacks come in the archive's order.
+   * Set while the worker has files to write. The function delays a report until
+   * the earlier entries have been written, so that callbacks run in the
+   * archive's order.
    */
   postpone: ((report: () => void) => void) | undefined;
   readonly #options: ExtractEntriesOptions;
@@ -46,7 +49,7 @@ export class Log {
   };
   /** Failures to set metadata that have not been reported yet. */
   readonly #tolerated: TarError[] = [];
-  /** The kinds of warning that are given only once, and have been given. */
+  /** The kinds of warning that `warnOnce` has already emitted. */
   readonly #warned = new Set<string>();
 
   constructor(options: ExtractEntriesOptions) {
@@ -55,7 +58,10 @@ export class Log {
     if (options.layer) this.#report.removed = 0;
   }
 
-  /** How far the source has been read, if anyone is listening. */
+  /**
+   * How far the source has been read. `undefined` if there is no `onProgress`
+   * callback, or no byte stream.
+   */
   get position(): SourceProgress | undefined {
     if (!this.source || !this.#options.onProgress) return undefined;
     return {
@@ -79,7 +85,7 @@ export class Log {
     this.#report[what]! += more;
   }
 
-  /** Counts a link that has been made, and reports it. */
+  /** Counts a created link, and emits its progress event. */
   link(header: TarMetadata, position = this.position): void {
     this.count("links");
     this.emit("link", header, 0, position);
@@ -90,7 +96,7 @@ export class Log {
     if (onWarning) this.#inTurn(() => onWarning(warning(...details)));
   }
 
-  /** Gives a warning only the first time that its `kind` occurs. */
+  /** Emits a warning only the first time that its `kind` occurs. */
   warnOnce(kind: string, ...details: Parameters<typeof warning>): void {
     if (this.#warned.has(kind)) return;
     this.#warned.add(kind);
@@ -113,7 +119,10 @@ export class Log {
     );
   }
 
-  /** Reports an entry that `strip` has removed. There is no warning for a directory. */
+  /**
+   * Reports an entry that is skipped because `strip` removed its whole path.
+   * There is no warning for a directory.
+   */
   skipStripped({ path, type }: TarMetadata): void {
     this.skip(path, "stripped");
     if (type === "directory") return;
@@ -124,7 +133,10 @@ export class Log {
     );
   }
 
-  /** Reports an entry that goes to another path than its name says. Dropping `./` does not count. */
+  /**
+   * Reports that an entry is extracted under a different path than its name.
+   * Mere normalization, such as dropping `./`, is not reported.
+   */
   rename(path: string, to: string): void {
     const prefix = path.slice(
       0,
@@ -138,8 +150,8 @@ export class Log {
   }
 
   /**
-   * Lists an entry whose attributes were not applied. Only the first of each kind gets
-   * a warning.
+   * Adds an entry to the report's `unapplied` list. Warns only once for xattrs,
+   * and once for ACLs.
    */
   unapplied({ path }: TarMetadata, what: "xattrs" | "acls"): void {
     this.#report.unapplied ??= [];
@@ -172,14 +184,17 @@ export class Log {
       step();
     } catch (error) {
       if (!(error instanceof TarError)) throw error;
-      // Without `onError` only the first is thrown, at the end.
+      // Without `onError`, keep only the first error, which `finish` throws.
       if (this.#options.onError || this.#tolerated.length === 0) {
         this.#tolerated.push(error);
       }
     }
   }
 
-  /** Between entries, hands the tolerated failures to `onError`. */
+  /**
+   * Passes the errors that `tolerate` has collected to `onError`. Called
+   * between entries.
+   */
   flush(): void {
     const { onError } = this.#options;
     if (!onError || this.#tolerated.length === 0) return;
@@ -188,7 +203,10 @@ export class Log {
     }
   }
 
-  /** Gives the report, or throws the first failure that has not been reported. */
+  /**
+   * Returns the report. If `tolerate` collected errors that were not passed to
+   * `onError`, throws the first one instead.
+   */
   finish(): ExtractReport {
     if (this.#tolerated.length > 0) throw this.#tolerated[0];
     return { ...this.#report, bytes: this.#progress.bytes };

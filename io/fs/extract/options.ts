@@ -10,9 +10,9 @@ export interface ExtractOptions
 /** Options of {@link extractEntries}. */
 export interface ExtractEntriesOptions extends JobOptions {
   /**
-   * Extracts all of the entries, or leaves the directory unchanged. With `true`, the
-   * directory must be absent or empty. With `"replace"`, everything that it held before
-   * is deleted.
+   * Extracts all of the entries, or leaves the directory unchanged. With
+   * `true`, the directory must be absent or empty. With `"replace"`, the
+   * directory's previous contents are deleted.
    */
   atomic?: boolean | "replace" | undefined;
   /** Limits on the number and the size of the entries. */
@@ -24,25 +24,30 @@ export interface ExtractEntriesOptions extends JobOptions {
    * archive is an error.
    */
   members?: readonly string[] | undefined;
-  /** What to do with a file that was there before the job. `"overwrite"` by default. */
+  /**
+   * What to do with a file that existed before the extraction. `"overwrite"` by
+   * default.
+   */
   existing?: "overwrite" | "keep" | "keep-newer" | "refuse" | undefined;
   /**
-   * Lets paths pass through symlinks, as if the destination were the root: an
-   * absolute target or a `..` stays inside. A directory entry keeps a symlink
-   * that leads to a directory.
+   * Follows symlinks in the parent directories of an entry's path. They are
+   * resolved as if the destination were the root, so an absolute target or a
+   * `..` stays inside. If a directory entry's own path is a symlink to a
+   * directory, the symlink is kept.
    */
   throughLinks?: boolean | undefined;
   /**
-   * Applies an OCI image layer over the directory's contents. `.wh.NAME` removes `NAME`
-   * of the lower layers, and `.wh..wh..opq` removes everything that they have in its
-   * directory. An entry replaces whatever is at its path, even a directory that is not
-   * empty. This option implies `throughLinks`, except that a directory entry replaces a
-   * symlink.
+   * Applies an OCI image layer over the directory's contents. An entry named
+   * `.wh.NAME` removes `NAME` from the lower layers. An entry named
+   * `.wh..wh..opq` removes all that the lower layers put in that entry's
+   * directory. An entry replaces whatever is at its path, even a directory that
+   * is not empty. This option implies `throughLinks`, except that a directory
+   * entry replaces a symlink.
    */
   layer?: boolean | undefined;
   /**
-   * What to do with a symlink that leads outside. `"refuse"` by default, and
-   * `"keep"` under `throughLinks`.
+   * What to do with a symlink that points outside the destination. The default
+   * is `"refuse"`, or `"keep"` if `throughLinks` is set.
    */
   outsideLinks?: "refuse" | "keep" | "skip" | undefined;
   /**
@@ -51,25 +56,35 @@ export interface ExtractEntriesOptions extends JobOptions {
    */
   symlinks?: "create" | "copy" | "skip" | undefined;
   /**
-   * `"copy"` makes a separate file for each hard link. By default the links are
-   * created. If the disk has no hard links, they are copied, with a warning.
+   * `"copy"` writes a separate file for each hard link. By default, real hard
+   * links are created. If the file system does not support them, the files are
+   * copied, with a warning.
    */
   hardLinks?: "link" | "copy" | undefined;
   /**
-   * Sets modes as stored, without the umask. A file keeps a setuid or setgid bit
-   * only if it has the stored owner or group.
+   * Sets modes as stored in the archive, ignoring the umask. A file keeps its
+   * setuid bit only if its owner on disk is the stored owner, and its setgid
+   * bit only if its group is the stored group.
    */
   preserveModes?: boolean | undefined;
-  /** Sets owners by their stored ids, which needs root. */
+  /**
+   * Sets each owner and group to the uid and gid in the archive. Needs root.
+   */
   preserveOwners?: boolean | undefined;
-  /** Set to `false` to leave everything with the time of its extraction. */
+  /**
+   * Set to `false` to ignore the stored modification times. Files and
+   * directories then have the time at which they were extracted.
+   */
   preserveTimes?: boolean | undefined;
   /**
    * Creates FIFOs and devices. It needs Deno on Linux with `--allow-ffi`, and root for
    * devices.
    */
   specialFiles?: boolean | undefined;
-  /** Waits until each file, and its name in its directory, is on the disk. */
+  /**
+   * Calls `fsync` on each file and on its directory, so that both the content
+   * and the name are safely on disk.
+   */
   fsync?: boolean | undefined;
 }
 
@@ -82,31 +97,31 @@ export type SkipReason =
   | "outside-link"
   | "failed";
 
-/** What an extraction did. */
+/** The summary of a finished extraction. */
 export interface ExtractReport {
   /** How many files were written. */
   files: number;
   /** How many directory entries were applied. */
   directories: number;
-  /** How many symlinks and hard links were made. */
+  /** How many symlinks and hard links were created. */
   links: number;
   /** Under `layer`, how many files, links and directories were removed. */
   removed?: number | undefined;
-  /** Bytes of content, holes included. */
+  /** Total bytes of file content, including the holes of sparse files. */
   bytes: number;
   /**
-   * The entries that were left out, apart from those that your `members`, `exclude`,
-   * `globs` or `filter` left out.
+   * The entries that were skipped. Entries excluded by your `members`,
+   * `exclude`, `globs` or `filter` are not listed.
    */
   skipped: { path: string; reason: SkipReason }[];
   /**
-   * The entries that got another name on disk, since their own was absolute or not
-   * valid there.
+   * The entries that were extracted under a different name, because the stored
+   * name was absolute or is not valid on this system.
    */
   renamed: { path: string; to: string }[];
   /**
-   * The entries whose xattrs or ACLs were not applied, because that option was off. It
-   * is absent if there were none.
+   * The entries whose xattrs or ACLs were not applied, because the `xattrs` or
+   * `acls` option was off. Absent if there are no such entries.
    */
   unapplied?: { path: string; what: "xattrs" | "acls" }[] | undefined;
 }

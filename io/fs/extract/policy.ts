@@ -11,31 +11,46 @@ import type { Passage } from "./link_follower.ts";
 import type { ExtractEntriesOptions } from "./options.ts";
 
 /**
- * Settings that are not public options. The command sets them to behave as GNU tar
- * does.
+ * Internal settings, which are not public options. The CLI sets them to behave
+ * like GNU tar.
  */
 export interface Rules {
   chooser: Chooser;
   passage: Passage;
-  /** A subdirectory of the destination that no symlink may lead out of. */
+  /**
+   * A subdirectory of the destination. Symlinks that point outside it are not
+   * followed.
+   */
   fence?: string | undefined;
-  /** Whether the entry `link/.` is the directory that the link leads to. */
+  /**
+   * If true, an entry named `link/.` applies to the symlink's target directory,
+   * and not to the symlink.
+   */
   followsFinalDot?: boolean;
-  /** Whether a directory entry keeps a symlink to a directory. */
+  /**
+   * If true, a directory entry does not replace an existing symlink that points
+   * to a directory.
+   */
   keepsDirectorySymlinks: boolean;
   /** Leaves the mode, owner and time of an existing directory unchanged. */
   keepsDirectoryMetadata?: boolean;
-  /** Makes FIFOs and devices if libc can be loaded, and only then loads it. */
+  /**
+   * Loads libc at the first FIFO or device entry. Such entries are created if
+   * libc loads, and skipped if it does not.
+   */
   triesSpecialFiles?: boolean;
-  /** Lets the last entry win where the chooser gives two entries one name. */
+  /**
+   * If `chooser` maps two different names to the same path, the later entry
+   * overwrites the earlier one instead of failing.
+   */
   mergesRenamed?: boolean;
-  /** Applies `existing` to the job's own files too. */
+  /** Applies the `existing` option also to files that this job has written. */
   keepsOwnFiles?: boolean;
-  /** Whether a hard link may name a file that was there before the job. */
+  /** Whether a hard link may point to a file that existed before the job. */
   linksToDisk: boolean;
   /**
-   * For `extractEntry`: other calls extract the other entries, so choosing nothing is
-   * not an error.
+   * Set by `extractEntry`. Other calls extract the other entries, so it is not
+   * an error if this call selects nothing.
    */
   isOneOfMany?: boolean;
   /** For `extractEntry`: the archive that the entry is in. */
@@ -46,7 +61,10 @@ export interface Policy extends ExtractEntriesOptions, Rules {
   limits: AllLimits;
 }
 
-/** Completes options that `takeOptions` has checked. */
+/**
+ * Builds a `Policy` by adding defaults to options that `takeOptions` has
+ * validated.
+ */
 export function policyOf(
   options: ExtractEntriesOptions,
   rules?: Partial<Rules>,
@@ -66,7 +84,10 @@ export function policyOf(
   };
 }
 
-/** Refuses the options that promise to keep something which `"replace"` would delete. */
+/**
+ * Throws for an option that promises to keep existing files, since `atomic:
+ * "replace"` would delete them.
+ */
 function checkReplacing(options: ExtractEntriesOptions): void {
   const name = (["existing", "layer", "onError"] as const).find((name) =>
     options[name]
@@ -77,7 +98,10 @@ function checkReplacing(options: ExtractEntriesOptions): void {
   );
 }
 
-/** The limits for an extraction's source. Depth is counted later, after `strip` and `map`. */
+/**
+ * The limits to apply while reading the source. `pathDepth` is disabled here,
+ * since it is checked later, after `strip` and `map`.
+ */
 export function sourceLimits({ limits }: Policy): Limits {
   return { ...limits, pathDepth: Infinity };
 }

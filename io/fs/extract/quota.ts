@@ -2,14 +2,18 @@ import type { TarMetadata } from "../../../codec/header.ts";
 import { type AllLimits, overLimit } from "../../../codec/limits.ts";
 
 /**
- * Applies the limits to what an extraction creates. That can be more than the source
- * holds, since a path implies directories and a link may become a copy.
+ * Enforces the limits on the files that an extraction creates. These can exceed
+ * what the source contains, since missing parent directories are created too,
+ * and a link may be extracted as a copy.
  */
 export class Quota {
   readonly #limits: AllLimits;
   #entries = 0;
   #bytes = 0;
-  /** The directories that were made for other entries, and have had no entry of their own. */
+  /**
+   * The directories that were created as parents of other entries, and have not
+   * had an entry of their own so far.
+   */
   readonly #implied = new Set<string>();
 
   constructor(limits: AllLimits) {
@@ -28,7 +32,10 @@ export class Quota {
     this.#checkEntries(path);
   }
 
-  /** Throws unless a file may come to `size` bytes, of which `more` are still to be written. */
+  /**
+   * Throws if a file of `size` bytes would exceed `entrySize`, or if writing
+   * `more` further bytes would exceed `totalSize`.
+   */
   checkRoom(path: string, size: number, more: number): void {
     const limits = this.#limits;
     if (size > limits.entrySize) throw overLimit(limits, "entrySize", { path });
@@ -44,8 +51,8 @@ export class Quota {
   }
 
   /**
-   * Checks the size of the xattrs. An entry from the user has not passed our reader's
-   * limits.
+   * Throws if the xattrs exceed `metadataSize`. Our reader checks this limit
+   * too, but an entry from the user does not go through the reader.
    */
   checkXattrs(header: TarMetadata): void {
     let size = 0;

@@ -1,5 +1,6 @@
-// The one record of what an extraction has written, and under which stored name.
-// Collisions, hard links and `existing` are all decided from it.
+// The single record of which entries an extraction has written, with their
+// names in the archive. It is used to detect name collisions, to resolve hard
+// links, and to apply the `existing` option.
 
 import type { TarMetadata } from "../../../codec/header.ts";
 import { LinkModel } from "../../links/link_model.ts";
@@ -8,7 +9,7 @@ import { Placements } from "../../links/placements.ts";
 import { withRoom } from "../../stream/bytes.ts";
 import type { SkipReason } from "./options.ts";
 
-/** An entry, and where it goes. */
+/** An entry, and the path that it is extracted to. */
 export interface Target {
   /** The path within the destination. */
   readonly path: string;
@@ -18,23 +19,28 @@ export interface Target {
   readonly entry: number;
 }
 
-/** What an extraction has done with each entry. A million entries take about 100 MB. */
+/**
+ * Tracks the outcome of each entry of an extraction. A million entries use
+ * about 100 MB of memory.
+ */
 export class JobRecord {
   /** Every entry of the source, by its stored name. */
   readonly model = new LinkModel();
   /** The entries that were written, by their paths. */
   readonly written = new Placements(this.model);
   readonly #similar = new NameIndex(this.written, foldName);
-  /** For each file of the model, 1 if it was written as a regular file. */
+  /**
+   * Indexed by a file's entry number: 1 if it was written as a regular file.
+   */
   #isRegular = new Uint8Array(16);
   /** For each entry under `keep-newer`, the time of the old file that it replaced. */
   #replacedTimes = new Float64Array();
   readonly #omissions = new Map<number, SkipReason>();
   readonly #failedPaths = new Set<string>();
-  /** The entries that are to be written later, by their paths. */
+  /** Maps the path of each deferred entry to its entry number. */
   readonly #reserved = new Map<string, number>();
 
-  /** Records that an entry is now at its path. */
+  /** Records that an entry has been written at its path. */
   place({ path, entry }: Target, kind: "regular" | "other"): void {
     this.written.place(path, entry);
     if (this.#failedPaths.size > 0) this.#failedPaths.delete(path);
@@ -48,7 +54,7 @@ export class JobRecord {
     return this.#isRegular[file] === 1;
   }
 
-  /** Records why an entry that was chosen is not on the disk. */
+  /** Records why a selected entry was not written. */
   omit({ path, entry }: Target, reason: SkipReason): void {
     this.#omissions.set(entry, reason);
     if (reason === "failed") this.#failedPaths.add(path);
@@ -63,7 +69,10 @@ export class JobRecord {
     return this.#failedPaths.has(path);
   }
 
-  /** Keeps a path for an entry that must wait. A later entry for the path cancels that. */
+  /**
+   * Reserves a path for a deferred entry. A later entry with the same path
+   * cancels the reservation.
+   */
   reserve({ path, entry }: Target): void {
     this.#reserved.set(path, entry);
   }
@@ -73,21 +82,27 @@ export class JobRecord {
     return this.#reserved.size > 0 ? this.#reserved.get(path) : undefined;
   }
 
-  /** Ends an entry's wait. Returns `false` if a later entry has taken its path. */
+  /**
+   * Removes a deferred entry's reservation. Returns `false` if a later entry
+   * with the same path has superseded it.
+   */
   release({ path, entry }: Target): boolean {
     const isCurrent = this.#reserved.get(path) === entry;
     if (isCurrent) this.#reserved.delete(path);
     return isCurrent;
   }
 
-  /** Whether the job has written a path that some disk would treat as equal to this one. */
+  /**
+   * Whether the job has written this path, or one that some file systems treat
+   * as the same path (see `foldName`).
+   */
   hasSimilar(path: string): boolean {
     return this.#similar.latest(path) !== undefined;
   }
 
   /**
-   * The written paths that some disk would treat as equal to this one, the latest
-   * first.
+   * Yields the written paths that some file systems treat as the same as
+   * `path`, most recent first.
    */
   *similarPaths(path: string): Generator<string> {
     for (const placement of this.#similar.all(path)) {
@@ -97,7 +112,8 @@ export class JobRecord {
 
   setReplacedTime(entry: number, time: number): void {
     this.#replacedTimes = withRoom(this.#replacedTimes, entry + 1);
-    // The array is filled with 0, which stands for no time.
+    // In this array 0 means "not set", so a time of 0 is stored as the smallest
+    // positive number.
     this.#replacedTimes[entry] = time || Number.MIN_VALUE;
   }
 
@@ -108,7 +124,10 @@ export class JobRecord {
   }
 }
 
-/** A key that is equal for paths that differ only in case, in Unicode form or in final dots. */
+/**
+ * Normalizes a path so that paths which differ only in case, Unicode form, or
+ * trailing dots and spaces give the same key.
+ */
 export function foldName(path: string): string {
   if (!/[^ -~]|[. ](\/|$)/.test(path)) return path.toLowerCase();
   return path.normalize("NFKD").toLowerCase().toUpperCase().toLowerCase()

@@ -1,6 +1,8 @@
-// `atomic: "replace"`. The new tree is filled beside the old one. Then the old tree
-// is renamed away, the new one takes its name, and only then is the old one removed.
-// A kill between the two renames leaves both trees whole, under temporary names.
+// Implements `atomic: "replace"`. The new tree is extracted next to the old
+// one. Then the old tree is renamed to a temporary name, and the new tree is
+// renamed to the destination. Only then is the old tree removed. If the process
+// is killed between the two renames, both trees are intact, under temporary
+// names.
 
 import {
   cannot,
@@ -52,7 +54,8 @@ function holdsWorkingDirectory(target: string): boolean {
   const current = probe(cwd);
   if (current === undefined) return false;
   if ((current + separator).startsWith(prefix)) return true;
-  // A bind mount gives the directory a second path.
+  // With a bind mount, the same directory can have a second path. So also
+  // compare inodes with the working directory and its parents.
   const stat = system.stat(target);
   return [...ancestors(current), current].some((path) => {
     const found = isGranted("read", path) && probe(() => system.stat(path));
@@ -60,7 +63,10 @@ function holdsWorkingDirectory(target: string): boolean {
   });
 }
 
-/** Makes the staging directory. Its files get the group and the ACLs that `target` would give them. */
+/**
+ * Creates the staging directory, with the group and ACLs of `target`, so that
+ * new files inherit the same ones as they would in `target`.
+ */
 export async function stageSuccessor(
   target: string,
   staging: string,
@@ -109,9 +115,10 @@ export async function replaceTree(
 }
 
 /**
- * Exchanges the contents of the old directory, and keeps the directory itself, since
- * its owner or its ACL cannot be given to a new one. Returns the path where the old
- * files are now.
+ * Replaces the contents of the directory `old` with those of `staging`, and
+ * renames `old` back to `target`. Used when the old directory's owner or ACL
+ * cannot be copied to a new directory. Returns the directory that now contains
+ * the old files.
  */
 function refill(old: string, staging: string, target: string): string {
   const aside = `${dirname(target)}/${temporaryName()}`;
@@ -143,7 +150,10 @@ function refill(old: string, staging: string, target: string): string {
   return aside;
 }
 
-/** The new tree is in place by now, so a failure is only a warning. */
+/**
+ * Removes the old tree. The new tree is already in place, so a failure is only
+ * a warning.
+ */
 async function removeOldTree(
   path: string,
   { onWarning }: Policy,

@@ -15,7 +15,10 @@ import type { Job } from "./job.ts";
 import type { Target } from "./record.ts";
 import * as system from "../system/calls.ts";
 
-/** Whether an entry may replace `old`, which is at its path. It may throw instead. */
+/**
+ * Whether an entry may replace `old`, the existing file at its path. Throws on
+ * a name collision, and if `existing: "refuse"` applies.
+ */
 export function mayReplace(job: Job, target: Target, old: Stat): boolean {
   const { record, destination, policy } = job;
   const earlier = earlierEntry(job, target);
@@ -32,7 +35,11 @@ export function mayReplace(job: Job, target: Target, old: Stat): boolean {
   return oldTime === undefined || isNewerThan(job, target, oldTime);
 }
 
-/** The entry that the job wrote at a target's path. Throws if that had another name. */
+/**
+ * Returns the number of the earlier entry that the job wrote at the target's
+ * path, if any, or "same-file" if both entries are hard links to one file.
+ * Throws if the earlier entry has a different name in the archive.
+ */
 function earlierEntry(
   job: Job,
   target: Target,
@@ -59,7 +66,8 @@ export function checkSameName(job: Job, target: Target, earlier: number): void {
   const { model } = job.record;
   if (job.policy.mergesRenamed) return;
   const [first, second] = [model.nameOf(earlier), model.nameOf(target.entry)];
-  // `/etc/a` and `etc/a` were two files.
+  // Also compare the leading slash: `/etc/a` and `etc/a` were different files
+  // when they were archived.
   if (
     isSameName(first, second) &&
     first.startsWith("/") === second.startsWith("/")
@@ -101,7 +109,10 @@ function mayReplaceExisting(job: Job, target: Target, old: Stat): boolean {
   }
 }
 
-/** Under `keep-newer`, compares an entry with the file from before the job. A tie keeps the file. */
+/**
+ * For `keep-newer`: whether an entry is newer than the file that existed before
+ * the job. If it is older or has the same time, it is reported as skipped.
+ */
 function isNewerThan(
   job: Job,
   { path, header, entry }: Target,
@@ -114,8 +125,8 @@ function isNewerThan(
 }
 
 /**
- * Makes a link or a special file, and replaces any existing file. Returns `false` if
- * the existing file is kept.
+ * Creates a link or a special file by calling `make`, and replaces any existing
+ * file if the options allow that. Returns `false` if the existing file is kept.
  */
 export function create(
   job: Job,

@@ -4,7 +4,11 @@ import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import { cannotExtract } from "../../select/cannot_extract.ts";
 import { type Body, lengthOf, type Run } from "../../stream/body.ts";
 
-/** Calls `use` with each run of a body and its offset. Throws if a known `size` is not the body's. */
+/**
+ * Reads a body, and calls `use` with each run (a chunk of data, or the length
+ * of a hole) and its offset. If `size` is given, throws unless the body has
+ * exactly that size.
+ */
 export async function eachRun(
   path: string,
   body: Pick<Body, "read">,
@@ -29,7 +33,9 @@ export async function eachRun(
   }
 }
 
-/** The error for a body that has `found` bytes. */
+/**
+ * The error for a body that should have `size` bytes, but has `found` bytes.
+ */
 export function wrongSize(path: string, size: number, found: string): TarError {
   const why = `its size is ${size}, but its body has ${found} bytes`;
   return cannotExtract(path, why, "size-mismatch");

@@ -4,7 +4,10 @@ import { closing } from "../../runtime/abort.ts";
 import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import type { Arrival, Supply } from "./supply.ts";
 
-/** Reads a supply again, and calls `use` with each of the entries whose numbers are given. */
+/**
+ * Reads the source a second time, and calls `use` for each entry whose index is
+ * in `numbers`. Throws if the entries' names differ from the first pass.
+ */
 export async function readAgain(
   first: Supply,
   numbers: readonly number[],

@@ -4,7 +4,10 @@ import type { Target } from "./record.ts";
 import { create } from "./replacing.ts";
 import { atPath, fileMode, stamp } from "./stamp.ts";
 
-/** Makes a FIFO or a device, if that is asked for. Otherwise reports it as skipped. */
+/**
+ * Creates a FIFO or a device, if the options allow that. Otherwise reports the
+ * entry as skipped.
+ */
 export async function extractSpecial(job: Job, target: Target): Promise<void> {
   const { specialFiles, triesSpecialFiles } = job.policy;
   const { path, header } = target;
@@ -21,8 +24,8 @@ export async function extractSpecial(job: Job, target: Target): Promise<void> {
     return;
   }
   job.record.place(target, "other");
-  // Set the time with `lutimes`, as for a symlink: the other call may open the
-  // file, which blocks on a FIFO.
+  // Pass `true` so that the time is set with `lutimes`, as for a symlink.
+  // `utime` may open the file, and opening a FIFO blocks.
   stamp(
     job,
     atPath(job.destination.full(path), true),

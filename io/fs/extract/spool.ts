@@ -35,18 +35,25 @@ export class Spool {
     this.size += bytes.length;
   }
 
-  /** Gives up to `max` bytes, which are valid until the next read. */
+  /**
+   * Returns at most `max` bytes from `offset`. They are valid until the next
+   * read.
+   */
   read(offset: number, max: number): Borrowed {
     this.#buffer ??= new Uint8Array(2 ** 18);
     const bytes = this.#buffer.subarray(0, Math.min(max, this.size - offset));
     return bytes.subarray(0, this.#file!.read(bytes, offset));
   }
 
-  /** Keeps an input's bytes as they are read, so that the input can be read again. */
+  /**
+   * Wraps an input so that its bytes are copied to the spool as they are read.
+   * The returned input can then be read a second time.
+   */
   tee(input: Input): Input {
     const source = input.bytes;
     const bytes = new ByteReader(this.#copy(source), {
-      // Some sources learn their size with their first read.
+      // This is a getter, since some sources know their size only after the
+      // first read.
       get size(): number | undefined {
         return source.supply.size;
       },

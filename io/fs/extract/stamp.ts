@@ -11,13 +11,17 @@ import * as system from "../system/calls.ts";
 const SETUID = 0o4000;
 const SETGID = 0o2000;
 
-/** Something on disk whose metadata can be set. */
+/** An open file or a path, with the calls that set its metadata. */
 type Stampable = Pick<
   DiskFile,
   "path" | "stat" | "chown" | "chmod" | "setTime"
 >;
 
-/** A directory, a symlink or a special file to stamp. A symlink is never followed. */
+/**
+ * Wraps the path of a directory, a symlink or a special file for `stamp`. For a
+ * symlink, pass `isSymlink` and set no mode, so that the link is never
+ * followed.
+ */
 export function atPath(path: string, isSymlink: boolean): Stampable {
   return {
     path,
@@ -29,8 +33,9 @@ export function atPath(path: string, isSymlink: boolean): Stampable {
 }
 
 /**
- * Sets the owner, the time, a mode if one is given, and attributes. If one of these
- * fails, the file is still kept.
+ * Applies an entry's owner, time and attributes as the options require, and
+ * sets `mode` if it is given. If a step fails, the file is kept and the error
+ * is reported later.
  */
 export function stamp(
   job: Job,
@@ -39,7 +44,7 @@ export function stamp(
   mode?: number,
 ): void {
   const { policy, log, attributes } = job;
-  // The owner comes first, since changing it clears setuid.
+  // Set the owner before the mode, since chown clears the setuid bit.
   if (policy.preserveOwners) {
     log.tolerate(() => target.chown(entry.uid, entry.gid));
   }
@@ -54,7 +59,10 @@ export function stamp(
   if (!policy.acls && hasAcl(entry)) log.unapplied(entry, "acls");
 }
 
-/** Drops setuid or setgid where it would grant another id than the stored one. */
+/**
+ * Clears setuid if the file's owner on disk is not the entry's uid, and setgid
+ * if its group is not the entry's gid.
+ */
 function safeMode(target: Stampable, entry: TarMetadata, mode: number): number {
   // On a directory, these bits grant nothing.
   if (entry.type === "directory" || !(mode & (SETUID | SETGID))) return mode;
@@ -63,7 +71,10 @@ function safeMode(target: Stampable, entry: TarMetadata, mode: number): number {
     ~(gid === entry.gid ? 0 : SETGID);
 }
 
-/** The mode to set on a new file, unless creating it has set that. */
+/**
+ * Returns the mode to set on a new file, or `undefined` if the mode passed to
+ * `open` was enough.
+ */
 export function fileMode(
   { policy }: Job,
   { mode }: TarMetadata,
@@ -79,7 +90,10 @@ function hasAcl(entry: TarMetadata): boolean | undefined {
     records?.has(ACLS.default.keyword);
 }
 
-/** Whether a file needs only an ordinary owner, time and mode, which the worker can set. */
+/**
+ * Whether the worker thread can set all of a file's metadata: it has no xattrs,
+ * ACLs or special mode bits, and its time and ids are in the ordinary range.
+ */
 export function isPlain(entry: TarMetadata): boolean {
   if (entry.xattrs?.size || hasAcl(entry) || entry.mode > 0o777) return false;
   const seconds = +entry.mtime / 1000;
@@ -104,7 +118,10 @@ function applyMtime(
   }
 }
 
-/** An entry's time, to the microsecond: a double could round nanoseconds up a second. */
+/**
+ * Returns an entry's mtime in seconds, truncated to microseconds. With
+ * nanoseconds, the double could round up to the next second.
+ */
 export function secondsOf({ mtime, mtimeNs }: TarMetadata): number {
   const seconds = mtime.valueOf() / 1000;
   if (Number.isNaN(seconds)) return seconds;

@@ -12,31 +12,40 @@ import { type Item, type Provenance, toItem } from "../../write/item.ts";
 import type { Policy } from "./policy.ts";
 import type { Spool } from "./spool.ts";
 
-/** An entry on its way to the disk. */
+/** An entry that was read from the source and is yet to be extracted. */
 export interface Arrival extends Provenance {
   readonly header: TarMetadata;
-  /** The header before `with` changed it. */
+  /** The header before the user changed it with `entry.with()`. */
   readonly original: TarMetadata;
   /** The name by which hard links of the same source refer to this entry. */
   sourcePath: string;
   /** The size that the body must have, if that is known. */
   readonly size: number | undefined;
   /**
-   * Whether the content is the user's own, and so cannot be read again from an archive
-   * or a tree.
+   * True if the user provided the content, so that it cannot be read again from
+   * an archive or a directory tree.
    */
   readonly isRewritten?: boolean;
-  /** Whether it comes from a reader whose `integrity` has not been checked yet. */
+  /**
+   * True if the entry is from a reader whose `integrity` digest has not been
+   * verified yet.
+   */
   readonly isUnverified?: boolean | undefined;
 }
 
 /** The entries of one extraction, in order. */
 export interface Supply {
-  /** The archive's bytes, for progress. */
+  /** The archive's byte stream. Its position is used to report progress. */
   readonly bytes?: ByteReader;
-  /** Gives the same entries again, if the source allows that. */
+  /**
+   * Opens a new supply of the same entries, from the start. Absent if the
+   * source can be read only once.
+   */
   readonly again?: (() => Promise<Supply> | Supply) | undefined;
-  /** The next entry, if that takes no waiting. Otherwise call `next`. */
+  /**
+   * Returns the next entry if it is available synchronously. If this returns
+   * `undefined`, call `next`.
+   */
   poll(): Arrival | undefined;
   /** The next entry, or `undefined` at the end. */
   next(): Promise<Arrival | undefined>;
@@ -47,7 +56,7 @@ export interface Supply {
   close(reason?: unknown): Promise<unknown>;
 }
 
-/** What an extraction tells its supply when it opens it. */
+/** The arguments that an extraction passes when it opens its `Supply`. */
 export interface Demand {
   policy: Policy;
   /** Temporary storage for bytes that cannot be extracted yet. */
@@ -56,7 +65,7 @@ export interface Demand {
   isReadTwice: boolean;
 }
 
-/** The arrival for an entry of a reader or of an open archive. */
+/** Converts an entry of a reader or of an open archive to an `Arrival`. */
 export function arrivalOfEntry(entry: TarMetadata & Content): Arrival {
   const body = Content.open(entry);
   return {
@@ -70,7 +79,10 @@ export function arrivalOfEntry(entry: TarMetadata & Content): Arrival {
   };
 }
 
-/** Checks a user's entry, and copies it. If it is refused, its content is cancelled. */
+/**
+ * Validates a user's entry and converts it to an `Arrival`. If the entry is
+ * invalid, cancels its body and throws.
+ */
 export function toArrival(input: TarInput & Lineage): Arrival {
   const read = input?.original ?? input;
   const isUnverified = read instanceof Content &&
@@ -90,7 +102,9 @@ export function toArrival(input: TarInput & Lineage): Arrival {
   };
 }
 
-/** The arrival for an entry that the writer's checks have passed. */
+/**
+ * Converts an `Item` (an entry that `toItem` has validated) to an `Arrival`.
+ */
 export function arrivalOfItem(item: Item): Arrival {
   const { header: fields, body, statedSize, sourcePath } = item;
   const { inode, source, offset, changes, isReplaced } = item;

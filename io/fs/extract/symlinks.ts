@@ -14,10 +14,11 @@ import { atPath, stamp } from "./stamp.ts";
 import * as system from "../system/calls.ts";
 
 /**
- * A symlink whose target has ".." after a name depends on what that name is, so a later
- * entry can make it lead outside. For `extractEntry`, we remember such symlinks for
- * each archive and destination, and check them again in later calls. Ordinary archives
- * have almost none.
+ * A symlink is "fragile" if its target has ".." after a name, as in `a/../b`. A
+ * later entry can turn `a` into a symlink, so that the fragile link points
+ * outside the destination. For `extractEntry`, we remember such symlinks for
+ * each archive and destination, and check them again in later calls. Ordinary
+ * archives have almost none.
  */
 const FRAGILE = new WeakMap<object, Map<string, Set<string>>>();
 const MAX_FRAGILE = 1024;
@@ -41,16 +42,25 @@ interface Unfinished {
   linkPath: string;
 }
 
-/** Makes the symlinks of one extraction. */
+/** Creates the symlinks of one extraction. */
 export class Symlinks {
   readonly #job: Job;
   readonly #directories: Directories;
   readonly #files: Files;
-  /** The symlinks made. A later link can change where one of them leads. */
+  /**
+   * The symlinks that we created. They are checked again at the end, since a
+   * later symlink can change where they point.
+   */
   readonly #made = new Set<string>();
-  /** The symlinks to be copied once their targets have arrived. */
+  /**
+   * For `symlinks: "copy"`: the symlinks to extract as copies at the end, when
+   * their targets have been written.
+   */
   readonly #toCopy: Unfinished[] = [];
-  /** On Windows, the symlinks made for a file, whose target may yet become a directory. */
+  /**
+   * On Windows, the symlinks created with the type "file". If the target turns
+   * out to be a directory, the symlink is recreated at the end.
+   */
   readonly #untyped: Unfinished[] = [];
   readonly #fragile: Set<string> | undefined;
   #mayLink: boolean | undefined;
@@ -70,13 +80,16 @@ export class Symlinks {
   }
 
   /**
-   * Makes a hard link to the symlink at `twin`. It is checked again, since a relative
-   * target may lead elsewhere from the new place.
+   * Extracts a hard link to the symlink at the full path `twin`. The symlink's
+   * target is checked again, since a relative target may resolve differently
+   * from the new location.
    */
   addTwin(target: Target, twin: string, how: "link" | "copy"): void {
-    // On systems other than Linux, `link` would follow the symlink.
+    // On systems other than Linux, `link` would follow the symlink, so there we
+    // create a second symlink instead.
     const isLinked = how === "link" && OS === "linux";
-    // The owner belongs to the file, and not to a name of it.
+    // All hard links to a file share its owner, so use the existing symlink's
+    // owner and not the one in the link's header.
     const { uid, gid } = system.lstat(twin);
     const header = { ...target.header, uid, gid };
     this.#add(
@@ -163,10 +176,14 @@ export class Symlinks {
     );
   }
 
-  /** Removes the symlinks that have come to lead outside, and returns them. */
+  /**
+   * Removes the symlinks that now point outside the destination because of
+   * later entries. Returns their paths.
+   */
   async removeEscaped(): Promise<string[]> {
     const { destination } = this.#job;
-    // Other calls of `extractEntry` may have changed the directories.
+    // Clear the directory cache, since another `extractEntry` call may have
+    // changed the disk.
     if (this.#fragile) destination.forget("");
     const escaped: string[] = [];
     for (const path of new Set([...this.#made, ...this.#fragile ?? []])) {
@@ -187,7 +204,11 @@ export class Symlinks {
     return escaped;
   }
 
-  /** Does what had to wait for the end of the archive. */
+  /**
+   * Runs after the last entry. Removes symlinks that now point outside,
+   * corrects symlink types on Windows, and writes the copies for `symlinks:
+   * "copy"`.
+   */
   async finish(): Promise<void> {
     const job = this.#job;
     for (const path of await this.removeEscaped()) {
@@ -211,7 +232,11 @@ export class Symlinks {
     }
   }
 
-  /** Copies the file that a symlink leads to. `planned` has all the symlinks that are copied. */
+  /**
+   * Extracts a symlink as a copy of the file that it points to. `planned` maps
+   * the path of every symlink that is extracted this way to its target, since
+   * those symlinks are not on disk.
+   */
   async #copy(
     { target, linkPath }: Unfinished,
     planned: ReadonlyMap<string, string>,

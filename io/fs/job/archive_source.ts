@@ -1,5 +1,5 @@
-// What `extract` and `compareTar` share: a source that may be a path or a URL, and
-// every compression that Tartan knows.
+// Code shared by `extract` and `compareTar`: opening a source that may be a
+// path or a URL, and enabling all built-in compression formats.
 
 import type { HttpOptions } from "../../http/remote.ts";
 import { parseIntegrity } from "../../read/integrity.ts";
@@ -15,7 +15,10 @@ import { isNamed, openNamed } from "../system/file_source.ts";
 import { workingDirectory } from "../system/paths.ts";
 import * as compressions from "../../compression/mod.ts";
 
-/** A source that we have taken charge of. A path or a URL is opened only when it is needed. */
+/**
+ * An archive source that we own and must close. A path or a URL is not opened
+ * until `open` is called.
+ */
 export class ArchiveSource {
   readonly #name: string | URL | undefined;
   /** The working directory when the job began. */
@@ -39,7 +42,10 @@ export class ArchiveSource {
   }
 }
 
-/** Adds the built-in compressions to a user's plug-ins, and checks `integrity`'s spelling. */
+/**
+ * Adds the built-in compression formats to the user's plug-ins. Also throws if
+ * the `integrity` string is malformed.
+ */
 export function withAllCompressions(options: ReadOptions): ReadOptions {
   if (options.integrity !== undefined) parseIntegrity(options.integrity);
   return {

@@ -5,22 +5,24 @@ import type { TarProgress } from "./progress.ts";
 /** Options that extracting and packing share. */
 export interface JobOptions {
   /**
-   * Leaves out the paths that match a pattern, and everything below them. A pattern may
-   * match at any depth. `*` also matches `/`, `**` with its slash may match nothing,
-   * and `{a,b}` matches either word. A leading `/` or `./` anchors the pattern at
-   * `cwd`, or at the top of the archive.
+   * Leaves out the paths that match a pattern, and everything below them. A
+   * pattern may match at any depth. `*` also matches `/`, `**` followed by a
+   * slash matches zero or more directories, and `{a,b}` matches `a` or `b`. A
+   * leading `/` or `./` anchors the pattern at `cwd`, or at the top of the
+   * archive.
    */
   exclude?: readonly string[] | undefined;
   /**
-   * Takes only the paths that match a glob. A glob is matched against the whole path,
-   * as in bash with `globstar` and `dotglob`. A glob that ends in a plain name also
-   * takes everything below that directory. A glob that starts with `!` removes paths.
+   * Includes only the paths that match a glob. A glob is matched against the
+   * whole path, as in bash with `globstar` and `dotglob`. A glob that ends in a
+   * literal name also includes everything below that directory. A glob that
+   * starts with `!` excludes paths.
    */
   globs?: readonly string[] | undefined;
   /**
-   * Returns whether to take an entry. In extracting, `origin` is the entry's path
-   * before `strip`. In packing, it is the path on disk from `cwd`, and a refused
-   * directory is not entered.
+   * Returns whether to include an entry. When extracting, `origin` is the
+   * entry's path before `strip`. When packing, it is the path on disk relative
+   * to `cwd`, and the contents of an excluded directory are not read.
    */
   filter?: ((entry: TarMetadata, origin: string) => boolean) | undefined;
   /**
@@ -30,7 +32,9 @@ export interface JobOptions {
   map?: ((entry: TarMetadata, origin: string) => TarMetadata) | undefined;
   /** Stores or restores extended attributes. It needs Deno on Linux, and `--allow-ffi`. */
   xattrs?: boolean | undefined;
-  /** Stores or restores POSIX ACLs, with the same needs as `xattrs`. */
+  /**
+   * Stores or restores POSIX ACLs. It needs Deno on Linux, and `--allow-ffi`.
+   */
   acls?: boolean | undefined;
   /** Called for each entry, and for each chunk of a large file. */
   onProgress?: ((event: TarProgress) => void) | undefined;

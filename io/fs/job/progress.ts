@@ -13,9 +13,12 @@ export interface TarProgress {
     | "file-end";
   /** The entry, after `strip` and `map`. */
   entry: TarMetadata;
-  /** Bytes of content in the whole job so far, holes included. */
+  /**
+   * Bytes of file content processed so far in the whole job, including the
+   * holes of sparse files.
+   */
   bytes: number;
-  /** Bytes of content in this event. */
+  /** The number of bytes that this event adds to `bytes`. */
   step: number;
   /** In `extract`: how many bytes of the source have been used, before decompression. */
   sourceBytes?: number | undefined;

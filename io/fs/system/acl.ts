@@ -20,7 +20,8 @@ const TAGS = [
   { tag: 0x20, kind: "other", isNamed: false },
 ] as const;
 
-// The bytes are a version, then a tag, rights and an id for each rule.
+// The binary format is a version number, followed by a tag, permission bits and
+// an id for each rule.
 const VERSION = 2;
 const HEAD_SIZE = 4;
 const RULE_SIZE = 8;
@@ -37,7 +38,10 @@ export function isAcl(name: string): boolean {
   return name === ACLS.access.xattr || name === ACLS.default.xattr;
 }
 
-/** The text of an ACL. Users and groups go by id, as owners do. */
+/**
+ * Converts an ACL from Linux's binary format to text. Users and groups are
+ * written as numeric ids, like file owners.
+ */
 export function aclText(bytes: Uint8Array): string {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let text = "";
@@ -54,7 +58,10 @@ export function aclText(bytes: Uint8Array): string {
   return text;
 }
 
-/** The bytes of an ACL. GNU tar ends rules with a newline; star and bsdtar, a comma. */
+/**
+ * Converts an ACL from text to Linux's binary format. GNU tar separates the
+ * rules with newlines, and star and bsdtar with commas. Both are accepted.
+ */
 export function aclBytes(text: string, idOf: IdLookup): Uint8Array {
   const rules = text.replace(/#.*/g, "").split(/[\n,]/)
     .map((rule) => rule.trim()).filter(Boolean)
@@ -77,7 +84,8 @@ function parseRule(
   rule: string,
   idOf: IdLookup,
 ): { tag: number; rights: number; id: number } {
-  // star and bsdtar add the id, for a system that lacks the name.
+  // star and bsdtar append the numeric id as a fourth field. We use it if this
+  // system does not know the name.
   const [, word, name = "", letters, spareId] =
     /^([a-z]+):(?:([^:]*):)?([rwx-]{1,3})(?::(\d+))?$/.exec(rule) ?? [];
   const row = TAGS.find(({ kind, isNamed }) =>

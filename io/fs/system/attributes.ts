@@ -18,7 +18,10 @@ export interface AttributeOptions {
 const TYPE_BITS = { character: 0o020000, block: 0o060000 };
 const OWNER_WRITES = 0o200;
 
-/** Throws `unsupported` where the runtime or the permission is lacking. It never prompts. */
+/**
+ * Loads libc and returns an `Attributes`. Throws `unsupported` if the runtime
+ * cannot do that or lacks the FFI permission. It never prompts for permission.
+ */
 export function loadAttributes(options: AttributeOptions): Attributes {
   const wanted = (["xattrs", "acls", "specialFiles"] as const)
     .filter((name) => options[name]);
@@ -27,7 +30,7 @@ export function loadAttributes(options: AttributeOptions): Attributes {
 
 /**
  * Reads and sets attributes by path. A symlink at the end of a path is never
- * followed; the directories above it are the caller's to check.
+ * followed; the caller must check the parent directories for symlinks.
  */
 export class Attributes {
   readonly #libc: Libc;
@@ -38,7 +41,11 @@ export class Attributes {
     this.#options = options;
   }
 
-  /** Fills in the entry's `xattrs`, sorted by name, and its ACLs' `pax` records. */
+  /**
+   * Reads the attributes of the file at `full` into `entry`. Extended
+   * attributes go to `entry.xattrs`, sorted by name, and ACLs go to
+   * `entry.pax`.
+   */
   read(full: string, entry: TarMetadata): void {
     const { xattrs, acls } = this.#options;
     if (entry.type === "hardlink") return;
@@ -112,7 +119,10 @@ export class Attributes {
     }
   }
 
-  /** Gives one file the attributes of another, its ACLs among them, and no others. */
+  /**
+   * Makes the extended attributes of `to`, including ACLs, equal to those of
+   * `from`. Any others are removed from `to`.
+   */
   copy(from: string, to: string): void {
     const libc = this.#libc;
     const [wanted, had] = [from, to].map((path) =>
@@ -127,7 +137,10 @@ export class Attributes {
     }
   }
 
-  /** Makes a FIFO or a device. If the name is taken, `cause.code` is `"EEXIST"`. */
+  /**
+   * Creates a FIFO or a device. If the path exists, it throws an error whose
+   * `cause.code` is `"EEXIST"`.
+   */
   makeSpecial(full: string, entry: TarMetadata): void {
     const { type, devMajor = 0, devMinor = 0 } = entry;
     const mode = entry.mode & 0o777;
@@ -151,8 +164,9 @@ export class Attributes {
       this.#libc.setXattr(full, name, value);
     } catch (error) {
       if (errno(error) !== "EACCES") throw error;
-      // Even the owner can set `user.*` only on a writable file. A symlink's mode is
-      // always writable, so this chmod never follows a symlink.
+      // Even the owner can set `user.*` attributes only on a writable file, so
+      // add the write bit temporarily. A symlink always has the write bit, so
+      // for a symlink we throw below and never reach chmod.
       const { mode } = lstat(full);
       if (mode & OWNER_WRITES) throw error;
       chmod(full, (mode | OWNER_WRITES) & 0o7777);
@@ -175,7 +189,10 @@ export class Attributes {
   }
 }
 
-/** Gives `undefined` if the attribute is not there, or the file system has none. */
+/**
+ * Runs `action`. Returns `undefined` if it fails because the attribute does not
+ * exist, or because the file system does not support attributes.
+ */
 function unlessAbsent<T>(action: () => T): T | undefined {
   try {
     return action();

@@ -1,6 +1,7 @@
-// The system calls. They are synchronous, which for small files is much faster
-// than a thread pool; callers yield to the event loop on a time budget. Each
-// failure is an `io` error that names the path.
+// Wrappers for the file system calls. They are synchronous, which for small
+// files is much faster than a thread pool. Callers yield to the event loop when
+// their time slice is over. Each failure is thrown as an `io` error that
+// includes the path.
 
 import { cannot, type TarError } from "../../../codec/error.ts";
 import type { EntryType } from "../../../codec/header.ts";
@@ -29,19 +30,23 @@ export function fileType(stat: Stat | undefined): EntryType | undefined {
 }
 
 /**
- * A string that only the names of one file share. It is `undefined` where the inode
- * number is missing, or is above 2^53 and so has been rounded, as on overlayfs.
+ * Returns a key that identifies a file by device and inode, so hard links to
+ * one file have the same key. Returns `undefined` if the inode number is
+ * missing, or is above 2^53 and so has been rounded, as on overlayfs.
  */
 export function identity({ dev, ino }: Stat): string | undefined {
   return Number.isSafeInteger(ino) && ino !== 0 ? `${dev}:${ino}` : undefined;
 }
 
-/** Whether two results of `stat` are certainly of one file. */
+/** Whether two `stat` results certainly describe the same file. */
 export function isSameFile(a: Stat, b: Stat | undefined): boolean {
   return mayBeSameFile(a, b) && identity(a) !== undefined;
 }
 
-/** Whether two results of `stat` have the same inode number, which may be a rounded one. */
+/**
+ * Whether two `stat` results have the same device and inode numbers. They may
+ * still be different files, since large inode numbers are rounded.
+ */
 export function mayBeSameFile(a: Stat, b: Stat | undefined): boolean {
   return a.dev === b?.dev && a.ino === b.ino;
 }
@@ -51,14 +56,17 @@ export function isUnchanged(a: Stat, b: Stat | undefined): boolean {
   return mayBeSameFile(a, b) && a.size === b!.size && +a.mtime === +b!.mtime;
 }
 
-/** Whether two paths lead to one file. Where inode numbers cannot tell, their real paths decide. */
+/**
+ * Whether two paths resolve to the same file. If the inode numbers are not
+ * reliable, the real paths are compared.
+ */
 export function leadToOneFile(a: string, b: string): boolean {
   const [first, second] = [find(a, stat), find(b, stat)];
   if (!first || !mayBeSameFile(first, second)) return false;
   return isSameFile(first, second) || realpath(a) === realpath(b);
 }
 
-/** Wraps what a system call threw. */
+/** Wraps the error of a system call in an `io` error that includes the path. */
 export function ioError(verb: string, path: string, cause: unknown): TarError {
   return cannot(verb, path, systemReason(cause), { cause });
 }
@@ -79,7 +87,10 @@ function call<R, A = void, B = void>(
 export const stat = call("find", statPath);
 export const lstat = call("find", lstatPath);
 
-/** Looks at a path that may not be there. */
+/**
+ * Calls `look` (by default `lstat`) on a path. Returns `undefined` if the path
+ * does not exist.
+ */
 export function find(path: string, look = lstat): Stat | undefined {
   try {
     return look(path);
@@ -105,7 +116,10 @@ export const chmod = call(
   "set the mode of",
   (path, mode: number) => common().chmodSync(path, mode),
 );
-/** A symlink's target for an archive. It may have bytes that are not UTF-8. */
+/**
+ * Reads a symlink's target, to be stored in an archive. Unlike `readlink`, it
+ * allows bytes that are not valid UTF-8.
+ */
 export const storedTarget = call("read", runtime.readlink);
 export const readlink = call("read", (path) => usable(runtime.readlink(path)));
 export const realpath = call("find", (path) => usable(runtime.realpath(path)));
@@ -138,13 +152,13 @@ export const lchown = call(
 export const setTime = call("set the time of", runtime.setTime);
 
 /**
- * Runs a clean-up step and ignores its error, so that the original error is the one
- * reported.
+ * Runs an optional step and ignores any error. In clean-up code, this keeps the
+ * original error from being replaced.
  */
 export function quietly(action: () => void): void {
   try {
     action();
   } catch {
-    // The caller is already reporting an error.
+    // The step is optional, or the caller is already reporting an error.
   }
 }

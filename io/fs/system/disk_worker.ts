@@ -4,7 +4,11 @@ import { ignore } from "../../runtime/abort.ts";
 import { builtin, deno, type WebWorker } from "../../runtime/host.ts";
 import { webWorker } from "../../runtime/worker.ts";
 
-/** Starts a worker that can use the file system, in any runtime, if there is a core for one. */
+/**
+ * Starts a worker thread with file system access, on any runtime. Returns
+ * `undefined` if it should not be started, as on a machine with only one CPU
+ * core.
+ */
 export function diskWorker(
   code: string,
   directory: string,

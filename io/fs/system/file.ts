@@ -19,7 +19,10 @@ interface FileSettings extends OpenSettings {
   name?: string;
 }
 
-/** An open file. Each failure is an `io` error that gives its `name`. */
+/**
+ * An open file. Each failure is thrown as an `io` error that includes the
+ * file's `name`.
+ */
 export class DiskFile {
   readonly path: string;
   readonly name: string;
@@ -43,7 +46,11 @@ export class DiskFile {
     return this.#handle;
   }
 
-  /** Wraps the error of a rare call. The calls that are made for every file avoid this closure. */
+  /**
+   * Runs `action`, and wraps any error in an `io` error. The methods that run
+   * for every file have their own try/catch instead, to avoid allocating a
+   * closure.
+   */
   #call<R>(verb: string, action: (handle: Handle) => R): R {
     try {
       return action(this.#open);
@@ -54,12 +61,16 @@ export class DiskFile {
 
   #seek(at: number): Handle {
     if (at !== this.#position) this.#open.seekSync(at, 0);
-    // After a failure, the file's position is unknown.
+    // Mark the position as unknown, in case the read or write fails. The caller
+    // sets it again on success.
     this.#position = -1;
     return this.#open;
   }
 
-  /** Reads until it has `enough` bytes or the file ends, and gives the count. */
+  /**
+   * Reads from offset `at` until it has at least `enough` bytes or the file
+   * ends. Returns the number of bytes read.
+   */
   read(into: Uint8Array, at: number, enough = into.length): number {
     try {
       const handle = this.#seek(at);
@@ -115,12 +126,15 @@ export class DiskFile {
     }
   }
 
-  /** Asks for the system's lock, which lasts until the file is closed. */
+  /**
+   * Tries to take an exclusive OS file lock, which is held until the file is
+   * closed. Resolves to `false` if the file is already locked.
+   */
   tryLock(): Promise<boolean> {
     return tryLock(this.#open);
   }
 
-  /** Waits for the disk, off the event loop. */
+  /** Flushes the file to disk (`fsync`), without blocking the event loop. */
   sync(): Promise<void> {
     return this.#call("sync", (handle) => handle.sync()).catch((cause) => {
       throw ioError("sync", this.name, cause);
@@ -136,14 +150,17 @@ export class DiskFile {
       throw ioError("close", this.name, cause);
     }
   }
-  /** Closes and removes a file that is not wanted after all. */
+  /** Closes and deletes the file, ignoring errors. */
   discard(): void {
     system.quietly(() => this.close());
     system.quietly(() => system.unlink(this.path));
   }
 }
 
-/** Makes a directory's list of names durable, where the system has a way. */
+/**
+ * Calls `fsync` on a directory, so that its file names survive a crash. Does
+ * nothing where the system does not support that.
+ */
 export async function syncDirectory(path: string): Promise<void> {
   if (IS_WINDOWS) return;
   let directory: DiskFile | undefined;

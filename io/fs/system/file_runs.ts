@@ -5,7 +5,11 @@ import type { DiskFile } from "./file.ts";
 
 const BUFFER_SIZE = 2 ** 18;
 
-/** Reads an open file as runs, and skips the holes that `sparse` lists. It ends early if the file does. */
+/**
+ * Reads an open file as runs (chunks of data, or lengths of holes). The holes
+ * that `sparse` describes are not read from disk. If the file is shorter than
+ * `size`, reading ends early.
+ */
 export class FileRuns {
   readonly #file: DiskFile;
   readonly #cursor: ExtentCursor;

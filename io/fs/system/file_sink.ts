@@ -6,17 +6,26 @@ import type { DiskFile } from "./file.ts";
 
 const PIECE = 2 ** 20;
 
-/** Writes into a file from a given offset on, and can go back. */
+/**
+ * A `Sink` that writes to a file, starting at a given offset. It can also
+ * replace bytes that it has already written.
+ */
 export class FileSink implements Sink {
   /** How many bytes have been written. */
   size = 0;
-  /** The first bytes, which are held back for the caller to write. */
+  /**
+   * The first bytes of the output. They are kept here and not written to the
+   * file; the caller writes them later.
+   */
   readonly held: Bytes;
   readonly #file: DiskFile;
   readonly #base: number;
   readonly #check: (() => void) | undefined;
 
-  /** `check` runs before each write. */
+  /**
+   * `base` is the file offset to start at, and `held` is how many leading bytes
+   * to keep in memory instead of writing. `check` runs before each write.
+   */
   constructor(file: DiskFile, base = 0, held = 0, check?: () => void) {
     this.#check = check;
     this.#file = file;
@@ -31,7 +40,8 @@ export class FileSink implements Sink {
 
   async splice(distance: number, length: number, bytes: Bytes): Promise<void> {
     const start = this.size - distance;
-    // A header grows only for a size of 8 GiB, which takes a PAX record.
+    // If the new bytes are longer, shift the following data to make room. A
+    // header grows only if the size is 8 GiB or more, which needs a PAX record.
     const growth = bytes.length - length;
     for (
       let end = this.size;

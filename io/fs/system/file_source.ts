@@ -13,9 +13,9 @@ import { absolute, blaming, filePath, toPath } from "./paths.ts";
 import type { Pipe } from "./pipe.ts";
 
 /**
- * Makes a source for any reader, or a `body` for a writer, from a file's path. The
- * source keeps no file open, so there is nothing to close. A read fails if the file has
- * changed since this call.
+ * Creates a source from a file's path. Pass it to any reader, or use it as a
+ * `body` for a writer. The source keeps no file open, so there is nothing to
+ * close. A read fails if the file has changed since this call.
  *
  * ```ts
  * import { openTar } from "@tartan/tar";
@@ -50,8 +50,8 @@ export function fileSource(file: string | URL): RangeSource {
   };
   return {
     get size(): number {
-      // Nobody reads an empty source, so it is checked here. A file in /proc has
-      // size 0, and yet has content.
+      // A file in /proc reports size 0, and yet has content. We check for that
+      // here, since `read` is never called on a source of size 0.
       if (first.size > 0 || read(0, 1).length === 0) return first.size;
       throw cannot("read", path, "its size is unknown; open it as a stream", {
         code: "not-seekable",
@@ -65,7 +65,7 @@ export function fileSource(file: string | URL): RangeSource {
 /** Reads a regular file from its start, through one buffer. `check` runs after each read. */
 export function fileBytes(file: DiskFile, check?: () => void): ByteReader {
   const { size } = file.stat();
-  // Fresh memory costs more than the read does.
+  // Reuse one buffer, since allocating memory costs more than the read does.
   const buffer = new Uint8Array(Math.min(size, 2 ** 20));
   const read = (offset: number, length: number): Promise<Borrowed> => {
     const count = file.read(buffer.subarray(0, length), offset, 1);
@@ -75,7 +75,10 @@ export function fileBytes(file: DiskFile, check?: () => void): ByteReader {
   return readInOrder({ size, read });
 }
 
-/** An open file as an input, which closes the file. A second reading fails if the file has changed. */
+/**
+ * Wraps an open file as an `Input`. Releasing the input closes the file. A
+ * second pass over the input fails if the file has changed.
+ */
 export function fileInput(file: DiskFile): Input {
   const release = (): void => file.close();
   return closingOnError(file, () => {

@@ -1,5 +1,6 @@
-// The calls that no runtime offers, through Deno's FFI on Linux. No call that
-// reads or sets an attribute follows a symlink at the end of its path.
+// The libc calls that no JavaScript runtime provides, made through Deno's FFI
+// on Linux. The calls that read or set an attribute never follow a symlink in
+// the last component of the path.
 
 import { TarError } from "../../../codec/error.ts";
 import type { Extent } from "../../../codec/header.ts";
@@ -48,21 +49,33 @@ const ERRNO_NAMES: Partial<Record<number, string>> = {
 const O_NONBLOCK = 0o4000;
 const [SEEK_DATA, SEEK_HOLE] = [3, 4];
 
-/** Linux's limit on a list of attributes, and on one value. */
+/**
+ * Linux's maximum size in bytes for a list of attribute names, and for one
+ * attribute's value.
+ */
 const MAX_SIZE = 2 ** 16;
-/** Where `struct passwd` and `struct group` have their id: after two pointers. */
+/**
+ * The byte offset of the uid in `struct passwd` and of the gid in `struct
+ * group`. Each follows two pointers.
+ */
 const ID_OFFSET = 16;
 
 /** The C library. A call that fails throws an Error with a `code`, as `node:fs` does. */
 export class Libc {
   readonly #path: string;
-  /** A function is bound at its first use, since binding all takes longer than saving a small archive. */
+  /**
+   * The functions bound so far. Each is bound on first use, since binding all
+   * of them takes longer than saving a small archive.
+   */
   readonly #bound = new Map<Call, Library>();
   #errnoAddress: unknown;
   readonly #errno = new Int32Array(1);
   readonly #scratch = new Uint8Array(MAX_SIZE);
 
-  /** Throws `unsupported` if libc cannot be loaded. `purpose` is for that message. */
+  /**
+   * Throws `unsupported` if libc cannot be loaded. `purpose` names the feature
+   * that needs libc, for the error message.
+   */
   constructor(purpose: string) {
     this.#path = findLibc(purpose);
   }
@@ -102,7 +115,7 @@ export class Libc {
     this.#call("mkfifo", cString(path), mode);
   }
 
-  /** `mode` has the type's bits too. */
+  /** Creates a device. `mode` must include the file type bits. */
   makeDevice(path: string, mode: number, major: number, minor: number): void {
     if (major < 0 || major > 0xfff || minor < 0 || minor > 0xfffff) {
       throw new Error(`Linux has no device number ${major},${minor}`);
@@ -112,8 +125,9 @@ export class Libc {
   }
 
   /**
-   * The regions of a file that are not holes, by `lseek`. A file system without that
-   * feature reports one region.
+   * Yields the regions of a file that are not holes, using `lseek` with
+   * SEEK_DATA and SEEK_HOLE. A file system that does not support these reports
+   * the whole file as one region.
    */
   *dataRegions(path: string, size: number): Generator<Extent> {
     const fd = this.#call("open", cString(path), O_NONBLOCK);
@@ -124,14 +138,17 @@ export class Libc {
         yield { offset, length: end - offset };
       }
     } catch (error) {
-      // The rest of the file is a hole.
+      // ENXIO means that the rest of the file is a hole.
       if (errno(error) !== "ENXIO") throw error;
     } finally {
       this.#function("close")(fd);
     }
   }
 
-  /** The id of a user or group of this system. */
+  /**
+   * Looks up a user's or group's id by name. Returns `undefined` if this system
+   * does not know the name.
+   */
   idOf(kind: "user" | "group", name: string): number | undefined {
     const record = new Uint32Array(16);
     const found = new BigUint64Array(1);
@@ -159,14 +176,15 @@ export class Libc {
   }
 
   #call(name: Call, ...args: unknown[]): number {
-    // The runtime may change errno before a second call has read it. A call that
-    // fails has no effect, so it is made again until two readings agree.
+    // Reading errno needs a second FFI call, and the runtime may change errno
+    // before then. A failed call has no side effects, so we repeat it until we
+    // read the same errno twice in a row.
     let code = -1;
     for (let tries = 0; tries < 8; tries++) {
       const result = Number(this.#function(name)(...args));
       if (result >= 0) return result;
-      // errno is copied with memcpy, since Deno's pointer API needs more than a
-      // permission for libc.
+      // Copy errno with memcpy. Deno's pointer API would need a wider FFI
+      // permission than one for libc alone.
       this.#errnoAddress ??= this.#function("__errno_location")();
       this.#function("memcpy")(this.#errno, this.#errnoAddress, 4);
       if (code === this.#errno[0]) break;
@@ -180,7 +198,10 @@ export class Libc {
   }
 }
 
-/** Returns a path by which libc loads, with the permissions that we have. */
+/**
+ * Returns a path from which libc can be loaded with our FFI permissions. Throws
+ * `unsupported` if there is none.
+ */
 function findLibc(purpose: string): string {
   const unsupported = (need: string, cause?: unknown): TarError =>
     new TarError("unsupported", `Cannot use ${purpose}: ${need}`, { cause });

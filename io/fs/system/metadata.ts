@@ -4,10 +4,14 @@ import type { AttributeOptions, Attributes } from "./attributes.ts";
 import { fileType } from "./calls.ts";
 import type { Stat } from "./native.ts";
 
-/** The header of something on disk, less a symlink's target. */
+/**
+ * Builds an entry's metadata from a `stat` result. `linkPath` is left empty,
+ * even for a symlink.
+ */
 export function describe(path: string, stat: Stat): TarMetadata {
   const type = fileType(stat)!;
-  // Windows has no execute bits, without which a directory cannot be entered.
+  // Windows has no execute bits, but on POSIX a directory cannot be entered
+  // without them. So anything but a regular file gets mode 755.
   const windowsMode = type === "file" ? stat.mode & 0o644 : 0o755;
   const entry: TarMetadata = {
     path,
@@ -31,14 +35,20 @@ function splitDevice(rdev: number): [number, number] {
   return [(rdev >>> 8) & 0xfff, (rdev & 0xff) | ((rdev >>> 12) & 0xfff00)];
 }
 
-/** Placeholder metadata, for a filter to judge a path whose `stat` has failed. */
+/**
+ * Returns placeholder metadata to pass to the filter, for a path whose `stat`
+ * has failed.
+ */
 export function standIn(path: string, type: "file" | "directory"): TarMetadata {
   const mode = type === "file" ? 0o100644 : 0o40755;
   const stat = { mode, size: 1, uid: 0, gid: 0, mtime: new Date() };
   return describe(path, stat as Stat);
 }
 
-/** Loads libc if these options need it, or throws for what is lacking. */
+/**
+ * Loads libc if these options need it, and otherwise returns `undefined`.
+ * Throws if libc is needed but cannot be loaded.
+ */
 export async function attributesFor(
   options: AttributeOptions,
 ): Promise<Attributes | undefined> {

@@ -11,7 +11,7 @@ import * as system from "./calls.ts";
 
 const MOUNT_TABLE = "/proc/self/mountinfo";
 
-/** A mount point at or below a directory, if there is one. */
+/** Returns a mount point at or below a directory, if there is one. */
 export async function findMount(
   directory: string,
 ): Promise<string | undefined> {
@@ -25,7 +25,10 @@ export async function findMount(
   );
 }
 
-/** The fifth field of each line, in which a space or a backslash is written in octal. */
+/**
+ * Parses the mount points from the text of /proc/self/mountinfo. They are the
+ * fifth field of each line, with spaces and backslashes as octal escapes.
+ */
 function mountPoints(table: string): string[] {
   return table.trimEnd().split("\n").map((line) =>
     line.split(" ")[4].replace(
@@ -42,7 +45,8 @@ async function walkForMount(root: string): Promise<string | undefined> {
   const stack = [root];
   while (stack.length > 0) {
     const path = stack.pop()!;
-    // A directory that we cannot list cannot be emptied either, so it is safe to skip.
+    // Paths that we cannot stat or list are skipped. `removeTree` has its own
+    // check for mount points.
     const stat = probe(() => system.lstat(path));
     if (fileType(stat) !== "directory") continue;
     if (
@@ -57,8 +61,9 @@ async function walkForMount(root: string): Promise<string | undefined> {
 }
 
 /**
- * Detects a mount point by renaming a missing file across it. Linux reports EXDEV
- * before it looks for the file.
+ * Whether two paths are on different mounts. We try to rename `absent`, which
+ * does not exist, to `to`. Across mounts, Linux reports EXDEV before it looks
+ * for the file.
  */
 function crossesMounts(absent: string, to: string): boolean {
   try {

@@ -20,7 +20,10 @@ export function moveContents(from: string, to: string): void {
   }
 }
 
-/** A directory can go to another parent only while it is writable. */
+/**
+ * Renames a file or a directory. Moving a directory to another parent needs
+ * write permission on that directory, so we add it temporarily.
+ */
 function move(from: string, to: string): void {
   const stat = system.lstat(from);
   const isLocked = fileType(stat) === "directory" && !(stat.mode & 0o200);

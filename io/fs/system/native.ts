@@ -35,7 +35,7 @@ export interface Stat {
   isSymlink: boolean;
 }
 
-/** An open file, as `Deno.FsFile` has it. */
+/** An open file. The methods match those of `Deno.FsFile`. */
 export interface Handle {
   readSync(into: Uint8Array): number | null;
   writeSync(bytes: Uint8Array): number;
@@ -45,10 +45,10 @@ export interface Handle {
   utimeSync(atime: number, mtime: number | Date): void;
   sync(): Promise<void>;
   close(): void;
-  /** Only Deno can lock a file, and Deno 2.5 has only `lock`. */
+  /** Only Deno can lock a file. Deno 2.5 has `lock` but no `tryLockSync`. */
   lock?(isExclusive: true): Promise<void>;
   tryLockSync?(isExclusive: true): boolean;
-  /** Only the handles of `node:fs` have these. */
+  /** Only handles opened through `node:fs` have `chmod` and `chown`. */
   chmod?(mode: number): void;
   chown?(uid: number, gid: number): void;
 }
@@ -56,7 +56,7 @@ export interface Handle {
 /** The ways to open a file. None of them truncates or replaces an existing file. */
 export type Flags = "r" | "r+" | "wx" | "wx+";
 
-/** The calls that Deno and `node:fs` have under one name, and with one meaning. */
+/** The calls that have the same name and behavior in Deno and in `node:fs`. */
 type Common =
   & Pick<
     typeof NodeFs,
@@ -78,7 +78,10 @@ interface DenoApi extends Common, DenoNamespace {
   listen(address: object): { close(): void };
 }
 
-/** On Windows, Deno's own calls leave out much of what a `Stat` holds. */
+/**
+ * Deno's own file API, or `undefined` if we use `node:fs`. On Windows we use
+ * `node:fs` even on Deno, since Deno's own calls omit many `Stat` fields there.
+ */
 const native = IS_WINDOWS ? undefined : deno as DenoApi | undefined;
 
 let fs: typeof NodeFs | undefined;
@@ -92,8 +95,9 @@ export function common(): Common {
   return native ?? nodeFs();
 }
 
-// Node rounds a time to the nearest millisecond, which may be in the next second.
-// Its `bigint` form rounds down. Deno always rounds down.
+// Node rounds a time to the nearest millisecond, which may be in the next
+// second. So on Node we use the `bigint` form of `stat`, which rounds down.
+// Deno always rounds down.
 const EXACT = deno ? {} : { bigint: true };
 
 function fromNodeStat(stat: NodeFs.Stats | NodeFs.BigIntStats): Stat {
@@ -130,7 +134,10 @@ export function statDescriptor(fd: number): Stat {
   return fromNodeStat(nodeFs().fstatSync(fd, EXACT));
 }
 
-/** On Windows, Deno calls every reparse point a symlink, even a OneDrive file or a deduplicated one. */
+/**
+ * Whether a path is really a symlink. On Windows, Deno reports every reparse
+ * point as a symlink, even a OneDrive file or a deduplicated file.
+ */
 function isRealLink(path: string): boolean {
   try {
     nodeFs().readlinkSync(path);
@@ -203,7 +210,10 @@ class NodeHandle implements Handle {
   }
 }
 
-/** Node's permission model forbids setting metadata through a descriptor. */
+/**
+ * Whether metadata must be set by path. Node's permission model forbids setting
+ * it through a file descriptor.
+ */
 export function goesByPath(): boolean {
   return !deno && "permission" in host.process!;
 }
@@ -212,10 +222,13 @@ export function cwd(): string {
   return ((deno ?? host.process) as Pick<DenoApi, "cwd">).cwd();
 }
 
-/** How a file is opened, beside its flags. */
+/** Settings for `open`, in addition to the flags. */
 export interface OpenSettings {
   mode?: number | undefined;
-  /** Asks for a handle that sets owner and mode without going by the path. */
+  /**
+   * Requests a handle that can set the owner and mode through the file
+   * descriptor, and not by path.
+   */
   setsOwner?: boolean | undefined;
   /** Whether the caller knows that the path's last component is not a symlink. */
   isNoLink?: boolean | undefined;
@@ -240,9 +253,11 @@ let hasFullAccess = false;
 let lastChecked = { path: "", isByLink: false };
 
 /**
- * Deno 2.9 checks `stat` and `utime` on an open file against the file's real path.
- * A grant for a path that passes a symlink, as /tmp does on macOS, does not cover
- * that. Its `node:fs` makes no such check.
+ * Whether Deno's permission for a path may not cover its real path. That
+ * happens if the granted path goes through a symlink, as /tmp does on macOS.
+ * Deno 2.9 checks `stat` and `utime` on an open file against the real path, so
+ * they would be denied. Deno's `node:fs` has no such check, so callers use it
+ * in this case.
  */
 export function isGrantedOnlyByLink(path: string): boolean {
   hasFullAccess ||= isGranted("read") && isGranted("write");
@@ -255,7 +270,10 @@ export function isGrantedOnlyByLink(path: string): boolean {
   return lastChecked.isByLink;
 }
 
-/** A handle of `node:fs` on Deno. Locking it opens the file again, with Deno's own call. */
+/**
+ * A `node:fs` handle on Deno that can be locked. To lock the file, it opens the
+ * file a second time with Deno's own API.
+ */
 class LockableNodeHandle extends NodeHandle {
   readonly #path: string;
   #lockable: Handle | undefined;
@@ -277,9 +295,10 @@ class LockableNodeHandle extends NodeHandle {
 }
 
 /**
- * Tries to take the system's lock, which lasts until the handle is closed. If the
- * runtime has no locks, it resolves to `true`. Deno 2.5 cannot try, so there it waits
- * for the lock.
+ * Tries to take an exclusive OS file lock, which is held until the handle is
+ * closed. Resolves to `false` if the file is already locked. If the runtime has
+ * no file locks, it resolves to `true`. Deno 2.5 has no non-blocking lock, so
+ * there it waits for the lock.
  */
 export async function tryLock(handle: Handle): Promise<boolean> {
   if (handle instanceof LockableNodeHandle) return await handle.tryLock();
@@ -295,7 +314,10 @@ export function list(path: string): string[] {
   return names;
 }
 
-/** Node's own `realpathSync` resolves `link/..` as text. */
+/**
+ * Resolves the symlinks in a path. On POSIX we use `realpathSync.native`, since
+ * Node's plain `realpathSync` simplifies `link/..` without following the link.
+ */
 export function realpath(path: string): string {
   if (native) return native.realPathSync(path);
   const { realpathSync } = nodeFs();
@@ -303,7 +325,10 @@ export function realpath(path: string): string {
   return decodeText(realpathSync.native(path, "buffer"));
 }
 
-/** Deno throws for a target that is not UTF-8, and Node would put in U+FFFD. */
+/**
+ * Reads a symlink's target. If the target is not UTF-8, Deno throws. Node would
+ * substitute U+FFFD, so there we read the raw bytes and decode them ourselves.
+ */
 export function readlink(path: string): string {
   if (deno) return native?.readLinkSync(path) ?? nodeFs().readlinkSync(path);
   return decodeText(nodeFs().readlinkSync(path, "buffer"));
@@ -312,7 +337,10 @@ export function readlink(path: string): string {
 /** The waits before each retry of a rename on Windows. */
 const RENAME_WAITS_MS = [10, 20, 40, 80, 150, 300];
 
-/** On Windows, a virus scanner or the indexer may hold a new file open for a moment. */
+/**
+ * Renames a file, with retries. On Windows, a virus scanner or the search
+ * indexer may hold a new file open for a moment.
+ */
 function renameWithRetries(from: string, to: string): void {
   for (const wait of RENAME_WAITS_MS) {
     try {
@@ -325,7 +353,7 @@ function renameWithRetries(from: string, to: string): void {
   nodeFs().renameSync(from, to);
 }
 
-/** Blocks the thread. */
+/** Blocks the thread for `ms` milliseconds. */
 export function pauseSync(ms: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 }
@@ -336,7 +364,9 @@ export function rename(from: string, to: string): void {
   const { chmodSync, lstatSync, unlinkSync } = nodeFs();
   const old = lstatSync(to, { throwIfNoEntry: false });
   if (!old?.isFile() || old.mode & 0o200) return renameWithRetries(from, to);
-  // The replaced file's other hard links share its mode, so the mode is restored.
+  // Clear the read-only flag first, and restore it if the rename fails. If the
+  // file has other hard links, chmod would affect them too, so we unlink this
+  // name instead.
   if (old.nlink > 1) unlinkSync(to);
   else chmodSync(to, 0o666);
   try {
@@ -347,17 +377,20 @@ export function rename(from: string, to: string): void {
   }
 }
 
-/** A time in seconds since 1970, as the runtime takes it. */
+/**
+ * Converts a time in seconds since 1970 to the form that the runtime's `utime`
+ * calls accept.
+ */
 export function fileTime(seconds: number): number | Date {
   if (Number.isInteger(seconds)) return seconds;
-  // Deno takes a fraction only in a Date.
+  // Deno accepts fractional seconds only as a Date.
   if (deno) return new Date(Math.floor(Math.round(seconds * 1e6) / 1000));
   return nudged(seconds);
 }
 
 /**
- * Adds a fraction of a microsecond. Node truncates a time to microseconds, and a double
- * may lie just below the intended value.
+ * Adds half a microsecond to a fractional time. Node truncates a time to
+ * microseconds, and a double may lie just below the intended value.
  */
 function nudged(seconds: number): number {
   return Number.isInteger(seconds) ? seconds : seconds + 0.5e-6;
@@ -384,7 +417,10 @@ export function setTime(path: string, time: number, isSymlink: boolean): void {
   );
 }
 
-/** Listens on a socket's name, which only one process can do at a time. Returns a function that stops listening. */
+/**
+ * Listens on the local socket `path`. Only one process at a time can do that.
+ * Returns a function that stops listening.
+ */
 export async function listen(path: string): Promise<() => void> {
   if (native) {
     const listener = native.listen({ transport: "unix", path });

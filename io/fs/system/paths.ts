@@ -1,7 +1,7 @@
-// The kernel decides what a user's path means. We never simplify `link/..` or `name/`
-// as text. A working directory also works if one of its parents is closed to the user.
-// A job makes its paths absolute when it begins, so that a later `chdir` does not
-// affect it.
+// We let the kernel interpret a user's path, and never simplify `link/..` or
+// `name/` as text. Relative paths work even if the user may not access a parent
+// of the working directory. A job makes its paths absolute when it begins, so
+// that a later `chdir` does not affect it.
 
 import type * as Url from "node:url";
 import type * as Path from "node:path";
@@ -24,16 +24,19 @@ import {
 import { cwd } from "./native.ts";
 
 /**
- * The explanation for a name with U+FFFD that a directory lists, but that cannot be
- * opened.
+ * The error text for a file that a directory lists with U+FFFD in its name, and
+ * that cannot be opened under that name.
  */
 export const GARBLED =
   "its name is not UTF-8, so the runtime cannot open it; rename it";
 
-/** The path that a user's path or `file:` URL names. */
+/**
+ * Converts a user's path or `file:` URL to a path. Throws for any other URL.
+ */
 export function toPath(path: string | URL): string {
   const isText = typeof path === "string";
-  // A scheme has two letters or more, since `C://a` is a path on Windows.
+  // Require at least two characters in a scheme, since `C://a` is a path on
+  // Windows.
   const scheme = isText
     ? /^\s*([a-z][a-z\d+.-]+:)\/\//i.exec(path)?.[1]
     : isA(path, "URL")
@@ -45,17 +48,22 @@ export function toPath(path: string | URL): string {
       builtin<typeof Url>("url").fileURLToPath(String(path))
     );
     if (found !== undefined) return found;
-    // The runtime's own error would show any password in the URL.
+    // Throw our own error, since the runtime's would show any password in the
+    // URL.
     throw new TypeError(
       "Cannot use the file: URL, since it is not a valid path on this machine",
     );
   }
-  // The rest of a URL may hold a password or a signature.
+  // Show only the scheme, since the rest of a URL may contain a password or a
+  // signature.
   const found = scheme ? `an ${scheme} URL` : String(path);
   throw new TypeError(`Cannot use ${found} as a path or a file: URL`);
 }
 
-/** Whether Deno grants the access that creating a file beside this one needs. */
+/**
+ * Whether Deno's permissions allow reading and writing the parent directory of
+ * `path`, which creating a sibling file needs.
+ */
 export function mayWriteBeside(path: string): boolean {
   return isGranted("read", dirname(path)) && isGranted("write", dirname(path));
 }
@@ -110,8 +118,9 @@ export function workingDirectory(): string {
 }
 
 /**
- * Checks that a file's path has no final slash. The kernel refuses one, but the runtime
- * might drop it.
+ * Converts a file's path or URL to a path, and throws if it ends in `/` or
+ * `/.`. The kernel rejects such a path for a file, but the runtime might strip
+ * the ending first.
  */
 export function filePath(given: string | URL): string {
   const path = toPath(given);
@@ -125,17 +134,17 @@ export function dirname(path: string): string {
   return parentOf(path) || "/";
 }
 
-/** The last name of an absolute path. */
+/** The last component of an absolute path. */
 export function basename(path: string): string {
   return components(path, IS_WINDOWS).at(-1) ?? "";
 }
 
-/** A name for a file that is not finished yet. */
+/** Returns a random name for a temporary file or directory. */
 export function temporaryName(): string {
   return `.tartan-${crypto.randomUUID().slice(0, 18)}`;
 }
 
-/** Whether a name is one that {@link temporaryName} gives. */
+/** Whether a name has the form that {@link temporaryName} generates. */
 export function isTemporaryName(name: string): boolean {
   return name.length === 26 && /^\.tartan-\w{8}-\w{4}-4\w{3}$/.test(name);
 }
@@ -153,7 +162,10 @@ export function blameOn(
   return cannot(action, real, why!, { ...facts, code, cause, isArchiveFault });
 }
 
-/** Runs a step on the `full` form of a path, and makes its error name the path. */
+/**
+ * Runs `step`, which uses the absolute path `full`. If it throws an error about
+ * `full`, the error is rewritten to show the user's `path` instead.
+ */
 export function blaming<T>(path: string, full: string, step: () => T): T {
   try {
     return step();
@@ -162,7 +174,10 @@ export function blaming<T>(path: string, full: string, step: () => T): T {
   }
 }
 
-/** Makes a directory and any missing ones above it. Returns those that it made, deepest first. */
+/**
+ * Creates a directory and any missing parents. Returns the directories that it
+ * created, deepest first.
+ */
 export function makeDirectories(path: string): string[] {
   const missing: string[] = [];
   for (
@@ -173,9 +188,11 @@ export function makeDirectories(path: string): string[] {
     missing.push(at);
     if (at === dirname(at)) break;
   }
-  // Windows refuses `mkdir` for a drive's root, although that exists.
+  // Skip `mkdir` if the directory exists. On Windows it fails for a drive's
+  // root, even with `recursive`.
   if (missing.length === 0 && isGranted("read", path)) return [];
-  // A dangling symlink is not ours to remove, and Deno 2.5's `rmdir` would remove it.
+  // Leave dangling symlinks out of the list to clean up. We did not create
+  // them, and Deno 2.5's `rmdir` would remove them.
   const absent = missing.filter((at) => !find(at));
   try {
     mkdir(path, { recursive: true });
@@ -191,7 +208,7 @@ export function removeDirectories(made: readonly string[]): void {
   for (const path of made) quietly(() => rmdir(path));
 }
 
-/** A path with `/` between its components. */
+/** On Windows, replaces the backslashes in a path with `/`. */
 export function withSlashes(path: string): string {
   return IS_WINDOWS ? path.replaceAll("\\", "/") : path;
 }

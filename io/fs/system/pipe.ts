@@ -13,13 +13,17 @@ import { nodeFs } from "./native.ts";
 import type { FileHandle } from "node:fs/promises";
 
 /**
- * A pipe takes a write of this size completely or not at all. That matters since Deno
- * does not report a partial write.
+ * A write of at most this size to a pipe is atomic: it succeeds completely or
+ * not at all. On Deno we never write more at once, since Deno does not report a
+ * partial write.
  */
 const PIPE_BUF = 2 ** 12;
 const POLLS = { eager: 50, maxMs: 50 };
 
-/** A file that is read or written in order, until `signal` aborts. */
+/**
+ * A pipe or a device that is read or written sequentially. `signal` aborts a
+ * pending call.
+ */
 export class Pipe {
   readonly #path: string;
   readonly #verb: "read" | "write";
@@ -27,7 +31,7 @@ export class Pipe {
   readonly #opening: Promise<FileHandle>;
   #isOpening = true;
   #handle: FileHandle | undefined;
-  /** The same pipe, opened so that it never blocks. */
+  /** A second descriptor for the same pipe, in non-blocking mode. */
   #polled: number | undefined;
 
   constructor(path: string, verb: "read" | "write", signal?: AbortSignal) {
@@ -37,7 +41,10 @@ export class Pipe {
     this.#opening.catch(ignore);
   }
 
-  /** Reads some bytes, or none at the end. */
+  /**
+   * Reads into a buffer. Resolves to the number of bytes read, which is 0 at
+   * the end of the input.
+   */
   read(into: Uint8Array): Promise<number> {
     return this.#call(
       (fd) => nodeFs().readSync(fd, into),
@@ -54,7 +61,10 @@ export class Pipe {
     }, (handle) => handle.writeFile(bytes));
   }
 
-  /** Syncs what can be synced, if asked, and reports a failure to close. */
+  /**
+   * Closes the file, and throws if that fails. With `fsync`, a regular file or
+   * a block device is synced first.
+   */
   finish(fsync?: boolean): Promise<void> {
     return this.#call(ignore, async (handle) => {
       const stat = fsync && await handle.stat();
@@ -65,8 +75,8 @@ export class Pipe {
 
   close(): void {
     const fs = nodeFs();
-    // Our `open` of a FIFO blocks until the other end is opened, so we open the other
-    // end for a moment.
+    // Our pending `open` of a FIFO blocks until the other end is opened. To
+    // unblock it, we briefly open the other end ourselves.
     if (this.#isOpening) quietly(() => this.#reopen(fs.constants.O_RDWR));
     const release = (): void => {
       if (this.#polled !== undefined) fs.closeSync(this.#polled);

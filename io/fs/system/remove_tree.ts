@@ -44,15 +44,17 @@ export async function removeTree(
 }
 
 /**
- * Tries `rmdir` first. That throws for a mount point, even for a bind mount that `stat`
- * does not show.
+ * Tries `rmdir`, and returns `false` if the directory is not empty or access is
+ * denied. Call this before entering a directory: it throws for a mount point,
+ * even for a bind mount that `stat` cannot detect.
  */
 function removeIfEmpty(path: string): boolean {
   try {
     system.rmdir(path);
     return true;
   } catch (error) {
-    // After another error, it is not known whether this is a mount point.
+    // After any error but these, the directory may be a mount point, so throw
+    // instead of entering it.
     if (!failedWith(error, "ENOTEMPTY", "EEXIST", "EACCES", "EPERM")) {
       throw error;
     }

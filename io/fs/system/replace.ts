@@ -1,8 +1,10 @@
-// All replacing of a file or a directory happens here. The new one, the "successor", is
-// completed first, and never gives more access than the old one. It is renamed into
-// place if it can take over the old owner, group, mode and ACL. Otherwise its content
-// is copied into the old file. The content is also copied if the rename is refused, or
-// if the old file is empty, since its creator may still have it open.
+// This file has the rules for replacing a file or a directory. The new version,
+// called the "successor", is written completely first, and never grants more
+// access than the old version. It is renamed over the old version if it can be
+// given the old owner, group, mode and ACL. Otherwise its content is copied
+// into the old file. The content is also copied if the rename is refused, or if
+// the old file is empty, since the program that created an empty file may still
+// have it open.
 
 import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { failedWith } from "../../runtime/errors.ts";
@@ -14,10 +16,14 @@ import { attributesFor } from "./metadata.ts";
 import type { Stat } from "./native.ts";
 import * as system from "./calls.ts";
 
-/** The modes of a successor, until it is finished. */
+/** The modes of a temporary file or directory while it is being written. */
 export const PRIVATE = { file: 0o600, directory: 0o700 };
 
-/** Renames a finished successor over `target`. Returns `false` if its content must be copied in. */
+/**
+ * Renames the finished temporary file or directory `successor` over `target`.
+ * Returns `false` if it cannot; the caller must then transfer the content into
+ * `target`.
+ */
 export async function renameOver(
   target: string,
   successor: string,
@@ -28,7 +34,10 @@ export async function renameOver(
   return unlessRefused(() => system.moveTo(target, successor));
 }
 
-/** Gives a successor the owner, group, mode and attributes of `target`. Returns whether it could. */
+/**
+ * Copies the owner, group, mode and extended attributes of `target` to
+ * `successor`, its replacement. Returns whether that succeeded.
+ */
 export async function takeOverAccess(
   target: string,
   successor: string,
@@ -70,13 +79,18 @@ function mayHaveHiddenAcl({ mode }: Stat): boolean {
   return (mode & 0o044) === 0o040;
 }
 
-/** Runs some system calls, and returns whether they were allowed. */
+/**
+ * Runs `action`, and returns `false` if it fails, as when permission is denied.
+ * It still throws if the disk is failing, full or read-only, or if the path is
+ * missing.
+ */
 export function unlessRefused(action: () => void): boolean {
   try {
     action();
     return true;
   } catch (error) {
-    // On a disk that is failing or full, copying over the only copy could lose it.
+    // On `false`, callers may fall back to overwriting the old file in place.
+    // On a failing or full disk that could destroy the only copy, so throw.
     if (failedWith(error, "EIO", "ENOSPC", "EDQUOT", "EROFS", "ENOENT")) {
       throw error;
     }
@@ -84,7 +98,10 @@ export function unlessRefused(action: () => void): boolean {
   }
 }
 
-/** No reader takes this for a header, an end marker or compressed data. */
+/**
+ * A block that no reader can mistake for a header, an end marker or compressed
+ * data.
+ */
 const SPOILED_BLOCK = new TextEncoder()
   .encode(
     "This archive was damaged while it was being replaced.\n".padEnd(
@@ -93,13 +110,13 @@ const SPOILED_BLOCK = new TextEncoder()
   );
 
 /**
- * Copies a successor's content into a file. The successor is in `from`, which may be
- * the same file, after its old content. This takes no signal, since it must not stop
- * halfway.
+ * Overwrites `file` with the bytes from `start` to `end` of `from`. `from` may
+ * be `file` itself, with the new content stored after the old. There is no
+ * abort signal, since the copy must not stop halfway.
  *
- * The file's first block is invalidated first and written last, so that a killed copy
- * never reads as a complete archive. `onOverwrite` is called before any old content is
- * lost.
+ * The file's first block is invalidated first and written last, so that an
+ * interrupted copy never looks like a complete archive. `onOverwrite` is called
+ * at the point where the old content can no longer be restored.
  */
 export async function moveInto(
   file: DiskFile,
@@ -118,7 +135,8 @@ export async function moveInto(
   file.read(oldHead, 0);
   try {
     file.write(SPOILED_BLOCK.subarray(0, head.length), 0);
-    // The file grows before its old content is lost, in case the disk is full.
+    // Write the part beyond the old end first. If the disk is full, this fails
+    // while the old content can still be restored.
     await copyRange(from, [start + shared, end], new FileSink(file, shared));
   } catch (error) {
     try {

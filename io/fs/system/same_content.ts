@@ -9,7 +9,10 @@ const PIECE = 2 ** 18;
 /** One buffer serves all comparisons, since there is no `await` while it is in use. */
 let scratch: Bytes | undefined;
 
-/** Whether a file has a body's content, from `start` on. It stops at the first difference. */
+/**
+ * Whether the bytes of `file` from offset `start` match `body`. It stops at the
+ * first difference.
+ */
 export async function hasContent(
   file: DiskFile,
   start: number,

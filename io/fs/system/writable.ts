@@ -1,4 +1,5 @@
-// Lets a job change a read-only directory of the user's own, without root.
+// Temporarily makes the user's own read-only directory writable, so that a job
+// can change it without root.
 
 import { quietly } from "./calls.ts";
 import type { Stat } from "./native.ts";
@@ -11,12 +12,16 @@ export const OWNER_BITS = 0o700;
 export function makeWritable(path: string): Stat {
   const stat = system.stat(path);
   if ((stat.mode & OWNER_BITS) === OWNER_BITS) return stat;
-  // chmod fails on another user's directory, which may still be writable.
+  // Ignore a failure: we cannot chmod another user's directory, but it may be
+  // writable anyway.
   quietly(() => system.chmod(path, (stat.mode & 0o7777) | OWNER_BITS));
   return stat;
 }
 
-/** Gives a directory the mode and the time that {@link makeWritable} returned. */
+/**
+ * Restores a directory's mode and time from the `stat` that
+ * {@link makeWritable} returned.
+ */
 export function restoreDirectory(path: string, { mode, mtime }: Stat): void {
   const now = system.stat(path);
   if (now.mode !== mode) system.chmod(path, mode & 0o7777);
