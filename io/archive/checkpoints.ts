@@ -1,6 +1,7 @@
-// A compressed archive is divided into spans. Each span starts at a checkpoint, and can
-// be decoded without the data before it. Seeking skips the compression's own checksum,
-// so each page of a span has a checksum in the index.
+// A compressed archive is divided into spans. Each span starts at a checkpoint,
+// and can be decoded without the data before it. A read that seeks cannot
+// verify the compression's own checksum, so the index stores a checksum for
+// each page (256 KiB) of a span.
 
 import { crc32 } from "../compression/crc32.ts";
 import { type Borrowed, type Bytes, EMPTY } from "../stream/bytes.ts";
@@ -12,14 +13,14 @@ export const PAGE_SIZE = 2 ** 18;
 /** A place where decoding can start without the earlier data. */
 export interface Checkpoint {
   /**
-   * The checkpoint's offset in the compressed bytes, and its position in the
-   * decompressed bytes.
+   * `offset` is the checkpoint's location in the compressed bytes, and
+   * `position` is its location in the decompressed bytes.
    */
   offset: number;
   position: number;
   /**
-   * The decoder's state, deflated, and its inflated size. The start of a frame needs no
-   * state.
+   * The decoder's state, stored deflated, and the state's size once inflated.
+   * The state is empty if the checkpoint is at the start of a frame.
    */
   state: Borrowed;
   stateSize: number;
@@ -31,11 +32,14 @@ export interface Checkpoints {
   /** The archive's size after decompression. */
   size: number;
   list: Checkpoint[];
-  /** The CRC-32 of each page, span after span. */
+  /** The CRC-32 of every page of every span, in order. */
   checksums: ArrayLike<number>;
 }
 
-/** The number of each span's first page, followed by the total number of pages. */
+/**
+ * Returns the index of each span's first page. One extra item at the end is the
+ * total number of pages.
+ */
 export function firstPages({ list, size }: Checkpoints): number[] {
   const firsts = [0];
   for (const [i, { position }] of list.entries()) {
@@ -47,7 +51,10 @@ export function firstPages({ list, size }: Checkpoints): number[] {
 
 /** Records checkpoints while an archive is decompressed once from start to end. */
 export class CheckpointRecorder {
-  /** The length of the longest stretch that had no place for a checkpoint. */
+  /**
+   * The largest number of decompressed bytes seen so far with no possible
+   * checkpoint among them.
+   */
   longest = 0;
   readonly #span: number;
   readonly #signal: AbortSignal | undefined;
@@ -65,8 +72,9 @@ export class CheckpointRecorder {
   }
 
   /**
-   * Called with a place where decoding could start. The place becomes a checkpoint only
-   * if data follows it.
+   * The decoder calls this at each place where decoding could start. The place
+   * becomes a checkpoint only if it is far enough from the previous checkpoint
+   * and more data follows it.
    */
   readonly offer = (offset: number, state: Uint8Array): void => {
     this.#lastOffered = this.#position;

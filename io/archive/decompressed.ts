@@ -13,17 +13,21 @@ import { type Checkpoints, firstPages, PAGE_SIZE } from "./checkpoints.ts";
 import { Recent } from "./recent.ts";
 
 /**
- * Decoding a span may read this many bytes of the next span: its last symbol may share
- * a byte, or look ahead.
+ * A decoder may read this many compressed bytes past the end of its span. The
+ * span's last symbol may share a byte with the next span, and the decoder may
+ * look ahead.
  */
 const OVERLAP = 32;
 /**
- * The most decoders at once. There are fewer for long spans, since such a decoder may
- * hold a large dictionary.
+ * The maximum number of concurrent decoders. It is lower if spans are long,
+ * since each decoder may then hold a large dictionary.
  */
 const DECODERS = { shortSpans: 8, longSpans: 4 };
 
-/** A decoder that is inside a span, and the number of the next page that it will decode. */
+/**
+ * A decoder that is partway through a span. `page` is the index of the next
+ * page that it will decode.
+ */
 interface Cursor {
   span: number;
   page: number;
@@ -49,7 +53,10 @@ interface Demand {
   cursor?: Cursor | undefined;
 }
 
-/** Reads any range of a compressed archive, from the checkpoint before it. */
+/**
+ * Reads any range of a compressed archive's decompressed data. Decoding starts
+ * at the nearest checkpoint before the range.
+ */
 export class Decompressed {
   readonly size: number;
   readonly #source: Scheduler;
@@ -59,10 +66,13 @@ export class Decompressed {
   readonly #positions: number[];
   readonly #firstPages: number[];
   readonly #maxDecoders: number;
-  /** 16 MiB of pages, by number. */
+  /** A cache of up to 16 MiB of decoded pages, keyed by page index. */
   #pages = new Recent<Borrowed>(64);
   readonly #demands = new Map<number, Demand>();
-  /** The spans that wait for a decoder, and the decoders that wait for work. */
+  /**
+   * `#queued` holds the spans that are waiting for a decoder. `#idle` holds
+   * paused decoders that a later read can reuse.
+   */
   readonly #queued = new Set<number>();
   readonly #idle = new Set<Cursor>();
   #running = 0;
@@ -87,8 +97,8 @@ export class Decompressed {
   }
 
   /**
-   * Frees the cached pages and the idle decoders. The source's signal ends the reads
-   * that are under way.
+   * Frees the cached pages and the idle decoders. Reads in progress are stopped
+   * separately, by the source's abort signal.
    */
   close(): void {
     this.#pages = new Recent(1);
@@ -97,8 +107,8 @@ export class Decompressed {
   }
 
   /**
-   * Reads a range, which is shorter only at the end of the data. An abort cancels the
-   * read.
+   * Reads a range. The result is shorter than `length` only at the end of the
+   * data. Aborting `signal` cancels the read.
    */
   async read(
     offset: number,
@@ -120,7 +130,8 @@ export class Decompressed {
       );
       offset = stop;
     }
-    // One listener for all the pages, since Node warns of more than ten.
+    // Use one abort listener for all the pages, since Node prints a warning if
+    // a signal has more than ten listeners.
     const stop = onAbort(signal, (why) => drops.forEach((drop) => drop(why)));
     const parts = await Promise.all(pending).finally(stop);
     return parts.length > 1 ? concat(parts) : parts[0] ?? EMPTY;
@@ -170,7 +181,11 @@ export class Decompressed {
     this.#running--;
   }
 
-  /** Decodes from the first wanted page on, until no later page of the span is wanted. */
+  /**
+   * Decodes a span forwards, starting with the lowest page that a read is
+   * waiting for. Stops when no later page is needed, or when an idle decoder is
+   * closer to the pages that are.
+   */
   async #sweep(span: number, demand: Demand): Promise<void> {
     const { pages } = demand;
     const lowest = [...pages.keys()].reduce((a, b) => Math.min(a, b));
@@ -189,8 +204,8 @@ export class Decompressed {
       if (hasMore && !this.#source.signal.aborted) this.#idle.add(cursor);
       else close(cursor);
     } catch (error) {
-      // A decoder is closed when all its reads have been cancelled. That is not a
-      // failure.
+      // If all of a decoder's reads are cancelled, we close the decoder and
+      // clear `demand.cursor`. The error that this causes is ignored.
       if (demand.cursor || !cursor) reject(demand, cursor?.page ?? 0, error);
       if (cursor) close(cursor);
     }
@@ -198,8 +213,8 @@ export class Decompressed {
   }
 
   /**
-   * Whether a wanted page lies ahead of this decoder, and no idle decoder is nearer to
-   * it.
+   * Whether this decoder should continue. True if one of the `wanted` pages is
+   * still ahead of it, and no idle decoder is closer to that page.
    */
   #isNearest({ span, page }: Cursor, wanted: number[]): boolean {
     const others = [...this.#idle].filter((it) => it.span === span);
@@ -226,7 +241,10 @@ export class Decompressed {
     throw new TarError("bad-checksum", message, { offset: start });
   }
 
-  /** The idle decoder that stands nearest before a page, or else a new one. */
+  /**
+   * Returns the idle decoder that is closest to `page` without being past it.
+   * If there is none, creates a decoder at the start of the span.
+   */
   #cursorFor(span: number, page: number): Cursor {
     const [nearest] = [...this.#idle]
       .filter((it) => it.span === span && it.page <= page)

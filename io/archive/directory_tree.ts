@@ -3,13 +3,13 @@ import { byCodePoint, components } from "../../codec/path.ts";
 import { LinkModel } from "../links/link_model.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 
-/** A child of a directory, as `readDir` gives it. */
+/** A child of a directory, as returned by `readDir`. */
 export interface DirectoryChild {
   /** The last component of its path. */
   name: string;
   /**
-   * The type of the entry that `get` returns for it, so a hard link has the type of its
-   * file.
+   * The type of the entry that `get` returns for this child. For a hard link,
+   * that is the type of the linked file.
    */
   type: EntryType;
 }
@@ -20,11 +20,14 @@ interface Node {
   isSorted?: boolean;
 }
 
-/** The names of an archive as a tree, with the directories that paths only imply. */
+/**
+ * An archive's paths as a tree. It includes parent directories that have no
+ * entry of their own.
+ */
 export class DirectoryTree {
   readonly #root: Node = { type: "directory" };
 
-  /** Reads every header once. */
+  /** Builds the tree in one pass over the headers. */
   static async of(
     entries: Iterable<TarHeader>,
     signal: AbortSignal,

@@ -1,11 +1,12 @@
-// The parts of an index are deflated, in memory too, and saved in base 64.
+// Encoding functions for the index. Its large parts are deflated, both in
+// memory and when saved, and are saved as base64.
 
 import { crc32 } from "../compression/crc32.ts";
 import { findZlib } from "../compression/zlib.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import type { Bytes } from "../stream/bytes.ts";
 
-/** Raw deflate. */
+/** Compresses bytes with raw deflate, which has no header or trailer. */
 export async function deflateRaw(bytes: Bytes, level: number): Promise<Bytes> {
   const zlib = findZlib();
   if (zlib) return new Uint8Array(zlib.deflateRawSync(bytes, { level }));
@@ -21,7 +22,10 @@ export function bytesToWords(bytes: Uint8Array): Uint32Array {
   return words;
 }
 
-/** The CRC-32 of long text as UTF-8, continuing from that of the text before. */
+/**
+ * Computes the CRC-32 of a long string's UTF-8 bytes. `sum` is the CRC-32 of
+ * the preceding text.
+ */
 export async function sumOfText(text: string, sum: number): Promise<number> {
   const encoder = new TextEncoder();
   const buffer = new Uint8Array(Math.min(3 * text.length, 2 ** 20));

@@ -22,22 +22,28 @@ export interface ArchiveEntry extends TarEntry {
   slice(start?: number, end?: number): TarContent & { readonly size: number };
 }
 
-/** Where an entry's data lies. */
+/** Where an entry's data and headers are stored. */
 export interface Location {
-  /** The entry's number in the archive. */
+  /** The entry's index in the archive, counting from 0. */
   number: number;
   start: number;
   stored: number;
-  /** The headers of the entry's group, if they must be checked against the archive. */
+  /**
+   * Our copy of the header bytes of the entry's group. It is set only if the
+   * copy may be out of date, and so must be compared with the archive.
+   */
   group: Borrowed | undefined;
-  /** Where in `group` the entry's own headers are. In the archive, they end at `start`. */
+  /**
+   * The range of the entry's own headers within `group`. In the archive, these
+   * headers end at offset `start`.
+   */
   headersStart: number;
   headersEnd: number;
 }
 
 /** The data that all entries of one archive share. */
 export interface Shared {
-  /** Differs between open archives. */
+  /** A number that is unique to this open archive. */
   id: number;
   /** The archive's bytes, after decompression. */
   data: {
@@ -48,15 +54,16 @@ export interface Shared {
       signal?: AbortSignal,
     ): Promise<Borrowed>;
   };
-  /** How many requests the source takes at once. */
+  /** The maximum number of concurrent requests to the source. */
   width: number;
   limits: AllLimits;
   signal: AbortSignal;
   encoding: string | undefined;
   /**
-   * Why our copy of the headers may differ from the archive: it comes from a saved
-   * index, or the source can change without an error. It is `undefined` if the copy is
-   * always right.
+   * Why our copy of the headers may differ from the archive. "index" means that
+   * the copy was loaded from a saved index. "source" means that the source can
+   * change without any read failing. `undefined` means that the copy is always
+   * correct.
    */
   staleBy: "index" | "source" | undefined;
 }
@@ -69,25 +76,31 @@ export interface Table {
   fileOf(link: number): LinkedFile | undefined;
 }
 
-/** The file of a hard link. */
+/** The file that a hard link refers to. */
 export interface LinkedFile {
   number: number;
-  /** The file, under the link's name. */
+  /** A copy of the file's entry, with the link's path. */
   entry: SeekableEntry;
-  /** Whether the link comes before its target. */
+  /** Whether the link appears in the archive before its target. */
   isEarly: boolean;
 }
 
-// The decoder writes the header's fields onto each entry.
+// This interface adds the header's fields to the class. The decoder assigns
+// them to each entry.
 export interface SeekableEntry extends TarHeader {}
 
 /** An entry of an archive with random access. */
 export class SeekableEntry extends Content implements ArchiveEntry {
   readonly #table: Table;
   #location!: Location;
-  /** Whether its headers have been compared with the archive's. */
+  /**
+   * Whether our copy of this entry's headers was found to match the archive.
+   */
   #isConfirmed = false;
-  /** The hard links that led to this entry. Their headers must be right too. */
+  /**
+   * The hard links that were resolved to reach this entry. Their headers must
+   * also be compared with the archive.
+   */
   #links: readonly SeekableEntry[] | undefined;
 
   constructor(table: Table) {
@@ -95,12 +108,15 @@ export class SeekableEntry extends Content implements ArchiveEntry {
     this.#table = table;
   }
 
-  /** Completes an entry that the decoder has filled in. */
+  /** Sets the location of an entry whose header the decoder has filled in. */
   static locate(entry: SeekableEntry, location: Location): void {
     entry.#location = location;
   }
 
-  /** A copy of an entry, under the name of a hard link that leads to it through `links`. */
+  /**
+   * Returns a copy of `file` whose path is `path`, the name of a hard link to
+   * it. `links` are the hard links that were resolved to find `file`.
+   */
   static linked(
     file: SeekableEntry,
     path: string,
@@ -112,7 +128,10 @@ export class SeekableEntry extends Content implements ArchiveEntry {
     return copy;
   }
 
-  /** Compares an entry's headers with the archive's, if they may differ. */
+  /**
+   * Throws if our copy of an entry's headers differs from the archive. Does
+   * nothing if the copy is known to be correct.
+   */
   static async confirm(
     entry: SeekableEntry,
     signal?: AbortSignal,
@@ -122,7 +141,10 @@ export class SeekableEntry extends Content implements ArchiveEntry {
     }
   }
 
-  /** Reads an entry's content now. {@link bytes} may have to wait its turn. */
+  /**
+   * Reads an entry's content immediately, bypassing the queue that
+   * {@link bytes} uses.
+   */
   static readWhole(entry: SeekableEntry): Promise<Bytes> {
     return readSlice(entry.#data(), 0, entry.size);
   }
@@ -195,7 +217,7 @@ export class SeekableEntry extends Content implements ArchiveEntry {
     for (const link of this.#links ?? []) {
       await SeekableEntry.confirm(link, signal);
     }
-    // The headers lie just before the data, so one request can bring both.
+    // The headers are directly before the data, so one request can fetch both.
     const size = headers.length + (offset === 0 ? length : 0);
     const bytes = await data.read(start - headers.length, size, signal);
     if (!startsWith(bytes, headers)) {

@@ -22,7 +22,10 @@ import { ReadQueue } from "./read_queue.ts";
 import { Recent } from "./recent.ts";
 import { refuseIndex } from "./saved_index.ts";
 
-/** The headers of about 25,000 entries. */
+/**
+ * If the headers total at most this many bytes (about 25,000 entries), every
+ * decoded group stays cached.
+ */
 const MAX_KEPT = 25_000 * BLOCK_SIZE;
 
 /** A group of headers, decoded. */
@@ -33,12 +36,15 @@ interface Decoded {
   paths: string[];
 }
 
-/** An archive's entries by number, decoded a group at a time as they are wanted. */
+/**
+ * Looks up an archive's entries by index. Headers are decoded on demand, one
+ * group at a time.
+ */
 export class EntryTable implements Table, Catalog {
   readonly shared: Shared;
   readonly reads: Table["reads"];
   readonly #headers: HeaderGroups;
-  /** The number of each group's first entry. */
+  /** The index of each group's first entry. */
   readonly #firsts: number[] = [0];
   readonly #decoded: Recent<Decoded>;
   #byHash: HashTable | undefined;
@@ -89,7 +95,7 @@ export class EntryTable implements Table, Catalog {
     return { number: file, entry, isEarly };
   }
 
-  /** The entries that have a name, the last one first. */
+  /** Yields the index of every entry with this path, last entry first. */
   *named(path: string): Generator<number> {
     const name = normalName(path);
     this.#byHash ??= new HashTable(this.#headers.hashes);
@@ -98,7 +104,10 @@ export class EntryTable implements Table, Catalog {
     }
   }
 
-  /** Decodes every header, for the limits, and to hash names in another encoding. */
+  /**
+   * Decodes every header in order to enforce `limits`, call `onHeader`, and
+   * recompute the name hashes, which depend on the encoding.
+   */
   async decodeAll({ onHeader, limits }: ParseOptions): Promise<void> {
     const { signal } = this.shared;
     const budget = new Budget(limits);

@@ -1,6 +1,6 @@
-// The headers of an archive, without its bodies. They are kept in groups, and each
-// group is deflated and decoded on its own. A million headers would otherwise take 512
-// MB.
+// Stores an archive's headers without its bodies. The headers are split into
+// groups, and each group is deflated and decoded separately. Without
+// compression, a million headers would take 512 MB.
 
 import { END_MARKER_SIZE, isHeader, isZero } from "../../codec/block.ts";
 import type { Decoder } from "../../codec/decoder.ts";
@@ -21,16 +21,23 @@ import {
 import { deflateRaw } from "./encoding.ts";
 
 const GROUP_SIZE = 2 ** 17;
-/** An archive this small stays decoded in memory anyway, so deflating it would save nothing. */
+/**
+ * This many groups at the start are normally left uncompressed. An archive with
+ * no more groups than this stays decoded in memory anyway, so deflating them
+ * would save nothing.
+ */
 const PLAIN_GROUPS = 96;
 
-/** The headers of some entries in a row. */
+/** The headers of some consecutive entries. */
 export interface Group {
   /** Where in the archive the group's first header starts. */
   offset: number;
   /** How many entries it has. */
   count: number;
-  /** How many bytes of global PAX records are copied in before the group's own headers. */
+  /**
+   * The size in bytes of the global PAX records that apply to this group. A
+   * copy of them is stored before the group's own headers.
+   */
   globalsSize: number;
   /** The size of the group before it was deflated. */
   size: number;
@@ -46,11 +53,11 @@ export interface Group {
 export interface HeaderGroups {
   groups: Group[];
   /**
-   * The {@link hashOf} each entry's name, so that an entry can be found without
-   * decoding every group.
+   * The hash of each entry's name, from {@link hashOf}. It lets us find an
+   * entry without decoding every group.
    */
   hashes: Uint32Array;
-  /** Where the entries end. */
+  /** The offset in the archive where the last entry ends. */
   end: number;
 }
 
@@ -65,8 +72,9 @@ export function hashOf(path: string): number {
 }
 
 /**
- * Collects the headers of an archive of `size` bytes. For a version 1 index,
- * `input` has no bodies.
+ * Scans an archive and collects its headers. When a version 1 index is loaded,
+ * `input` has only headers, and the `size` option is the size of the real
+ * archive.
  */
 export async function recordHeaders(
   input: ByteReader,
@@ -84,25 +92,37 @@ export async function recordHeaders(
   }
 }
 
-/** Collects the headers that a decoder is given. */
+/**
+ * Copies the header bytes that are fed to a decoder, and splits them into
+ * groups.
+ */
 class HeaderRecorder {
   readonly #decoder: Decoder;
   readonly #groups: Group[] = [];
   #hashes = new Uint32Array(64);
   #count = 0;
-  /** The group that is being filled. The next entry's bytes follow its own. */
+  /**
+   * The group that is being filled. `#collected` holds this group's bytes,
+   * followed by the header bytes of the entry that is being decoded.
+   */
   #group: Group | undefined;
   readonly #collected = new Collector();
-  /** Where in the archive the last entry ends, and where the next one's bytes start. */
+  /**
+   * Offsets in the archive: the end of the previous entry, and the start of the
+   * next entry's headers.
+   */
   #end = 0;
   #start = 0;
-  /** The zeros before those bytes, and the global records in force there. */
+  /**
+   * `#zeros` counts the zero bytes just before the next entry's headers.
+   * `#globals` holds the global PAX records that apply to that entry.
+   */
   #zeros = 0;
   #globals: Decoder["globals"];
   /**
-   * Bytes of global records copied into groups, less half the size of the
-   * finished groups. It is capped, so that large globals cannot inflate the
-   * index.
+   * The total size of the global records that were copied into groups, minus
+   * half the total size of the finished groups. We throw if this gets too
+   * large, so that repeating large global records cannot bloat the index.
    */
   #repeated = 0;
 
@@ -110,10 +130,11 @@ class HeaderRecorder {
     this.#decoder = decoder;
   }
 
-  /** Called with all bytes before the decoder gets them. */
+  /** Called with each chunk of bytes before the decoder receives it. */
   readonly onRead = (bytes: Borrowed): void => {
     if (this.#collected.length === (this.#group?.size ?? 0)) {
-      // End markers and the data of hard links lie between groups.
+      // End markers, and data stored with a hard link, are not recorded. They
+      // fall in the gaps between groups.
       if (!isHeader(bytes)) {
         this.#zeros = isZero(bytes) ? this.#zeros + bytes.length : 0;
         return;
@@ -127,8 +148,8 @@ class HeaderRecorder {
   };
 
   /**
-   * Adds the entry just decoded. It returns a promise only when it starts a new
-   * group, since the last one is then deflated.
+   * Records the entry that was just decoded. If the entry starts a new group,
+   * returns a promise, since the previous group may have to be deflated.
    */
   onEntry(header: TarHeader): Promise<void> | undefined {
     this.#hashes = withRoom(this.#hashes, this.#count + 1);

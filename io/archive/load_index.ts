@@ -27,7 +27,7 @@ import {
 
 const MAX_STATE = 2 ** 16;
 
-/** Reads an index, and refuses one that is damaged or was made for other bytes. */
+/** Loads an index. Throws if it is damaged or belongs to another archive. */
 export async function loadIndex(
   index: TarIndex,
   source: Scheduler,
@@ -49,15 +49,19 @@ export async function loadIndex(
   if (index.sample !== await sample(source, found)) {
     throw refuseIndex("belongs to another archive");
   }
-  // `tar -r` writes into the padding, so the archive may have grown with the same size
-  // and sample.
+  // `tar -r` appends entries into the final padding, which may change neither
+  // the size nor the sample checksum. So check that no header follows the last
+  // indexed entry.
   const hasGrown = !found.checkpoints &&
     isHeader(await source.read(found.headers.end, BLOCK_SIZE));
   if (hasGrown) throw refuseIndex("lacks entries that were appended since");
   return found;
 }
 
-/** Version 1 has the bytes that a scan read, so they are scanned again. */
+/**
+ * Loads a version 1 index. It stores the raw header bytes from the original
+ * scan, so we scan those bytes again.
+ */
 async function loadVersion1(
   index: TarIndex,
   options: OpenOptions,
@@ -67,8 +71,8 @@ async function loadVersion1(
   need(gzipDecompression.detect(packed));
   const warnings: TarWarning[] = [];
   const onWarning = (warning: TarWarning): unknown => warnings.push(warning);
-  // The recorded headers end where the original scan ended, so there is no tail to
-  // check.
+  // The recorded headers stop where the original scan stopped, so we do not
+  // require an end marker or check the bytes after it.
   const decoder = new Decoder({
     encoding,
     limits,
@@ -172,14 +176,14 @@ function loadWarnings(json: string): TarWarning[] {
       return warnings;
     }
   } catch {
-    // The check below reports the error.
+    // Invalid JSON is reported by the `throw` below.
   }
   throw refuseIndex("is damaged");
 }
 
 /**
- * Whether a value is an array of rows that have `width` items, of which the first few
- * are counts.
+ * Whether a value is an array of rows of `width` cells. The first `counts`
+ * cells must be non-negative integers, and the rest strings.
  */
 function isTable(rows: unknown, width: number, counts: number): boolean {
   return Array.isArray(rows) &&

@@ -4,21 +4,21 @@ import type { TarHeader } from "../../codec/header.ts";
 import { components, MAX_LINKS, MAX_TARGET } from "../../codec/path.ts";
 import { LinkModel } from "../links/link_model.ts";
 
-/** An archive's entries, by number. */
+/** Looks up an archive's entries by index. */
 export interface Catalog {
   entry(number: number): Pick<TarHeader, "type" | "linkPath">;
   path(number: number): string;
-  /** The entries that have a name, the last one first. */
+  /** Yields the index of every entry with this path, last entry first. */
   named(path: string): Generator<number>;
 }
 
-/** The most components in a path that is followed. */
+/** The maximum number of path components when symlinks are resolved. */
 const MAX_DEPTH = 1024;
 
 /**
- * Finds the file of a hard link. `links` are the links that the answer depends on.
- * Only the entries that can matter are given to the model, so the cost does not
- * grow with the archive.
+ * Finds the file that a hard link refers to. The returned `links` are all the
+ * hard links that affect the result. We add only the relevant entries to the
+ * `LinkModel`, so the cost does not grow with the size of the archive.
  */
 export function resolveLink(
   catalog: Catalog,
@@ -42,7 +42,8 @@ export function resolveLink(
   }
   const own = numbers.indexOf(link);
   const file = model.fileOf(own);
-  // A link is early if any step on its way to the file comes after it.
+  // `isEarly` is true if any entry in the chain from the link to its file
+  // appears later in the archive than the link.
   let last = own;
   for (
     let step = file === undefined ? undefined : own;
@@ -58,15 +59,15 @@ export function resolveLink(
   };
 }
 
-/** The number of the last entry of a name. */
+/** Returns the index of the last entry with this path, if there is one. */
 export function lastNamed(catalog: Catalog, path: string): number | undefined {
   return catalog.named(path).next().value;
 }
 
 /**
- * Resolves the symlinks in a path as a file system would. Returns `undefined` if
- * the path loops or leaves the archive. `seen` collects the entries that the answer
- * depends on.
+ * Resolves the symlinks in a path as a file system would. Returns `undefined`
+ * if the path loops or leaves the archive. The indexes of the entries that
+ * affect the result are added to `seen`.
  */
 export function followSymlinks(
   catalog: Catalog,
@@ -95,7 +96,10 @@ export function followSymlinks(
   return behind.join("/");
 }
 
-/** The target of the symlink that a name stands for, if it stands for one. */
+/**
+ * Returns the symlink target if the entry at `path` is a symlink, or a hard
+ * link to a symlink. Otherwise returns `undefined`.
+ */
 function symlinkTarget(
   catalog: Catalog,
   path: string,

@@ -25,10 +25,10 @@ import { scanArchive } from "./scan_archive.ts";
 import { archiveOf, type TarArchive } from "./tar_archive.ts";
 
 /**
- * Opens an archive for random access. For an uncompressed archive, it reads only the
- * headers. For a compressed archive, it decompresses everything once, unless you give
- * an `index`. An http(s) URL, as a `URL` or a string, is read by range requests. If you
- * pass an open file, you must close it yourself.
+ * Opens an archive for random access. For an uncompressed archive, it reads
+ * only the headers. For a compressed archive, it decompresses everything once,
+ * unless you pass an `index`. An http(s) URL, as a `URL` or a string, is read
+ * with range requests. If you pass an open file, you must close it yourself.
  *
  * ```ts
  * import { buildTar, openTar } from "@tartan/tar";
@@ -56,7 +56,9 @@ export async function openTar(
     | ArchiveEntry,
   options: OpenOptions = {},
 ): Promise<TarArchive> {
-  // A stream is refused and left to the caller, but its error must not go uncaught.
+  // A Node stream cannot seek, so we will throw and leave it open for the
+  // caller. Add a listener so that an "error" event on the stream does not
+  // become an uncaught exception.
   if (Object(source).pipe) Object(source).on?.("error", ignore);
   const taken = takeOptions("open", options);
   if (taken.span !== undefined && !(taken.span >= 1)) {
@@ -111,7 +113,8 @@ async function open(
   const data = checkpoints
     ? new Decompressed(ranges, compression!, checkpoints, limits)
     : ranges;
-  // Decompressed pages have checksums of their own.
+  // A change to a compressed archive is already detected by the checksum of
+  // each page.
   const mayChange = ranges.source.mayChange && !checkpoints;
   const staleBy = loaded ? "index" : mayChange ? "source" : undefined;
   lastId++;
@@ -137,7 +140,10 @@ async function open(
   });
 }
 
-/** Gives the options the same effect on a loaded index that they have on a scan. */
+/**
+ * Applies options such as `limits`, `onHeader` and `onWarning` to a loaded
+ * index, so that they have the same effect as during a scan.
+ */
 async function applyOptions(
   table: EntryTable,
   { warnings, encoding, headers: { end }, checkpoints }: ScanResult,
@@ -146,7 +152,8 @@ async function applyOptions(
   const { data } = table.shared;
   const isLimited = Object.entries(options.limits ?? {})
     .some(([name, value]) => name !== "bufferSize" && value !== undefined);
-  // Names are hashed again under any code page, since its decoding may have changed.
+  // If either the index or the caller sets an encoding, recompute the name
+  // hashes, since the names may now decode differently.
   if (isLimited || options.onHeader || encoding || options.encoding) {
     await table.decodeAll(options);
   }
@@ -165,14 +172,18 @@ async function applyOptions(
   }
 }
 
-/** An index that was made with `ignoreZeros: false` lacks the entries of a second archive. */
+/**
+ * Throws if a second archive follows the end marker. An index that was created
+ * with `ignoreZeros: false` lacks that archive's entries.
+ */
 async function checkTail(
   data: Shared["data"],
   end: number,
   { ignoreZeros }: OpenOptions,
 ): Promise<void> {
   const start = end + END_MARKER_SIZE;
-  // Most archives end here, or with the marker's record. That saves a request.
+  // Most archives end at the end marker, or are padded to the end of that
+  // record. For those we skip the check, which saves a request.
   const isPadding = data.size === Math.ceil(start / RECORD_SIZE) * RECORD_SIZE;
   if (ignoreZeros === false || data.size <= start || isPadding) return;
   const tail = new Tail(end, start);

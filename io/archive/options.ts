@@ -9,6 +9,10 @@ export interface OpenOptions extends ParseOptions, HttpOptions {
   index?: TarIndex | undefined;
   /** Plug-ins for compressions other than gzip and zstd. */
   plugins?: readonly Compression[] | undefined;
-  /** How many decompressed bytes lie between checkpoints. 1 MiB by default. */
+  /**
+   * The distance between checkpoints in a compressed archive, in decompressed
+   * bytes. A read starts decoding at the checkpoint before it. 1 MiB by
+   * default.
+   */
   span?: number | undefined;
 }

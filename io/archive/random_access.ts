@@ -1,5 +1,5 @@
-// Adapts every source that can seek to one interface, whose reads may overlap in time
-// and whose bytes may be kept.
+// Adapts every seekable source to the `Ranges` interface, which allows
+// concurrent reads and never reuses a buffer that it has returned.
 
 import { TarError } from "../../codec/error.ts";
 import { httpRanges } from "../http/ranges.ts";
@@ -17,7 +17,10 @@ import type { Ranges } from "../source/scheduler.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
 import { Content } from "../stream/content.ts";
 
-/** Returns the ranges of a source. Throws `not-seekable` if the source cannot seek. */
+/**
+ * Wraps a source in the `Ranges` interface. Throws `not-seekable` if the source
+ * cannot seek.
+ */
 export async function randomAccess(
   source: unknown,
   options: HttpOptions,

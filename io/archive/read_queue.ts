@@ -1,29 +1,30 @@
 /**
- * The number of entries that are read at once, for each request that the source allows
- * at once.
+ * How many entries may be read concurrently, per concurrent request that the
+ * source allows.
  */
 const READS_PER_REQUEST = 2 ** 10;
 
-/** A read that has not begun. It takes a tenth of the memory of a running read. */
+/** A queued read. It uses a tenth of the memory of a read in progress. */
 interface Waiting<Entry, Result> {
   entry: Entry;
   resolve(result: Promise<Result>): void;
 }
 
 /**
- * Bounds the memory of a `Promise.all` over the entries of a large archive. Reads
- * wait here, and begin in the archive's order, so that the source is read only once.
+ * Limits the memory used by a `Promise.all` over the entries of a large
+ * archive. Reads are queued here and started in archive order, so that the
+ * source is read only once.
  */
 export class ReadQueue<Entry extends { offset: number }, Result> {
   readonly #read: (entry: Entry) => Promise<Result>;
   readonly #maxRunning: number;
   #running = 0;
   #isDue = false;
-  /** The reads that begin next, in reverse order. */
+  /** The reads to start next, sorted by descending offset for `pop`. */
   #sorted: Waiting<Entry, Result>[] = [];
   #incoming: Waiting<Entry, Result>[] = [];
 
-  /** `width` is how many requests the source takes at once. */
+  /** `width` is the maximum number of concurrent requests to the source. */
   constructor(read: (entry: Entry) => Promise<Result>, width: number) {
     this.#read = read;
     this.#maxRunning = READS_PER_REQUEST * Math.min(width, 16);
@@ -31,7 +32,8 @@ export class ReadQueue<Entry extends { offset: number }, Result> {
 
   read(entry: Entry): Promise<Result> {
     if (!this.#isDue) {
-      // The other reads of a `Promise.all` arrive before this runs.
+      // Start the queued reads in a microtask, so that the other reads of a
+      // `Promise.all` are queued first.
       this.#isDue = true;
       Promise.resolve().then(this.#beginWaiting);
     }

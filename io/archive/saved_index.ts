@@ -1,4 +1,5 @@
-// The index as JSON data. README.md beside this describes both versions.
+// Saves the index as JSON data. README.md in this folder describes both
+// versions of the format.
 
 import { toBase64 } from "../../codec/base64.ts";
 import { TarError, type TarWarning } from "../../codec/error.ts";
@@ -15,7 +16,9 @@ import { deflated, type HeaderGroups } from "./header_groups.ts";
  * It has more keys than are listed here, so save all of it.
  */
 export interface TarIndex {
-  /** The version of this format: 2. Version 1 opens too. */
+  /**
+   * The version of the index format, currently 2. Version 1 can also be opened.
+   */
   version: number;
   /** The archive's length in bytes. */
   size: number;
@@ -62,11 +65,15 @@ export interface ScanResult {
   headers: HeaderGroups;
   checkpoints?: Checkpoints | undefined;
   warnings: TarWarning[];
-  /** The code page in which the names were hashed. */
+  /** The encoding that was used to decode the names before they were hashed. */
   encoding?: string | undefined;
 }
 
-/** The CRC-32 of the archive's two ends. */
+/**
+ * Computes the CRC-32 of the archive's first and last 8 KiB, to check that an
+ * index belongs to it. In an uncompressed archive, the last part stops before
+ * the end marker.
+ */
 export async function sample(
   source: Scheduler,
   found: ScanResult,

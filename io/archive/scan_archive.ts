@@ -11,11 +11,18 @@ import type { OpenOptions } from "./options.ts";
 import type { ScanResult } from "./saved_index.ts";
 
 const DEFAULT_SPAN = 2 ** 20;
-/** More than this with no checkpoint makes seeking slow. */
+/**
+ * We warn of slow seeking if more than this many decompressed bytes have no
+ * possible checkpoint.
+ */
 const LONG_SPAN = 2 ** 26;
 const MAX_WARNINGS = 100;
 
-/** Reads the headers. Given `plugins`, it decompresses, and sets checkpoints in the same pass. */
+/**
+ * Reads all of an archive's headers. `plugins` is passed only for a compressed
+ * archive, which is then decompressed, and its checkpoints are recorded in the
+ * same pass.
+ */
 export async function scanArchive(
   source: Scheduler,
   plugins: Compression[] | undefined,
@@ -53,8 +60,8 @@ export async function scanArchive(
     await input.finish();
     const checkpoints = recorder.finish(input.compression!);
     const { compression, size } = checkpoints;
-    // gzip and bzip2 always allow frequent checkpoints, so having none only
-    // means that the archive is small.
+    // gzip and bzip2 always allow frequent checkpoints. If such an archive has
+    // none, it is just small, so we do not warn.
     const isOnePiece = recorder.longest === size &&
       !/^(gzip|bzip2)$/.test(compression);
     if (isOnePiece || recorder.longest > Math.max(LONG_SPAN, 2 * span)) {

@@ -17,8 +17,8 @@ export interface EntryData {
    */
   read(offset: number, max: number, signal?: AbortSignal): Promise<Borrowed>;
   /**
-   * Checks the entry's header against the archive. It is needed when no data is read,
-   * since reading data checks the header too.
+   * Throws if our copy of the entry's header differs from the archive. `read`
+   * does this check too, so call this when no data will be read.
    */
   confirm?(signal?: AbortSignal): Promise<void>;
   findTarget?: Body["findTarget"];
@@ -45,7 +45,7 @@ export class Slice extends Content {
   }
 }
 
-/** Reads part of an entry's content into a buffer of its own. */
+/** Reads part of an entry's content into a new buffer. */
 export function readSlice(
   data: EntryData,
   start: number,
@@ -55,14 +55,15 @@ export function readSlice(
   if (size > limits.bufferSize) {
     return Promise.reject(overLimit(limits, "bufferSize", header));
   }
-  // Very many of these may wait at once, so the common case holds only one promise.
+  // A huge number of these reads may be pending at once. To save memory, the
+  // common case avoids creating a `SliceBody` and adds only one promise.
   if (!header.sparse && size > 0 && size <= MAX_RANGE) {
     return data.read(start, size).then(copyOf);
   }
   return joinRuns(new SliceBody(data, start, size));
 }
 
-/** One reading of a part of an entry's content. */
+/** Reads part of an entry's content once, from start to end. */
 export class SliceBody implements Body {
   readonly lifetime = "lasting";
   readonly size: number;
@@ -101,7 +102,7 @@ export class SliceBody implements Body {
     );
   }
 
-  /** Gives up on a read that is under way. */
+  /** Aborts the read that is in progress, if any. */
   cancel(reason?: unknown): void {
     if (!this.#cursor.isDone) this.#aborter?.abort(reason);
   }

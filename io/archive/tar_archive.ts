@@ -13,10 +13,11 @@ export type TarArchive =
   & Iterable<ArchiveEntry>
   & {
     /**
-     * Finds the last entry that has a name. `a`, `./a` and `/a/` count as the same
-     * name. For a hard link, the result is the linked file under the link's name, and
-     * the call rejects if the archive lacks that file. `follow` also resolves symlinks.
-     * It gives `undefined` for a symlink that dangles, loops or leaves the archive.
+     * Finds the last entry with this path. `a`, `./a` and `/a/` count as the
+     * same path. For a hard link, the result is the linked file under the
+     * link's name, and the call rejects if the archive lacks that file. With
+     * `follow`, symlinks are resolved too, and the result is `undefined` for a
+     * symlink that dangles, loops or leaves the archive.
      */
     get(
       path: string,
@@ -28,7 +29,9 @@ export type TarArchive =
      * if there is no such directory. Symlinks are not followed.
      */
     readDir(path: string): Promise<DirectoryChild[] | undefined>;
-    /** Returns an index to save as JSON, and to give to `openTar` next time. */
+    /**
+     * Returns an index that you can save as JSON and pass to `openTar` later.
+     */
     index(): Promise<TarIndex>;
     /**
      * Stops the archive's requests and decoders. All reads then reject, including those
@@ -43,7 +46,7 @@ export type TarArchive =
 const DISPOSE = Object(Symbol).asyncDispose ??
   Symbol.for("Symbol.asyncDispose");
 
-/** Makes the user's view of an archive. */
+/** Creates the public `TarArchive` object that `openTar` returns. */
 export function archiveOf(
   table: EntryTable,
   { index, close }: Pick<TarArchive, "index" | "close">,
@@ -79,8 +82,9 @@ async function findEntry(
     ? table.fileOf(number!)?.entry
     : named;
   const toConfirm = Array.from(seen, (each) => table.entry(each));
-  // The header of an entry with data is checked when the data is read, in the same
-  // request.
+  // Check now that the headers we relied on still match the archive. An
+  // ordinary file with data can wait: its header is checked in the same request
+  // that reads its data.
   if (named?.type === "hardlink") toConfirm.push(named);
   if (entry && (entry.size === 0 || entry.sparse)) toConfirm.push(entry);
   await Promise.all(toConfirm.map((each) => SeekableEntry.confirm(each)));

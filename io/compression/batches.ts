@@ -1,9 +1,12 @@
 import { type Borrowed, Collector } from "../stream/bytes.ts";
 
-/** How much a compressor is given at once. */
+/** The number of bytes that are passed to a compressor in one call. */
 export const BATCH_SIZE = 2 ** 20;
 
-/** Cuts input into fixed batches, so that output never depends on chunking. */
+/**
+ * Regroups input into batches of a fixed size, so that the compressed output
+ * never depends on how the input was chunked.
+ */
 export async function* batches(
   source: AsyncIterable<Borrowed>,
 ): AsyncGenerator<Borrowed> {

@@ -3,9 +3,9 @@ import type { ByteReader } from "../stream/byte_reader.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 
 /**
- * A compression format, as a plug-in. Give it to a reader in `plugins`, or to a writer
- * as `compression`. A plug-in may keep its input chunks, and may reuse one buffer for
- * its output chunks.
+ * A compression format, as a plug-in. Pass it to a reader in `plugins`, or to a
+ * writer as `compression`. A plug-in may keep its input chunks, and may reuse
+ * one buffer for its output chunks.
  */
 export interface Compression {
   /** The format's name, for messages and for `detectTar`. */
@@ -26,7 +26,7 @@ export interface Compression {
     | undefined;
 }
 
-/** The settings and callbacks that a decoder is given beside its input. */
+/** The settings and callbacks that are passed to a decoder with its input. */
 export interface Decoding {
   readonly limits: AllLimits;
   /**
@@ -34,7 +34,10 @@ export interface Decoding {
    * checked yet.
    */
   isInFrame?: boolean | undefined;
-  /** How many bytes of output should lie between checkpoints, where they are wanted. */
+  /**
+   * The desired number of output bytes between checkpoints. It is set only when
+   * checkpoints are being recorded.
+   */
   span?: number | undefined;
   /**
    * Called with each place where decoding can start, once all the output before that
@@ -50,9 +53,15 @@ export interface Decompression {
   detect(head: Uint8Array): boolean;
   /** Decodes one frame, and leaves the input just after it. */
   frame(input: ByteReader, decoding: Decoding): AsyncIterable<Borrowed>;
-  /** Decodes the first frame of bytes in memory, or throws a `RangeError` past `max`. */
+  /**
+   * Decodes the first frame of `bytes` synchronously. Throws a `RangeError` if
+   * the output would exceed `max` bytes.
+   */
   frameSync?(bytes: Borrowed, max: number, limits?: Limits): Frame;
-  /** Like `frame`, from a checkpoint. `state` may come from a damaged index. */
+  /**
+   * Like `frame`, but starts at a checkpoint. It must validate `state`, which
+   * may come from a damaged index.
+   */
   resume?(
     input: ByteReader,
     state: Uint8Array,
@@ -67,12 +76,13 @@ export interface Settings {
 }
 
 /**
- * A compression that the core can write. It is separate from its {@link Decompression},
- * so that a bundler can drop the unused half.
+ * A compressor that is built into the main module. It is separate from the
+ * format's {@link Decompression}, so that a bundler can drop whichever is
+ * unused.
  */
 export interface BuiltIn {
   readonly name: string;
-  /** The least and the greatest level. */
+  /** The minimum and maximum compression level. */
   readonly levels: readonly [number, number];
   compress(
     input: AsyncIterable<Borrowed>,
@@ -80,7 +90,10 @@ export interface BuiltIn {
   ): AsyncIterable<Borrowed>;
 }
 
-/** The first frame of some bytes in memory, decompressed, and how long it was. */
+/**
+ * The result of decoding one frame in memory: the decompressed `data`, and the
+ * number of input bytes `used`.
+ */
 export interface Frame {
   data: Borrowed;
   used: number;

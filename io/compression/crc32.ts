@@ -3,7 +3,10 @@ import { findZlib } from "./zlib.ts";
 
 let table: Int32Array | undefined;
 
-/** gzip's CRC-32 of some bytes, continuing from that of the bytes before. */
+/**
+ * Computes gzip's CRC-32 of `bytes`. `crc` is the CRC-32 of the preceding
+ * bytes.
+ */
 export function crc32(bytes: Uint8Array, crc = 0): number {
   // For a few bytes, our own loop is faster than loading zlib.
   const zlib = bytes.length > 64 && findZlib();
@@ -21,7 +24,10 @@ export function crc32(bytes: Uint8Array, crc = 0): number {
   return ~crc >>> 0;
 }
 
-/** The check that ends a gzip frame: its data's CRC-32 and size. */
+/**
+ * The trailer that ends a gzip frame: the CRC-32 and the size of the
+ * uncompressed data.
+ */
 export class Trailer {
   static readonly SIZE = 8;
   crc = 0;

@@ -13,17 +13,24 @@ import { DETECT } from "./magic.ts";
 import { unwrapPlugin } from "./plugin.ts";
 import { zstdDecompression } from "./zstd/frame.ts";
 
-/** The name of the well-known compression that input starts with, if any. */
+/**
+ * Returns the name of the well-known compression whose magic bytes start
+ * `head`, if any.
+ */
 export function compressionName(head: Borrowed): string | undefined {
-  // An uncompressed tar starts with a file name, which can look like any magic.
+  // An uncompressed tar starts with a file name, which could match any magic
+  // bytes, so test for a tar header first.
   if (isHeader(head)) return undefined;
   return Object.entries(DETECT).find(([, detect]) => detect(head))?.[0];
 }
 
-/** No compressed archive is shorter. */
+/** Every compressed archive has at least this many bytes. */
 const MIN_HEAD = 18;
 
-/** Peeks at a block, or at fewer bytes if those are plainly compressed. */
+/**
+ * Peeks at the first 512 bytes of the input. Returns fewer if the input ends,
+ * or as soon as the bytes so far are clearly compressed data.
+ */
 export async function peekHead(
   input: ByteReader,
   plugins?: readonly Compression[],
@@ -32,13 +39,18 @@ export async function peekHead(
     await input.peek(count);
     const head = await input.peek(Math.min(input.buffered, BLOCK_SIZE));
     if (head.length < count || head.length === BLOCK_SIZE) return head;
-    // In a tar header, the name's NUL is followed only by more NULs.
+    // In a tar header, a NUL in the name field is followed only by more NULs.
+    // So a NUL followed by another byte means that this is not a header.
     const isNoHeader = /\0[^\0]/.test(signature(head));
     if (isNoHeader && detectCompression(head, plugins)) return head;
   }
 }
 
-/** The compression that input starts with: one of ours, or a user's plug-in. */
+/**
+ * Detects the input's compression from its first bytes. Returns our decoder or
+ * a user's plug-in, or `undefined` if none matches. Throws for a well-known
+ * format whose plug-in is missing.
+ */
 export function detectCompression(
   head: Borrowed,
   plugins: readonly Compression[] = [],
@@ -53,8 +65,9 @@ export function detectCompression(
 }
 
 /**
- * Decompresses the input to its end, from its start or from a checkpoint that has this
- * `state`. Errors of the input itself pass through unchanged.
+ * Decompresses the rest of the input. If `state` is passed, decoding resumes
+ * from a checkpoint with that state. An error from reading the input is
+ * rethrown unchanged.
  */
 export async function* decompress(
   compression: Decompression | Compression,

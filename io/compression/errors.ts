@@ -4,13 +4,13 @@ import { cannotRead, TarError } from "../../codec/error.ts";
 import type { Borrowed } from "../stream/bytes.ts";
 import { MAGIC_SIZE } from "./magic.ts";
 
-/** Compressed input ends too soon. */
+/** The error for compressed input that ends too soon. */
 export function truncatedData(name: string): TarError {
   const why = `its ${name} data is cut off; get a whole copy`;
   return cannotRead("truncated", why);
 }
 
-/** Compressed input is not valid. */
+/** The error for compressed input that is not valid. */
 export function damaged(name: string, why: string, cause?: unknown): TarError {
   const found = `its ${name} data is damaged (${why})`;
   return cannotRead("compression", found, { cause });
@@ -41,7 +41,7 @@ export function needsPlugin(name: string): TarError {
   );
 }
 
-/** Refuses a dictionary that could grow beyond `limits.bufferSize`. */
+/** Throws if a dictionary's `size` exceeds `max`, the `bufferSize` limit. */
 export function checkDictionary(name: string, size: number, max: number): void {
   if (size <= max) return;
   throw new TarError(

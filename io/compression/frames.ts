@@ -36,10 +36,16 @@ export async function* frames(
   }
 }
 
-/** Setting up a stream costs more than decoding a frame of this size. */
+/**
+ * The maximum sizes of a frame that we decode in one synchronous call. For such
+ * a frame, setting up a stream would cost more than decoding.
+ */
 const SMALL_FRAME = { input: 2 ** 15, output: 2 ** 18 };
 
-/** Decodes the first frame of `bytes` in one call, if the frame is small and whole. */
+/**
+ * Decodes the first frame of `bytes` in one call. Returns `undefined` if the
+ * frame is too large, incomplete or damaged.
+ */
 export function smallFrame(
   { frameSync }: Decompression,
   bytes: Borrowed,
@@ -49,11 +55,14 @@ export function smallFrame(
   try {
     return frameSync?.(bytes.subarray(0, input), output, limits);
   } catch {
-    // The streaming decoder then takes the frame, and reports any damage.
+    // The caller falls back to the streaming decoder, which reports any damage.
   }
 }
 
-/** Whether the rest of the input is at most a line end, as a shell may add. */
+/**
+ * Whether the remaining input is empty or just a line ending, which a shell may
+ * have appended.
+ */
 export function isLineEnd(rest: Borrowed): boolean {
   return rest.length <= 2 && rest.every((byte) => byte === 10 || byte === 13);
 }

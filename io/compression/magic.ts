@@ -8,8 +8,9 @@ const GZIP = /^\x1f\x8b/;
 // deno-lint-ignore no-control-regex
 const ZSTD = /^(\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)/;
 /**
- * .lzma has no magic, so we test for likely values: the properties byte, a round
- * dictionary size, a size that is unknown or below 1 TiB, and a zero.
+ * .lzma has no magic bytes, so we test for a plausible header: a valid
+ * properties byte, a round dictionary size, a data size that is unknown or
+ * below 1 TiB, and then a zero byte.
  */
 const LZMA = /^[\0-\xe0].{4}(\xff{8}|.{5}\0{3})\0/s;
 

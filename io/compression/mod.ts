@@ -1,6 +1,7 @@
 /**
  * Plug-ins that read xz, bzip2, lzma, lzip and zstd, in every runtime. Each
- * loads its decoder on first use. `extract` and the command have them already.
+ * loads its decoder on first use. `extract` and the command-line tool already
+ * include them.
  *
  * ```ts
  * import { detectTar } from "@tartan/tar";
@@ -24,13 +25,20 @@ import { zstdDecompression, zstdFrame } from "./zstd/frame.ts";
 
 type Decode<A extends unknown[]> = (...args: A) => AsyncIterable<Borrowed>;
 
-/** In a browser, loading a module can fail. That is not the archive's fault. */
+/**
+ * Throws `unsupported` for a decoder module that failed to load, as can happen
+ * in a browser. This keeps the failure from being reported as a damaged
+ * archive.
+ */
 function cannotLoad(cause: unknown): never {
   const message = `Cannot load a decoder: ${messageOf(cause)}`;
   throw new TarError("unsupported", message, { cause });
 }
 
-/** Wraps the function `name` of a module, and loads the module at the first call. */
+/**
+ * Returns a wrapper for the function that a module exports as `name`. The
+ * module is loaded at the wrapper's first call.
+ */
 function lazy<N extends string, A extends unknown[]>(
   load: () => Promise<Record<NoInfer<N>, Decode<A>>>,
   name: N,
@@ -43,7 +51,7 @@ function lazy<N extends string, A extends unknown[]>(
 }
 
 /**
- * Reads xz, with every check and filter of xz 5.4.
+ * Reads xz. It supports every integrity check and filter of xz 5.4.
  *
  * ```ts
  * import { readTar } from "@tartan/tar";
@@ -83,7 +91,7 @@ export const bzip2: Compression = plugin({
 });
 
 /**
- * Reads .lzma, the format before xz, which has no checksum.
+ * Reads .lzma, the predecessor of xz. The format has no checksum.
  *
  * ```ts
  * import { readTar } from "@tartan/tar";

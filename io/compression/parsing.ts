@@ -12,8 +12,8 @@ export async function exactly(
   count: number,
   name: string,
 ): Promise<Borrowed> {
-  // Yield to the event loop here too: a long series of empty frames or blocks
-  // produces no output, so no caller would.
+  // Let the event loop run here too. A long series of empty frames or blocks
+  // produces no output, so the code that consumes the output cannot do it.
   if (isSliceOver()) await nextSlice();
   const bytes = await input.read(count);
   if (bytes.length < count) throw truncatedData(name);
@@ -32,8 +32,8 @@ export async function parse<T>(
 }
 
 /**
- * Runs a header or trailer parser over bytes in memory, and returns how many bytes it
- * took.
+ * Runs a header or trailer parser over bytes in memory, and returns how many
+ * bytes it consumed.
  */
 export function measure(
   steps: Parser<void>,

@@ -1,5 +1,6 @@
-// Wraps a decoder of ours as a public plug-in. A reader that is given such a
-// plug-in unwraps it again, which saves two copies and allows checkpoints.
+// Wraps one of our decoders as a public plug-in. When a reader receives such a
+// plug-in, it unwraps the decoder and calls it directly. That avoids copying
+// the input and the output, and allows checkpoints.
 
 import { resolveLimits } from "../../codec/limits.ts";
 import { ByteReader } from "../stream/byte_reader.ts";
@@ -8,12 +9,12 @@ import type { Compression, Decompression } from "./compression.ts";
 import { frames } from "./frames.ts";
 
 /**
- * The decoder behind each of our plug-ins. A user's copy of a plug-in is not in this
- * map.
+ * Maps each of our plug-in objects to its decoder. If a user copies a plug-in
+ * object, the copy is not in this map, and is treated as a third-party plug-in.
  */
 const DECODERS = new WeakMap<object, Decompression>();
 
-/** Makes a public plug-in of a decoder. */
+/** Wraps a decoder as a public plug-in. */
 export function plugin(decompression: Decompression): Compression {
   const { name, detect } = decompression;
   async function* decompress(
@@ -31,7 +32,10 @@ export function plugin(decompression: Decompression): Compression {
   return made;
 }
 
-/** The decoder behind a plug-in of ours. Any other value is returned unchanged. */
+/**
+ * Returns the decoder inside one of our plug-ins. Any other value is returned
+ * unchanged.
+ */
 export function unwrapPlugin(
   compression: Compression | Decompression,
 ): Compression | Decompression {

@@ -19,7 +19,10 @@ const SUFFIXES: Record<string, readonly string[]> = {
   "7z":     ["7z"],
 };
 
-/** The compression that a file's name promises, which is "none" for `.tar`. */
+/**
+ * Returns the compression that a file name's suffix indicates: "none" for
+ * `.tar`, and `undefined` for an unknown suffix.
+ */
 export function compressionBySuffix(path: string): string | undefined {
   const [, suffix = ""] = /\.(\w+)$/.exec(path) ?? [];
   const find = (text: string): string | undefined =>

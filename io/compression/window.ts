@@ -2,11 +2,11 @@ import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
 import type { Bytes } from "../stream/bytes.ts";
 import { damaged, lacking } from "./errors.ts";
 
-/** How much output is made between two calls of `makeRoom`. */
+/** The maximum number of bytes to output between two calls of `makeRoom`. */
 export const OUTPUT_BATCH = 2 ** 17;
 /**
- * Extra room, since LZMA's last match may pass the end of a batch, and a copy may write
- * past its own end.
+ * Extra buffer space. LZMA's last match may extend past the end of a batch, and
+ * `#copy` may write a few bytes more than requested.
  */
 const SLACK = 512;
 const GROWTH = 8;
@@ -14,17 +14,24 @@ const GROWTH = 8;
 const MAX_CAPACITY = 2 ** 31 - 1;
 
 /**
- * The recent output of LZMA or zstd, from which their matches copy. It grows
- * with the output until it holds a whole dictionary, and from then on is a ring.
+ * The recent output of an LZMA or zstd decoder, which matches copy from. The
+ * buffer grows with the output until it holds a whole dictionary. After that it
+ * is used as a ring buffer.
  */
 export class Window {
   bytes: Bytes = new Uint8Array();
   view: DataView = new DataView(this.bytes.buffer);
   /** Where the next byte goes. */
   at = 0;
-  /** How many bytes came before `bytes[0]`, since the last reset. */
+  /**
+   * The number of bytes that were output before `bytes[0]`, since the last
+   * reset.
+   */
   passed = 0;
-  /** Where the older bytes end, once the ring has wrapped. */
+  /**
+   * The end of the older data in `bytes`, after the ring buffer has wrapped
+   * around. It is 0 before that.
+   */
   #end = 0;
   #size = 0;
 
@@ -36,7 +43,10 @@ export class Window {
     this.at = this.passed = this.#end = 0;
   }
 
-  /** Makes contiguous room at `at` for one batch of output. */
+  /**
+   * Ensures that one batch of output fits contiguously at `at`, by growing the
+   * buffer or wrapping around to its start.
+   */
   async makeRoom(): Promise<void> {
     const needed = this.at + OUTPUT_BATCH + SLACK;
     const full = this.#size + OUTPUT_BATCH + 2 * SLACK;
@@ -72,13 +82,15 @@ export class Window {
     return this.#end > 0 ? this.bytes[from + this.#end] : 0;
   }
 
-  /** Adds bytes that are stored as they are. */
+  /** Appends bytes that were stored uncompressed. */
   append(bytes: Uint8Array): void {
     this.bytes.set(bytes, this.at);
     this.at += bytes.length;
   }
 
-  /** Repeats `length` bytes from `distance` back. */
+  /**
+   * Appends `length` bytes, copied from `distance` bytes earlier in the output.
+   */
   repeat(distance: number, length: number): void {
     const { at } = this;
     if (distance < 1 || distance > this.#size || distance > at + this.#end) {
@@ -99,7 +111,8 @@ export class Window {
     const gap = Math.abs(to - from);
     if (length > 96 && gap >= length) bytes.copyWithin(to, from, from + length);
     else if (gap >= 4) {
-      // Most matches are short, and a call would cost more than the copy.
+      // Most matches are short, so this loop is faster than calling
+      // `copyWithin`.
       for (; to < end; to += 8, from += 8) {
         view.setInt32(to, view.getInt32(from, true), true);
         view.setInt32(to + 4, view.getInt32(from + 4, true), true);

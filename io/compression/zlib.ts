@@ -46,7 +46,10 @@ export function findZlib(): Zlib | undefined {
   return findBuiltin<Zlib>("zlib", (zlib) => zlib.crc32(new Uint8Array(1), 0));
 }
 
-/** `node:zlib`, for a job that the web APIs cannot do. */
+/**
+ * Returns `node:zlib`, or throws if the runtime lacks it. Synchronous gzip
+ * needs it, since the web APIs are asynchronous.
+ */
 export function requireZlib(): Zlib {
   const zlib = findZlib();
   if (zlib) return zlib;
@@ -58,7 +61,10 @@ export function requireZlib(): Zlib {
 
 let proven: Zlib | undefined;
 
-/** The runtime's zstd, if it has one. Deno 2.5 has the functions, but they throw. */
+/**
+ * Returns `node:zlib` if its zstd functions work, and otherwise `undefined`. We
+ * test them with a call, since Deno 2.5 has the functions but they throw.
+ */
 export function findZstd(): Zlib | undefined {
   try {
     const zlib = findZlib()!;
@@ -78,20 +84,22 @@ export function requireZstd(): Zlib {
   throw failure("unsupported", statement, { remedy: "zstd", advice });
 }
 
-/** The size of the chunks that zlib gives. */
+/** The size of zlib's output buffers. */
 export const chunkSize = 2 ** 18;
 
 /**
- * The chunk size for input in memory. For small input, allocating a large buffer would
- * cost more than decoding.
+ * Chooses zlib's output buffer size for input that is in memory. Small input
+ * gets a small buffer, since allocating a large one would cost more than
+ * decoding.
  */
 export function chunkSizeFor({ length }: Borrowed): number {
   return length > 2 ** 15 ? chunkSize : 2 ** 11;
 }
 
 /**
- * Frees a buffer once zlib has filled it and its last chunk has been used. The next
- * buffer then gets the same memory, which costs far less than fresh memory.
+ * Frees one of zlib's output buffers if this chunk is the last one in it. Call
+ * it after the chunk has been consumed. zlib's next buffer can then reuse the
+ * same memory, which is much faster than getting new memory.
  */
 function freeIfFull({ buffer, byteOffset, length }: Borrowed): void {
   if (byteOffset + length < chunkSize || buffer.byteLength > chunkSize) return;
@@ -111,7 +119,7 @@ export class ZlibStream {
     stream.on("error", (error) => this.#fail(error));
   }
 
-  /** How much input the stream has used. */
+  /** The number of input bytes that the stream has consumed. */
   get used(): number {
     return this.#stream.bytesWritten;
   }
@@ -121,7 +129,7 @@ export class ZlibStream {
     return this.#until((done) => this.#stream.write(bytes, done));
   }
 
-  /** Gives the rest of the output. */
+  /** Ends the input, and yields the remaining output. */
   end(): AsyncGenerator<Borrowed> {
     return this.#until((done) => {
       this.#stream.on("end", done);
@@ -149,7 +157,8 @@ export class ZlibStream {
     });
     for (;;) {
       if (this.#failure) throw this.#failure.error;
-      // A read across the edge of one of zlib's buffers would be a copy.
+      // Do not read past the end of zlib's current output buffer, since the
+      // stream would have to copy bytes to join two buffers.
       const room = chunkSize - this.#given % chunkSize;
       const size = Math.min(this.#stream.readableLength, room);
       const chunk = this.#stream.read(size || undefined);

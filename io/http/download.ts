@@ -1,5 +1,5 @@
-// Reads a remote file in order. If the connection breaks, the download resumes, as long
-// as each try makes progress and the file has not changed.
+// Reads a remote file sequentially. If the connection breaks, the download
+// resumes, as long as each attempt makes progress and the file has not changed.
 
 import { resolveLimits } from "../../codec/limits.ts";
 import { decompress } from "../compression/decompress.ts";
@@ -26,7 +26,10 @@ import {
   versionOf,
 } from "./validators.ts";
 
-/** The facts from the first response, and the part of the file that is wanted. */
+/**
+ * What the first response says about the file, and the byte range that we are
+ * downloading.
+ */
 interface Download extends Version {
   start: number;
   end: number | undefined;
@@ -36,12 +39,17 @@ interface Download extends Version {
    * resume, since offsets refer to the encoded bytes.
    */
   isDecoded: boolean;
-  /** Whether the runtime's decoding fails if the body is cut off. */
+  /**
+   * Whether a truncated body would cause an error when the runtime decodes it.
+   */
   hasVerifiedEnd: boolean;
   isResumable: boolean;
 }
 
-/** Opens a URL. A second reading must find the same version of the file. */
+/**
+ * Starts downloading a URL. The result's `reopen` downloads it again, and
+ * throws if the file has changed.
+ */
 export async function download(url: URL, options: HttpOptions): Promise<Input> {
   const remote = new Remote(url, options);
   const { version, ...first } = await readRemote(remote, options.signal);
@@ -62,14 +70,17 @@ async function readRemote(
   const begin = (): Promise<[Download, ByteReader]> =>
     remote.request(more, async (response, body) => {
       const found = describe(response, range, more === PLAIN);
-      // If no byte has arrived yet, the request can be repeated without a validator.
+      // Wait for the first byte inside this callback, so that a failure before
+      // it retries the whole request. That is safe even without an ETag or
+      // `Last-Modified`.
       if ((await body.peek(1)).length === 0 && found.end) throw cutOff(0);
       return [found, body];
     });
   let [file, body] = await begin();
   // A server may encode the body although we asked it not to. We decode gzip
-  // ourselves, since Deno would stop after one member. For another encoding we ask
-  // again without our header, so that the runtime decodes it.
+  // ourselves, since Deno would stop after one gzip member. For any other
+  // encoding, we repeat the request without `Accept-Encoding: identity`, so
+  // that the runtime decodes it.
   const isEncoded = file.encoding && !file.isDecoded && !range;
   const isGzip = isEncoded && file.encoding === "gzip" &&
     (await body.peek(1))[0] === 0x1f;
@@ -97,7 +108,8 @@ async function readRemote(
         }
       }
       await body.close();
-      // Some servers, such as Azure's first API, ignore a range that has no end.
+      // State the range's end if we know it. Some servers, such as the first
+      // version of Azure's API, ignore an open-ended range.
       const last = file.end ? file.end - 1 : "";
       const rest = { ...more, range: `bytes=${at}-${last}` };
       body = await remote.request(rest, resume(file, at), aborter.signal);
@@ -138,14 +150,16 @@ function describe(
   const [, from, to] = /^bytes=(\d*)-(\d*)$/i.exec(range ?? "bytes=0-") ?? [];
   const start = part?.start ?? 0;
   const isWrong = from ? start !== +from || (to && !part) : !part;
-  // If the file's size is unknown, we cannot tell whether this part is the whole file.
+  // Also reject a partial response that we did not ask for if it omits the
+  // file's size, since we cannot tell whether it is the whole file.
   if (isWrong || (part && !part.size && !range)) {
     throw range
       ? notSeekable("did not send the range that was asked for")
       : refusal(response);
   }
   const size = part ? part.size : contentLength(response);
-  // A faulty cache may send only the start of the file. We then request the rest.
+  // A faulty cache may send only the start of the file. So `end` comes from the
+  // requested range or the file's size, and we request any missing bytes later.
   const end = part && from && to ? Math.min(+to + 1, size ?? part.end) : size;
   const version = versionOf(response, size);
   return {
@@ -157,7 +171,10 @@ function describe(
   };
 }
 
-/** Checks a later response, and skips to the byte at `at`. */
+/**
+ * Returns the handler for the response to a resumed request. It checks that the
+ * file has not changed, and skips to offset `at`.
+ */
 function resume(file: Download, at: number): Use<ByteReader> {
   return async (response, body) => {
     if (response.status === 416) throw refusal(response);

@@ -37,7 +37,10 @@ export async function httpRanges(
     throw new TypeError(`Cannot use a Range header with openTar: ${why}`);
   }
   const plain = remote.header("accept-encoding") ? {} : PLAIN;
-  /** `first` is the answer to the first request, which every later answer must agree with. */
+  /**
+   * Requests one range. `first` is the file version from the first response.
+   * Every later response must have the same version.
+   */
   const request = (
     offset: number,
     length: number,
@@ -60,8 +63,8 @@ export async function httpRanges(
       signal,
     );
   let head = await request(0, MIN_READ);
-  // The first answer may be a 416 for a range that was too long. That has the size, but
-  // may lack the ETag.
+  // The first response may be a 416, if our range was longer than the file. It
+  // has the file's size but may lack the ETag, so request a range that fits.
   if (head.bytes.length === 0 && head.size) {
     head = await request(0, Math.min(head.size, MIN_READ));
   }
@@ -81,7 +84,10 @@ export async function httpRanges(
   };
 }
 
-/** Returns the range. If the connection breaks, it returns the bytes that have arrived. */
+/**
+ * Reads the body of a range response. If the connection breaks partway, it
+ * returns the bytes that have arrived.
+ */
 async function readRange(
   response: Response,
   body: ByteReader,
@@ -90,7 +96,8 @@ async function readRange(
 ): Promise<Version & { bytes: Borrowed }> {
   const range = response.headers.get("content-range");
   if (response.status === 416) {
-    // The file is empty or has shrunk, or the server will not shorten a range.
+    // The file is empty or has shrunk, or this server rejects a range that
+    // extends past the end of the file.
     const size = Number(/\/(\d+)$/.exec(range!)?.[1] ?? 0);
     if (size === first?.size) throw refusal(response);
     return { ...versionOf(response, size), bytes: EMPTY };

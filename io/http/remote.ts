@@ -1,6 +1,7 @@
-// All requests are made here, with redirects, retries and a timeout. The user's
-// credentials never go to another origin. Neither does the user's `fetch`, which may
-// add credentials. No error message shows a URL's query.
+// All HTTP requests are sent from here, with redirects, retries and a timeout.
+// The user's credentials are never sent to another origin. The user's `fetch`
+// is not called for another origin either, since it may add credentials. No
+// error message shows a URL's query.
 
 import { cannotRead, TarError } from "../../codec/error.ts";
 import { abortable } from "../runtime/abort.ts";
@@ -18,9 +19,10 @@ export interface HttpOptions {
    */
   headers?: Headers | Record<string, string> | undefined;
   /**
-   * The function that makes requests to the URL's own origin. It may add credentials,
-   * so a redirect to another origin is followed with the global `fetch`. Pass all of
-   * `init` on: without `init.redirect`, the runtime sends your `headers` to any origin.
+   * The function that makes requests to the URL's own origin. It may add
+   * credentials, so a redirect to another origin is followed with the global
+   * `fetch`. Forward all of `init`: without `init.redirect`, the runtime
+   * follows redirects itself and sends your `headers` to any origin.
    */
   fetch?: ((url: URL, init: RequestInit) => Promise<Response>) | undefined;
   /**
@@ -28,7 +30,7 @@ export interface HttpOptions {
    * by default.
    */
   timeout?: number | undefined;
-  /** Stops the opening and every later read. */
+  /** Aborts opening the archive, and every later read. */
   signal?: AbortSignal | undefined;
 }
 
@@ -48,13 +50,19 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 const HARMLESS =
   /^(accept(-language|-encoding)?|cache-control|range|user-agent)$/;
 
-/** An address, and whether every redirect on the way to it kept to the first origin. */
+/**
+ * A URL to request. `isHome` is true if every redirect that led to it stayed on
+ * the original origin.
+ */
 interface Place {
   url: URL;
   isHome: boolean;
 }
 
-/** Handles a response. The function must close the body, or return it. */
+/**
+ * A callback that handles a response. It must close the body, or return the
+ * body for the caller to read.
+ */
 export type Use<T> = (response: Response, body: ByteReader) => Promise<T>;
 
 /** A file on a server. */
@@ -62,7 +70,10 @@ export class Remote {
   readonly #url: URL;
   readonly #options: HttpOptions;
   readonly #headers: Headers;
-  /** Where the URL's redirects led the last time. */
+  /**
+   * The final URL of the last redirect chain, cached so that later requests can
+   * skip the redirects.
+   */
   #location: Place | undefined;
   #width = MAX_REQUESTS;
   #running = 0;
@@ -95,7 +106,10 @@ export class Remote {
     this.#url.username = this.#url.password = "";
   }
 
-  /** How many requests we make at once. The number drops if the server refuses some. */
+  /**
+   * The current limit on concurrent requests. It drops if the server responds
+   * with 429 or 503, and recovers slowly after successes.
+   */
   get width(): number {
     return Math.floor(this.#width);
   }
@@ -105,7 +119,11 @@ export class Remote {
     return this.#headers.get(name);
   }
 
-  /** Sends a request with `more` headers, and retries until `use` succeeds or the tries run out. */
+  /**
+   * Sends a request with the extra headers in `more`, and passes the response
+   * to `use`. Retries transient failures of either step a limited number of
+   * times.
+   */
   async request<T>(
     more: Record<string, string>,
     use: Use<T>,
@@ -119,7 +137,7 @@ export class Remote {
       try {
         const home = { url: this.#url, isHome: true };
         response = await this.#follow(known ?? home, more, exchange);
-        // 416 says how long the file is.
+        // `use` gets a 416 response too, since it reports the file's size.
         if (!response.ok && response.status !== 416) {
           throw refusal(
             response,
@@ -132,14 +150,16 @@ export class Remote {
       } catch (error) {
         exchange.close(error);
         signal?.throwIfAborted();
-        // A signed address that a redirect gave may have expired. The original URL gives a new one.
+        // The cached redirect target may be a signed URL that has expired.
+        // Forget it, so that the retry gets a new one from the original URL.
         if (known === this.#location) this.#location = undefined;
         if (!(error instanceof TransientError)) {
           if (known) continue;
           throw error;
         }
-        // A refusal does not count as a failed try if our own other requests have kept
-        // the server busy.
+        // A 429 or 503 while we have other requests running may be caused by
+        // our own load. So we lower the concurrency, and do not count a failed
+        // attempt.
         const isCrowded = this.#running > 1 &&
           (error.status === 429 || error.status === 503);
         if (isCrowded) this.#width = Math.min(this.#width, this.#running - 1);
@@ -185,7 +205,8 @@ export class Remote {
       for (const name in more) headers.set(name, more[name]);
       const fetch = isHome && this.#options.fetch || globalThis.fetch;
       const response = await exchange.fetch(fetch, url, { headers, redirect });
-      // A browser hides where a redirect leads, and must follow it itself.
+      // A browser hides a redirect's target, so repeat the request and let the
+      // browser follow the redirect.
       if (response.type === "opaqueredirect") redirect = "follow";
       else {
         const location = REDIRECTS.includes(response.status) &&
@@ -207,8 +228,8 @@ export class Remote {
 }
 
 /**
- * Whether a refusal is worth a retry. GitHub sends 403 with `Retry-After` for a rate
- * limit.
+ * Whether an error status is worth a retry. GitHub sends 403 with `Retry-After`
+ * for a rate limit.
  */
 function isTransient({ status, headers }: Response): boolean {
   return status === 408 || status === 429 ||
@@ -220,7 +241,7 @@ function isTransient({ status, headers }: Response): boolean {
 function retryAfter(response: Response | undefined): number | undefined {
   if (!response || response.ok) return undefined;
   const text = response.headers.get("retry-after") ?? "";
-  // The server's clock may differ from ours.
+  // The server's clock may differ from ours, so measure from its `Date` header.
   const now = Date.parse(response.headers.get("date") ?? "") || Date.now();
   const ms = /^\d+$/.test(text) ? 1000 * Number(text) : Date.parse(text) - now;
   return Number.isNaN(ms) ? undefined : Math.max(0, ms);

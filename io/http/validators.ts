@@ -22,7 +22,10 @@ export interface Version {
   isStrong: boolean;
 }
 
-/** The bytes that a response holds, of a file of `size`. */
+/**
+ * The byte range that a partial response contains. `end` is exclusive, and
+ * `size` is the size of the whole file.
+ */
 export interface Part {
   start: number;
   end: number;
@@ -31,8 +34,9 @@ export interface Part {
 
 export function versionOf({ headers }: Response, size?: number): Version {
   const [etag, modified] = [headers.get("etag"), headers.get("last-modified")];
-  // `Last-Modified` counts whole seconds, so it proves nothing during the second of a
-  // change.
+  // `Last-Modified` has a resolution of one second. If the file was modified
+  // less than a second before the response, it could change again and keep the
+  // same value, so we do not trust it.
   const age = Date.parse(headers.get("date")!) - Date.parse(modified!);
   const isStrong = etag
     ? isStrongTag(etag)
@@ -45,7 +49,10 @@ function isStrongTag(etag: string | null): boolean {
   return etag !== null && !etag.startsWith("W/");
 }
 
-/** Throws unless a later response is of the same file as the first. */
+/**
+ * Throws if a later response has a different version of the file than the first
+ * response had.
+ */
 export function checkVersion(first: Version, next: Version): void {
   const isSame = (next.size ?? first.size) === (first.size ?? next.size) &&
     next.etag === first.etag &&
@@ -67,7 +74,8 @@ export function partOf(response: Response): Part | undefined {
     /^bytes[ =](\d+)-(\d+)\/(\d+|\*)$/i.exec(range ?? "")
       ?.slice(1).map(Number) ?? [];
   if (start <= last && !(last >= size)) {
-    // A complete body that is shorter than its stated range is not that range.
+    // If `Content-Length` is shorter than the stated range, treat the response
+    // as truncated.
     const length = contentLength(response) ?? Infinity;
     if (length <= last - start && !encodingOf(response)) throw cutOff(start);
     return { start, end: last + 1, size: size || undefined };
@@ -85,7 +93,7 @@ export function notSeekable(found: string): TarError {
   return failure("not-seekable", statement, { remedy: "in-order", advice });
 }
 
-/** A response ended before the byte at `offset`, which it had promised. */
+/** The error for a response that ended early, at `offset` in the file. */
 export function cutOff(offset: number): TransientError {
   const message =
     `Cannot read the archive: the server stopped at byte ${offset}`;

@@ -9,6 +9,7 @@ export function webUrl(source: unknown): URL | undefined {
   const text = String(source);
   if (!/^https?:\/\//i.test(text)) return undefined;
   if (URL.canParse(text)) return new URL(text);
-  // The runtime's own error would show the query.
+  // Throw our own error, since the runtime's would show the URL's query, which
+  // may hold a secret.
   throw new TypeError("Cannot read the URL: it is not valid");
 }

@@ -43,7 +43,10 @@ interface Group {
 
 /** The leftmost pair of braces that has a comma or a range. */
 function firstGroup(text: string): Group | undefined {
-  /** For each open brace: its position, and then those of its commas. */
+  /**
+   * For each unclosed brace: its position, followed by the positions of its
+   * commas.
+   */
   const open: number[][] = [];
   let first: Group | undefined;
   for (let i = 0; i < text.length; i++) {
@@ -64,7 +67,10 @@ function firstGroup(text: string): Group | undefined {
   return first;
 }
 
-/** The values of `1..3`, `01..10`, `a..e` or `1..9..2`. */
+/**
+ * Expands a range such as `1..3`, `01..10`, `a..e` or `1..9..2`. Returns
+ * `undefined` if `text` is not a range.
+ */
 function sequence(text: string): string[] | undefined {
   const match = /^(?:(-?\d+)\.\.(-?\d+)|([a-z])\.\.([a-z]))(?:\.\.-?(\d+))?$/i
     .exec(text);

@@ -1,4 +1,5 @@
-// Calls a user's `filter` and `map`, and refuses the mistakes that would lose content.
+// Calls a user's `filter` and `map` callbacks, and throws on mistakes that
+// would silently lose content.
 
 import type { TarMetadata } from "../../codec/header.ts";
 
@@ -12,7 +13,10 @@ export function listOf(name: string, list: readonly string[]): string[] {
   throw new TypeError(`Cannot use ${name}: it must be an array of strings`);
 }
 
-/** Calls a predicate, if there is one. An async one is refused, since its promise is always truthy. */
+/**
+ * Calls the predicate `test`, or returns `true` if there is none. Throws for an
+ * async predicate, since its promise would always be truthy.
+ */
 export function passes<A extends unknown[]>(
   test: ((...args: A) => boolean) | undefined,
   ...args: A

@@ -3,11 +3,15 @@
 
 import { byteLength } from "../../codec/text.ts";
 
-/** The name on disk for one component. Different components always get different names. */
+/**
+ * Returns the name on disk for one path component. Names that differ only in
+ * invalid UTF-8 bytes get different names on disk.
+ */
 export function diskName(name: string, windows: boolean): string {
-  // Runtimes turn every byte that is not UTF-8 into U+FFFD, which would merge different
-  // names. So each such byte becomes U+FFFD and two hex digits. Text that already looks
-  // like that is escaped too.
+  // Runtimes replace every byte that is not valid UTF-8 with U+FFFD, so
+  // different names could collide. We therefore write each such byte as U+FFFD
+  // plus two hex digits. A real U+FFFD that is followed by two hex digits is
+  // escaped in the same way.
   const marked = name.replace(
     /[\ud800-\udfff]|\ufffd(?=[0-9A-F]{2})/gu,
     (unit) =>
@@ -21,7 +25,10 @@ export function diskName(name: string, windows: boolean): string {
   return windows ? windowsName(fitting) : fitting;
 }
 
-/** The longest name that any file system allows, in bytes or in UTF-16 units. */
+/**
+ * The maximum length of one path component on common file systems. Some count
+ * bytes, and others UTF-16 units.
+ */
 export const MAX_NAME = 255;
 
 /**
@@ -48,9 +55,9 @@ function escapeBytes(...bytes: number[]): string {
 }
 
 /**
- * Moves the characters that Windows forbids or reinterprets to U+F0xx, as Cygwin and
- * WSL do. Those are reserved characters, a final dot or space, and the last letter of a
- * device name such as NUL.
+ * Maps the characters that Windows forbids or treats specially to U+F000 plus
+ * their code, as Cygwin and WSL do. This applies to reserved characters, a
+ * final dot or space, and the last letter of a device name such as NUL.
  */
 function windowsName(name: string): string {
   const moved = (character: string): string =>

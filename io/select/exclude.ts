@@ -1,5 +1,6 @@
-// The `exclude` option. A pattern has GNU tar's meaning and a glob's meaning, and
-// a name is left out if either matches. Leaving out too little would leak a secret.
+// The `exclude` option. Each pattern is interpreted both as GNU tar would and
+// as a glob, and a name is excluded if either interpretation matches. We prefer
+// to exclude too much, since excluding too little could leak a secret.
 
 import { normalName } from "../../codec/path.ts";
 import { trimSlashes } from "../../codec/text.ts";
@@ -9,7 +10,7 @@ import { excluder, matcher } from "./pattern.ts";
 
 type Test = (path: string) => boolean;
 
-/** The location on disk of a name in a tree. */
+/** Where a path that is being packed is on disk. */
 export interface DiskPlace {
   /** Its absolute path, with `/` between components. */
   full: string;
@@ -26,17 +27,27 @@ export function comparable(path: string): string {
   return /[^\0-\x7f]/.test(name) ? name.normalize("NFC") : name;
 }
 
-/** A name that only wildcards match. */
+/**
+ * A dummy file name that no real pattern contains, so that only wildcards match
+ * it.
+ */
 const ANY_NAME = "\ue000".repeat(32);
 
 /** Tests names against the patterns of `exclude`. */
 export class Exclusions {
   readonly #anywhere: Test;
   readonly #fromTop: Test[];
-  /** Tests a name as it is spelled, with GNU tar's meaning of the patterns. */
+  /**
+   * Tests the path as written, without normalizing it, using GNU tar's pattern
+   * rules.
+   */
   readonly #asSpelled: Test;
   readonly #absoluteAsSpelled: Test;
-  /** For absolute patterns in packing. They never match a directory above a given path. */
+  /**
+   * These test absolute patterns when packing. They match only the path itself
+   * and not its parents, so a pattern never excludes a path that the caller
+   * passed just because it matches a directory above that path.
+   */
   readonly #onDisk: Test;
   readonly #onDiskAsSpelled: Test;
 
@@ -58,8 +69,8 @@ export class Exclusions {
     ];
     this.#onDisk = excluder(withAnchor("/"), { ...rooted, recursive: false });
     const absolute = given.filter((it) => anchorOf(it) === "/");
-    // In GNU tar, `.*` matches the "." of "./a", and so leaves out everything. Such
-    // patterns are not tested that way.
+    // In GNU tar, `.*` matches the "." of "./a", and so excludes everything. We
+    // leave such patterns out of the GNU-style test; they still apply as globs.
     const relative = given.filter((it) =>
       anchorOf(it) !== "/" && !matcher(it)(`./${ANY_NAME}`)
     );
@@ -68,7 +79,10 @@ export class Exclusions {
     this.#onDiskAsSpelled = excluder(absolute, { recursive: false });
   }
 
-  /** Whether a name is left out. `place` is given in packing. Nothing matches `.` itself. */
+  /**
+   * Whether a path is excluded. `place` is passed only when packing. The path
+   * `.` itself is never excluded.
+   */
   matches(path: string, place?: DiskPlace): boolean {
     const name = comparable(path);
     if (name === "") return false;

@@ -1,5 +1,5 @@
-// The `globs` option: patterns as bash matches them under `globstar` and `dotglob`,
-// from the top of a name.
+// The `globs` option. Patterns match as in bash with `globstar` and `dotglob`
+// set, and are anchored at the start of the path.
 
 import {
   quote,
@@ -15,10 +15,10 @@ import { Pattern } from "./pattern.ts";
 
 /** One pattern, after its braces have been expanded. */
 interface Rule {
-  /** The glob as the user gave it. */
+  /** The original glob, as the user wrote it. */
   glob: string;
   pattern: Pattern;
-  /** Whether everything below a matching directory is taken too. */
+  /** Whether the rule also matches everything below a matching directory. */
   isRecursive: boolean;
   needsDirectory: boolean;
 }
@@ -87,8 +87,8 @@ export class Globs {
   }
 
   /**
-   * Decides on a path. "enter" is for a directory that does not match, but may hold a
-   * match.
+   * Decides whether to include a path. "enter" means that the path is a
+   * directory that does not match, but may contain a match.
    */
   judge(path: string, isDirectory: boolean): "take" | "enter" | "ignore" {
     const name = comparable(path);
@@ -122,7 +122,10 @@ export class Globs {
       );
   }
 
-  /** Call this after the last name. Warns of each glob that matched nothing, and throws if none did. */
+  /**
+   * Call this after the last path. Warns about each glob that matched nothing,
+   * and throws if no path was included at all.
+   */
   finish(onWarning?: (warning: TarWarning) => void): void {
     for (const glob of this.#unmatched) {
       onWarning?.(

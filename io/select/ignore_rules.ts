@@ -13,14 +13,18 @@ interface Rule {
 }
 
 /**
- * The result of the rules for a path. "enter" means that a directory is ignored, but
- * something below it may be taken.
+ * The result of applying ignore rules to a path. "enter" means that a directory
+ * is ignored, but something below it may be included. `undefined` means that no
+ * rule matched.
  */
 export type Verdict = "ignore" | "enter" | "take" | undefined;
 
 const WHOLE_NAME = { anchored: true, wildcardsMatchSlash: false };
 
-/** An ignore file. Paths are relative to its directory. */
+/**
+ * The parsed rules of one ignore file. Paths passed to `judge` must be relative
+ * to that file's directory.
+ */
 export class IgnoreRules {
   readonly #syntax: Syntax;
   readonly #rules: Rule[];
@@ -28,8 +32,8 @@ export class IgnoreRules {
 
   constructor(text: string, syntax: Syntax) {
     const parse = syntax === "git" ? gitRule : dockerRule;
-    // git would read a file that has only carriage returns as one line, and ignore
-    // nothing.
+    // If the file has no line feeds, split at carriage returns. git would read
+    // such a file as one line, and so would ignore nothing.
     const lineEnd = text.includes("\n") ? /\r?\n|\r$/ : "\r";
     this.#syntax = syntax;
     this.#rules = text.replace(/^\ufeff/, "").split(lineEnd)
@@ -49,7 +53,8 @@ export class IgnoreRules {
     });
     if (last < 0) return undefined;
     if (rules[last].isNegated) return "take";
-    // git never looks into a directory that it ignores.
+    // In Docker, a later `!` rule can include something inside an ignored
+    // directory. git never looks inside an ignored directory.
     const mayReturn = isDirectory && this.#syntax === "docker" &&
       rules.some(({ isNegated, pattern }, number) =>
         isNegated && number > last && pattern.mayMatchBelow(name)
@@ -59,8 +64,9 @@ export class IgnoreRules {
 }
 
 /**
- * git matches bytes, so "?" does not match "é". This maps each non-ASCII byte to one
- * character that is in no character class.
+ * Converts text to one character for each UTF-8 byte, because git matches
+ * bytes: "?" does not match "é". Each non-ASCII byte becomes a private-use
+ * character, which no letter or digit class matches.
  */
 function bytewise(text: string): string {
   if (!/[^ -~]/.test(text)) return text;

@@ -3,7 +3,7 @@ import { normalName } from "../../codec/path.ts";
 import { listOf } from "./callbacks.ts";
 
 /**
- * The names of the members that were asked for. A directory's name also selects
+ * The entry names in the `members` option. A directory's name also selects
  * everything below it.
  */
 export class WantedNames {
@@ -41,7 +41,7 @@ export class WantedNames {
     return isWanted;
   }
 
-  /** Throws if a name matched nothing. */
+  /** Throws if any of the requested names matched no entry. */
   checkFound(): void {
     const missing = [...this.#missing];
     if (missing.length === 0) return;

@@ -5,7 +5,10 @@ import { Shortlist } from "./shortlist.ts";
 
 /** How a pattern is matched. The defaults are those of `--exclude`. */
 export interface PatternRules {
-  /** Matches from the start of the name, and not after any `/`. */
+  /**
+   * If true, the pattern must match from the start of the path. Otherwise it
+   * may also match after any `/`.
+   */
   anchored?: boolean;
   ignoreCase?: boolean;
   /** Set to `false` to treat `*`, `?`, `[` and `\` as plain characters. */
@@ -14,7 +17,10 @@ export interface PatternRules {
   wildcardsMatchSlash?: boolean;
   /** Set to `false` to match a directory but not the paths below it. */
   recursive?: boolean;
-  /** Gives `**` the meaning that it has in an ignore file, or in bash under `globstar`. */
+  /**
+   * Selects how `**` is interpreted: as in a git or Docker ignore file, or as
+   * in bash with `globstar`. By default it is the same as `*`.
+   */
   syntax?: Syntax;
 }
 
@@ -29,7 +35,10 @@ const STAR: Star = { matches: "what `*` does" };
 const ANYTHING: Star = { matches: "any text, slashes too" };
 const DIRECTORIES: Star = { matches: "any number of whole directories" };
 
-/** One character, a test of one character, or a star. */
+/**
+ * One element of a pattern: a literal character, a predicate for one character
+ * (`?` or `[...]`), or a star.
+ */
 type Token = string | ((character: string) => boolean) | Star;
 
 /** POSIX's character classes, such as `[:alpha:]`, in the syntax of a RegExp's set. */
@@ -41,12 +50,15 @@ export const CLASSES: Partial<Record<string, string>> = {
   graph: "\\p{L}\\p{M}\\p{N}\\p{P}\\p{S}",
 };
 
-/** Whether a pattern is more than a plain name. */
+/** Whether a pattern has a wildcard character or a backslash. */
 export function hasWildcards(pattern: string): boolean {
   return /[*?[\\]/.test(pattern);
 }
 
-/** Tests whether a path, or a directory above it, matches any of the patterns. */
+/**
+ * Returns a function that tests whether a path, or any of its parent
+ * directories, matches one of the patterns.
+ */
 export function excluder(
   patterns: readonly string[],
   rules: PatternRules = {},
@@ -88,7 +100,7 @@ export function excluder(
     matches(path) || path.startsWith("./") && matches(path.slice(2));
 }
 
-/** Tests paths against one pattern. */
+/** Returns a function that tests a path against one pattern. */
 export function matcher(
   text: string,
   rules?: PatternRules,
@@ -129,7 +141,11 @@ export class Pattern {
     return this.#follow(`${directory}/`).length > 0;
   }
 
-  /** Finds every position in the pattern that can be reached after matching this name. */
+  /**
+   * Runs the pattern over `name`, and returns every token index that matching
+   * can reach, in ascending order. The index `tokens.length` means a full
+   * match.
+   */
   #follow(name: string): number[] {
     const tokens = this.#tokens;
     const { anchored, wildcardsMatchSlash = true, recursive = true } =
@@ -195,8 +211,9 @@ function tokenize(
 }
 
 /**
- * The token for two or more stars. They are special only as a whole component, except
- * in Docker's syntax.
+ * Returns the token for two or more consecutive stars. In git and glob syntax,
+ * they differ from `*` only if they are a whole path component. In Docker's
+ * syntax, they are special anywhere.
  */
 function stars(
   pattern: string[],
@@ -206,18 +223,19 @@ function stars(
 ): Star {
   const [before = "/", after] = [pattern[start - 1], pattern[end]];
   const isWhole = before === "/" && (after ?? "/") === "/";
-  // To bash, three stars are only one.
+  // In bash, three or more stars mean the same as `*`.
   if (syntax === "glob" && end - start > 2) return STAR;
   if (!syntax || (syntax !== "docker" && !isWhole)) return STAR;
-  // Docker treats `**.log` as a suffix.
+  // In Docker, `**.log` matches every path that ends in `.log`, at any depth.
   const isSuffix = start === 0 && !isWhole &&
     !hasWildcards(pattern.slice(end).join(""));
   return after === undefined || isSuffix ? ANYTHING : DIRECTORIES;
 }
 
 /**
- * Parses a set such as `[a-z]`, starting after its bracket. A set that never closes is
- * plain text.
+ * Parses a set such as `[a-z]`. `start` is the index after the `[`. Returns
+ * `undefined` if the set is unclosed or invalid, and the caller then treats the
+ * `[` as a literal character.
  */
 function readSet(
   pattern: string[],

@@ -48,7 +48,10 @@ export function withoutRoot(path: string, windows: boolean): string {
   );
 }
 
-/** A symlink's target, with its names as they are on disk. */
+/**
+ * Returns a symlink's target with each component converted by `diskName`, so
+ * that it matches the extracted names. Throws if the target is unusable.
+ */
 export function linkPathOnDisk({ path, linkPath }: TarMetadata): string {
   if (linkPath === "") throw cannotExtract(path, "its target is empty", "io");
   if (linkPath.includes("\0")) {

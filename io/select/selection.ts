@@ -9,7 +9,7 @@ import { Exclusions } from "./exclude.ts";
 import { Globs } from "./globs.ts";
 import { WantedNames } from "./members.ts";
 
-/** The options by which a user chooses and changes an archive's entries. */
+/** The options that select and modify an archive's entries. */
 export interface SelectOptions {
   members?: readonly string[] | undefined;
   exclude?: readonly string[] | undefined;
@@ -22,28 +22,41 @@ export interface SelectOptions {
 
 /** An entry that has been chosen. */
 export interface Choice {
-  /** Its header, as it is to be used. */
+  /**
+   * The header to use, after any changes by options such as `strip` and `map`.
+   */
   header: TarMetadata;
-  /** Whether a hard link was given another target. `header.linkPath` is then a final path. */
+  /**
+   * Whether the caller changed a hard link's target. If so, `header.linkPath`
+   * is a path in the extracted output, and not a name in the archive.
+   */
   isRedirected?: boolean | undefined;
 }
 
 /**
- * Decides which entries are extracted, and under which headers. The command has its own
- * implementation.
+ * Decides which entries are extracted, and with which headers. The command-line
+ * tool has its own implementation.
  */
 export interface Chooser {
-  /** "stripped" means that `strip` has left nothing of the name. */
+  /**
+   * Returns the choice for an entry, or `undefined` if it is not selected.
+   * Returns "stripped" if `strip` removed its whole path.
+   */
   choose(stored: TarMetadata): Choice | "stripped" | undefined;
-  /** The header for a hard link that gets its file's content, since the file itself was not extracted. */
+  /**
+   * Returns the header for extracting a hard link as a regular file with its
+   * target's content. This is needed when the target itself was not extracted.
+   */
   asFile(
     file: TarMetadata,
     storedLink: TarMetadata,
     link: TarMetadata,
   ): TarMetadata;
   /**
-   * The path that a directory would have if it had been chosen, which is `""` for the
-   * top. Its mode then limits the directory that is made there for other entries.
+   * For a directory entry that was not selected, returns the path where it
+   * would have been extracted (`""` for the destination itself). If that
+   * directory is created as a parent of other entries, the entry's mode
+   * restricts its permissions. `undefined` means that the entry has no effect.
    */
   impliedPath(stored: TarMetadata): string | undefined;
   /**
@@ -53,7 +66,7 @@ export interface Chooser {
   finish(): void;
 }
 
-/** The fields that `map` may change, and that belong to a file and not to its name. */
+/** The fields that `map` may change and that all hard links to a file share. */
 const FILE_FIELDS = ["mode", "uid", "gid", "mtime", "mtimeNs"] as const;
 
 /** Applies `members`, `exclude`, `globs`, `strip`, `filter` and `map`, in that order. */
@@ -63,7 +76,10 @@ export class Selection implements Chooser {
   readonly #exclusions: Exclusions | undefined;
   readonly #globs: Globs | undefined;
   readonly #strip: number;
-  /** A file that `strip` has removed, and whether any file has been left. */
+  /**
+   * For the error in `finish`: the first file whose whole path `strip` removed,
+   * and whether any file still has a path.
+   */
   #strippedFile: string | undefined;
   #hasFileLeft = false;
 
@@ -109,7 +125,8 @@ export class Selection implements Chooser {
   ): TarMetadata {
     const header = copyHeader(file);
     const { map } = this.#options;
-    // A link usually repeats its file's fields. If it does not, `map` must see the file's.
+    // A link's header usually has the same mode, owner and time as its
+    // target's. If not, call `map` again with the target's values.
     const differs = FILE_FIELDS.some((field) =>
       `${file[field]}` !== `${storedLink[field]}`
     );
@@ -154,7 +171,10 @@ export class Selection implements Chooser {
       this.#globs.judge(path, type === "directory") === "take";
   }
 
-  /** A copy of the header after `strip`, unless nothing is left of its name. */
+  /**
+   * Returns a copy of the header with `strip` applied, or `undefined` if
+   * `strip` removes the whole path.
+   */
   #stripped(stored: TarMetadata): TarMetadata | undefined {
     const path = stripComponents(stored.path, this.#strip);
     const isFile = stored.type !== "directory";

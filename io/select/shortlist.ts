@@ -13,7 +13,10 @@ export class Shortlist {
   readonly #filed = new Map<number, number[]>();
   readonly #unfiled: number[] = [];
 
-  /** Takes the literal texts of each pattern. */
+  /**
+   * `patterns` has, for each pattern, the literal strings that a matching name
+   * must contain.
+   */
   constructor(patterns: readonly (readonly string[])[]) {
     const trigrams = patterns.map((literals) =>
       literals.flatMap((text) =>
@@ -32,10 +35,14 @@ export class Shortlist {
     }
   }
 
-  /** The highest number of a pattern that passes the test, or -1. */
+  /**
+   * Returns the highest index of a pattern for which `test` is true, or -1.
+   * Patterns that cannot match `name` may be skipped.
+   */
   last(name: string, test: (number: number) => boolean): number {
     let best = this.#unfiled.findLast(test) ?? -1;
-    // A long name may repeat a trigram, whose patterns need testing only once.
+    // A long name may contain a trigram several times. Remember the lists that
+    // were tested, so that each is tested only once.
     let tried: Set<number[]> | undefined;
     for (let at = 0; this.#filed.size > 0 && at < name.length - 2; at++) {
       const numbers = this.#filed.get(trigramAt(name, at));

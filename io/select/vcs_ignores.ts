@@ -9,7 +9,7 @@ import { expandBraces } from "./braces.ts";
  * has.
  */
 export function asGitRules(fileName: string, text: string): string {
-  // CVS takes several patterns on a line.
+  // CVS allows several patterns on one line, separated by whitespace.
   if (fileName === ".cvsignore") return text.replace(/^#.*|\s+/gm, "\n");
   if (fileName === ".hgignore") return fromMercurial(linesOf(text)).join("\n");
   if (fileName === ".bzrignore") return fromBazaar(linesOf(text)).join("\n");
@@ -45,7 +45,11 @@ function fromMercurial(lines: string[]): string[] {
   });
 }
 
-/** In Bazaar, `!` wins over any plain rule and `!!` wins over `!`, wherever they stand. */
+/**
+ * Translates Bazaar's rules. There, `!` overrides any plain rule and `!!`
+ * overrides `!`, regardless of their order. In git the last matching rule wins,
+ * so we sort the rules by priority.
+ */
 function fromBazaar(lines: string[]): string[] {
   const [plain, exceptions, strongest]: string[][] = [[], [], []];
   for (const line of lines) {

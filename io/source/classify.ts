@@ -29,7 +29,10 @@ interface Kinds {
 
 type Classified = { [K in keyof Kinds]: { kind: K; value: Kinds[K] } };
 
-/** Tells what a user has given as a source or a body. The result narrows by `kind`. */
+/**
+ * Detects which kind of source or body a user has passed. Checking the result's
+ * `kind` narrows the type of its `value`.
+ */
 export function classify(value: unknown): Classified[keyof Kinds] {
   return { kind: kindOf(value), value } as Classified[keyof Kinds];
 }
@@ -43,7 +46,8 @@ function kindOf(value: unknown): keyof Kinds {
   if ("fd" in value && "stat" in value && "read" in value) return "node-file";
   const isStream = "getReader" in value || Symbol.asyncIterator in value;
   const { read, size } = value as RangeSource;
-  // A stream may have a `size` too, but its `read` takes no offset.
+  // A stream may also have `size` and `read`. We tell them apart by the
+  // parameter count: a range source's `read` has an offset and a length.
   const takesRanges = typeof read === "function" && isCount(size);
   if (takesRanges && (!isStream || read.length > 1)) return "ranges";
   if (isStream) return "stream";

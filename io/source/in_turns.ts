@@ -1,5 +1,6 @@
-// A user's `RangeSource` gets one call at a time, unless it has `concurrency`. That
-// holds across all the readers, writers and open archives that share the source.
+// Limits a user's `RangeSource` to one `read` call at a time, or to its
+// `concurrency` if that is set. The limit is shared by all readers, writers and
+// open archives that use the source.
 
 import { isCount } from "../../codec/number.ts";
 import { type Borrowed, toBytes } from "../stream/bytes.ts";
@@ -10,8 +11,9 @@ import type { Ranges } from "./scheduler.ts";
 const LIMITERS = new WeakMap<object, Limiter>();
 
 /**
- * Wraps a source so that its reads take turns. Each result is copied, since the
- * source may reuse its buffer. Sources with the same `owner` share their turns.
+ * Wraps a source to limit its concurrent reads. Each result is copied, since
+ * the source may reuse its buffer. Sources with the same `owner` share one
+ * limit.
  */
 export function inTurns(source: RangeSource, owner: object = source): Ranges {
   const width = concurrencyOf(source);

@@ -37,16 +37,16 @@ export type TarSource =
   | NodeFile
   | RangeSource;
 
-/** An archive's bytes in order, whatever kind of source they come from. */
+/** A sequential reader of an archive's bytes, for any kind of source. */
 export interface Input {
   readonly bytes: ByteReader;
   /** Reads the same bytes again from the start, if the source allows that. */
   readonly reopen?: (() => ByteReader | Promise<ByteReader>) | undefined;
-  /** Whether `reopen` is cheap, and throws if the bytes have changed. */
+  /** If true, `reopen` is cheap, and never silently returns different bytes. */
   readonly isStable?: boolean | undefined;
   /**
-   * Whether the runtime has already decompressed the bytes. That would have failed if
-   * they were truncated.
+   * If true, truncated input causes an error while `bytes` is read, for example
+   * because an HTTP `Content-Encoding` is being decoded.
    */
   readonly hasVerifiedEnd?: boolean | undefined;
   /** Closes a file that `bytes` and `reopen` share. It may be called twice. */
@@ -66,7 +66,10 @@ export async function closeInput(
   }
 }
 
-/** An input that can be read any number of times. */
+/**
+ * Creates an input that can be read any number of times. `open` must return a
+ * new reader on each call.
+ */
 export function repeatable(
   open: () => ByteReader,
   traits: Pick<Input, "isStable" | "release"> = {},
@@ -74,7 +77,10 @@ export function repeatable(
   return { bytes: open(), reopen: open, ...traits };
 }
 
-/** Turns any source into an input, which seeks where the source can. */
+/**
+ * Wraps any source as an `Input`. If the source can seek, the input skips data
+ * by seeking.
+ */
 export function openSource(source: TarSource): Input {
   const { kind, value } = classify(source);
   switch (kind) {
@@ -101,7 +107,8 @@ export function openSource(source: TarSource): Input {
     case "content": {
       const open = (): ByteReader =>
         new ByteReader(value.readable, { size: value.size });
-      // Only the content of an open archive has `slice`, and can be read again.
+      // Content that has `slice` comes from `openTar`, and can be read again.
+      // Other content can be read only once.
       return value.slice ? repeatable(open) : { bytes: open() };
     }
     default:
@@ -146,14 +153,15 @@ function openMessage(message: Response | Request): Input {
 }
 
 /**
- * A `FileHandle` does not expose its position, so it is read in order from that
- * position, without seeking.
+ * Reads a `FileHandle` from its current offset. Node cannot report that offset,
+ * so we read sequentially and never seek.
  */
 function readNodeFile(file: NodeFile): ByteReader {
   function close(): unknown {
     const closing = file.close().catch(ignore);
-    // Closing a handle waits for its last read, and a read from a pipe may never
-    // finish.
+    // `close` waits for a pending read, and a read from a pipe may never
+    // finish. So if this is not a regular file and a read is pending, do not
+    // wait for `close`.
     return isReading && supply.size === undefined ? undefined : closing;
   }
   const supply: SupplyTraits = { close };

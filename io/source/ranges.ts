@@ -53,8 +53,8 @@ export function blobRanges(blob: Blob): RangeSource {
 }
 
 /**
- * The ranges of a regular file. They must be read one at a time, since the file has one
- * position.
+ * Wraps a regular file as a `RangeSource`, or returns `undefined` for any other
+ * kind of file. Reads must not overlap, since the file has a single position.
  */
 export function denoFileRanges(file: OpenFile): RangeSource | undefined {
   const { isFile, size } = statOf(file);
@@ -66,7 +66,10 @@ export function denoFileRanges(file: OpenFile): RangeSource | undefined {
   return isFile ? { size, read } : undefined;
 }
 
-/** Reads one byte or more of a range that lies within the source. */
+/**
+ * Reads between 1 and `length` bytes at `offset`. The range must be within the
+ * source's size. Throws `truncated` if the source returns no bytes.
+ */
 export async function readSome(
   source: RangeSource,
   offset: number,

@@ -1,14 +1,18 @@
-// What a `Response` says about its body, whether we fetched it or the user did.
+// Interprets the status and headers of a `Response`, whether we fetched it or
+// the user did.
 
 import { TarError } from "../../codec/error.ts";
 import { parseCount } from "../../codec/number.ts";
 import { withoutUrlSecrets } from "../runtime/errors.ts";
 import { deno } from "../runtime/host.ts";
 
-/** A failure of the network or the server that may be gone at a retry. */
+/** A network or server failure that a retry may fix. */
 export class TransientError extends TarError {}
 
-/** Other values are mistakes, such as "UTF-8", or S3's "aws-chunked". */
+/**
+ * The `Content-Encoding` values that mean compression. We ignore other values,
+ * which servers send by mistake, such as "UTF-8" or S3's "aws-chunked".
+ */
 const CONTENT_CODINGS = /\b(gzip|deflate|br|zstd|compress)\b/;
 
 /** The `Content-Encoding` of a body, if that names a compression. */
@@ -42,8 +46,9 @@ export function refusal(
 }
 
 /**
- * Whether a response's body fails if its `Content-Encoding` is cut off. Only Deno's
- * `fetch` checks that: Node's and Bun's end the body without an error.
+ * Whether reading a response's body throws if its compressed `Content-Encoding`
+ * data is truncated. Only Deno's `fetch` checks that: in Node and Bun, the body
+ * just ends without an error.
  */
 export function rejectsCutEncoding({ type }: Response): boolean {
   // A response of type "default" was not fetched, so nothing has decoded it.

@@ -1,6 +1,6 @@
-// Each open archive has one scheduler of reads. It sorts the wanted ranges, merges
-// neighbours into one request, limits the requests under way, and drops a range
-// that nobody waits for any more.
+// Each open archive has one scheduler of reads. It sorts the requested ranges,
+// merges nearby ranges into one request, limits the number of concurrent
+// requests, and drops a range whose read was cancelled.
 
 import { abortable, ignore, onAbort } from "../runtime/abort.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
@@ -11,9 +11,12 @@ import { MIN_READ, nextReadSize, readInOrder } from "./in_order.ts";
 import { readSome } from "./ranges.ts";
 import { TransientError } from "./response.ts";
 
-/** The most that one read asks for. */
+/** The maximum number of bytes that one read should request. */
 export const MAX_RANGE = 2 ** 22;
-/** A gap of this size takes about as long to fetch as a request does to start. */
+/**
+ * Ranges are merged if the gap between them is at most this many bytes.
+ * Fetching such a gap takes about as long as starting another request.
+ */
 const MAX_GAP = 2 ** 18;
 /**
  * After this many requests in a row have failed all their retries, the waiting reads
@@ -21,15 +24,24 @@ const MAX_GAP = 2 ** 18;
  */
 const MAX_BROKEN = 8;
 
-/** A source whose reads may overlap in time, and whose bytes may be kept. */
+/**
+ * A source that allows concurrent reads, and never reuses a buffer that it has
+ * returned.
+ */
 export interface Ranges extends RangeSource {
   read(offset: number, length: number, signal?: AbortSignal): Promise<Borrowed>;
   readonly etag?: string | undefined;
-  /** Whether reads cost nothing, so that merging them would only take time. */
+  /**
+   * Whether the data is in memory. If so, reads bypass the queue, since merging
+   * them would only add overhead.
+   */
   readonly isInMemory?: boolean | undefined;
   /** Whether its bytes may change without any read failing. */
   readonly mayChange?: boolean | undefined;
-  /** How many reads the source allows at once, and the greatest length of a merged read. */
+  /**
+   * `width` is the maximum number of concurrent reads. `maxMerged` is the
+   * maximum length of a request that merges several ranges.
+   */
   readonly width?: number | undefined;
   readonly maxMerged?: number | undefined;
 }
@@ -45,8 +57,8 @@ interface Want extends Span {
   reject(error: unknown): void;
   request?: Request | undefined;
   /**
-   * Whether reading ahead is useless, since the caller does not want the bytes that
-   * follow.
+   * If true, do not read ahead, since the caller does not need the bytes after
+   * this range.
    */
   isExact: boolean;
   isDropped?: boolean | undefined;
@@ -57,27 +69,36 @@ interface Request extends Span {
   aborter: AbortController;
 }
 
-/** Reads the ranges of an archive, in any order and any number at once. */
+/**
+ * Reads ranges of an archive. Callers may start any number of reads
+ * concurrently, in any order.
+ */
 export class Scheduler implements RangeSource {
   readonly size: number;
   readonly source: Ranges;
   readonly signal: AbortSignal;
   /**
-   * The ranges that the current pass over the file has yet to request, in reverse
-   * order.
+   * Requests are sent in passes from the start of the file to its end. `#ahead`
+   * holds the ranges left in the current pass, by descending offset.
+   * `#incoming` holds new ranges, and `#behind` those that must wait for the
+   * next pass.
    */
   #ahead: Want[] = [];
   #incoming: Want[] = [];
   #behind: Want[] = [];
   readonly #requests = new Set<Request>();
-  /** The latest request, and the latest answer that included bytes read ahead. */
+  /**
+   * `#last` is the range of the latest request. `#cached` is the result of the
+   * latest request that read ahead.
+   */
   #last: Span = { start: Infinity, end: Infinity };
   #cached: (Span & { bytes: Borrowed }) | undefined;
   #isDue = false;
   #broken = 0;
   /**
-   * The scheduler listens to the signal only while it is busy. Otherwise the signal
-   * would keep the archive in memory.
+   * Removes our abort listener. We listen only while requests are running,
+   * since the listener would otherwise keep the archive from being garbage
+   * collected.
    */
   #stopListening = ignore;
 
@@ -88,8 +109,8 @@ export class Scheduler implements RangeSource {
   }
 
   /**
-   * Reads a range, which is shorter only at the end of the source. An abort cancels the
-   * read.
+   * Reads a range. The result is shorter than `length` only at the end of the
+   * source. Aborting `signal` cancels the read. `isExact` disables read-ahead.
    */
   read(
     start: number,
@@ -135,8 +156,8 @@ export class Scheduler implements RangeSource {
   }
 
   /**
-   * Reads from `start` to `end` in order, in large ranges. Closing the result cancels
-   * the reads.
+   * Returns a reader that reads sequentially from `start` to `end`, in large
+   * requests. Closing the reader cancels its requests.
    */
   between(start: number, end: number): ByteReader {
     const aborter = new AbortController();
@@ -163,12 +184,12 @@ export class Scheduler implements RangeSource {
   }
 
   /**
-   * Sends requests. It first waits one turn, so that the other reads of a `Promise.all`
-   * can arrive.
+   * Sends requests for the waiting ranges. It first awaits once, so that the
+   * other reads of a `Promise.all` are queued and can be merged.
    */
   async #schedule(): Promise<void> {
-    // If there is nothing to send, do not yield: the yield would still be pending after
-    // the last read.
+    // If there is nothing to send, return before the `await`. Otherwise a
+    // `nextSlice` could still be pending after the last read has finished.
     const lists = [this.#ahead, this.#incoming, this.#behind];
     if (this.#isDue || lists.every((list) => list.length === 0)) return;
     this.#isDue = true;
@@ -183,8 +204,9 @@ export class Scheduler implements RangeSource {
   }
 
   /**
-   * Takes the next group of neighbouring ranges. A range that lies behind the current
-   * position waits for the next pass.
+   * Removes the next group of nearby ranges from the queue, and returns it. A
+   * range that starts before the latest request waits for the next pass over
+   * the file.
    */
   #take(): Want[] | undefined {
     let isSorted = true;

@@ -2,12 +2,20 @@ import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import { truncatedData } from "../errors.ts";
 
-/** Input is taken in small slices, since the event loop can run only between two slices. */
+/**
+ * The maximum number of input bytes to buffer at once. It is small because we
+ * can yield to the event loop only when we refill the buffer.
+ */
 const SLICE = 2 ** 14;
-/** Room for the bytes that are left over, and for a peek past the end. */
+/**
+ * Extra buffer space for unread bytes from the previous refill, and for a
+ * 32-bit read that goes past the end of the data.
+ */
 const MARGIN = 16;
 
-/** Reads bits, the highest first. It reads more input only in `need` and `read`. */
+/**
+ * Reads bits, most significant first. Only `need` and `read` fetch more input.
+ */
 export class Bits {
   readonly #bytes = new Uint8Array(SLICE + MARGIN);
   readonly view: DataView = new DataView(this.#bytes.buffer);
@@ -22,7 +30,7 @@ export class Bits {
     return this.end - this.at;
   }
 
-  /** The position in the input of the byte that has the next bit. */
+  /** The input offset of the byte that contains the next bit. */
   get position(): number {
     return this.input.position - (this.end >> 3) + (this.at >> 3);
   }
@@ -53,7 +61,7 @@ export class Bits {
     return this.take(count);
   }
 
-  /** Gives the whole bytes that were not used back to the input. */
+  /** Returns the unread whole bytes in the buffer to the input. */
   release(): void {
     this.input.advance(-(this.left >> 3));
   }

@@ -1,5 +1,5 @@
-// Decodes a bzip2 block in four steps: read the tables, decode the symbols, undo the
-// sort, and expand the runs.
+// Decodes a bzip2 block in four steps: read the tables, decode the symbols,
+// undo the Burrows-Wheeler sort, and expand the run-length encoding.
 
 import type { Borrowed } from "../../stream/bytes.ts";
 import { damaged } from "../errors.ts";
@@ -9,10 +9,15 @@ import { readTables } from "./tables.ts";
 import { Unsorter } from "./unsort.ts";
 
 const CHUNK = 2 ** 17;
-/** After four equal bytes comes a count of this many more, at most. */
+/**
+ * In bzip2's run-length encoding, four equal bytes are followed by a count of
+ * further repeats. This is the maximum count.
+ */
 const MAX_RUN = 255;
 
-/** Decodes the blocks of one stream, in buffers that they share. */
+/**
+ * Decodes the blocks of one stream, reusing the same buffers for each block.
+ */
 export class BlockDecoder {
   readonly #bytes: Uint8Array;
   #unsorter: Unsorter | undefined;
@@ -26,7 +31,7 @@ export class BlockDecoder {
     this.#bytes = new Uint8Array(blockSize);
   }
 
-  /** Reads a block, starting at its origin pointer. */
+  /** Reads a block. The input must be at the block's 24-bit origin pointer. */
   async read(bits: Bits): Promise<void> {
     const origin = await bits.read(24);
     const symbols = new Symbols(await readTables(bits), this.#bytes);
@@ -43,7 +48,10 @@ export class BlockDecoder {
     this.#at = this.#streak = 0;
   }
 
-  /** The block's data, which can be 50 times its size. */
+  /**
+   * Yields the block's data in chunks. Run-length decoding can expand a block
+   * to 50 times its size.
+   */
   *chunks(): Generator<Borrowed> {
     while (this.#at < this.#length) {
       yield this.#chunk.subarray(0, this.#expand());

@@ -1,6 +1,10 @@
-// bzip2's CRC-32 takes the highest bit first, so zlib's CRC-32 cannot be used.
+// bzip2's CRC-32 processes the most significant bit first, so zlib's CRC-32
+// cannot be used.
 
-/** The CRC of each byte with 0 to 7 zeros after it, so that eight are taken at once. */
+/**
+ * Eight lookup tables, so that we can process eight bytes per step. Table `n`
+ * has the CRC of each byte value followed by `n` zero bytes.
+ */
 const TABLE = new Int32Array(8 * 256);
 for (let byte = 0; byte < 256; byte++) {
   for (let bit = 1, crc = byte << 24; bit <= 64; bit++) {
@@ -9,7 +13,7 @@ for (let byte = 0; byte < 256; byte++) {
   }
 }
 
-/** The CRC of some bytes, continuing from that of the bytes before. */
+/** Computes the CRC of `bytes`. `crc` is the CRC of the preceding bytes. */
 export function blockCrc(bytes: Uint8Array, crc: number): number {
   const whole = bytes.length & ~7;
   crc = addEights(new DataView(bytes.buffer, bytes.byteOffset, whole), ~crc);

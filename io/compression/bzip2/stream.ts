@@ -10,7 +10,9 @@ import { BlockDecoder } from "./block.ts";
 import { blockCrc } from "./crc.ts";
 
 const MAGIC = { block: 0x314159265359, end: 0x177245385090 };
-/** A block holds this many bytes for each level. */
+/**
+ * The maximum size of a block is this many bytes times the compression level.
+ */
 const LEVEL_SIZE = 100_000;
 
 /** Decodes one stream. */
@@ -24,8 +26,9 @@ export async function* frame(
 }
 
 /**
- * Decodes from a block to the end of its stream. `state` is the level, and how
- * many bits of the first byte belong to the block before.
+ * Decodes from a checkpoint at the start of a block to the end of the stream.
+ * `state` has two bytes: the compression level, and the number of bits in the
+ * first input byte that belong to the previous block.
  */
 export async function* resume(
   input: ByteReader,
@@ -41,7 +44,10 @@ export async function* resume(
   yield* decodeBlocks(bits, level, decoding);
 }
 
-/** Decodes to the stream's end, and says whether its checksum is that of these blocks. */
+/**
+ * Decodes blocks until the end of the stream. Returns whether the stream's
+ * stored checksum matches the blocks that this call decoded.
+ */
 async function* decodeBlocks(
   bits: Bits,
   level: number,
@@ -82,8 +88,8 @@ async function* decodeBlock(
     if (!isRandomised && chunk.length > 0) yield chunk;
   }
   if (isRandomised) {
-    // If the block's checksum is right without derandomising, then the flag itself is
-    // damaged.
+    // We do not support randomised blocks. But if the checksum matches the data
+    // as it is, the block is not really randomised, and the flag is damaged.
     if (crc === stored) throw damaged("bzip2", "a block's header is not valid");
     throw lacking("bzip2", "randomised blocks, last written by bzip2 0.9.0");
   }

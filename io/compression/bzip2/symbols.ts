@@ -2,22 +2,26 @@ import { damaged } from "../errors.ts";
 import type { Bits } from "./bits.ts";
 import { MAX_LENGTH, type Tables } from "./tables.ts";
 
-/** How many symbols share a selector. */
+/** The number of consecutive symbols that use the same Huffman code. */
 const GROUP = 50;
 
 /**
- * Decodes a block's symbols into the last column of its sorted rotations.
- * Symbols 0 and 1 are the digits of a count of repeats, the highest ends the
- * block, and the others are ranks in a move-to-front list.
+ * Decodes a block's symbols into the output of the Burrows-Wheeler transform
+ * (the last column of the sorted rotations). Symbols 0 and 1 are the digits of
+ * a repeat count. The highest symbol ends the block. The others are positions
+ * in a move-to-front list.
  */
 export class Symbols {
-  /** How many bytes have been decoded, in all and of each value. */
+  /**
+   * `length` is the total number of decoded bytes. `counts` is how often each
+   * byte value has occurred.
+   */
   length = 0;
   readonly counts: Int32Array = new Int32Array(256);
   readonly #list = new Uint8Array(256);
   readonly #words = new DataView(this.#list.buffer);
   #seen = 0;
-  /** The value of the next digit of a repeat count. */
+  /** The place value (1, 2, 4, ...) of the next digit of a repeat count. */
   #weight = 1;
 
   constructor(readonly tables: Tables, readonly column: Uint8Array) {
@@ -67,7 +71,8 @@ export class Symbols {
     for (; rank >= 4; rank -= 4) {
       words.setInt32(rank - 3, words.getInt32(rank - 4, true), true);
     }
-    // The first few ranks of the list fit in one word, and are moved without a branch.
+    // At most three list items remain to be shifted. They fit in one 32-bit
+    // word, so we shift them without a branch.
     const first = words.getInt32(0, true);
     const kept = -256 << (8 * rank);
     words.setInt32(0, (first & kept) | (((first << 8) | byte) & ~kept), true);

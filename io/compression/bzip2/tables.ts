@@ -1,19 +1,25 @@
-// The start of a bzip2 block: which bytes it has, and its Huffman codes.
+// Reads the tables at the start of a bzip2 block: the byte values that the
+// block uses, and its Huffman codes.
 
 import { damaged } from "../errors.ts";
 import type { Bits } from "./bits.ts";
 
-/** The longest code. */
+/** The maximum length of a Huffman code, in bits. */
 export const MAX_LENGTH = 20;
-/** Codes up to this long are found by one look-up. */
+/** Codes of up to this many bits are decoded with one table lookup. */
 const QUICK = 10;
 const [MIN_CODES, MAX_CODES] = [2, 6];
 
-/** A canonical Huffman code. An entry is a symbol times 32, plus its length. */
+/**
+ * A canonical Huffman code. Each table entry is `(symbol << 5) | codeLength`.
+ */
 export class Code {
   readonly #quick = new Uint16Array(1 << QUICK);
   readonly #entries: number[] = [];
-  /** For each length, the first code that is longer, and its place in `#entries`. */
+  /**
+   * Indexed by code length. `#limits` is one more than the last code of that
+   * length, and `#ends` is the index in `#entries` just after that code.
+   */
   readonly #limits = new Int32Array(MAX_LENGTH + 1);
   readonly #ends = new Int32Array(MAX_LENGTH + 1);
 
@@ -34,7 +40,10 @@ export class Code {
     }
   }
 
-  /** The entry for the code at the top of `word`, or 0 if there is none. */
+  /**
+   * Returns the entry for the code in the high bits of `word`, or 0 if no code
+   * matches.
+   */
   find(word: number): number {
     return this.#quick[word >>> (32 - QUICK)] || this.#findLong(word);
   }
@@ -50,10 +59,10 @@ export class Code {
 
 /** The tables that are needed to decode a block's symbols. */
 export interface Tables {
-  /** The bytes that occur, in order. */
+  /** The byte values that occur in the block, in ascending order. */
   alphabet: number[];
   codes: Code[];
-  /** Which code each group of symbols uses. */
+  /** For each group of 50 symbols, the index in `codes` of its Huffman code. */
   selectors: Uint8Array;
 }
 
@@ -81,7 +90,11 @@ export async function readTables(bits: Bits): Promise<Tables> {
   return { alphabet, codes, selectors };
 }
 
-/** A bit for each row of 16 bytes, and then one for each byte of those rows. */
+/**
+ * Reads which byte values the block uses. The 256 values form 16 rows of 16. A
+ * 16-bit mask tells which rows are used, and each used row then has its own
+ * 16-bit mask.
+ */
 async function readAlphabet(bits: Bits): Promise<number[]> {
   const alphabet: number[] = [];
   const rows = await bits.read(16);
@@ -95,8 +108,9 @@ async function readAlphabet(bits: Bits): Promise<number[]> {
 }
 
 /**
- * Decodes the buffered selectors. Each is a rank in a move-to-front list, written in
- * unary.
+ * Decodes as many selectors as the buffered bits allow, and returns the total
+ * decoded so far. Each selector is a position in a move-to-front list, written
+ * in unary.
  */
 function takeSelectors(
   bits: Bits,
@@ -117,7 +131,10 @@ function takeSelectors(
   return done;
 }
 
-/** Reads the code lengths. Each is stored as steps of 1 from the previous length. */
+/**
+ * Reads the code lengths. Each is stored as a series of +1 or -1 steps from the
+ * previous length.
+ */
 async function readLengths(bits: Bits, count: number): Promise<Uint8Array> {
   const lengths = new Uint8Array(count);
   for (let done = 0, length = await bits.read(5); done < count;) {

@@ -1,27 +1,34 @@
-// Undoes the Burrows-Wheeler sort. Each row of the sorted rotations links to the
-// next, and following the links gives the data. Nearly every link misses the
-// cache, so the chain is cut into pieces and several are followed at once.
+// Undoes the Burrows-Wheeler sort. Each row of the sorted rotations links to
+// the next row, and following this chain of links produces the data. Nearly
+// every step is a CPU cache miss, so we split the chain into pieces and follow
+// several pieces at once.
 
 import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 
 const LANES = 8;
-/** A piece starts at every row that is a multiple of 2 ** this from the origin. */
+/**
+ * A new piece of the chain starts at every row whose distance from the origin
+ * row is a multiple of `2 ** PIECE_BITS`.
+ */
 const PIECE_BITS = 11;
 const PIECE_MASK = (1 << PIECE_BITS) - 1;
 /**
- * A lane is one chain that is being followed. Its length is unknown, so it is given
- * memory a page at a time.
+ * Each lane follows one piece of the chain at a time. A piece's length is not
+ * known in advance, so a lane gets output memory in pages of this size.
  */
 const PAGE = 2 ** 12;
 const IDLE = -1;
 
-/** Where a piece's bytes were put, and the number of the piece that follows it. */
+/**
+ * A piece of the chain. `spans` are the ranges of `#pages` that hold its bytes,
+ * and `next` is the index of the following piece.
+ */
 interface Piece {
   spans: [start: number, end: number][];
   next: number;
 }
 
-/** Restores blocks of up to `capacity` bytes. */
+/** Undoes the Burrows-Wheeler sort for blocks of up to `capacity` bytes. */
 export class Unsorter {
   /** For each row: (next row << 8) + its byte. */
   readonly #links: Int32Array;
@@ -32,7 +39,10 @@ export class Unsorter {
     this.#pages = new Uint8Array(capacity + LANES * PAGE);
   }
 
-  /** Turns the last column into the data, in place. It uses up `counts`. */
+  /**
+   * Replaces `bytes`, the last column of the sorted rotations, with the
+   * original data. This overwrites `counts`.
+   */
   async restore(
     bytes: Uint8Array,
     counts: Int32Array,
@@ -51,7 +61,8 @@ export class Unsorter {
       }
       piece = pieces[piece.next];
     } while (piece !== first);
-    // Data that repeats exactly comes back to the origin after one period.
+    // If the data is one sequence repeated exactly, the chain returns to the
+    // origin after the first copy. Fill the rest by repeating that copy.
     for (; done < bytes.length; done *= 2) bytes.copyWithin(done, 0, done);
   }
 
@@ -67,7 +78,7 @@ export class Unsorter {
     }
   }
 
-  /** Follows every piece. The first starts at the row `phase`. */
+  /** Follows every piece of the chain. Piece 0 starts at row `phase`. */
   #follow(phase: number, length: number): Piece[] {
     const pieces: Piece[] = [];
     const rows = new Int32Array(LANES);

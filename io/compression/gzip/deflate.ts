@@ -15,7 +15,10 @@ interface Task {
   level: number;
 }
 
-/** Deflates a batch on its own, in place. It also runs on a worker. */
+/**
+ * Deflates one batch independently of the others, and overwrites the input with
+ * the result. This function runs on the main thread or in a worker.
+ */
 function deflateTask({ bytes, length, level }: Task): Task {
   const zlib = (globalThis as unknown as {
     process: { getBuiltinModule(name: string): Zlib };
@@ -34,21 +37,24 @@ function taskFor(batch: Borrowed, level: number, spare?: Bytes): Task {
   return { bytes, length: batch.length, level };
 }
 
-/** Deflates a batch on its own. */
+/** Deflates one batch independently of the others. */
 export function deflateBatch(batch: Borrowed, level: number): Bytes {
   const { bytes, length } = deflateTask(taskFor(batch, level));
   return bytes.slice(0, length);
 }
 
 /**
- * The worker is started after LARGE batches that each compressed to more than TRIVIAL
- * bytes. A smaller job would not gain from it.
+ * We start the worker once LARGE batches have each compressed to more than
+ * TRIVIAL bytes. With less work than that, a worker would not save time.
  */
 const LARGE = 6;
 const TRIVIAL = BATCH_SIZE / 64;
 const MAX_AHEAD = 8;
 
-/** Deflates batches, in order. In a large job, some go to a second core. */
+/**
+ * Deflates batches, and yields the results in input order. For large input,
+ * some batches are deflated in a worker thread.
+ */
 export async function* deflateBatches(
   batches: AsyncIterable<Borrowed>,
   level: number,

@@ -1,5 +1,6 @@
-// gzip's header and trailer (RFC 1952) are handled here. The runtimes' own gzip
-// decoders throw on padding, or lose output if other bytes follow.
+// We parse gzip's header and trailer (RFC 1952) ourselves, because the
+// runtimes' gzip decoders throw on padding, or lose output if other bytes
+// follow the gzip data.
 
 import type { Parser } from "../../../codec/sparse.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
@@ -50,7 +51,10 @@ async function* frame(input: ByteReader): AsyncGenerator<Borrowed> {
   checkTrailer(trailer, await input.read(Trailer.SIZE));
 }
 
-/** Inflates the first frame of `bytes`, to at most `maxOutputLength`. */
+/**
+ * Inflates the first frame of `bytes`. Throws if the output would exceed
+ * `maxOutputLength`.
+ */
 function frameSync(bytes: Borrowed, maxOutputLength: number): Frame {
   const start = measure(header(), bytes, "gzip");
   const { buffer, engine } = requireZlib().inflateRawSync(
@@ -64,7 +68,7 @@ function frameSync(bytes: Borrowed, maxOutputLength: number): Frame {
   return { data: toBytes(buffer), used };
 }
 
-/** gzip, as the readers decode it. */
+/** The gzip decoder for sequential reading. */
 export const gzipDecompression: Decompression = {
   name: "gzip",
   detect: DETECT.gzip,

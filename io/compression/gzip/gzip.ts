@@ -13,7 +13,10 @@ import { Trailer } from "../crc32.ts";
 import { findZlib, requireZlib } from "../zlib.ts";
 import { deflateBatch, deflateBatches, LAST_BLOCK } from "./deflate.ts";
 
-/** No name, no time and no system, so the same data gives the same bytes. */
+/**
+ * A gzip header with no file name, timestamp or operating system, so that the
+ * same data always compresses to the same bytes.
+ */
 const HEADER = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
 const DEFAULT_LEVEL = 6;
 
@@ -54,7 +57,10 @@ export const builtInGzip: BuiltIn = {
   },
 };
 
-/** The same bytes as {@link builtInGzip} gives, at once. */
+/**
+ * Compresses synchronously. The output is the same as that of
+ * {@link builtInGzip}.
+ */
 export function gzipSync(
   bytes: Borrowed,
   { level = DEFAULT_LEVEL }: Settings,

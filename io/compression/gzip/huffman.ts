@@ -7,8 +7,9 @@ export const FAST_BITS = 11;
 const MAX_BITS = 15;
 
 /**
- * A table's entry has the code's length in its low 4 bits, then the number of
- * extra bits in 4, then these flags, and from bit 16 on the value.
+ * The flags of a decoding table entry. In an entry, bits 0-3 are the code's
+ * length, bits 4-7 the number of extra bits, bits 8-10 these flags, and bits 16
+ * and up the value.
  */
 export const FLAG = { literal: 1 << 8, end: 1 << 9, invalid: 1 << 10 };
 
@@ -29,7 +30,10 @@ function ranged(index: number, group: number, least: number): number {
   return (least + base) << 16 | extra << 4;
 }
 
-/** The meaning of each symbol, for each alphabet. */
+/**
+ * For each symbol, its table entry without the code length. LITERALS covers
+ * literals and match lengths, and DISTANCES covers match distances.
+ */
 export const LITERALS: Int32Array = meanings(288, (symbol) => {
   if (symbol < 256) return symbol << 16 | FLAG.literal;
   if (symbol === 256) return FLAG.end;
@@ -41,11 +45,11 @@ export const DISTANCES: Int32Array = meanings(
   (symbol) => symbol < 30 ? ranged(symbol, 2, 1) : FLAG.invalid,
 );
 
-/** A canonical code, ready to decode. */
+/** A canonical Huffman code, with the tables to decode it. */
 export class Code {
   /**
-   * Maps the next bits of input to an entry. The entry is 0 if the code is longer than
-   * the table's index.
+   * Maps the next FAST_BITS bits of input to an entry. The entry is 0 if the
+   * code is longer than that; use `search` then.
    */
   readonly table = new Int32Array(1 << FAST_BITS);
   readonly #meanings: Int32Array;
@@ -75,7 +79,9 @@ export class Code {
     for (let i = 0; i < lengths.length; i++) {
       if (lengths[i] > 0) this.#sorted[starts[lengths[i]]++] = i;
     }
-    // The table doubles for each length. Codes come with their first bit lowest.
+    // Fill the table one code length at a time, doubling its used part at each
+    // step. Deflate stores a code's first bit in the lowest position, so `code`
+    // is incremented in bit-reversed order.
     table[0] = 0;
     for (let bits = 1, code = 0, next = 0; bits <= FAST_BITS; bits++) {
       table.copyWithin(1 << bits - 1, 0, 1 << bits - 1);
@@ -88,7 +94,10 @@ export class Code {
     }
   }
 
-  /** The entry for input whose code is not in the table, found bit by bit. */
+  /**
+   * Decodes a code that is too long for `table`, one bit at a time, and returns
+   * its entry.
+   */
   search(input: number): number {
     for (let bits = 1, code = 0, first = 0, at = 0; bits <= MAX_BITS; bits++) {
       code |= input >> bits - 1 & 1;

@@ -26,8 +26,8 @@ export async function* inflateWithZlib(
       }
       unused = slice.length - (engine.used - before);
       input.advance(-unused);
-      // Deno 2.5 inflates a whole write at once, so data with a high ratio is written
-      // in small pieces.
+      // Deno 2.5 inflates a whole write into memory at once. So if a write
+      // expanded a lot, we go back to small writes.
       size = made > 8 * MAX_WRITE ? MIN_WRITE : Math.min(2 * size, MAX_WRITE);
     }
   } finally {

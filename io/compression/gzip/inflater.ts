@@ -6,13 +6,16 @@ import type { Borrowed, Bytes } from "../../stream/bytes.ts";
 import { damaged } from "../errors.ts";
 import { Code, DISTANCES, FAST_BITS, FLAG, LITERALS } from "./huffman.ts";
 
-/** The greatest distance of a match. */
+/** The maximum distance that a match can reach back. */
 export const WINDOW = 2 ** 15;
-/** How many bytes `run` may read past its input limit. That is at most one block header. */
+/**
+ * How many bytes `run` may read past its input limit. This is enough for the
+ * largest block header.
+ */
 export const READ_SLACK = 1024;
 /**
- * How many bytes `run` may write past its output limit. That is one match, copied in
- * whole words.
+ * How many bytes `run` may write past its output limit. This is enough for the
+ * longest match, which is copied 8 bytes at a time.
  */
 export const WRITE_SLACK = 264;
 
@@ -42,8 +45,9 @@ export class Inflater {
   bit = 0;
   at = 0;
   /**
-   * `used` covers the output just before position `watched`. A match that copies from
-   * there marks those bytes in `used`.
+   * Tracks which earlier output is still needed. `used` has one flag for each
+   * of the output bytes just before position `watched`. When a match copies one
+   * of those bytes, its flag is set to 1.
    */
   watched = 0;
   used: Bytes | undefined;
@@ -61,8 +65,8 @@ export class Inflater {
   }
 
   /**
-   * Decodes until the data ends, or until the input passes its limit in bits, or the
-   * output its limit in bytes.
+   * Decodes until the data ends, the input position reaches `bitLimit` (in
+   * bits), or the output position reaches `limit` (in bytes).
    */
   run(input: Borrowed, bitLimit: number, limit: number): void {
     this.#input = new DataView(input.buffer, input.byteOffset, input.length);
@@ -127,8 +131,8 @@ export class Inflater {
     for (let i = 0, count = this.#read(4) + 4; i < count; i++) {
       lengths[LENGTH_ORDER[i]] = this.#read(3);
     }
-    // The code lengths are themselves encoded with a code of 19 symbols. Those decode
-    // like literals.
+    // The code lengths are themselves Huffman-coded, with 19 symbols. We reuse
+    // the literal table to decode them.
     this.#literals.build(lengths.subarray(0, LENGTH_ORDER.length));
     const total = literals + distances;
     for (let at = 0; at < total;) {

@@ -1,6 +1,11 @@
-// gzip that can be resumed at any symbol. A checkpoint's state is a byte each
-// for the bit offset, what comes next and whether the block is the last; two for
-// what is left of a stored block; the lengths of the codes; and the window.
+// A gzip decoder that can resume at any symbol. A checkpoint's state contains,
+// in order:
+// - 1 byte: the bit offset in the first input byte
+// - 1 byte: the kind of data that comes next (see `NEXT`)
+// - 1 byte: whether the current block is the last
+// - 2 bytes: the remaining length of a stored block
+// - the Huffman code lengths
+// - the window (up to 32 KiB of earlier output)
 
 import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
@@ -21,7 +26,10 @@ import {
 } from "./inflater.ts";
 
 const CHUNK = 2 ** 18;
-/** How much input is decoded between two checks of the time slice. */
+/**
+ * The maximum number of input bytes to decode before checking whether to yield
+ * to the event loop.
+ */
 const INPUT_BATCH = 2 ** 16;
 const STATE_HEAD_SIZE = 5;
 
@@ -49,7 +57,9 @@ async function inflateUntil(
       const given = isEnd ? withSlack(bytes) : bytes;
       inflater.run(given, 8 * Math.min(safe, INPUT_BATCH), limit);
     } catch (error) {
-      // Missing input reads as zeros. An error that those zeros cause is not damage.
+      // Bytes past the end of the input read as zeros. If the error came from
+      // those zeros, the input is truncated and not damaged, so we return
+      // `false` below.
       if (inflater.bit <= 8 * bytes.length) throw error;
     }
     if (inflater.bit > 8 * bytes.length) return false;
@@ -59,7 +69,10 @@ async function inflateUntil(
   return true;
 }
 
-/** Moves the window to the start of the output, to make room. */
+/**
+ * Moves the last 32 KiB of output to the start of the buffer, to free space for
+ * more output.
+ */
 function slide(inflater: Inflater): void {
   if (inflater.at <= WINDOW) return;
   inflater.output.copyWithin(0, inflater.at - WINDOW, inflater.at);
@@ -67,8 +80,9 @@ function slide(inflater: Inflater): void {
 }
 
 /**
- * Reports a checkpoint. It first decodes 32 KiB more, so that window bytes
- * which no match uses can be saved as zeros, which compress.
+ * Reports a checkpoint at the current position. It first decodes 32 KiB more,
+ * to learn which bytes of the window later matches copy. The other bytes are
+ * saved as zeros, so that the state compresses better.
  */
 async function checkpoint(
   inflater: Inflater,
@@ -107,15 +121,18 @@ async function* inflate(
     const limit = start + Math.min(CHUNK, due - made);
     const isWhole = await inflateUntil(inflater, input, limit);
     made += inflater.at - start;
-    // Yield before throwing: when seeking, the input stops just after the span,
-    // and the output so far is all that is wanted.
+    // Yield before throwing. When we seek, the input is deliberately cut off
+    // just after the span, and the caller needs only the output up to there.
     yield inflater.output.subarray(start, inflater.at);
     if (!isWhole) throw truncatedData("gzip");
   }
   if (inflater.bit > 0) input.advance(1);
 }
 
-/** Frames can be many and small, so those of one input share an inflater. */
+/**
+ * One reusable inflater for each input, since an input may have many small
+ * frames.
+ */
 const INFLATERS = new WeakMap<ByteReader, Inflater>();
 
 async function* frame(
@@ -157,7 +174,7 @@ async function* resume(
   await input.read(Trailer.SIZE);
 }
 
-/** gzip, as `openTar` decodes it. */
+/** The gzip decoder for `openTar`, which supports checkpoints. */
 export const seekableGzip: Decompression = {
   name: "gzip",
   detect: DETECT.gzip,

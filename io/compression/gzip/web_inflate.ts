@@ -1,7 +1,8 @@
-// Inflating with `DecompressionStream`, for runtimes without `node:zlib`. That stream
-// does not report where its data ends, and throws if it gets one byte too many. So we
-// write the input only up to each place that could be the trailer. The frame ends at
-// the place where the trailer matches.
+// Inflates with `DecompressionStream`, for runtimes without `node:zlib`. That
+// stream does not report where the deflate data ends, and throws if it gets one
+// byte too many. So we pause writing at each offset that could be the start of
+// the gzip trailer. The frame ends at the offset where the next 8 bytes match
+// the CRC-32 and size of the output so far.
 
 import { ignore } from "../../runtime/abort.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
@@ -11,9 +12,12 @@ import { damaged, lacking, truncatedData } from "../errors.ts";
 
 /** One byte of deflate data expands to at most this many bytes. */
 const MAX_RATIO = 1032;
-/** The most input in one write, which bounds the output that is held in memory. */
+/**
+ * The maximum number of bytes in one write. This limits how much output is held
+ * in memory.
+ */
 const MAX_WRITE = 2 ** 12;
-/** A stored block of one byte. */
+/** A deflate block that stores one uncompressed byte. */
 const TICK = [0, 1, 0, 0xfe, 0xff, 0];
 
 interface Ends {
@@ -30,7 +34,9 @@ function open(): Ends {
   }
 }
 
-/** A `DecompressionStream` that gives all the output of each write. */
+/**
+ * Wraps a `DecompressionStream` so that each write returns all of its output.
+ */
 class WebInflater {
   readonly #stream = open();
   readonly #clock = open();
@@ -38,9 +44,11 @@ class WebInflater {
   readonly #reading = this.#read();
 
   /**
-   * Writes bytes, and returns all their output. workerd delivers output some turns
-   * after the write has resolved, and a timer is slow. So we send single bytes through
-   * a second stream as a clock, until a byte arrives without any new output before it.
+   * Writes bytes, and returns all their output. In workerd, output arrives a
+   * few event loop turns after the write resolves, and waiting with a timer is
+   * slow. So we use a second stream as a clock: we send one byte through it
+   * repeatedly, until a round trip finishes with no new output from the main
+   * stream.
    */
   async write(bytes: Bytes): Promise<Bytes[]> {
     await this.#stream.writer.write(bytes);
@@ -48,8 +56,8 @@ class WebInflater {
     let count: number;
     do {
       count = this.#output.length;
-      // The read is started first, so that it waits just as the main stream's read
-      // does.
+      // Start the read before the write, so that it is already pending, like
+      // the main stream's read.
       await Promise.all([reader.read(), writer.write(Uint8Array.from(TICK))]);
     } while (this.#output.length > count);
     return this.#output.splice(0);
@@ -85,8 +93,8 @@ export async function* inflateWithStreams(
   trailer: Trailer,
 ): AsyncGenerator<Borrowed> {
   const inflater = new WebInflater();
-  // The frame's input so far. It is kept only while it is short and has produced no
-  // output.
+  // `start` is the frame's input so far, for the `isWhole` check. We drop it
+  // once it is long or has produced output.
   let start: Bytes | undefined = new Uint8Array();
   let ahead = start;
   try {
@@ -115,8 +123,9 @@ export async function* inflateWithStreams(
 }
 
 /**
- * No trailer matched. Tells truncation from a wrong checksum by writing one
- * more byte, which a complete deflate stream rejects.
+ * Returns the error for input that ended before any trailer matched. To tell
+ * truncation from a wrong checksum, we write one more byte. If the deflate
+ * stream was already complete, that write fails, so the checksum was wrong.
  */
 async function explainEnd(inflater: WebInflater, rest: Bytes): Promise<Error> {
   try {
@@ -128,8 +137,9 @@ async function explainEnd(inflater: WebInflater, rest: Bytes): Promise<Error> {
 }
 
 /**
- * Whether `data` is a complete deflate stream. An empty frame's trailer is all
- * zeros, which zeros in its data could be mistaken for.
+ * Whether `data` is a complete deflate stream. An empty frame needs this extra
+ * check: its trailer is all zeros, so zeros inside its deflate data could be
+ * mistaken for the trailer.
  */
 async function isWhole(data: Bytes): Promise<boolean> {
   const inflater = new WebInflater();
@@ -142,8 +152,9 @@ async function isWhole(data: Bytes): Promise<boolean> {
 }
 
 /**
- * Finds the next place that could be the trailer: its size field is a size that the
- * output could have there.
+ * Returns the next offset in `bytes` where the trailer could start, or the end
+ * of this write if there is none. An offset qualifies if the trailer's size
+ * field there is a plausible total, given `size` bytes of output so far.
  */
 function nextCandidate(bytes: Bytes, size: number): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

@@ -1,17 +1,19 @@
-// LZMA's literals and matches, by the specification in the LZMA SDK. xz, lzip
-// and .lzma files are three containers for them.
+// Decodes LZMA's literals and matches, following the specification in the LZMA
+// SDK. xz, lzip and .lzma are three container formats for LZMA data.
 
 import { damaged } from "../errors.ts";
 import type { Window } from "../window.ts";
 import { EVEN, RangeDecoder } from "./range_decoder.ts";
 
 const STATES = 12;
-/** In the states below this one, the last symbol was a literal. */
+/**
+ * A state number below this value means that the previous symbol was a literal.
+ */
 const AFTER_MATCH = 7;
-/** The state that a literal leads to, from each. */
+/** The next state after a literal, indexed by the current state. */
 const AFTER_LITERAL = Uint8Array.of(0, 0, 0, 0, 1, 2, 3, 4, 5, 6, 4, 5);
 
-// Where each group of probabilities starts.
+// The start index of each group in the array of probabilities.
 const IS_MATCH = 0;
 const IS_REPEAT = IS_MATCH + 16 * STATES;
 const IS_OLDER = IS_REPEAT + STATES;
@@ -27,7 +29,7 @@ const LITERAL_SIZE = 0x300;
 /** Decodes symbols from `input` into `window`. */
 export class LzmaDecoder {
   readonly input: RangeDecoder = new RangeDecoder();
-  /** Whether the end marker has come. */
+  /** Whether the end marker has been decoded. */
   hasEnded = false;
   #state = 0;
   /** The last four distances, the latest first. */
@@ -39,7 +41,10 @@ export class LzmaDecoder {
 
   constructor(readonly window: Window) {}
 
-  /** Takes the byte that packs lc, lp and pb. LZMA2 sets a limit to lc + lp. */
+  /**
+   * Sets LZMA's parameters lc, lp and pb from the properties byte. `maxContext`
+   * is the maximum for lc + lp, which LZMA2 restricts.
+   */
   configure(properties: number, maxContext = Infinity): void {
     const lc = properties % 9;
     const lp = Math.floor(properties / 9) % 5;
@@ -56,7 +61,7 @@ export class LzmaDecoder {
     this.#positionMask = (1 << pb) - 1;
   }
 
-  /** Resets the probabilities and the state. The window stays. */
+  /** Resets the probabilities and the state, but keeps the window's content. */
   reset(): void {
     this.input.probabilities.fill(EVEN);
     this.#distances.fill(1);
@@ -80,7 +85,11 @@ export class LzmaDecoder {
     }
   }
 
-  /** Decodes one symbol if the input holds all of it. Otherwise it changes nothing. */
+  /**
+   * Decodes one symbol and returns `true`, if the whole symbol is in the
+   * buffered input. Otherwise it restores the previous state and returns
+   * `false`.
+   */
   trySymbol(): boolean {
     const { input, window } = this;
     const { at, range, code, probabilities } = input;
@@ -134,7 +143,8 @@ export class LzmaDecoder {
   #match(phase: number): void {
     const length = this.#length(MATCH_LENGTH, phase);
     const distance = (this.#distance(length) + 1) | 0;
-    // The end marker is the greatest distance, which has overflowed here.
+    // The end marker is the maximum distance, 2^32 - 1. Adding 1 above has
+    // wrapped it to 0.
     if (distance === 0) {
       this.hasEnded = true;
       return;
@@ -144,7 +154,7 @@ export class LzmaDecoder {
     this.window.repeat(distance, length);
   }
 
-  /** A match at one of the last four distances. */
+  /** Decodes a match that reuses one of the last four distances. */
   #repeat(phase: number): void {
     const { input, window } = this;
     const state = this.#state;
@@ -167,8 +177,9 @@ export class LzmaDecoder {
   }
 
   /**
-   * Decodes a match length. From `base`: two choice bits, 16 trees for lengths
-   * 2-9, 16 for 10-17, and one for 18-273.
+   * Decodes a match length. The probabilities that start at `base` are: two
+   * bits that select a range of lengths, 16 bit trees for lengths 2-9, 16 bit
+   * trees for 10-17, and one bit tree for 18-273.
    */
   #length(base: number, phase: number): number {
     const { input } = this;
@@ -177,7 +188,10 @@ export class LzmaDecoder {
     return 18 + input.tree(base + 264, 8);
   }
 
-  /** A slot gives the two top bits of a distance, and how many follow. */
+  /**
+   * Decodes a match distance. It starts with a 6-bit "slot", which encodes the
+   * distance's two highest bits and the number of bits that follow.
+   */
   #distance(length: number): number {
     const { input } = this;
     const slot = input.tree(SLOT + 64 * Math.min(length - 2, 3), 6);

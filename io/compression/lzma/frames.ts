@@ -86,7 +86,8 @@ export async function* lzipFrame(
   const start = input.position;
   const [, , , , version, coded] = await exactly(input, 6, "lzip");
   if (version !== 1) throw lacking("lzip", `version ${version} of its format`);
-  // The dictionary size is a power of two, minus some sixteenths of that power.
+  // The dictionary size is 2^n minus k sixteenths of 2^n. The low 5 bits of
+  // `coded` are n, and the high 3 bits are k.
   const dictionary = 2 ** (coded & 31) * (1 - (coded >> 5) / 16);
   if (dictionary < MIN_DICTIONARY || dictionary > LZIP.maxDictionary) {
     throw damaged("lzip", "its dictionary size is not valid");

@@ -1,16 +1,22 @@
-// LZMA's arithmetic decoder. Its two registers are unsigned, but they are held as
-// signed 32-bit integers, which JavaScript engines do not allocate on the heap.
+// LZMA's arithmetic decoder. Its two registers, `range` and `code`, are
+// unsigned. We store them as signed 32-bit integers, which JavaScript engines
+// do not allocate on the heap.
 
-/** The most input that is held: one chunk of LZMA2. */
+/**
+ * The maximum number of buffered input bytes. It is the size of the largest
+ * LZMA2 chunk.
+ */
 export const MAX_INPUT = 2 ** 16;
-/** The most input bytes that one literal or match takes. */
+/** The maximum number of input bytes that one literal or match can consume. */
 export const MAX_SYMBOL = 20;
-/** The bytes that fill the registers at the start. */
+/** The number of bytes at the start of a stream that initialize the decoder. */
 export const PRELUDE = 5;
 /** A probability of one half, in the 11 bits that LZMA uses. */
 export const EVEN = 1024;
 
-/** Decodes bits, each by a probability that it then adapts. */
+/**
+ * Decodes bits. Each bit is decoded with a probability, which is then updated.
+ */
 export class RangeDecoder {
   /** The input, with room for a symbol that runs past its end. */
   readonly bytes: Uint8Array = new Uint8Array(MAX_INPUT + 2 * MAX_SYMBOL);
@@ -20,7 +26,10 @@ export class RangeDecoder {
   code = 0;
   probabilities: Uint16Array = new Uint16Array();
 
-  /** Starts again from a prelude, and returns whether the prelude was valid. */
+  /**
+   * Resets the decoder from the first 5 bytes of a stream. Returns whether
+   * those bytes are valid.
+   */
   start(prelude: Uint8Array): boolean {
     const [zero, a, b, c, d] = prelude;
     this.at = this.end = 0;
@@ -37,7 +46,7 @@ export class RangeDecoder {
     this.end = left + more.length;
   }
 
-  /** One bit, by the probability at `index`. */
+  /** Decodes one bit, using and updating the probability at `index`. */
   bit(index: number): number {
     const probability = this.probabilities[index];
     const bound = Math.imul(this.range >>> 11, probability);
@@ -56,9 +65,10 @@ export class RangeDecoder {
   }
 
   /**
-   * Decodes `count` bits, the highest first. The earlier bits choose the probability of
-   * each later bit. The processor cannot predict these bits, so this repeats the logic
-   * of `bit` with masks instead of a branch.
+   * Decodes `count` bits, most significant first. The earlier bits select the
+   * probability for each later bit. The CPU's branch predictor cannot guess
+   * these bits, so this repeats the logic of `bit` with masks instead of a
+   * branch.
    */
   tree(base: number, count: number, node = 1): number {
     const { probabilities, bytes } = this;
@@ -70,7 +80,9 @@ export class RangeDecoder {
       const ones = +((code >>> 0) < (bound >>> 0)) - 1;
       range = (bound + ((range - bound - bound) & ones)) | 0;
       code = (code - (bound & ones)) | 0;
-      // 2017 is 2048 - 31, as a negative difference rounds the other way.
+      // One formula covers both updates in `bit`. For a 0 bit it uses 2017
+      // (2048 - 31) in place of 2048, because `>> 5` rounds a negative
+      // difference away from zero.
       probabilities[base + node] = probability -
         ((probability - (2017 & ~ones)) >> 5);
       node = (node + node - ones) | 0;
@@ -92,7 +104,7 @@ export class RangeDecoder {
       ((bits << 4) & 16);
   }
 
-  /** `count` bits that are as likely to be 0 as 1. */
+  /** Decodes `count` bits that each have a fixed probability of one half. */
   direct(count: number): number {
     const { bytes } = this;
     let { range, code, at } = this;

@@ -1,4 +1,5 @@
-// An xz block: a header that lists its filters, LZMA2 data, padding and a check.
+// An xz block: a header that lists its filters, LZMA2 data, padding and a
+// checksum.
 
 import { isZero } from "../../../codec/block.ts";
 import type { ByteReader } from "../../stream/byte_reader.ts";
@@ -14,7 +15,10 @@ import { decodeLzma2 } from "./lzma2.ts";
 const FLAG = { filters: 3, reserved: 0x3c, packedSize: 0x40, size: 0x80 };
 const LZMA2 = 0x21;
 const MAX_DICTIONARY_CODE = 40;
-/** A number takes seven bits a byte, in this many bytes at most. */
+/**
+ * The maximum size in bytes of a variable-length integer. Each byte holds seven
+ * bits.
+ */
 export const MAX_NUMBER = 9;
 
 /** The sizes that a stream's index records for a block. */
@@ -28,7 +32,7 @@ interface Header {
   filters: Filter[];
 }
 
-/** Reads the fields of a header or an index in turn. */
+/** Reads the fields of a header or an index sequentially. */
 export class Fields {
   at = 0;
 
@@ -84,7 +88,9 @@ function parseHeader(bytes: Uint8Array): Header {
   return { packedSize, size, dictionary, filters };
 }
 
-/** Decodes the block that `input` is at. */
+/**
+ * Decodes the block at the current position of `input`, and returns its sizes.
+ */
 export async function* decodeBlock(
   input: ByteReader,
   decoder: LzmaDecoder,

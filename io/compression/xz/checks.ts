@@ -1,4 +1,4 @@
-// The checks that may end an xz block.
+// The kinds of checksum that can end an xz block. xz calls them "checks".
 
 import { findBuiltin, probe } from "../../runtime/host.ts";
 import { wordsToBytes } from "../../stream/bytes.ts";
@@ -26,8 +26,9 @@ class Crc32 implements Check {
 }
 
 /**
- * The CRC-64 of each byte with 0 to 7 zeros after it, so that eight bytes are
- * taken at once. An entry is two words, the low one first.
+ * Eight lookup tables, so that we can process eight bytes per step. Table `n`
+ * has the CRC-64 of each byte value followed by `n` zero bytes. Each entry is
+ * two 32-bit words, low word first.
  */
 const TABLE = new Int32Array(8 * 512);
 for (let byte = 0; byte < 256; byte++) {
@@ -95,12 +96,12 @@ const CHECKS: Record<number, () => Check> = {
   10: sha256,
 };
 
-/** Whether a type of check is one that xz defines. */
+/** Whether `type` is a checksum type that xz defines. */
 export function isCheck(type: number): boolean {
   return type in CHECKS;
 }
 
-/** Starts a check of the type that a stream's header names. */
+/** Creates a checksum of the type that a stream's header specifies. */
 export function startCheck(type: number): Check {
   if (isCheck(type)) return CHECKS[type]();
   throw lacking("xz", `check ${type}, which is newer than xz 5.4`);

@@ -1,19 +1,27 @@
-// The filters that may come before LZMA2. A branch filter made the relative
-// addresses in machine code absolute, so that calls of one function look alike.
+// Undoes the filters that xz may apply before LZMA2 compression. A branch
+// filter converts relative addresses in machine code to absolute addresses, so
+// that all calls to one function have the same bytes and compress better.
 
 import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
 import { lacking } from "../errors.ts";
 
 /**
- * Undoes a filter in place, and returns how many bytes are finished. The remaining
- * bytes may be the start of an instruction. `address` is the address of the first byte.
+ * Undoes a filter in place, and returns how many bytes it finished. The
+ * remaining bytes may be an incomplete instruction, and must be passed again
+ * with more data. `address` is the address of the first byte.
  */
 export type Filter = (view: DataView, address: number) => number;
 
-/** Restores the instruction at `at`, if it is a branch. */
+/**
+ * If the instruction at `at` is a branch, converts its target back to a
+ * relative address.
+ */
 type Restore = (view: DataView, at: number, address: number) => void;
 
-/** A filter for instructions of `width` bytes that start at every `step`. */
+/**
+ * Creates a filter for instructions that are `width` bytes long and may start
+ * at any multiple of `step` bytes.
+ */
 function aligned(restore: Restore, width = 4, step = width): Filter {
   return (view, address) => {
     let at = 0;
@@ -65,7 +73,8 @@ function arm64(view: DataView, at: number, address: number): void {
       true,
     );
   } else if (((word >>> 24) & 0x9f) === 0x90) {
-    // ADRP, which is filtered only if its page is within 512 MiB.
+    // An ADRP instruction. The filter converts it only if its target page is
+    // within 512 MiB.
     const stored = ((word >> 29) & 3) | ((word >> 3) & 0x1ffffc);
     if ((stored + 0x20000) & 0x1c0000) return;
     const page = ((stored - (address >>> 12)) << 14) >> 14;
@@ -74,7 +83,10 @@ function arm64(view: DataView, at: number, address: number): void {
   }
 }
 
-/** Which of a bundle's three slots may hold a branch, by its template from 16 up. */
+/**
+ * For each IA-64 bundle template from 16 to 31, a bit mask of the bundle's
+ * three instruction slots that may hold a branch.
+ */
 const BRANCH_SLOTS = [4, 4, 6, 6, 0, 0, 7, 7, 4, 4, 0, 0, 4, 4, 0, 0];
 
 function ia64(view: DataView, at: number, address: number): void {
@@ -99,12 +111,18 @@ function ia64(view: DataView, at: number, address: number): void {
   }
 }
 
-/** Whether a byte could be the top of a near address. */
+/**
+ * Whether a byte is 0x00 or 0xff, as the high byte of a small positive or
+ * negative offset is.
+ */
 function isSign(byte: number): boolean {
   return ((byte + 1) & 0xfe) === 0;
 }
 
-/** x86 has no alignment, so any E8 or E9 may be a call or a jump. */
+/**
+ * Creates the x86 filter. x86 instructions are not aligned, so any byte 0xE8 or
+ * 0xE9 may be the opcode of a call or a jump.
+ */
 function x86(): Filter {
   // One bit for each of the last three bytes. It is set if that byte was an opcode that
   // the filter left unchanged.
@@ -136,7 +154,10 @@ function x86(): Filter {
   };
 }
 
-/** Each byte was stored as its difference from the one `distance` before. */
+/**
+ * Creates the delta filter. Each byte was stored as its difference from the
+ * byte `distance` positions earlier.
+ */
 function delta(distance: number): Filter {
   const history = new Uint8Array(256);
   return (view, address) => {
@@ -172,7 +193,10 @@ export function findFilter(id: number, properties: Uint8Array): Filter {
   return (view, address) => filter(view, (start + address) | 0);
 }
 
-/** Undoes a filter on a copy of each chunk, as the dictionary must not change. */
+/**
+ * Undoes a filter on each chunk. It works on a copy, because a chunk may be
+ * part of the decoder's dictionary, which must not change.
+ */
 export async function* unfilter(
   chunks: AsyncIterable<Borrowed>,
   filter: Filter,

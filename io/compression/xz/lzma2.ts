@@ -1,4 +1,5 @@
-// LZMA2 cuts LZMA into chunks of known size, and stores those that would grow.
+// LZMA2 splits LZMA data into chunks of known size. A chunk that compression
+// would enlarge is stored uncompressed.
 
 import type { ByteReader } from "../../stream/byte_reader.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
@@ -9,8 +10,8 @@ import { exactly } from "../parsing.ts";
 import { OUTPUT_BATCH } from "../window.ts";
 
 /**
- * The values of a chunk's first byte. From `packed` up, each value resets more of the
- * decoder's state.
+ * The values of a chunk's first byte. Values from `packed` up mark a compressed
+ * chunk, and each higher constant resets more of the decoder's state.
  */
 const CONTROL = {
   end: 0,
@@ -21,7 +22,10 @@ const CONTROL = {
   newProperties: 0xc0,
   newDictionary: 0xe0,
 };
-/** The most bits that may choose a literal's probabilities. */
+/**
+ * LZMA2's maximum for lc + lp, the number of context bits that select a
+ * literal's probabilities.
+ */
 const MAX_CONTEXT = 4;
 
 function badChunk(): Error {

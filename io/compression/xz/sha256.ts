@@ -6,7 +6,7 @@ for (let n = 2; PRIMES.length < 64; n++) {
   if (PRIMES.every((prime) => n % prime > 0)) PRIMES.push(n);
 }
 
-/** The first 32 bits after the point. */
+/** Returns the first 32 bits of the fractional part of `value`. */
 function fraction(value: number): number {
   return value % 1 * 2 ** 32;
 }

@@ -25,8 +25,8 @@ const FOOTER_SIZE = 12;
 const INDEX = 0;
 
 /**
- * Folds a list of block sizes into a checksum, so that two lists can be compared in
- * constant memory.
+ * Adds one block's sizes to a running checksum. This lets us compare the
+ * decoded blocks with the stream's index in constant memory.
  */
 function tally(sum: number, sizes: Sizes): number {
   return crc32(new Uint8Array(Float64Array.from(sizes).buffer), sum);
@@ -47,7 +47,10 @@ export async function* frame(
   }
 }
 
-/** Decodes from a block to the end of its stream. `state` is the type of check. */
+/**
+ * Decodes from a checkpoint at the start of a block to the end of the stream.
+ * `state` is one byte: the stream's checksum type.
+ */
 export async function* resume(
   input: ByteReader,
   state: Uint8Array,
@@ -60,7 +63,10 @@ export async function* resume(
   await readEnd(input, state[0]);
 }
 
-/** Decodes up to the index, and returns the tally of the blocks. */
+/**
+ * Decodes all blocks up to the stream's index. Returns a checksum of their
+ * sizes, from {@link tally}.
+ */
 async function* decodeBlocks(
   input: ByteReader,
   checkType: number,
@@ -80,12 +86,16 @@ async function* decodeBlocks(
   }
 }
 
-/** Reads the index and the footer, and returns the tally of the blocks listed. */
+/**
+ * Reads the stream's index and footer. Returns a checksum of the block sizes
+ * that the index lists, from {@link tally}.
+ */
 async function readEnd(input: ByteReader, checkType: number): Promise<number> {
   const start = input.position;
   let crc = crc32(await exactly(input, 1, "xz"));
   async function number(): Promise<number> {
-    // The footer follows, so this never waits for bytes beyond the stream.
+    // The 12-byte footer follows the index, so this peek never waits for bytes
+    // past the end of the stream.
     const fields = new Fields(await input.peek(MAX_NUMBER));
     if (fields.bytes.length < MAX_NUMBER) throw truncatedData("xz");
     const value = fields.number();

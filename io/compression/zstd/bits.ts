@@ -1,7 +1,10 @@
 import { damaged } from "../errors.ts";
 import { MAX_BLOCK } from "./outline.ts";
 
-/** Room on each side of a block for reads that pass its ends, which are checked later. */
+/**
+ * Padding before and after the block in the buffer. A read may go slightly out
+ * of bounds, and we detect that only afterwards.
+ */
 const MARGIN = 16;
 
 /** The error for a part of a block that breaks the format's rules. */
@@ -47,8 +50,9 @@ export class BlockInput {
   }
 
   /**
-   * Consumes `size` bytes as a bit stream. The stream starts below the highest 1 bit of
-   * its last byte.
+   * Consumes `size` bytes, and opens them as a bit stream that is read
+   * backwards. The highest 1 bit of the last byte is a marker, and reading
+   * starts just below it.
    */
   openStream(size: number): void {
     this.#floor = 8 * this.#at;
@@ -62,7 +66,7 @@ export class BlockInput {
     return this.#top - this.#floor;
   }
 
-  /** The next 0 to 25 bits. */
+  /** Returns the next `count` bits (0 to 25) without consuming them. */
   peek(count: number): number {
     const at = this.#top - count;
     return (this.#view.getInt32(at >> 3, true) >> (at & 7)) &

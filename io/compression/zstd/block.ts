@@ -36,7 +36,10 @@ const LITERAL_LENGTHS = new Lengths(0, 16, [1, 1, 1, 1, 2, 2, 3, 3, 4, 6, 7, 8, 
 // deno-fmt-ignore
 const MATCH_LENGTHS = new Lengths(3, 32, [1, 1, 1, 1, 2, 2, 3, 3, 4, 4, 5, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16]);
 
-/** A sequence's counts of literals, offsets and match lengths, with the RFC's default tables. */
+/**
+ * The table limits and the RFC's default table for each of a sequence's three
+ * fields: literal length, offset and match length.
+ */
 // deno-fmt-ignore
 const FIELDS = [
   { maxAccuracy: 9, maxSymbol: 35, preset: preset(6, "43222222222221112222222223211111----") },
@@ -44,12 +47,16 @@ const FIELDS = [
   { maxAccuracy: 9, maxSymbol: 52, preset: preset(6, "1432222221111111111111111111111111111111111111-------") },
 ];
 
-/** Where a field's table comes from. */
+/**
+ * How a block specifies a field's table: use the default, use a single symbol,
+ * read a new table from the block, or reuse the previous table.
+ */
 const MODE = { preset: 0, single: 1, stated: 2, same: 3 };
 
 /**
- * Builds a default table from a string that has one digit for each symbol's share. A
- * dash is a rare symbol.
+ * Builds a default table. `shares` has one character for each symbol: a digit
+ * is the symbol's number of states, and a dash is the RFC's probability "less
+ * than 1".
  */
 function preset(accuracy: number, shares: string): Fse {
   return new Fse(accuracy, [...shares].map((share) => Number(share) || -1));
@@ -65,7 +72,7 @@ export class BlockDecoder {
   /** How many literals have been used, and how many there are. */
   #used = 0;
   #count = 0;
-  /** Where in the window the block must end at the latest. */
+  /** The maximum window position at which the current block may end. */
   #limit = 0;
 
   constructor(readonly window: Window) {}
@@ -123,14 +130,19 @@ export class BlockDecoder {
     if (input.bitsLeft !== 0) throw invalid("a stream of bits");
   }
 
-  /** The three smallest offsets stand for recent distances. */
+  /**
+   * Converts a sequence's offset value to a match distance, and updates the
+   * recent distances. Values 1 to 3 refer to recent distances, and a larger
+   * value is the distance plus 3.
+   */
   #distance(offset: number, literals: number): number {
     const distances = this.#distances;
     let distance = (offset - 3) | 0;
     let age = 2;
     if ((offset >>> 0) <= 3) {
-      // With no literals, repeat offsets shift by one (RFC 8878), since the
-      // latest distance would only extend the last match.
+      // If the sequence has no literals, each value refers to the next older
+      // distance (RFC 8878), since the latest distance would only extend the
+      // previous match. Value 3 then means the latest distance minus 1.
       age = literals > 0 ? offset - 1 : offset;
       distance = age < 3 ? distances[age] : distances[0] - 1;
     }
@@ -140,7 +152,11 @@ export class BlockDecoder {
     return distance;
   }
 
-  /** Copies literals, if the block has room for them and for the match after. */
+  /**
+   * Copies `count` literals to the window. Throws if there are too few
+   * literals, or if they and the following `match` bytes would not fit in the
+   * block.
+   */
   #copyLiterals(count: number, match: number): void {
     const { window } = this;
     const { view } = this.#literals;
@@ -163,7 +179,11 @@ function readCount(input: BlockInput): number {
   return 0x7f00 + input.byte() + (input.byte() << 8);
 }
 
-/** An offset has up to 31 bits below its highest, which take two reads. */
+/**
+ * Reads an offset value: an implicit 1 bit followed by `width` bits. `width`
+ * can be up to 31, which is too many for one read, so a wide value is read in
+ * two parts.
+ */
 function readOffset(width: number, input: BlockInput): number {
   if (width <= 24) return (1 << width) | input.bits(width);
   return (1 << width) | (input.bits(width - 16) << 16) | input.bits(16);

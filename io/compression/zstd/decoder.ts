@@ -10,7 +10,7 @@ import { BlockDecoder } from "./block.ts";
 import { block, header, KIND } from "./outline.ts";
 import { Xxh64 } from "./xxh64.ts";
 
-/** Decodes one frame that holds data. */
+/** Decodes one frame, which must not be a skippable frame. */
 export async function* frame(
   input: ByteReader,
   { limits }: Decoding,

@@ -16,7 +16,10 @@ import {
 } from "../zlib.ts";
 import { isSkippable, MAX_WINDOW_LOG, walkFrame } from "./outline.ts";
 
-/** Decodes one frame: by the runtime's zstd, or else by `fallback`. */
+/**
+ * Decodes one frame with the runtime's zstd, or with `fallback` if the runtime
+ * has none.
+ */
 export async function* zstdFrame(
   input: ByteReader,
   decoding: Decoding,
@@ -43,7 +46,10 @@ export async function* zstdFrame(
   }
 }
 
-/** Decodes the first frame of `bytes`, to at most `maxOutputLength`. */
+/**
+ * Decodes the first frame of `bytes`. Throws if the output would exceed
+ * `maxOutputLength`.
+ */
 function frameSync(
   bytes: Borrowed,
   maxOutputLength: number,
@@ -58,13 +64,16 @@ function frameSync(
   return { data: toBytes(data), used };
 }
 
-/** Lifts zstd's own limit on the window size, since `walkFrame` has applied our limit. */
+/**
+ * Returns options that raise zstd's own window size limit to the maximum.
+ * `walkFrame` already enforces our limit.
+ */
 function anyWindow(zlib: Zlib): Options {
   const { ZSTD_d_windowLogMax } = zlib.constants;
   return { chunkSize, params: { [ZSTD_d_windowLogMax]: MAX_WINDOW_LOG } };
 }
 
-/** zstd, as the core's readers decode it. */
+/** The built-in zstd decoder, which relies on the runtime's zstd. */
 export const zstdDecompression: Decompression = {
   name: "zstd",
   detect: DETECT.zstd,

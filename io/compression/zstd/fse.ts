@@ -1,12 +1,19 @@
-// Finite state entropy: each state stands for a symbol, and says how many bits
-// to read to find the next state.
+// Finite State Entropy (FSE) decoding. Each state represents a symbol, and
+// specifies how many bits to read to find the next state.
 
 import { type BlockInput, invalid } from "./bits.ts";
 
-/** The share of a symbol that is rarer than one state in the table. */
+/**
+ * The special share value for a symbol whose probability is less than that of
+ * one state. Such a symbol still gets one state.
+ */
 const RARE = -1;
 
-/** A state is its next state's base << 16, its count of bits << 8, and its symbol. */
+/**
+ * An FSE decoding table. Each state is packed as
+ * `(base << 16) | (bitCount << 8) | symbol`. The next state's index is `base`
+ * plus the next `bitCount` bits of input.
+ */
 export class Fse {
   readonly #states: Int32Array;
 
@@ -34,7 +41,7 @@ export class Fse {
     }
   }
 
-  /** A table that always gives one symbol. */
+  /** Creates a table that always decodes to `symbol`. */
   static of(symbol: number): Fse {
     return new Fse(0, [...new Array<number>(symbol).fill(0), 1]);
   }
@@ -54,7 +61,8 @@ export class Fse {
     const shares: number[] = [];
     let left = 1 << accuracy;
     while (left > 0 && shares.length <= maxSymbol) {
-      // A value is from 0 to `left + 1`, and the smaller ones save a bit.
+      // The value is between 0 and `left + 1`. Small values are stored in
+      // `width` bits, and the others in one bit more.
       const width = 31 - Math.clz32(left + 1);
       const short = (2 << width) - 2 - left;
       let value = read(width);

@@ -1,4 +1,5 @@
-// The first section of a block: the bytes that no match covers.
+// Decodes the literals section, which is the first part of a block. Literals
+// are the output bytes that are not copied from earlier output.
 
 import { littleEndian } from "../../stream/bytes.ts";
 import { type BlockInput, invalid } from "./bits.ts";
@@ -8,12 +9,18 @@ import { MAX_BLOCK } from "./outline.ts";
 const KIND = { stored: 0, run: 1, newCode: 2, sameCode: 3 };
 /** The longest Huffman code. */
 const MAX_LENGTH = 11;
-/** The last byte's weight is never stored. */
+/**
+ * The maximum number of stored Huffman weights. The last symbol's weight is not
+ * stored, but computed from the others.
+ */
 const MAX_WEIGHTS = 255;
 
 /** Decodes the literals of one frame's blocks, which may share a Huffman code. */
 export class Literals {
-  /** The decoded literals. The array has room for a copy that reads one word too far. */
+  /**
+   * The decoded literals. The array has spare bytes at the end, since literals
+   * are copied four bytes at a time.
+   */
   readonly bytes: Uint8Array = new Uint8Array(MAX_BLOCK + 8);
   readonly view: DataView = new DataView(this.bytes.buffer);
   #code: Uint16Array | undefined;
@@ -40,7 +47,8 @@ export class Literals {
     if (kind === KIND.newCode) this.#code = buildCode(readWeights(input));
     let done = 0;
     if (form > 0) {
-      // Four streams, of which the first three have their sizes stated.
+      // There are four bit streams. The sizes of the first three are stored
+      // here, and the fourth is the rest of the section.
       const sizes = input.take(6);
       for (let i = 0; i < 6; i += 2) {
         input.openStream(sizes[i] | (sizes[i + 1] << 8));
@@ -67,7 +75,11 @@ export class Literals {
   }
 }
 
-/** A byte of weight w has a code 2 ** (w - 1) times as likely as the longest. */
+/**
+ * Reads the Huffman weight of each byte value. Weight 1 means the longest code,
+ * and each higher weight means a code that is one bit shorter. Weight 0 means
+ * that the value is unused.
+ */
 function readWeights(input: BlockInput): number[] {
   const header = input.byte();
   if (header >= 128) {
@@ -78,7 +90,7 @@ function readWeights(input: BlockInput): number[] {
   const after = input.left - header;
   const table = Fse.read(input, 6, MAX_LENGTH);
   input.openStream(input.left - after);
-  // Two states decode in turn, until the bits run out.
+  // Two FSE states alternate, each decoding one weight, until the bits run out.
   const states = [table.first(input), table.first(input)];
   if (input.bitsLeft < 0) throw invalid("a table");
   const weights: number[] = [];
@@ -90,7 +102,10 @@ function readWeights(input: BlockInput): number[] {
   throw invalid("a table");
 }
 
-/** For each value of the next 11 bits, the code's length << 8 and its byte. */
+/**
+ * Builds the Huffman decoding table. It maps the next 11 bits of input to
+ * `(codeLength << 8) | byte`.
+ */
 function buildCode(weights: number[]): Uint16Array {
   const sum = weights.reduce((sum, weight) => sum + ((1 << weight) >> 1), 0);
   const longest = 32 - Math.clz32(sum);

@@ -43,7 +43,7 @@ export const builtInZstd: BuiltIn = {
   },
 };
 
-/** Compresses bytes in memory, at once. */
+/** Compresses bytes in memory synchronously. */
 export function zstdSync(
   bytes: Borrowed,
   { level, seekable }: Settings,

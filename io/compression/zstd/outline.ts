@@ -1,16 +1,20 @@
-// Parses the headers and blocks of a zstd frame (RFC 8878) without decoding them. The
-// runtime's decoder needs this too: it stops after one frame, and on Deno it accepts a
+// Parses the headers and blocks of a zstd frame (RFC 8878) without decoding
+// them. We need this to find the frame's end even when the runtime does the
+// decoding: its decoder stops after one frame, and on Deno it accepts a
 // truncated frame.
 
 import type { Parser } from "../../../codec/sparse.ts";
 import { type Borrowed, littleEndian } from "../../stream/bytes.ts";
 import { checkDictionary, damaged, lacking } from "../errors.ts";
 
-/** The greatest size of a block, compressed or not. */
+/** The maximum size of a block, compressed or not. */
 export const MAX_BLOCK = 2 ** 17;
-/** zstd writes no window above 2 GiB. */
+/** The base-2 logarithm of the largest window that zstd writes, 2 GiB. */
 export const MAX_WINDOW_LOG = 31;
-/** zstd accepts a window of this size by default, so we accept it under any limit. */
+/**
+ * The zstd tool accepts windows up to this size by default, so we accept them
+ * too, even if `limits.bufferSize` is lower.
+ */
 const USUAL_WINDOW = 2 ** 27;
 /** The kinds of block. */
 export const KIND = { stored: 0, run: 1, packed: 2 };
@@ -30,12 +34,15 @@ export interface Block {
   bytes: Borrowed;
 }
 
-/** pzstd and the seekable format keep notes in frames that hold no data. */
+/**
+ * Whether this is a skippable frame, which holds metadata and no content. pzstd
+ * and the seekable format write such frames.
+ */
 export function isSkippable(frame: Borrowed): boolean {
   return (frame[0] >> 4) === 5;
 }
 
-/** Parses the header of a frame that holds data. */
+/** Parses the header of a frame that is not a skippable frame. */
 export function* header(bufferSize: number): Parser<Header> {
   const [, , , , flags] = yield 5;
   if (flags & 8) throw damaged("zstd", "a header is not valid");
@@ -70,7 +77,10 @@ export function* block(): Parser<Block> {
   return { kind, size, isLast: (fields & 1) > 0, bytes };
 }
 
-/** Walks the frame that starts with `head`. */
+/**
+ * Steps through a whole frame without decoding it. `head` must contain at least
+ * the frame's first byte.
+ */
 export function* walkFrame(
   head: Borrowed,
   bufferSize = Infinity,

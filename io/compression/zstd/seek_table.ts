@@ -1,5 +1,6 @@
-// zstd's seekable format: frames that decode alone, and a table of their sizes
-// in a frame that other readers skip.
+// Writes the seek table of zstd's seekable format. That format has independent
+// frames, followed by a table of their sizes. The table is in a skippable
+// frame, which other decoders ignore.
 
 import {
   type Borrowed,
@@ -8,7 +9,7 @@ import {
   wordsToBytes,
 } from "../../stream/bytes.ts";
 
-/** How much data a frame has. */
+/** The number of uncompressed bytes in each frame, except the last. */
 export const FRAME_SIZE = 2 ** 22;
 
 const SKIPPABLE_MAGIC = 0x184d2a5e;
@@ -22,7 +23,10 @@ export class SeekTable {
   size = 0;
   readonly #sizes: number[] = [];
 
-  /** Passes on compressed bytes of the frame, and counts them. */
+  /**
+   * Yields the current frame's compressed chunks unchanged, and adds their
+   * sizes to `compressed`.
+   */
   async *counted(chunks: AsyncIterable<Borrowed>): AsyncGenerator<Borrowed> {
     for await (const chunk of chunks) {
       this.compressed += chunk.length;
@@ -39,7 +43,7 @@ export class SeekTable {
     const { length } = this.#sizes;
     const head = [SKIPPABLE_MAGIC, 4 * length + FOOTER_SIZE];
     const words = wordsToBytes([...head, ...this.#sizes, length / 2]);
-    // A byte of flags, all zero, stands before the last magic.
+    // The footer has a flags byte, which is 0, before its magic number.
     return concat([words, Uint8Array.of(0), wordsToBytes([SEEKABLE_MAGIC])]);
   }
 }

@@ -1,5 +1,6 @@
-// XXH64, whose low 32 bits are a frame's checksum. V8 compiles arithmetic that
-// is cut to 64 bits into machine words, so `bigint` is both plain and fast here.
+// XXH64, whose low 32 bits are a zstd frame's checksum. V8 compiles `bigint`
+// arithmetic that is truncated to 64 bits into native instructions, so `bigint`
+// is both simple and fast here.
 
 const PRIME_1 = 0x9e3779b185ebca87n;
 const PRIME_2 = 0xc2b2ae3d27d4eb4fn;
@@ -14,7 +15,7 @@ function rotate(word: bigint, by: bigint): bigint {
 }
 
 function round(lane: bigint, word: bigint): bigint {
-  // `rotate` is written out, as V8 needs the shifts to be constants.
+  // `rotate` is inlined here, since V8 optimizes only shifts by a constant.
   const sum = BigInt.asUintN(64, lane + word * PRIME_2);
   return BigInt.asUintN(64, ((sum << 31n) | (sum >> 33n)) * PRIME_1);
 }
@@ -46,7 +47,7 @@ export class Xxh64 {
     }
   }
 
-  /** The low 32 bits. */
+  /** Returns the low 32 bits of the hash. */
   digest(): number {
     const view = new DataView(this.#bytes.buffer);
     const held = this.#length % STRIPE;

@@ -24,25 +24,28 @@ import { FileRuns } from "../system/file_runs.ts";
 import type { Stat } from "../system/native.ts";
 import type { TreeOptions } from "./options.ts";
 
-/** What the files of one tree share. */
+/** The state and callbacks that all files of one `readTree` call share. */
 export interface Packing {
   readonly options: TreeOptions;
   readonly progress: Progress;
   /** The buffer for small files. */
   readonly scratch: Bytes;
   open(full: string): DiskFile;
-  /** Called for a file that is the archive itself, and is left out after all. */
+  /**
+   * Called when a file is skipped because it turns out to be the archive that
+   * is being written.
+   */
   leaveOut(entry: TarMetadata): void;
 }
 
-/** A file, as the walk found it. */
+/** A file that the directory walk found, with its `stat` from that time. */
 export interface FoundFile {
   readonly full: string;
   readonly stat: Stat;
   readonly entry: TarMetadata;
   /**
-   * An id that is equal only for names of one file. It is absent if the walk cannot
-   * reach the file twice.
+   * Identifies the file on disk: two paths have the same id only if they are
+   * the same file. It is `undefined` if the walk cannot reach the file twice.
    */
   readonly id: string | undefined;
 }
@@ -75,8 +78,8 @@ export class FileContent extends Content {
   }
 
   /**
-   * Whether this file is the archive that is being written. If so, the tree is told to
-   * leave it out.
+   * Returns whether this file is the archive that is being written. If so, it
+   * also calls `leaveOut`, which warns that the file is skipped.
    */
   isLeftOut(isArchive: (stat: Stat, full: string) => boolean): boolean {
     const { stat, full, entry } = this.#found;
@@ -87,9 +90,10 @@ export class FileContent extends Content {
 }
 
 /**
- * One reading of a file. The header has promised `size` bytes, so it gives exactly that
- * many. If the file has changed, it throws; with `onError`, it reports the change, and
- * cuts or pads the content.
+ * Reads a file's content once. The header already states `size`, so the content
+ * must have exactly that many bytes. If the file has changed, reading throws.
+ * With `onError`, the change is reported instead, and the content is truncated
+ * or padded with zeros.
  */
 class FileBody implements Body {
   readonly lifetime = "lasting";
@@ -131,7 +135,7 @@ class FileBody implements Body {
     const file = this.#packing.open(full);
     let count = size;
     try {
-      // Room for one byte more shows whether the file has grown.
+      // Ask for one extra byte, to detect whether the file has grown.
       count = file.read(new Uint8Array(scratch.buffer, 0, size + 1), 0, size);
     } catch (error) {
       this.#forgive(error);
@@ -180,13 +184,16 @@ class FileBody implements Body {
     this.#state = "reading";
     this.#packing.progress.emit("file-start", entry);
     const file = this.#packing.open(full);
-    // The holes were found before the file was opened, so a change since then is an
-    // error too.
+    // A sparse file's holes were found earlier, during the walk. So we compare
+    // with the walk's `stat`, to also detect a change since then.
     const before = this.sparse ? stat : closingOnError(file, () => file.stat());
     this.#reading = { file, runs: new FileRuns(file, this), before };
   }
 
-  /** The next run. At the end, it checks that the file has not changed. */
+  /**
+   * Reads the next piece of data or hole. At the end of the file, it checks
+   * that the file has not changed, and returns `undefined`.
+   */
   async #readRun(): Promise<Run | undefined> {
     const { file, runs, before } = this.#reading!;
     let now: Stat;
@@ -205,7 +212,10 @@ class FileBody implements Body {
     else if (+before.ctime !== +now.ctime) this.#warnOfCtime();
   }
 
-  /** Hands a failure to read the file to `onError`, and throws any other. */
+  /**
+   * Reports an I/O error to `onError`, so that the caller can fill the rest
+   * with zeros. Rethrows any other error, or any error if `onError` is not set.
+   */
   #forgive(error: unknown): void {
     const { onError } = this.#packing.options;
     if (!onError || !hasCode(error, "io")) throw error;

@@ -4,15 +4,19 @@ import type { Bytes } from "../../stream/bytes.ts";
 import { DiskFile } from "../system/file.ts";
 import type { Libc } from "../system/libc.ts";
 
-/** Holes are looked for in pieces of this size, as file systems allocate. */
+/**
+ * We look for holes in units of this size, the usual block size of file
+ * systems.
+ */
 const HOLE_UNIT = 2 ** 12;
 const BUFFER_SIZE = 2 ** 20;
 
 /**
- * Finds the regions of a file that have data. The result is `undefined` if there are no
- * holes. It looks for zeros in the content, so the result does not depend on the file
- * system. With `libc`, it skips the holes that the system reports. It yields after each
- * read, so that the caller can let the event loop run.
+ * Finds the regions of a file that have data. Returns `undefined` if there are
+ * no holes. It looks for zeros in the content, so the result does not depend on
+ * the file system. With `libc`, it avoids reading the holes that the operating
+ * system reports. It yields after each read, so that the caller can let the
+ * event loop run.
  */
 export function* findExtents(
   path: string,
@@ -47,7 +51,10 @@ function roundUp(offset: number): number {
   return Math.ceil(offset / HOLE_UNIT) * HOLE_UNIT;
 }
 
-/** Adds the units of a piece that are not all zeros. The piece is at `start` in a file of `size` bytes. */
+/**
+ * Adds each 4 KiB unit of `piece` that is not all zeros to `extents`. `piece`
+ * was read at offset `start` of a file of `size` bytes.
+ */
 function addExtents(
   extents: Extent[],
   piece: Bytes,

@@ -15,12 +15,15 @@ import { pathFromCwd, type Visit } from "./visit.ts";
 import * as system from "../system/calls.ts";
 
 /**
- * The rules of one ignore file, and the rules of its parent directories, which have
- * lower priority.
+ * The rules of one ignore file. `outer` links to the ignore file of the same
+ * name in the nearest parent directory, whose rules have lower priority.
  */
 interface Scope {
   rules: IgnoreRules;
-  /** The length of the path of the file's directory, with its slash. */
+  /**
+   * The length of the path of the ignore file's directory, including the final
+   * slash. Slicing a full path here makes it relative to that directory.
+   */
   start: number;
   outer: Scope | undefined;
 }
@@ -36,11 +39,15 @@ export class IgnoreFiles {
   readonly #names: string[];
   readonly #dropsGit: boolean;
   readonly #scopes = new WeakMap<Visit, Scopes>();
-  /** The scopes of the directories above the given paths, by `cwd` and path. */
+  /**
+   * Caches the rules of the directories from `cwd` down to each root path (a
+   * path that the caller passed). The key is `cwd` and the directory's path.
+   */
   readonly #above = new Map<string, Scopes>();
   /**
-   * Whether any child of the current given path has been taken, or ignored by a rule
-   * from above.
+   * The state for the current root path. `hasTaken` is true if any direct child
+   * was included. `hasLostToAbove` is true if any direct child was ignored by
+   * an ignore file above the root path.
    */
   #top = { hasTaken: false, hasLostToAbove: false };
 
@@ -55,7 +62,10 @@ export class IgnoreFiles {
       this.#names.some((name) => syntaxOf(name) === "git");
   }
 
-  /** Reads the files of a directory, before anything in it is judged. */
+  /**
+   * Reads a directory's ignore files. Call this before `judge` is called for
+   * any of its children.
+   */
   enter(visit: Visit, children: readonly Visit[]): void {
     const outer = visit.parent
       ? this.#scopes.get(visit.parent)!
@@ -65,7 +75,10 @@ export class IgnoreFiles {
     this.#scopes.set(visit, this.#readIn(visit.full, outer, isWanted));
   }
 
-  /** A path that the caller gave is always taken. */
+  /**
+   * Applies the ignore rules to a path. A path that the caller passed
+   * explicitly is always included.
+   */
   judge({ parent, base, full }: Visit, isDirectory: boolean): Verdict {
     if (!parent) return "take";
     if (this.#dropsGit && base === ".git") return "ignore";
@@ -93,7 +106,10 @@ export class IgnoreFiles {
     return verdict;
   }
 
-  /** Call this after each given path. Throws if rules from above it have left out all that it holds. */
+  /**
+   * Call this after walking each root path. Throws if none of its children was
+   * included, and an ignore file above the root path excluded at least one.
+   */
   leave(root: Visit): void {
     const { hasTaken, hasLostToAbove } = this.#top;
     this.#top = { hasTaken: false, hasLostToAbove: false };
@@ -108,7 +124,10 @@ export class IgnoreFiles {
     );
   }
 
-  /** Reads the files from `cwd` down to a given path's parent. */
+  /**
+   * Reads the ignore files in each directory from `cwd` down to the parent of
+   * `root`.
+   */
   #scopesAbove(root: Visit): Scopes {
     let scopes: Scopes = [];
     let directory = root.cwd;
@@ -149,8 +168,9 @@ function syntaxOf(name: string): Syntax {
 }
 
 /**
- * Whether a directory's listing may have this ignore file, in any case of letters. It
- * saves a failed lstat, which costs more than packing a file.
+ * Returns `false` if a directory's listing shows that it has no ignore file of
+ * this name, ignoring case. This avoids a failing lstat call, which costs more
+ * than packing a file.
  */
 function mayBeAmong(children: readonly Visit[], name: string): boolean {
   const folded = name.toLowerCase();

@@ -1,4 +1,4 @@
-// Looks at one path of a walk.
+// Reads the metadata of one path during a directory walk.
 
 import { cannot, quote } from "../../../codec/error.ts";
 import type { TarMetadata } from "../../../codec/header.ts";
@@ -9,23 +9,32 @@ import { GARBLED, withSlashes } from "../system/paths.ts";
 import { isListedAsDirectory, type Visit } from "./visit.ts";
 import * as system from "../system/calls.ts";
 
-/** What was found at a path. */
+/** The result of inspecting a path. */
 export interface Finding {
   /**
-   * The path's header. After a failure it is a placeholder, so that a filter can still
-   * refuse the path.
+   * The path's header. If inspection failed, this is a placeholder, so that a
+   * filter can still exclude the path and avoid the error.
    */
   header: TarMetadata;
-  /** Why the path is skipped with a warning, if it is wanted. */
+  /**
+   * If set, the path cannot be packed. Unless a filter excludes it, the walk
+   * skips it with a warning that has this reason.
+   */
   skip?: { why: string; reason?: string };
-  /** The error to throw, if the path is wanted. */
+  /**
+   * If set, inspection failed. Unless a filter excludes the path, the walk
+   * throws this error.
+   */
   failure?: { error: unknown };
 }
 
 /** The reason for skipping a loop of symlinks. */
 export const SYMLINK_LOOP = { why: "its symlinks make a loop" };
 
-/** Looks at a path, and sets the visit's `stat`. */
+/**
+ * Builds the header for a path on disk, and sets `visit.stat`. If `isFollowed`
+ * is true, a symlink at the path is followed.
+ */
 export function inspect(visit: Visit, isFollowed: boolean): Finding {
   const { name, origin, full } = visit;
   try {

@@ -5,8 +5,9 @@ import { Tree } from "./tree.ts";
 import type { Visitor } from "./visit.ts";
 
 /**
- * Walks one path or several, and gives an entry for everything in them, sorted and
- * depth first. You can save the entries, or mix them with others.
+ * Walks one or more paths, and yields an entry for everything in them, sorted
+ * and depth first. You can keep the entries for later, or mix them with other
+ * entries.
  *
  * ```ts
  * import { writeTar } from "@tartan/tar";
@@ -26,7 +27,7 @@ export function readTree(
   return walkTree([paths].flat(), options);
 }
 
-/** {@link readTree}, under a visitor. */
+/** Like {@link readTree}, but accepts a `visitor` that can control the walk. */
 export function walkTree(
   paths: readonly TreePath[],
   options: TreeOptions,

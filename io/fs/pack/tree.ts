@@ -11,24 +11,27 @@ type Result = IteratorResult<TreeEntry, undefined>;
 
 const DONE: Result = { done: true, value: undefined };
 
-/** The entries of some paths on disk. It takes the steps of a {@link Walk} as they are asked for. */
+/**
+ * The iterator that `readTree` returns. It advances a {@link Walk} only when
+ * the next entry is requested.
+ */
 export class Tree extends EntrySource<TreeEntry> {
   readonly #paths: readonly TreePath[];
   readonly #options: TreeOptions;
   readonly #visitor: Visitor | undefined;
-  /** The working directory when the job began. */
+  /** The working directory at the time when this tree was created. */
   readonly #base = probe(workingDirectory) ?? ".";
   #starting: Promise<void> | undefined;
   #tools: WalkTools | undefined;
   #steps: Steps | undefined;
   /**
-   * "empty" means that the walk has ended without any entry. Using such a tree again is
-   * not an error.
+   * "empty" means that the walk ended without yielding any entry. Unlike an
+   * "ended" tree, such a tree can be iterated again without an error.
    */
   #state: "new" | "walking" | "ended" | "empty" = "new";
   #failure: { error: unknown } | undefined;
 
-  /** `options` must have been checked. */
+  /** The caller must have validated `options`. */
   constructor(
     paths: readonly TreePath[],
     options: TreeOptions,
@@ -78,7 +81,10 @@ export class Tree extends EntrySource<TreeEntry> {
     return DONE;
   }
 
-  /** If no entry has been requested yet, the tree stays usable for another call. */
+  /**
+   * Stops the walk. If no entry has been requested yet, this does nothing, and
+   * the tree can still be used.
+   */
   async cancel(): Promise<void> {
     await this.#starting;
     if (this.#steps) this.#end("ended");

@@ -20,7 +20,8 @@ import { FileContent, type Packing } from "./file_content.ts";
 import type { TreeEntry, TreeOptions } from "./options.ts";
 import type { Visit } from "./visit.ts";
 
-// The fields are copied onto each entry.
+// This interface adds the header's fields to the class. They are copied onto
+// each entry with `Object.assign`.
 interface DiskEntry extends TarMetadata, Lineage {
   body?: FileContent;
 }
@@ -31,22 +32,31 @@ class DiskEntry implements TreeEntry {
   }
 }
 
-/** Makes the entries of one tree. */
+/** Creates the entries of one `readTree` call. */
 export class TreeEntries implements Packing {
   readonly options: TreeOptions;
   readonly progress: Progress;
   readonly scratch: Bytes = new Uint8Array(SMALL_BODY);
-  /** Whether the walk may come to a file twice, although the file has only one name. */
+  /**
+   * Whether the walk may visit a file twice even if it has no hard links,
+   * because the caller's paths may overlap.
+   */
   readonly #mayRepeat: boolean;
   /**
-   * For each file that has several names: its first name by its id, and its id by its
-   * first name.
+   * For each file with several hard links, these map its id to the first name
+   * that was yielded for it, and that name back to the id.
    */
   readonly #firstNames = new Map<string, string>();
   readonly #idsByName = new Map<string, string>();
-  /** Makes this tree's ids differ from another's. */
+  /**
+   * A random prefix for file ids, so that they differ from the ids of any other
+   * tree.
+   */
   #scope: string | undefined;
-  /** The latest entry's file, if it was opened ahead and has not been read. */
+  /**
+   * The file that `openAhead` opened for the latest entry, until reading
+   * starts.
+   */
   #opened: DiskFile | undefined;
 
   constructor(options: TreeOptions, rootCount: number) {
@@ -55,7 +65,10 @@ export class TreeEntries implements Packing {
     this.#mayRepeat = rootCount > 1 && !options.followSymlinks;
   }
 
-  /** Opens a file before its entry is made. `onError` can skip a file only before its header is written. */
+  /**
+   * Opens a file before its entry is created, to detect early that it cannot be
+   * opened. `onError` can skip a file only before its header is written.
+   */
   openAhead(full: string): void {
     this.#opened = new DiskFile(full, "r");
   }
@@ -83,7 +96,7 @@ export class TreeEntries implements Packing {
     );
   }
 
-  /** The entry for a visit. `header` is its header after `map`. */
+  /** Creates the entry for a visited path. `header` is the result of `map`. */
   make(visit: Visit, header: TarMetadata): TreeEntry {
     const { type } = header;
     const stat = visit.stat!;
@@ -93,7 +106,9 @@ export class TreeEntries implements Packing {
     const id = hasNames || mayLink && this.#mayRepeat
       ? this.#idOf(stat)
       : undefined;
-    // The writer makes the links to a symlink, unless the archive is reproducible.
+    // Only regular files become hard links here. For a symlink with several
+    // names, the writer creates the hard links, unless the archive is
+    // reproducible.
     const linkPath = this.#noteName(
       header.path,
       hasNames && type === "file" ? id : undefined,
@@ -112,7 +127,10 @@ export class TreeEntries implements Packing {
     return entry;
   }
 
-  /** Reports an entry that has no content. A file is reported as it is read. */
+  /**
+   * Emits the progress event for a link or a directory. A file's events are
+   * emitted when its content is read.
+   */
   report(entry: TarMetadata): void {
     if (isLink(entry.type)) this.progress.emit("link", entry);
     else if (entry.type === "directory") this.progress.emit("directory", entry);
@@ -131,8 +149,9 @@ export class TreeEntries implements Packing {
   }
 
   /**
-   * Notes the next entry's name. If the file has been given under another name, returns
-   * that name.
+   * Records the next entry's name. If the file with this `id` was already
+   * yielded under another name, returns that name as the target for a hard
+   * link.
    */
   #noteName(path: string, id: string | undefined): string | undefined {
     if (id === undefined && this.#firstNames.size === 0) return undefined;
@@ -148,7 +167,10 @@ export class TreeEntries implements Packing {
     return first;
   }
 
-  /** Notes that a name no longer stands for its file. */
+  /**
+   * Stops using this name as a hard link target, since its entry was skipped or
+   * a later entry replaces it.
+   */
   #forgetName(path: string): void {
     const id = this.#idsByName.get(normalName(path));
     if (id === undefined) return;
@@ -157,8 +179,9 @@ export class TreeEntries implements Packing {
   }
 
   /**
-   * An id that only the names of one file share. The inode number is not enough: the
-   * file may be rewritten, or deleted so that another file gets its number.
+   * Returns an id that is the same only for hard links to one file. It includes
+   * the size and a timestamp, because the inode number is not enough: the file
+   * may be rewritten, or deleted so that another file reuses its number.
    */
   #idOf(stat: Stat): string | undefined {
     const inode = identity(stat);

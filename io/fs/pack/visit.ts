@@ -21,7 +21,10 @@ import type { RootOptions, TreeOptions, TreePath } from "./options.ts";
 export interface Visit {
   /** The name in the archive, before `map`. */
   name: string;
-  /** The path as the caller would spell it. */
+  /**
+   * The path in the form that the caller passed it, followed by the components
+   * below that.
+   */
   origin: string;
   /** The absolute path on disk. */
   full: string;
@@ -29,41 +32,57 @@ export interface Visit {
   cwd: string;
   recursive: boolean;
   parent?: Visit | undefined;
-  /** The last component of the path. */
+  /**
+   * The last component of the path. It is `undefined` for a path that the
+   * caller passed.
+   */
   base?: string | undefined;
   /** Whether the path ends in "/", "." or "..". A symlink at such a path is followed. */
   mustBeDirectory?: boolean | undefined;
   /**
-   * Whether the runtime listed two files under this name, because neither name is valid
-   * UTF-8.
+   * Whether the directory listing had this name twice. That happens when two
+   * names that are not valid UTF-8 decode to the same string.
    */
   isGarbled?: boolean | undefined;
   /** The result of `stat`, once the path has been visited. */
   stat?: Stat | undefined;
   /** The names of the subdirectories. They are listed only if `stat` fails for a child. */
   subdirectories?: Set<string> | undefined;
-  /** Whether this is a directory that is taken only if something below it is taken. */
+  /**
+   * Whether this is a directory that is included only if something below it is
+   * included.
+   */
   isHidden?: boolean | undefined;
-  /** The header of a hidden directory, until something below it is taken. */
+  /**
+   * If `isHidden` is true, the directory's header is kept here until something
+   * below the directory is included.
+   */
   held?: TarMetadata | undefined;
 }
 
-/** Lets the command steer a walk. */
+/** Hooks that let the command-line tool control a walk. */
 export interface Visitor {
   /**
-   * Decides on a path that `filter` has passed. The visit has no `stat` if that call
-   * failed. "prune" takes a directory without its contents.
+   * Decides whether to include a path that `filter` has accepted. `visit.stat`
+   * is unset if the stat call failed. "prune" includes a directory without its
+   * contents.
    */
   choose(visit: Visit): "take" | "skip" | "prune";
   /** Whether a file's content will be read. If not, the walk does not open the file. */
   willRead?: ((header: TarMetadata, visit: Visit) => boolean) | undefined;
   /** Called for each entry, just before it is yielded. */
   taken?(entry: TarMetadata, visit: Visit): void;
-  /** Whether ignore files leave `.git` in, as they do for GNU tar. */
+  /**
+   * If true, `ignoreFiles` does not automatically exclude `.git`. GNU tar
+   * behaves this way.
+   */
   keepsGit?: boolean | undefined;
 }
 
-/** The visit to a path that the caller gave. `base` is the working directory. */
+/**
+ * Creates the `Visit` for a path that the caller passed. `base` is the working
+ * directory.
+ */
 export function rootVisit(
   root: TreePath,
   options: TreeOptions,
@@ -106,7 +125,10 @@ export function rootVisit(
   };
 }
 
-/** A visit's path from its `cwd`, if it is below that. */
+/**
+ * Returns a visit's path relative to its `cwd`, or `undefined` if the path is
+ * not below `cwd`.
+ */
 export function pathFromCwd({ full, cwd }: Visit): string | undefined {
   const [path, directory] = [
     withSlashes(full),
@@ -126,10 +148,12 @@ function prefixed(name: string, prefix: string | undefined): string {
   return rest ? below(trimSlashes(prefix), rest) : trimSlashes(prefix);
 }
 
-/** The visits to what a directory holds, sorted by name. */
+/** Lists a directory, and returns a `Visit` for each child, sorted by name. */
 export function childrenOf(parent: Visit): Visit[] {
   const names = readdir(parent.full).sort();
-  // The default order is by UTF-16 unit, and is much faster.
+  // The default sort, by UTF-16 unit, is much faster than sorting by code
+  // point. The two differ only if a name has surrogates, so sort again only
+  // then.
   if (/[\ud800-\udfff]/.test(names.join(""))) names.sort(byCodePoint);
   return names.map((base, i) => ({
     name: below(parent.name, base),
@@ -143,7 +167,10 @@ export function childrenOf(parent: Visit): Visit[] {
   }));
 }
 
-/** Whether a path that cannot be looked at is a directory, going by its parent's listing. */
+/**
+ * Whether the parent's listing says that this path is a directory. This is for
+ * a path on which `stat` failed.
+ */
 export function isListedAsDirectory({ parent, base }: Visit): boolean {
   if (!parent) return false;
   if (!parent.subdirectories) {

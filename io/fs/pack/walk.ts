@@ -1,4 +1,4 @@
-// Walks the disk, sorted and depth first, and decides which paths are taken.
+// Walks the disk, sorted and depth first, and decides which paths are included.
 
 import { Budget } from "../../../codec/budget.ts";
 import { cannot, quote, TarError, warning } from "../../../codec/error.ts";
@@ -34,7 +34,10 @@ export interface WalkTools {
   libc: Libc | undefined;
 }
 
-/** A walk's steps. `undefined` is a step without an entry, where the event loop may get a turn. */
+/**
+ * The output of a walk. It yields `undefined` after work that produced no
+ * entry, so that the consumer can let the event loop run.
+ */
 export type Steps = Generator<TreeEntry | undefined, void>;
 
 export class Walk {
@@ -122,7 +125,10 @@ export class Walk {
     onError(error);
   }
 
-  /** The header of a path, after `filter` and `map`, unless the path is left out. */
+  /**
+   * Returns a path's header after `filter` and `map`, or `undefined` if the
+   * path is left out.
+   */
   #look(visit: Visit): TarMetadata | undefined {
     const { followSymlinks, map, onError } = this.#options;
     const { name, origin, full, base } = visit;
@@ -159,7 +165,10 @@ export class Walk {
     });
   }
 
-  /** Asks the ignore files, the globs, the filter, and then the visitor. */
+  /**
+   * Whether to include a path. It checks the ignore files, the globs, `filter`
+   * and the visitor, in that order.
+   */
   #wants(visit: Visit, header: TarMetadata): boolean {
     const isDirectory = header.type === "directory";
     const ruling = this.#tools.ignoreFiles?.judge(visit, isDirectory);
@@ -181,7 +190,8 @@ export class Walk {
 
   #judgeByGlobs(visit: Visit, isDirectory: boolean): Verdict | undefined {
     if (!this.#globs) return undefined;
-    // As with `exclude`, an absolute path is also left out by its name from `cwd`.
+    // As with `exclude`, a `!` glob also removes an absolute path if it matches
+    // the path relative to `cwd`.
     const fromCwd = visit.origin[0] === "/" && pathFromCwd(visit);
     if (fromCwd && this.#globs.removes(fromCwd, isDirectory)) return "ignore";
     return this.#globs.judge(visit.origin, isDirectory);
@@ -195,14 +205,20 @@ export class Walk {
     return entry;
   }
 
-  /** Yields the hidden directories above an entry that is taken. */
+  /**
+   * Yields this directory and its ancestors whose entries were held back.
+   * Called once something below them is included.
+   */
   *#reveal(visit: Visit): Steps {
     if (visit.parent?.held) yield* this.#reveal(visit.parent);
     yield this.#take(visit, visit.held!);
     visit.held = undefined;
   }
 
-  /** Adds what a directory holds to the stack, so that the first name is on top. */
+  /**
+   * Pushes a directory's children onto the stack in reverse order, so that the
+   * first name is popped first.
+   */
   #enter(visit: Visit, stack: Visit[]): void {
     if (!visit.recursive || fileType(visit.stat) !== "directory") return;
     if (this.#globs && !this.#globs.mayMatchBelow(visit.origin)) return;
@@ -219,7 +235,10 @@ export class Walk {
     this.#options.onWarning?.(warning("skipped", path, statement, { reason }));
   }
 
-  /** The warning names the directory, since the file's own name is random. */
+  /**
+   * Warns that one of our own temporary files is skipped. The warning names the
+   * directory, since the file's own name is random.
+   */
   #skipTemporary(directory: string): undefined {
     const statement = `Skipping an archive or a file that is being written in ${
       quote(directory)
