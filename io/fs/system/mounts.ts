@@ -38,10 +38,14 @@ function mountPoints(table: string): string[] {
   );
 }
 
+/** Whether a directory is on another mount than its parent. */
+export function isMountPoint(path: string): boolean {
+  const [parent, absent] = [dirname(path), temporaryName()];
+  return system.lstat(path).dev !== system.stat(parent).dev ||
+    crossesMounts(`${path}/${absent}`, `${parent}/${absent}`);
+}
+
 async function walkForMount(root: string): Promise<string | undefined> {
-  const outside = dirname(root);
-  const { dev } = system.stat(outside);
-  const absent = temporaryName();
   const stack = [root];
   while (stack.length > 0) {
     const path = stack.pop()!;
@@ -49,10 +53,7 @@ async function walkForMount(root: string): Promise<string | undefined> {
     // check for mount points.
     const stat = probe(() => system.lstat(path));
     if (fileType(stat) !== "directory") continue;
-    if (
-      stat!.dev !== dev ||
-      crossesMounts(`${path}/${absent}`, `${outside}/${absent}`)
-    ) return path;
+    if (isMountPoint(path)) return path;
     for (const name of probe(() => system.readdir(path)) ?? []) {
       stack.push(`${path}/${name}`);
     }

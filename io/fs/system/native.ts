@@ -364,17 +364,19 @@ export function rename(from: string, to: string): void {
   const { chmodSync, lstatSync, unlinkSync } = nodeFs();
   const old = lstatSync(to, { throwIfNoEntry: false });
   if (!old?.isFile() || old.mode & 0o200) return renameWithRetries(from, to);
-  // Clear the read-only flag first, and restore it if the rename fails. If the
-  // file has other hard links, chmod would affect them too, so we unlink this
-  // name instead.
-  if (old.nlink > 1) unlinkSync(to);
+  // So clear that flag first. If the file has other hard links, they would lose
+  // the flag too, so move this name aside instead. Undo either after a failure.
+  const aside = old.nlink > 1 ? `${from}.old` : undefined;
+  if (aside) renameWithRetries(to, aside);
   else chmodSync(to, 0o666);
   try {
     renameWithRetries(from, to);
   } catch (error) {
-    if (old.nlink === 1) chmodSync(to, old.mode);
+    if (aside) renameWithRetries(aside, to);
+    else chmodSync(to, old.mode);
     throw error;
   }
+  if (aside) unlinkSync(aside);
 }
 
 /**

@@ -1,6 +1,7 @@
 import { failedWith } from "../../runtime/errors.ts";
 import { isSliceOver, nextSlice } from "../../runtime/time_slice.ts";
 import { fileType, quietly } from "./calls.ts";
+import { isMountPoint } from "./mounts.ts";
 import * as system from "./calls.ts";
 
 /** The callbacks of `removeTree`. */
@@ -53,9 +54,9 @@ function removeIfEmpty(path: string): boolean {
     system.rmdir(path);
     return true;
   } catch (error) {
-    // After any error but these, the directory may be a mount point, so throw
-    // instead of entering it.
-    if (!failedWith(error, "ENOTEMPTY", "EEXIST", "EACCES", "EPERM")) {
+    if (failedWith(error, "ENOTEMPTY", "EEXIST")) return false;
+    // The system checks access before it checks for a mount point.
+    if (!failedWith(error, "EACCES", "EPERM") || isMountPoint(path)) {
       throw error;
     }
     return false;

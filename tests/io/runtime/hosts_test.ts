@@ -325,3 +325,29 @@ Deno.test({
     });
   },
 });
+
+diskTest(
+  "Windows: a read-only file with a second name outlasts a rename that fails",
+  async (cwd) => {
+    await sh("mkdir out; printf old >out/a; ln out/a out/b; chmod 444 out/a", {
+      cwd,
+    });
+    Deno.writeFileSync(`${cwd}/in.tar`, archiveOf({ path: "a", body: "new" }));
+    const rules = `
+    const renameSync = Deno.renameSync;
+    const guarded = (rename) => (from, to) =>
+      globalThis.isBroken && real.readFileSync(from, "utf8") === "new" ? refuse("EIO") : rename(from, to);
+    nodeFs.renameSync = guarded(real.renameSync);
+    Deno.renameSync = guarded(renameSync);`;
+    const code = `
+    for (globalThis.isBroken of [true, false]) {
+      const outcome = await fs.extract("in.tar", "out").then(() => "done", () => "failed");
+      console.log(outcome, real.readdirSync("out").sort().map((name) => real.readFileSync("out/" + name)).join());
+    }`;
+    assertEquals(
+      await outputOf(scriptAfter(cwd, AS_WINDOWS + rules, code), cwd),
+      "failed old,old\ndone new,old",
+    );
+    assertEquals(Deno.statSync(`${cwd}/out/b`).mode! & 0o777, 0o444);
+  },
+);

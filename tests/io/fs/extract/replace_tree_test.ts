@@ -335,6 +335,24 @@ async function withMounts(mounts: string, command: string[], cwd: string) {
   return out.trim().split("\n");
 }
 
+diskTest(
+  "a whiteout does not empty a mount point that it may not remove",
+  async (cwd) => {
+    await sh("mkdir -p root/app/data volume; printf rows >volume/db", { cwd });
+    // The kernel checks access first, so the refusal does not show the mount.
+    const code = `
+    process.getBuiltinModule("node:fs").rmdirSync = () => {
+      throw Object.assign(new Error("denied"), { code: "EACCES" });
+    };
+    const layer = tar.buildTar([{ path: ".wh.app" }]);
+    await fs.extract(layer, "root", { layer: true }).catch(({ code }) => console.log(code));`;
+    const mount = "mount --bind volume root/app/data";
+    assertEquals(await withMounts(mount, script(cwd, code), cwd), ["io"]);
+    assertEquals(snapshot(`${cwd}/volume`), ["db: rows"]);
+  },
+  NEEDS_MOUNTS,
+);
+
 // With full permission the mount table is read. Without it, the tree is walked.
 for (const permissions of [["-A"], ["--allow-read=.", "--allow-write=."]]) {
   diskTest(
