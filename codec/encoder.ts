@@ -304,6 +304,7 @@ function explainMisfit(
   const { field, property, kind } = PAX_KEYWORDS[what];
   const value = valueOf(header, what, false);
   if (kind === "text") {
+    if (value.includes("\0")) return `its ${property} has a NUL`;
     return `its ${property} of ${byteLength(value)} bytes does not fit`;
   }
   const max = maxOctal((DIALECTS[dialect].layout as Layout)[field].width);

@@ -68,7 +68,10 @@ export function resolveLimits(given: Limits = {}): AllLimits {
     const value = given[name] ?? limits[name];
     // Reject a misspelt name or a NaN, which would silently disable a limit.
     if (!(name in limits && value >= 0)) {
-      throw new TypeError(`Cannot set limits.${name} to ${value}`);
+      const why = name in limits
+        ? "give a number from 0 up"
+        : "there is no such limit";
+      throw new TypeError(`Cannot set limits.${name} to ${value}: ${why}`);
     }
     limits[name] = value;
   }
@@ -84,7 +87,7 @@ export function overLimit(
   advice = "raise that if you trust the input",
 ): TarError {
   const what = path === undefined ? "the archive" : quote(path);
-  const why = `it goes over limits.${name}, which is ${limits[name]}`;
-  const message = `Cannot take ${what}: ${why}; ${advice}`;
+  const why = `it exceeds limits.${name}, which is ${limits[name]}`;
+  const message = `Cannot accept ${what}: ${why}; ${advice}`;
   return new TarError("limit", message, { path, offset });
 }

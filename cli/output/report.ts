@@ -20,7 +20,7 @@ import type { Topic } from "./warnings.ts";
 export const REMEDIES: Record<string, string> = {
   "missing-end": "get a whole copy, or add --allow-missing-end",
   "ignore-zeros":
-    "add -i to read on, or --no-ignore-zeros to stop at the marker",
+    "add -i to read it too, or --no-ignore-zeros to stop at the marker",
   "pax": "use --format=pax",
   "unsafe-paths": "use -P to keep it",
   "in-order": "read it without an index",
@@ -28,8 +28,8 @@ export const REMEDIES: Record<string, string> = {
   "zstd": "use a current Deno, Node or Bun, or add -I zstd",
   "overwrite": "leave out -k to replace it",
   "keep-symlink": "add -h to keep it",
-  "follow-any": "-P follows any",
-  "link-permission": "run again with both",
+  "follow-any": "add -P to follow any symlink",
+  "link-permission": "grant both permissions",
   "special-files": "only Deno on Linux makes it, with --allow-ffi",
   "xattrs": "add --xattrs to apply them",
   "acls": "add --acls to apply them",

@@ -24,7 +24,9 @@ export function parsePaxOptions(lists: string[]): Edit {
         ? deletion(value)
         : keyword && setting(keyword, value);
       if (edit) return edit;
-      throw usage(`Cannot do what --pax-option "${item}" asks`);
+      const why =
+        "its keyword cannot be set or deleted, or its value is not valid";
+      throw usage(`Cannot use --pax-option "${item}": ${why}`);
     });
   return (entry) => edits.forEach((edit) => edit(entry));
 }

@@ -195,7 +195,8 @@ export class SeekableEntry extends Content implements ArchiveEntry {
   #read(offset: number, max: number, signal?: AbortSignal): Promise<Borrowed> {
     const { start, stored, group } = this.#location;
     if (offset + max > stored) {
-      const why = "its size or sparse was changed; change a copy";
+      const why =
+        "the entry's size or sparse field was overwritten; use entry.with";
       return Promise.reject(
         new TypeError(`Cannot read ${quote(this.path)}: ${why}`),
       );

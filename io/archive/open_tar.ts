@@ -132,7 +132,7 @@ async function open(
   return archiveOf(table, {
     index: () => saveIndex({ ...found, encoding }, ranges),
     close() {
-      const message = "Cannot read on: the archive is closed";
+      const message = "Cannot read any further: the archive is closed";
       aborter.abort(new TarError("stale-entry", message));
       if (data instanceof Decompressed) data.close();
       return Promise.resolve();

@@ -66,7 +66,7 @@ export async function scanArchive(
       !/^(gzip|bzip2)$/.test(compression);
     if (isOnePiece || recorder.longest > Math.max(LONG_SPAN, 2 * span)) {
       const message =
-        `The archive's ${compression} data has ${recorder.longest} bytes in one piece, so reading an entry may decode all before it`;
+        `The archive's ${compression} data has ${recorder.longest} bytes without a checkpoint, so reading one entry may decompress them all`;
       onWarning({ code: "slow-seeking", message });
     }
     return { headers, checkpoints, warnings };

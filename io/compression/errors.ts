@@ -36,7 +36,7 @@ export function lacking(name: string, what: string, cause?: unknown): TarError {
 export function needsPlugin(name: string): TarError {
   return new TarError(
     "unsupported",
-    `Cannot read ${name} without its plug-in: import { ${name} } from "@tartan/tar/compression" and pass { plugins: [${name}] } to readTar`,
+    `Cannot read ${name} without its plug-in: import { ${name} } from "@tartan/tar/compression" and pass the option { plugins: [${name}] }`,
     { isArchiveFault: true },
   );
 }
@@ -46,7 +46,7 @@ export function checkDictionary(name: string, size: number, max: number): void {
   if (size <= max) return;
   throw new TarError(
     "limit",
-    `Cannot take the archive: its ${name} dictionary of ${size} bytes goes over limits.bufferSize, which is ${max}; raise that if you trust the input`,
+    `Cannot accept the archive: its ${name} dictionary of ${size} bytes exceeds limits.bufferSize, which is ${max}; raise that if you trust the input`,
   );
 }
 
@@ -59,7 +59,7 @@ export class TrailingBytes extends TarError {
   constructor(name: string, rest: Borrowed) {
     const { code, message } = rest.length < MAGIC_SIZE
       ? truncatedData(name)
-      : damaged(name, "a member has no magic");
+      : damaged(name, "a member does not start with the magic bytes");
     super(code, message);
   }
 }

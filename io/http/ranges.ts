@@ -33,7 +33,8 @@ export async function httpRanges(
   }
   const remote = new Remote(url, options);
   if (!/^(bytes=0-)?$/.test(remote.header("range") ?? "")) {
-    const why = "it asks for ranges of its own; give it a { size, read }";
+    const why =
+      "openTar sets that header itself; to open part of a file, pass { size, read }";
     throw new TypeError(`Cannot use a Range header with openTar: ${why}`);
   }
   const plain = remote.header("accept-encoding") ? {} : PLAIN;

@@ -89,11 +89,11 @@ export class Decompressor {
     else await source.withCutOff(readOn, mayBeSilent);
     if (!source.cut) return undefined;
     const why = source.cut === "endless"
-      ? "gave 16 MiB more"
+      ? "sent 16 MiB more"
       : "was silent for 2 s";
     const unchecked = isVerified
       ? ""
-      : `; its ${this.compression} is unchecked`;
+      : `; its ${this.compression} checksum was not verified`;
     const message =
       `Cancelling the source, which ${why} after the archive's end${unchecked}`;
     return { code: "unfinished-source", message };

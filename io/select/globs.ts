@@ -134,7 +134,7 @@ export class Globs {
     }
     if (this.#hasTaken) return;
     const message =
-      "Cannot find anything that globs matches; a glob is matched from the top of a name";
+      "Cannot find any path that matches globs; a glob must match from the start of a path";
     throw new TarError("io", message, { isArchiveFault: true });
   }
 }

@@ -82,7 +82,7 @@ class Sum implements Space {
   constructor(entries: Entries, options: WriteOptions) {
     this.#options = takeWriteOptions(options, entries.origin);
     if (isCompressed(this.#options)) {
-      const why = "only compressing tells that length; leave it out";
+      const why = "a compressed size cannot be computed in advance";
       throw new TypeError(`Cannot use compression with tarSize: ${why}`);
     }
     this.#links = new LinkKeeper(linkRules(entries, this.#options));

@@ -96,7 +96,7 @@ diskTest(
     Deno.writeFileSync(`${cwd}/a.tar`, join(UNENDED, END, second));
     const refused = await tartan("-tf a.tar", { cwd });
     assertEquals([refused.code, refused.out], [2, "p\nq\n"]);
-    assertHas(refused.err, "-i to read on, or --no-ignore-zeros");
+    assertHas(refused.err, "-i to read it too, or --no-ignore-zeros");
     const listings = {
       "--no-ignore-zeros": "p\nq\n",
       "-i --no-ignore-zeros": "p\nq\n",

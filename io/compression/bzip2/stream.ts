@@ -61,7 +61,7 @@ async function* decodeBlocks(
     ];
     const magic = await bits.read(24) * 2 ** 24 + await bits.read(24);
     if (magic !== MAGIC.block && magic !== MAGIC.end) {
-      throw damaged("bzip2", "a block has no magic");
+      throw damaged("bzip2", "a block does not start with the magic bytes");
     }
     const stored = (await bits.read(16) << 16) | await bits.read(16);
     if (magic === MAGIC.end) {

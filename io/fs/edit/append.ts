@@ -39,8 +39,8 @@ export interface AppendOptions
 
 /**
  * Adds entries to the end of an uncompressed archive file, which is created if it is
- * missing. If the call fails or the process is killed, the archive has exactly its old
- * members.
+ * missing. If the call fails, the archive has exactly its old members. A kill never
+ * leaves an archive that reads as complete with only some of the new entries.
  *
  * ```ts
  * import { appendTar } from "@tartan/tar/fs";

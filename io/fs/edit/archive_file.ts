@@ -1,5 +1,10 @@
 import { padded } from "../../../codec/block.ts";
-import { cannot, quote, type TarError } from "../../../codec/error.ts";
+import {
+  cannot,
+  messageOf,
+  quote,
+  type TarError,
+} from "../../../codec/error.ts";
 import { encodeMark } from "../../../codec/unfinished.ts";
 import { BLOCK_SIZE } from "../../../schema/layout.ts";
 import { abortable } from "../../runtime/abort.ts";
@@ -330,12 +335,10 @@ export class ArchiveFile {
       if (fsync) await file.sync();
       isDamaged = false;
     } catch (error) {
-      if (!isDamaged || from === file) {
-        throw blameOn(this.target, from.path, error);
-      }
-      const why = `it is damaged, and the new archive is in ${
-        quote(from.path)
-      }`;
+      if (!isDamaged) throw blameOn(this.target, from.path, error);
+      const why = from === file
+        ? `it is damaged, since overwriting it failed: ${messageOf(error)}`
+        : `it is damaged, and the new archive is in ${quote(from.path)}`;
       throw cannot("replace", this.target, why, { cause: error });
     } finally {
       if (from !== file && isDamaged) from.close();

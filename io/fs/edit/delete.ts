@@ -36,9 +36,9 @@ export type DeleteOptions =
  * Removes members from an uncompressed archive file. `members` is a list of
  * names, or a function that returns `true` for a member to remove. A name also
  * matches everything below it. Other members are copied unchanged, except that
- * a hard link whose target is removed gets the target's content. The file is
- * replaced in one step, so it is unchanged if the call fails or the process is
- * killed.
+ * a hard link whose target is removed gets the target's content. The new archive
+ * is completed before it replaces the old one, so a failure while writing it
+ * leaves the file unchanged.
  *
  * ```ts
  * import { deleteFromTar, saveTar } from "@tartan/tar/fs";

@@ -62,9 +62,10 @@ export function saveTar(
   options: SaveOptions & { digest: "sha256" | "sha512" },
 ): Promise<SavedTar>;
 /**
- * Saves entries to an archive file, which appears complete or not at all. A name such
- * as `a.tgz` or `a.tar.zst` chooses the compression. Without compression, a body of
- * unknown size is written without being buffered.
+ * Saves entries to an archive file. The new archive is completed before it
+ * replaces an old file. A name such as `a.tgz` or `a.tar.zst` chooses the
+ * compression. Without compression, a body of unknown size is written without
+ * being buffered.
  *
  * ```ts
  * import { readTree, saveTar } from "@tartan/tar/fs";

@@ -303,7 +303,7 @@ function markerOf(name: string, stored: string): Whiteout | "note" | undefined {
   // different result than for the file itself.
   const hidden = components(stored, IS_WINDOWS).at(-1)!.slice(WHITEOUT.length);
   if (/^\.{0,2}$/.test(hidden)) {
-    throw cannotExtract(name, "it is a whiteout of no name in its directory");
+    throw cannotExtract(name, "it is a whiteout, but names no file to remove");
   }
   return { name, hidden: diskName(hidden, IS_WINDOWS) };
 }

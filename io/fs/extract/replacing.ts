@@ -54,7 +54,7 @@ function earlierEntry(
       job,
       target,
       earlier,
-      "this disk takes their names for one",
+      "this disk treats the two names as equal",
     );
   }
   checkSameName(job, target, earlier);

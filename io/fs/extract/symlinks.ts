@@ -124,7 +124,7 @@ export class Symlinks {
     if (fragile?.size === MAX_FRAGILE) {
       throw cannotExtract(
         path,
-        "it has too many such links to check; use extract",
+        `extractEntry can check only ${MAX_FRAGILE} symlinks that have ".." after a name; use extract`,
       );
     }
     const make = (full: string): void =>

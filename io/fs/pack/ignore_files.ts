@@ -117,7 +117,7 @@ export class IgnoreFiles {
     throw cannot(
       "pack",
       root.origin,
-      "an ignore file above it leaves out all that it holds",
+      "an ignore file in a parent directory leaves none of its contents",
       {
         advice: "make it the cwd, or change that file",
       },

@@ -362,7 +362,7 @@ Deno.test("an entry whose size was raised gives no other entry's bytes", async (
     archiveOf({ path: "a", body: "a" }, { path: "b", body: "b" }),
   );
   for (entry.size of [1025, 2 ** 20]) {
-    await assertRejects(() => entry.bytes(), TypeError, "changed");
+    await assertRejects(() => entry.bytes(), TypeError, "overwritten");
   }
 });
 

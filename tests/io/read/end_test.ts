@@ -197,7 +197,7 @@ waitingTest(
       plugins: [plugin],
       onWarning: ({ message }) => heard.push(message.split("; ")[1]),
     });
-    assertEquals(heard, ["its marked is unchecked"]);
+    assertEquals(heard, ["its marked checksum was not verified"]);
   },
 );
 
