@@ -42,3 +42,20 @@ export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
     cancel();
   }
 }
+
+/** How many microtasks {@link settlesAtOnce} waits. A stream that has ended needs about 12. */
+const PROMPT_MICROTASKS = 40;
+
+/**
+ * Whether work settles without waiting for IO. Such work needs no timeout, and
+ * starting a timer costs a quarter as much as reading a small archive.
+ */
+export async function settlesAtOnce(work: Promise<unknown>): Promise<boolean> {
+  let isSettled = false;
+  const settle = (): void => {
+    isSettled = true;
+  };
+  work.then(settle, settle);
+  for (let i = 0; i < PROMPT_MICROTASKS && !isSettled; i++) await undefined;
+  return isSettled;
+}

@@ -1,7 +1,7 @@
 import { MAX_TAIL } from "../../codec/tail.ts";
 import { ignore } from "../runtime/abort.ts";
 import { isSliceOver, nextSlice } from "../runtime/time_slice.ts";
-import { after, SILENCE_LIMIT_MS } from "../runtime/timers.ts";
+import { after, settlesAtOnce, SILENCE_LIMIT_MS } from "../runtime/timers.ts";
 import {
   type Borrowed,
   type Bytes,
@@ -204,9 +204,12 @@ export class ByteReader implements AsyncIterable<Borrowed> {
       });
     };
     // Our own sources, such as files, never stall, so they need no idle timer.
-    if (this.supply.tail !== "leave") watch(0);
     try {
-      return await work();
+      const working = work();
+      if (this.supply.tail !== "leave" && !await settlesAtOnce(working)) {
+        watch(0);
+      }
+      return await working;
     } finally {
       stopTimer();
     }
