@@ -24,6 +24,8 @@ interface Task {
   state: Int32Array;
   content: Uint8Array;
   paths: string[];
+  /** For a file that replaces an old file, the path to rename it to. */
+  replaced: (string | undefined)[];
   /**
    * For a file, the offset in `content` where its data ends. For a hard link,
    * the path of its target.
@@ -100,6 +102,8 @@ export function createItems(task: Task): void {
         (fs ? writeByNode : writeByDeno)(i, start, source);
         start = source;
       }
+      const final = task.replaced[i];
+      if (final !== undefined) (Deno ?? fs!).renameSync(paths[i], final);
       unfinished = undefined;
       Atomics.add(state, DONE, 1);
     }
@@ -114,6 +118,7 @@ interface WorkerGlobals {
   Deno?: {
     openSync(path: string, options: object): Handle;
     linkSync(source: string, path: string): void;
+    renameSync(from: string, to: string): void;
     removeSync(path: string): void;
   };
   process: { getBuiltinModule(name: "node:fs"): typeof NodeFs };
@@ -157,6 +162,7 @@ export class Batch {
       content: content ??
         new Uint8Array(new SharedArrayBuffer(FULL.bytes + SMALL_BODY)),
       paths: [],
+      replaced: [],
       sources: [],
       modes: [],
       times: policy.preserveTimes === false ? undefined : [],
@@ -169,17 +175,27 @@ export class Batch {
     return this.task.paths.length >= FULL.items || this.#size >= FULL.bytes;
   }
 
-  /** Adds a file. Returns the offset of its data in `task.content`. */
-  addFile(path: string, header: TarMetadata, bytes: Borrowed): number {
+  /**
+   * Adds a file, which is renamed to `replaced` if that is given. Returns the
+   * offset of its data in `task.content`.
+   */
+  addFile(
+    path: string,
+    header: TarMetadata,
+    bytes: Borrowed,
+    replaced: string | undefined,
+  ): number {
     const start = this.#size;
     this.task.content.set(bytes, start);
     this.#size += bytes.length;
     this.#add(path, this.#size, header);
+    this.task.replaced.push(replaced);
     return start;
   }
 
   addLink(path: string, header: TarMetadata, source: string): void {
     this.#add(path, source, header);
+    this.task.replaced.push(undefined);
   }
 
   #add(path: string, source: number | string, header: TarMetadata): void {

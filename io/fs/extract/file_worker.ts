@@ -3,7 +3,8 @@
 // worker:
 //
 // - The main thread makes every decision.
-// - The worker gets only new paths, in directories that this job created.
+// - The worker gets new paths in directories that this job created, and regular
+//   files that the main thread has decided to replace.
 // - Before an entry touches a path that the worker may be writing, we wait for
 //   the worker to finish (`drain`).
 // - Events and warnings are queued, and reach the user in the archive's order.
@@ -16,8 +17,9 @@ import { after, SILENCE_LIMIT_MS } from "../../runtime/timers.ts";
 import { TaskWorker } from "../../runtime/worker.ts";
 import { MAX_NAME } from "../../select/disk_name.ts";
 import type { Borrowed } from "../../stream/bytes.ts";
-import { quietly } from "../system/calls.ts";
+import { fileType, quietly } from "../system/calls.ts";
 import { diskWorker } from "../system/disk_worker.ts";
+import type { Stat } from "../system/native.ts";
 import { Batch, createItems, WorkerState } from "./batch.ts";
 import { attempt, type Job } from "./job.ts";
 import { foldName, type Target } from "./record.ts";
@@ -51,6 +53,8 @@ const MAX_PATH = 1024;
 /** A file or a link that the worker has been given. */
 interface Errand {
   target: Target;
+  /** The full path that the worker creates. It is temporary if an old file is replaced. */
+  created: string;
   /** The file's number in the link model. */
   file: number;
   /** The index of this item among all items given to the worker. */
@@ -85,7 +89,7 @@ export class FileWorker {
   #mayStart: boolean;
   /**
    * How many files and links have been offered to the worker so far, whether or
-   * not it took them. Only those in directories that this job created count.
+   * not it took them. Only those that suit the worker count.
    */
   #offered = 0;
   /**
@@ -150,29 +154,41 @@ export class FileWorker {
     const { destination, record } = this.#job;
     // A Windows short name, such as `PROGRA~1`, may be an alias of any other name.
     if (record.hasSimilar(path) || /~\d/.test(path)) return false;
-    const mayReplaceDirectory = header.type !== "directory" &&
-      (destination.knows(path) ||
-        this.#parents.size > 0 && this.#parents.has(foldName(path)));
-    return !mayReplaceDirectory &&
+    // A directory entry may change the mode of an old directory, and any other
+    // entry may replace a directory.
+    const mayChangeDirectory = header.type === "directory"
+      ? !destination.hasMade(path) && this.#writesInto(path)
+      : destination.knows(path) || this.#writesInto(path);
+    return !mayChangeDirectory &&
       !destination.unknownAbove(path).some((directory) =>
         record.hasSimilar(directory)
       );
   }
 
+  #writesInto(directory: string): boolean {
+    return this.#parents.size > 0 && this.#parents.has(foldName(directory));
+  }
+
   /**
-   * Offers a small file to the worker. Call `admit` for the entry first.
+   * Offers a small file to the worker. Call `admit` for the entry first. `old`
+   * is what the file replaces, if the caller has found anything at its path.
    * Returns `false` if the caller must write the file itself.
    */
   takeFile(
     target: Target,
     bytes: Borrowed,
+    old: Stat | undefined,
     redo: (bytes: Borrowed) => void,
   ): boolean {
     const { destination, log } = this.#job;
     const { path, header, entry } = target;
-    const batch = isPlain(header) && this.#batchFor(target, MAX_BATCHES);
+    const isSuitable = isPlain(header) &&
+      (old ? fileType(old) === "file" : this.#isInNewDirectory(target));
+    const batch = isSuitable && this.#batchFor(target, MAX_BATCHES);
     if (!batch) return false;
-    const start = batch.addFile(destination.full(path), header, bytes);
+    const full = destination.full(path);
+    const created = old ? destination.beside(path) : full;
+    const start = batch.addFile(created, header, bytes, old && full);
     const [{ length }, { position }] = [bytes, log];
     const report = (): void => {
       log.emit("file-start", header, 0, position);
@@ -180,12 +196,14 @@ export class FileWorker {
       log.count("files");
       log.emit("file-end", header, 0, position);
     };
-    this.#enqueue(
+    this.#enqueue({
       target,
-      entry,
+      created,
+      file: entry,
+      number: this.#given,
       report,
-      () => redo(batch.task.content.slice(start, start + length)),
-    );
+      redo: () => redo(batch.task.content.slice(start, start + length)),
+    });
     return true;
   }
 
@@ -201,6 +219,7 @@ export class FileWorker {
     redo: () => Promise<void>,
   ): boolean {
     const { destination, log } = this.#job;
+    if (!this.#isInNewDirectory(target)) return false;
     // If the worker has not written the target yet, the main thread would have
     // to wait for it. So allow twice as many pending batches in that case.
     const batch = this.#batchFor(
@@ -208,14 +227,17 @@ export class FileWorker {
       this.has(file) ? 2 * MAX_BATCHES : MAX_BATCHES,
     );
     if (!batch) return false;
-    batch.addLink(
-      destination.full(target.path),
-      target.header,
-      destination.full(source),
-    );
+    const created = destination.full(target.path);
+    batch.addLink(created, target.header, destination.full(source));
     const { position } = log;
-    this.#enqueue(target, file, () => log.link(target.header, position), redo);
+    const report = (): void => log.link(target.header, position);
+    this.#enqueue({ target, created, file, number: this.#given, report, redo });
     return true;
+  }
+
+  #isInNewDirectory({ path }: Target): boolean {
+    const { destination } = this.#job;
+    return destination.hasMade(destination.parentOf(path));
   }
 
   /** Whether the worker has yet to create this file, or a link to it. */
@@ -262,7 +284,6 @@ export class FileWorker {
   #batchFor(target: Target, maxBatches: number): Batch | undefined {
     const { destination, policy } = this.#job;
     const parent = destination.parentOf(target.path);
-    if (!destination.hasMade(parent)) return undefined;
     this.#offered++;
     if (this.#mayStart && this.#expectedFiles() >= WORTH_FILES) {
       this.#mayStart = false;
@@ -296,12 +317,8 @@ export class FileWorker {
     return this.#offered * source.supply.size / source.position;
   }
 
-  #enqueue(
-    target: Target,
-    file: number,
-    report: Errand["report"],
-    redo: Errand["redo"],
-  ): void {
+  #enqueue(errand: Errand): void {
+    const { target, file } = errand;
     const { destination, record, log } = this.#job;
     const parent = destination.parentOf(target.path);
     if (parent !== this.#lastParent && !record.hasSimilar(parent)) {
@@ -310,7 +327,7 @@ export class FileWorker {
     this.#lastParent = parent;
     record.place(target, "regular");
     this.#files.set(file, this.#given);
-    this.#queue.push({ target, file, number: this.#given, report, redo });
+    this.#queue.push(errand);
     log.postpone = this.#postpone;
     this.#given++;
     this.#open!.end = this.#given;
@@ -390,11 +407,10 @@ export class FileWorker {
         this.#report(step);
         continue;
       }
-      const { destination } = this.#job;
       // A worker that crashed may have left a partial file, so remove it before
       // we retry.
       if (!isAlive && step.number === done) {
-        quietly(() => system.unlink(destination.full(step.target.path)));
+        quietly(() => system.unlink(step.created));
       }
       await attempt(this.#job, step.target, step.redo);
     }

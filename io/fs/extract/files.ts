@@ -94,31 +94,36 @@ export class Files {
   }
 
   #addSmall(target: Target, bytes: Borrowed): void {
-    this.#job.quota.addRun(target.path, 0, bytes.length);
-    const isTaken = this.#worker.takeFile(
-      target,
-      bytes,
-      (kept) => this.#writeSmall(target, kept),
-    );
-    if (!isTaken) this.#writeSmall(target, bytes);
+    const { destination, quota } = this.#job;
+    quota.addRun(target.path, 0, bytes.length);
+    const old = this.#wasTaken
+      ? find(destination.full(target.path))
+      : undefined;
+    this.#wasTaken = old !== undefined;
+    if (old && !mayReplace(this.#job, target, old)) return;
+    const write = (content: Borrowed): void =>
+      this.#writeSmall(target, content, old);
+    if (!this.#worker.takeFile(target, bytes, old, write)) write(bytes);
   }
 
-  // A small new file is created under its final name, which saves an `lstat` and a
-  // rename. It is written synchronously, so an abort cannot leave it incomplete.
-  #writeSmall(target: Target, bytes: Borrowed): void {
+  /**
+   * Writes a small file. If `old` is given, the caller has decided to replace
+   * it. A new file is created under its final name, which saves an `lstat` and a
+   * rename. It is written synchronously, so an abort cannot leave it incomplete.
+   */
+  #writeSmall(target: Target, bytes: Borrowed, old: Stat | undefined): void {
     const { destination, log } = this.#job;
     const { path, header } = target;
     const full = destination.full(path);
-    let old = this.#wasTaken ? find(full) : undefined;
     let file: DiskFile | undefined;
     try {
       if (!old) file = this.#open(full, full, header);
     } catch (error) {
       old = find(full);
       if (!old) throw error;
+      this.#wasTaken = true;
+      if (!mayReplace(this.#job, target, old)) return;
     }
-    this.#wasTaken = old !== undefined;
-    if (old && !mayReplace(this.#job, target, old)) return;
     file ??= this.#open(destination.beside(path), full, header);
     try {
       log.emit("file-start", header);

@@ -3,7 +3,7 @@
 
 import fs from "node:fs";
 import { generator } from "../random.ts";
-import type { Entry } from "./cases.ts";
+import type { Case, Entry } from "./cases.ts";
 import { CaseMaker } from "./generate.ts";
 import { runExtraction } from "./extract.ts";
 import { OTHER, SELF } from "./users.ts";
@@ -59,6 +59,7 @@ class LateWorker {
     const calls = {
       openSync,
       linkSync: step(Deno.linkSync),
+      renameSync: step(Deno.renameSync),
       removeSync: step(Deno.removeSync),
     };
     const nodeFs = new Proxy(fs, {
@@ -110,6 +111,31 @@ class ReadyThread extends Thread {
   }
 }
 
+function moved(entry: Entry): Entry {
+  const { type, path, linkPath } = entry;
+  return {
+    ...entry,
+    path: `prelude/top/${path}`,
+    linkPath: type === "hardlink" ? `prelude/top/${linkPath}` : linkPath,
+  };
+}
+
+/**
+ * Puts an older version of the entries into the destination. The worker replaces a
+ * file only after another file was replaced, so such a file comes before each entry.
+ */
+function overOldFiles(given: Case, entries: Entry[]): void {
+  const primers = entries.map((_, i) => ({
+    path: `prelude/old/${i}`,
+    time: 3,
+  }));
+  given.entries = entries.flatMap((entry, i) => [primers[i], entry]);
+  const older = given.entries.map((entry): Entry =>
+    entry.type ? entry : { ...entry, size: 41, time: 1 }
+  );
+  given.out = { ...given.out, entries: older };
+}
+
 /** Runs the cases numbered from `first` on, and counts the ways that each was run. */
 export async function fuzzFileWorker(
   count: number,
@@ -122,18 +148,10 @@ export async function fuzzFileWorker(
       given.steps[0];
     given.steps = [step];
     // In a new directory of their own, the entries are all fit for the worker.
-    const moved = (path: string): string =>
-      seed % 4 ? `prelude/top/${path}` : path;
-    given.entries = PRELUDE.concat(
-      given.entries.map((entry) => ({
-        ...entry,
-        path: moved(entry.path),
-        linkPath: entry.type === "hardlink"
-          ? moved(entry.linkPath!)
-          : entry.linkPath,
-      })),
-      POSTLUDE,
-    );
+    const own = seed % 4 ? given.entries.map(moved) : given.entries;
+    if (seed % 3 === 0) overOldFiles(given, own);
+    else given.entries = own;
+    given.entries = PRELUDE.concat(given.entries, POSTLUDE);
     const run = async (way: string, Worker: unknown): Promise<string> => {
       Object.assign(globalThis, { Worker });
       counts.set(way, (counts.get(way) ?? 0) + 1);

@@ -135,3 +135,19 @@ diskTest(
   },
   ["prlimit"],
 );
+
+diskTest(
+  "the worker replaces old files, and leaves their other names alone",
+  async (cwd) => {
+    const old = FILES.map(({ path }) => ({ path, body: "old" }));
+    await extract(archiveOf(...old, hardlink("twin", "d/2000")), cwd);
+    const tasks = await countingTasks(() => extract(archiveOf(...FILES), cwd));
+    assertEquals(tasks > 0, HAS_CORES);
+    const expected = [
+      "d/",
+      ...NAMES.map((name) => `${name}: ${name}`),
+      "twin: old",
+    ];
+    assertEquals(snapshot(cwd).sort(), expected.sort());
+  },
+);
