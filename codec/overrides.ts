@@ -167,7 +167,10 @@ export function localRecords(header: TarMetadata): TarMetadata["pax"] {
   return getter ? LOCAL_RECORDS.get(getter) : header.pax;
 }
 
-/** Copies a header, as a spread does, but without merging its global records. */
+/**
+ * Makes a shallow copy of a header. Unlike `{ ...header }`, it does not call the
+ * `pax` getter, which merges the global PAX records with the entry's own.
+ */
 export function copyHeader<T extends TarMetadata>(header: T): T {
   if (!paxGetter(header)) return { ...header };
   const descriptors = Object.getOwnPropertyDescriptors(header);

@@ -141,7 +141,10 @@ export class Reader extends EntrySource<StreamEntry> implements EntryHost {
     });
   }
 
-  /** Called by `break`. It closes the reader once no read is under way. */
+  /**
+   * Called when a `for await` loop exits early. Closes the reader. If a `bytes()`
+   * or `text()` call is still running, the reader closes after that call ends.
+   */
   async return(reason?: unknown): Promise<Result> {
     const mustVerify = this.#options.integrity !== undefined;
     // With `integrity`, rethrow an earlier failure. The loop's body may have

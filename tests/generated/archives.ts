@@ -134,9 +134,9 @@ export async function archiveCase(random: Random): Promise<string> {
     }));
   const entries = parsed as ParsedEntry[];
   // Other tars would cut these at a NUL, so the writer refuses them.
-  if (
-    entries.some((it) => `${it.linkPath}${it.uname}${it.gname}`.includes("\0"))
-  ) return "has a NUL";
+  const textOf = (it: ParsedEntry): string =>
+    [it.linkPath, it.uname, it.gname, ...it.pax?.keys() ?? []].join();
+  if (entries.some((it) => textOf(it).includes("\0"))) return "has a NUL";
   const again = parseTar(
     buildTar(entries, { format: "pax", allowUnsafePaths: true }),
   );

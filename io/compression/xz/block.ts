@@ -28,7 +28,7 @@ interface Header {
   packedSize?: number | undefined;
   size?: number | undefined;
   dictionary: number;
-  /** The filters, in the order in which they are undone. */
+  /** The filters, in the order that the decoder applies them. */
   filters: Filter[];
 }
 

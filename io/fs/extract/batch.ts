@@ -83,7 +83,10 @@ export function createItems(task: Task): void {
         at += fs!.writeSync(fd, content, at, end - at);
       }
       if (owners) fs!.fchownSync(fd, owners[2 * i], owners[2 * i + 1]);
-      if (times) fs!.futimesSync(fd, now, times[i]);
+      // As on the main thread, only Deno's own call sets a Date exactly.
+      if (typeof times?.[i] === "object") {
+        Deno!.utimeSync(paths[i], now, times[i]);
+      } else if (times) fs!.futimesSync(fd, now, times[i]);
       if (setsModes) fs!.fchmodSync(fd, modes[i]);
     } finally {
       fs!.closeSync(fd);
@@ -120,6 +123,7 @@ interface WorkerGlobals {
     linkSync(source: string, path: string): void;
     renameSync(from: string, to: string): void;
     removeSync(path: string): void;
+    utimeSync(path: string, atime: number, mtime: number | Date): void;
   };
   process: { getBuiltinModule(name: "node:fs"): typeof NodeFs };
 }

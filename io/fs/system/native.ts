@@ -184,7 +184,10 @@ class NodeHandle implements Handle {
   }
 
   utimeSync(atime: number, mtime: number | Date): void {
-    if (goesByPath()) fs!.utimesSync(this.#path, atime, mtime);
+    // Deno's `node:fs` passes a fractional time as a double, which is not exact.
+    if (native && typeof mtime === "object") {
+      native.utimeSync(this.#path, atime, mtime);
+    } else if (goesByPath()) fs!.utimesSync(this.#path, atime, mtime);
     else fs!.futimesSync(this.#fd, atime, mtime);
   }
 

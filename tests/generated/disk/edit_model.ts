@@ -42,8 +42,7 @@ export function updated(
     const header = headers.get(normal(input.path));
     if (input.time !== header?.time) return input.time > (header?.time ?? 0);
     const file = earlierFile(inputs, input);
-    return file?.type === "file" &&
-      sizeOf(file) !== sizeOf(earlierFile(old, header) ?? header);
+    return file?.type === "file" && sizeOf(file) !== storedSize(old, header);
   };
 
   /** What a link to an input gets, though that input is skipped. */
@@ -112,4 +111,13 @@ function sizeOf({ type, content }: Member): number {
 function earlierFile(members: Member[], member: Member): Member | undefined {
   const chain = chainOf(members, members.indexOf(member));
   return Math.max(...chain) === chain[0] ? members[chain.at(-1)!] : undefined;
+}
+
+/** A stored link has its target's size, or 0 if it comes before its target. */
+function storedSize(members: Member[], member: Member): number {
+  const at = members.indexOf(member);
+  const target = member.type === "hardlink" ? targetOf(members, at) : -1;
+  return target >= 0 && target < at
+    ? storedSize(members, members[target])
+    : sizeOf(member);
 }

@@ -3,6 +3,7 @@
 
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { extract, type ExtractOptions } from "../../../../io/fs/mod.ts";
+import { buildTar } from "../../../../mod.ts";
 import { archiveOf, hardlink, symlink } from "../../../support/archives.ts";
 import {
   diskTest,
@@ -150,4 +151,22 @@ diskTest(
     ];
     assertEquals(snapshot(cwd).sort(), expected.sort());
   },
+);
+
+diskTest(
+  "milliseconds are exact under preserveModes, on both threads",
+  async (cwd) => {
+    const files = FILES.map((file, i) => ({
+      ...file,
+      mtime: new Date(1_704_164_645_000 + i),
+    }));
+    const bytes = buildTar(files, { format: "pax" });
+    await countingTasks(() => extract(bytes, cwd, { preserveModes: true }));
+    const { out } = await run(["stat", "-c", "%.9Y", ...NAMES], { cwd });
+    const expected = files.map(({ mtime }) =>
+      `${(+mtime / 1000).toFixed(3)}000000`
+    );
+    assertEquals(out.trim().split("\n"), expected);
+  },
+  ["stat"],
 );
