@@ -94,9 +94,13 @@ export class Rewrites {
     const key = keyOfRewritten(file);
     if (key === undefined) return;
     if (this.#fetched.has(key)) {
-      const why = "it was given other content after a link to it";
-      const advice = `put it before its links, or ${USE_COPIES}`;
-      throw this.#refuse(file.header.path, `${why}; ${advice}`);
+      const why = typeof key === "number"
+        ? "it has the offset of an earlier link's target, so it may replace that content"
+        : "it was given other content after a link to it";
+      throw this.#refuse(
+        file.header.path,
+        `${why}; put it before its links${otherWayOut(file, key)}`,
+      );
     }
     this.#rewritten.add(key);
   }
@@ -105,19 +109,30 @@ export class Rewrites {
    * Records that a link fetches its file's original content. Throws if the user
    * has replaced that content.
    */
-  noteFetch({ header }: Traced, { id, item }: LinkedFile): void {
+  noteFetch(link: Traced, { id, item }: LinkedFile): void {
     const keys = item.offset === undefined ? [id] : [id, item.offset];
-    if (keys.some((key) => this.#rewritten.has(key))) {
-      const target = quote(header.linkPath);
-      const why = `its target ${target} was renamed and given other content`;
-      const advice = `use entry.with, or ${USE_COPIES}`;
-      throw this.#refuse(header.path, `${why}; ${advice}`);
+    const found = keys.find((key) => this.#rewritten.has(key));
+    if (found !== undefined) {
+      const target = quote(link.header.linkPath);
+      const why = typeof found === "number"
+        ? `an earlier entry has the offset of its target ${target}, but another name and its own body`
+        : `its target ${target} was renamed and given other content`;
+      throw this.#refuse(
+        link.header.path,
+        `${why}; use entry.with${otherWayOut(link, found)}`,
+      );
     }
     for (const key of keys) this.#fetched.add(key);
   }
 }
 
-const USE_COPIES = 'set hardLinks to "copy"';
+/** More advice for an error. Two archives can have entries at the same offset. */
+function otherWayOut({ inode }: Traced, key: string | number): string {
+  if (inode) return ', or set hardLinks to "copy"';
+  return typeof key === "number"
+    ? ", or set offset to undefined on an entry from another archive"
+    : "";
+}
 
 /**
  * If an entry replaces the content of a file, returns that file's id, and

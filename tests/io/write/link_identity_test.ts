@@ -229,3 +229,17 @@ Deno.test("a change to a link counts even if the link had that value", async () 
   const [file] = parseTar(await bytesOf(writeTar([changed])));
   assertEquals([file.mode, file.uid, file.xattrs], [0o644, 0, undefined]);
 });
+
+Deno.test("an entry of another archive at a target's offset is refused with a way out", async () => {
+  const [, link] = await openTar(UNLIKE);
+  const [other] = parseTar(archiveOf({ path: "other", body: "own" }));
+  await fails(
+    () => bytesOf(writeTar([other, link])),
+    "io",
+    "set offset to undefined",
+  );
+  const written = parseTar(
+    await bytesOf(writeTar([{ ...other, offset: undefined }, link])),
+  );
+  assertEquals(written.map(({ size }) => size), [3, 4]);
+});
