@@ -133,10 +133,10 @@ class Extraction {
 
   async run(isReadTwice: boolean): Promise<ExtractReport> {
     const { policy, log } = this.#job;
-    const stopListening = onAbort(
-      policy.signal,
-      (reason) => this.#supply.close(reason),
-    );
+    const stopListening = onAbort(policy.signal, (reason) => {
+      this.#worker.interrupt();
+      return this.#supply.close(reason);
+    });
     try {
       if (isReadTwice) {
         await this.#layer!.applyWhiteouts(this.#supply);

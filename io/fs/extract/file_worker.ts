@@ -263,11 +263,19 @@ export class FileWorker {
 
   /** Waits until the worker has finished everything that it was given. */
   drain(): Promise<void> | undefined {
+    // Nothing more is accepted until the next `admit`. After the last drain,
+    // nobody would wait for it.
+    this.#independent = undefined;
     if (!this.#state) return undefined;
     this.#send();
     return this.#pending.length > 0 || this.#state.isStopped
       ? this.#finish(this.#state)
       : undefined;
+  }
+
+  /** Tells the worker to start no further item, because the job was aborted. */
+  interrupt(): void {
+    this.#state?.stop();
   }
 
   /** Stops the worker. Call {@link drain} first. */
@@ -412,6 +420,7 @@ export class FileWorker {
       if (!isAlive && step.number === done) {
         quietly(() => system.unlink(step.created));
       }
+      this.#job.policy.signal?.throwIfAborted();
       await attempt(this.#job, step.target, step.redo);
     }
   }

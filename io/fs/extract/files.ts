@@ -25,6 +25,8 @@ export class Files {
    * which is slow.
    */
   #wasTaken = false;
+  /** The last directory in which this thread has replaced a file. */
+  #replacedIn: string | undefined;
 
   constructor(job: Job, worker: FileWorker) {
     this.#job = job;
@@ -103,7 +105,13 @@ export class Files {
     if (old && !mayReplace(this.#job, target, old)) return;
     const write = (content: Borrowed): void =>
       this.#writeSmall(target, content, old);
-    if (!this.#worker.takeFile(target, bytes, old, write)) write(bytes);
+    // An old directory may be read-only. Try it on this thread first, since we
+    // hear of the worker's failure only after more old files are replaced.
+    const mayOffer = !old ||
+      destination.parentOf(target.path) === this.#replacedIn;
+    const isTaken = mayOffer &&
+      this.#worker.takeFile(target, bytes, old, write);
+    if (!isTaken) write(bytes);
   }
 
   /**
@@ -201,6 +209,7 @@ export class Files {
     if (file.path !== file.name) {
       destination.replace(target.path, file.path, old);
     }
+    if (old) this.#replacedIn = destination.parentOf(target.path);
     record.place(target, "regular");
     log.count("files");
   }

@@ -3,7 +3,7 @@
 
 import fs from "node:fs";
 import { generator } from "../random.ts";
-import type { Case, Entry } from "./cases.ts";
+import type { Case, Entry, Extract } from "./cases.ts";
 import { CaseMaker } from "./generate.ts";
 import { runExtraction } from "./extract.ts";
 import { OTHER, SELF } from "./users.ts";
@@ -122,11 +122,11 @@ function moved(entry: Entry): Entry {
 
 /**
  * Puts an older version of the entries into the destination. The worker replaces a
- * file only after another file was replaced, so such a file comes before each entry.
+ * file only after another file in its directory, so such a file comes before each entry.
  */
 function overOldFiles(given: Case, entries: Entry[]): void {
-  const primers = entries.map((_, i) => ({
-    path: `prelude/old/${i}`,
+  const primers = entries.map(({ path }, i) => ({
+    path: path.replace(/[^/]*$/, `primer${i}`),
     time: 3,
   }));
   given.entries = entries.flatMap((entry, i) => [primers[i], entry]);
@@ -134,6 +134,17 @@ function overOldFiles(given: Case, entries: Entry[]): void {
     entry.type ? entry : { ...entry, size: 41, time: 1 }
   );
   given.out = { ...given.out, entries: older };
+}
+
+/** Makes the last entry a link whose file is left out, and must be read again. */
+function endWithOpenLink(given: Case, step: Extract): void {
+  step.without = { name: "prelude/left-out", by: "exclude" };
+  given.entries.unshift({ path: step.without.name, size: 9 });
+  given.entries.push({
+    path: "prelude/last",
+    type: "hardlink",
+    linkPath: step.without.name,
+  });
 }
 
 /** Runs the cases numbered from `first` on, and counts the ways that each was run. */
@@ -152,6 +163,7 @@ export async function fuzzFileWorker(
     if (seed % 3 === 0) overOldFiles(given, own);
     else given.entries = own;
     given.entries = PRELUDE.concat(given.entries, POSTLUDE);
+    if (seed % 5 === 0) endWithOpenLink(given, step);
     const run = async (way: string, Worker: unknown): Promise<string> => {
       Object.assign(globalThis, { Worker });
       counts.set(way, (counts.get(way) ?? 0) + 1);

@@ -38,8 +38,12 @@ export async function observe(
   const seen: Observation = { midway: [] };
   const { fault, refused, spelling } = step;
   let count = 0;
+  // An earlier step may have failed to remove an old tree, which has its own rights.
+  const leftOver = new Set(
+    Array.from(Deno.readDirSync(`${BOX}/${HOME}`), ({ name }) => name),
+  );
   const onCall = (call: string, args: unknown[]): void => {
-    if (replaced) seen.exposed ??= peek(() => findExposed(replaced));
+    if (replaced) seen.exposed ??= peek(() => findExposed(replaced, leftOver));
     if (step.op !== "extract" && !READING.test(call)) {
       const members = peek(() => readMembers(`${BOX}/${ARCHIVE}`));
       if (members) seen.midway.push(members);
@@ -80,9 +84,12 @@ function isSubject(path: string): boolean {
   return [ARCHIVE, OUT].includes(`${HOME}/${name}`);
 }
 
-function findExposed(replaced: Rights): Rights | undefined {
+function findExposed(
+  replaced: Rights,
+  leftOver: Set<string>,
+): Rights | undefined {
   for (const { name, isFile } of Deno.readDirSync(`${BOX}/${HOME}`)) {
-    if (!TEMPORARY.test(name)) continue;
+    if (!TEMPORARY.test(name) || leftOver.has(name)) continue;
     const path = `${BOX}/${HOME}/${name}`;
     const rights = readRights(path, Deno.lstatSync(path));
     if (!isMoreOpen(rights, replaced)) continue;

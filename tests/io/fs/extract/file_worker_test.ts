@@ -7,9 +7,11 @@ import { buildTar } from "../../../../mod.ts";
 import { archiveOf, hardlink, symlink } from "../../../support/archives.ts";
 import {
   diskTest,
+  DROP_ROOT,
   IS_ROOT,
   run,
   script,
+  sh,
   snapshot,
 } from "../../../support/system.ts";
 import { countingTasks, HAS_CORES } from "../../../support/workers.ts";
@@ -169,4 +171,48 @@ diskTest(
     assertEquals(out.trim().split("\n"), expected);
   },
   ["stat"],
+);
+
+diskTest(
+  "the last entry is written, though it waits for a second reading",
+  async (cwd) => {
+    const bytes = archiveOf(
+      { path: "skip", body: "text" },
+      ...FILES,
+      hardlink("d/link", "skip"),
+    );
+    await countingTasks(() => extract(bytes, cwd, { exclude: ["skip"] }));
+    assertEquals(Deno.readTextFileSync(`${cwd}/d/link`), "text");
+  },
+);
+
+diskTest(
+  "nothing is replaced after a file in a read-only directory",
+  async (cwd) => {
+    const entries = [...FILES, { path: "locked/a" }, {
+      path: "later",
+      mode: 0o4644,
+    }];
+    const version = (body: string) =>
+      archiveOf(...entries.map((entry) => ({ ...entry, body })));
+    await extract(version("old"), `${cwd}/out`);
+    Deno.writeFileSync(`${cwd}/new.tar`, version("new"));
+    await sh("chmod -R a+rwX .; chmod 555 out/locked", { cwd });
+    const command = script(
+      cwd,
+      `import { countingTasks } from "${
+        import.meta.resolve("../../../support/workers.ts")
+      }";
+    ${DROP_ROOT}
+    await countingTasks(() => fs.extract("new.tar", "out").catch(({ code }) => console.log(code)));`,
+    );
+    assertEquals((await run(command, { cwd })).out, "io\n");
+    const textOf = (path: string) =>
+      Deno.readTextFileSync(`${cwd}/out/${path}`);
+    assertEquals(["d/2099", "locked/a", "later"].map(textOf), [
+      "new",
+      "old",
+      "old",
+    ]);
+  },
 );
