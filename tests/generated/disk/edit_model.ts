@@ -18,9 +18,13 @@ export function standsFor(
     if (!stays(at) || !normal(path)) return;
     const origin = originOf(members, at);
     const isDirectory = origin?.type === "directory";
+    const node: Node = isDirectory ? { type: "directory" } : origin ?? UNKNOWN;
+    // No link is repaired to name an early link, so later ones may get a copy.
+    const mayBeCopied = origin && origin !== members[at] &&
+      targetOf(members, at) > at && !stays(members.indexOf(origin));
     tree.set(
       normal(path),
-      isDirectory ? { type: "directory" } : origin ?? UNKNOWN,
+      mayBeCopied ? { type: node.type, content: node.content } : node,
     );
   });
   return tree;
@@ -78,7 +82,8 @@ export function updated(
     // An early link might mean the stored content, or the one that is to come.
     const isUnclear = target > at && headers.has(name) ||
       depth > inputs.length || isAmbiguous(inputs, at);
-    if (isUnclear) return UNKNOWN;
+    // If such a link is skipped, a link to it gets the stored content of its name.
+    if (isUnclear || target > at && !isChosen(input)) return UNKNOWN;
     const node = contentOf(target, depth + 1);
     return isChosen(input) ? node : { type: node.type, content: node.content };
   };

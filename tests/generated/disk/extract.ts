@@ -240,7 +240,8 @@ export async function checkExtract(
   if (!model) return "is unspecified";
   if (seen.error && !step.command) {
     // With `onError`, only what concerns the whole job may end it.
-    if (!step.onError || run.events.length === 0) return "fails";
+    const isUndone = step.atomic && model.fails;
+    if (!step.onError || run.events.length === 0 || isUndone) return "fails";
   }
   checkSame(step, "wrong tree", [finishedOf(model.tree), tree]);
   const mode = after.get(OUT)?.mode ?? 0;
