@@ -113,7 +113,7 @@ async function replacementsFor(
   map: MemberMap,
   options: DeleteOptions,
 ): Promise<Map<number, Replacement>> {
-  const repairs = planRepairs(map.model, (member) => map.goes(member));
+  const repairs = planRepairs(map);
   if (repairs.size === 0) return new Map();
   const needed = new Set(repairs.keys());
   for (const repair of repairs.values()) {

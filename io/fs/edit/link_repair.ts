@@ -12,6 +12,7 @@
 
 import type { LinkModel } from "../../links/link_model.ts";
 import { Placements } from "../../links/placements.ts";
+import type { MemberMap } from "./member_map.ts";
 
 /**
  * How a member is rewritten. All the numbers are member numbers.
@@ -22,28 +23,23 @@ export type Repair =
   | { kind: "link"; like: number; holder: number }
   | { kind: "take-over"; file: number };
 
-/**
- * Returns the repair for each member that needs one. `goes` returns whether a
- * member is being deleted.
- */
-export function planRepairs(
-  model: LinkModel,
-  goes: (member: number) => boolean,
-): Map<number, Repair> {
+/** Returns the repair for each member that needs one. */
+export function planRepairs(map: MemberMap): Map<number, Repair> {
+  const { model } = map;
   const repairs = new Map<number, Repair>();
   const orphaned = new Set<number>();
   for (let member = 0; member < model.length; member++) {
     const [target, file] = [model.targetOf(member), model.fileOf(member)];
-    if (
-      file !== undefined && target !== undefined && goes(target) &&
-      !goes(member)
-    ) orphaned.add(file);
+    if (file === undefined || target === undefined) continue;
+    // A link to a directory is invalid, and has no content to keep.
+    if (map.isDirectory(file)) continue;
+    if (map.goes(target) && !map.goes(member)) orphaned.add(file);
   }
   if (orphaned.size === 0) return repairs;
 
   const holders = new Holders(model);
   for (let member = 0; member < model.length; member++) {
-    if (goes(member)) continue;
+    if (map.goes(member)) continue;
     const file = model.fileOf(member);
     if (file === undefined || !orphaned.has(file)) {
       holders.noteOther(member);
@@ -55,7 +51,7 @@ export function planRepairs(
       if (holder !== undefined) {
         repairs.set(member, { kind: "link", like: holder, holder });
       }
-    } else if (goes(target!)) {
+    } else if (map.goes(target!)) {
       repairs.set(
         member,
         holder === undefined

@@ -19,6 +19,7 @@ export class MemberMap {
   /** Each member's start and end. */
   #offsets = new Float64Array();
   #goes = new Uint8Array();
+  #isDirectory = new Uint8Array();
   /**
    * Global PAX headers that lie among a member's headers. They are kept even if the
    * member is deleted.
@@ -59,6 +60,8 @@ export class MemberMap {
     this.#offsets[2 * member + 1] = decoder.end;
     this.#goes = withRoom(this.#goes, member + 1);
     this.#goes[member] = goes ? 1 : 0;
+    this.#isDirectory = withRoom(this.#isDirectory, member + 1);
+    this.#isDirectory[member] = header.type === "directory" ? 1 : 0;
     this.hasDoomed ||= goes;
     if (this.#recentGlobals.length === 0) return;
     this.#globals.set(
@@ -70,6 +73,10 @@ export class MemberMap {
 
   goes(member: number): boolean {
     return this.#goes[member] === 1;
+  }
+
+  isDirectory(member: number): boolean {
+    return this.#isDirectory[member] === 1;
   }
 
   rangeOf(member: number): Range {

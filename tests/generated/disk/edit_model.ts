@@ -20,8 +20,10 @@ export function standsFor(
     const isDirectory = origin?.type === "directory";
     const node: Node = isDirectory ? { type: "directory" } : origin ?? UNKNOWN;
     // No link is repaired to name an early link, so later ones may get a copy.
-    const mayBeCopied = origin && origin !== members[at] &&
-      targetOf(members, at) > at && !stays(members.indexOf(origin));
+    const isEarly = (link: number): boolean =>
+      members[link].type === "hardlink" && targetOf(members, link) > link;
+    const mayBeCopied = origin && !stays(members.indexOf(origin)) &&
+      chainOf(members, at).some(isEarly);
     tree.set(
       normal(path),
       mayBeCopied ? { type: node.type, content: node.content } : node,

@@ -457,3 +457,19 @@ diskTest("a tree that is used up replaces no archive", async (cwd) => {
   await empty.next();
   assertEquals(await Array.fromAsync(empty), []);
 });
+
+diskTest(
+  "deleting a link to a directory leaves the directory as it is",
+  async (cwd) => {
+    const file = `${cwd}/a.tar`;
+    await saveTar(file, [hardlink("a", "d"), hardlink("b", "a"), {
+      path: "d/",
+    }]);
+    await deleteFromTar(file, ["a"]);
+    const left = parseTar(Deno.readFileSync(file));
+    assertEquals(left.map(({ path, type }) => `${path} ${type}`), [
+      "b hardlink",
+      "d directory",
+    ]);
+  },
+);
