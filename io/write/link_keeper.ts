@@ -182,7 +182,10 @@ export class LinkKeeper {
         this.#hasFileNamed(header.linkPath);
       return isNewName ? header.linkPath : undefined;
     }
-    if (this.written.holds(header.linkPath, file)) return header.linkPath;
+    // The name's holder may be an early link that waited for this very link.
+    const isNameRight = this.written.holds(header.linkPath, file) &&
+      !this.model.justResolved.includes(this.written.entryAt(header.linkPath)!);
+    if (isNameRight) return header.linkPath;
     return trustsName ? this.written.pathOf(file) : this.#pathById(inode!.id);
   }
 

@@ -118,3 +118,19 @@ diskTest(
     assertEquals(await (await archive.get("b"))!.text(), "longer");
   },
 );
+
+diskTest(
+  "a link is not aimed at an early link that waits for it",
+  async (cwd) => {
+    const file = `${cwd}/a.tar`;
+    await saveTar(file, [{ path: "x", mtime: MTIME }]);
+    await updateTar(file, [
+      { path: "file", body: "text" },
+      { ...hardlink("x", "y"), mtime: new Date() },
+      { ...hardlink("x", "file"), mtime: new Date(0) },
+      hardlink("y", "x"),
+    ]);
+    const archive = await openTar(Deno.readFileSync(file));
+    assertEquals(await (await archive.get("y"))!.text(), "text");
+  },
+);
