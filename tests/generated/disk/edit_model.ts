@@ -19,17 +19,32 @@ export function standsFor(
     const origin = originOf(members, at);
     const isDirectory = origin?.type === "directory";
     const node: Node = isDirectory ? { type: "directory" } : origin ?? UNKNOWN;
-    // No link is repaired to name an early link, so later ones may get a copy.
-    const isEarly = (link: number): boolean =>
-      members[link].type === "hardlink" && targetOf(members, link) > link;
-    const mayBeCopied = origin && !stays(members.indexOf(origin)) &&
-      chainOf(members, at).some(isEarly);
+    const mayBeCopied = origin && isLooselyLinked(members, at, stays);
     tree.set(
       normal(path),
       mayBeCopied ? { type: node.type, content: node.content } : node,
     );
   });
   return tree;
+}
+
+/**
+ * Whether a link passes through an early link, and its file is deleted or stored twice.
+ * It then has the right content, but later names need not share its file.
+ */
+function isLooselyLinked(
+  members: Member[],
+  at: number,
+  stays: (at: number) => boolean,
+): boolean {
+  const chain = chainOf(members, at);
+  const file = chain.at(-1)!;
+  const isRepeated = (link: number): boolean =>
+    members.slice(link + 1).some(({ path }) =>
+      normal(path) === normal(members[link].path)
+    );
+  return chain.some((link, i) => chain[i + 1] > link) &&
+    (!stays(file) || chain.some(isRepeated));
 }
 
 /**
