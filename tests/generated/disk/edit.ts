@@ -6,7 +6,7 @@ import { buildTar, readTar, type TarInputs } from "../../../mod.ts";
 import { may, READ, WRITE } from "./access.ts";
 import type { Delete, Entry, Write } from "./cases.ts";
 import { runCommand } from "./command.ts";
-import { standsFor, updated } from "./edit_model.ts";
+import { standsFor, storedTree, updated } from "./edit_model.ts";
 import {
   inputOf,
   isIncomplete,
@@ -227,7 +227,7 @@ export async function checkEdit(
     return seen.strike ? "fails by a fault" : "fails";
   }
   if (!now) throw new Violation(step, "damages the archive");
-  checkSame(step, "wrong archive", [plan.tree, standsFor(now)]);
+  checkSame(step, "wrong archive", [plan.tree, storedTree(now)]);
   const bytes = Deno.readFileSync(ARCHIVE);
   if (
     lastDigest &&
@@ -279,7 +279,7 @@ function isExcused(
   if (now && isPacking && READING.test(strike.call)) return true;
   if (isOld(strike.members)) return false;
   // What is committed stays, as when the last sync fails.
-  if (now && !compare(tree, standsFor(now))) return true;
+  if (now && !compare(tree, storedTree(now))) return true;
   // The successor was being copied into the old file.
   const inode = (disk: Tree<DiskNode>) => disk.get(ARCHIVE)?.ino;
   const isAppend = step.op === "append" || step.op === "update";

@@ -9,42 +9,49 @@ import type { Node, Tree } from "./tree.ts";
 /** For a link that has no content: the name is there, and no more is known. */
 const UNKNOWN: Node = {};
 
+/** The tree of an archive, exactly as it is stored. */
+export function storedTree(members: Member[]): Tree {
+  return toTree(members, () => true, (at) => nodeOf(members, at));
+}
+
+/** The tree that an edit must leave, with only the members that stay. */
 export function standsFor(
   members: Member[],
   stays: (at: number) => boolean = () => true,
 ): Tree {
+  return toTree(members, stays, (at) => {
+    const node = nodeOf(members, at);
+    const mayBeCopied = node !== UNKNOWN && isLooselyLinked(members, at);
+    return mayBeCopied ? { type: node.type, content: node.content } : node;
+  });
+}
+
+function toTree(
+  members: Member[],
+  stays: (at: number) => boolean,
+  nodeAt: (at: number) => Node,
+): Tree {
   const tree: Tree = new Map();
   members.forEach(({ path }, at) => {
-    if (!stays(at) || !normal(path)) return;
-    const origin = originOf(members, at);
-    const isDirectory = origin?.type === "directory";
-    const node: Node = isDirectory ? { type: "directory" } : origin ?? UNKNOWN;
-    const mayBeCopied = origin && isLooselyLinked(members, at, stays);
-    tree.set(
-      normal(path),
-      mayBeCopied ? { type: node.type, content: node.content } : node,
-    );
+    if (stays(at) && normal(path)) tree.set(normal(path), nodeAt(at));
   });
   return tree;
 }
 
+function nodeOf(members: Member[], at: number): Node {
+  const origin = originOf(members, at);
+  return origin?.type === "directory"
+    ? { type: "directory" }
+    : origin ?? UNKNOWN;
+}
+
 /**
- * Whether a link passes through an early link, and its file is deleted or stored twice.
- * It then has the right content, but later names need not share its file.
+ * Whether a link passes through a link that comes before its target. It keeps its
+ * content, but if that target is deleted or stored again, later names get a copy.
  */
-function isLooselyLinked(
-  members: Member[],
-  at: number,
-  stays: (at: number) => boolean,
-): boolean {
+function isLooselyLinked(members: Member[], at: number): boolean {
   const chain = chainOf(members, at);
-  const file = chain.at(-1)!;
-  const isRepeated = (link: number): boolean =>
-    members.slice(link + 1).some(({ path }) =>
-      normal(path) === normal(members[link].path)
-    );
-  return chain.some((link, i) => chain[i + 1] > link) &&
-    (!stays(file) || chain.some(isRepeated));
+  return chain.some((link, i) => chain[i + 1] > link);
 }
 
 /**
@@ -57,7 +64,7 @@ export function updated(
   inputs: Member[],
   hasDropped: boolean,
 ): { tree: Tree; mayRefuse: boolean } {
-  const stored = standsFor(old);
+  const stored = storedTree(old);
   const headers = new Map(old.map((each) => [normal(each.path), each]));
   const isChosen = (input: Member) => {
     const header = headers.get(normal(input.path));
