@@ -287,3 +287,18 @@ Deno.test("a link by hand, and a whole reader's, are written as they are", async
     assertEquals(await written(entries), ["gunzip = gzip"]);
   }
 });
+
+diskTest(
+  "a link that keep-newer skips leaves the content to the next link",
+  async (cwd) => {
+    const [older, old, newer] = [1, 2, 3].map((day) => new Date(day * 864e5));
+    await extract(archiveOf({ path: "b", body: "kept", mtime: old }), cwd);
+    const archive = archiveOf(
+      { path: "a", body: "text", mtime: older },
+      { ...hardlink("b", "a"), mtime: newer },
+      hardlink("c", "a"),
+    );
+    await extract(archive, cwd, { exclude: ["a"], existing: "keep-newer" });
+    assertEquals(snapshot(cwd), ["b: kept", "c: text"]);
+  },
+);

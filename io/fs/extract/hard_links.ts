@@ -375,10 +375,12 @@ export class HardLinks {
       before,
       link.header,
     );
-    await this.#tools.write(
-      { path: link.path, header, entry: link.entry },
-      file,
-    );
+    const target = { path: link.path, header, entry: link.entry };
+    // Decide before the content is read, since another link may need it if this
+    // one is skipped.
+    const old = find(this.#job.destination.full(link.path));
+    if (old && !mayReplace(this.#job, target, old)) return;
+    await this.#tools.write(target, file);
   }
 
   /**

@@ -281,6 +281,11 @@ class Model {
       const node = this.#tree.get(names[0])!;
       this.#place(at, hardLinks || refused === "link" ? { ...node } : node);
     } else if (this.#mayReplace(at)) {
+      // If this link gets the content, the file's time decides, and not its own.
+      assume(
+        !this.#oldTimes.has(path) ||
+          this.#members[at].time === this.#members[file].time,
+      );
       const isOneShot = via === "stream" && (!integrity || atomic);
       if (isOneShot) this.#failed.add(at);
       else if (when === "in turn" && (!via || via === "stream")) {
