@@ -1,4 +1,5 @@
 import { quote, TarError } from "./error.ts";
+import { keysOf } from "./keys.ts";
 
 /**
  * Upper limits on the size of an archive and its parts. A value equal to a limit is
@@ -60,11 +61,8 @@ export function resolveLimits(given: Limits = {}): AllLimits {
     throw new TypeError(`Cannot set limits to ${given}: give an object`);
   }
   const limits = { ...DEFAULT_LIMITS };
-  // `Object.keys` omits the getters of a class, so for a class instance we look
-  // up every known limit too.
-  const isPlain = Object.getPrototypeOf(given) === Object.prototype;
-  const names = Object.keys(isPlain ? given : { ...limits, ...given });
-  for (const name of names as (keyof Limits)[]) {
+  const names = keysOf(given, () => Object.keys(limits));
+  for (const name of names as Iterable<keyof Limits>) {
     const value = given[name] ?? limits[name];
     // Reject a misspelt name or a NaN, which would silently disable a limit.
     if (!(name in limits && value >= 0)) {

@@ -4,6 +4,7 @@
 // entries, renames them, or is a safety check. It ignores any other key, so
 // that several calls can share one options object.
 
+import { keysOf } from "../../codec/keys.ts";
 import { DEFAULT_LIMITS } from "../../codec/limits.ts";
 import { FOREIGN_OPTIONS } from "./foreign.ts";
 import {
@@ -38,7 +39,7 @@ export function takeOptions<T extends object, C extends Call>(
   upstream: object = {},
 ): T {
   const taken: Record<string, unknown> = {};
-  for (const key of keysOf(given)) {
+  for (const key of keysOf(given, knownNames)) {
     const value: unknown = Reflect.get(given, key);
     // `integrity: null` usually comes from a failed lookup. It must not switch the
     // check off.
@@ -57,16 +58,9 @@ export function takeOptions<T extends object, C extends Call>(
   return taken as T;
 }
 
-function keysOf(given: object): Iterable<string> {
-  const own = Object.keys(given);
-  if (Object.getPrototypeOf(given) === Object.prototype) return own;
-  // The getters and methods of a class are not own keys, so every known option is
-  // looked up too.
-  return new Set([
-    ...own,
-    ...ROWS.keys(),
-    ...FOREIGN_OPTIONS.flatMap(({ names }) => names),
-  ]);
+/** Every option's name, including those of other tar libraries. */
+function knownNames(): string[] {
+  return [...ROWS.keys(), ...FOREIGN_OPTIONS.flatMap(({ names }) => names)];
 }
 
 /**

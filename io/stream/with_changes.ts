@@ -3,6 +3,7 @@
 
 import { quote } from "../../codec/error.ts";
 import type { TarMetadata } from "../../codec/header.ts";
+import { keysOf } from "../../codec/keys.ts";
 import { copyHeader, EXACT, override } from "../../codec/overrides.ts";
 import { decodeText } from "../../codec/text.ts";
 import { dateOf } from "../../codec/time.ts";
@@ -75,7 +76,9 @@ function definedChanges(
   changes: EntryChanges,
 ): EntryChanges {
   const given: EntryChanges = {};
-  for (const key of keysOf(changes)) {
+  const inherited = (): string[] =>
+    Object.keys(FIELDS).filter((key) => key in changes);
+  for (const key of keysOf(changes, inherited)) {
     const value: unknown = Reflect.get(changes, key);
     const kind = Object.hasOwn(FIELDS, key)
       ? FIELDS[key as keyof typeof FIELDS]
@@ -90,19 +93,6 @@ function definedChanges(
     Reflect.set(given, key, value);
   }
   return given;
-}
-
-/**
- * Returns the keys of `changes`. For a class instance it also looks up each
- * known field, since `Object.keys` does not list the getters of a class.
- */
-function keysOf(changes: EntryChanges): Iterable<string> {
-  const own = Object.keys(changes);
-  if (Object.getPrototypeOf(changes) === Object.prototype) return own;
-  return new Set([
-    ...own,
-    ...Object.keys(FIELDS).filter((key) => key in changes),
-  ]);
 }
 
 /**
