@@ -20,10 +20,7 @@ export interface Hash {
  * hash. It appears in the error if the runtime has no `node:crypto`.
  */
 export function createHash(name: string, option: string): Hash {
-  const crypto = findBuiltin<{ createHash(name: string): Hash }>(
-    "crypto",
-    (module) => module.createHash("sha256"),
-  );
+  const crypto = findBuiltin<{ createHash(name: string): Hash }>("crypto");
   const hash = probe(() => crypto?.createHash(name));
   if (hash) return hash;
   const message = `Cannot check ${option}: this runtime has no node:crypto`;

@@ -98,7 +98,7 @@ export class Globs {
       matches(rule, name, isDirectory)
     );
     for (const { glob } of found) this.#unmatched.delete(glob);
-    if (this.removes(name, isDirectory)) return "ignore";
+    if (this.#removes(name, isDirectory)) return "ignore";
     if (takesAll || found.length > 0) {
       this.#hasTaken = true;
       return "take";
@@ -108,7 +108,10 @@ export class Globs {
 
   /** Whether a `!` glob removes a path. */
   removes(path: string, isDirectory: boolean): boolean {
-    const name = comparable(path);
+    return this.#removes(comparable(path), isDirectory);
+  }
+
+  #removes(name: string, isDirectory: boolean): boolean {
     return name !== "" &&
       this.#removing.some((rule) => matches(rule, name, isDirectory));
   }

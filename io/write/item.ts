@@ -63,11 +63,6 @@ export interface Item extends Provenance {
   givenPath: string;
   /** The name by which hard links of the same source refer to this entry. */
   sourcePath: string;
-  /**
-   * Whether the entry came from a reader or a tree. It is `false` for an entry
-   * that the user created by hand.
-   */
-  isFromSource: boolean;
   /** Whether `with` changed the `linkPath` of a hard link. */
   isRedirected: boolean;
 }
@@ -155,7 +150,6 @@ function describeInput(
     hasTime: mtime !== undefined && mtime !== null,
     givenPath: path,
     sourcePath: original?.path ?? header.path,
-    isFromSource: offset !== undefined || inode !== undefined,
     isRedirected: original !== undefined &&
       original.linkPath !== header.linkPath,
     inode,

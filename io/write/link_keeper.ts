@@ -119,7 +119,9 @@ export class LinkKeeper {
    */
   #keepLink(link: Item, entry: number): Item {
     const { copiesLinks, skipsEntries } = this.#rules;
-    const isChecked = link.isFromSource && !copiesLinks;
+    // A reader's link has an offset, and a tree's has an inode.
+    const isFromSource = link.offset !== undefined || link.inode !== undefined;
+    const isChecked = isFromSource && !copiesLinks;
     let kept = link;
     if (isChecked || skipsEntries) {
       const target = this.findInArchive(link, entry);

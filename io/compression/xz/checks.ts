@@ -82,10 +82,7 @@ class Crc64 implements Check {
 }
 
 function sha256(): Check {
-  const crypto = findBuiltin<{ createHash(name: string): Check }>(
-    "crypto",
-    (module) => module.createHash("sha256"),
-  );
+  const crypto = findBuiltin<{ createHash(name: string): Check }>("crypto");
   return probe(() => crypto?.createHash("sha256")) ?? new Sha256();
 }
 

@@ -67,12 +67,12 @@ export class StoredMembers {
 
   /**
    * Compares a new entry with a stored member. "newer" and "older" describe the
-   * entry. "resized" means that the times are equal, but the sizes differ.
+   * entry. If the times are equal, an entry of another size counts as newer.
    */
   compare(
     member: number,
     { type, size, time }: Version,
-  ): "newer" | "resized" | "same" | "older" {
+  ): "newer" | "same" | "older" {
     const stored = this.#numbers[WIDTH * member + TIME];
     // An entry without a time will get the current time. It counts as newer
     // even within the same second as the stored time.
@@ -89,7 +89,7 @@ export class StoredMembers {
       size !== this.#numbers[WIDTH * member + SIZE];
     const isChangedSinceWritten = this.#writtenAt >= stored &&
       +time > this.#writtenAt;
-    return isChangedSinceWritten ? "newer" : hasOtherSize ? "resized" : "same";
+    return isChangedSinceWritten || hasOtherSize ? "newer" : "same";
   }
 
   /**
@@ -99,8 +99,7 @@ export class StoredMembers {
   isOutdated(path: string, version: Version): boolean {
     const member = this.find(path);
     if (member === undefined) return true;
-    const age = this.compare(member, version);
-    return age === "newer" || age === "resized";
+    return this.compare(member, version) === "newer";
   }
 
   /**
