@@ -103,7 +103,8 @@ function planWrite(
     return { ...updated(old, inputs, hasDropped), mustRefuse, start };
   }
   const members = step.op === "save" ? inputs : [...old, ...inputs];
-  return { tree: standsFor(members), mustRefuse, start };
+  const tree = standsFor(members, undefined, step.named === "twice");
+  return { tree, mustRefuse, start };
 }
 
 function isExcluded(path: string, { dropped = [] }: Write): boolean {

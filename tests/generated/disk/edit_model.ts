@@ -18,10 +18,16 @@ export function storedTree(members: Member[]): Tree {
 export function standsFor(
   members: Member[],
   stays: (at: number) => boolean = () => true,
+  isNamedTwice = false,
 ): Tree {
   return toTree(members, stays, (at) => {
     const node = nodeOf(members, at);
-    const mayBeCopied = node !== UNKNOWN && isLooselyLinked(members, at);
+    const chain = chainOf(members, at);
+    // A link before its target keeps its content. But if its file is deleted or
+    // stored again, later names get a copy.
+    const mayBeCopied = node !== UNKNOWN &&
+      chain.some((link, i) => chain[i + 1] > link) &&
+      (isNamedTwice || !stays(chain.at(-1)!));
     return mayBeCopied ? { type: node.type, content: node.content } : node;
   });
 }
@@ -43,15 +49,6 @@ function nodeOf(members: Member[], at: number): Node {
   return origin?.type === "directory"
     ? { type: "directory" }
     : origin ?? UNKNOWN;
-}
-
-/**
- * Whether a link passes through a link that comes before its target. It keeps its
- * content, but if that target is deleted or stored again, later names get a copy.
- */
-function isLooselyLinked(members: Member[], at: number): boolean {
-  const chain = chainOf(members, at);
-  return chain.some((link, i) => chain[i + 1] > link);
 }
 
 /**
